@@ -1,0 +1,57 @@
+"""The parts of the raster benchmark, each run as a process of its own by run.py."""
+
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import rasterio
+from rasterio.transform import from_origin
+from scipy.ndimage import gaussian_filter
+
+SIDE = 3163  # cells: ten million in all
+
+
+def terrain(path):
+    """A rough field of ky, in UTM, inside the sites of job_map.ini."""
+    noise = gaussian_filter(np.random.default_rng(1).normal(size=(SIDE, SIDE)), 4)
+    ky = 0.2 * np.exp(0.6 * noise / noise.std()) - 0.03
+    grid = {"crs": "EPSG:32718", "transform": from_origin(290_000, 8_732_000, 28, 28)}
+    with rasterio.open(
+        path, "w", "GTiff", SIDE, SIDE, 1, dtype="float32", compress="deflate", tiled=True, **grid
+    ) as file:
+        file.write(ky.astype("float32"), 1)
+
+
+def draw(calculation):
+    from oq_slope.maps.render import write_maps
+    from oq_slope.output.store import load_if_present
+
+    [stored] = load_if_present([Path(calculation)])
+    with tempfile.TemporaryDirectory() as folder:
+        start = time.perf_counter()
+        write_maps(stored.ky_table, stored.map_inputs, stored.info.return_periods, Path(folder).joinpath, "")
+        print(time.perf_counter() - start)
+
+
+def copy(source, maps):
+    """Time reading the terrain and writing the very same layers, with nothing computed."""
+    start = time.perf_counter()
+    with rasterio.open(source) as file:
+        file.read(1)
+    seconds = time.perf_counter() - start
+    with tempfile.TemporaryDirectory() as folder:
+        for path in Path(maps).glob("*.tif"):
+            with rasterio.open(path) as file:
+                band = file.read(1)
+                profile = file.profile | {"predictor": int(file.tags(ns="IMAGE_STRUCTURE").get("PREDICTOR", 1))}
+            start = time.perf_counter()
+            with rasterio.open(Path(folder, path.name), "w", **profile) as file:
+                file.write(band, 1)
+            seconds += time.perf_counter() - start
+    print(seconds)
+
+
+if __name__ == "__main__":
+    {"terrain": terrain, "draw": draw, "copy": copy}[sys.argv[1]](*sys.argv[2:])

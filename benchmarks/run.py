@@ -1,0 +1,114 @@
+"""Speed and memory, each as a ratio measured in one run: python benchmarks/run.py [site exports sites raster]"""
+
+import gzip
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import h5py
+import psutil
+
+REFERENCE = Path(__file__).parents[1] / "tests" / "data" / "three_settings"
+BIN = Path(sys.executable).parent
+RIGID_SLOPE = '[[slope]]\nname = "rigid"\nky = 0.1\nts = 0\n'
+
+
+def measure(*command):
+    """Seconds, standard output, and the most memory in GB that any one process held."""
+    with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as log:
+        start, peak = time.perf_counter(), 0
+        process = psutil.Popen(list(map(str, command)), stdout=output, stderr=log)
+        while process.poll() is None:
+            try:
+                peak = max(peak, *(one.memory_info().rss for one in [process, *process.children(recursive=True)]))
+            except psutil.Error:
+                continue
+            time.sleep(0.05)
+        seconds = time.perf_counter() - start
+        output.seek(0)
+        log.seek(0)
+        if process.returncode or "STEP FAILED" in (text := log.read()):
+            raise subprocess.SubprocessError(f"{command} failed:\n{log.read() or text}")
+        return seconds, output.read(), peak / 1e9
+
+
+def run_job(job, slope_file=None, *changes):
+    """Seconds in the hazard calculation and in the post-processor, by the engine's own clocks; sites; peak GB."""
+    text = Path(job).read_text()
+    for old, new in changes:
+        text = text.replace(old, new)
+    if slope_file:
+        text += f"postproc_func = slope.main\npostproc_args = {{'config': '{slope_file}'}}\n"
+    Path("timed.ini").write_text(text)
+    *_, peak = measure(BIN / "oq", "run", "timed.ini")
+    with h5py.File(last_calculation()) as datastore:
+        rows = datastore["performance_data"][:]
+        sites = len(datastore["sitecol/sids"])
+    step = rows["time_sec"][[name.endswith(b".main") for name in rows["operation"]]].sum()
+    return rows["time_sec"][rows["operation"] == b"ClassicalCalculator.run"].sum() - step, step, sites, peak
+
+
+def last_calculation():
+    return max((Path.home() / "oqdata").glob("calc_*[0-9].hdf5"), key=lambda path: int(path.stem[5:]))
+
+
+def report(what, ours, theirs, target, unit="s"):
+    verdict = "met" if ours / theirs <= target else "MISSED"
+    print(
+        f"{what}: {ours:.2f} {unit} / {theirs:.2f} {unit} = {ours / theirs:.3f} (at most {target:.3g}: {verdict})",
+        flush=True,
+    )
+
+
+def site():
+    classical, step, *_ = run_job("job.ini", "tree.toml")
+    report("tree.toml step / classical", step, classical, 1 / 4)
+    report(
+        "vector.toml step / compute_mrd", run_job("job.ini", "vector.toml")[1], run_job("job_engine_vector.ini")[1], 0.1
+    )
+
+
+def exports():
+    for packed in Path("exports").glob("*.gz"):
+        packed.with_suffix("").write_bytes(gzip.decompress(packed.read_bytes()))
+    command = (BIN / "oq-slope", "run", "exports", "-c", "scalar.toml", "--no-report")
+    ours, theirs = (min(measure(*one)[0] for _ in range(3)) for one in (command, (BIN / "oq", "--version")))
+    report("run from exports / oq --version", ours, theirs, 1 / 3)
+
+
+def sites():
+    Path("sites.toml").write_text(RIGID_SLOPE)
+    classical, step, count, _ = run_job("job_map.ini", "sites.toml")
+    report(f"step / classical at {count} sites", step, classical, 0.75)
+    denser = ("region_grid_spacing = 5", "region_grid_spacing = 1.5")
+    _, larger_step, larger_count, peak = run_job("job_map.ini", "sites.toml", denser)
+    report(f"step at {larger_count} sites / at {count}", larger_step, step, larger_count / count)
+    report("largest process of that job / 2 GB", peak, 2, 1, "GB")
+
+
+def raster():
+    script = Path(__file__).with_name("raster.py")
+    measure(sys.executable, script, "terrain", "ky.tif")
+    Path("map.toml").write_text('[map]\nky = "ky.tif"\n')
+    run_job("job_map.ini", "map.toml")
+    ours, _, peak = measure(BIN / "oq-slope", "run", last_calculation(), "-o", "maps", "--no-report")
+    drawing = float(measure(sys.executable, script, "draw", last_calculation())[1])
+    copying = float(measure(sys.executable, script, "copy", "ky.tif", "maps")[1])
+    report("10 million cells, drawing / rasterio", drawing, copying, 4)
+    report("the same as a whole `oq-slope run` process / rasterio", ours, copying, 4)
+    report("that process / 1 GB", peak, 1, 1, "GB")
+
+
+if __name__ == "__main__":
+    benchmarks = {function.__name__: function for function in (site, exports, sites, raster)}
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ |= {"HOME": folder, "CI": "true"}
+        Path(folder, "oqdata").mkdir()
+        os.chdir(shutil.copytree(REFERENCE, Path(folder, "work")))
+        measure(BIN / "oq", "--version")  # the first import compiles
+        for name in sys.argv[1:] or benchmarks:
+            benchmarks[name]()

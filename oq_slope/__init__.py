@@ -1,0 +1,52 @@
+"""Seismic slope displacement hazard for the OpenQuake engine."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from oq_slope.errors import InputError
+from oq_slope.version import __version__
+
+if TYPE_CHECKING:
+    from oq_slope import settlement
+    from oq_slope.api import Results, run
+    from oq_slope.characterisation import dynamic_strength, period_from_height, period_from_slices
+    from oq_slope.models.base import Displacement, Model
+    from oq_slope.models.catalogue import get_model
+
+__all__ = [
+    "Displacement",
+    "InputError",
+    "Model",
+    "Results",
+    "__version__",
+    "dynamic_strength",
+    "get_model",
+    "period_from_height",
+    "period_from_slices",
+    "run",
+    "settlement",
+]
+
+# Every `oq` command imports this package through the hook, so the rest loads on first use.
+_HOMES = {
+    "Displacement": "models.base",
+    "Model": "models.base",
+    "Results": "api",
+    "dynamic_strength": "characterisation",
+    "get_model": "models.catalogue",
+    "period_from_height": "characterisation",
+    "period_from_slices": "characterisation",
+    "run": "api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "settlement":
+        return import_module("oq_slope.settlement")
+    if name in _HOMES:
+        return getattr(import_module(f"oq_slope.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'oq_slope' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

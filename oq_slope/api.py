@@ -1,0 +1,42 @@
+"""The Python interface to a hazard run."""
+
+import logging
+import os
+from pathlib import Path
+
+import pandas as pd
+
+from oq_slope import sources
+from oq_slope.computed import Computed
+from oq_slope.config.load import ConfigSource
+from oq_slope.output.deliver import write_all
+
+
+class Results:
+    """What `run` returns. The DataFrames have the columns of the CSV files of the same names."""
+
+    def __init__(self, computed: Computed) -> None:
+        self._computed = computed
+        self.curves: pd.DataFrame = computed.tables["curves"]
+        self.design: pd.DataFrame = computed.tables["design"]
+        self.deagg: pd.DataFrame = computed.tables["deagg"]
+        self.coefficients: pd.DataFrame = computed.tables["coefficients"]
+        self.method: str = computed.info.method
+        self.notes: list[str] = computed.record.notes
+        self.warnings: list[str] = computed.record.warnings
+
+    def write(self, folder: str | os.PathLike[str], *, report: bool = True) -> list[Path]:
+        """Write the tables, any maps and the report, all or none. Returns the files' paths."""
+        return write_all(self._computed, Path(folder), report).paths
+
+
+def run(source: sources.Source = None, config: ConfigSource | None = None, *, method: str | None = None) -> Results:
+    """Compute displacement hazard.
+
+    `source` is a job.ini, a calculation id, a calc_N.hdf5, or a folder or zip of exports; it is None when the
+    slope file lists curves. `config` is the slope file's path, or a dictionary with the same keys.
+    """
+    computed = sources.run(source, config, method)
+    for warning in computed.record.warnings:
+        logging.getLogger("oq_slope").warning(warning)
+    return Results(computed)

@@ -1,0 +1,69 @@
+"""The `oq-slope` command. Each command imports what it needs when it runs, so that none waits for the others."""
+
+import logging
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from oq_slope.cli import catalogue, hazard, scenario, settlement
+from oq_slope.errors import InputError
+from oq_slope.version import __version__
+
+app = typer.Typer(
+    help="Seismic slope displacement hazard for the OpenQuake engine.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (
+    hazard.run,
+    hazard.check,
+    hazard.init,
+    scenario.scenario,
+    catalogue.models,
+    settlement.settlement,
+):
+    app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"oq-slope {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Exit status: 0 done, 2 bad input, 1 anything else."""
+    log, progress = logging.getLogger("oq_slope"), logging.StreamHandler()
+    log.handlers, log.propagate = [progress], False
+    log.setLevel(logging.INFO)
+    if not logging.root.handlers:  # as `oq` does, so that the engine shows its progress in its own format
+        logging.basicConfig(level=logging.INFO, handlers=[logging.NullHandler()])
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show is no failure
+    try:
+        app(arguments, prog_name="oq-slope")
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except OSError as error:
+        print(
+            f"Error: {error.strerror or error}" + (f": {os.fspath(error.filename)}" if error.filename else "."),
+            file=sys.stderr,
+        )
+        sys.exit(1)
+    finally:
+        log.handlers, log.propagate = [], True

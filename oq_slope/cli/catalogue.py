@@ -1,0 +1,35 @@
+"""`models`."""
+
+from typing import Annotated
+
+import typer
+
+
+def models(
+    name: Annotated[str | None, typer.Argument(help="One model, in full.", show_default=False)] = None,
+) -> None:
+    """List the displacement models: inputs, setting, ranges and source."""
+    from oq_slope.formatting import aligned
+    from oq_slope.models.base import describe_motion, describe_ranges
+    from oq_slope.models.catalogue import get_model, model_names
+    from oq_slope.models.correlation import NAMES
+
+    if name is None:
+        rows = [["model", "setting", "inputs", "data ranges"]]
+        rows += [[m.name, m.setting, " ".join(m.inputs), describe_ranges(m)] for m in map(get_model, model_names())]
+        print("\n".join(aligned(rows)))
+        print(f"\nPGV correlations: {', '.join(NAMES)}\n`oq-slope models NAME` gives a model's source.")
+        return
+    model = get_model(name)
+    facts = {
+        "Model": model.name,
+        "Setting": model.setting,
+        "Inputs": ", ".join(model.inputs),
+        "Motion": describe_motion(model),
+        "Negligible": f"up to {model.threshold_cm:g} cm" if model.threshold_cm else "when the block does not slide",
+        "Data ranges": describe_ranges(model),
+        "Source": model.reference,
+        "Remark": model.remark,
+        "Superseded by": model.superseded_by,
+    }
+    print("\n".join(aligned([[label, text] for label, text in facts.items() if text])))

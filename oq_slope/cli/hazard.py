@@ -1,0 +1,129 @@
+"""`run`, `check` and `init`."""
+
+import shutil
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from oq_slope.cli.printing import remark
+from oq_slope.errors import InputError
+
+if TYPE_CHECKING:
+    from oq_slope.pipeline import Prepared
+
+
+class Method(StrEnum):
+    ruptures = "ruptures"
+    disaggregation = "disaggregation"
+    curves = "curves"
+
+
+class Template(StrEnum):
+    site = "site"
+    disaggregation = "disaggregation"
+    map = "map"
+
+
+Source = Annotated[
+    str | None,
+    typer.Argument(
+        help="A job.ini, a calculation id, a calc_N.hdf5, or a folder or zip of exports. None for [[curve]] files.",
+        show_default=False,
+    ),
+]
+SlopeFile = Annotated[
+    Path | None,
+    typer.Option(
+        "-c",
+        "--config",
+        help="The slope file. Default: the job's own, else slope.toml beside SOURCE or here.",
+    ),
+]
+MethodChoice = Annotated[Method | None, typer.Option(help="Default: the most exact that SOURCE allows.")]
+
+
+def run(
+    source: Source = None,
+    config: SlopeFile = None,
+    output: Annotated[Path, typer.Option("-o", "--output", help="The folder for the results.")] = Path("slope_results"),
+    method: MethodChoice = None,
+    no_report: Annotated[bool, typer.Option("--no-report", help="Leave out report.html and the figures.")] = False,
+) -> None:
+    """Compute displacement hazard, and write its tables, maps and report."""
+    from oq_slope import sources
+    from oq_slope.output.deliver import write_all
+    from oq_slope.output.staging import check_writable
+    from oq_slope.output.summary import summary_lines
+
+    check_writable(output)
+    computed = sources.run(source, config, method and method.value, earlier_folder=output)
+    delivered = write_all(computed, output, report=not no_report)
+    remark("Note", computed.record.notes)
+    remark("Warning", computed.record.warnings + (delivered.maps.warnings if delivered.maps else []))
+    print(f"Wrote {len(delivered.paths)} files to {output}" + ("" if no_report else ". Start with report.html."))
+    if delivered.maps:
+        print(
+            "Map cells: "
+            + ", ".join(f"{cells:,} {status}" for _, status, cells in delivered.maps.status_rows() if cells)
+        )
+    print("\n".join(summary_lines(computed)))
+
+
+def check(source: Source = None, config: SlopeFile = None, method: MethodChoice = None) -> None:
+    """Validate the inputs, say what would be computed, and print the lines that a job needs."""
+    from oq_slope import job_lines, sources
+    from oq_slope.record import Record
+
+    record = Record()
+    checked, prepared = sources.check(source, config, method and method.value, record)
+    remark("Note", record.notes)
+    remark("Warning", record.warnings)
+    print(f"{checked.name} is valid.")
+    if prepared:
+        _describe(prepared)
+    print("\nTo compute it inside a classical or disaggregation job, add to job.ini:\n")
+    print("\n".join(job_lines.step_lines(checked)))
+    print("\nTo compute it from exports instead, ask for the CSV exports of a job with these lines:\n")
+    print("\n".join(job_lines.disaggregation_lines(checked)))
+    print("\nThe last distance edge must reach the job's maximum_distance.")
+
+
+def _describe(prepared: "Prepared") -> None:
+    from oq_slope.hazard.measure import imt_name
+
+    plan, study = prepared.plan, prepared.plan.study
+    print(f"Method: {prepared.method}, on {prepared.source}")
+    print(f"Sites: {len(plan.sites):,}. Slope-site pairs: {sum(map(len, plan.slopes.values())):,}.")
+    print("Return periods: " + ", ".join(f"{period:.10g}" for period in study.return_periods) + " years")
+    terms = list(plan.terms())
+    for setting in plan.settings:
+        for model, weight in study.models[setting]:
+            periods = sorted({term.measure.period for term in terms if term.model is model})
+            measures = ", ".join(map(imt_name, periods)) + (" with PGV" if "pgv" in model.inputs else "")
+            print(f"{setting}: {model.name}, weight {weight:.3g}, from {measures}")
+    extras = {
+        "deaggregation": study.deaggregate,
+        "quantiles": study.quantiles,
+        "seismic coefficients": study.allowable,
+        "maps": study.map,
+    }
+    print("Results: " + ", ".join(["curves", "design displacements", *(name for name in extras if extras[name])]))
+
+
+def init(template: Template, folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
+    """Copy a commented, runnable job into a folder."""
+    from oq_slope.output.staging import staged
+
+    package = Path(__file__).parents[1]
+    # Inside the package when it is installed, and beside it in a checkout.
+    templates = next(path for path in (package / "job_templates", package.parent / "job_templates") if path.is_dir())
+    files = [path for part in ("common", template.value) for path in sorted((templates / part).iterdir())]
+    for file in files:
+        if (folder / file.name).exists():
+            raise InputError(f"{folder / file.name} exists already. Choose a new folder.")
+    with staged(folder, (), [], tag="-init") as scratch:
+        for file in files:
+            shutil.copyfile(file, scratch / file.name)
+    print(f"Wrote a job and its slope.toml to {folder}. Run it with:\n    oq-slope run {folder / 'job.ini'}")

@@ -1,0 +1,40 @@
+"""The results of a run, with all that is needed to write them later."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from oq_slope.hazard.ky_table import KyTable
+from oq_slope.hazard.tables import Tables
+from oq_slope.record import Record
+
+
+@dataclass(frozen=True)
+class MapInputs:
+    layers: dict[str, float | str]  # numbers and absolute raster paths, by their keys in [map]
+    displacements: list[float]
+    threshold_cm: float
+    ky_range: list[float]  # common to the models' data
+    reach_km: float
+
+
+@dataclass(frozen=True)
+class RunInfo:
+    """Plain data, stored as JSON."""
+
+    version: str
+    method: str
+    source: str
+    config_name: str
+    config_text: str
+    fingerprint: str  # equal for two runs that differ only in their terrain
+    return_periods: list[float]
+    models: list[dict[str, Any]] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Computed:
+    tables: Tables
+    info: RunInfo
+    record: Record
+    ky_table: KyTable | None = None
+    map_inputs: MapInputs | None = None

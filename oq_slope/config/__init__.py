@@ -1,0 +1,1 @@
+"""The slope file: its keys, its checks, and the study that it asks for."""

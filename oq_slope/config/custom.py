@@ -1,0 +1,106 @@
+"""Users' own displacement models and correlations. They are data: no code is run."""
+
+import itertools
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter, model_validator
+
+from oq_slope.config.fields import NonNegative, Number, Positive, Rho, Section, Setting, known_keys
+from oq_slope.errors import InputError, located
+from oq_slope.models.base import Model
+from oq_slope.models.bray_form import TERMS, Branch, Polynomial, ZeroProbability, bray_model
+from oq_slope.models.correlation import Tabulated
+
+
+def _table(value: Any, extra_keys: tuple[str, ...]) -> tuple[dict[str, float], dict[str, Any]]:
+    """Split a table into its coefficients and its other keys."""
+    if not isinstance(value, Mapping):
+        raise InputError("must be a table of coefficients.")
+    try:
+        table = known_keys(value, [*TERMS, *extra_keys])
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    others = {key: table.pop(key) for key in extra_keys if key in table}
+    for term, coefficient in table.items():
+        if type(coefficient) not in (int, float) or not abs(coefficient) < 1e6:
+            raise InputError(f"{term} must be a number, not {coefficient!r}.")
+    return table, others
+
+
+def _polynomial(value: Any) -> Polynomial:
+    common, others = _table(value, ("branches",))
+    entries = others.get("branches", [])
+    if not isinstance(entries, list) or len(entries) > 50:
+        raise InputError("branches must be a list of at most 50 tables.")
+    branches = []
+    for number, entry in enumerate(entries, 1):
+        with located(f"branches[{number}]"):
+            coefficients, condition = _table(entry, ("when",))
+            if twice := sorted(coefficients.keys() & common.keys()):
+                raise InputError(f"{twice[0]} is also given outside the branches. Give it in one place.")
+            branches.append(Branch(str(condition.get("when", "")), **coefficients))
+    polynomial = Polynomial(*branches, **common)
+    if not any(polynomial.uses(term) for term in TERMS):
+        raise InputError(f"has no coefficients. Give some of: {', '.join(TERMS)}.")
+    return polynomial
+
+
+class _Link(Section):
+    link: Literal["probit", "logit"]
+    gives: Literal["zero", "nonzero"]
+
+
+def _zero_probability(value: Any) -> ZeroProbability:
+    coefficients, others = _table(value, ("link", "gives", "branches"))
+    branches = others.pop("branches", [])
+    link = TypeAdapter(_Link).validate_python(others)
+    return ZeroProbability(link.link, link.gives, _polynomial({**coefficients, "branches": branches}))
+
+
+class CustomModel(Section):
+    setting: Setting
+    reference: str
+    period_ratio: Annotated[Positive, Field(le=10)]
+    threshold_cm: NonNegative
+    sigma: Annotated[Number, Field(ge=0.1, le=5)]
+    reference_mag: NonNegative = 0.0
+    ranges: Annotated[
+        dict[str, tuple[Number, Number]],
+        BeforeValidator(lambda table: known_keys(table, ("ky", "ts", "sa", "pgv", "mag"))),
+    ] = Field(default_factory=dict)
+    ln_d: Annotated[Polynomial, PlainValidator(_polynomial)]
+    p_zero: Annotated[ZeroProbability | None, PlainValidator(_zero_probability)] = None
+
+    @model_validator(mode="after")
+    def _check_ranges(self) -> Self:
+        for name, (low, high) in self.ranges.items():
+            if low > high:
+                raise ValueError(f"ranges.{name} must be [low, high], not [{low:g}, {high:g}].")
+        return self
+
+    def build(self, name: str) -> Model:
+        return bray_model(name, remark="Entered by the user.", **dict(self))
+
+
+class CustomCorrelation(Section):
+    periods: Annotated[list[NonNegative], Field(min_length=1)]
+    rho: list[Rho]
+
+    @model_validator(mode="after")
+    def _check_table(self) -> Self:
+        if len(self.periods) != len(self.rho):
+            raise ValueError(f"there are {len(self.periods)} periods and {len(self.rho)} values of rho. Give one each.")
+        if any(first >= second for first, second in itertools.pairwise(self.periods)):
+            raise ValueError("periods must rise from one to the next.")
+        return self
+
+    def build(self, name: str) -> Tabulated:
+        return Tabulated(name, tuple(self.periods), tuple(self.rho))
+
+
+class Definitions(Section):
+    """What a file named in `model_files` may hold. A slope file may hold the same."""
+
+    custom_models: dict[str, CustomModel] = Field(default_factory=dict)
+    custom_correlations: dict[str, CustomCorrelation] = Field(default_factory=dict)

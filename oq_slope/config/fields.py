@@ -1,0 +1,95 @@
+"""Building blocks of the slope file's schema."""
+
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from oq_slope import limits
+from oq_slope.errors import suggest
+from oq_slope.hazard.study import Branches
+from oq_slope.models.base import SETTINGS
+
+
+def _not_boolean(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("must be a number, not true or false.")
+    return value
+
+
+def as_list(value: Any) -> Any:
+    return [value] if isinstance(value, int | float | str | Mapping) else value
+
+
+def known_keys(table: Any, known: Iterable[str]) -> Any:
+    """Keys in lower case, each checked against those that the table may have."""
+    if not isinstance(table, Mapping):
+        return table
+    cleaned: dict[str, Any] = {}
+    for key, value in table.items():
+        name = str(key).strip().lower()
+        if name not in known:
+            raise ValueError(f'unknown key "{key}". {suggest(name, known)}')
+        if name in cleaned:
+            raise ValueError(f'the key "{key}" is given twice. Remove one.')
+        cleaned[name] = value
+    return cleaned
+
+
+def _setting(name: str) -> str:
+    if (setting := name.strip().lower()) not in SETTINGS:
+        raise ValueError(f'unknown setting "{name}". {suggest(name, SETTINGS)}')
+    return setting
+
+
+def normalised(weights: Iterable[float]) -> tuple[float, ...]:
+    """Weights scaled to sum to exactly 1. They may miss it by rounding (0.3333 three times), no more."""
+    weights = tuple(weights)
+    if abs(sum(weights) - 1) > 5e-4:
+        raise ValueError(f"the weights sum to {sum(weights):g}. Make them sum to 1.")
+    return tuple(weight / sum(weights) for weight in weights)
+
+
+Number = Annotated[float, BeforeValidator(_not_boolean), Field(allow_inf_nan=False)]
+Positive = Annotated[Number, Field(gt=0)]
+NonNegative = Annotated[Number, Field(ge=0)]
+Rho = Annotated[Number, Field(ge=-0.99, le=0.99)]
+Setting = Annotated[str, AfterValidator(_setting)]
+Listed = BeforeValidator(as_list)
+Distinct = AfterValidator(lambda values: sorted(set(values)))
+Short = Field(max_length=limits.LIST_LENGTH)
+BySetting = BeforeValidator(lambda table: known_keys(table, SETTINGS))
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(frozen=True, defer_build=True, protected_namespaces=())
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_keys(cls, table: Any) -> Any:
+        return known_keys(table, cls.model_fields)
+
+
+class Listing(Section):
+    values: Annotated[list[Number], Short]
+    weights: list[NonNegative]
+
+    def branches(self) -> Branches:
+        if len(self.values) != len(self.weights):
+            raise ValueError(f"there are {len(self.values)} values and {len(self.weights)} weights. Give one each.")
+        merged: dict[float, float] = {}
+        for value, weight in zip(self.values, normalised(self.weights), strict=True):
+            if weight:
+                merged[value] = merged.get(value, 0.0) + weight
+        return Branches(tuple(merged), tuple(merged.values()))
+
+
+def number_of(value: Any) -> float:
+    try:
+        return float(_not_boolean(value))
+    except (TypeError, ValueError):
+        raise ValueError(f"must be a number or a table, not {value!r}.") from None
+
+
+def keys_of(value: Any) -> set[str]:
+    return {str(key).strip().lower() for key in value} if isinstance(value, Mapping) else set()

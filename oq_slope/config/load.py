@@ -1,0 +1,218 @@
+"""Reading a slope file and the files that it names."""
+
+import json
+import math
+import os
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import ValidationError
+
+from oq_slope import limits
+from oq_slope.config.custom import Definitions
+from oq_slope.config.fields import Section
+from oq_slope.config.schema import DEFAULT_CORRELATION, DEFAULT_MODELS, SlopeEntry, SlopeFile
+from oq_slope.errors import InputError, located
+from oq_slope.models.base import SETTINGS, Model
+from oq_slope.models.catalogue import BUILT_IN, find_model
+from oq_slope.models.correlation import NAMES, Constant, Correlation, Tabulated, find_correlation
+from oq_slope.readers.table import read_table
+from oq_slope.readers.text import read_text
+from oq_slope.record import Record
+
+ConfigSource = str | os.PathLike[str] | Mapping[str, Any]
+SectionT = TypeVar("SectionT", bound=Section)
+
+
+@dataclass(frozen=True)
+class Config:
+    """A checked slope file, with its names resolved."""
+
+    name: str
+    file: Path | None  # None for a dictionary
+    folder: Path
+    text: str
+    keys: SlopeFile
+    slopes: tuple[SlopeEntry, ...]
+    models: Mapping[str, tuple[tuple[Model, float], ...]]
+    correlations: Mapping[str, Correlation]
+
+    def path(self, relative: str) -> Path:
+        return _beside(self.folder, relative)
+
+    def map_layers(self) -> dict[str, float | str]:
+        layers = self.keys.map.layers() if self.keys.map else {}
+        return {key: str(self.path(value)) if isinstance(value, str) else value for key, value in layers.items()}
+
+    def portable(self) -> str | dict[str, Any]:
+        """The same configuration, in a form that a job.ini can hold and that means the same in any folder."""
+        if self.file:
+            return str(self.file)
+        return _with_absolute_paths(json.loads(self.text), self)
+
+    @property
+    def only_setting(self) -> str | None:
+        """The setting of all the earthquakes, if the file names just one."""
+        named = list(self.keys.models or self.keys.magnitudes)
+        return named[0] if len(named) == 1 else None
+
+
+def load_config(source: ConfigSource, record: Record, folder: Path = Path()) -> Config:
+    """From a path, or from a dictionary whose paths are relative to `folder`."""
+    if isinstance(source, Mapping):
+        name, file = "the slope configuration", None
+        text = json.dumps(dict(source), indent=1, ensure_ascii=False, default=_plain)
+        table = json.loads(text)
+        record.add_input(folder / "configuration", text.encode())
+    else:
+        path = folder / source
+        name, folder, text = str(path), path.parent, read_text(path, record, limits.SLOPE_FILE_BYTES)
+        file, table = path.absolute(), _parse_toml(text, name)
+    keys = _validate(SlopeFile, table, name)
+    slopes = (
+        *keys.slope,
+        *(_table_slopes(_beside(folder, keys.slopes_csv), record) if keys.slopes_csv else ()),
+    )
+    files = {name: keys} | _model_files([_beside(folder, relative) for relative in keys.model_files], record)
+    custom_models, custom_correlations = _build_definitions(files)
+    with located(name):
+        models = {setting: _models(keys, setting, custom_models) for setting in SETTINGS}
+        correlations = {setting: _correlation(keys, setting, custom_correlations) for setting in SETTINGS}
+        _check_slopes(slopes, keys, math.prod(map(len, models.values())))
+    return Config(name, file, folder.absolute(), text, keys, slopes, models, correlations)
+
+
+def load_custom_models(path: Path, record: Record) -> tuple[Model, ...]:
+    """The models that a slope file or a model file defines."""
+    keys = _validate(SlopeFile, _parse_toml(read_text(path, record, limits.SLOPE_FILE_BYTES), str(path)), str(path))
+    others = _model_files([_beside(path.parent, relative) for relative in keys.model_files], record)
+    return _build_definitions({str(path): keys} | others)[0]
+
+
+def _plain(value: Any) -> Any:
+    """Dictionaries made in Python often hold arrays and paths."""
+    return value.tolist() if hasattr(value, "tolist") else dict(value) if isinstance(value, Mapping) else str(value)
+
+
+def _with_absolute_paths(table: dict[str, Any], config: Config) -> dict[str, Any]:
+    table, keys = {key.strip().lower(): value for key, value in table.items()}, config.keys
+    table["model_files"] = [str(config.path(relative)) for relative in keys.model_files]
+    if keys.slopes_csv:
+        table["slopes_csv"] = str(config.path(keys.slopes_csv))
+    if keys.map:
+        table["map"] = {key.strip().lower(): value for key, value in table["map"].items()} | config.map_layers()
+    return table
+
+
+def _beside(folder: Path, relative: str) -> Path:
+    return folder / relative.strip().replace("\\", "/")
+
+
+def _parse_toml(text: str, name: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text.replace("\N{NO-BREAK SPACE}", " "))
+    except (ValueError, RecursionError) as error:
+        place = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1].strip()[:200] if place else ""
+        hints = {
+            "[\u201c\u201d\u2018\u2019]": "Use straight quotes.",
+            r"=\s*\d+,\d": "Write decimals with a point.",
+            r"\\": "Write paths with / instead of \\.",
+            r"=\s*[A-Za-z]": "Put text in quotes.",
+        }
+        hint = next((text for pattern, text in hints.items() if re.search(pattern, line)), "Correct the TOML syntax.")
+        raise InputError(f"{name}: {error}. {hint}" + (f"\n    {line}" if line else "")) from None
+
+
+def _validate(section: type[SectionT], table: Any, place: str) -> SectionT:
+    try:
+        return section.model_validate(table)
+    except ValidationError as error:
+        raise InputError("\n".join(f"{place}: {_describe(problem)}" for problem in error.errors()[:5])) from None
+
+
+def _describe(problem: Mapping[str, Any]) -> str:
+    key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in problem["loc"]).lstrip(".")
+    context = problem.get("ctx", {})
+    if problem["type"] == "value_error":
+        text = str(context["error"])
+    elif problem["type"] == "missing":
+        text = "is missing. Add it."
+    elif problem["type"] == "too_long":
+        text = f"has {context['actual_length']} items; the limit is {context['max_length']}. Give fewer."
+    elif problem["type"] in ("model_type", "dict_type"):
+        text = f"must be a table, not {problem['input']!r:.60}."
+    else:
+        text = f"{problem['msg'].replace('Input should', 'must')}, not {problem['input']!r:.60}."
+    return f"{key}: {text}" if key else text
+
+
+def _table_slopes(path: Path, record: Record) -> Iterator[SlopeEntry]:
+    table = read_table(path, record, header_has=("name", "ky", "ts"))
+    table.require("name", "ky", "ts")
+    limits.enforce(len(table), limits.SLOPES, f"slopes in {path}", "Use a [map] or split the table.")
+    columns: dict[str, list[Any]] = {"name": table.text("name")}
+    columns |= {name: table.numbers(name).tolist() for name in ("ky", "ts")}
+    for name in ("amplification", "tm"):
+        if name in table:
+            columns[name] = [None if math.isnan(value) else value for value in table.numbers(name, blank=True)]
+    if "lon" in table or "lat" in table:
+        columns["site"] = list(zip(table.numbers("lon").tolist(), table.numbers("lat").tolist(), strict=True))
+    elif "site" in table:
+        columns["site"] = table.text("site")
+    else:
+        raise InputError(f"{path}: the slopes have no place. Add the columns lon and lat, or site.")
+    table.warn_unused({*columns, "lon", "lat"}, record)
+    for row, line in enumerate(table.lines):
+        entry = {name: values[row] for name, values in columns.items() if values[row] is not None}
+        yield _validate(SlopeEntry, entry, f"{path}, line {line}")
+
+
+def _model_files(paths: list[Path], record: Record) -> dict[str, Any]:
+    texts = {str(path): read_text(path, record, limits.SLOPE_FILE_BYTES) for path in paths}
+    return {name: _validate(Definitions, _parse_toml(text, name), name) for name, text in texts.items()}
+
+
+def _build_definitions(files: Mapping[str, Definitions]) -> tuple[tuple[Model, ...], tuple[Tabulated, ...]]:
+    taken = {name.lower() for name in (*BUILT_IN, *NAMES)}
+    for file, definitions in files.items():
+        for section in ("custom_models", "custom_correlations"):
+            for name in getattr(definitions, section):
+                if name.lower() in taken:
+                    raise InputError(f"{file}: {section}.{name}: this name is taken. Choose another.")
+                taken.add(name.lower())
+    models = [entry.build(name) for one in files.values() for name, entry in one.custom_models.items()]
+    tables = [entry.build(name) for one in files.values() for name, entry in one.custom_correlations.items()]
+    return tuple(models), tuple(tables)
+
+
+def _models(keys: SlopeFile, setting: str, custom: tuple[Model, ...]) -> tuple[tuple[Model, float], ...]:
+    weights = keys.models.get(setting, {DEFAULT_MODELS[setting]: 1.0})
+    with located(f"models.{setting}"):
+        found = {find_model(name, custom): weight for name, weight in weights.items()}
+        if len(found) < len(weights):
+            raise InputError("a model is listed twice. Remove one.")
+    return tuple(found.items())
+
+
+def _correlation(keys: SlopeFile, setting: str, custom: tuple[Tabulated, ...]) -> Correlation:
+    choice = keys.correlation.get(setting, DEFAULT_CORRELATION)
+    with located(f"correlation.{setting}"):
+        return find_correlation(choice, setting, custom) if isinstance(choice, str) else Constant(choice)
+
+
+def _check_slopes(slopes: tuple[SlopeEntry, ...], keys: SlopeFile, model_branches: int) -> None:
+    if not slopes and not keys.map:
+        raise InputError("there is no slope. Add a [[slope]] with name, ky and ts, a slopes_csv or a [map].")
+    seen = set()
+    for slope in slopes:
+        if slope.name in seen:
+            raise InputError(f'two slopes are named "{slope.name}". Give each its own name.')
+        seen.add(slope.name)
+        count = model_branches * len(slope.ts.values) * (1 if isinstance(slope.ky, str) else len(slope.ky.values))
+        what = f'branches (ky x ts x models) for the slope "{slope.name}"'
+        limits.enforce(count, limits.SLOPE_BRANCHES, what, "Use fewer values.")

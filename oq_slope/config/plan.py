@@ -1,0 +1,154 @@
+"""Joining a slope file to a hazard's sites and settings: which slope stands where, and what it needs."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from oq_slope.arrays import Array
+from oq_slope.config.load import Config
+from oq_slope.config.schema import DEFAULT_QUANTILES, SlopeEntry
+from oq_slope.errors import InputError, located, suggest
+from oq_slope.geography import nearest
+from oq_slope.hazard.occurrence import Site
+from oq_slope.hazard.pseudo import central_terms
+from oq_slope.hazard.study import Branches, MapRequest, Slope, Study, Term
+from oq_slope.record import Record
+
+FEW_SITES = 10  # up to here, deaggregation and quantiles are computed without being asked for
+
+SiteKy = Callable[[str], Array]  # from one of SITE_MODEL_KY to each site's ky
+
+
+@dataclass
+class Need:
+    """What is wanted of one setting at one period."""
+
+    sites: set[int] = field(default_factory=set)
+    required: bool = False  # otherwise only the pseudo-probabilistic comparison wants it
+    pgv: bool = False
+    by_distance: bool = False
+
+
+@dataclass(frozen=True)
+class Plan:
+    study: Study
+    settings: tuple[str, ...]
+    sites: tuple[Site, ...]  # those with something to compute
+    slopes: Mapping[int, Sequence[Slope]]  # by site id
+
+    @cached_property
+    def _sites_by_slope(self) -> dict[Slope, list[int]]:
+        """Slopes that differ only in name and ky need the same of the hazard, so one stands for all."""
+        sites = defaultdict(list)
+        for site, slopes in self.slopes.items():
+            for slope in slopes:
+                sites[Slope("", Branches.single(1), slope.ts, slope.amplification, slope.tm)].append(site)
+        return sites
+
+    def terms(self) -> Iterator[Term]:
+        for slope in [*self._sites_by_slope, *([self.study.map.slope] if self.study.map else [])]:
+            yield from self.study.terms(slope, self.settings)
+
+    @cached_property
+    def needs(self) -> dict[tuple[str, float], Need]:
+        """By setting and period."""
+        needs: dict[tuple[str, float], Need] = defaultdict(Need)
+        wanted = list(self._sites_by_slope.items())
+        if self.study.map:
+            wanted.append((self.study.map.slope, [site.id for site in self.sites]))
+        for slope, sites in wanted:
+            for term in self.study.terms(slope, self.settings):
+                need = needs[term.setting, term.measure.period]
+                need.sites.update(sites)
+                need.required = True
+                need.pgv |= term.measure.is_vector
+                need.by_distance |= term.measure.by_distance
+        for slope, sites in self._sites_by_slope.items():
+            for term in central_terms(self.study.terms(slope, self.settings), slope):
+                for setting in self.settings:
+                    needs[setting, term.measure.period].sites.update(sites)
+        return dict(sorted(needs.items()))
+
+
+def make_plan(
+    config: Config,
+    sites: Sequence[Site],
+    settings: Sequence[str],
+    record: Record,
+    *,
+    has_tree: bool = False,
+    site_ky: SiteKy | None = None,
+) -> Plan:
+    """`has_tree` says that the hazard's own logic tree is known, not just its mean."""
+    keys = config.keys
+    slopes = defaultdict(list)
+    with located(config.name):
+        for entry, indices in zip(config.slopes, _locate(config, sites, record), strict=True):
+            if isinstance(entry.ky, Branches):
+                all_ky = [entry.ky] * len(indices)
+            elif site_ky:
+                all_ky = [Branches.single(ky) for ky in site_ky(entry.ky)[indices].tolist()]
+            else:
+                raise InputError(f'ky = "{entry.ky}" needs a calculation with a site model. Give ky as a number.')
+            for index, ky in zip(indices, all_ky, strict=True):
+                slopes[sites[index].id].append(Slope(entry.name, ky, entry.ts, entry.amplification, entry.tm))
+    few = 0 < len(slopes) <= FEW_SITES
+    quantiles = keys.quantiles if keys.quantiles is not None else DEFAULT_QUANTILES if few and has_tree else ()
+    if quantiles and not has_tree:
+        record.warn("The quantiles cover ky, Ts and the displacement models only: the ground-motion hazard is a mean.")
+    request = None
+    if keys.map:
+        open_slope = Slope("map", Branches.single(np.nan), keys.map.ts, keys.map.amplification, keys.map.tm)
+        request = MapRequest(open_slope, tuple(keys.map.displacements_cm))
+    study = Study(
+        config.models,
+        config.correlations,
+        tuple(keys.return_periods),
+        tuple(keys.displacements_cm),
+        tuple(quantiles),
+        tuple(keys.allowable_displacements_cm),
+        deaggregate=few if keys.deaggregation is None else keys.deaggregation,
+        max_branches=keys.max_branches,
+        seed=keys.seed,
+        map=request,
+    )
+    used = tuple(site for site in sites if request or site.id in slopes)
+    plan = Plan(study, tuple(settings), used, dict(slopes))
+    with located(config.name):
+        _ = plan.needs  # raises if a correlation does not reach a period
+    return plan
+
+
+def _locate(config: Config, sites: Sequence[Site], record: Record) -> list[list[int]]:
+    """For each slope, the indices of its sites."""
+    lon, lat = np.array([(site.lon, site.lat) for site in sites]).T
+    placed = [entry for entry in config.slopes if isinstance(entry.site, tuple)]
+    by_place: dict[str, int] = {}
+    if placed and not np.isnan(lon).any():
+        indices, distances = nearest(lon, lat, *np.array([entry.site for entry in placed]).T)
+        worst = int(distances.argmax())
+        site = sites[indices[worst]]
+        gap = f'"{placed[worst].name}" is {distances[worst]:.3g} km from the nearest hazard site'
+        if distances[worst] > max(config.keys.max_site_distance_km, 0.01):
+            raise InputError(
+                f"the slope {gap} ({site.lon:g}, {site.lat:g}). Check its place (longitude first), or raise "
+                "max_site_distance_km."
+            )
+        if distances[worst] > 0.1:
+            record.warn(f"Each slope takes the hazard of the nearest site. At the farthest, {gap}.")
+        by_place = {entry.name: index for entry, index in zip(placed, indices.tolist(), strict=True)}
+    by_name = {site.name.lower(): index for index, site in enumerate(sites) if site.name}
+
+    def indices_of(entry: SlopeEntry) -> list[int]:
+        if not isinstance(entry.site, str):
+            return [by_place[entry.name]] if entry.name in by_place else list(range(len(sites)))
+        if entry.site.lower() not in by_name:
+            names = [site.name for site in sites if site.name][:1000]
+            fix = suggest(entry.site, names)[:300] if names else "The sites have no names: give [lon, lat]."
+            raise InputError(f'the slope "{entry.name}" is at the unknown site "{entry.site}". {fix}')
+        return [by_name[entry.site.lower()]]
+
+    return [indices_of(entry) for entry in config.slopes]

@@ -1,0 +1,141 @@
+"""The keys of a slope file. docs/slope-file.md describes them."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, TypeAdapter, model_validator
+
+from oq_slope import limits
+from oq_slope.config.custom import Definitions
+from oq_slope.config.fields import (
+    BySetting,
+    Distinct,
+    Listed,
+    NonNegative,
+    Number,
+    Positive,
+    Rho,
+    Section,
+    Setting,
+    Short,
+    normalised,
+    number_of,
+)
+from oq_slope.config.quantities import Ky, Magnitudes, Ts
+from oq_slope.hazard.study import Branches
+
+DEFAULT_MODELS = {
+    "crustal": "BrayMacedo2019",
+    "interface": "MacedoEtAl2023Interface",
+    "intraslab": "MacedoEtAl2023Intraslab",
+}
+DEFAULT_CORRELATION = "Bradley2012"
+DEFAULT_DISPLACEMENTS = (0.5, 1, 2, 3, 5, 7, 10, 15, 20, 30, 50, 70, 100, 150, 200, 300, 500, 1000)
+DEFAULT_QUANTILES = (0.05, 0.16, 0.5, 0.84, 0.95)
+STRENGTH_KEYS = ("cohesion_kpa", "friction_deg", "unit_weight_kn_m3", "depth_m", "saturation")
+
+
+def _site(value: Any) -> tuple[float, float] | str:
+    if isinstance(value, str):
+        return value.strip()
+    if isinstance(value, list | tuple) and len(value) == 2:
+        lon, lat = map(number_of, value)
+        if abs(lon) <= 360 and abs(lat) <= 90:
+            return lon, lat
+    raise ValueError(f"must be [lon, lat] in degrees or a custom_site_id in quotes, not {value!r}.")
+
+
+def _name(value: Any) -> str:
+    name = " ".join(str(value).split()) if isinstance(value, str | int) else ""
+    if not 0 < len(name) <= 200 or not name.isprintable():
+        raise ValueError("must be a line of text of 1 to 200 characters.")
+    return name
+
+
+def _model_weights(weights: dict[str, float]) -> dict[str, float]:
+    return {name: weight for name, weight in zip(weights, normalised(weights.values()), strict=True) if weight}
+
+
+def _name_or_rho(value: Any) -> str | float:
+    return value if isinstance(value, str) else TypeAdapter(Rho).validate_python(value)
+
+
+def _number_or_path(value: Any) -> float | str:
+    return value if isinstance(value, str) else TypeAdapter(Number).validate_python(value)
+
+
+Amplification = Annotated[Number, Field(ge=0.1, le=10)]
+Layer = Annotated[float | str | None, PlainValidator(_number_or_path)]
+ModelWeights = Annotated[
+    dict[str, NonNegative],
+    BeforeValidator(lambda value: {value: 1.0} if isinstance(value, str) else value),
+    AfterValidator(_model_weights),
+]
+
+
+class SlopeEntry(Section):
+    name: Annotated[str, PlainValidator(_name)]
+    ky: Ky
+    ts: Ts
+    amplification: Amplification = 1.0
+    tm: Positive | None = None
+    site: Annotated[tuple[float, float] | str | None, PlainValidator(_site)] = None
+
+
+class CurveEntry(Section):
+    setting: Setting
+    file: str
+    imt: str | None = None
+
+
+class MapEntry(Section):
+    ky: str | None = None
+    slope_deg: str | None = None
+    cohesion_kpa: Layer = None
+    friction_deg: Layer = None
+    unit_weight_kn_m3: Layer = None
+    depth_m: Layer = None
+    saturation: Layer = None
+    ts: Ts = Branches.single(0.0)
+    amplification: Amplification = 1.0
+    tm: Positive | None = None
+    displacements_cm: Annotated[list[Positive], Listed, Short, Distinct] = Field(default=[5.0, 15.0])
+    reach_km: NonNegative = 0.0
+
+    @model_validator(mode="after")
+    def _one_source_of_ky(self) -> Self:
+        given = [key for key in ("slope_deg", *STRENGTH_KEYS) if getattr(self, key) is not None]
+        if self.ky and given:
+            raise ValueError(f"has both ky and {given[0]}. Give a ky raster, or a slope raster with strengths.")
+        if not self.ky and (missing := [key for key in ("slope_deg", *STRENGTH_KEYS) if key not in given]):
+            raise ValueError(f"give a ky raster, or add {', '.join(missing)}.")
+        return self
+
+    def layers(self) -> dict[str, float | str]:
+        """Numbers and raster paths by key. The first is the raster whose grid the maps take."""
+        return {key: getattr(self, key) for key in (("ky",) if self.ky else ("slope_deg", *STRENGTH_KEYS))}
+
+
+class SlopeFile(Definitions):
+    return_periods: Annotated[list[Positive], Listed, Short, Field(min_length=1), Distinct] = Field(
+        default=[475.0, 2475.0]
+    )
+    displacements_cm: Annotated[
+        list[Positive], Listed, Field(min_length=1, max_length=limits.DISPLACEMENT_LEVELS), Distinct
+    ] = Field(default=[float(level) for level in DEFAULT_DISPLACEMENTS])
+    quantiles: Annotated[list[Annotated[Number, Field(gt=0, lt=1)]], Listed, Short, Distinct] | None = None
+    allowable_displacements_cm: Annotated[list[Positive], Listed, Short, Distinct] = Field(default_factory=list)
+    deaggregation: bool | None = None
+    max_branches: Annotated[int, Field(ge=100, le=limits.TREE_BRANCHES)] = 100_000
+    seed: Annotated[int, Field(ge=0)] = 42
+    max_site_distance_km: NonNegative = 5.0
+    slopes_csv: str | None = None
+    model_files: Annotated[list[str], Listed, Short] = Field(default_factory=list)
+    slope: Annotated[list[SlopeEntry], Listed, Field(max_length=limits.SLOPES)] = Field(default_factory=list)
+    models: Annotated[dict[str, ModelWeights], BySetting] = Field(default_factory=dict)
+    settings: dict[str, Setting] = Field(default_factory=dict)
+    correlation: Annotated[dict[str, Annotated[str | float, PlainValidator(_name_or_rho)]], BySetting] = Field(
+        default_factory=dict
+    )
+    magnitudes: Annotated[dict[str, Magnitudes], BySetting] = Field(default_factory=dict)
+    curve: Annotated[list[CurveEntry], Listed] = Field(default_factory=list)
+    map: MapEntry | None = None

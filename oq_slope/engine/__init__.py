@@ -1,0 +1,1 @@
+"""The only code that imports the OpenQuake engine. Differences between its versions stay in `compat`."""

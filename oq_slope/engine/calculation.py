@@ -1,0 +1,143 @@
+"""A classical or disaggregation calculation, read through the engine."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from openquake.commonlib import datastore, logs
+
+from oq_slope.arrays import Array
+from oq_slope.engine import compat
+from oq_slope.errors import InputError
+from oq_slope.hazard.occurrence import Site
+from oq_slope.readers.datastore import identity, sites_of
+
+MODES = ("classical", "disaggregation")
+
+
+@dataclass(frozen=True)
+class Group:
+    """A source group. Each of its ground-motion models is a branch, numbered as in the engine."""
+
+    sources: Any
+    maker: Any
+
+    @property
+    def id(self) -> int:
+        return int(self.sources[0].grp_id)
+
+    @property
+    def region(self) -> str:
+        return str(self.maker.trt)
+
+    def branches(self) -> list[tuple[int, Any, Array]]:
+        """Branch number, model and realizations."""
+        pairs = zip(self.maker.gid.tolist(), self.maker.gsims.items(), strict=True)
+        return [(branch, gsim, np.asarray(members, int)) for branch, (gsim, members) in pairs]
+
+
+def check_job_features(job: Any, name: str) -> None:
+    """Refuse the options under which neither the ruptures nor the per-group rates give the site's hazard."""
+    if job.calculation_mode not in MODES:
+        raise InputError(f"{name}: calculation_mode is {job.calculation_mode}. Use classical or disaggregation.")
+    refused = {
+        "site amplification (amplification_csv)": "amplification" in job.inputs,
+        "site_labels": bool(getattr(job, "site_labels", None)),
+        "aftershock rates (delta_rates)": "delta_rates" in job.inputs,
+        "hazard curves read from a file (hazard_curves)": "hazard_curves" in job.inputs,
+    }
+    for feature, used in refused.items():
+        if used:
+            raise InputError(
+                f"{name}: the job uses {feature}, which oq-slope cannot integrate. Run the job without it, or "
+                "export its hazard curves and list them as [[curve]]."
+            )
+
+
+class Calculation:
+    def __init__(self, dstore: Any, in_job: bool = False) -> None:
+        self.dstore = dstore
+        self.in_job = in_job
+        self.name = str(dstore.filename)
+        self.job = dstore["oqparam"]
+        self.identity = identity(dstore.hdf5)
+
+    @contextmanager
+    def reading(self) -> Iterator[None]:
+        """Turn a failure to read another version's calculation into advice."""
+        try:
+            yield
+        except InputError:
+            raise
+        except Exception as error:
+            raise _unreadable(self.name, self.identity["generated_by"], error) from error
+
+    @cached_property
+    def full_lt(self) -> Any:
+        with self.reading():
+            return self.dstore["full_lt"].init()
+
+    @cached_property
+    def groups(self) -> list[Group]:
+        with self.reading():
+            return [Group(*pair) for pair in compat.read_groups(self.dstore, self.full_lt)]
+
+    @cached_property
+    def sitecol(self) -> Any:
+        with self.reading():
+            return self.dstore["sitecol"].complete
+
+    @cached_property
+    def sites(self) -> list[Site]:
+        return sites_of(self.sitecol.array, self.sitecol.array.dtype.names)
+
+    @property
+    def branch_count(self) -> int:
+        return 1 + max(int(group.maker.gid.max()) for group in self.groups)
+
+    @cached_property
+    def sources(self) -> tuple[list[str], Array]:
+        """Source names, and the name's index for each of the engine's variants and fragments of a source."""
+        ids = [name.decode() for name in self.dstore["source_info"]["source_id"]]
+        names, index = np.unique([re.sub(r"[;:.]\d+|!.*", "", name) for name in ids], return_inverse=True)
+        return names.tolist(), index
+
+    @property
+    def has_contexts(self) -> bool:
+        return "rup" in self.dstore and len(self.sites) <= self.job.max_sites_disagg
+
+    def check_finished(self) -> None:
+        if "hcurves-stats" not in self.dstore and "hcurves-rlzs" not in self.dstore:
+            raise InputError(f"{self.name}: the calculation has no hazard curves. Let the job finish, or run it again.")
+
+
+def _unreadable(name: str, made_by: str, error: Exception) -> InputError:
+    return InputError(
+        f"{name}: the installed engine ({compat.ENGINE_VERSION}) cannot read this calculation, made by {made_by} "
+        f"({error!r:.200}). Use the engine that made it, run the job again, or give its CSV exports."
+    )
+
+
+def calculation_path(calc_id: int) -> Path:
+    try:
+        job = logs.dbcmd("get_job", calc_id)
+    except Exception:  # no database yet
+        job = None
+    return Path(f"{job.ds_calc_dir}.hdf5") if job else Path(logs.get_datadir(), f"calc_{calc_id}.hdf5")
+
+
+@contextmanager
+def open_calculation(path: Path, made_by: str) -> Iterator[Calculation]:
+    try:
+        calculation = Calculation(datastore.read(str(path.absolute())))
+    except Exception as error:
+        raise _unreadable(str(path), made_by, error) from error
+    try:
+        yield calculation
+    finally:
+        calculation.dstore.close()

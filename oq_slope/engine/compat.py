@@ -1,0 +1,59 @@
+"""Everything that differs between the supported engine versions."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from openquake.baselib import __version__ as ENGINE_VERSION
+from openquake.hazardlib import contexts
+
+from oq_slope.errors import InputError
+from oq_slope.record import Record
+
+TESTED = ((3, 23), (3, 25), (3, 26))
+
+
+def release(version: str) -> tuple[int, ...]:
+    return tuple(int(part) for part in version.split(".")[:2])
+
+
+def check_version(record: Record) -> None:
+    tested = ", ".join(f"{major}.{minor}" for major, minor in TESTED)
+    if release(ENGINE_VERSION) < TESTED[0]:
+        raise InputError(f"OpenQuake engine {ENGINE_VERSION} is too old. Use {tested}, or give its CSV exports.")
+    if release(ENGINE_VERSION) not in TESTED:
+        record.warn(f"OpenQuake engine {ENGINE_VERSION} is untested (tested: {tested}). Look at the self-check.")
+
+
+def read_groups(dstore: Any, full_lt: Any) -> list[tuple[Any, Any]]:
+    """Each source group with its ContextMaker."""
+    if hasattr(contexts, "ContextMakerSequence"):
+        from openquake.hazardlib.source_group import read_csm
+
+        groups, makers = (
+            read_csm(dstore, full_lt).src_groups,
+            contexts.read_cmakers(dstore, full_lt).to_array(),
+        )
+    else:  # 3.23
+        model = dstore["_csm"]
+        model.full_lt = full_lt
+        groups, makers = model.src_groups, contexts.read_cmakers(dstore, model)
+    return [(group, makers[group.sources[0].grp_id]) for group in groups if group.sources]
+
+
+def build_contexts(maker: Any, sites: Any, sources: list[Any]) -> Iterator[Any]:
+    """The rupture-site contexts, from the code that built them for the hazard curves."""
+    builder_class = getattr(contexts, "RmapMaker", None) or contexts.PmapMaker
+    builder = builder_class(maker, sites, sources)
+    builder.fewsites = False  # otherwise it keeps every context
+    for source in sources:
+        yield from builder.gen_ctxs(source)
+
+
+def maker_for(maker: Any, gsim: Any, imts: list[str]) -> Any:
+    """A copy of a ContextMaker that evaluates one model for other measures."""
+    from openquake.baselib.general import DictArray
+
+    new = maker.copy(gsims={gsim: []}, imtls=DictArray({imt: [1.0] for imt in imts}))
+    if hasattr(gsim, "set_tables"):  # 3.23 tabulates table-based models ahead, for the job's measures only
+        gsim.set_tables(new.mags, new.imtls)
+    return new

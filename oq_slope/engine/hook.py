@@ -1,0 +1,60 @@
+"""What the engine calls. Every `oq` command imports this, so anything heavy loads on use."""
+
+import logging
+import sys
+from typing import Any
+
+OUTPUT_NAMES = {
+    "slope_curves": "Slope Displacement Hazard Curves",
+    "slope_design": "Slope Design Displacements",
+    "slope_deagg": "Slope Displacement Deaggregation",
+    "slope_coefficients": "Slope Seismic Coefficients",
+    "slope_report": "Slope Displacement Report",
+}
+
+
+def register() -> None:
+    """Make `slope.main` and the exporters known to the engine."""
+    from openquake.calculators import postproc
+    from openquake.calculators.export import DISPLAY_NAME, export
+
+    if not hasattr(postproc, "slope"):
+        postproc.slope = sys.modules[__name__]
+    DISPLAY_NAME.update(OUTPUT_NAMES)
+    # csv is the engine's default format, so the report answers to it too.
+    export.add(("slope_report", "html"), *((key, "csv") for key in OUTPUT_NAMES))(_export)
+
+
+def main(dstore: Any, **arguments: Any) -> None:
+    """Run the slope step. If it fails the job still completes, so that its hazard is listed and exported."""
+    if dstore["oqparam"].calculation_mode == "disaggregation" and "disagg-bins" not in dstore:
+        return  # the classical part of the job: the engine calls again at the end
+    try:
+        from oq_slope.engine.step import run_step
+
+        run_step(dstore, arguments)
+    except Exception as error:
+        from oq_slope.errors import InputError
+
+        logging.error(
+            "THE SLOPE STEP FAILED: %s\nThe hazard results are intact. To redo the slope step alone:\n    %s",
+            error if isinstance(error, InputError) else repr(error),
+            _redo_command(dstore, arguments),
+            exc_info=not isinstance(error, InputError),
+        )
+
+
+def _redo_command(dstore: Any, arguments: dict[str, Any]) -> str:
+    import shlex
+    from pathlib import Path
+
+    command = ["oq-slope", "run", str(dstore.filename)]
+    if isinstance(config := arguments.get("config"), str):
+        command += ["-c", str(Path(dstore["oqparam"].base_path, config))]
+    return shlex.join(command)
+
+
+def _export(key: tuple[str, str], dstore: Any) -> list[str]:
+    from oq_slope.engine.step import export_stored
+
+    return export_stored(key[0], dstore)

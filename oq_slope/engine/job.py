@@ -1,0 +1,141 @@
+"""A job.ini before it runs: checking it against a slope file, and starting the engine."""
+
+import logging
+import signal
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
+from typing import Any
+
+from openquake.commonlib import readinput
+from openquake.hazardlib.contexts import ContextMaker
+
+from oq_slope.config.load import Config, ConfigSource
+from oq_slope.config.plan import Plan, make_plan
+from oq_slope.config.regions import settings_of
+from oq_slope.engine import compat, hook
+from oq_slope.engine.calculation import calculation_path, check_job_features
+from oq_slope.engine.ruptures import supported_needs
+from oq_slope.engine.site_model import site_ky
+from oq_slope.errors import InputError, located, suggest
+from oq_slope.models.base import SETTINGS
+from oq_slope.readers.datastore import sites_of
+from oq_slope.record import Record
+
+HOOK = "slope.main"
+
+
+def step_arguments(arguments: Mapping[str, Any], job_name: str) -> tuple[ConfigSource, str | None]:
+    """The slope file and the method that `postproc_args` names."""
+    for key in arguments.keys() - {"config", "method"}:
+        raise InputError(f'{job_name}: postproc_args has the unknown key "{key}". {suggest(key, ("config", "method"))}')
+    config = arguments.get("config", "slope.toml")
+    if not isinstance(config, str | Mapping):
+        raise InputError(f"{job_name}: the config in postproc_args must be a path or a dictionary.")
+    return config, arguments.get("method")
+
+
+class Job:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        with self._reading():
+            self.job = readinput.get_oqparam(str(path))
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            with redirect_stdout(sys.stderr):
+                yield
+        except InputError:
+            raise
+        except Exception as error:  # the engine has no one class for bad input
+            raise InputError(f"{self.path}: the engine cannot read this job. {error}") from error
+
+    @property
+    def own_config(self) -> ConfigSource | None:
+        if self.job.postproc_func != HOOK or not self.job.postproc_args:
+            return None
+        return step_arguments(self.job.postproc_args, str(self.path))[0]
+
+    @property
+    def own_method(self) -> str | None:
+        return self.job.postproc_args.get("method") if self.job.postproc_func == HOOK else None
+
+    def plan(self, config: Config, method: str, record: Record) -> Plan:
+        """Everything that can be checked without building the ruptures."""
+        job = self.job
+        compat.check_version(record)
+        if method == "disaggregation" and job.calculation_mode != method:
+            raise InputError(f"{self.path}: --method disaggregation needs calculation_mode = disaggregation.")
+        check_job_features(job, str(self.path))
+        with self._reading():
+            gsims = readinput.get_full_lt(job).gsim_lt.values
+            job.req_site_params = set()
+            sites = readinput.get_site_collection(job).array
+            model = readinput.get_site_model(job) if "site_model" in job.inputs else None
+        discarded = [region.strip() for region in job.discard_trts.split(",")]
+        regions = [region for region in gsims if region not in discarded]
+        if regions == ["*"]:  # `gsim =` in the job: one model for whatever the sources hold
+            with self._reading():
+                gsims = dict.fromkeys(sorted(readinput.get_source_model_lt(job).tectonic_region_types), gsims["*"])
+            regions = list(gsims)
+        settings = settings_of(regions, config, record)
+        present = [setting for setting in SETTINGS if setting in settings.values()]
+        places = sites_of(sites, sites.dtype.names)
+        plan = make_plan(
+            config,
+            places,
+            present,
+            record,
+            has_tree=method == "ruptures",
+            site_ky=site_ky(model, sites, record),
+        )
+        if method == "ruptures":
+            parameters = {"imtls": {next(iter(job.imtls)): [1.0]}, "mags": ["7.00"], "truncation_level": 3.0}
+            with self._reading():
+                makers = [(settings[r], ContextMaker(r, list(gsims[r]), parameters), list(gsims[r])) for r in regions]
+            with located(self.path):
+                supported_needs(plan, makers)
+        return plan
+
+    def run(self, config: ConfigSource, method: str) -> Path:
+        """Run the engine, with the slope step unless the job has a post-processor of its own."""
+        from openquake.baselib import config as engine_config
+        from openquake.commonlib import dbapi
+        from openquake.engine.engine import create_jobs, run_jobs
+        from openquake.hazardlib import InvalidFile
+        from openquake.server.db.actions import upgrade_db
+
+        hook.register()
+        parameters = readinput.get_params(str(self.path))
+        if self.job.postproc_func in ("", HOOK, "dummy.main"):
+            parameters |= {"postproc_func": HOOK, "postproc_args": repr({"config": config, "method": method})}
+        parameters.pop("cache", None)  # a cached job would bring back the results of an older slope file
+        database = Path(engine_config.dbserver.file).expanduser()
+        if not database.exists():
+            database.parent.mkdir(parents=True, exist_ok=True)
+            upgrade_db(dbapi.db)
+        try:
+            with redirect_stdout(sys.stderr), _own_signals_and_logging():
+                [job] = run_jobs(create_jobs([parameters], "info"))
+        except (InvalidFile, ValueError, RuntimeError, SystemExit) as error:
+            raise InputError(f"{self.path}: the engine stopped. {error}") from error
+        return calculation_path(job.calc_id)
+
+
+@contextmanager
+def _own_signals_and_logging() -> Iterator[None]:
+    """The engine takes these over, and does not give them back."""
+    numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    handlers = {number: signal.getsignal(number) for number in numbers}
+    ours = logging.getLogger("oq_slope")
+    propagate, own_handlers = ours.propagate, ours.handlers
+    ours.propagate, ours.handlers = True, []
+    try:
+        yield
+    finally:
+        ours.propagate, ours.handlers = propagate, own_handlers
+        for number, handler in handlers.items():
+            if signal.getsignal(number) is not handler:
+                signal.signal(number, handler)

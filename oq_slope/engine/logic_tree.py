@@ -1,0 +1,84 @@
+"""The engine's logic tree, as the hazard layer's Realizations."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from oq_slope.arrays import Array
+from oq_slope.engine.calculation import Calculation
+from oq_slope.errors import InputError
+from oq_slope.hazard.realizations import Node, Realizations
+
+
+class LogicTree:
+    def __init__(self, calculation: Calculation, settings: Mapping[str, str]) -> None:
+        """`settings` is keyed by tectonic region type."""
+        self.calculation, self.settings = calculation, settings
+        self.full_lt = calculation.full_lt
+        self.regions = list(self.full_lt.gsim_lt.values)
+
+    @cached_property
+    def _paths(self) -> Any:
+        return self.full_lt.get_realizations()
+
+    @cached_property
+    def _membership(self) -> sparse.csr_matrix:
+        members = {branch: rows for group in self.calculation.groups for branch, _, rows in group.branches()}
+        rows = np.concatenate(list(members.values()))
+        columns = np.repeat(list(members), [len(part) for part in members.values()])
+        shape = (len(self.full_lt.weights), self.calculation.branch_count)
+        return sparse.csr_matrix((np.ones(len(rows)), (rows, columns)), shape=shape)
+
+    @cached_property
+    def weighted_measures(self) -> set[str]:
+        """The measures that have weights of their own. The engine ignores such weights when it samples."""
+        named = {imt for branch in self.full_lt.gsim_lt.branches for imt in branch.weight.dic} - {"weight"}
+        return set() if self.full_lt.num_samples else named
+
+    def realizations(self, imts: Mapping[float, str], with_nodes: bool = False) -> Realizations:
+        """`imts` names the measure at each period whose weights will be asked for."""
+        nodes = tuple(self._nodes()) if with_nodes else ()
+        if not self.weighted_measures:
+            return Realizations(self._membership, np.array(self.full_lt.weights[:, -1], float), nodes=nodes)
+        factors: dict[str, dict[float, Array]] = defaultdict(dict)
+        by_source_path = {tuple(model.lt_path): float(model.weight) for model in self.full_lt.sm_rlzs}
+        base = np.array([by_source_path[tuple(path.sm_lt_path)] for path in self._paths])
+        for region in self.regions:
+            branches, choice = self._choices(region)
+            if region not in self.settings:  # no source is in reach, so any weights that sum to 1 serve
+                base = base / len(branches)
+                continue
+            for period, imt in imts.items():
+                weights = np.array([branch.weight[imt] for branch in branches])
+                if not weights.sum():
+                    raise InputError(f'{self.calculation.name}: no model of "{region}" has a weight for {imt}.')
+                by_period = factors[self.settings[region]]
+                by_period[period] = by_period.get(period, 1.0) * weights[choice]
+        return Realizations(self._membership, base, dict(factors), nodes)
+
+    def _choices(self, region: str) -> tuple[list[Any], Array]:
+        """A region's branches, and the one that each realization takes."""
+        branches = [branch for branch in self.full_lt.gsim_lt.branches if branch.trt == region]
+        by_id = {branch.id: index for index, branch in enumerate(branches)}
+        position = self.regions.index(region)
+        return branches, np.array([by_id.get(path.gsim_rlz.lt_path[position], 0) for path in self._paths])
+
+    def _nodes(self) -> Iterator[Node]:
+        for region in self.settings:
+            branches, choice = self._choices(region)
+            names = [type(branch.gsim).__name__ for branch in branches]
+            if len(set(names)) < len(names):
+                names = [f"{name} ({branch.id})" for name, branch in zip(names, branches, strict=True)]
+            if len(set(choice)) > 1:
+                yield Node(f"ground-motion model: {region}", tuple(names), choice)
+        branch_sets = getattr(self.full_lt.source_model_lt, "branchsets", [])
+        paths = [path.sm_lt_path for path in self._paths]
+        for level in range(max(map(len, paths))):
+            labels, choice = np.unique([(*path, *"." * (level + 1))[level] for path in paths], return_inverse=True)
+            if len(labels) > 1:
+                name = getattr(branch_sets[level], "id", level + 1) if level < len(branch_sets) else level + 1
+                yield Node(f"source model: {name}", tuple(labels.tolist()), choice)

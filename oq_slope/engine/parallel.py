@@ -1,0 +1,49 @@
+"""Running tasks on the engine's Starmap, so on the user's cores or cluster."""
+
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from openquake.baselib.parallel import Starmap
+
+from oq_slope.engine.calculation import Calculation
+from oq_slope.errors import InputError
+
+Result = TypeVar("Result")
+
+
+def slope_task(number: int, function: Callable[..., Any], arguments: tuple[Any, ...], monitor: Any) -> tuple[int, Any]:
+    try:
+        return number, function(*arguments)
+    except InputError as error:  # returned, or the engine would bury the message in a traceback
+        return number, error
+
+
+def in_order(
+    function: Callable[..., Result], tasks: Sequence[tuple[Any, ...]], calculation: Calculation
+) -> Iterator[Result]:
+    """Results in the order of the tasks, so that sums come out the same however the work was spread."""
+    if len(tasks) < 2:
+        yield from (function(*arguments) for arguments in tasks)
+        return
+    numbered = [(number, function, arguments) for number, arguments in enumerate(tasks)]
+    timings = calculation.dstore.hdf5 if calculation.in_job else None
+    early, turn = {}, 0
+    for number, result in Starmap(slope_task, numbered, h5=timings, progress=logging.getLogger("oq_slope").info):
+        early[number] = result
+        while turn in early and not isinstance(early[turn], InputError):
+            yield early.pop(turn)
+            turn += 1
+    if early:  # raised only now, so that no task is left to report to a closed socket
+        raise early[turn]
+
+
+@contextmanager
+def workers(calculation: Calculation) -> Iterator[None]:
+    """Inside a job the engine stops its own pool."""
+    try:
+        yield
+    finally:
+        if not calculation.in_job:
+            Starmap.shutdown()

@@ -1,0 +1,55 @@
+"""Each site's ky, from the columns of the job's site model."""
+
+from functools import cache
+
+import numpy as np
+
+from oq_slope.arrays import Array
+from oq_slope.config.plan import SiteKy
+from oq_slope.errors import InputError
+from oq_slope.geography import nearest
+from oq_slope.models.infinite_slope import SPANS, WATER_UNIT_WEIGHT, infinite_slope_ky
+from oq_slope.record import Record
+
+# Column: its unit, the input that it gives, and the factor to that input's unit.
+_COLUMNS = {
+    "cohesion_mid": ("Pa", "cohesion_kpa", 1e-3),
+    "friction_mid": ("degrees", "friction_deg", 1.0),
+    "dry_density": ("kg/m3", "unit_weight_kn_m3", WATER_UNIT_WEIGHT / 1000),
+    "slab_thickness": ("m", "depth_m", 1.0),
+    "saturation": ("a fraction", "saturation", 1.0),
+}
+_STEEPEST = 5.0  # m/m, or 79 degrees
+
+
+def site_ky(model: Array | None, sites: Array, record: Record) -> SiteKy:
+    """The engine keeps only the columns that ground-motion models use on its sites, so look them up again."""
+
+    def column(name: str, unit: str, low: float, high: float) -> Array:
+        if model is None or name not in (model.dtype.names or ()):
+            raise InputError(f"ky needs the column {name} ({unit}) in the job's site model. Add it.")
+        rows, _ = nearest(model["lon"], model["lat"], sites["lon"], sites["lat"])
+        if len(model) == len(sites) and all((model[axis][rows] == model[axis]).all() for axis in ("lon", "lat")):
+            rows = np.arange(len(sites))  # sites may share a place
+        values = np.array(model[name][rows], float)
+        for row in np.flatnonzero(~((values >= low) & (values <= high)))[:1]:
+            raise InputError(
+                f"the site model has {name} = {values[row]:g} at ({sites['lon'][row]:g}, {sites['lat'][row]:g}). "
+                f"Give it in {unit}, from {low:g} to {high:g}."
+            )
+        return values
+
+    @cache
+    def ky(source: str) -> Array:
+        if source == "crit_accel":
+            record.note("ky is the site model's crit_accel, read in g.")
+            return column("crit_accel", "g", -np.inf, np.inf)
+        inputs = {"slope_deg": np.degrees(np.arctan(column("slope", "m/m (not degrees)", 0, _STEEPEST)))}
+        for name, (unit, target, factor) in _COLUMNS.items():
+            inputs[target] = factor * column(name, unit, *(limit / factor for limit in SPANS[target]))
+        if 0 < inputs["cohesion_kpa"].max() < 0.5:
+            record.warn("Every cohesion_mid in the site model is below 500. It is read in Pa, not kPa.")
+        record.note("ky is that of an infinite slope, from the site model's slope in m/m and cohesion_mid in Pa.")
+        return infinite_slope_ky(**inputs)
+
+    return ky

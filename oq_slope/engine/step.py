@@ -1,0 +1,34 @@
+"""The slope step inside a running job, and the export of what it stored."""
+
+import logging
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from oq_slope.config.load import load_config
+from oq_slope.engine.calculation import Calculation
+from oq_slope.engine.job import step_arguments
+from oq_slope.output import store
+from oq_slope.output.deliver import export_one
+from oq_slope.output.summary import summary_lines
+from oq_slope.pipeline import compute, prepare_calculation
+from oq_slope.record import Record
+
+
+def run_step(dstore: Any, arguments: Mapping[str, Any]) -> None:
+    job = dstore["oqparam"]
+    source, method = step_arguments(arguments, job.inputs["job_ini"])
+    record = Record()
+    config = load_config(source, record, Path(job.base_path))
+    dstore.flush()
+    computed = compute(prepare_calculation(Calculation(dstore, in_job=True), config, method, record), config, record)
+    store.save(computed, dstore.hdf5)
+    for warning in computed.record.warnings:
+        logging.warning(warning)
+    logging.info("Slope displacement hazard\n%s", "\n".join(summary_lines(computed)))
+
+
+def export_stored(key: str, dstore: Any) -> list[str]:
+    holder = dstore if key in dstore.hdf5 or not dstore.parent else dstore.parent
+    computed = store.load(holder.hdf5)
+    return [str(path) for path in export_one(computed, key, Path(dstore.export_dir), f"_{dstore.calc_id}")]

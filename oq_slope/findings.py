@@ -1,0 +1,98 @@
+"""Notes and warnings about a study and its results. Each covers all the sites in one sentence."""
+
+import numpy as np
+import pandas as pd
+
+from oq_slope.config.plan import Plan
+from oq_slope.hazard.design import LARGEST_CM
+from oq_slope.hazard.measure import imt_name
+from oq_slope.hazard.tables import Tables
+from oq_slope.models.base import describe_range, usage_cautions
+from oq_slope.record import Record
+
+OUTSIDE_LIMIT = 0.2
+END_LIMIT, LAST_LEVEL_LIMIT = 0.02, 0.1
+_STRONG_KY = 1.5
+
+STATUS_MEANINGS = {
+    "negligible": "the return period is too short for a displacement above the models' threshold",
+    "no_hazard": "no earthquake of the hazard model reaches the site",
+    "unstable": "ky is 0 or less, so the slope fails without an earthquake",
+    "below_turning_point": "ky is below the lowest that the models can use, so the number is only a bound",
+    "beyond_range": f"the solution is past {LARGEST_CM:,.0f} cm, a ky of 5 or a billion years: this is a lower bound",
+    "curve_too_short": "the hazard curve stops too early, so the number is a lower bound",
+}
+
+
+def review_plan(plan: Plan, record: Record) -> None:
+    periods: dict[tuple[str, str], dict[str, None]] = {}
+    for term in plan.terms():
+        model = term.model
+        for caution in usage_cautions(model, term.ts):
+            record.warn(caution)
+        if model.setting != term.setting:
+            record.warn(f"{model.name} was fitted to {model.setting} earthquakes, but is used for {term.setting} ones.")
+        if term.measure.by_distance:
+            record.note(f"{model.name} takes Tm as the median for rock of Rathje et al. (2004).")
+        if "pgv" in model.ranges and "pgv" not in model.inputs:
+            record.note(
+                f"{model.name} is unbiased for {describe_range('pgv', model.ranges['pgv'])}. It does not use PGV, "
+                "so the share of the hazard beyond that is not assessed."
+            )
+        if term.measure.rho is not None:
+            name = plan.study.correlations[term.setting].name
+            pairs = periods.setdefault((term.setting, name), {})
+            pairs[f"{term.measure.rho:.3f} with {imt_name(term.measure.period)}"] = None
+    for (setting, name), pairs in periods.items():
+        record.note(f"Correlation of {setting} PGV ({name}): {', '.join(list(pairs)[:9])}.")
+    strongest = max((slope.ky.mean for slopes in plan.slopes.values() for slope in slopes), default=0)
+    if strongest > _STRONG_KY:
+        record.warn(f"ky reaches {strongest:.3g}. Check that it is in g.")
+
+
+def _where(row: pd.Series) -> str:
+    return f'"{row.slope}" at site {row.site_id}, {row.return_period:g} years'
+
+
+def review_results(tables: Tables, plan: Plan, record: Record) -> None:
+    design = tables["design"][tables["design"].stat == "mean"]
+    for name, table in (("design displacement", design), ("seismic coefficient", tables["coefficients"])):
+        for status, rows in table[~table.status.isin(["ok", "negligible"])].groupby("status"):
+            record.warn(f"{len(rows)} {name}(s) have the status {status}: {STATUS_MEANINGS[status]}.")
+    if (design.pseudo_probabilistic_cm.isna() & (design.status != "unstable")).any():
+        record.note("The pseudo-probabilistic displacement is blank: not every setting has the period that it needs.")
+
+    validity = tables["validity"]
+    for (model, limit), rows in validity[validity["limit"] != "any"].groupby(["model", "limit"]):
+        worst = rows.iloc[int(np.argmax(rows.fraction_outside))]
+        if worst.fraction_outside > OUTSIDE_LIMIT:
+            record.warn(
+                f"Up to {worst.fraction_outside:.0%} of a design rate comes from outside the data range of {model} "
+                f"({limit}): {_where(worst)}."
+            )
+
+    if len(ends := tables["curve_ends"]):
+        first, last = ends.first_level_share.max(), ends.last_level_share.max()
+        record.note(
+            f"The hazard curves' first level gives up to {first:.1%} of a design rate, and their last {last:.1%}."
+        )
+        if first > END_LIMIT:
+            worst = ends.iloc[int(np.argmax(ends.first_level_share))]
+            record.warn(f"The hazard curve starts too high, so the result is low ({_where(worst)}). Add lower levels.")
+        beyond = ends.last_level_share + ends.unresolved_share
+        if ends.unresolved_share.max() > END_LIMIT or beyond.max() > LAST_LEVEL_LIMIT:
+            record.warn(
+                f"The hazard curve stops too early: the rate at its last level is {beyond.max():.0%} of a design rate "
+                f"({_where(ends.iloc[int(np.argmax(beyond))])}). Stronger motions count as that level, so the result "
+                "can be low. Add higher levels."
+            )
+    if record.closure:
+        listed = ", ".join(f"{imt} {misfit:+.1%}" for imt, misfit in record.closure.items())
+        record.note(f"At their worst level, the bins close on the hazard curve to: {listed}.")
+
+    study = plan.study
+    if study.quantiles and (most := max(tables["properties"].branches, default=0)) > study.max_branches:
+        record.warn(
+            f"The tree has {most:,} branches. The quantiles come from a sample of {study.max_branches:,} (seed "
+            f"{study.seed}); the mean uses them all."
+        )

@@ -1,0 +1,20 @@
+"""Distances between places on a spherical Earth."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from oq_slope.arrays import Array
+
+EARTH_RADIUS_KM = 6371.0
+
+
+def cartesian(lon: Array, lat: Array) -> Array:
+    """[..., 3] in km. Over the distances that matter here, a chord is as long as its arc."""
+    lon, lat = np.radians(lon), np.radians(lat)
+    return EARTH_RADIUS_KM * np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
+
+
+def nearest(lon: Array, lat: Array, to_lon: Array, to_lat: Array) -> tuple[Array, Array]:
+    """For each `to` place, the index of the nearest of the first places and its distance in km."""
+    distances, indices = KDTree(cartesian(lon, lat)).query(cartesian(to_lon, to_lat))
+    return indices, distances

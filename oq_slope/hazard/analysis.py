@@ -1,0 +1,186 @@
+"""Everything that is reported for the slopes at a site, as rows of the result tables."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache, partial
+
+import numpy as np
+
+from oq_slope.arrays import Array, weighted_quantiles
+from oq_slope.hazard import deaggregation, tree
+from oq_slope.hazard.design import DISPLACEMENTS, LOWEST_RATE, SMALLEST_CM, classify, solve
+from oq_slope.hazard.ky_table import KyTable, tabulate_ky
+from oq_slope.hazard.measure import imt_name
+from oq_slope.hazard.occurrence import SiteHazard
+from oq_slope.hazard.pseudo import GroundMotionHazard
+from oq_slope.hazard.slope_hazard import SiteTables, SlopeHazard
+from oq_slope.hazard.study import Branches, Slope, Study
+from oq_slope.hazard.tables import Row, Tables, to_tables
+from oq_slope.models.base import SETTINGS
+from oq_slope.models.coefficient import largest_root
+
+UNRESOLVED_LIMIT = 0.1  # past this share from the ends of a hazard curve, a result is only a bound
+_GRID = slice(len(DISPLACEMENTS))
+_REQUESTED = slice(len(DISPLACEMENTS), None)
+
+
+@dataclass(frozen=True)
+class Analysed:
+    tables: Tables
+    ky_table: KyTable | None
+
+
+def analyse(hazards: Sequence[SiteHazard], slopes: Mapping[int, Sequence[Slope]], study: Study) -> Analysed:
+    """`slopes` is keyed by site id."""
+    rows = []
+    for hazard in hazards:
+        site, tables = hazard.site, SiteTables(hazard)
+        for slope in slopes.get(site.id, ()):
+            key = (slope.name, site.id, site.lon, site.lat)
+            rows += [(name, key + row) for name, row in _slope_rows(SlopeHazard(tables, slope, study))]
+    return Analysed(to_tables(rows), tabulate_ky(hazards, study, study.map) if study.map else None)
+
+
+def _slope_rows(analysis: SlopeHazard) -> Iterator[Row]:
+    slope, study = analysis.slope, analysis.study
+    yield "properties", (slope.ky.mean, slope.ts.mean, slope.amplification, tree.count_branches(analysis))
+    yield from _coefficient_rows(analysis)
+    if min(slope.ky.values) <= 0:
+        for period in study.return_periods:
+            yield "design", ("mean", period, np.nan, np.nan, "unstable")
+        return
+
+    motion = GroundMotionHazard(analysis)
+    pseudo = {period: motion.pseudo_probabilistic(period) for period in study.return_periods}
+    total = analysis.mean_curves.sum(axis=0)
+    design = {period: _design(analysis, solve(total[_GRID], period), period) for period in study.return_periods}
+    yield from _curve_rows(analysis, "mean", np.vstack([analysis.mean_curves, total]))
+    for period, (displacement, status) in design.items():
+        yield "design", ("mean", period, displacement, pseudo[period], status)
+        if (shares := _end_shares(analysis, slope.ky, displacement, period)) is not None:
+            yield "curve_ends", (period, *shares)
+    if study.quantiles:
+        yield from _quantile_rows(analysis, pseudo)
+    yield from _deaggregation_rows(analysis, {period: d for period, (d, _) in design.items() if d > 0})
+    if study.deaggregate and analysis.has_hazard:
+        yield from _motion_rows(motion)
+        yield from _sensitivity_rows(analysis)
+
+
+def _end_shares(analysis: SlopeHazard, ky: Branches, displacement: float, period: float) -> Array | None:
+    return analysis.end_shares(ky, max(displacement, analysis.threshold_cm, SMALLEST_CM), period)
+
+
+def _curves_too_short(analysis: SlopeHazard, ky: Branches, displacement: float, period: float) -> bool:
+    shares = _end_shares(analysis, ky, displacement, period)
+    return shares is not None and bool(shares[0] + shares[2] > UNRESOLVED_LIMIT)
+
+
+def _design(analysis: SlopeHazard, solution: Array, period: float, ky: Branches | None = None) -> tuple[float, str]:
+    ky = ky or analysis.slope.ky
+    displacement, status = classify(solution, period, analysis.threshold_cm)
+    if not analysis.has_hazard:
+        status = "no_hazard"
+    elif min(ky.values) < analysis.lowest_ky:
+        status = "below_turning_point"
+    elif status != "beyond_range" and _curves_too_short(analysis, ky, displacement, period):
+        status = "curve_too_short"
+    return displacement, status
+
+
+def _curve_rows(analysis: SlopeHazard, stat: str, curves: Array) -> Iterator[Row]:
+    """`curves` holds the three settings, then the total."""
+    for setting, rates in zip((*SETTINGS, "total"), curves, strict=True):
+        for point in zip(analysis.study.displacements, rates[_REQUESTED].tolist(), strict=True):
+            yield "curves", (setting, stat, *point)
+        if analysis.study.deaggregate and (stat == "mean" or setting == "total"):
+            for point in zip(DISPLACEMENTS.tolist(), rates[_GRID].tolist(), strict=True):
+                yield "plot_curves", (setting, stat, *point)
+
+
+def _quantile_rows(analysis: SlopeHazard, pseudo: Mapping[float, float]) -> Iterator[Row]:
+    levels = analysis.study.quantiles
+    stats = [f"quantile-{level:g}" for level in levels]
+    branches = tree.branch_curves(analysis)
+    total = branches.rates.sum(axis=0)
+    curves = np.zeros((len(levels), len(SETTINGS) + 1, len(analysis.displacements)))
+    curves[:, :-1, _REQUESTED] = weighted_quantiles(branches.rates[:, _REQUESTED], branches.weights, levels)
+    curves[:, -1] = weighted_quantiles(total, branches.weights, levels)
+    # Curves never rise, so the quantile of the branches' design values lies on the quantile curve.
+    solved = {p: weighted_quantiles(solve(total[_GRID].T, p), branches.weights, levels) for p in pseudo}
+    for index, stat in enumerate(stats):
+        yield from _curve_rows(analysis, stat, curves[index])
+        for period, solutions in solved.items():
+            displacement, status = _design(analysis, solutions[index], period)
+            yield "design", (stat, period, displacement, pseudo[period], status)
+
+
+def _coefficient_rows(analysis: SlopeHazard) -> Iterator[Row]:
+    allowable = analysis.study.allowable
+    rates_for = cache(partial(analysis.rates_for, displacements=np.array(allowable)))
+
+    def excess(index: int, period: float, ky: float) -> float:
+        return float(rates_for(ky)[index] - max(1 / period, LOWEST_RATE))
+
+    for period in analysis.study.return_periods:
+        for index, limit in enumerate(allowable):
+            k, status = largest_root(partial(excess, index, period), analysis.lowest_ky)
+            if not analysis.has_hazard:
+                k, status = 0.0, "no_hazard"
+            elif 1 / period < LOWEST_RATE:
+                status = "beyond_range"
+            elif status == "ok" and _curves_too_short(analysis, Branches.single(k), limit, period):
+                status = "curve_too_short"
+            yield "coefficients", (period, limit, k, status)
+
+
+def _deaggregation_rows(analysis: SlopeHazard, design: Mapping[float, float]) -> Iterator[Row]:
+    if not design:
+        return
+    contributions = deaggregation.DesignContributions(analysis, np.array(list(design.values())))
+    totals = contributions.by_setting.sum(axis=0)
+    for label, rates in contributions.outside.items():
+        for period, fraction in zip(design, rates / totals, strict=True):
+            yield "validity", (period, *label, fraction)
+    if not analysis.study.deaggregate:
+        for level, rates in zip(design.items(), contributions.by_setting.T, strict=True):
+            for setting, fraction in zip(SETTINGS, rates / rates.sum(), strict=True):
+                yield "deagg", (*level, setting, np.nan, np.nan, np.nan, fraction)
+        return
+    all_parts = deaggregation.deaggregate(analysis.tables, contributions.kernels)
+    for (period, displacement), parts in zip(design.items(), all_parts, strict=True):
+        yield from (("deagg", (period, displacement, *row)) for row in deaggregation.bin_fractions(parts))
+        yield from (("scenarios", (period, "displacement", *row)) for row in deaggregation.scenarios(parts))
+        if names := list(analysis.hazard.source_names):
+            yield from (("sources", (period, *row)) for row in deaggregation.source_fractions(parts, names))
+
+
+def _motion_rows(motion: GroundMotionHazard) -> Iterator[Row]:
+    levels = {period: motion.level(motion.period, period) for period in motion.analysis.study.return_periods}
+    levels = {period: level for period, level in levels.items() if level > 0}
+    if not levels:
+        return
+    all_parts = deaggregation.deaggregate(motion.analysis.tables, motion.kernels(levels.values()))
+    for (period, level), parts in zip(levels.items(), all_parts, strict=True):
+        for row in deaggregation.bin_fractions(parts):
+            yield "motion_deagg", (period, imt_name(motion.period), level, *row)
+        yield from (("scenarios", (period, "ground_motion", *row)) for row in deaggregation.scenarios(parts))
+
+
+def _sensitivity_rows(analysis: SlopeHazard) -> Iterator[Row]:
+    periods = analysis.study.return_periods
+    for node, branch, rates in tree.conditional_curves(analysis):
+        for period in periods:
+            yield (
+                "sensitivity",
+                (period, node, branch, *_design(analysis, solve(rates[_GRID], period), period)),
+            )
+    centre = analysis.slope.ky.mean
+    for ky in centre * 2 ** np.arange(-2, 2.1, 1 / 3):
+        if ky >= analysis.lowest_ky:
+            rates = analysis.rates_for(ky, DISPLACEMENTS)
+            for period in periods:
+                yield (
+                    "ky_curves",
+                    (period, ky, *_design(analysis, solve(rates, period), period, Branches.single(ky))),
+                )

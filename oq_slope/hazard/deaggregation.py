@@ -1,0 +1,129 @@
+"""Which earthquakes make up a rate: the convolution's sum left open (Bray and Macedo 2023, eq. 17)."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from oq_slope.arrays import Array, group_ids
+from oq_slope.hazard.convolution import cell_inputs, probabilities
+from oq_slope.hazard.measure import Measure
+from oq_slope.hazard.occurrence import DIST_BIN, MAG_BIN, Occurrence, bin_index
+from oq_slope.hazard.rate_table import placed
+from oq_slope.hazard.slope_hazard import SiteTables, SlopeHazard
+from oq_slope.models.base import SETTINGS, describe_range, outside, turning_ky
+
+AXES = ["mag", "dist", "eps"]
+_SUMS = ["rate", "mag_sum", "dist_sum", "eps_sum"]
+
+# By setting and measure: for each cell of the table, the probability of each outcome of interest.
+Kernels = Mapping[tuple[str, Measure], Array]
+
+
+class DesignContributions:
+    """What each cell of each term adds to the rate of exceeding some displacements."""
+
+    def __init__(self, analysis: SlopeHazard, displacements: Array) -> None:
+        self.kernels: dict[tuple[str, Measure], Array] = {}
+        self.by_setting = np.zeros((len(SETTINGS), len(displacements)))
+        self.outside: dict[tuple[str, str, str], Any] = defaultdict(float)  # by setting, model and limit
+        for term in analysis.terms:
+            key, model = (term.setting, term.measure), term.model
+            table = analysis.tables.mean(*key)
+            turning = turning_ky(model, term.ts, table.motion)
+            for ky, ky_weight in analysis.slope.ky.items():
+                chance = term.weight * ky_weight * probabilities(table, term, ky, displacements)
+                self.kernels[key] = self.kernels.get(key, 0.0) + chance
+                self.by_setting[SETTINGS.index(term.setting)] += table.rates[0] @ chance
+                inputs = cell_inputs(table, term, ky)
+                limits = {
+                    describe_range(name, bounds): outside(bounds, inputs[name])
+                    for name, bounds in model.ranges.items()
+                    if name in model.inputs or name == "mag"
+                }
+                limits["ky above the turning point"] = ky < turning
+                limits["any"] = np.any(np.broadcast_arrays(*limits.values()), axis=0)
+                for limit, beyond in limits.items():
+                    self.outside[term.setting, model.name, limit] += (table.rates[0] * beyond) @ chance
+
+
+def deaggregate(tables: SiteTables, kernels: Kernels) -> list[pd.DataFrame]:
+    """For each outcome, its rate by setting, source and bin, with the sums that give mean scenarios."""
+    pieces = defaultdict(list)
+    for (setting, measure), kernel in kernels.items():
+        table = tables.mean(setting, measure)
+        weights = tables.hazard.realizations.branch_weights(measure.period)
+        unfolded = table.unfold(kernel)
+        for block, key, pgv_shares in placed(tables.hazard.occurrence(setting, measure), measure):
+            slot = table.keys.searchsorted(key)[:, None]
+            rate = block.rate * weights[block.branch][:, None]
+            for outcome, chance in enumerate(unfolded):
+                chance = chance[slot, block.node]
+                chance = chance[..., 0] if pgv_shares is None else np.einsum("rcv,rcv->rc", chance, pgv_shares)
+                pieces[outcome].append(_binned(block, rate * chance, SETTINGS.index(setting)))
+    return [_summed(np.concatenate(pieces[outcome])) for outcome in sorted(pieces)]
+
+
+def _binned(block: Occurrence, rates: Array, setting: int) -> Array:
+    """Rows of (setting, source, *AXES, *_SUMS)."""
+    if block.epsilon is None:  # the scenarios are bins already
+        row, rate = np.arange(len(rates)), rates.sum(axis=1)
+        mag, dist, eps = block.mag, block.dist, np.full(len(rates), np.nan)
+        eps_sum = eps
+    else:
+        row, eps, rate, eps_sum = _by_epsilon(block.epsilon, rates)
+        mag = np.round((bin_index(block.mag[row], MAG_BIN) + 0.5) * MAG_BIN, 6)
+        dist = (bin_index(block.dist[row], DIST_BIN) + 0.5) * DIST_BIN
+    labels = np.full(len(row), setting), block.source[row], mag, dist, eps
+    return np.column_stack([*labels, rate, rate * block.mag[row], rate * block.dist[row], eps_sum])[rate > 0]
+
+
+def _by_epsilon(epsilon: Array, rates: Array) -> tuple[Array, Array, Array, Array]:
+    """Row, bin centre, rate and rate x epsilon, for unit bins. A node across an edge is split."""
+    width = epsilon[:, 1:2] - epsilon[:, :1]
+    edges = np.arange(np.floor(epsilon.min()) - 1, np.ceil(epsilon.max()) + 2)
+    place = np.clip((edges - epsilon[:, :1]) / width + 0.5, 0, rates.shape[1])
+    column = np.minimum(place.astype(np.intp), rates.shape[1] - 1)
+
+    def between_edges(values: Array) -> Array:
+        through = np.take_along_axis(values.cumsum(axis=1), column, axis=1)
+        return np.diff(through - (column + 1 - place) * np.take_along_axis(values, column, axis=1)).ravel()
+
+    row, centre = np.meshgrid(np.arange(len(rates)), edges[:-1] + 0.5, indexing="ij")
+    return row.ravel(), centre.ravel(), between_edges(rates), between_edges(rates * epsilon)
+
+
+def _summed(rows: Array) -> pd.DataFrame:
+    labels = ["setting", "source", *AXES]
+    ids, count = group_ids(*np.round(np.nan_to_num(rows[:, : len(labels)], nan=-99) * 1e4).T)
+    merged = np.zeros((count, rows.shape[1]))
+    merged[ids] = rows
+    for column in range(len(labels), rows.shape[1]):
+        merged[:, column] = np.bincount(ids, rows[:, column], count)
+    return pd.DataFrame(merged, columns=[*labels, *_SUMS]).astype({"setting": int, "source": int})
+
+
+def bin_fractions(parts: pd.DataFrame) -> Iterator[tuple[Any, ...]]:
+    """Setting, magnitude, distance, epsilon and fraction."""
+    rates = parts.groupby(["setting", *AXES], dropna=False).rate.sum()
+    rates = rates[rates > 1e-12 * rates.sum()]  # rounding noise
+    for (setting, *centres), fraction in zip(rates.index, rates / rates.sum(), strict=True):
+        yield SETTINGS[setting], *centres, fraction
+
+
+def scenarios(parts: pd.DataFrame) -> Iterator[tuple[Any, ...]]:
+    """Setting, fraction, then the mean and the modal magnitude, distance and epsilon."""
+    groups = [(SETTINGS[setting], group) for setting, group in parts.groupby("setting")]
+    for name, group in [*groups, ("total", parts)]:
+        rate, *sums = group[_SUMS].to_numpy().sum(axis=0)
+        bins = group.groupby(AXES, dropna=False).rate.sum()
+        yield name, rate / parts.rate.sum(), *(total / rate for total in sums), *bins.index[bins.argmax()]
+
+
+def source_fractions(parts: pd.DataFrame, names: list[str]) -> Iterator[tuple[str, str, float]]:
+    """Source, setting and fraction, the largest first."""
+    rates = parts.groupby(["source", "setting"]).rate.sum().sort_values(ascending=False, kind="stable")
+    for (source, setting), fraction in zip(rates.index, rates / rates.sum(), strict=True):
+        yield names[source], SETTINGS[setting], fraction

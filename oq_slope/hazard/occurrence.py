@@ -1,0 +1,78 @@
+"""Occurrence rates: the one form to which every source of hazard is reduced."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Self
+
+import numpy as np
+
+from oq_slope.arrays import Array
+from oq_slope.hazard.measure import Measure
+from oq_slope.hazard.realizations import Realizations
+
+# Bins of the deaggregation. Ruptures are never pooled across their edges.
+MAG_BIN, DIST_BIN = 0.2, 10.0
+
+
+def bin_index(values: Array, width: float) -> Array:
+    """A value on an edge belongs to the bin above it, whatever its rounding."""
+    return np.floor(values / width + 1e-6).astype(np.int64)
+
+
+@dataclass(frozen=True)
+class Site:
+    id: int
+    lon: float  # NaN for a curve that names no place
+    lat: float
+    name: str = ""
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Arrays that share their first axis."""
+
+    def take(self, index: Array | slice) -> Self:
+        columns = {field.name: getattr(self, field.name) for field in fields(self)}
+        return replace(self, **{name: column[index] for name, column in columns.items() if column is not None})
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        names = [field.name for field in fields(cls) if getattr(parts[0], field.name) is not None]
+        return cls(**{name: np.concatenate([getattr(part, name) for part in parts]) for name in names})
+
+
+@dataclass(frozen=True)
+class Occurrence(Rows):
+    """For each earthquake scenario (row), the annual rate of ground motion at some nodes of LN_LEVELS."""
+
+    branch: Array  # [row]: a source group under one ground-motion model
+    source: Array  # [row]: index of the source's name
+    mag: Array  # [row]: NaN if unknown
+    dist: Array  # [row]: NaN if unknown
+    node: Array  # [row, column]
+    rate: Array  # [row, column]
+    epsilon: Array | None = None  # [row, column]
+    pgv_mean: Array | None = None  # [row, column]: ln PGV is normal, given the node's motion
+    pgv_sigma: Array | None = None  # [row, column or 1]
+
+
+class SiteHazard(ABC):
+    """Ground-motion hazard at one site."""
+
+    site: Site
+    settings: tuple[str, ...]
+    realizations: Realizations
+    source_names: Sequence[str] = ()
+
+    @abstractmethod
+    def covers(self, setting: str, period: float) -> bool:
+        """Whether this period is available for this setting."""
+
+    @abstractmethod
+    def occurrence(self, setting: str, measure: Measure) -> Iterator[Occurrence]:
+        """The rates, in blocks of modest size."""
+
+    def curve_ends(self, setting: str, measure: Measure) -> Iterator[Occurrence]:
+        """For tabulated hazard: the rate of exceeding the first level (branch 0) and the last (branch 1)."""
+        return iter(())

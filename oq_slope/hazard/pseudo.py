@@ -1,0 +1,90 @@
+"""The pseudo-probabilistic displacement: one scenario at the ground motion's return period (thesis 3.8.2)."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+import numpy as np
+
+from oq_slope.arrays import Array
+from oq_slope.hazard.convolution import cell_inputs
+from oq_slope.hazard.deaggregation import Kernels
+from oq_slope.hazard.measure import LN_LEVELS, STEP, Measure
+from oq_slope.hazard.occurrence import MAG_BIN, bin_index
+from oq_slope.hazard.rate_table import RateTable
+from oq_slope.hazard.slope_hazard import SlopeHazard
+from oq_slope.hazard.study import Slope, Term
+from oq_slope.models.base import evaluate
+
+
+def central_terms(terms: Iterable[Term], slope: Slope) -> list[Term]:
+    """The terms at the best-estimate Ts. The total hazard is wanted at each of their periods."""
+    return [term for term in terms if term.ts == slope.ts.central]
+
+
+def _exceeds(table: RateTable, level: float) -> Array:
+    """The part of each cell that lies above the level."""
+    return np.clip(np.log(table.motion / level) / STEP + 0.5, 0, 1)
+
+
+class GroundMotionHazard:
+    """The total mean hazard, at the period that carries most weight among the slope's models."""
+
+    def __init__(self, analysis: SlopeHazard) -> None:
+        self.analysis = analysis
+        self.terms = central_terms(analysis.terms, analysis.slope)
+        weights: Counter[float] = Counter()
+        for term in self.terms:
+            weights[term.measure.period] += round(term.model_weight * 1e6)
+        self.period = max(sorted(weights), key=lambda period: (self._covered(period), weights[period]))
+
+    def _covered(self, period: float) -> bool:
+        return all(self.analysis.hazard.covers(setting, period) for setting in self.analysis.hazard.settings)
+
+    def _tables(self, period: float) -> dict[str, RateTable]:
+        measure = Measure(period, self.analysis.slope.amplification)
+        return {setting: self.analysis.tables.mean(setting, measure) for setting in self.analysis.hazard.settings}
+
+    def level(self, period: float, return_period: float) -> float:
+        """The acceleration with this return period: 0 if earthquakes are rarer, NaN if a setting lacks the period."""
+        if not self._covered(period):
+            return np.nan
+        rates = np.zeros(len(LN_LEVELS))
+        for table in self._tables(period).values():
+            rates += np.bincount(table.position % len(LN_LEVELS), table.rates[0], len(LN_LEVELS))
+        above = np.maximum(rates[::-1].cumsum(), 1e-300)
+        if above[-1] <= 1 / return_period:
+            return 0.0
+        return float(np.exp(np.interp(-np.log(return_period), np.log(above), LN_LEVELS[::-1] - STEP / 2)))
+
+    def kernels(self, levels: Iterable[float]) -> Kernels:
+        return {
+            (setting, table.measure): np.column_stack([_exceeds(table, level) for level in levels])
+            for setting, table in self._tables(self.period).items()
+        }
+
+    def pseudo_probabilistic(self, return_period: float) -> float:
+        """The median displacement for the dominant setting's modal magnitude, averaged over its models."""
+        level = self.level(self.period, return_period)
+        if not level > 0:
+            return level
+        tables = self._tables(self.period)
+        rates = {setting: table.rates[0] * _exceeds(table, level) for setting, table in tables.items()}
+        dominant = max(rates, key=lambda setting: rates[setting].sum())
+        bins = bin_index(np.nan_to_num(tables[dominant].mag), MAG_BIN)
+        modal_bin = int(np.bincount(bins, rates[dominant]).argmax())
+        terms = [term for term in self.terms if term.setting == dominant]
+        return sum(term.model_weight * self._median(term, return_period, modal_bin) for term in terms)
+
+    def _median(self, term: Term, return_period: float, modal_bin: int) -> float:
+        level = self.level(term.measure.period, return_period)
+        if not level > 0:
+            return level
+        table = self.analysis.tables.mean(term.setting, term.measure)
+        # Magnitude, Tm and PGV are those of the modal bin's cells at the design level.
+        weights = table.rates[0] / (1e-3 + np.log(table.motion / level) ** 2) ** 3
+        in_bin = bin_index(np.nan_to_num(table.mag), MAG_BIN) == modal_bin
+        weights = weights * in_bin if weights @ in_bin > 0 else weights
+        inputs = cell_inputs(table, term, self.analysis.slope.ky.mean) | {"sa": level, "pga": level}
+        for name in {"mag", "tm", "pgv"} & set(term.model.inputs):
+            inputs[name] = np.exp(np.average(np.log(np.broadcast_to(inputs[name], weights.shape)), weights=weights))
+        return float(evaluate(term.model, inputs).quantile(0.5))

@@ -1,0 +1,125 @@
+"""Occurrence rates summed over everything that a displacement model cannot tell apart."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from oq_slope.arrays import Array
+from oq_slope.hazard.measure import LN_LEVELS, Measure, pgv_quadrature
+from oq_slope.hazard.occurrence import Occurrence
+
+NEGLIGIBLE_RATE = 1e-15  # per year and cell; results are not reported below 1e-9
+
+# A scenario is shared linearly between its two nearest nodes. A `scenario key` packs the two node numbers.
+_MAG_STEP, _DIST_STEP = 0.05, 10.0
+_DIST_NODES = 10_000
+_VECTOR_ROWS = 32  # keeps the [row, column, PGV] arrays in the processor's cache
+
+
+@dataclass(frozen=True)
+class RateTable:
+    """`rates[row, cell]`: a row is a branch; a cell is one magnitude, distance, Sa and PGV."""
+
+    measure: Measure
+    branches: Array
+    rates: Array
+    mag: Array
+    dist: Array
+    motion: Array
+    pgv: Array
+    keys: Array  # the scenario keys, sorted
+    position: Array  # of each cell in the flattened [scenario key, Sa node, PGV node] array
+
+    def combined(self, branch_weights: Array) -> "RateTable":
+        """The weighted sum of the branches, as a table of one row."""
+        return replace(self, branches=np.zeros(1, int), rates=(branch_weights[self.branches] @ self.rates)[None])
+
+    def unfold(self, values: Array) -> Array:
+        """Lay out [cell, n] values as [n, scenario key, Sa node, PGV node]."""
+        shape = (len(self.keys), len(LN_LEVELS), len(_pgv_nodes(self.measure)))
+        dense = np.zeros((values.shape[1], int(np.prod(shape))))
+        dense[:, self.position] = values.T
+        return dense.reshape(values.shape[1], *shape)
+
+
+def _pgv_nodes(measure: Measure) -> Array:
+    return pgv_quadrature(measure.pgv_breaks)[0] if measure.is_vector else np.array([np.nan])
+
+
+def _between_nodes(block: Occurrence, values: Array, step: float) -> tuple[Occurrence, Array, Array]:
+    """Split rows that lie between nodes. Returns them, their nodes (0: unknown) and their original rows."""
+    place = np.round(np.nan_to_num(values / step, nan=-1.0), 6) + 1
+    lower = np.floor(place).astype(np.int64)
+    upper_share = place - lower
+    rows, split = np.arange(len(place)), np.flatnonzero(upper_share)
+    if not len(split):
+        return block, lower, rows
+    rows = np.concatenate([rows, split])
+    block = block.take(rows)
+    shares = np.concatenate([1 - upper_share, upper_share[split]])
+    return replace(block, rate=block.rate * shares[:, None]), np.concatenate([lower, lower[split] + 1]), rows
+
+
+def _pgv_shares(block: Occurrence, measure: Measure) -> Array:
+    assert block.pgv_mean is not None and block.pgv_sigma is not None
+    nodes, widths = pgv_quadrature(measure.pgv_breaks)
+    shares = nodes - np.clip(block.pgv_mean, nodes[0], nodes[-1])[..., None]
+    shares *= shares
+    shares *= -0.5 / np.maximum(block.pgv_sigma, 0.05)[..., None] ** 2
+    np.exp(np.maximum(shares, -60, out=shares), out=shares)  # the floor avoids slow subnormal numbers
+    shares *= widths
+    shares /= shares.sum(axis=-1, keepdims=True)
+    return shares
+
+
+def placed(blocks: Iterable[Occurrence], measure: Measure) -> Iterator[tuple[Occurrence, Array, Array | None]]:
+    """Rows with their scenario keys and, for a vector measure, their shares by PGV node."""
+    for block in blocks:
+        block, mag_node, _ = _between_nodes(block, block.mag, _MAG_STEP)
+        key = mag_node * _DIST_NODES
+        if measure.by_distance:
+            block, dist_node, rows = _between_nodes(block, block.dist, _DIST_STEP)
+            key = key[rows] + dist_node
+        if not measure.is_vector:
+            yield block, key, None
+            continue
+        order = np.lexsort((key, block.branch))
+        for start in range(0, len(key), _VECTOR_ROWS):
+            rows = order[start : start + _VECTOR_ROWS]
+            piece = block.take(rows)
+            yield piece, key[rows], _pgv_shares(piece, measure)
+
+
+def tabulate(blocks: Iterable[Occurrence], measure: Measure) -> RateTable:
+    ln_pgv = _pgv_nodes(measure)
+    size = len(LN_LEVELS) * len(ln_pgv)
+    sums: dict[tuple[int, int], Array] = {}
+    for block, key, pgv_shares in placed(blocks, measure):
+        pairs, pair = np.unique(block.branch.astype(np.int64) << 32 | key, return_inverse=True)
+        cell, rate = pair[:, None] * len(LN_LEVELS) + block.node, block.rate
+        if pgv_shares is not None:
+            cell, rate = cell[..., None] * len(ln_pgv) + np.arange(len(ln_pgv)), rate[..., None] * pgv_shares
+        totals = np.bincount(cell.ravel(), rate.ravel(), len(pairs) * size).reshape(len(pairs), size)
+        for packed, total in zip(pairs.tolist(), totals, strict=True):
+            label = divmod(packed, 1 << 32)
+            sums[label] = sums.get(label, 0.0) + total
+
+    branches, keys = (np.unique(np.array([label[axis] for label in sums], int)) for axis in (0, 1))
+    occupied = np.zeros((len(keys), size), bool)
+    for (_, scenario), total in sums.items():
+        occupied[keys.searchsorted(scenario)] |= total > NEGLIGIBLE_RATE
+    position = np.flatnonzero(occupied)
+    starts = position.searchsorted(size * np.arange(len(keys) + 1))
+    rates = np.zeros((len(branches), len(position)))
+    for (branch, scenario), total in sums.items():
+        slot = keys.searchsorted(scenario)
+        rates[branches.searchsorted(branch), starts[slot] : starts[slot + 1]] = total[occupied[slot]]
+
+    slots, within = np.divmod(position, size)
+    mag_node, dist_node = np.divmod(keys[slots], _DIST_NODES)
+    node, pgv_node = np.divmod(within, len(ln_pgv))
+    mag = np.where(mag_node, (mag_node - 1) * _MAG_STEP, np.nan)
+    dist = np.where(dist_node, (dist_node - 1) * _DIST_STEP, np.nan)
+    motion, pgv = np.exp(LN_LEVELS)[node], np.exp(ln_pgv)[pgv_node]
+    return RateTable(measure, branches, rates, mag, dist, motion, pgv, keys, position)

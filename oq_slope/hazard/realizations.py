@@ -1,0 +1,49 @@
+"""The hazard logic tree: which branches add up to each realization, and with what weight."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from oq_slope.arrays import Array
+
+
+@dataclass(frozen=True)
+class Node:
+    """One choice in the tree, such as the ground-motion model of a tectonic region type."""
+
+    name: str
+    labels: tuple[str, ...]
+    choice: Array  # [realization]: index of the label
+
+
+@dataclass(frozen=True)
+class Realizations:
+    membership: sparse.csr_matrix  # [realization, branch], 0 or 1
+    base_weights: Array
+    # Where weights depend on the measure: by setting and period, a factor on each realization's base weight.
+    factors: Mapping[str, Mapping[float, Array]] = field(default_factory=dict)
+    nodes: tuple[Node, ...] = ()
+
+    @classmethod
+    def mean_only(cls) -> Self:
+        return cls(sparse.csr_matrix(np.ones((1, 1))), np.ones(1))
+
+    def __len__(self) -> int:
+        return len(self.base_weights)
+
+    def weights(self, periods: Mapping[str, float] | float) -> Array:
+        """Each realization's weight when the settings are taken at these periods."""
+        weights = self.base_weights
+        for setting, by_period in self.factors.items():
+            weights = weights * by_period[periods[setting] if isinstance(periods, Mapping) else periods]
+        return weights / weights.sum()
+
+    def branch_weights(self, period: float, among: Array | None = None) -> Array:
+        """Each branch's weight in the mean, optionally over some realizations only."""
+        weights = self.weights(period)
+        if among is not None:
+            weights = weights * among / (weights @ among)
+        return self.membership.T @ weights

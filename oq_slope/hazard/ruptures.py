@@ -1,0 +1,118 @@
+"""Occurrence rates from ruptures, each with a truncated lognormal ground motion."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr
+
+from oq_slope.arrays import Array, group_ids
+from oq_slope.hazard.measure import LN_LEVELS, STEP, Measure
+from oq_slope.hazard.occurrence import DIST_BIN, Occurrence, Rows, Site, SiteHazard, bin_index
+from oq_slope.hazard.realizations import Realizations
+
+# Ruptures that agree within these widths are pooled. The pool keeps their rate, mean and variance.
+_POOL_WIDTHS = {"mag": 0.05, "mean": 0.05, "sigma": 0.02, "pgv_mean": 0.1, "pgv_sigma": 0.05}
+_WIDEST_TRUNCATION = 6.5  # the tail beyond holds 4e-11 of the rate
+_BLOCK_ROWS = 500
+
+
+@dataclass(frozen=True)
+class Motions(Rows):
+    """Ruptures as seen from a site through a ground-motion model: annual rate, and moments of ln Sa."""
+
+    site: Array
+    branch: Array
+    source: Array
+    rate: Array
+    mag: Array
+    dist: Array
+    mean: Array
+    sigma: Array
+    pgv_mean: Array | None = None
+    pgv_sigma: Array | None = None
+
+    def pooled(self, by_distance: bool) -> "Motions":
+        keys = [self.site, self.branch, self.source]
+        for name, width in _POOL_WIDTHS.items():
+            if (column := getattr(self, name)) is not None:
+                keys.append(bin_index(column, width))
+        if by_distance:
+            keys.append(bin_index(self.dist, DIST_BIN))
+        pool, count = group_ids(*keys)
+        rate = np.bincount(pool, self.rate, count)
+        member = np.empty(count, np.intp)
+        member[pool] = np.arange(len(pool))
+
+        def average(values: Array) -> Array:
+            return np.bincount(pool, self.rate * values, count) / rate
+
+        def moments(mean: Array, sigma: Array) -> tuple[Array, Array]:
+            centre = average(mean)
+            return centre, np.sqrt(average(sigma**2 + (mean - centre[pool]) ** 2))
+
+        pgv: Sequence[Array] = ()
+        if self.pgv_mean is not None and self.pgv_sigma is not None:
+            pgv = moments(self.pgv_mean, self.pgv_sigma)
+        labels = self.site[member], self.branch[member], self.source[member]
+        return Motions(*labels, rate, average(self.mag), average(self.dist), *moments(self.mean, self.sigma), *pgv)
+
+
+def exceedance(motions: Motions, ln_levels: Array, truncation: float) -> Array:
+    """The annual rate at which each row exceeds each level, with no grid in between: [row, level]."""
+    tail = ndtr(-max(truncation, 1e-9))
+    z = (motions.mean[:, None] - ln_levels) / motions.sigma[:, None]
+    return motions.rate[:, None] * np.clip((ndtr(z) - tail) / (1 - 2 * tail), 0, 1)
+
+
+def _node_shares(mean: Array, sigma: Array, truncation: float) -> tuple[Array, Array]:
+    """Spread truncated normal variables over the grid, each value shared between its two nearest nodes.
+
+    Those shares are the second differences of E[max(Y - y, 0)]. They keep the mean however narrow the
+    distribution is, and add STEP**2 / 6 to the variance, which is taken off beforehand.
+    """
+    limit = float(np.clip(truncation, 1e-4, _WIDEST_TRUNCATION))
+    sigma = np.sqrt(np.maximum(sigma**2 - STEP**2 / 6, sigma**2 / 2))[:, None]
+    reach = int(np.ceil(limit * sigma.max() / STEP)) + 1
+    node = np.floor((mean - LN_LEVELS[0]) / STEP).astype(np.intp)[:, None] + np.arange(-reach, reach + 2)
+    z = (LN_LEVELS[0] + STEP * node - mean[:, None]) / sigma
+    inside = np.clip(z, -limit, limit)
+    density = (np.exp(-(inside**2) / 2) - np.exp(-(limit**2) / 2)) / np.sqrt(2 * np.pi)
+    tail = ndtr(-limit)
+    overshoot = (density - inside * (ndtr(-inside) - tail)) / (1 - 2 * tail) + np.maximum(inside - z, 0)
+    return node[:, 1:-1], np.maximum(np.diff(overshoot, 2) * (sigma / STEP), 0)
+
+
+@dataclass(frozen=True)
+class RuptureHazard(SiteHazard):
+    site: Site
+    settings: tuple[str, ...]
+    realizations: Realizations
+    motions: Mapping[tuple[str, float], Motions | None]  # by setting and period; None if no rupture is in reach
+    truncation: float
+    source_names: Sequence[str] = ()
+
+    def covers(self, setting: str, period: float) -> bool:
+        return (setting, period) in self.motions
+
+    def occurrence(self, setting: str, measure: Measure) -> Iterator[Occurrence]:
+        motions = self.motions[setting, measure.period]
+        if motions is not None:
+            for start in range(0, len(motions.rate), _BLOCK_ROWS):
+                yield self._spread(motions.take(slice(start, start + _BLOCK_ROWS)), measure)
+
+    def _spread(self, rows: Motions, measure: Measure) -> Occurrence:
+        shift = np.log(measure.amplification)
+        node, shares = _node_shares(rows.mean + shift, rows.sigma, self.truncation)
+        epsilon = (LN_LEVELS[0] - shift + STEP * node - rows.mean[:, None]) / rows.sigma[:, None]
+        pgv: Sequence[Array] = ()
+        if measure.rho is not None:
+            assert rows.pgv_mean is not None and rows.pgv_sigma is not None
+            sigma = rows.pgv_sigma[:, None]
+            pgv = (
+                rows.pgv_mean[:, None] + shift + measure.rho * sigma * epsilon,
+                sigma * np.sqrt(1 - measure.rho**2),
+            )
+        node = np.clip(node, 0, len(LN_LEVELS) - 1)
+        rate = rows.rate[:, None] * shares
+        return Occurrence(rows.branch, rows.source, rows.mag, rows.dist, node, rate, epsilon, *pgv)

@@ -1,0 +1,109 @@
+"""One slope at one site: the convolution of each term, and their weighted sums."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from oq_slope.arrays import Array
+from oq_slope.hazard.convolution import convolve
+from oq_slope.hazard.design import DISPLACEMENTS
+from oq_slope.hazard.measure import Measure
+from oq_slope.hazard.occurrence import SiteHazard
+from oq_slope.hazard.rate_table import RateTable, tabulate
+from oq_slope.hazard.study import Branches, Slope, Study, Term, lowest_ky, threshold_cm
+from oq_slope.models.base import SETTINGS
+
+
+class SiteTables:
+    """A site's tables of rates, each built once for all the slopes there."""
+
+    def __init__(self, hazard: SiteHazard) -> None:
+        self.hazard = hazard
+        self._tables: dict[tuple[str, Measure], tuple[RateTable, RateTable]] = {}
+
+    def _both(self, setting: str, measure: Measure) -> tuple[RateTable, RateTable]:
+        if (setting, measure) not in self._tables:
+            table = tabulate(self.hazard.occurrence(setting, measure), measure)
+            weights = self.hazard.realizations.branch_weights(measure.period)
+            self._tables[setting, measure] = table, table.combined(weights)
+        return self._tables[setting, measure]
+
+    def by_branch(self, setting: str, measure: Measure) -> RateTable:
+        return self._both(setting, measure)[0]
+
+    def mean(self, setting: str, measure: Measure) -> RateTable:
+        return self._both(setting, measure)[1]
+
+
+class SlopeHazard:
+    def __init__(self, tables: SiteTables, slope: Slope, study: Study) -> None:
+        self.tables, self.slope, self.study = tables, slope, study
+        self.hazard = tables.hazard
+        self.realizations = self.hazard.realizations
+        self.terms = study.terms(slope, self.hazard.settings)
+        self.lowest_ky = lowest_ky(self.terms)
+        self.threshold_cm = threshold_cm(self.terms)
+        self.displacements = np.concatenate([DISPLACEMENTS, study.displacements])
+
+    @cached_property
+    def has_hazard(self) -> bool:
+        return any(self.tables.mean(term.setting, term.measure).rates.any() for term in self.terms)
+
+    @cached_property
+    def branch_rates(self) -> list[Array]:
+        """For each term: [ky, branch of the hazard, displacement]. Any realization is a sum of these."""
+        all_rates = []
+        for term in self.terms:
+            table = self.tables.by_branch(term.setting, term.measure)
+            shape = (
+                len(self.slope.ky.values),
+                self.realizations.membership.shape[1],
+                len(self.displacements),
+            )
+            rates = np.zeros(shape)
+            for index, ky in enumerate(self.slope.ky.values):
+                rates[index, table.branches] = convolve(table, term, ky, self.displacements)
+            all_rates.append(rates)
+        return all_rates
+
+    def term_means(self, among: Array | None = None) -> Iterator[tuple[Term, Array]]:
+        """Each term's [ky, displacement] rates, averaged over all realizations or some."""
+        for term, rates in zip(self.terms, self.branch_rates, strict=True):
+            yield term, self.realizations.branch_weights(term.measure.period, among) @ rates
+
+    @cached_property
+    def mean_curves(self) -> Array:
+        """[setting, displacement]."""
+        curves = np.zeros((len(SETTINGS), len(self.displacements)))
+        for term, rates in self.term_means():
+            curves[SETTINGS.index(term.setting)] += term.weight * (self.slope.ky.weights @ rates)
+        return curves
+
+    def rates_for(self, ky: float, displacements: Array) -> Array:
+        """The mean total rate of exceedance if the slope had this ky."""
+        total = np.zeros(len(displacements))
+        for term in self.terms:
+            total += term.weight * convolve(self.tables.mean(term.setting, term.measure), term, ky, displacements)[0]
+        return total
+
+    @cached_property
+    def _end_tables(self) -> list[tuple[Term, RateTable]]:
+        ends = ((t, tabulate(self.hazard.curve_ends(t.setting, t.measure), t.measure)) for t in self.terms)
+        return [(term, table) for term, table in ends if len(table.branches)]
+
+    def end_shares(self, ky: Branches, displacement: float, return_period: float) -> Array | None:
+        """How much hangs on the ends of tabulated hazard curves, as shares of 1 / return period.
+
+        The three are: sliding at the first level, sliding at the last level, and the motions beyond the
+        last level that would add to the result if they were strong enough.
+        """
+        if not self._end_tables:
+            return None
+        sliding, occurring = np.zeros(2), np.zeros(2)
+        for term, table in self._end_tables:
+            occurring[table.branches] += term.weight * table.rates.sum(axis=1)
+            for value, weight in ky.items():
+                rates = convolve(table, term, value, np.array([displacement]))
+                sliding[table.branches] += term.weight * weight * rates[:, 0]
+        return np.array([*sliding, max(occurring[1] - sliding[1], 0)]) * return_period

@@ -1,0 +1,126 @@
+"""What to compute: slopes, their branches, and the models that apply to each setting."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from oq_slope.hazard.measure import Measure
+from oq_slope.models.base import Model, motion_period, turning_ky
+from oq_slope.models.correlation import Correlation
+
+
+@dataclass(frozen=True)
+class Branches:
+    """Alternative values of one quantity. The weights sum to 1."""
+
+    values: tuple[float, ...]
+    weights: tuple[float, ...]
+
+    @classmethod
+    def single(cls, value: float) -> Self:
+        return cls((value,), (1.0,))
+
+    @classmethod
+    def lognormal(cls, mean: float, cov: float) -> Self:
+        """Three values, equally spaced in the logarithm, with exactly this mean and cov.
+
+        With Gauss-Hermite weights and values (1/q, 1, q), 1 + cov^2 = 3 (1 + 2c^2) / (2 + c)^2,
+        where c = (q + 1/q) / 2.
+        """
+        if cov == 0:
+            return cls.single(mean)
+        moment = 1 + cov**2
+        c = (2 * moment + math.sqrt(27 * moment - 18)) / (6 - moment)
+        q = c + math.sqrt(max(c * c - 1, 0))
+        middle = 3 * mean / (2 + c)
+        return cls((middle / q, middle, middle * q), (1 / 6, 2 / 3, 1 / 6))
+
+    def items(self) -> list[tuple[float, float]]:
+        return list(zip(self.values, self.weights, strict=True))
+
+    @property
+    def mean(self) -> float:
+        return float(np.dot(self.values, self.weights))
+
+    @property
+    def central(self) -> float:
+        """The branch nearest to the mean."""
+        return min(self.values, key=lambda value: abs(value - self.mean))
+
+
+@dataclass(frozen=True)
+class Slope:
+    name: str
+    ky: Branches  # 0 or less: statically unstable
+    ts: Branches
+    amplification: float = 1.0
+    tm: float | None = None
+
+
+@dataclass(frozen=True)
+class Term:
+    """One model at one Ts in one setting. The mean hazard is the weighted sum of the terms."""
+
+    setting: str
+    model: Model
+    model_weight: float
+    ts: float
+    ts_weight: float
+    tm: float | None
+    measure: Measure
+
+    @property
+    def weight(self) -> float:
+        return self.model_weight * self.ts_weight
+
+
+@dataclass(frozen=True)
+class MapRequest:
+    """A slope whose ky is left open, and the displacements whose rates are mapped."""
+
+    slope: Slope
+    displacements: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Study:
+    models: Mapping[str, tuple[tuple[Model, float], ...]]
+    correlations: Mapping[str, Correlation]
+    return_periods: tuple[float, ...]
+    displacements: tuple[float, ...]
+    quantiles: tuple[float, ...]
+    allowable: tuple[float, ...]
+    deaggregate: bool
+    max_branches: int
+    seed: int
+    map: MapRequest | None = None
+
+    def terms(self, slope: Slope, settings: Iterable[str]) -> list[Term]:
+        return [
+            Term(setting, model, weight, ts, ts_weight, slope.tm, self._measure(slope, setting, model, ts))
+            for setting in settings
+            for ts, ts_weight in slope.ts.items()
+            for model, weight in self.models[setting]
+        ]
+
+    def _measure(self, slope: Slope, setting: str, model: Model, ts: float) -> Measure:
+        period = motion_period(model, ts)
+        by_distance = "tm" in model.inputs and slope.tm is None
+        if "pgv" not in model.inputs:
+            return Measure(period, slope.amplification, by_distance=by_distance)
+        # One set of breaks lets the setting's vector models share their table of rates.
+        breaks = tuple(sorted({value for other, _ in self.models[setting] for value in other.pgv_breaks}))
+        return Measure(period, slope.amplification, self.correlations[setting](period), breaks, by_distance)
+
+
+def lowest_ky(terms: Iterable[Term]) -> float:
+    """The highest turning point among the terms, at an acceleration of 1 g."""
+    return max(float(turning_ky(term.model, term.ts)) for term in terms)
+
+
+def threshold_cm(terms: Iterable[Term]) -> float:
+    """The displacement below which all the terms' models call it negligible."""
+    return min(term.model.threshold_cm for term in terms)

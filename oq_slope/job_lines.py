@@ -1,0 +1,42 @@
+"""The job.ini lines that a hazard analyst needs in order to serve a slope file."""
+
+import numpy as np
+
+from oq_slope.config.load import Config
+from oq_slope.hazard.measure import PGV, imt_name
+from oq_slope.models.base import motion_period
+
+# Narrow near the site, where a wide bin would hide the correlation of Sa and PGV.
+DISTANCE_EDGES_KM = (0, 3, 6, 10, 15, 20, 27, 35, 45, 60, 80, 105, 140, 200, 300)
+LADDER = np.geomspace(0.5, 1e-6, 20)
+
+
+def needed_periods(config: Config) -> list[float]:
+    models = [model for choices in config.models.values() for model, _ in choices]
+    all_ts = {ts for slope in config.slopes for ts in slope.ts.values}
+    all_ts |= set(config.keys.map.ts.values if config.keys.map else ())
+    periods = sorted({motion_period(model, ts) for model in models for ts in all_ts})
+    return [*periods, PGV] if any("pgv" in model.inputs for model in models) else periods
+
+
+def step_lines(config: Config) -> list[str]:
+    name = config.file.name if config.file else "slope.toml"
+    return ["postproc_func = slope.main", f"postproc_args = {{'config': {name!r}}}"]
+
+
+def disaggregation_lines(config: Config) -> list[str]:
+    levels = ",\n    ".join(
+        f'"{imt_name(period)}": logscale({"0.05, 600" if period == PGV else "0.001, 8"}, 50)'
+        for period in needed_periods(config)
+    )
+    return [
+        "calculation_mode = disaggregation",
+        "investigation_time = 1",
+        f"intensity_measure_types_and_levels = {{\n    {levels}}}",
+        "poes_disagg = " + " ".join(f"{poe:.3g}" for poe in LADDER),
+        "mag_bin_width = 0.2",
+        f"disagg_bin_edges = {{'dist': {list(DISTANCE_EDGES_KM)}}}",
+        "coordinate_bin_width = 10",
+        "num_epsilon_bins = 1",
+        "disagg_outputs = TRT_Mag_Dist",
+    ]

@@ -1,0 +1,22 @@
+"""Sizes past which input is refused. All lie well above real use; docs/method.md lists them."""
+
+from oq_slope.errors import InputError
+
+SLOPE_FILE_BYTES = 5_000_000
+TEXT_FILE_BYTES = 100_000_000
+TABLE_CELLS = 10_000_000
+ARCHIVE_FILES = 20_000
+ARCHIVE_BYTES = 2_000_000_000
+CURVE_LEVELS = 1_000
+DISAGGREGATION_BINS = 50_000
+DISPLACEMENT_LEVELS = 200
+LIST_LENGTH = 25  # return periods, quantiles, allowable displacements, values of ky or Ts
+SLOPE_BRANCHES = 2_000  # ky x Ts x displacement models
+TREE_BRANCHES = 200_000  # the most that `max_branches` may ask for
+SLOPES = 100_000
+RASTER_CELLS = 2_000_000_000
+
+
+def enforce(count: float, limit: int, what: str, fix: str) -> None:
+    if count > limit:
+        raise InputError(f"{count:,.0f} {what}; the limit is {limit:,}. {fix}")

@@ -1,0 +1,1 @@
+"""The methods that work from tabulated hazard. The `ruptures` method is in `engine`."""

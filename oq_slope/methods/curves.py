@@ -1,0 +1,105 @@
+"""The `curves` method: a hazard curve for each setting, with magnitudes from the slope file."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from oq_slope.config.load import Config
+from oq_slope.config.plan import Plan, SiteKy, make_plan
+from oq_slope.errors import InputError, located
+from oq_slope.hazard.curve import BinnedCurve, Curve, add_curves
+from oq_slope.hazard.measure import imt_name, parse_imt
+from oq_slope.hazard.occurrence import Site
+from oq_slope.hazard.study import Branches
+from oq_slope.hazard.tabulated import TabulatedHazard
+from oq_slope.methods.tabulated import check_tabulated, site_hazard
+from oq_slope.models.base import SETTINGS
+from oq_slope.readers.curves import CurveSet, parse_curves
+from oq_slope.readers.text import read_text
+from oq_slope.record import Record
+
+CurveSets = Mapping[str, Mapping[float, Sequence[CurveSet]]]  # by setting and period: files that add up
+
+
+def listed_curves(config: Config, record: Record) -> CurveSets:
+    """The files that the slope file lists as [[curve]]."""
+    sets: dict[str, dict[float, list[CurveSet]]] = defaultdict(lambda: defaultdict(list))
+    seen = set()
+    for number, entry in enumerate(config.keys.curve, 1):
+        path, place = config.path(entry.file), f"{config.name}: curve[{number}]"
+        curve_set = parse_curves(read_text(path, record), str(path), record)
+        named = [imt for imt in (entry.imt, curve_set.imt) if imt]
+        if not named:
+            raise InputError(
+                f'{place}: {entry.file} does not say which measure it holds. Add one like imt = "SA(1.0)".'
+            )
+        periods = [parse_imt(imt) for imt in named]
+        if periods[0] is None or periods[-1] is None:
+            raise InputError(f"{place}: the displacement models need PGA or SA(T), not {named[periods.index(None)]}.")
+        if periods[0] != periods[-1]:
+            raise InputError(f"{place}: imt is {named[0]}, but {entry.file} holds {named[-1]}. Correct or remove imt.")
+        if path.resolve() in seen:
+            raise InputError(f"{place}: {entry.file} is listed twice, and would count twice. Remove one.")
+        seen.add(path.resolve())
+        sets[entry.setting][periods[0]].append(curve_set)
+    for setting, by_period in sets.items():
+        if len({len(files) for files in by_period.values()}) > 1:
+            counts = ", ".join(f"{len(files)} for {imt_name(period)}" for period, files in by_period.items())
+            record.warn(f"The {setting} measures have different numbers of files ({counts}). Is one missing?")
+    return sets
+
+
+def prepare(
+    name: str, sets: CurveSets, config: Config, record: Record, site_ky: SiteKy | None = None
+) -> tuple[Plan, list[TabulatedHazard]]:
+    files = [one for by_period in sets.values() for group in by_period.values() for one in group]
+    sites = max(files, key=lambda one: (not np.isnan(one.sites[0].lon), len(one.sites))).sites
+    plan = make_plan(config, sites, [setting for setting in SETTINGS if setting in sets], record, site_ky=site_ky)
+    check_tabulated(config, plan, "curves", has_distance=False)
+    magnitudes = {setting: _magnitudes(config, setting, record) for setting in plan.settings}
+    for setting in (config.keys.models.keys() | config.keys.magnitudes.keys()) - set(plan.settings):
+        record.warn(f"{config.name} names {setting}, but there is no {setting} hazard curve: it adds nothing.")
+    hazards = []
+    for site in plan.sites:
+        spectra: dict[str, dict[float, BinnedCurve]] = defaultdict(dict)
+        for setting in plan.settings:
+            mags = magnitudes[setting]
+            bins = (
+                np.full(len(mags.values), setting),
+                np.array(mags.values),
+                np.full(len(mags.values), np.nan),
+            )
+            for period, group in sets[setting].items():
+                parts = [_site_curve(one, site, len(plan.sites), record) for one in group]
+                with located(f"{name}, {setting} {imt_name(period)}"):
+                    total = add_curves(parts)
+                spectra[setting][period] = BinnedCurve(total, *bins, np.zeros(1), np.array(mags.weights)[:, None])
+        hazards.append(site_hazard(name, site, spectra, plan, record))
+    return plan, hazards
+
+
+def _site_curve(curve_set: CurveSet, site: Site, site_count: int, record: Record) -> Curve:
+    if np.isnan(curve_set.sites[0].lon):
+        if site_count > 1:
+            raise InputError(
+                f"{curve_set.name} is one site's curve, but other files hold several. Give the slope a site."
+            )
+        return curve_set.curve(0, record)
+    if (index := curve_set.index_of(site)) is None:
+        raise InputError(f"{curve_set.name} has no row for ({site.lon:g}, {site.lat:g}). Use files of the same sites.")
+    return curve_set.curve(index, record)
+
+
+def _magnitudes(config: Config, setting: str, record: Record) -> Branches:
+    if given := config.keys.magnitudes.get(setting):
+        listed = ", ".join(f"M {mag:g} ({weight:.0%})" for mag, weight in given.items())
+        record.note(f"At every level of shaking, {setting} earthquakes are taken as {listed}.")
+        return given
+    for model, _ in config.models[setting]:
+        if "mag" in model.inputs:
+            raise InputError(
+                f"{config.name}: {model.name} needs a magnitude, which hazard curves do not give. Add the one that "
+                f"controls the hazard, for example:\n    [magnitudes]\n    {setting} = 7.0"
+            )
+    return Branches.single(np.nan)

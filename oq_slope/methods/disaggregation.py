@@ -1,0 +1,142 @@
+"""The `disaggregation` method: each bin's own hazard curve, from a ladder of disaggregated levels."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from oq_slope.arrays import Array
+from oq_slope.config.load import Config
+from oq_slope.config.plan import Plan, SiteKy, make_plan
+from oq_slope.config.regions import settings_of
+from oq_slope.errors import InputError
+from oq_slope.hazard.curve import BinnedCurve, Curve
+from oq_slope.hazard.measure import imt_name, parse_imt
+from oq_slope.hazard.tabulated import TabulatedHazard
+from oq_slope.methods.ladder import binned_curve
+from oq_slope.methods.tabulated import check_tabulated, site_hazard
+from oq_slope.models.base import SETTINGS
+from oq_slope.readers.disaggregation import Bin, Rung
+from oq_slope.readers.published import ASK_FOR_BINS, Disaggregation, Published
+from oq_slope.record import Record
+
+_WIDE_NEAR_BIN_KM = 8.0
+_WIDE_MAG_BIN = 0.5
+
+
+def prepare(
+    published: Published, config: Config, record: Record, site_ky: SiteKy | None = None
+) -> tuple[Plan, list[TabulatedHazard]]:
+    by_id = {one.site.id: one for one in published.disaggregations}
+    sites = [one.site for one in by_id.values()]
+    # The sites are needed before the settings are known, and only those with a slope are read.
+    wanted = make_plan(config, sites, SETTINGS[:1], Record(), site_ky=site_ky).sites
+    rungs = {site.id: by_id[site.id].read() for site in wanted}
+    bins = sorted({key for site_rungs in rungs.values() for rung in site_rungs for key in rung.bins})
+    settings = _settings(published, [by_id[site.id] for site in wanted], rungs, config, record)
+    bins = [key for key in bins if key[0] in settings]
+    present = [setting for setting in SETTINGS if setting in settings.values()]
+    plan = make_plan(config, sites, present, record, site_ky=site_ky)
+    setting = np.array([settings[region] for region, _, _ in bins])
+    mag, dist = (np.array([key[axis] for key in bins], float) for axis in (1, 2))
+    dist[dist < 0] = np.nan
+    check_tabulated(config, plan, "disaggregation", has_distance=not np.isnan(dist).any())
+    _describe_bins(mag, dist, plan, config, record)
+
+    hazards = []
+    for site in plan.sites:
+        by_period = defaultdict(list)
+        for rung in rungs[site.id]:
+            if (period := parse_imt(rung.imt)) is not None:
+                by_period[period].append(rung)
+        spectrum = _Spectrum(published, by_id[site.id], by_period, bins, (setting, mag, dist), record)
+        hazards.append(site_hazard(published.name, site, dict.fromkeys(present, spectrum), plan, record))
+    return plan, hazards
+
+
+class _Spectrum(Mapping[float, BinnedCurve]):
+    """Built period by period on use, so that a flaw in a measure that nobody needs does no harm."""
+
+    def __init__(
+        self,
+        published: Published,
+        source: Disaggregation,
+        rungs: Mapping[float, Sequence[Rung]],
+        bins: Sequence[Bin],
+        axes: tuple[Array, Array, Array],
+        record: Record,
+    ) -> None:
+        self.published, self.source, self.rungs = published, source, rungs
+        self.bins, self.axes, self.record = bins, axes, record
+        self.built: dict[float, BinnedCurve] = {}
+
+    def __iter__(self) -> Iterator[float]:
+        return iter(self.rungs)
+
+    def __len__(self) -> int:
+        return len(self.rungs)
+
+    def __contains__(self, period: object) -> bool:
+        return period in self.rungs
+
+    def __getitem__(self, period: float) -> BinnedCurve:
+        if period not in self.built:
+            curve, ladder, shares = binned_curve(self.rungs[period], self.bins, self._curve(period), self.record)
+            self.built[period] = BinnedCurve(curve, *self.axes, ladder, shares)
+        return self.built[period]
+
+    def _curve(self, period: float) -> Curve | None:
+        curve_set, site = self.published.curves.get(period), self.source.site
+        if curve_set is None:
+            return None
+        if (index := curve_set.index_of(site)) is None:
+            raise InputError(
+                f"{curve_set.name} has no row for the disaggregated site ({site.lon:g}, {site.lat:g}). Use the "
+                f"{imt_name(period)} curve of the same calculation."
+            )
+        return curve_set.curve(index, self.record)
+
+
+def _settings(
+    published: Published,
+    sources: Sequence[Disaggregation],
+    rungs: Mapping[int, Sequence[Rung]],
+    config: Config,
+    record: Record,
+) -> dict[str, str]:
+    """By tectonic region type; "" stands for a file without that axis."""
+    every = [rung for site_rungs in rungs.values() for rung in site_rungs]
+    active = sorted({key[0] for rung in every for key, rate in rung.bins.items() if rate > 0 and key[0]})
+    settings = settings_of(active, config, record) if active else {}
+    for source in sources:
+        if not source.has_region_axis:
+            settings[""] = only_setting(config, f"{published.name}: the disaggregation has no TRT axis", record)
+            if len(source.regions) > 1:
+                record.warn(f"These tectonic region types all count as {settings['']}: {', '.join(source.regions)}.")
+    return settings or {key[0]: SETTINGS[0] for key in every[0].bins}  # no hazard at all
+
+
+def only_setting(config: Config, problem: str, record: Record) -> str:
+    if config.only_setting is None:
+        raise InputError(
+            f"{problem}, so its earthquakes cannot be told apart by setting. {ASK_FOR_BINS} If they are all of one "
+            f'setting, name only that one in {config.name}, for example:\n    [models]\n    crustal = "BrayMacedo2019"'
+        )
+    record.note(f"All earthquakes are taken as {config.only_setting}, the slope file's only setting.")
+    return config.only_setting
+
+
+def _describe_bins(mag: Array, dist: Array, plan: Plan, config: Config, record: Record) -> None:
+    record.note("Each bin's earthquakes are taken at its central magnitude and distance.")
+    if config.keys.magnitudes:
+        record.warn(f"{config.name}: [magnitudes] is not used, since the disaggregation gives the magnitudes.")
+    if (width := np.diff(np.unique(mag)).max(initial=0)) > _WIDE_MAG_BIN + 1e-6:
+        record.warn(f"Magnitude bins are up to {width:.2g} wide, and displacement is sensitive to magnitude.")
+    if any(term.measure.is_vector for term in plan.terms()):
+        record.note("Sa and PGV are joined by a Gaussian copula on each bin's two curves.")
+        if not (nearest := 2 * dist.min()) <= _WIDE_NEAR_BIN_KM:
+            bins = "Without distance bins" if np.isnan(nearest) else f"With distance bins {nearest:g} km wide"
+            record.warn(
+                f"{bins}, part of the Sa-PGV correlation is hidden: bins this wide make vector results low, which is "
+                "the unsafe side. Use the bins that `oq-slope check` prints, or the ruptures method."
+            )

@@ -1,0 +1,58 @@
+"""What the `curves` and `disaggregation` methods share."""
+
+from collections.abc import Iterator, Mapping
+
+from oq_slope.config.load import Config
+from oq_slope.config.plan import Plan
+from oq_slope.errors import InputError, located
+from oq_slope.hazard.analysis import Analysed, analyse
+from oq_slope.hazard.measure import PGV, imt_name
+from oq_slope.hazard.occurrence import Site
+from oq_slope.hazard.tabulated import MissingPeriod, Spectrum, TabulatedHazard, at_period
+from oq_slope.record import Record
+
+_SITES_PER_ANALYSIS = 200
+
+
+def site_hazard(name: str, site: Site, spectra: Mapping[str, Spectrum], plan: Plan, record: Record) -> TabulatedHazard:
+    """From each setting's curves at the available periods to those at the needed ones."""
+    curves, missing = {}, {}
+    for (setting, period), need in plan.needs.items():
+        if site.id in need.sites:
+            for wanted in [period, PGV] if need.pgv else [period]:
+                try:
+                    with located(f"{name}, {setting}"):
+                        curves[setting, wanted] = at_period(spectra[setting], wanted, record)
+                except MissingPeriod:
+                    if need.required:
+                        missing[wanted] = setting
+    if missing:
+        setting = next(iter(missing.values()))
+        available = ", ".join(map(imt_name, sorted(spectra[setting]))) or "other measures"
+        raise InputError(
+            f"{name}: the slopes need {', '.join(map(imt_name, sorted(missing)))}, but the "
+            f"{setting} hazard has only {available}. "
+            "Periods are interpolated, never extrapolated. Compute those; `oq-slope check` prints the job's lines."
+        )
+    return TabulatedHazard(site, plan.settings, curves)
+
+
+def check_tabulated(config: Config, plan: Plan, method: str, has_distance: bool) -> None:
+    if plan.study.map:
+        raise InputError(f"{config.name}: a [map] needs the ruptures method, so a calculation and the engine.")
+    for term in plan.terms():
+        if term.measure.is_vector and method == "curves":
+            raise InputError(
+                f"{config.name}: {term.model.name} needs Sa and PGV jointly, which hazard curves do not give. Choose "
+                "a model without PGV, or use a disaggregation or a calculation."
+            )
+        if term.measure.by_distance and not has_distance:
+            raise InputError(
+                f"{config.name}: {term.model.name} needs the mean period, and this hazard has no distances to "
+                "estimate it from. Give the slope a tm."
+            )
+
+
+def analyse_all(hazards: list[TabulatedHazard], plan: Plan) -> Iterator[Analysed]:
+    for start in range(0, len(hazards), _SITES_PER_ANALYSIS):
+        yield analyse(hazards[start : start + _SITES_PER_ANALYSIS], plan.slopes, plan.study)

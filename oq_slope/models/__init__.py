@@ -1,0 +1,1 @@
+"""Displacement and correlation models. Nothing here knows of hazard, files or the engine."""

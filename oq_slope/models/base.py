@@ -1,0 +1,187 @@
+"""What every displacement model declares and returns."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtr, ndtri
+
+from oq_slope.arrays import Array, checked
+from oq_slope.errors import InputError, suggest
+
+SETTINGS = ("crustal", "interface", "intraslab")
+UNITS = {"ky": "g", "ts": "s", "sa": "g", "pga": "g", "pgv": "cm/s", "mag": "", "tm": "s"}
+KY_MIN, KY_MAX = 0.001, 5.0  # the span over which ky is searched and tabulated
+MAG_MAX = 10.0
+
+
+@dataclass(frozen=True)
+class Displacement:
+    """Negligible with probability `p_zero`; otherwise lognormal, in cm."""
+
+    p_zero: Array
+    ln_median: Array
+    sigma: Array
+
+    @property
+    def median(self) -> Array:
+        """Median of the nonzero part."""
+        return np.exp(self.ln_median)
+
+    def exceedance(self, displacement_cm: ArrayLike) -> Array:
+        """The probability of sliding further than this."""
+        ln_d = np.log(checked("the displacement", displacement_cm))
+        return (1 - self.p_zero) * ndtr((self.ln_median - ln_d) / self.sigma)
+
+    def quantile(self, level: ArrayLike) -> Array:
+        """A percentile of the mixed distribution: 0 where it falls among the negligible displacements."""
+        excess = checked("the quantile", level, most=1) - self.p_zero
+        with np.errstate(divide="ignore", invalid="ignore"):
+            nonzero = np.exp(self.ln_median + self.sigma * ndtri(excess / (1 - self.p_zero)))
+        return np.where(excess > 0, nonzero, 0.0)[()]
+
+
+def mean_period(mag: Array, rrup: Array) -> Array:
+    """Median Tm on rock, in s (Rathje et al. 2004)."""
+    return np.exp(-1.00 + 0.18 * (np.minimum(mag, 7.25) - 6) + 0.0038 * rrup)
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A displacement model.
+
+    `equation` takes the arrays named in `inputs` as keywords. Sa is taken at `period_ratio` x Ts.
+    `ranges` holds the data range of an input as (low, high), with None for an unknown end.
+    """
+
+    name: str
+    _: KW_ONLY
+    setting: str
+    reference: str
+    inputs: tuple[str, ...]
+    equation: Callable[..., Displacement] = field(repr=False)
+    period_ratio: float = 0.0
+    threshold_cm: float = 0.0
+    ranges: Mapping[str, tuple[float | None, float | None]] = field(default_factory=dict)
+    pgv_breaks: tuple[float, ...] = ()  # where the equation jumps, so that no quadrature panel straddles it
+    remark: str = ""
+    superseded_by: str = ""
+
+    def __post_init__(self) -> None:
+        if self.setting not in SETTINGS:
+            raise InputError(f'{self.name}: unknown setting "{self.setting}". {suggest(self.setting, SETTINGS)}')
+        for name in (*self.inputs, *self.ranges):
+            if name not in UNITS:
+                raise InputError(f'{self.name}: unknown input "{name}". {suggest(name, UNITS)}')
+        if "ky" not in self.inputs or ("sa" in self.inputs) == ("pga" in self.inputs):
+            raise InputError(f"{self.name}: the inputs must hold ky, and either sa or pga.")
+        if ("sa" in self.inputs) != (self.period_ratio > 0):
+            raise InputError(f"{self.name}: give a period_ratio with sa, and none with pga.")
+
+    def predict(
+        self,
+        *,
+        ky: ArrayLike,
+        ts: ArrayLike | None = None,
+        sa: ArrayLike | None = None,
+        pga: ArrayLike | None = None,
+        pgv: ArrayLike | None = None,
+        mag: ArrayLike | None = None,
+        tm: ArrayLike | None = None,
+        rrup: ArrayLike | None = None,
+    ) -> Displacement:
+        """The displacement in a scenario. Arrays broadcast; use outside the model's range warns."""
+        raw = {"ky": ky, "ts": ts, "sa": sa, "pga": pga, "pgv": pgv, "mag": mag, "tm": tm, "rrup": rrup}
+        given = complete_inputs(self, raw)
+        for caution in cautions(self, given):
+            warnings.warn(caution, stacklevel=2)
+        result = evaluate(self, given)
+        parts = np.broadcast_arrays(result.p_zero, result.ln_median, result.sigma, *given.values())[:3]
+        return Displacement(*(np.array(part, float)[()] for part in parts))
+
+
+def evaluate(model: Model, values: Mapping[str, ArrayLike]) -> Displacement:
+    """The model's equation on inputs that are already known to be valid."""
+    return model.equation(**{name: np.asarray(values[name]) for name in model.inputs})
+
+
+def motion_period(model: Model, ts: float) -> float:
+    """The period of the model's acceleration; 0 is PGA."""
+    return round(model.period_ratio * ts, 4)
+
+
+def turning_ky(model: Model, ts: ArrayLike, sa: ArrayLike = 1.0) -> Array:
+    """The ky below which the fitted equation gives a weaker slope less displacement."""
+    turning = getattr(model.equation, "turning_ky", None)
+    return np.maximum(KY_MIN, turning(np.asarray(ts), np.asarray(sa)) if turning else 0.0)
+
+
+def outside(bounds: tuple[float | None, float | None], value: ArrayLike) -> Array:
+    low, high = bounds
+    slack = 1e-9  # a value on the limit, give or take rounding, is inside
+    below = np.less(value, -np.inf if low is None else low - slack)
+    return below | np.greater(value, np.inf if high is None else high + slack)
+
+
+def describe_range(name: str, bounds: tuple[float | None, float | None]) -> str:
+    low, high = bounds
+    span = f"up to {high:g}" if low is None else f"from {low:g}" if high is None else f"{low:g} to {high:g}"
+    return f"{name} {span} {UNITS[name]}".strip()
+
+
+def describe_ranges(model: Model) -> str:
+    return "; ".join(describe_range(name, bounds) for name, bounds in model.ranges.items()) or "none confirmed"
+
+
+def describe_motion(model: Model) -> str:
+    acceleration = f"Sa({model.period_ratio:g} Ts)" if model.period_ratio else "PGA"
+    return f"{acceleration} and PGV" if "pgv" in model.inputs else acceleration
+
+
+def usage_cautions(model: Model, ts: ArrayLike) -> list[str]:
+    """Reasons to doubt this model for a slope of this period, whatever the earthquake."""
+    found = []
+    if model.superseded_by:
+        found.append(f"{model.name} is superseded by {model.superseded_by}.")
+    if "ts" not in model.inputs and np.any(np.greater(ts, 0)):
+        found.append(f"{model.name} is a rigid-block model: it ignores the slope's period.")
+    return found
+
+
+def cautions(model: Model, given: Mapping[str, Array]) -> list[str]:
+    ts = given.get("ts", 0.0)
+    found = usage_cautions(model, ts)
+    for name, bounds in model.ranges.items():
+        if name in given and outside(bounds, given[name]).any():
+            found.append(f"{model.name} is used outside its data range ({describe_range(name, bounds)}).")
+    if np.any(given["ky"] < turning_ky(model, ts, given.get("sa", 1.0))):
+        found.append(f"ky is below the turning point of {model.name}: the displacement is too low.")
+    return found
+
+
+def complete_inputs(model: Model, raw: Mapping[str, ArrayLike | None]) -> dict[str, Array]:
+    """Check a scenario's inputs, and derive those that follow from the others."""
+    given = {
+        name: checked(name, value, zero_allowed=name in ("ts", "rrup"), most=MAG_MAX if name == "mag" else np.inf)
+        for name, value in raw.items()
+        if value is not None
+    }
+    try:
+        np.broadcast_shapes(*(value.shape for value in given.values()))
+    except ValueError:
+        shapes = ", ".join(f"{name} {value.shape}" for name, value in given.items())
+        raise InputError(f"the inputs' shapes do not broadcast: {shapes}.") from None
+    if "sa" in model.inputs and "sa" not in given and "pga" in given:
+        given.setdefault("ts", np.array(0.0))
+    if "ts" in given and not given["ts"].any():  # on a rigid block Sa and PGA are the same thing
+        for missing, other in (("sa", "pga"), ("pga", "sa")):
+            if missing not in given and other in given:
+                given[missing] = given[other]
+    if "tm" not in given and {"mag", "rrup"} <= given.keys():
+        given["tm"] = mean_period(given["mag"], given["rrup"])
+    hints = {"sa": f"sa (at {model.period_ratio:g} Ts)", "tm": "tm (or mag and rrup)"}
+    if needed := [hints.get(name, name) for name in model.inputs if name not in given]:
+        raise InputError(f"{model.name} needs {', '.join(needed)}.")
+    return given

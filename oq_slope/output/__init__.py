@@ -1,0 +1,1 @@
+"""Writing results: tables, the datastore, figures and the report."""

@@ -1,0 +1,66 @@
+"""Result tables as CSV and GeoJSON."""
+
+import hashlib
+import json
+import math
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from oq_slope.computed import Computed
+from oq_slope.formatting import quoted
+from oq_slope.hazard.tables import KEY
+from oq_slope.output.summary import answers
+
+_USERS_TEXT = {"slope", "source", "model", "node", "branch"}
+_LISTED_INPUTS = 12
+_CHUNK_ROWS = 100_000
+
+
+def provenance(computed: Computed) -> str:
+    info, record = computed.info, computed.record
+    checksums = [(Path(path).name, digest[:16]) for path, digest in record.checksums.items()]
+    if len(checksums) > _LISTED_INPUTS:
+        rest = hashlib.sha256(repr(checksums[_LISTED_INPUTS:]).encode()).hexdigest()[:16]
+        checksums[_LISTED_INPUTS:] = [(f"{len(checksums) - _LISTED_INPUTS} more", rest)]
+    items: dict[str, Any] = {"generated_by": f"oq-slope {info.version}", "method": info.method}
+    items |= {f"hazard_{key}": value for key, value in record.source.items()}
+    items["sha256"] = [f"{name}:{digest}" for name, digest in checksums]
+    return ", ".join(f"{key}={value!r}" for key, value in items.items())
+
+
+def _cells(column: pd.Series, as_text: bool) -> list[str]:
+    values = column.tolist()
+    if as_text:
+        return [quoted(str(value)) for value in values]
+    return [("" if math.isnan(v) else f"{v:.8g}") if isinstance(v, float) else str(v) for v in values]
+
+
+def write_csv(path: Path, table: pd.DataFrame, comment: str) -> None:
+    with path.open("w", encoding="utf-8", newline="") as file:
+        file.write("#" + "," * (len(table.columns) - 1) + quoted(comment) + "\n" + ",".join(table.columns) + "\n")
+        for start in range(0, len(table), _CHUNK_ROWS):
+            part = table.iloc[start : start + _CHUNK_ROWS]
+            columns = [_cells(part[name], name in _USERS_TEXT) for name in table.columns]
+            file.writelines(",".join(row) + "\n" for row in zip(*columns, strict=True))
+
+
+def write_geojson(path: Path, computed: Computed) -> None:
+    """One point for each slope and site that has a place."""
+    features: dict[tuple[Any, ...], dict[str, Any]] = {}
+    for row in answers(computed).dropna(subset=["lon"]).to_dict("records"):
+        point = {"type": "Point", "coordinates": [row["lon"], row["lat"]]}
+        own = {name: row[name] for name in ("slope", "site_id", "ky", "ts")}
+        feature = features.setdefault(
+            tuple(row[name] for name in KEY), {"type": "Feature", "geometry": point, "properties": own}
+        )
+        for name in ("displacement_cm", "status", "setting"):
+            feature["properties"][f"{name}_{row['return_period']:.10g}y"] = None if pd.isna(row[name]) else row[name]
+    if features:
+        collection = {
+            "type": "FeatureCollection",
+            "provenance": provenance(computed),
+            "features": [*features.values()],
+        }
+        path.write_text(json.dumps(collection, ensure_ascii=False, allow_nan=False), "utf-8")

@@ -1,0 +1,85 @@
+"""Which files a run writes, under `oq-slope run` and under the engine's export."""
+
+import io
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import h5py
+import pandas as pd
+
+from oq_slope.computed import Computed
+from oq_slope.hazard.tables import COLUMNS, MAIN
+from oq_slope.maps.overview import MapOverview
+from oq_slope.output import store
+from oq_slope.output.csv_files import provenance, write_csv, write_geojson
+from oq_slope.output.staging import staged
+
+Namer = Callable[[str], Path]  # from a file's plain name to its path
+
+
+@dataclass(frozen=True)
+class Delivered:
+    paths: list[Path]
+    maps: MapOverview | None
+
+
+def _inputs(computed: Computed) -> list[str]:
+    layers = computed.map_inputs.layers.values() if computed.map_inputs else ()
+    return [
+        *computed.record.checksums,
+        computed.info.source,
+        *(layer for layer in layers if isinstance(layer, str)),
+    ]
+
+
+def write_all(computed: Computed, folder: Path, report: bool) -> Delivered:
+    paths: list[Path] = []
+    with staged(folder, _inputs(computed), paths) as scratch:
+        for name in MAIN:
+            write_csv(scratch / f"slope_{name}.csv", computed.tables[name], provenance(computed))
+        maps = _write_rest(computed, scratch.joinpath, "report.html" if report else None, "figures")
+        if computed.ky_table:
+            image = io.BytesIO()  # HDF5 copes badly with a full disk, so it writes to memory
+            with h5py.File(image, "w") as file:
+                store.save(computed, file)
+            (scratch / store.MAP_TABLE).write_bytes(image.getbuffer())
+    return Delivered(paths, maps)
+
+
+def export_one(computed: Computed, key: str, folder: Path, suffix: str) -> list[Path]:
+    """One of the engine's outputs. Like its own, the files carry the calculation's id."""
+    paths: list[Path] = []
+    with staged(folder, _inputs(computed), paths, tag=f"-{key}{suffix}") as scratch:
+
+        def named(name: str) -> Path:
+            return (scratch / name).with_stem(Path(name).stem + suffix)
+
+        if (table := key.removeprefix("slope_")) in MAIN:
+            write_csv(named(f"{key}.csv"), computed.tables[table], provenance(computed))
+        else:
+            _write_rest(computed, named, "slope_report.html", "slope_figures")
+    return paths
+
+
+def _write_rest(computed: Computed, named: Namer, report: str | None, figures: str) -> MapOverview | None:
+    comment = provenance(computed)
+    for name in COLUMNS:
+        if name not in (*MAIN, "plot_curves") and len(computed.tables[name]):
+            write_csv(named(f"slope_{name}.csv"), computed.tables[name], comment)
+    write_geojson(named("slope_sites.geojson"), computed)
+    maps = None
+    if computed.ky_table and computed.map_inputs:
+        from oq_slope.maps.render import write_maps
+
+        maps = write_maps(computed.ky_table, computed.map_inputs, computed.info.return_periods, named, comment)
+        write_csv(
+            named("map_status.csv"),
+            pd.DataFrame(maps.status_rows(), columns=["code", "status", "cells"]),
+            comment,
+        )
+    if report:
+        from oq_slope.output.report import write_report
+
+        write_report(computed, maps, named(report), named(figures))
+    return maps

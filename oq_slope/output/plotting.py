@@ -1,0 +1,70 @@
+"""The look that all figures share."""
+
+import io
+import math
+import textwrap
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib
+from matplotlib.axis import Axis
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+# Okabe and Ito's colours, which the colour-blind can tell apart. Dashes and markers repeat the distinction.
+COLOURS = {"crustal": "#E69F00", "interface": "#0072B2", "intraslab": "#009E73", "total": "#000000"}
+DASHES = {"crustal": ":", "interface": "--", "intraslab": "-.", "total": "-"}
+MARKERS = {"crustal": "^", "interface": "s", "intraslab": "o"}
+GREY = "#555555"
+WIDTH = 7.0  # inches: the printed page's
+
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_STYLE: Any = {
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "figure.titlesize": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "grid.color": "#e4e4e4",
+    "legend.frameon": False,
+    "text.parse_math": False,  # a $ in a slope's name is a dollar
+    "text.usetex": False,
+}
+
+
+@contextmanager
+def style() -> Iterator[None]:
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the caption repeats the name in the browser's fonts
+        yield
+
+
+def new_figure(title: str, height: float = 4.0) -> Figure:
+    lines = textwrap.wrap(title, 75)
+    figure = Figure(figsize=(WIDTH, height + 0.17 * len(lines)), dpi=150, layout="constrained")
+    FigureCanvasAgg(figure)
+    figure.suptitle("\n".join(lines))
+    return figure
+
+
+def label_numbers(axis: Axis, decades: float) -> None:
+    """Plain numbers on a logarithmic axis, at 1, 2 and 5 when there is room."""
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if decades < 3.5 else (1,)))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def label_powers(axis: Axis) -> None:
+    axis.set_major_formatter(FuncFormatter(lambda value, _: "10" + f"{math.log10(value):.0f}".translate(_RAISED)))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def png(figure: Figure) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", metadata={"Software": None})
+    return buffer.getvalue()

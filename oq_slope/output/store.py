@@ -1,0 +1,106 @@
+"""Results in an HDF5 file: the engine's datastore, or the table kept beside a map.
+
+Format 1: each table is a group with one dataset per column. A text column holds integer codes, with its
+labels as JSON in `<column>.labels`. The four main tables are top-level groups, which the engine lists as
+outputs; everything else is under `slope_report`. Nothing is pickled.
+"""
+
+import json
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+import pandas as pd
+
+from oq_slope.computed import Computed, MapInputs, RunInfo
+from oq_slope.errors import InputError
+from oq_slope.hazard.ky_table import KyTable
+from oq_slope.hazard.tables import COLUMNS, KEY, MAIN
+from oq_slope.record import Record
+
+FORMAT_VERSION = 1
+MAP_TABLE = "map_table.hdf5"
+_REPORT, _PARTIAL = "slope_report", "_slope_partial"
+
+
+def _root(file: h5py.File) -> h5py.Group:
+    return h5py.File.__getitem__(file, "/")  # the engine's File class overrides item access
+
+
+def _place(table: str) -> str:
+    return f"slope_{table}" if table in MAIN else f"{_REPORT}/{table}"
+
+
+def _put(group: h5py.Group, name: str, values: Any) -> None:
+    group.create_dataset(name, data=values, compression="gzip" if np.size(values) > 1000 else None)
+
+
+def _put_json(group: h5py.Group, name: str, value: Any) -> None:
+    _put(group, name, np.frombuffer(json.dumps(value).encode(), np.uint8))
+
+
+def _get_json(group: h5py.Group, name: str) -> Any:
+    return json.loads(group[name][:].tobytes())
+
+
+def save(computed: Computed, file: h5py.File) -> None:
+    """Written aside and then moved, so that the engine never lists half a result."""
+    root = _root(file)
+    root.pop(_PARTIAL, None)
+    partial = root.create_group(_PARTIAL)
+    for name, table in computed.tables.items():
+        group = partial.create_group(_place(name))
+        for column, values in table.items():
+            if pd.api.types.is_numeric_dtype(values):
+                _put(group, column, values.to_numpy())
+            else:
+                codes, labels = pd.factorize(values)
+                _put(group, column, codes.astype(np.int32))
+                _put_json(group, f"{column}.labels", list(labels))
+    described: dict[str, Any] = {"info": computed.info, "record": computed.record, "map_inputs": computed.map_inputs}
+    _put_json(partial[_REPORT], "run", {key: part and asdict(part) for key, part in described.items()})
+    if computed.ky_table:
+        for field in fields(KyTable):
+            _put(partial[_REPORT], f"ky_table/{field.name}", getattr(computed.ky_table, field.name))
+    for key in [*map(_place, MAIN), _REPORT]:
+        partial[key].attrs["format_version"] = FORMAT_VERSION
+        root.pop(key, None)
+        root.move(f"{_PARTIAL}/{key}", key)
+    del root[_PARTIAL]
+    file.flush()
+
+
+def load(file: h5py.File) -> Computed:
+    root = _root(file)
+    if _REPORT not in root:
+        raise InputError(f"{file.filename} holds no slope results. Compute them with: oq-slope run {file.filename}")
+    report = root[_REPORT]
+    if (version := report.attrs["format_version"]) != FORMAT_VERSION:
+        raise InputError(f"{file.filename}: its slope results have format {version}, from a newer oq-slope. Upgrade.")
+
+    def column(group: h5py.Group, name: str) -> Any:
+        labels = f"{name}.labels"
+        return np.array(_get_json(group, labels), object)[group[name][:]] if labels in group else group[name][:]
+
+    tables = {
+        table: pd.DataFrame({name: column(root[_place(table)], name) for name in KEY + names})
+        for table, names in COLUMNS.items()
+    }
+    run = _get_json(report, "run")
+    ky_table = KyTable(**{name: data[:] for name, data in report["ky_table"].items()}) if "ky_table" in report else None
+    map_inputs = MapInputs(**run["map_inputs"]) if run["map_inputs"] else None
+    return Computed(tables, RunInfo(**run["info"]), Record(**run["record"]), ky_table, map_inputs)
+
+
+def load_if_present(paths: Iterable[Path]) -> Iterator[Computed]:
+    """Results that can be read. The others are passed over, since they can be computed again."""
+    for path in paths:
+        try:
+            with h5py.File(path, "r") as file:
+                computed = load(file)
+        except (OSError, KeyError, InputError):
+            continue
+        yield computed

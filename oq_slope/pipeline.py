@@ -1,0 +1,182 @@
+"""From a source of hazard and a slope file to results: choosing the method, and running it."""
+
+import hashlib
+import json
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import partial
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from oq_slope.computed import Computed, MapInputs, RunInfo
+from oq_slope.config.load import Config
+from oq_slope.config.plan import Plan, make_plan
+from oq_slope.config.regions import settings_of
+from oq_slope.errors import InputError, located, suggest
+from oq_slope.findings import review_plan, review_results
+from oq_slope.hazard.analysis import Analysed
+from oq_slope.hazard.ky_table import KyTable
+from oq_slope.hazard.study import threshold_cm
+from oq_slope.hazard.tables import join_tables
+from oq_slope.hazard.tabulated import TabulatedHazard
+from oq_slope.methods import curves, disaggregation
+from oq_slope.methods.tabulated import analyse_all
+from oq_slope.models.base import SETTINGS, describe_motion, describe_ranges
+from oq_slope.readers.datastore import read_datastore
+from oq_slope.readers.published import Published
+from oq_slope.record import Record
+from oq_slope.version import __version__
+
+if TYPE_CHECKING:
+    from oq_slope.engine.calculation import Calculation
+
+METHODS = ("ruptures", "disaggregation", "curves")
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """A checked run that has computed nothing yet."""
+
+    method: str
+    source: str
+    plan: Plan
+    run: Callable[[], Iterable[Analysed]]
+
+
+def check_method(method: str | None) -> None:
+    if method is not None and method not in METHODS:
+        raise InputError(f'unknown method "{method}". {suggest(str(method), METHODS)}')
+
+
+def _tabulated(method: str, source: str, plan: Plan, hazards: list[TabulatedHazard]) -> Prepared:
+    return Prepared(method, source, plan, partial(analyse_all, hazards, plan))
+
+
+def prepare_listed_curves(config: Config, method: str | None, record: Record) -> Prepared:
+    if method not in (None, "curves"):
+        raise InputError(f"{config.name} lists [[curve]] files, which allow only --method curves.")
+    return _tabulated(
+        "curves",
+        "the listed curves",
+        *curves.prepare(config.name, curves.listed_curves(config, record), config, record),
+    )
+
+
+def prepare_published(published: Published, config: Config, method: str | None, record: Record) -> Prepared:
+    name = published.name
+    if method == "ruptures":
+        raise InputError(f"{name}: exports hold no ruptures. Give the calculation, or leave out --method.")
+    if published.disaggregations and method != "curves":
+        return _tabulated("disaggregation", name, *disaggregation.prepare(published, config, record))
+    reason = published.no_disaggregation or f"{name} holds no disaggregation."
+    if (
+        method == "disaggregation"
+        or not published.curves
+        or (published.no_disaggregation and not config.keys.magnitudes and not method)
+    ):
+        raise InputError(reason)
+    if published.no_disaggregation and not method:
+        record.warn(f"Only the hazard curves are used: {reason}")
+    setting = disaggregation.only_setting(config, f"{name}: a hazard curve is the total of all sources", record)
+    sets = {setting: {period: [curve_set] for period, curve_set in published.curves.items()}}
+    return _tabulated("curves", name, *curves.prepare(name, sets, config, record))
+
+
+def prepare_calculation(calculation: "Calculation", config: Config, method: str | None, record: Record) -> Prepared:
+    from oq_slope.engine import compat
+    from oq_slope.engine.calculation import check_job_features
+    from oq_slope.engine.group_rates import setting_curves
+    from oq_slope.engine.ruptures import RuptureMethod
+    from oq_slope.engine.site_model import site_ky
+
+    check_method(method)
+    name, dstore = calculation.name, calculation.dstore
+    record.source |= calculation.identity
+    if method == "disaggregation":
+        return prepare_published(read_datastore(Path(name), record), config, method, record)
+    compat.check_version(record)
+    check_job_features(calculation.job, name)
+    calculation.check_finished()
+    settings = settings_of((group.region for group in calculation.groups), config, record)
+    ky = site_ky(dstore["site_model"][:] if "site_model" in dstore else None, calculation.sitecol.array, record)
+    if method == "curves":
+        by_setting = setting_curves(calculation, settings)
+        sets = {setting: {period: [one] for period, one in found.items()} for setting, found in by_setting.items()}
+        return _tabulated(method, name, *curves.prepare(name, sets, config, record, ky))
+    present = [setting for setting in SETTINGS if setting in settings.values()]
+    plan = make_plan(config, calculation.sites, present, record, has_tree=True, site_ky=ky)
+    return Prepared("ruptures", name, plan, RuptureMethod(calculation, settings, plan, record).run)
+
+
+def map_inputs(config: Config, plan: Plan) -> MapInputs | None:
+    """What the maps are drawn from. The rasters are opened, so that a flaw shows before the integration."""
+    entry, request = config.keys.map, plan.study.map
+    if entry is None or request is None:
+        return None
+    if not all(map(find_spec, ("rasterio", "pyproj"))):
+        raise InputError(f'{config.name}: a [map] needs rasterio and pyproj. Run: pip install "oq-slope[maps]"')
+    from oq_slope.maps.render import check_terrain
+
+    terms = plan.study.terms(request.slope, plan.settings)
+    ranges = [term.model.ranges.get("ky", (None, None)) for term in terms]
+    inputs = MapInputs(
+        config.map_layers(),
+        list(request.displacements),
+        threshold_cm(terms),
+        [max(low or 0.0 for low, _ in ranges), min(high or 1e9 for _, high in ranges)],
+        entry.reach_km,
+    )
+    with located(f"{config.name}: map"):
+        check_terrain(inputs, plan.sites)
+    return inputs
+
+
+def run_info(prepared: Prepared, config: Config, record: Record) -> RunInfo:
+    study = prepared.plan.study
+    models: list[dict[str, Any]] = [
+        {
+            "setting": setting,
+            "name": model.name,
+            "weight": weight,
+            "motion": describe_motion(model),
+            "ranges": describe_ranges(model),
+            "reference": model.reference,
+            "remark": model.remark,
+        }
+        for setting in prepared.plan.settings
+        for model, weight in study.models[setting]
+    ]
+    # Everything that the integration depends on, which leaves out the terrain.
+    identity = [
+        __version__,
+        record.source,
+        repr((prepared.plan.sites, prepared.plan.slopes, prepared.plan.settings, study)),
+        config.keys.settings,
+        # A function's repr holds its address, so its name stands for it.
+        [getattr(m.equation, "__qualname__", m.equation) for choices in study.models.values() for m, _ in choices],
+    ]
+    fingerprint = hashlib.sha256(json.dumps(identity, default=repr).encode()).hexdigest()
+    periods = list(study.return_periods)
+    return RunInfo(
+        __version__, prepared.method, prepared.source, config.name, config.text, fingerprint, periods, models
+    )
+
+
+def compute(prepared: Prepared, config: Config, record: Record, earlier: Iterable[Computed] = ()) -> Computed:
+    """`earlier` results are reused for a map that differs from them only in its terrain."""
+    plan = prepared.plan
+    inputs, info = map_inputs(config, plan), run_info(prepared, config, record)
+    review_plan(plan, record)
+    same = next((one for one in earlier if one.info.fingerprint == info.fingerprint), None) if inputs else None
+    if same:
+        tables, ky_table, record.self_check = same.tables, same.ky_table, same.record.self_check
+        for warning in same.record.warnings:
+            record.warn(warning)
+        record.note("The stored table of hazard against ky was reused: nothing was integrated again.")
+    else:
+        parts = list(prepared.run())
+        tables = join_tables([part.tables for part in parts])
+        ky_table = KyTable.join([part.ky_table for part in parts if part.ky_table]) if inputs else None
+    review_results(tables, plan, record)
+    return Computed(tables, info, record, ky_table, inputs)

@@ -1,0 +1,28 @@
+"""The outputs of a finished hazard calculation, whatever they were read from."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+from oq_slope.hazard.occurrence import Site
+from oq_slope.readers.curves import CurveSet
+from oq_slope.readers.disaggregation import Rung
+
+
+@dataclass(frozen=True)
+class Disaggregation:
+    site: Site
+    regions: tuple[str, ...]  # the calculation's tectonic region types, if known
+    has_region_axis: bool
+    read: Callable[[], list[Rung]]  # put off, since most sites may have no slope
+
+
+@dataclass(frozen=True)
+class Published:
+    name: str
+    curves: Mapping[float, CurveSet]  # total mean curves, by period
+    disaggregations: tuple[Disaggregation, ...]
+    no_disaggregation: str = ""  # why there is none to use
+    other_measures: tuple[str, ...] = ()  # such as AvgSA, which no displacement model uses
+
+
+ASK_FOR_BINS = "Ask for disagg_outputs = TRT_Mag_Dist; `oq-slope check` prints all the job's lines."

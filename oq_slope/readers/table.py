@@ -1,0 +1,173 @@
+"""Delimited tables, as programs write them and as spreadsheets save them again."""
+
+import contextlib
+import csv
+import io
+import itertools
+import re
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from oq_slope import limits
+from oq_slope.arrays import Array
+from oq_slope.errors import InputError
+from oq_slope.readers.text import read_text
+from oq_slope.record import Record
+
+_DELIMITERS = (",", ";", "\t", "|", " ")
+_HEADER_WITHIN = 100  # lines
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # could be thousands
+
+IsHeader = Callable[[list[str]], bool]
+
+
+def _clean(cell: str) -> str:
+    return cell.strip().replace("\N{MINUS SIGN}", "-")
+
+
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(_clean(cell)))
+
+
+def column_name(cell: str) -> str:
+    return "_".join(cell.lower().split())
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    preamble: str  # what stands above the header
+    columns: list[str]  # in lower case, with _ for spaces
+    rows: list[list[str]]
+    lines: list[int]
+    delimiter: str
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __contains__(self, column: str) -> bool:
+        return column in self.columns
+
+    def error(self, row: int, text: str) -> InputError:
+        return InputError(f"{self.name}, line {self.lines[row]}: {text}")
+
+    def require(self, *columns: str) -> None:
+        if missing := [column for column in columns if column not in self]:
+            found = ", ".join(self.columns)[:200]
+            raise InputError(f"{self.name}: add the column {', '.join(missing)}. The header has: {found}.")
+        if not self.rows:
+            raise InputError(f"{self.name}: there are no rows under the header.")
+
+    def warn_unused(self, used: Collection[str], record: Record) -> None:
+        if unused := [column for column in self.columns if column and column not in used]:
+            record.warn(f"{self.name}: these columns are not used: {', '.join(unused)}.")
+
+    def text(self, column: str) -> list[str]:
+        self.require(column)
+        index = self.columns.index(column)
+        return [row[index].strip() for row in self.rows]
+
+    def numbers(self, column: str, *, blank: bool = False) -> Array:
+        """Finite numbers; with `blank`, NaN for an empty cell."""
+        cells = self.text(column)
+        if "," not in self._decimal_marks and "_" not in "".join(cells):
+            with contextlib.suppress(ValueError):  # the quick way, for a clean file
+                if np.isfinite(values := np.array(cells, float)).all():
+                    return values
+        return np.array([self._number(cell, row, column, blank) for row, cell in enumerate(cells)])
+
+    @cached_property
+    def _decimal_marks(self) -> set[str]:
+        """The marks that the first rows show, beyond doubt, to be decimal."""
+        cells = map(_clean, itertools.islice(itertools.chain(self.columns, *self.rows[:200]), 20_000))
+        sure = [cell for cell in cells if _NUMBER.fullmatch(cell) and not _GROUPED.fullmatch(cell)]
+        return {mark for mark in ".," if any(mark in cell for cell in sure)}
+
+    def _number(self, cell: str, row: int, column: str, blank: bool) -> float:
+        cell = _clean(cell)
+        if blank and cell.lower() in ("", "nan"):
+            return np.nan
+        if not _NUMBER.fullmatch(cell) or not np.isfinite(value := float(cell.replace(",", "."))):
+            problem = f'"{cell[:40]}" is not a plain number' if cell else "the cell is empty"
+            raise self.error(row, f"{problem} in the column {column}. Write a number, without units or grouping.")
+        if _GROUPED.fullmatch(cell):
+            mark, other = (",", ".") if "," in cell else (".", ",")
+            usual = mark == "." or self.delimiter == ";"
+            if other in self._decimal_marks or not (usual or mark in self._decimal_marks):
+                raise self.error(
+                    row,
+                    f'"{cell}" in the column {column} could be a decimal or thousands. Use one decimal mark '
+                    "throughout, and no grouping.",
+                )
+        return value
+
+
+def _split(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    """Line numbers and cells, without trailing empty cells."""
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    for cells in reader:
+        while cells and not cells[-1].strip():
+            cells.pop()
+        yield reader.line_num, cells
+
+
+def _find_header(lines: Sequence[str], is_header: IsHeader) -> tuple[int, str, list[str]] | None:
+    for number, line in enumerate(lines):
+        if line.lstrip(" \t\"'").startswith("#") or len(line) > 100_000:
+            continue
+        for delimiter in _DELIMITERS:
+            cells = [column_name(cell) for _, row in _split(line, delimiter) for cell in row]
+            if is_header(cells):
+                return number, delimiter, cells
+    return None
+
+
+def peek_header(text: str, is_header: IsHeader) -> tuple[str, list[str]] | None:
+    """The preamble and the column names, if the text has such a header."""
+    lines = text.split("\n", _HEADER_WITHIN)[:_HEADER_WITHIN]
+    found = _find_header(lines, is_header)
+    return ("\n".join(lines[: found[0]]), found[2]) if found else None
+
+
+def parse_table(text: str, name: str, is_header: IsHeader, expected: str) -> Table:
+    """Rows above the header, blank rows and comment rows are not data."""
+    lines = text.split("\n", _HEADER_WITHIN)
+    if not (found := _find_header(lines[:_HEADER_WITHIN], is_header)):
+        raise InputError(f"{name}: no header row was found. Expected {expected}.")
+    start, delimiter, columns = found
+    if twice := [column for column, same in itertools.groupby(sorted(columns)) if column and len(list(same)) > 1]:
+        raise InputError(f"{name}, line {start + 1}: the column {twice[0]} appears twice. Remove one.")
+    cells = max(text.count(delimiter), len(columns) * text.count("\n"))
+    limits.enforce(cells, limits.TABLE_CELLS, f"cells in {name}", "Export fewer sites, levels or bins.")
+    named = columns[0] in ("name", "custom_site_id")  # a name may well start with #
+    rows, numbers = [], []
+    try:
+        for offset, row in _split("\n".join(lines[start + 1 :]), delimiter):
+            if not row or (row[0].startswith("#") and not (named and any(map(is_number, row[1:])))):
+                continue
+            line = start + 1 + offset
+            if len(row) > len(columns):
+                raise InputError(
+                    f"{name}, line {line}: {len(row)} cells under a header of {len(columns)}. Quote text that "
+                    "holds the delimiter; with decimal commas, separate the cells by semicolons."
+                )
+            rows.append(row if len(row) == len(columns) else row + [""] * (len(columns) - len(row)))
+            numbers.append(line)
+    except csv.Error as error:
+        raise InputError(f"{name}: cannot be read as a table ({error}). Look for an unclosed quote.") from None
+    return Table(name, "\n".join(lines[:start]), columns, rows, numbers, delimiter)
+
+
+def read_table(path: Path, record: Record, header_has: Sequence[str]) -> Table:
+    """A table whose header holds at least two of these columns."""
+    text = read_text(path, record)
+    expected = f"the columns {', '.join(header_has)}"
+    wanted = set(header_has)
+    # A title may mention some of the columns, so a row that has them all is preferred.
+    needed = len(wanted) if peek_header(text, wanted.issubset) else 2
+    return parse_table(text, str(path), lambda cells: len(wanted & set(cells)) >= needed, expected)

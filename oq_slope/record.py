@@ -1,0 +1,27 @@
+"""What a run read, assumed and doubts: the trail that a reviewer follows."""
+
+import hashlib
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+
+@dataclass
+class Record:
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    checksums: dict[str, str] = field(default_factory=dict)  # by input file
+    source: dict[str, str] = field(default_factory=dict)  # what identifies the hazard calculation
+    self_check: dict[str, Any] = field(default_factory=dict)
+    closure: dict[str, float] = field(default_factory=dict)  # by measure: bins / hazard curve - 1, at its worst
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def warn(self, text: str) -> None:
+        if text not in self.warnings:
+            self.warnings.append(text)
+
+    def add_input(self, path: Path, content: bytes) -> None:
+        self.checksums[str(path.absolute())] = hashlib.sha256(content).hexdigest()
