@@ -36,7 +36,7 @@ def run(source: sources.Source = None, config: ConfigSource | None = None, *, me
     `source` is a job.ini, a calculation id, a calc_N.hdf5, or a folder or zip of exports; it is None when the
     slope file lists curves. `config` is the slope file's path, or a dictionary with the same keys.
     """
-    computed = sources.run(source, config, method)
+    computed = sources.Request(source, config, method).run()
     for warning in computed.record.warnings:
         logging.getLogger("oq_slope").warning(warning)
     return Results(computed)

@@ -1,14 +1,16 @@
 """From a source of hazard and a slope file to results: choosing the method, and running it."""
 
 import hashlib
-import json
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from oq_slope.arrays import Array
 from oq_slope.computed import Computed, MapInputs, RunInfo
 from oq_slope.config.load import Config
 from oq_slope.config.plan import Plan, make_plan
@@ -114,10 +116,6 @@ def map_inputs(config: Config, plan: Plan) -> MapInputs | None:
     entry, request = config.keys.map, plan.study.map
     if entry is None or request is None:
         return None
-    if not all(map(find_spec, ("rasterio", "pyproj"))):
-        raise InputError(f'{config.name}: a [map] needs rasterio and pyproj. Run: pip install "oq-slope[maps]"')
-    from oq_slope.maps.render import check_terrain
-
     terms = plan.study.terms(request.slope, plan.settings)
     ranges = [term.model.ranges.get("ky", (None, None)) for term in terms]
     inputs = MapInputs(
@@ -127,9 +125,17 @@ def map_inputs(config: Config, plan: Plan) -> MapInputs | None:
         [max(low or 0.0 for low, _ in ranges), min(high or 1e9 for _, high in ranges)],
         entry.reach_km,
     )
-    with located(f"{config.name}: map"):
-        check_terrain(inputs, plan.sites)
+    _check_terrain(config, inputs, *np.array([(site.lon, site.lat) for site in plan.sites]).T)
     return inputs
+
+
+def _check_terrain(config: Config, inputs: MapInputs, lon: Array, lat: Array) -> None:
+    if not all(map(find_spec, ("rasterio", "pyproj"))):
+        raise InputError(f'{config.name}: a [map] needs rasterio and pyproj. Run: pip install "oq-slope[maps]"')
+    from oq_slope.maps.render import check_terrain
+
+    with located(f"{config.name}: map"):
+        check_terrain(inputs, lon, lat)
 
 
 def run_info(prepared: Prepared, config: Config, record: Record) -> RunInfo:
@@ -147,36 +153,53 @@ def run_info(prepared: Prepared, config: Config, record: Record) -> RunInfo:
         for setting in prepared.plan.settings
         for model, weight in study.models[setting]
     ]
-    # Everything that the integration depends on, which leaves out the terrain.
-    identity = [
-        __version__,
-        record.source,
-        repr((prepared.plan.sites, prepared.plan.slopes, prepared.plan.settings, study)),
-        config.keys.settings,
-        # A function's repr holds its address, so its name stands for it.
-        [getattr(m.equation, "__qualname__", m.equation) for choices in study.models.values() for m, _ in choices],
-    ]
-    fingerprint = hashlib.sha256(json.dumps(identity, default=repr).encode()).hexdigest()
-    periods = list(study.return_periods)
+    fingerprint, periods = _fingerprint(config, record), list(study.return_periods)
     return RunInfo(
         __version__, prepared.method, prepared.source, config.name, config.text, fingerprint, periods, models
     )
 
 
-def compute(prepared: Prepared, config: Config, record: Record, earlier: Iterable[Computed] = ()) -> Computed:
-    """`earlier` results are reused for a map that differs from them only in its terrain."""
+def _fingerprint(config: Config, record: Record) -> str:
+    """Of everything that the integration depends on, which leaves out the terrain."""
+    entry = config.keys.map
+    models = [model for choices in config.models.values() for model, _ in choices]
+    parts = [
+        __version__,
+        record.source,
+        config.keys.model_copy(update={"map": None}),
+        entry and (entry.ts, entry.amplification, entry.tm, entry.displacements_cm),
+        config.slopes,
+        config.correlations,
+        # A function's repr holds its address, so its name stands for it.
+        [(model, getattr(model.equation, "__qualname__", model.equation)) for model in models],
+    ]
+    return hashlib.sha256(repr(parts).encode()).hexdigest()
+
+
+def with_new_terrain(earlier: Iterable[Computed], config: Config, record: Record) -> Computed | None:
+    """Earlier results of the calculation in `record`, if they differ from this run in nothing but the terrain."""
+    if config.keys.map is None:
+        return None
+    for same in earlier:
+        if same.info.fingerprint == _fingerprint(config, record) and same.map_inputs and same.ky_table:
+            inputs = replace(same.map_inputs, layers=config.map_layers(), reach_km=config.keys.map.reach_km)
+            _check_terrain(config, inputs, same.ky_table.lon, same.ky_table.lat)
+            same.record.note("The stored table of hazard against ky was reused: nothing was integrated again.")
+            return replace(
+                same,
+                info=replace(same.info, config_name=config.name, config_text=config.text),
+                record=replace(same.record, checksums=record.checksums),
+                map_inputs=inputs,
+            )
+    return None
+
+
+def compute(prepared: Prepared, config: Config, record: Record) -> Computed:
     plan = prepared.plan
     inputs, info = map_inputs(config, plan), run_info(prepared, config, record)
     review_plan(plan, record)
-    same = next((one for one in earlier if one.info.fingerprint == info.fingerprint), None) if inputs else None
-    if same:
-        tables, ky_table, record.self_check = same.tables, same.ky_table, same.record.self_check
-        for warning in same.record.warnings:
-            record.warn(warning)
-        record.note("The stored table of hazard against ky was reused: nothing was integrated again.")
-    else:
-        parts = list(prepared.run())
-        tables = join_tables([part.tables for part in parts])
-        ky_table = KyTable.join([part.ky_table for part in parts if part.ky_table]) if inputs else None
+    parts = list(prepared.run())
+    tables = join_tables([part.tables for part in parts])
+    ky_table = KyTable.join([part.ky_table for part in parts if part.ky_table]) if inputs else None
     review_results(tables, plan, record)
     return Computed(tables, info, record, ky_table, inputs)

@@ -9,6 +9,7 @@ import typer
 
 from oq_slope.cli import catalogue, hazard, scenario, settlement
 from oq_slope.errors import InputError
+from oq_slope.garbage import rarely_collected
 from oq_slope.version import __version__
 
 app = typer.Typer(
@@ -55,7 +56,8 @@ def main(arguments: list[str] | None = None) -> None:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show is no failure
     try:
-        app(arguments, prog_name="oq-slope")
+        with rarely_collected():
+            app(arguments, prog_name="oq-slope")
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)

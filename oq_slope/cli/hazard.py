@@ -58,7 +58,7 @@ def run(
     from oq_slope.output.summary import summary_lines
 
     check_writable(output)
-    computed = sources.run(source, config, method and method.value, earlier_folder=output)
+    computed = sources.Request(source, config, method and method.value).run(earlier_folder=output)
     delivered = write_all(computed, output, report=not no_report)
     remark("Note", computed.record.notes)
     remark("Warning", computed.record.warnings + (delivered.maps.warnings if delivered.maps else []))
@@ -74,10 +74,9 @@ def run(
 def check(source: Source = None, config: SlopeFile = None, method: MethodChoice = None) -> None:
     """Validate the inputs, say what would be computed, and print the lines that a job needs."""
     from oq_slope import job_lines, sources
-    from oq_slope.record import Record
 
-    record = Record()
-    checked, prepared = sources.check(source, config, method and method.value, record)
+    request = sources.Request(source, config, method and method.value)
+    prepared, checked, record = request.check(), request.config, request.record
     remark("Note", record.notes)
     remark("Warning", record.warnings)
     print(f"{checked.name} is valid.")

@@ -49,11 +49,16 @@ def build_contexts(maker: Any, sites: Any, sources: list[Any]) -> Iterator[Any]:
         yield from builder.gen_ctxs(source)
 
 
+def holds_tables(gsim: Any) -> bool:
+    """3.23 tabulates a table-based model ahead, for one set of measures at a time."""
+    return hasattr(gsim, "set_tables")
+
+
 def maker_for(maker: Any, gsim: Any, imts: list[str]) -> Any:
     """A copy of a ContextMaker that evaluates one model for other measures."""
     from openquake.baselib.general import DictArray
 
     new = maker.copy(gsims={gsim: []}, imtls=DictArray({imt: [1.0] for imt in imts}))
-    if hasattr(gsim, "set_tables"):  # 3.23 tabulates table-based models ahead, for the job's measures only
+    if holds_tables(gsim):
         gsim.set_tables(new.mags, new.imtls)
     return new

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,13 +10,12 @@ import numpy as np
 from oq_slope.arrays import Array
 from oq_slope.config.plan import Need
 from oq_slope.engine import compat
+from oq_slope.engine.contexts import annual_rates, by_magnitude, representatives
 from oq_slope.engine.ground_motion import MotionModel, has_weight, model_name
 from oq_slope.errors import InputError
 from oq_slope.hazard.measure import PGV, imt_name
 from oq_slope.hazard.ruptures import Motions, exceedance
 
-_BATCH_CONTEXTS = 500_000
-_SLICE_CONTEXTS = 50_000  # of one magnitude, per call of a model
 _REPOOL_ROWS = 1_000_000
 
 
@@ -72,105 +71,68 @@ class GroupTask:
     keep_branches: bool  # otherwise they are merged into the mean at once
     source_index: Array | None  # None when sources are not told apart
     check: CheckRequest | None
+    models: dict[tuple[int, tuple[str, ...]], MotionModel] = field(default_factory=dict)  # filled on use
 
     def gather(self, contexts: Iterable[Any]) -> Gathered:
         detailed = self.source_index is not None
         gathered = Gathered({(self.setting, p): detailed or need.by_distance for p, need in self.needs.items()})
-        models: dict[tuple[int, tuple[str, ...]], MotionModel] = {}
-        for ruptures in _by_magnitude(contexts):
-            rates = self._annual_rates(ruptures, gathered)
+        for run in by_magnitude(contexts):
+            rates, non_poisson = annual_rates(run, self.maker)
+            gathered.non_poisson |= non_poisson
+            checked = np.isin(run["sids"], self.check.sites if self.check else [])
+            unchecked = {branch for branch, gsim in self.branches if self.check and has_weight(gsim, self.check.imt)}
             for period, need in self.needs.items():
                 imts = (imt_name(period), imt_name(PGV)) if need.pgv else (imt_name(period),)
-                branches = [(branch, gsim) for branch, gsim in self.branches if self.weights[period][branch] > 0]
-                wanted = np.isin(ruptures.sids, list(need.sites)) & (rates > 0)
-                parts = []
-                for branch, motions in self._motions(ruptures, rates, wanted, branches, imts, models):
-                    if not self.keep_branches:
-                        motions.rate[:] *= self.weights[period][branch]
-                        motions.branch[:] = 0
-                    parts.append(motions)
-                if parts:
-                    key = (self.setting, period)
-                    gathered.add_motions(key, Motions.join(parts).pooled(gathered.by_distance[key]))
-            if check := self.check:
-                wanted = np.isin(ruptures.sids, check.sites)
-                branches = [(branch, gsim) for branch, gsim in self.branches if has_weight(gsim, check.imt)]
-                for branch, motions in self._motions(ruptures, rates, wanted, branches, (check.imt,), models):
-                    at_site = motions.site == check.sites[:, None]
-                    gathered.add_check(
-                        branch, at_site @ exceedance(motions, check.ln_levels, self.maker.truncation_level)
+                wanted, weights = np.isin(run["sids"], list(need.sites)) & (rates > 0), self.weights[period]
+                branches = {branch for branch, _ in self.branches if weights[branch] > 0}
+                parts = list(self._motions(run, rates, wanted, checked, branches, imts))
+                if self.check and self.check.imt == imts[0] and wanted[checked & (rates > 0)].all():
+                    self._add_check(
+                        gathered, [part.take(checked[wanted]) for part in parts if part.branch[0] in unchecked]
                     )
+                    unchecked -= branches
+                if parts:
+                    motions, key = Motions.join(parts), (self.setting, period)
+                    if not self.keep_branches:
+                        motions = replace(
+                            motions, rate=motions.rate * weights[motions.branch], branch=0 * motions.branch
+                        )
+                    gathered.add_motions(key, motions.pooled(gathered.by_distance[key]))
+            if self.check and unchecked:
+                self._add_check(gathered, self._motions(run, rates, checked, checked, unchecked, (self.check.imt,)))
         return gathered
 
-    def _annual_rates(self, ruptures: Any, gathered: Gathered) -> Array:
-        """A rupture with probabilities of 0, 1, 2, ... occurrences takes their mean over the time span."""
-        rates, chances = np.array(ruptures.occurrence_rate, float), ruptures.probs_occur
-        if chances.size:
-            if chances.dtype == object:
-                listed = np.flatnonzero([len(row) for row in chances])
-                counts = np.array([row @ np.arange(len(row)) for row in chances[listed]], float)
-            else:
-                listed, counts = np.arange(len(rates)), chances @ np.arange(chances.shape[1])
-            rates[listed] = counts / self.maker.investigation_time
-            gathered.non_poisson |= bool(len(listed))
-        if not (rates >= 0).all():
-            raise InputError(f'some ruptures of "{self.maker.trt}" have no rate of occurrence. Check their sources.')
-        return rates
+    def _add_check(self, gathered: Gathered, parts: Iterable[Motions]) -> None:
+        assert self.check
+        for part in parts:
+            if len(part.rate):
+                rates = exceedance(part, self.check.ln_levels, self.maker.truncation_level)
+                gathered.add_check(int(part.branch[0]), (part.site == self.check.sites[:, None]) @ rates)
 
     def _motions(
-        self,
-        ruptures: Any,
-        rates: Array,
-        wanted: Array,
-        branches: list[tuple[int, Any]],
-        imts: tuple[str, ...],
-        models: dict[tuple[int, tuple[str, ...]], MotionModel],
-    ) -> Iterator[tuple[int, Motions]]:
+        self, run: Array, rates: Array, wanted: Array, exact: Array, branches: set[int], imts: tuple[str, ...]
+    ) -> Iterator[Motions]:
+        """One part for each branch, or for each lognormal of a branch that is a mixture."""
         if not wanted.any():
             return
         if not wanted.all():
-            ruptures, rates = ruptures[wanted], rates[wanted]
-        site, mag, dist = (np.array(ruptures[name]) for name in ("sids", "mag", "rrup"))
-        source = np.zeros(len(site), np.int32) if self.source_index is None else self.source_index[ruptures.src_id]
-        for branch, gsim in branches:
-            if (branch, imts) not in models or hasattr(gsim, "set_tables"):
-                models[branch, imts] = MotionModel(self.maker, gsim, list(imts))
-            for weight, mean, sigma in models[branch, imts].components(ruptures):
+            run, rates, exact = run[wanted], rates[wanted], exact[wanted]
+        site, mag, dist = (np.array(run[name]) for name in ("sids", "mag", "rrup"))
+        source = np.zeros(len(site), np.int32) if self.source_index is None else self.source_index[run["src_id"]]
+        distinct, place = representatives(run, {"rrup", *self.maker.REQUIRES_DISTANCES} - {"clon", "clat"}, exact)
+        for branch, gsim in self.branches:
+            if branch not in branches:
+                continue
+            if (branch, imts) not in self.models or compat.holds_tables(gsim):
+                self.models[branch, imts] = MotionModel(self.maker, gsim, list(imts))
+            for weight, mean, sigma in self.models[branch, imts].components(distinct.view(np.recarray)):
                 if not (np.isfinite(mean).all() and np.isfinite(sigma).all()):
                     raise InputError(
                         f"the ground-motion model {model_name(gsim)} gives no number for {' or '.join(imts)} at "
                         f"magnitude {mag[0]:g}. Check its site parameters and its range."
                     )
-                moments = [part for pair in zip(mean, np.maximum(sigma, 1e-9), strict=True) for part in pair]
-                numbers = np.full(len(site), branch, np.int32)
-                yield branch, Motions(site, numbers, source, weight * rates, mag, dist, *moments)
-
-
-def _by_magnitude(contexts: Iterable[Any]) -> Iterator[Any]:
-    """Regroup contexts into long runs of one magnitude, which is what the models are fast at."""
-    waiting: dict[tuple[Any, float], list[Any]] = defaultdict(list)
-    count = 0
-
-    def runs() -> Iterator[Any]:
-        for (dtype, _), parts in waiting.items():
-            if len(parts) > 1:  # as raw bytes, because numpy joins records field by field
-                parts = [np.frombuffer(bytearray().join(part.tobytes() for part in parts), dtype)]
-            for start in range(0, len(parts[0]), _SLICE_CONTEXTS):
-                yield parts[0][start : start + _SLICE_CONTEXTS].view(np.recarray)
-        waiting.clear()
-
-    for block in contexts:
-        block = np.asarray(block)
-        block["mag"] = np.round(block["mag"], 3)
-        order = np.argsort(block["mag"], kind="stable")
-        mags, starts = np.unique(block["mag"][order], return_index=True)
-        for mag, rows in zip(mags.tolist(), np.split(order, starts[1:]), strict=False):
-            waiting[block.dtype, mag].append(block if len(mags) == 1 else block[rows])
-        count += len(block)
-        if count > _BATCH_CONTEXTS:
-            yield from runs()
-            count = 0
-    yield from runs()
+                moments = [part[place] for pair in zip(mean, np.maximum(sigma, 1e-9), strict=True) for part in pair]
+                yield Motions(site, np.full(len(site), branch, np.int32), source, weight * rates, mag, dist, *moments)
 
 
 def gather_sources(task: GroupTask, sources: list[Any], sites: Any) -> Gathered:

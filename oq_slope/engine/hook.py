@@ -4,6 +4,9 @@ import logging
 import sys
 from typing import Any
 
+from oq_slope.errors import InputError
+from oq_slope.garbage import rarely_collected
+
 OUTPUT_NAMES = {
     "slope_curves": "Slope Displacement Hazard Curves",
     "slope_design": "Slope Design Displacements",
@@ -30,12 +33,11 @@ def main(dstore: Any, **arguments: Any) -> None:
     if dstore["oqparam"].calculation_mode == "disaggregation" and "disagg-bins" not in dstore:
         return  # the classical part of the job: the engine calls again at the end
     try:
-        from oq_slope.engine.step import run_step
+        with rarely_collected():
+            from oq_slope.engine.step import run_step
 
-        run_step(dstore, arguments)
+            run_step(dstore, arguments)
     except Exception as error:
-        from oq_slope.errors import InputError
-
         logging.error(
             "THE SLOPE STEP FAILED: %s\nThe hazard results are intact. To redo the slope step alone:\n    %s",
             error if isinstance(error, InputError) else repr(error),

@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 from openquake.baselib.general import block_splitter
-from openquake.hazardlib.contexts import read_ctx_by_grp
+from openquake.hazardlib.tom import PoissonTOM
 
 from oq_slope.config.plan import Need, Plan
 from oq_slope.engine.calculation import Calculation, Group
+from oq_slope.engine.contexts import stored_contexts
 from oq_slope.engine.gather import Gathered, GroupTask, gather_sources
 from oq_slope.engine.ground_motion import check_support
 from oq_slope.engine.logic_tree import LogicTree
@@ -108,15 +109,24 @@ class RuptureMethod:
 
     @cached_property
     def _stored_contexts(self) -> dict[int, Any]:
-        with self.calculation.reading():
-            return {int(group): _tidied(rows) for group, rows in read_ctx_by_grp(self.calculation.dstore).items()}
+        calculation = self.calculation
+        sources = (source for group in calculation.groups for source in group.sources)
+        poisson = all(
+            type(getattr(source, "temporal_occurrence_model", None)) is PoissonTOM and source.code != b"F"
+            for source in sources
+        )
+        with calculation.reading():
+            return stored_contexts(calculation.dstore, calculation.sitecol.array, with_probabilities=not poisson)
 
     def _gather(self, tile: Sequence[Site]) -> Gathered:
         calculation, ids = self.calculation, {site.id for site in tile}
         tasks = [(self._task(group, ids), group) for group in calculation.groups]
         if calculation.has_contexts:
             stored = [(task, self._stored_contexts[g.id]) for task, g in tasks if g.id in self._stored_contexts]
-            parts = (task.gather([rows[np.isin(rows.sids, list(ids))]]) for task, rows in stored)
+            parts = (
+                task.gather([rows if len(ids) == len(calculation.sites) else rows[np.isin(rows.sids, list(ids))]])
+                for task, rows in stored
+            )
             return self._summed(parts)
         sites = calculation.sitecol.filtered(sorted(ids))
 
@@ -173,13 +183,6 @@ def _check_sources(group: Group, rebuilt: bool) -> None:
             raise InputError(
                 f"its multi-fault sources keep their sections in {path}, which is gone. Run the job again."
             )
-
-
-def _tidied(contexts: Any) -> Any:
-    """In double precision, and in an order that does not depend on which of the engine's tasks finished first."""
-    order = np.lexsort([contexts[name] for name in ("occurrence_rate", "rrup", "rup_id", "src_id", "sids", "mag")])
-    fields = [(name, float if kind == np.float32 else kind) for name, (kind, *_) in contexts.dtype.fields.items()]
-    return contexts[order].astype(fields).view(np.recarray)
 
 
 def _split_by_site(motions: Motions | None) -> dict[int, Motions]:

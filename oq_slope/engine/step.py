@@ -9,7 +9,6 @@ from oq_slope.config.load import load_config
 from oq_slope.engine.calculation import Calculation
 from oq_slope.engine.job import step_arguments
 from oq_slope.output import store
-from oq_slope.output.deliver import export_one
 from oq_slope.output.summary import summary_lines
 from oq_slope.pipeline import compute, prepare_calculation
 from oq_slope.record import Record
@@ -29,6 +28,8 @@ def run_step(dstore: Any, arguments: Mapping[str, Any]) -> None:
 
 
 def export_stored(key: str, dstore: Any) -> list[str]:
+    from oq_slope.output.deliver import export_one
+
     holder = dstore if key in dstore.hdf5 or not dstore.parent else dstore.parent
     computed = store.load(holder.hdf5)
     return [str(path) for path in export_one(computed, key, Path(dstore.export_dir), f"_{dstore.calc_id}")]

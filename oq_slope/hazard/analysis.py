@@ -151,7 +151,7 @@ def _deaggregation_rows(analysis: SlopeHazard, design: Mapping[float, float]) ->
     for (period, displacement), parts in zip(design.items(), all_parts, strict=True):
         yield from (("deagg", (period, displacement, *row)) for row in deaggregation.bin_fractions(parts))
         yield from (("scenarios", (period, "displacement", *row)) for row in deaggregation.scenarios(parts))
-        if names := list(analysis.hazard.source_names):
+        if names := analysis.hazard.source_names:
             yield from (("sources", (period, *row)) for row in deaggregation.source_fractions(parts, names))
 
 
@@ -176,7 +176,7 @@ def _sensitivity_rows(analysis: SlopeHazard) -> Iterator[Row]:
                 (period, node, branch, *_design(analysis, solve(rates[_GRID], period), period)),
             )
     centre = analysis.slope.ky.mean
-    for ky in centre * 2 ** np.arange(-2, 2.1, 1 / 3):
+    for ky in centre * 2 ** np.arange(-2, 2.1, 0.5):
         if ky >= analysis.lowest_ky:
             rates = analysis.rates_for(ky, DISPLACEMENTS)
             for period in periods:

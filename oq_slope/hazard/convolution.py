@@ -1,9 +1,9 @@
 """The one convolution: occurrence rates times the probability of sliding further than d."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 from scipy.special import ndtr
 
 from oq_slope.arrays import Array
@@ -13,7 +13,7 @@ from oq_slope.hazard.study import Term
 from oq_slope.models.base import Displacement, evaluate, mean_period
 
 _MEDIAN_STEP = 0.02
-_POOL_ABOVE = 100_000  # cells x displacements; below this, pooling costs more than it saves
+_POOL_FROM = 10  # displacements; for fewer, pooling costs more than it saves
 _CHUNK = 20_000
 
 
@@ -53,27 +53,34 @@ def convolve(table: RateTable, term: Term, ky: float, displacements: Array) -> A
     sliding = 1 - predicted.p_zero
     cells = np.flatnonzero(table.rates.max(axis=0, initial=0) * sliding > NEGLIGIBLE_RATE)
     rates, ln_median = table.rates[:, cells] * sliding[cells], predicted.ln_median[cells]
-    ln_d = np.log(displacements)
-    if np.ndim(predicted.sigma) == 0 and predicted.sigma > 0.1 and len(cells) * len(ln_d) > _POOL_ABOVE:
-        rates, ln_median, sigma = _pool_medians(rates, ln_median, float(predicted.sigma), ln_d)
-    else:
-        sigma = np.broadcast_to(predicted.sigma, sliding.shape)[cells]
+    ln_d, sigma = np.log(displacements), predicted.sigma
+    if len(cells) and np.ndim(sigma) == 0 and sigma >= 0.3 and len(ln_d) >= _POOL_FROM:
+        medians, exceedance = _exceedance_by_median(float(sigma), tuple(ln_d.tolist()))
+        return _shared_among(medians, ln_median, rates) @ exceedance
+    sigma = np.broadcast_to(sigma, sliding.shape)[cells]
     total = np.zeros((len(rates), len(ln_d)))
-    for start in range(0, len(ln_median), _CHUNK):
+    for start in range(0, len(cells), _CHUNK):
         part = slice(start, start + _CHUNK)
         total += rates[:, part] @ ndtr((ln_median[part, None] - ln_d) / sigma[part, None])
     return total
 
 
-def _pool_medians(rates: Array, ln_median: Array, sigma: float, ln_d: Array) -> tuple[Array, Array, Array]:
-    """With one deviation for all cells only the median tells them apart, so move them onto a grid of medians."""
+@lru_cache(maxsize=16)
+def _exceedance_by_median(sigma: float, ln_d: tuple[float, ...]) -> tuple[Array, Array]:
+    """With one deviation for all cells only the median tells them apart, so one table serves every slope."""
     # Nine deviations from every displacement, the probability is 0 or 1 to rounding.
-    place = np.clip(ln_median, ln_d.min() - 9 * sigma, ln_d.max() + 9 * sigma) / _MEDIAN_STEP
-    lower = np.floor(place).astype(np.intp)
-    nodes = np.arange(lower.min(), lower.max() + 2)
-    shares = np.column_stack([lower + 1 - place, place - lower])
-    targets = (lower - nodes[0])[:, None] + np.arange(2)
-    starts = np.arange(0, shares.size + 1, 2)
-    sharing = sparse.csc_matrix((shares.ravel(), targets.ravel(), starts), shape=(len(nodes), len(lower)))
-    narrowed = np.sqrt(sigma**2 - _MEDIAN_STEP**2 / 6)  # the sharing adds this much variance
-    return (sharing @ rates.T).T, nodes * _MEDIAN_STEP, np.full(len(nodes), narrowed)
+    low, high = np.floor((min(ln_d) - 9 * sigma) / _MEDIAN_STEP), np.ceil((max(ln_d) + 9 * sigma) / _MEDIAN_STEP)
+    medians = _MEDIAN_STEP * np.arange(low, high + 1)
+    narrowed = np.sqrt(sigma**2 - _MEDIAN_STEP**2 / 6)  # sharing a cell between two medians adds this variance
+    return medians, ndtr((medians[:, None] - ln_d) / narrowed)
+
+
+def _shared_among(medians: Array, ln_median: Array, rates: Array) -> Array:
+    """Share each cell's rate between the two nearest medians: [row, median]."""
+    place = np.clip((ln_median - medians[0]) / _MEDIAN_STEP, 0, len(medians) - 1.000001)
+    lower = place.astype(np.intp)
+    pooled = np.zeros((len(rates), len(medians)))
+    for total, row in zip(pooled, rates, strict=True):
+        upper = row * (place - lower)
+        total += np.bincount(lower, row - upper, len(medians)) + np.bincount(lower + 1, upper, len(medians))
+    return pooled

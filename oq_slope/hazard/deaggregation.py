@@ -1,11 +1,10 @@
 """Which earthquakes make up a rate: the convolution's sum left open (Bray and Macedo 2023, eq. 17)."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from oq_slope.arrays import Array, group_ids
 from oq_slope.hazard.convolution import cell_inputs, probabilities
@@ -15,8 +14,9 @@ from oq_slope.hazard.rate_table import placed
 from oq_slope.hazard.slope_hazard import SiteTables, SlopeHazard
 from oq_slope.models.base import SETTINGS, describe_range, outside, turning_ky
 
-AXES = ["mag", "dist", "eps"]
-_SUMS = ["rate", "mag_sum", "dist_sum", "eps_sum"]
+# Columns of a deaggregation: setting, source, the bin's magnitude, distance and epsilon, its rate, and then
+# its rate times its true mean magnitude, distance and epsilon.
+_SETTING, _SOURCE, _AXES, _RATE = 0, 1, (2, 3, 4), 5
 
 # By setting and measure: for each cell of the table, the probability of each outcome of interest.
 Kernels = Mapping[tuple[str, Measure], Array]
@@ -49,7 +49,7 @@ class DesignContributions:
                     self.outside[term.setting, model.name, limit] += (table.rates[0] * beyond) @ chance
 
 
-def deaggregate(tables: SiteTables, kernels: Kernels) -> list[pd.DataFrame]:
+def deaggregate(tables: SiteTables, kernels: Kernels) -> list[Array]:
     """For each outcome, its rate by setting, source and bin, with the sums that give mean scenarios."""
     pieces = defaultdict(list)
     for (setting, measure), kernel in kernels.items():
@@ -63,11 +63,10 @@ def deaggregate(tables: SiteTables, kernels: Kernels) -> list[pd.DataFrame]:
                 chance = chance[slot, block.node]
                 chance = chance[..., 0] if pgv_shares is None else np.einsum("rcv,rcv->rc", chance, pgv_shares)
                 pieces[outcome].append(_binned(block, rate * chance, SETTINGS.index(setting)))
-    return [_summed(np.concatenate(pieces[outcome])) for outcome in sorted(pieces)]
+    return [_summed(np.concatenate(pieces[outcome]), range(_RATE)) for outcome in sorted(pieces)]
 
 
 def _binned(block: Occurrence, rates: Array, setting: int) -> Array:
-    """Rows of (setting, source, *AXES, *_SUMS)."""
     if block.epsilon is None:  # the scenarios are bins already
         row, rate = np.arange(len(rates)), rates.sum(axis=1)
         mag, dist, eps = block.mag, block.dist, np.full(len(rates), np.nan)
@@ -95,35 +94,38 @@ def _by_epsilon(epsilon: Array, rates: Array) -> tuple[Array, Array, Array, Arra
     return row.ravel(), centre.ravel(), between_edges(rates), between_edges(rates * epsilon)
 
 
-def _summed(rows: Array) -> pd.DataFrame:
-    labels = ["setting", "source", *AXES]
-    ids, count = group_ids(*np.round(np.nan_to_num(rows[:, : len(labels)], nan=-99) * 1e4).T)
+def _summed(rows: Array, labels: Sequence[int]) -> Array:
+    """Merge the rows that agree in these columns, and sort them by those."""
+    ids, count = group_ids(*np.round(np.nan_to_num(rows[:, labels], nan=-99) * 1e4).T)
     merged = np.zeros((count, rows.shape[1]))
     merged[ids] = rows
-    for column in range(len(labels), rows.shape[1]):
+    for column in range(_RATE, rows.shape[1]):
         merged[:, column] = np.bincount(ids, rows[:, column], count)
-    return pd.DataFrame(merged, columns=[*labels, *_SUMS]).astype({"setting": int, "source": int})
+    return merged[np.lexsort(merged[:, labels[::-1]].T)]
 
 
-def bin_fractions(parts: pd.DataFrame) -> Iterator[tuple[Any, ...]]:
+def bin_fractions(parts: Array) -> Iterator[tuple[Any, ...]]:
     """Setting, magnitude, distance, epsilon and fraction."""
-    rates = parts.groupby(["setting", *AXES], dropna=False).rate.sum()
-    rates = rates[rates > 1e-12 * rates.sum()]  # rounding noise
-    for (setting, *centres), fraction in zip(rates.index, rates / rates.sum(), strict=True):
-        yield SETTINGS[setting], *centres, fraction
+    bins = _summed(parts, (_SETTING, *_AXES))
+    bins = bins[bins[:, _RATE] > 1e-12 * bins[:, _RATE].sum()]  # rounding noise
+    bins[:, _RATE] /= bins[:, _RATE].sum()
+    for setting, *rest in bins[:, (_SETTING, *_AXES, _RATE)].tolist():
+        yield SETTINGS[int(setting)], *rest
 
 
-def scenarios(parts: pd.DataFrame) -> Iterator[tuple[Any, ...]]:
+def scenarios(parts: Array) -> Iterator[tuple[Any, ...]]:
     """Setting, fraction, then the mean and the modal magnitude, distance and epsilon."""
-    groups = [(SETTINGS[setting], group) for setting, group in parts.groupby("setting")]
-    for name, group in [*groups, ("total", parts)]:
-        rate, *sums = group[_SUMS].to_numpy().sum(axis=0)
-        bins = group.groupby(AXES, dropna=False).rate.sum()
-        yield name, rate / parts.rate.sum(), *(total / rate for total in sums), *bins.index[bins.argmax()]
+    groups = {name: parts[parts[:, _SETTING] == index] for index, name in enumerate(SETTINGS)} | {"total": parts}
+    for name, group in groups.items():
+        if len(group):
+            rate, *sums = group[:, _RATE:].sum(axis=0)
+            bins = _summed(group, _AXES)
+            modal = bins[bins[:, _RATE].argmax(), _AXES]
+            yield name, rate / parts[:, _RATE].sum(), *(total / rate for total in sums), *modal
 
 
-def source_fractions(parts: pd.DataFrame, names: list[str]) -> Iterator[tuple[str, str, float]]:
+def source_fractions(parts: Array, names: Sequence[str]) -> Iterator[tuple[str, str, float]]:
     """Source, setting and fraction, the largest first."""
-    rates = parts.groupby(["source", "setting"]).rate.sum().sort_values(ascending=False, kind="stable")
-    for (source, setting), fraction in zip(rates.index, rates / rates.sum(), strict=True):
-        yield names[source], SETTINGS[setting], fraction
+    sources = _summed(parts, (_SOURCE, _SETTING))
+    for row in sources[np.argsort(-sources[:, _RATE], kind="stable")]:
+        yield names[int(row[_SOURCE])], SETTINGS[int(row[_SETTING])], row[_RATE] / sources[:, _RATE].sum()

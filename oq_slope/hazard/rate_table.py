@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 
 from oq_slope.arrays import Array
 from oq_slope.hazard.measure import LN_LEVELS, Measure, pgv_quadrature
@@ -14,7 +15,8 @@ NEGLIGIBLE_RATE = 1e-15  # per year and cell; results are not reported below 1e-
 # A scenario is shared linearly between its two nearest nodes. A `scenario key` packs the two node numbers.
 _MAG_STEP, _DIST_STEP = 0.05, 10.0
 _DIST_NODES = 10_000
-_VECTOR_ROWS = 32  # keeps the [row, column, PGV] arrays in the processor's cache
+_LN_SMALLEST_SHARE = -18.0  # PGV is followed to six deviations
+_VECTOR_ROWS = 64  # keeps the [row, column, PGV] arrays in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,7 @@ class RateTable:
     def unfold(self, values: Array) -> Array:
         """Lay out [cell, n] values as [n, scenario key, Sa node, PGV node]."""
         shape = (len(self.keys), len(LN_LEVELS), len(_pgv_nodes(self.measure)))
-        dense = np.zeros((values.shape[1], int(np.prod(shape))))
+        dense = np.zeros((values.shape[1], int(np.prod(shape))), np.float32 if self.measure.is_vector else float)
         dense[:, self.position] = values.T
         return dense.reshape(values.shape[1], *shape)
 
@@ -64,12 +66,16 @@ def _between_nodes(block: Occurrence, values: Array, step: float) -> tuple[Occur
 def _pgv_shares(block: Occurrence, measure: Measure) -> Array:
     assert block.pgv_mean is not None and block.pgv_sigma is not None
     nodes, widths = pgv_quadrature(measure.pgv_breaks)
-    shares = nodes - np.clip(block.pgv_mean, nodes[0], nodes[-1])[..., None]
+    # Single precision is ample for shares, and several times faster.
+    mean, sigma = np.clip(block.pgv_mean, nodes[0], nodes[-1]), np.maximum(block.pgv_sigma, 0.05)
+    shares = nodes.astype(np.float32) - mean.astype(np.float32)[..., None]
     shares *= shares
-    shares *= -0.5 / np.maximum(block.pgv_sigma, 0.05)[..., None] ** 2
-    np.exp(np.maximum(shares, -60, out=shares), out=shares)  # the floor avoids slow subnormal numbers
-    shares *= widths
-    shares /= shares.sum(axis=-1, keepdims=True)
+    shares *= (-0.5 / sigma**2).astype(np.float32)[..., None]
+    np.exp(np.maximum(shares, _LN_SMALLEST_SHARE, out=shares), out=shares)
+    shares -= shares.dtype.type(np.exp(_LN_SMALLEST_SHARE) * 1.01)
+    np.maximum(shares, 0, out=shares)
+    shares *= widths.astype(np.float32)
+    shares /= np.einsum("rcv->rc", shares)[..., None]
     return shares
 
 
@@ -97,11 +103,14 @@ def tabulate(blocks: Iterable[Occurrence], measure: Measure) -> RateTable:
     sums: dict[tuple[int, int], Array] = {}
     for block, key, pgv_shares in placed(blocks, measure):
         pairs, pair = np.unique(block.branch.astype(np.int64) << 32 | key, return_inverse=True)
-        cell, rate = pair[:, None] * len(LN_LEVELS) + block.node, block.rate
-        if pgv_shares is not None:
-            cell, rate = cell[..., None] * len(ln_pgv) + np.arange(len(ln_pgv)), rate[..., None] * pgv_shares
-        totals = np.bincount(cell.ravel(), rate.ravel(), len(pairs) * size).reshape(len(pairs), size)
-        for packed, total in zip(pairs.tolist(), totals, strict=True):
+        cell = (pair[:, None] * len(LN_LEVELS) + block.node).ravel()
+        if pgv_shares is None:
+            totals = np.bincount(cell, block.rate.ravel(), len(pairs) * size)
+        else:
+            shape = (len(pairs) * len(LN_LEVELS), len(cell))
+            summing = sparse.csc_matrix((block.rate.ravel(), cell, np.arange(len(cell) + 1)), shape=shape)
+            totals = summing @ pgv_shares.reshape(len(cell), -1)
+        for packed, total in zip(pairs.tolist(), totals.reshape(len(pairs), size), strict=True):
             label = divmod(packed, 1 << 32)
             sums[label] = sums.get(label, 0.0) + total
 

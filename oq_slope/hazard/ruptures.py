@@ -12,7 +12,7 @@ from oq_slope.hazard.occurrence import DIST_BIN, Occurrence, Rows, Site, SiteHaz
 from oq_slope.hazard.realizations import Realizations
 
 # Ruptures that agree within these widths are pooled. The pool keeps their rate, mean and variance.
-_POOL_WIDTHS = {"mag": 0.05, "mean": 0.05, "sigma": 0.02, "pgv_mean": 0.1, "pgv_sigma": 0.05}
+_POOL_WIDTHS = {"mag": 0.05, "mean": 0.1, "sigma": 0.02, "pgv_mean": 0.1, "pgv_sigma": 0.05}
 _WIDEST_TRUNCATION = 6.5  # the tail beyond holds 4e-11 of the rate
 _BLOCK_ROWS = 500
 

@@ -19,7 +19,6 @@ from oq_slope.arrays import Array
 from oq_slope.computed import MapInputs
 from oq_slope.errors import InputError
 from oq_slope.hazard.ky_table import KyTable
-from oq_slope.hazard.occurrence import Site
 from oq_slope.maps.cells import CellHazard, Cells
 from oq_slope.maps.locate import Locator
 from oq_slope.maps.overview import MapOverview, Status
@@ -87,9 +86,8 @@ def _no_overlap(grid: Any, lon: Array, lat: Array) -> InputError:
     )
 
 
-def check_terrain(inputs: MapInputs, sites: Sequence[Site]) -> None:
+def check_terrain(inputs: MapInputs, lon: Array, lat: Array) -> None:
     """A quick look at a sample of the cells. Writing the maps checks all of them."""
-    lon, lat = np.array([(site.lon, site.lat) for site in sites]).T
     with open_terrain(inputs.layers) as terrain:
         grid = terrain.grid
         for row in np.unique(np.linspace(0, grid.height - 1, 10).astype(int)):

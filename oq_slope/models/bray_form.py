@@ -1,6 +1,7 @@
 """The functional form of the Bray family, shared by the built-in models and users' own."""
 
 import itertools
+import math
 import operator
 import re
 from collections.abc import Mapping, Sequence
@@ -32,6 +33,10 @@ _COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": ope
 _CONDITION = re.compile(r"\s*(ts|pgv)\s*(<=|>=|<|>)\s*(\d+\.?\d*|\.\d+)\s*")
 
 
+def _sum_terms(coefficients: Mapping[str, float], values: Mapping[str, Any]) -> Any:
+    return sum(math.prod((values[name] for name in TERMS[term]), start=c) for term, c in coefficients.items() if c)
+
+
 class Branch:
     """Coefficients that apply under a condition such as "ts < 0.1 and pgv <= 150"."""
 
@@ -48,7 +53,7 @@ class Branch:
         return f"Branch({self.when!r}, **{self.coefficients})"
 
     def applies(self, values: Mapping[str, Any]) -> Any:
-        result = True
+        result = np.True_
         for name, comparison, limit in self.conditions:
             result = result & _COMPARISONS[comparison](values[name], limit)
         return result
@@ -61,7 +66,7 @@ class Polynomial:
         self.branches = branches
         self.common = common
         for ts, pgv in itertools.product(self._probes("ts"), self._probes("pgv")):
-            count = sum(branch.applies({"ts": ts, "pgv": pgv}) for branch in branches)
+            count = sum(bool(branch.applies({"ts": ts, "pgv": pgv})) for branch in branches)
             if branches and count != 1:
                 case = f"ts = {ts:g}" + (f" and pgv = {pgv:g}" if self.breaks("pgv") else "")
                 raise InputError(f"{count} branches apply at {case}. Exactly one must apply to every case.")
@@ -80,32 +85,29 @@ class Polynomial:
     def uses(self, term: str) -> bool:
         return any(table.get(term) for table in (self.common, *(b.coefficients for b in self.branches)))
 
-    def coefficients(self, values: Mapping[str, Any]) -> dict[str, Any]:
-        total: dict[str, Any] = dict(self.common)
+    def __call__(self, values: Mapping[str, Any]) -> Any:
+        total = _sum_terms(self.common, values)
         for branch in self.branches:
             applies = branch.applies(values)
-            if np.any(applies):
-                for term, value in branch.coefficients.items():
-                    total[term] = total.get(term, 0.0) + value * applies
+            if applies.any():
+                total = total + applies * _sum_terms(branch.coefficients, values)
         return total
 
-    def __call__(self, values: Mapping[str, Any]) -> Any:
-        total = 0.0
-        for term, product in self.coefficients(values).items():
-            if np.any(product):
-                for factor in TERMS[term]:
-                    product = product * values[factor]
-                total = total + product
-        return total
+    def _coefficient(self, term: str, values: Mapping[str, Any]) -> Any:
+        return self.common.get(term, 0.0) + sum(
+            b.coefficients.get(term, 0.0) * b.applies(values) for b in self.branches
+        )
 
     def peak_ky(self, ts: Array, sa: Array, sign: int) -> Array:
         """The highest ky at which sign x this polynomial has a maximum; 0 if it has none."""
         peak = np.array(0.0)
         for pgv in self._probes("pgv"):
-            c = dict.fromkeys(TERMS, 0.0) | self.coefficients({"ts": ts, "pgv": pgv})
+            c = {term: self._coefficient(term, {"ts": ts, "pgv": pgv}) for term in TERMS if "ln_ky" in term}
             slope = np.asarray(c["ln_ky"] + c["ts_ln_ky"] * ts + c["ln_ky_ln_sa"] * np.log(sa))
             with np.errstate(all="ignore"):
-                peak = np.maximum(peak, np.where(sign * c["ln_ky2"] < 0, np.exp(-slope / (2 * c["ln_ky2"])), 0))
+                peak = np.maximum(
+                    peak, np.where(sign * c["ln_ky2"] < 0, np.exp(-slope / np.multiply(2, c["ln_ky2"])), 0)
+                )
         return peak
 
 

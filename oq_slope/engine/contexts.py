@@ -1,0 +1,94 @@
+"""Rupture-site contexts, arranged so that the ground-motion models run fast on them."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from oq_slope.arrays import Array, group_ids
+from oq_slope.errors import InputError
+
+_BATCH = 500_000  # contexts held at once
+_RUN = 100_000  # of one magnitude, per call of a model
+_SHARE_FROM = 5_000
+_DISTANCE_STEP = 5e-4  # contexts whose distances agree to this fraction share one evaluation
+_LABELS = {"sids", "src_id", "rup_id", "grp_id", "weight", "occurrence_rate", "probs_occur"}
+
+
+def stored_contexts(dstore: Any, sites: Array, with_probabilities: bool) -> dict[int, Any]:
+    """By source group, in double precision, in an order that does not depend on which task finished first."""
+    columns = {name: data[:] for name, data in dstore["rup"].items() if name != "probs_occur" or with_probabilities}
+    order = np.lexsort([columns[name] for name in ("occurrence_rate", "rrup", "rup_id", "sids", "mag", "grp_id")])
+    columns = {name: values[order] for name, values in columns.items()}
+    columns |= {name: sites[name][columns["sids"]] for name in sites.dtype.names or () if name != "sids"}
+    kinds = [(name, float if values.dtype == np.float32 else values.dtype) for name, values in columns.items()]
+    contexts = np.rec.fromarrays(list(columns.values()), dtype=kinds)
+    groups, starts = np.unique(columns["grp_id"], return_index=True)
+    return dict(zip(groups.tolist(), np.split(contexts, starts[1:]), strict=False))
+
+
+def by_magnitude(contexts: Iterable[Any]) -> Iterator[Array]:
+    """Regroup contexts into long runs of one magnitude."""
+    waiting: dict[tuple[Any, float], list[Any]] = defaultdict(list)
+    count = 0
+
+    def runs() -> Iterator[Array]:
+        for (dtype, _), parts in waiting.items():
+            if len(parts) > 1 and dtype.hasobject:
+                parts = [np.concatenate(parts)]
+            elif len(parts) > 1:  # as raw bytes, because numpy joins records field by field
+                parts = [np.frombuffer(bytearray().join(part.tobytes() for part in parts), dtype)]
+            for start in range(0, len(parts[0]), _RUN):
+                yield parts[0][start : start + _RUN]
+        waiting.clear()
+
+    for block in contexts:
+        block = np.asarray(block)
+        block["mag"] = mags = np.round(block["mag"], 3)
+        if (np.diff(mags) < 0).any():
+            block = block[np.argsort(mags, kind="stable")]
+        for part in np.split(block, 1 + np.flatnonzero(np.diff(block["mag"]))) if len(block) else ():
+            waiting[block.dtype, float(part["mag"][0])].append(part)
+        count += len(block)
+        if count > _BATCH:
+            yield from runs()
+            count = 0
+    yield from runs()
+
+
+def annual_rates(contexts: Array, maker: Any) -> tuple[Array, bool]:
+    """Each context's rate, and whether any is the mean of given probabilities of 0, 1, 2, ... occurrences."""
+    rates, listed = np.array(contexts["occurrence_rate"], float), np.zeros(0, int)
+    if "probs_occur" in (contexts.dtype.names or ()) and (chances := contexts["probs_occur"]).size:
+        if chances.dtype == object:
+            listed = np.flatnonzero([len(row) for row in chances])
+            counts = np.array([row @ np.arange(len(row)) for row in chances[listed]], float)
+        else:
+            listed, counts = np.arange(len(rates)), chances @ np.arange(chances.shape[1])
+        rates[listed] = counts / maker.investigation_time
+    if not (rates >= 0).all():
+        raise InputError(f'some ruptures of "{maker.trt}" have no rate of occurrence. Check their sources.')
+    return rates, bool(len(listed))
+
+
+def representatives(contexts: Array, distances: set[str], exact: Array) -> tuple[Array, Array | slice]:
+    """One of each set of contexts that a model cannot tell apart, and each context's place among those.
+
+    On a grid of like sites, most rupture-site pairs repeat. Contexts marked `exact` stand for themselves.
+    """
+    if len(contexts) >= _SHARE_FROM and not exact.all():
+        keys = [np.cumsum(exact) * exact]
+        for name in set(contexts.dtype.names or ()) - _LABELS:
+            values = contexts[name]
+            if name in distances:
+                keys.append(np.round(np.arcsinh(values) / _DISTANCE_STEP))
+            elif (values != values[0]).any():
+                keys.append(pd.factorize(values)[0])
+        place, count = group_ids(*map(np.nan_to_num, keys))
+        if count < 0.7 * len(contexts):
+            chosen = np.empty(count, np.intp)
+            chosen[place] = np.arange(len(place))
+            return contexts[chosen], place
+    return contexts, slice(None)
