@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from openquake.commonlib import datastore, logs
+from openquake.commonlib import datastore, logs, readinput
 
 from oq_slope.arrays import Array
 from oq_slope.engine import compat
@@ -33,7 +33,7 @@ class Group:
 
     @property
     def region(self) -> str:
-        return str(self.maker.trt)
+        return str(self.sources[0].tectonic_region_type)  # the maker has "*" if the job names one gsim
 
     def branches(self) -> list[tuple[int, Any, Array]]:
         """Branch number, model and realizations."""
@@ -80,7 +80,9 @@ class Calculation:
     @cached_property
     def full_lt(self) -> Any:
         with self.reading():
-            return self.dstore["full_lt"].init()
+            full_lt = self.dstore["full_lt"]
+            _restore_mixtures(full_lt.gsim_lt, self.job)
+            return full_lt.init()
 
     @cached_property
     def groups(self) -> list[Group]:
@@ -114,6 +116,17 @@ class Calculation:
     def check_finished(self) -> None:
         if "hcurves-stats" not in self.dstore and "hcurves-rlzs" not in self.dstore:
             raise InputError(f"{self.name}: the calculation has no hazard curves. Let the job finish, or run it again.")
+
+
+def _restore_mixtures(stored_tree: Any, job: Any) -> None:
+    """The datastore drops a model's mixture_model, so look it up in the logic tree's file."""
+    path = Path(job.inputs.get("gsim_logic_tree", ""))
+    if "mixture_model" in job.gsim or (path.is_file() and b"mixture_model" in path.read_bytes()):
+        branches = readinput.get_gsim_lt(job, ["*"]).branches
+        original = {(branch.trt, str(branch.gsim)): branch.gsim for branch in branches}
+        for branch in stored_tree.branches:
+            if mixture := getattr(original.get((branch.trt, str(branch.gsim))), "mixture_model", None):
+                branch.gsim.mixture_model = mixture
 
 
 def _unreadable(name: str, made_by: str, error: Exception) -> InputError:

@@ -5,6 +5,7 @@ from typing import Any
 
 from openquake.baselib import __version__ as ENGINE_VERSION
 from openquake.hazardlib import contexts
+from openquake.hazardlib.calc.filters import SourceFilter
 
 from oq_slope.errors import InputError
 from oq_slope.record import Record
@@ -43,7 +44,7 @@ def read_groups(dstore: Any, full_lt: Any) -> list[tuple[Any, Any]]:
 def build_contexts(maker: Any, sites: Any, sources: list[Any]) -> Iterator[Any]:
     """The rupture-site contexts, from the code that built them for the hazard curves."""
     builder_class = getattr(contexts, "RmapMaker", None) or contexts.PmapMaker
-    builder = builder_class(maker, sites, sources)
+    builder = builder_class(maker, SourceFilter(sites, maker.maximum_distance), sources)
     builder.fewsites = False  # otherwise it keeps every context
     for source in sources:
         yield from builder.gen_ctxs(source)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from openquake.hazardlib.site import site_param_dt
 
 from oq_slope.arrays import Array, group_ids
 from oq_slope.errors import InputError
@@ -22,8 +23,12 @@ def stored_contexts(dstore: Any, sites: Array, with_probabilities: bool) -> dict
     columns = {name: data[:] for name, data in dstore["rup"].items() if name != "probs_occur" or with_probabilities}
     order = np.lexsort([columns[name] for name in ("occurrence_rate", "rrup", "rup_id", "sids", "mag", "grp_id")])
     columns = {name: values[order] for name, values in columns.items()}
-    columns |= {name: sites[name][columns["sids"]] for name in sites.dtype.names or () if name != "sids"}
-    kinds = [(name, float if values.dtype == np.float32 else values.dtype) for name, values in columns.items()]
+    columns = {name: sites[name][columns["sids"]] for name in sites.dtype.names or ()} | columns
+    # The engine stores every rupture parameter as a single-precision number, even those that are flags.
+    kinds = [
+        (name, site_param_dt.get(name, float) if values.dtype == np.float32 else values.dtype)
+        for name, values in columns.items()
+    ]
     contexts = np.rec.fromarrays(list(columns.values()), dtype=kinds)
     groups, starts = np.unique(columns["grp_id"], return_index=True)
     return dict(zip(groups.tolist(), np.split(contexts, starts[1:]), strict=False))

@@ -8,6 +8,7 @@ import numpy as np
 
 from oq_slope.engine.calculation import Calculation
 from oq_slope.engine.logic_tree import LogicTree
+from oq_slope.errors import InputError
 from oq_slope.hazard.measure import parse_imt
 from oq_slope.readers.curves import CurveSet
 
@@ -27,6 +28,8 @@ def setting_curves(calculation: Calculation, settings: Mapping[str, str]) -> dic
     setting_of = np.zeros(calculation.branch_count, int)
     for group in calculation.groups:
         setting_of[group.maker.gid] = names.index(settings[group.region])
+    if len(names) > 1 and calculation.groups[0].maker.trt == "*":
+        raise InputError(f"{calculation.name}: with one gsim for all sources, the rates are not kept by setting.")
 
     levels = len(job.imtls[imts[0]])
     rates = np.zeros((len(names), len(calculation.sites), len(imts) * levels))

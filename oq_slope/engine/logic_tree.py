@@ -68,7 +68,7 @@ class LogicTree:
         return branches, np.array([by_id.get(path.gsim_rlz.lt_path[position], 0) for path in self._paths])
 
     def _nodes(self) -> Iterator[Node]:
-        for region in self.settings:
+        for region in filter(self.settings.__contains__, self.regions):
             branches, choice = self._choices(region)
             names = [type(branch.gsim).__name__ for branch in branches]
             if len(set(names)) < len(names):

@@ -1,6 +1,7 @@
 """Rebuilding one of the engine's own hazard curves from the ruptures that the slope step used."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -25,18 +26,27 @@ def request_check(calculation: Calculation, sites: Sequence[Site], periods: set[
     if "mean" not in job.hazard_stats() and "hcurves-rlzs" not in calculation.dstore:
         return None
     imt = min(job.imtls, key=lambda name: (parse_imt(name) not in periods, not name.startswith(("PGA", "SA"))))
-    picks = np.unique(np.linspace(0, len(sites) - 1, _MOST_SITES).round().astype(int))
-    levels = calculation.groups[0].maker.loglevels[imt]
-    return CheckRequest(imt, np.array(levels, float), np.sort([sites[index].id for index in picks]))
+    # From the site with the least hazard to the one with the most.
+    ids = np.array([site.id for site in sites])
+    stored, index = _stored_curves(calculation)
+    ranked = ids[np.argsort(stored[:, index, list(job.imtls).index(imt)].sum(axis=-1)[ids], kind="stable")]
+    picks = ranked[np.linspace(0, len(ids) - 1, _MOST_SITES).round().astype(int)]
+    return CheckRequest(imt, np.array(calculation.groups[0].maker.loglevels[imt], float), np.unique(picks))
+
+
+def _stored_curves(calculation: Calculation) -> tuple[Any, int]:
+    """The engine's [site, curve, measure, level] dataset, and the mean's index if it holds statistics."""
+    stats = list(calculation.job.hazard_stats())
+    if "mean" in stats and "hcurves-stats" in calculation.dstore:
+        return calculation.dstore["hcurves-stats"], stats.index("mean")
+    return calculation.dstore["hcurves-rlzs"], 0
 
 
 def _engine_probabilities(calculation: Calculation, request: CheckRequest, weights: Array) -> Array:
-    job, dstore = calculation.job, calculation.dstore
-    measure = list(job.imtls).index(request.imt)
-    if "mean" in job.hazard_stats() and "hcurves-stats" in dstore:
-        stored, mean = dstore["hcurves-stats"], list(job.hazard_stats()).index("mean")
-        return np.array([stored[site, mean, measure] for site in request.sites], float)
-    return np.array([weights @ dstore["hcurves-rlzs"][site, :, measure] for site in request.sites])
+    stored, index = _stored_curves(calculation)
+    measure = list(calculation.job.imtls).index(request.imt)
+    curves = np.array([stored[site, :, measure] for site in request.sites], float)
+    return curves[:, index] if stored.name.endswith("stats") else weights @ curves
 
 
 def check_closure(
@@ -65,7 +75,9 @@ def check_closure(
     usable = np.minimum(ours, theirs) < _HIGHEST_PROBABILITY
     ours, theirs = (-np.log1p(-np.minimum(part, 1 - 1e-12)) / years for part in (ours, theirs))
     usable &= np.maximum(ours, theirs) > _LOWEST_RATE
-    misfits = np.abs(ours - theirs)[usable] / np.maximum(theirs[usable], _LOWEST_RATE)
+    # With use_rates, the engine subtracts from 1 in single precision.
+    resolution = np.finfo(np.float32).eps / years if calculation.job.use_rates else 0.0
+    misfits = np.maximum(np.abs(ours - theirs) - resolution, 0)[usable] / np.maximum(theirs[usable], _LOWEST_RATE)
     misfit = float(misfits.max(initial=0))
     record.self_check = {
         "imt": request.imt,
@@ -83,8 +95,9 @@ def check_closure(
         )
     if misfit > REFUSE_ABOVE:
         raise InputError(
-            f"{calculation.name}: the self-check failed: {found}. The job is unfinished, or uses a feature that "
-            "the ruptures method does not know. Use --method disaggregation or curves."
+            f"{calculation.name}: the self-check failed: {found}. The job is unfinished, has a "
+            "mixture_model whose logic tree file is gone, or uses a feature that the ruptures method does not know. "
+            "Use --method disaggregation or curves."
         )
     if misfit > WARN_ABOVE:
         record.warn(f"Self-check: {found}. The displacement rates may be off by as much.")
