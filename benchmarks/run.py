@@ -1,8 +1,10 @@
 """Speed and memory, each as a ratio measured in one run: python benchmarks/run.py [site exports sites raster]"""
 
+import compileall
 import gzip
 import os
 import shutil
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -12,7 +14,8 @@ from pathlib import Path
 import h5py
 import psutil
 
-REFERENCE = Path(__file__).parents[1] / "tests" / "data" / "three_settings"
+ROOT = Path(__file__).resolve().parents[1]
+REFERENCE = ROOT / "tests" / "data" / "three_settings"
 BIN = Path(sys.executable).parent
 RIGID_SLOPE = '[[slope]]\nname = "rigid"\nky = 0.1\nts = 0\n'
 
@@ -27,13 +30,19 @@ def measure(*command):
                 peak = max(peak, *(one.memory_info().rss for one in [process, *process.children(recursive=True)]))
             except psutil.Error:
                 continue
-            time.sleep(0.05)
+            time.sleep(0.2)
         seconds = time.perf_counter() - start
         output.seek(0)
         log.seek(0)
-        if process.returncode or "STEP FAILED" in (text := log.read()):
-            raise subprocess.SubprocessError(f"{command} failed:\n{log.read() or text}")
+        if "STEP FAILED" in (text := log.read()) or process.returncode:
+            raise subprocess.SubprocessError(f"{command} failed:\n{text}")
         return seconds, output.read(), peak / 1e9
+
+
+def elapsed(*command):
+    start = time.perf_counter()
+    subprocess.run(command, check=True, capture_output=True)
+    return time.perf_counter() - start
 
 
 def run_job(job, slope_file=None, *changes):
@@ -76,7 +85,9 @@ def exports():
     for packed in Path("exports").glob("*.gz"):
         packed.with_suffix("").write_bytes(gzip.decompress(packed.read_bytes()))
     command = (BIN / "oq-slope", "run", "exports", "-c", "scalar.toml", "--no-report")
-    ours, theirs = (min(measure(*one)[0] for _ in range(3)) for one in (command, (BIN / "oq", "--version")))
+    ours, theirs = map(
+        statistics.median, zip(*((elapsed(*command), elapsed(BIN / "oq", "--version")) for _ in range(5)), strict=True)
+    )
     report("run from exports / oq --version", ours, theirs, 1 / 3)
 
 
@@ -91,7 +102,7 @@ def sites():
 
 
 def raster():
-    script = Path(__file__).with_name("raster.py")
+    script = ROOT / "benchmarks" / "raster.py"
     measure(sys.executable, script, "terrain", "ky.tif")
     Path("map.toml").write_text('[map]\nky = "ky.tif"\n')
     run_job("job_map.ini", "map.toml")
@@ -109,6 +120,8 @@ if __name__ == "__main__":
         os.environ |= {"HOME": folder, "CI": "true"}
         Path(folder, "oqdata").mkdir()
         os.chdir(shutil.copytree(REFERENCE, Path(folder, "work")))
-        measure(BIN / "oq", "--version")  # the first import compiles
+        # Like pip, compile the package: in a checkout Python may be told not to keep its bytecode.
+        compileall.compile_dir(ROOT / "oq_slope", quiet=1)
+        measure(BIN / "oq", "--version")  # the first import compiles the engine
         for name in sys.argv[1:] or benchmarks:
             benchmarks[name]()

@@ -1,5 +1,7 @@
 """The `oq-slope` command. Each command imports what it needs when it runs, so that none waits for the others."""
 
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -48,6 +50,7 @@ def _options(
 
 def main(arguments: list[str] | None = None) -> None:
     """Exit status: 0 done, 2 bad input, 1 anything else."""
+    atexit.register(gc.freeze)  # or Python scans every object once more on its way out
     log, progress = logging.getLogger("oq_slope"), logging.StreamHandler()
     log.handlers, log.propagate = [progress], False
     log.setLevel(logging.INFO)

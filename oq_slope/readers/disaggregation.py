@@ -1,13 +1,13 @@
 """Disaggregation exports, in every layout since engine 3.7."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from oq_slope import limits
-from oq_slope.arrays import Array
+from oq_slope.arrays import Array, group_ids
 from oq_slope.errors import InputError
 from oq_slope.readers.curves import to_rates
 from oq_slope.readers.metadata import Metadata
@@ -45,55 +45,58 @@ def parse_disaggregation(text: str, name: str, record: Record) -> list[Rung]:
     dists = table.numbers("dist") if "dist" in table else np.full(len(table), -1.0)
     for row in np.flatnonzero((mags <= 0) | (mags > 11) | (dists > 1e4) | ((dists < 0) & ("dist" in table)))[:1]:
         raise table.error(row, f"magnitude {mags[row]:g} at {dists[row]:g} km is not an earthquake. Check the row.")
-    bins = list(zip(regions, mags.tolist(), dists.tolist(), strict=True))
-    _check_rows(table, bins)
+    bin_of, first_rows = _distinct(regions, mags, dists)
+    limits.enforce(len(first_rows), limits.DISAGGREGATION_BINS, f"bins in {name}", "Use wider bins.")
+    bins = [(regions[row], float(mags[row]), float(dists[row])) for row in first_rows]
+    level_of, levels = _levels(table, metadata)
+    limits.enforce(len(levels), limits.CURVE_LEVELS, f"disaggregated levels in {name}", "Keep fewer.")
+    _check_rows(table, level_of, bin_of)
     rungs = []
-    for imt, level, poe, rows in _levels(table, metadata):
-        summed: dict[Bin, float] = {}
-        for row in rows:  # epsilon and lon-lat bins add up
-            summed[bins[row]] = summed.get(bins[row], 0.0) + rates[row]
-        limits.enforce(len(summed), limits.DISAGGREGATION_BINS, f"bins in {name}", "Use wider bins.")
+    for index, (imt, level, poe) in enumerate(levels):
+        rows = level_of == index
+        summed = np.bincount(bin_of[rows], rates[rows], len(bins))  # epsilon and lon-lat bins add up
         target = float(to_rates(np.array(poe), years)) if poe is not None and 0 < poe < 1 else None
-        rungs.append(Rung(name, imt, level, target, summed, realization))
-    limits.enforce(len(rungs), limits.CURVE_LEVELS, f"disaggregated levels in {name}", "Keep fewer.")
+        rungs.append(Rung(name, imt, level, target, dict(zip(bins, summed.tolist(), strict=True)), realization))
     return rungs
 
 
-def _check_rows(table: Table, bins: list[Bin]) -> None:
-    """A row pasted twice would count twice."""
-    others = [table.text(column) for column in ("imt", "iml", "eps", "lon", "lat") if column in table]
-    if "imt" in table:
-        others.append(table.text("poe"))
-    seen = set()
-    for row, key in enumerate(zip(bins, *others, strict=True)):
-        if key in seen:
-            raise table.error(row, "this bin appears twice. Export the file again.")
-        seen.add(key)
+def _distinct(*columns: Array | list[str]) -> tuple[Array, Array]:
+    """Each row's number among the distinct rows, and the first row of each of those."""
+    ids, _ = group_ids(*(pd.factorize(np.array(c, object) if isinstance(c, list) else c)[0] for c in columns))
+    return ids, np.unique(ids, return_index=True)[1]
 
 
-def _levels(table: Table, metadata: Metadata) -> Iterator[tuple[str, float | None, float | None, list[int]]]:
-    """Measure, level, target probability and rows."""
-    if "imt" not in table:  # up to engine 3.12: one file per measure and level
-        in_name = re.search(r"rlz-\d+-(.+)-sid-\d+", table.name, re.IGNORECASE)
-        imt = in_name[1] if in_name else metadata.text("imt")
-        if not imt:
-            raise InputError(f"{table.name}: neither its name nor its first line gives the measure.")
-        yield imt, metadata.number("iml"), metadata.number("poe"), list(range(len(table)))
-        return
-    levels = table.numbers("iml") if "iml" in table else np.full(len(table), np.nan)
-    poes = table.numbers("poe", blank=True)
-    groups: dict[tuple[str, float, float], list[int]] = {}
-    keys = zip(table.text("imt"), *(np.nan_to_num(part, nan=-1).tolist() for part in (levels, poes)), strict=True)
-    for row, key in enumerate(keys):
-        groups.setdefault(key, []).append(row)
-    sizes = {len(rows) for rows in groups.values()}
-    if len(sizes) > 1:
+def _check_rows(table: Table, level_of: Array, bin_of: Array) -> None:
+    ids, first_rows = _distinct(level_of, bin_of, *(table.text(c) for c in ("eps", "lon", "lat") if c in table))
+    for row in np.flatnonzero(first_rows[ids] != np.arange(len(ids)))[:1]:
+        raise table.error(row, "this bin appears twice, and would count twice. Export the file again.")
+    if np.ptp(sizes := np.bincount(level_of)):
         raise InputError(
-            f"{table.name}: some levels have {min(sizes)} rows and others {max(sizes)}, so the file is cut short "
+            f"{table.name}: some levels have {sizes.min()} rows and others {sizes.max()}, so the file is cut short "
             "or filtered. Export it again."
         )
-    for (imt, level, poe), rows in groups.items():
-        yield imt, level if level >= 0 else None, poe if poe >= 0 else None, rows
+
+
+def _levels(table: Table, metadata: Metadata) -> tuple[Array, list[tuple[str, float | None, float | None]]]:
+    """Each row's level number, and each level's measure, intensity and target probability."""
+    if "imt" not in table:  # up to engine 3.12: one file per measure and level
+        if not (imt := single_measure(metadata)):
+            raise InputError(f"{table.name}: neither its name nor its first line gives the measure.")
+        return np.zeros(len(table), int), [(imt, metadata.number("iml"), metadata.number("poe"))]
+    imts, poes = table.text("imt"), table.numbers("poe", blank=True)
+    levels = table.numbers("iml") if "iml" in table else np.full(len(table), np.nan)
+    level_of, first_rows = _distinct(imts, levels, poes)
+
+    def known(value: float) -> float | None:
+        return None if np.isnan(value) else float(value)
+
+    return level_of, [(imts[row], known(levels[row]), known(poes[row])) for row in first_rows]
+
+
+def single_measure(metadata: Metadata) -> str | None:
+    """The measure of an export that holds just one. In engine 3.7 only the file's name gives the period."""
+    in_name = re.search(r"rlz-\d+-([^/\\]+)-sid-\d+[^/\\]*$", metadata.name, re.IGNORECASE)
+    return in_name[1] if in_name else metadata.text("imt")
 
 
 def _mean_rates(table: Table, metadata: Metadata, record: Record) -> tuple[Array, str | None]:

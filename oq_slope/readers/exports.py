@@ -16,7 +16,7 @@ from oq_slope.errors import InputError
 from oq_slope.hazard.measure import parse_imt
 from oq_slope.hazard.occurrence import Site
 from oq_slope.readers.curves import CurveSet, is_export_header, parse_curves
-from oq_slope.readers.disaggregation import Rung, is_disaggregation_header, parse_disaggregation
+from oq_slope.readers.disaggregation import Rung, is_disaggregation_header, parse_disaggregation, single_measure
 from oq_slope.readers.metadata import Metadata
 from oq_slope.readers.published import ASK_FOR_BINS, Disaggregation, Published
 from oq_slope.readers.table import peek_header
@@ -53,7 +53,7 @@ def read_exports(source: Path, record: Record) -> Published:
     # Subfolders count only when the folder itself has no exports.
     depth = min(len(export.path.parts) for export in exports)
     exports = [export for export in exports if len(export.path.parts) == depth]
-    measures = {export.path: _measure(export) for export in exports}
+    measures = {export.path: single_measure(export.metadata) for export in exports if "imt" not in export.columns}
     others = {path: imt for path, imt in measures.items() if imt and parse_imt(imt) is None}
     exports = [export for export in exports if export.path not in others]
     if not exports:
@@ -124,14 +124,6 @@ def _recognise(path: Path, read: Reader) -> _Export | None:
             raise InputError(f"{path}: no header row was found. Export the file again, or move it out of the folder.")
         return None
     return _Export(path, read, Metadata(str(path), found[0]), found[1])
-
-
-def _measure(export: _Export) -> str | None:
-    """The measure of a file that holds just one."""
-    if "imt" in export.columns:
-        return None
-    in_name = re.search(r"rlz-\d+-(.+)-sid-\d+", export.path.name, re.IGNORECASE)
-    return in_name[1] if in_name else export.metadata.text("imt")
 
 
 def _check_one_calculation(source: Path, exports: Sequence[_Export], record: Record) -> None:

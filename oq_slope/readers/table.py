@@ -24,6 +24,7 @@ _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # could be thousands
 
 IsHeader = Callable[[list[str]], bool]
+Cells = tuple[Sequence[Sequence[str]], Sequence[int]]  # the cells by column, and each row's line number
 
 
 def _clean(cell: str) -> str:
@@ -43,12 +44,12 @@ class Table:
     name: str
     preamble: str  # what stands above the header
     columns: list[str]  # in lower case, with _ for spaces
-    rows: list[list[str]]
-    lines: list[int]
+    cells: Sequence[Sequence[str]]  # by column
+    lines: Sequence[int]
     delimiter: str
 
     def __len__(self) -> int:
-        return len(self.rows)
+        return len(self.lines)
 
     def __contains__(self, column: str) -> bool:
         return column in self.columns
@@ -60,7 +61,7 @@ class Table:
         if missing := [column for column in columns if column not in self]:
             found = ", ".join(self.columns)[:200]
             raise InputError(f"{self.name}: add the column {', '.join(missing)}. The header has: {found}.")
-        if not self.rows:
+        if not self.lines:
             raise InputError(f"{self.name}: there are no rows under the header.")
 
     def warn_unused(self, used: Collection[str], record: Record) -> None:
@@ -69,12 +70,12 @@ class Table:
 
     def text(self, column: str) -> list[str]:
         self.require(column)
-        index = self.columns.index(column)
-        return [row[index].strip() for row in self.rows]
+        return list(map(str.strip, self.cells[self.columns.index(column)]))
 
     def numbers(self, column: str, *, blank: bool = False) -> Array:
         """Finite numbers; with `blank`, NaN for an empty cell."""
-        cells = self.text(column)
+        self.require(column)
+        cells = self.cells[self.columns.index(column)]
         if "," not in self._decimal_marks and "_" not in "".join(cells):
             with contextlib.suppress(ValueError):  # the quick way, for a clean file
                 if np.isfinite(values := np.array(cells, float)).all():
@@ -84,7 +85,7 @@ class Table:
     @cached_property
     def _decimal_marks(self) -> set[str]:
         """The marks that the first rows show, beyond doubt, to be decimal."""
-        cells = map(_clean, itertools.islice(itertools.chain(self.columns, *self.rows[:200]), 20_000))
+        cells = map(_clean, itertools.chain(self.columns, *(column[:200] for column in self.cells[:100])))
         sure = [cell for cell in cells if _NUMBER.fullmatch(cell) and not _GROUPED.fullmatch(cell)]
         return {mark for mark in ".," if any(mark in cell for cell in sure)}
 
@@ -144,23 +145,40 @@ def parse_table(text: str, name: str, is_header: IsHeader, expected: str) -> Tab
         raise InputError(f"{name}, line {start + 1}: the column {twice[0]} appears twice. Remove one.")
     cells = max(text.count(delimiter), len(columns) * text.count("\n"))
     limits.enforce(cells, limits.TABLE_CELLS, f"cells in {name}", "Export fewer sites, levels or bins.")
+    body, first_line = "\n".join(lines[start + 1 :]), start + 2
+    found_cells = _split_plain(body, delimiter, len(columns), first_line)
+    by_column, numbers = found_cells or _split_rows(body, delimiter, columns, first_line, name)
+    return Table(name, "\n".join(lines[:start]), columns, by_column, numbers, delimiter)
+
+
+def _split_plain(body: str, delimiter: str, width: int, first_line: int) -> Cells | None:
+    """The quick way, for a table that has nothing but full rows without quotes."""
+    rows = body.rstrip("\n").split("\n")
+    if delimiter == " " or '"' in body or "#" in body or {row.count(delimiter) for row in rows} != {width - 1}:
+        return None
+    cells = delimiter.join(rows).split(delimiter)
+    if not all(map(str.strip, cells[::width])):
+        return None
+    return [cells[index::width] for index in range(width)], range(first_line, first_line + len(rows))
+
+
+def _split_rows(body: str, delimiter: str, columns: list[str], first_line: int, name: str) -> Cells:
     named = columns[0] in ("name", "custom_site_id")  # a name may well start with #
     rows, numbers = [], []
     try:
-        for offset, row in _split("\n".join(lines[start + 1 :]), delimiter):
+        for number, row in _split(body, delimiter):
             if not row or (row[0].startswith("#") and not (named and any(map(is_number, row[1:])))):
                 continue
-            line = start + 1 + offset
+            numbers.append(first_line + number - 1)
             if len(row) > len(columns):
                 raise InputError(
-                    f"{name}, line {line}: {len(row)} cells under a header of {len(columns)}. Quote text that "
+                    f"{name}, line {numbers[-1]}: {len(row)} cells under a header of {len(columns)}. Quote text that "
                     "holds the delimiter; with decimal commas, separate the cells by semicolons."
                 )
-            rows.append(row if len(row) == len(columns) else row + [""] * (len(columns) - len(row)))
-            numbers.append(line)
+            rows.append(row + [""] * (len(columns) - len(row)))
     except csv.Error as error:
         raise InputError(f"{name}: cannot be read as a table ({error}). Look for an unclosed quote.") from None
-    return Table(name, "\n".join(lines[:start]), columns, rows, numbers, delimiter)
+    return list(zip(*rows, strict=True)), numbers
 
 
 def read_table(path: Path, record: Record, header_has: Sequence[str]) -> Table:
