@@ -1,7 +1,6 @@
 """Distances between places on a spherical Earth."""
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from oq_slope.arrays import Array
 
@@ -16,5 +15,7 @@ def cartesian(lon: Array, lat: Array) -> Array:
 
 def nearest(lon: Array, lat: Array, to_lon: Array, to_lat: Array) -> tuple[Array, Array]:
     """For each `to` place, the index of the nearest of the first places and its distance in km."""
+    from scipy.spatial import KDTree  # slow to import, and most runs have one site
+
     distances, indices = KDTree(cartesian(lon, lat)).query(cartesian(to_lon, to_lat))
     return indices, distances

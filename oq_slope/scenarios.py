@@ -9,6 +9,7 @@ from typing import Any
 from oq_slope.arrays import checked
 from oq_slope.errors import InputError
 from oq_slope.models.base import Model, complete_inputs
+from oq_slope.models.coefficient import scenario_coefficient
 from oq_slope.readers.table import read_table
 from oq_slope.record import Record
 
@@ -50,8 +51,6 @@ def solve_case(model: Model, values: Mapping[str, float]) -> dict[str, Any]:
     elif "allowable" not in values or "threshold" in values:
         raise InputError("ky is missing. Give it; only a seismic coefficient (allowable) can do without.")
     if "allowable" in values:
-        from oq_slope.models.coefficient import scenario_coefficient
-
         allowable, epsilon = float(checked("allowable", values["allowable"])), values.get("epsilon", 0.0)
         if not abs(epsilon) <= 5:
             raise InputError(f"epsilon is added to ln D and must lie between -5 and 5, not {epsilon:g}.")

@@ -19,7 +19,7 @@ from oq_slope.hazard.tables import Row, Tables, to_tables
 from oq_slope.models.base import SETTINGS
 from oq_slope.models.coefficient import largest_root
 
-UNRESOLVED_LIMIT = 0.1  # past this share from the ends of a hazard curve, a result is only a bound
+UNRESOLVED_LIMIT = 0.05  # past this share from the ends of a hazard curve, a result is only a bound
 _GRID = slice(len(DISPLACEMENTS))
 _REQUESTED = slice(len(DISPLACEMENTS), None)
 

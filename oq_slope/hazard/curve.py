@@ -6,10 +6,10 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
 
 from oq_slope.arrays import Array
 from oq_slope.errors import InputError
+from oq_slope.numerics import MonotoneCubic
 
 
 @dataclass(frozen=True)
@@ -27,17 +27,17 @@ class Curve:
         return cls(ln_levels[:count], rates[:count], float(ln_levels[count]) if count < len(rates) else None)
 
     @cached_property
-    def _spline(self) -> PchipInterpolator:
-        return PchipInterpolator(self.ln_levels, np.log(self.rates))
+    def _spline(self) -> MonotoneCubic:
+        return MonotoneCubic(self.ln_levels, np.log(self.rates))
 
     def __call__(self, ln_level: Array) -> Array:
         """Nothing is extrapolated: no motion lies below the first level, and none above the last."""
         if not len(self.rates):
             return np.zeros(np.shape(ln_level))
-        first, last = self.ln_levels[[0, -1]]
+        last = self.ln_levels[-1]
         slope, inside = 0.0, np.full(np.shape(ln_level), self.rates[0])
         if len(self.rates) > 1:
-            slope, inside = float(self._spline(last, 1)), np.exp(self._spline(np.clip(ln_level, first, last)))
+            slope, inside = self._spline.slopes[-1], np.exp(self._spline(ln_level))
         beyond = np.maximum(ln_level - last, 0)
         if self.ln_zero is None:
             return np.where(beyond > 1e-9, 0.0, inside)
@@ -84,8 +84,7 @@ class BinnedCurve:
     def shares_at(self, ln_level: Array) -> Array:
         if len(self.ladder) == 1 or not len(self.shares):
             return np.repeat(self.shares[:, :1], len(ln_level), axis=1)
-        spline = PchipInterpolator(self.ladder, self.shares, axis=1)
-        return np.maximum(spline(np.clip(ln_level, self.ladder[0], self.ladder[-1])), 0)
+        return np.maximum(MonotoneCubic(self.ladder, self.shares)(ln_level), 0)
 
     def __call__(self, ln_level: Array) -> Array:
         """[bin, level] rates of exceedance, for rising levels."""

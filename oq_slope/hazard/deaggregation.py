@@ -62,28 +62,30 @@ def deaggregate(tables: SiteTables, kernels: Kernels) -> list[Array]:
             for outcome, chance in enumerate(unfolded):
                 chance = chance[slot, block.node]
                 chance = chance[..., 0] if pgv_shares is None else np.einsum("rcv,rcv->rc", chance, pgv_shares)
-                pieces[outcome].append(_binned(block, rate * chance, SETTINGS.index(setting)))
+                pieces[outcome].append(_binned(block, rate * chance, SETTINGS.index(setting), tables.hazard.truncation))
     return [_summed(np.concatenate(pieces[outcome]), range(_RATE)) for outcome in sorted(pieces)]
 
 
-def _binned(block: Occurrence, rates: Array, setting: int) -> Array:
+def _binned(block: Occurrence, rates: Array, setting: int, truncation: float) -> Array:
     if block.epsilon is None:  # the scenarios are bins already
         row, rate = np.arange(len(rates)), rates.sum(axis=1)
         mag, dist, eps = block.mag, block.dist, np.full(len(rates), np.nan)
         eps_sum = eps
     else:
-        row, eps, rate, eps_sum = _by_epsilon(block.epsilon, rates)
+        row, eps, rate, eps_sum = _by_epsilon(block.epsilon, rates, truncation)
         mag = np.round((bin_index(block.mag[row], MAG_BIN) + 0.5) * MAG_BIN, 6)
         dist = (bin_index(block.dist[row], DIST_BIN) + 0.5) * DIST_BIN
     labels = np.full(len(row), setting), block.source[row], mag, dist, eps
     return np.column_stack([*labels, rate, rate * block.mag[row], rate * block.dist[row], eps_sum])[rate > 0]
 
 
-def _by_epsilon(epsilon: Array, rates: Array) -> tuple[Array, Array, Array, Array]:
+def _by_epsilon(epsilon: Array, rates: Array, truncation: float) -> tuple[Array, Array, Array, Array]:
     """Row, bin centre, rate and rate x epsilon, for unit bins. A node across an edge is split."""
     width = epsilon[:, 1:2] - epsilon[:, :1]
-    edges = np.arange(np.floor(epsilon.min()) - 1, np.ceil(epsilon.max()) + 2)
+    last_edge = max(np.ceil(min(truncation, 7) - 1e-6), 1)
+    edges = np.arange(-last_edge, last_edge + 1)
     place = np.clip((edges - epsilon[:, :1]) / width + 0.5, 0, rates.shape[1])
+    place[:, 0], place[:, -1] = 0, rates.shape[1]  # the grid smears a little rate past the truncation
     column = np.minimum(place.astype(np.intp), rates.shape[1] - 1)
 
     def between_edges(values: Array) -> Array:

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
 
 from oq_slope.arrays import Array
 from oq_slope.hazard.convolution import convolve
@@ -14,6 +13,7 @@ from oq_slope.hazard.occurrence import Occurrence, Rows, SiteHazard
 from oq_slope.hazard.rate_table import NEGLIGIBLE_RATE, tabulate
 from oq_slope.hazard.study import MapRequest, Study, lowest_ky
 from oq_slope.models.base import KY_MAX, SETTINGS
+from oq_slope.numerics import MonotoneCubic
 
 _LN_KY_STEP = 0.12  # of the convolution
 _REFINEMENT = 6  # the stored steps are this much finer, so that a map can interpolate linearly
@@ -47,17 +47,17 @@ def tabulate_ky(hazards: Sequence[SiteHazard], study: Study, request: MapRequest
     steps = int(np.ceil(np.log(KY_MAX / lowest) / _LN_KY_STEP))
     coarse, fine = (np.geomspace(lowest, KY_MAX, count + 1) for count in (steps, steps * _REFINEMENT))
     displacements = np.concatenate([DISPLACEMENTS, request.displacements])
-    rates = np.zeros((len(coarse), len(hazards), len(SETTINGS), len(displacements)))
+    rates = np.zeros((len(hazards), len(SETTINGS), len(displacements), len(coarse)))
     for setting, measure in dict.fromkeys((term.setting, term.measure) for term in terms):
         table = tabulate(_mean_occurrence(hazards, setting, measure), measure)
         for term in terms:
             if (term.setting, term.measure) == (setting, measure):
                 for index, ky in enumerate(coarse):
                     convolved = term.weight * convolve(table, term, ky, displacements)
-                    rates[index, table.branches, SETTINGS.index(setting)] += convolved
+                    rates[table.branches, SETTINGS.index(setting), :, index] += convolved
 
-    spline = PchipInterpolator(np.log(coarse), np.log(np.maximum(rates, NEGLIGIBLE_RATE)))
-    rates = np.moveaxis(np.exp(spline(np.log(fine))), 0, 1)
+    spline = MonotoneCubic(np.log(coarse), np.log(np.maximum(rates, NEGLIGIBLE_RATE)))
+    rates = np.moveaxis(np.exp(spline(np.log(fine))), -1, 1)
     rates[rates < 2 * NEGLIGIBLE_RATE] = 0
     total = rates.sum(axis=2)
     grid = len(DISPLACEMENTS)

@@ -64,6 +64,7 @@ class SiteHazard(ABC):
     settings: tuple[str, ...]
     realizations: Realizations
     source_names: Sequence[str] = ()
+    truncation: float = np.inf
 
     @abstractmethod
     def covers(self, setting: str, period: float) -> bool:

@@ -89,7 +89,7 @@ class RuptureHazard(SiteHazard):
     settings: tuple[str, ...]
     realizations: Realizations
     motions: Mapping[tuple[str, float], Motions | None]  # by setting and period; None if no rupture is in reach
-    truncation: float
+    truncation: float = np.inf
     source_names: Sequence[str] = ()
 
     def covers(self, setting: str, period: float) -> bool:

@@ -11,7 +11,7 @@ from oq_slope.config.plan import Plan, SiteKy, make_plan
 from oq_slope.config.regions import settings_of
 from oq_slope.errors import InputError
 from oq_slope.hazard.curve import BinnedCurve, Curve
-from oq_slope.hazard.measure import imt_name, parse_imt
+from oq_slope.hazard.measure import PGV, imt_name, parse_imt
 from oq_slope.hazard.tabulated import TabulatedHazard
 from oq_slope.methods.ladder import binned_curve
 from oq_slope.methods.tabulated import check_tabulated, site_hazard
@@ -51,7 +51,19 @@ def prepare(
                 by_period[period].append(rung)
         spectrum = _Spectrum(published, by_id[site.id], by_period, bins, (setting, mag, dist), record)
         hazards.append(site_hazard(published.name, site, dict.fromkeys(present, spectrum), plan, record))
+    _check_reach(hazards, record)
     return plan, hazards
+
+
+def _check_reach(hazards: Sequence[TabulatedHazard], record: Record) -> None:
+    """The copula needs each bin's whole rate of earthquakes, which only a low level of shaking shows."""
+    for hazard in hazards:
+        for (_, period), binned in hazard.curves.items():
+            if period == PGV and binned.curve(binned.ladder[0]) < min(0.1, binned.curve.rates.max(initial=0) / 4):
+                record.warn(
+                    "The ladder of disaggregated levels stops short of frequent motions, so Sa-PGV results can be far "
+                    "off. Use the poes_disagg that `oq-slope check` prints, or models without PGV."
+                )
 
 
 class _Spectrum(Mapping[float, BinnedCurve]):

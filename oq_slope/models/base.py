@@ -27,7 +27,7 @@ class Displacement:
 
     @property
     def median(self) -> Array:
-        """Median of the nonzero part."""
+        """Median of the nonzero part, which has no meaning where `p_zero` is 1."""
         return np.exp(self.ln_median)
 
     def exceedance(self, displacement_cm: ArrayLike) -> Array:

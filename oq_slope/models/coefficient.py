@@ -3,10 +3,10 @@
 from collections.abc import Callable, Mapping
 
 import numpy as np
-from scipy.optimize import brentq
 
 from oq_slope.arrays import Array
 from oq_slope.models.base import KY_MAX, Model, evaluate, turning_ky
+from oq_slope.numerics import find_root
 
 
 def largest_root(excess: Callable[[float], float], lowest_ky: float) -> tuple[float, str]:
@@ -20,7 +20,7 @@ def largest_root(excess: Callable[[float], float], lowest_ky: float) -> tuple[fl
     high = KY_MAX
     for low in np.geomspace(KY_MAX, lowest_ky, 13)[1:]:
         if excess(low) > 0:
-            return float(brentq(excess, low, high, rtol=1e-6)), "ok"
+            return find_root(excess, low, high), "ok"
         high = low
     return lowest_ky, "below_turning_point"
 
@@ -31,7 +31,8 @@ def scenario_coefficient(
     """Solve ln(median) + epsilon = ln(allowable). As in the papers, P0 is left out, on the safe side."""
 
     def excess(ky: float) -> float:
-        median = evaluate(model, {**given, "ky": ky}).median
-        return float(median * np.exp(epsilon) - allowable_cm)
+        found = evaluate(model, {**given, "ky": ky})
+        can_slide = found.p_zero < 1 or model.threshold_cm > 0  # a rigid block stops for good at ky = PGA
+        return float(can_slide * found.median * np.exp(epsilon) - allowable_cm)
 
     return largest_root(excess, float(turning_ky(model, given.get("ts", 0.0), given.get("sa", 1.0))))

@@ -12,9 +12,8 @@ _LN_10 = np.log(10)
 
 
 def _sliding(ratio: Array, ln_median: Array, sigma: Array | float) -> Displacement:
-    """A block whose ky reaches the peak acceleration does not move."""
-    slides = ratio < 1
-    return Displacement(np.where(slides, 0.0, 1.0), np.where(slides, ln_median, -np.inf), np.asarray(sigma))
+    """A block whose ky reaches the peak acceleration does not move, whatever the equation gives there."""
+    return Displacement(np.where(ratio < 1, 0.0, 1.0), ln_median, np.asarray(sigma))
 
 
 @dataclass(frozen=True)
@@ -27,13 +26,14 @@ class _Quartic:
     ln_pgv: float = 0.0
     mag: float = 0.0
 
-    def __call__(self, ky: Array, pga: Array, pgv: Array | None = None, mag: Array | None = None) -> Displacement:
+    def ln_median(self, ky: Array, pga: Array, pgv: Array | float = 1.0, mag: Array | float = 6.0) -> Array:
+        return (
+            polyval(ky / pga, self.ratio) + self.ln_pga * np.log(pga) + self.ln_pgv * np.log(pgv) + self.mag * (mag - 6)
+        )
+
+    def __call__(self, ky: Array, pga: Array, **others: Array) -> Displacement:
         ratio = ky / pga
-        ln_median = polyval(ratio, self.ratio) + self.ln_pga * np.log(pga)
-        if pgv is not None:
-            ln_median = ln_median + self.ln_pgv * np.log(pgv)
-        if mag is not None:
-            ln_median = ln_median + self.mag * (mag - 6)
+        ln_median = np.where(ratio < 1, self.ln_median(ky, pga, **others), -np.inf)
         # Past r = 1 nothing slides; holding r there only keeps the unused deviation positive.
         return _sliding(ratio, ln_median, polyval(np.minimum(ratio, 1), self.sigma))
 
@@ -52,7 +52,8 @@ class _PowerLaw:
         ratio = ky / pga
         with np.errstate(divide="ignore", invalid="ignore"):
             log_d = self.const + self.log_margin * np.log10(1 - ratio) + self.log_ratio * np.log10(ratio)
-        return _sliding(ratio, _LN_10 * (log_d + self.mag * mag), _LN_10 * self.sigma_log10)
+        ln_median = np.where(ratio < 1, _LN_10 * (log_d + self.mag * mag), -np.inf)
+        return _sliding(ratio, ln_median, _LN_10 * self.sigma_log10)
 
 
 _PGA_2008 = _Quartic((5.52, -4.43, -20.39, 42.61, -28.74), ln_pga=0.72, sigma=(1.13,))
@@ -73,14 +74,14 @@ def flexible_response(pga: Array, ts: Array, tm: Array) -> tuple[Array, Array]:
 
 def _flexible(ky: Array, ts: Array, pga: Array, mag: Array, tm: Array) -> Displacement:
     kmax, _ = flexible_response(pga, ts, tm)
-    ln_median = _MAG_2009(ky, kmax, mag=mag).ln_median + np.where(ts <= 1.5, 3.69 * ts - 1.22 * ts**2, 2.78)
-    return _sliding(ky / kmax, ln_median, 0.694 + 0.322 * np.minimum(ky / kmax, 1))
+    ln_median = _MAG_2009.ln_median(ky, kmax, mag=mag) + np.where(ts <= 1.5, 3.69 * ts - 1.22 * ts**2, 2.78)
+    return _sliding(ky / kmax, ln_median, 0.694 + 0.322 * ky / kmax)
 
 
 def _flexible_pgv(ky: Array, ts: Array, pga: Array, pgv: Array, tm: Array) -> Displacement:
     kmax, velocity_ratio = flexible_response(pga, ts, tm)
-    ln_median = _PGV_2008(ky, kmax, pgv=pgv * velocity_ratio).ln_median + np.where(ts <= 0.5, 1.42 * ts, 0.71)
-    return _sliding(ky / kmax, ln_median, 0.40 + 0.284 * np.minimum(ky / kmax, 1))
+    ln_median = _PGV_2008.ln_median(ky, kmax, pgv=pgv * velocity_ratio) + np.where(ts <= 0.5, 1.42 * ts, 0.71)
+    return _sliding(ky / kmax, ln_median, 0.40 + 0.284 * ky / kmax)
 
 
 _SAYGILI_2008 = (

@@ -1,0 +1,1 @@
+"""Every comparison with a number from outside this code. The tests assert them; the page lists them."""

@@ -1,0 +1,152 @@
+"""docs/verification.md and its figure."""
+
+import warnings
+from collections import defaultdict
+
+import numpy as np
+
+from oq_slope.output.plotting import GREY, label_numbers, new_figure, style
+from tests import support
+from tests.verification import integrals, published
+
+PAGE = support.ROOT / "docs" / "verification.md"
+FIGURE = PAGE.parent / "figures" / "case-histories.png"
+
+OTHER_PROGRAMS = "Models against other programs"
+NOT_REPRODUCED = {
+    "Nishigo: 16%, cm",
+    "Nishigo: 84%, cm",
+    "Case 6, CPT1: 84%, mm",
+}
+INTRODUCTIONS = {
+    OTHER_PROGRAMS: "The worst row for each model, program and quantity in `tests/data/model_values.csv`.",
+    "Worked examples": '"Thesis" is Macedo (2017), *Simplified procedures for estimating earthquake-induced displacements*.',
+    "Twelve slope case histories": (
+        "BrayEtAl2018 against the thesis's tables 2.2 and A.1, to one unit of the last printed digit. Nishigo's printed "
+        "range does not follow from its printed inputs.\n\n![Computed ranges and observed displacements](figures/"
+        f"{FIGURE.name})"
+    ),
+    "Slope characterisation": "Periods and strengths printed in the papers.",
+    "Building settlement: examples": "The thesis prints these to the nearest 10 mm.",
+    "Building settlement: nineteen case histories": "The thesis's table 5.3, to one unit of the last printed digit.",
+    "The convolution": "Against a closed form, and against the thesis's appendix B.1 integrated numerically.",
+    "The ruptures method": (
+        "On the synthetic margin in `tests/data/three_settings`, through the real engine, against a separate direct "
+        "quadrature over the same ruptures (converged to about 0.02%). Rates are at 1 to 200 cm."
+    ),
+    "The disaggregation method": "The same margin and the same quadrature, from the engine's CSV exports alone.",
+}
+NOT_VERIFIED = """\
+- The coefficients of MacedoEtAl2023Interface and MacedoEtAl2023Intraslab. Their one source is Bray and Macedo (2023),
+  which predates the model's own paper.
+- MacedoEtAl2017, which has no independent value here. TravasarouEtAl2004 has only the three printed cases.
+- The correlation tables. CandiaEtAl2020 has one source, its authors' platform. Bradley2012 is tested against the
+  engine's version.
+- The 8 and 27 cm of the dam in Bray and Macedo (2023), which rest on an unpublished source model and on Sa-PGV
+  coefficients that are not printed there.
+- Epsilon deaggregation, quantiles, the pseudo-probabilistic value, the tornado and maps. Tests compare them with plain
+  sums and with other runs of this program, but there is no outside value.
+- The hazard integral with the Rathje-Antonakos models, which is tested only against a plain sum.
+- The bearing-capacity check, and LBS from layers or a sounding. The thesis does not print all the inputs of its
+  examples, so the tests use hand calculations.
+- The models themselves, as descriptions of real slopes, beyond the case histories above."""
+
+
+def template_bin_exports(folder):
+    """The reference disaggregation again, with the ladder and the bins of `oq-slope init disaggregation`."""
+    template = (support.ROOT / "job_templates" / "disaggregation" / "job.ini").read_text().splitlines()
+    keys = ("poes_disagg", "mag_bin_width", "disagg_bin_edges")
+    lines = dict(line.split(" = ", 1) for line in template if line.startswith(keys))
+    job = support.copy_job(support.REFERENCE, folder, "job_disagg.ini", distance_bin_width=None, **lines)
+    support.run_job(job, exports="csv", export_dir=str(folder / "exports"))
+    return folder / "exports"
+
+
+def all_checks(calculation, exports, scratch):
+    narrow = template_bin_exports(scratch / "narrow")
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # some cases lie outside the data ranges
+        groups = [
+            published.other_programs(),
+            published.worked_examples(),
+            published.case_histories(),
+            published.characterisation(),
+            published.settlement_examples(),
+            published.settlement_cases(),
+            [*integrals.closed_form(scratch), *integrals.by_parts(scratch)],
+            integrals.ruptures(calculation),
+            [*integrals.exports(exports, scratch), *integrals.vector_errors(narrow, "the template's bins", 4)],
+        ]
+        return {title: list(checks) for title, checks in zip(INTRODUCTIONS, groups, strict=True)}
+
+
+def _worst_rows(checks):
+    groups = defaultdict(list)
+    for check in checks:
+        groups[tuple(check.case.split("|")[:3])].append(check)
+    for (model, program, quantity), group in groups.items():
+        # Rounded, so that a tie between exact agreements does not depend on the machine.
+        worst = max(
+            group, key=lambda c: round(abs(c.ours - c.theirs) / (c.theirs if c.relative and c.theirs else 1), 6)
+        )
+        yield f"{model}, {program}: {quantity} ({len(group)} rows)", worst
+
+
+def _number(value):
+    return f"{value:.5g}" if abs(value) > 1e-9 else "0"
+
+
+def render(groups):
+    every = [check for checks in groups.values() for check in checks]
+    misses = [check.case for check in every if not check.agrees]
+    lines = [
+        "# Verification",
+        "",
+        "`make verification` writes this page from live results, and a test fails when it is out of date.",
+        "",
+        f"{len(every) - len(misses)} of {len(every)} values agree within their tolerance. These printed values are not "
+        "reproduced by their own equations:",
+        "",
+        *(f"- {case}" for case in misses),
+        "",
+        "## What is not verified",
+        "",
+        NOT_VERIFIED,
+    ]
+    for title, checks in groups.items():
+        lines += ["", f"## {title}", "", INTRODUCTIONS[title], "", "| Case | Theirs | Ours | Tolerance | Agrees |"]
+        lines.append("|---|--:|--:|--:|---|")
+        for case, check in _worst_rows(checks) if title == OTHER_PROGRAMS else ((c.case, c) for c in checks):
+            tolerance = f"{check.tolerance * 100:g}%" if check.relative else f"{check.tolerance:g}"
+            verdict = "yes" if check.agrees else "**no**"
+            lines.append(f"| {case} | {_number(check.theirs)} | {_number(check.ours)} | {tolerance} | {verdict} |")
+    return "\n".join(lines) + "\n"
+
+
+def figure_values():
+    return np.round([case.predicted().quantile([0.16, 0.84]) for case in published.CASE_HISTORIES], 2)
+
+
+def draw_figure():
+    """The file records the values that it shows, so that a test can tell when it is stale."""
+    floor, cases, values = 0.1, published.CASE_HISTORIES, figure_values()
+    with style():
+        figure = new_figure("BrayEtAl2018 and twelve case histories", 4.0)
+        axes = figure.add_subplot(xscale="log", xlabel=f"Displacement (cm); none is drawn at {floor}", xlim=(0.08, 600))
+        rows, (low, high) = np.arange(len(cases)), np.maximum(values, floor).T
+        axes.hlines(rows, low, high, color="#bbbbbb", linewidth=7, capstyle="projecting", label="computed, 16% to 84%")
+        printed = [(row, end) for row, case in enumerate(cases) if case.low_cm is not None for end in case[-2:]]
+        axes.plot(
+            [max(end, floor) for _, end in printed],
+            [row for row, _ in printed],
+            "|",
+            color=GREY,
+            markersize=12,
+            label="printed range",
+        )
+        axes.plot([max(case.observed_cm, floor) for case in cases], rows, "o", color="#D55E00", label="observed")
+        axes.set_yticks(rows, [case.name for case in cases])
+        axes.invert_yaxis()
+        axes.grid(axis="x")
+        label_numbers(axes.xaxis, 4)
+        figure.legend(loc="outside lower center", ncols=3)
+        figure.savefig(FIGURE, metadata={"Software": None, "Description": str(values.tolist())})
