@@ -6,7 +6,7 @@ READY := .venv/.ready
 # Stops the engine's online version check.
 export CI := true
 
-.PHONY: demo test lint test-engines benchmarks verification
+.PHONY: demo test lint test-install test-engines benchmarks verification
 
 $(READY): pyproject.toml constraints.txt hook/slope.py
 	$(PYTHON) -m venv .venv
@@ -17,7 +17,11 @@ demo: $(READY)
 	$(BIN)/oq-slope run demo_sites/andean_dam/job.ini -o slope_results
 
 test: $(READY)
-	$(BIN)/pytest
+	$(BIN)/pytest -m "not install"
+
+# Builds the package and installs it, from the wheel and from the last commit, into new environments.
+test-install: $(READY)
+	$(BIN)/pytest -m install
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -63,7 +63,7 @@ def copy_job(source, folder, name="job.ini", **lines):
 def small_job(folder, **lines):
     """The three-setting margin, discretised coarsely enough to run in a second. It has no slope step."""
     shutil.copytree(ROOT / "job_templates" / "common", folder, dirs_exist_ok=True)
-    coarse = {"rupture_mesh_spacing": 40, "area_source_discretization": 50, "width_of_mfd_bin": 0.4}
+    coarse = {"rupture_mesh_spacing": 25, "area_source_discretization": 50, "width_of_mfd_bin": 0.4}
     return copy_job(ROOT / "job_templates" / "site", folder, **dict.fromkeys(HOOK_LINES) | coarse | lines)
 
 

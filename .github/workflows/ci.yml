@@ -11,7 +11,7 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        command: [.ci/run, make demo, make test-engine-3.23, make test-engine-3.25, make test-engine-3.26]
+        command: [.ci/run, make demo, make test-install, make test-engine-3.23, make test-engine-3.25, make test-engine-3.26]
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5

@@ -1,6 +1,7 @@
 """A job.ini before it runs: checking it against a slope file, and starting the engine."""
 
 import logging
+import re
 import signal
 import sys
 from collections.abc import Iterator, Mapping
@@ -120,7 +121,10 @@ class Job:
             with redirect_stdout(sys.stderr), _own_signals_and_logging():
                 [job] = run_jobs(create_jobs([parameters], "info"))
         except (InvalidFile, ValueError, RuntimeError, SystemExit) as error:
-            raise InputError(f"{self.path}: the engine stopped. {error}") from error
+            reason = str(error).strip()
+            if reason.startswith('File "'):  # from a worker, with its traceback in front
+                reason = re.split(r"\n(?=\S)", reason, maxsplit=1)[-1]
+            raise InputError(f"{self.path}: the engine stopped. {reason}") from error
         return calculation_path(job.calc_id)
 
 

@@ -51,18 +51,29 @@ def prepare(
                 by_period[period].append(rung)
         spectrum = _Spectrum(published, by_id[site.id], by_period, bins, (setting, mag, dist), record)
         hazards.append(site_hazard(published.name, site, dict.fromkeys(present, spectrum), plan, record))
-    _check_reach(hazards, record)
+    _check_reach(hazards, plan, record)
     return plan, hazards
 
 
-def _check_reach(hazards: Sequence[TabulatedHazard], record: Record) -> None:
-    """The copula needs each bin's whole rate of earthquakes, which only a low level of shaking shows."""
+def _check_reach(hazards: Sequence[TabulatedHazard], plan: Plan, record: Record) -> None:
+    """Say where the ladder of disaggregated levels ends, since each bin's share is only held beyond it."""
+    record.note("Between the disaggregated levels each bin's share is interpolated, and beyond them it is held.")
+    periods = plan.study.return_periods
     for hazard in hazards:
         for (_, period), binned in hazard.curves.items():
-            if period == PGV and binned.curve(binned.ladder[0]) < min(0.1, binned.curve.rates.max(initial=0) / 4):
+            if not len(binned.curve.rates):
+                continue
+            frequent, rare = binned.curve(binned.ladder[[0, -1]])
+            if frequent * min(periods) < 1 / 2 or rare * max(periods) > 2:
                 record.warn(
-                    "The ladder of disaggregated levels stops short of frequent motions, so Sa-PGV results can be far "
-                    "off. Use the poes_disagg that `oq-slope check` prints, or models without PGV."
+                    f"A return period lies beyond the disaggregated {imt_name(period)} levels, so its mix of "
+                    "earthquakes is assumed. Widen poes_disagg."
+                )
+            # The copula needs each bin's whole rate of earthquakes, which only a low level of shaking shows.
+            if period == PGV and frequent < min(0.1, binned.curve.rates[0] / 4):
+                record.warn(
+                    "The ladder of disaggregated levels stops short of frequent motions, which makes Sa-PGV results "
+                    "less exact. Use the poes_disagg that `oq-slope check` prints, or models without PGV."
                 )
 
 

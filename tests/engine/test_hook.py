@@ -117,6 +117,12 @@ def test_bad_input_stops_before_the_engine_starts(small_calculation, tmp_path, c
     assert last_calculation() == before and not (tmp_path / "slope_results").exists()
 
 
+def test_a_fault_in_the_source_model_is_told_without_a_traceback(tmp_path, cli):
+    done = cli("run", hooked_job(tmp_path, rupture_mesh_spacing=90))
+    message = done.err[done.err.rindex("Error: /") :]
+    assert done.status == 2 and "mesh spacing 90.0 is too high" in message and 'File "' not in message
+
+
 def test_check_says_what_would_be_computed(tmp_path, cli):
     printed = cli("check", hooked_job(tmp_path)).out
     assert "Method: ruptures" in printed and "interface: BrayEtAl2018, weight 0.4, from SA(0.495)" in printed

@@ -78,7 +78,7 @@ def test_slopes_take_their_own_sites_and_periods(tmp_path):
 def disaggregated(tmp_path_factory):
     folder = tmp_path_factory.mktemp("disaggregated")
     support.copy_job(support.ROOT / "job_templates" / "common", folder, "sources.xml")
-    coarse = {"rupture_mesh_spacing": 40, "area_source_discretization": 50, "investigation_time": 50}
+    coarse = {"rupture_mesh_spacing": 25, "area_source_discretization": 50, "investigation_time": 50}
     job = support.copy_job(support.ROOT / "job_templates" / "disaggregation", folder, **coarse)
     return run_job(job, exports="csv"), folder / "exports"
 
