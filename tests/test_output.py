@@ -91,7 +91,8 @@ DISK_FULL = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (8000, 8
 
 @pytest.mark.parametrize(("trouble", "status"), [(KILLED, -9), (DISK_FULL, 1)], ids=["killed", "disk full"])
 def test_a_failed_write_leaves_the_earlier_results(cli, tmp_path, trouble, status):
-    oq_slope.run(DEMO_EXPORTS, {"slope": [DAM | {"ky": 0.2}]}).write(tmp_path / "out", report=False)
+    earlier = {"slope": [DAM | {"ky": {"mean": 0.2, "cov": 0.2}}]}
+    oq_slope.run(DEMO_EXPORTS, earlier).write(tmp_path / "out", report=False)
     before = support.snapshot(tmp_path / "out")
     command = ("run", DEMO_EXPORTS, "-o", tmp_path / "out", "--no-report")
     done = support.shell(sys.executable, "-c", f"{trouble}\nfrom oq_slope.cli import main; main()", *command)

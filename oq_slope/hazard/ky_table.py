@@ -15,8 +15,8 @@ from oq_slope.hazard.study import MapRequest, Study, lowest_ky
 from oq_slope.models.base import KY_MAX, SETTINGS
 from oq_slope.numerics import MonotoneCubic
 
-_LN_KY_STEP = 0.12  # of the convolution
-_REFINEMENT = 6  # the stored steps are this much finer, so that a map can interpolate linearly
+_LN_KY_STEP = 0.07  # of the convolution
+_REFINEMENT = 5  # the stored steps are this much finer, so that a map can interpolate linearly
 
 
 @dataclass(frozen=True)

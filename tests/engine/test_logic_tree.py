@@ -49,11 +49,7 @@ def branches(tmp_path_factory):
         dropped = {"crust1", "inter1", *MMAX, *SLAB} - {mmax, slab}
         single = run_job(reduced_job(tmp_path_factory.mktemp("branch"), *dropped))
         for ky, ts, model in itertools.product(KY, TS, INTERFACE):
-            config = {
-                "slope": [{"name": "dam", "ky": ky, "ts": ts}],
-                "models": {"interface": model},
-                "deaggregation": False,
-            }
+            config = {"slope": [{"name": "dam", "ky": ky, "ts": ts}], "models": {"interface": model}}
             weight = MMAX[mmax] * SLAB[slab] * KY[ky] * TS[ts] * INTERFACE[model]
             found.append(({mmax, slab, ky, f"ts {ts}", model}, weight, oq_slope.run(single, config)))
     return found

@@ -43,12 +43,12 @@ REFUSED = {
 }
 
 
-def run_case(name, folder, **parameters):
+def run_case(name, folder):
     from openquake.commonlib import readinput
 
     job = Path(find_spec("openquake.qa_tests_data").origin).parent / name / "job.ini"
     regions = readinput.get_source_model_lt(readinput.get_oqparam(str(job))).tectonic_region_types
-    calculation = run_job(job, export_dir=str(folder), **parameters)
+    calculation = run_job(job, export_dir=str(folder))
     return oq_slope.run(calculation, {"slope": [RIGID], "settings": dict.fromkeys(regions, "crustal")})
 
 
@@ -59,8 +59,9 @@ def test_the_self_check_closes(name, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["classical/case_62", "classical/case_65"])
-def test_special_sources_close_without_stored_contexts_too(name, tmp_path):
-    check = run_case(name, tmp_path, max_sites_disagg="0")._computed.record.self_check
+def test_special_sources_close_without_stored_contexts_too(name, tmp_path, monkeypatch):
+    monkeypatch.setattr("oq_slope.engine.calculation.Calculation.has_contexts", False)
+    check = run_case(name, tmp_path)._computed.record.self_check
     assert check["points"] > 0 and check["misfit"] < 0.01
 
 
