@@ -57,7 +57,8 @@ def test_levels(tmp_path):
 
 def test_branches_and_slopes(tmp_path):
     assert "the limit is 25" in refusal(tmp_path, SLOPE.replace("0.1\n", branches(26) + "\n"))
-    models = "[models]\ncrustal = { Jibson2007 = 0.5, Jibson2007Mag = 0.5 }\ninterface = { BrayEtAl2018 = 0.5, MacedoEtAl2017 = 0.5 }"
+    models = "[models]\ncrustal = { Jibson2007 = 0.5, Jibson2007Mag = 0.5 }\n"
+    models += "interface = { BrayEtAl2018 = 0.5, MacedoEtAl2017 = 0.5 }"
     wide = f'[[slope]]\nname = "a"\nky = {branches(25)}\nts = {branches(25)}\n{models}'
     assert "2,500 branches" in refusal(tmp_path, wide)
     assert "200000" in refusal(tmp_path, f"max_branches = 1_000_000_000\n{SLOPE}")

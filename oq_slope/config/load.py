@@ -121,6 +121,7 @@ def _parse_toml(text: str, name: str) -> dict[str, Any]:
         hints = {
             "[\u201c\u201d\u2018\u2019]": "Use straight quotes.",
             r"=\s*\d+,\d": "Write decimals with a point.",
+            r"[^\x00-\x7f]\\": "Save the file as UTF-8.",  # some Asian code pages use the backslash's byte
             r"\\": "Write paths with / instead of \\.",
             r"=\s*[A-Za-z]": "Put text in quotes.",
         }

@@ -1,5 +1,6 @@
 """The keys of a slope file. docs/slope-file.md describes them."""
 
+import unicodedata
 from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, TypeAdapter, model_validator
@@ -46,7 +47,7 @@ def _site(value: Any) -> tuple[float, float] | str:
 
 def _name(value: Any) -> str:
     name = " ".join(str(value).split()) if isinstance(value, str | int) else ""
-    if not 0 < len(name) <= 200 or not name.isprintable():
+    if not 0 < len(name) <= 200 or any(unicodedata.category(letter) in ("Cc", "Cs") for letter in name):
         raise ValueError("must be a line of text of 1 to 200 characters.")
     return name
 

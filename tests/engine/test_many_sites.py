@@ -72,9 +72,9 @@ def site_model_calculation(folder, **changes):
     columns = {"lon": [-76.4, -76.3, -76.2], "lat": -11.9, "vs30": 760, "vs30measured": 1, "z1pt0": 40, "z2pt5": 0.6}
     columns |= {"crit_accel": [0.1, 0.0001, 0], "slope": [0.5, 0.6, 1.5], "cohesion_mid": 5000, "friction_mid": 32}
     columns |= {"dry_density": 1900, "saturation": 0.2, "slab_thickness": 2.5}
-    job = small_job(folder, sites=None, site_model_file="site_model.csv", **dict.fromkeys(
-        ("reference_vs30_value", "reference_vs30_type", "reference_depth_to_1pt0km_per_sec", "reference_depth_to_2pt5km_per_sec")
-    ))  # fmt: skip
+    replaced = ["sites", "reference_vs30_value", "reference_vs30_type"]
+    replaced += ["reference_depth_to_1pt0km_per_sec", "reference_depth_to_2pt5km_per_sec"]
+    job = small_job(folder, site_model_file="site_model.csv", **dict.fromkeys(replaced))
     pd.DataFrame(columns | changes).to_csv(folder / "site_model.csv", index=False)
     return run_job(job)
 

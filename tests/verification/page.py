@@ -20,10 +20,12 @@ NOT_REPRODUCED = {
 }
 INTRODUCTIONS = {
     OTHER_PROGRAMS: "The worst row for each model, program and quantity in `tests/data/model_values.csv`.",
-    "Worked examples": '"Thesis" is Macedo (2017), *Simplified procedures for estimating earthquake-induced displacements*.',
+    "Worked examples": (
+        '"Thesis" is Macedo (2017), *Simplified procedures for estimating earthquake-induced displacements*.'
+    ),
     "Twelve slope case histories": (
-        "BrayEtAl2018 against the thesis's tables 2.2 and A.1, to one unit of the last printed digit. Nishigo's printed "
-        "range does not follow from its printed inputs.\n\n![Computed ranges and observed displacements](figures/"
+        "BrayEtAl2018 against the thesis's tables 2.2 and A.1, to one unit of the last printed digit. Nishigo's "
+        "printed range does not follow from its printed inputs.\n\n![Computed ranges and observed displacements](figures/"
         f"{FIGURE.name})"
     ),
     "Slope characterisation": "Periods and strengths printed in the papers.",
