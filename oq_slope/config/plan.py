@@ -92,7 +92,9 @@ def make_plan(
             elif site_ky:
                 all_ky = [Branches.single(ky) for ky in site_ky(entry.ky)[indices].tolist()]
             else:
-                raise InputError(f'ky = "{entry.ky}" needs a calculation with a site model. Give ky as a number.')
+                raise InputError(
+                    f'ky = "{entry.ky}" needs a calculation with a site model, and the ruptures or curves method.'
+                )
             for index, ky in zip(indices, all_ky, strict=True):
                 slopes[sites[index].id].append(Slope(entry.name, ky, entry.ts, entry.amplification, entry.tm))
     few = 0 < len(slopes) <= FEW_SITES

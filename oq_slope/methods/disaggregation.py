@@ -7,7 +7,7 @@ import numpy as np
 
 from oq_slope.arrays import Array
 from oq_slope.config.load import Config
-from oq_slope.config.plan import Plan, SiteKy, make_plan
+from oq_slope.config.plan import Plan, make_plan
 from oq_slope.config.regions import settings_of
 from oq_slope.errors import InputError
 from oq_slope.hazard.curve import BinnedCurve, Curve
@@ -24,19 +24,17 @@ _WIDE_NEAR_BIN_KM = 8.0
 _WIDE_MAG_BIN = 0.5
 
 
-def prepare(
-    published: Published, config: Config, record: Record, site_ky: SiteKy | None = None
-) -> tuple[Plan, list[TabulatedHazard]]:
+def prepare(published: Published, config: Config, record: Record) -> tuple[Plan, list[TabulatedHazard]]:
     by_id = {one.site.id: one for one in published.disaggregations}
     sites = [one.site for one in by_id.values()]
     # The sites are needed before the settings are known, and only those with a slope are read.
-    wanted = make_plan(config, sites, SETTINGS[:1], Record(), site_ky=site_ky).sites
+    wanted = make_plan(config, sites, SETTINGS[:1], Record()).sites
     rungs = {site.id: by_id[site.id].read() for site in wanted}
     bins = sorted({key for site_rungs in rungs.values() for rung in site_rungs for key in rung.bins})
     settings = _settings(published, [by_id[site.id] for site in wanted], rungs, config, record)
     bins = [key for key in bins if key[0] in settings]
     present = [setting for setting in SETTINGS if setting in settings.values()]
-    plan = make_plan(config, sites, present, record, site_ky=site_ky)
+    plan = make_plan(config, sites, present, record)
     setting = np.array([settings[region] for region, _, _ in bins])
     mag, dist = (np.array([key[axis] for key in bins], float) for axis in (1, 2))
     dist[dist < 0] = np.nan

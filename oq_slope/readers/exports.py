@@ -69,7 +69,7 @@ def read_exports(source: Path, record: Record) -> Published:
     for export in usable:
         by_site[_site_id(export)].append(export)
     sites = tuple(_disaggregation(site, by_site[site], curves, record) for site in sorted(by_site))
-    return Published(str(source), curves, sites, reason, tuple(sorted(set(others.values()))))
+    return Published(str(source), curves, sites, reason)
 
 
 def _is_table(name: str) -> bool:

@@ -22,7 +22,6 @@ class Published:
     curves: Mapping[float, CurveSet]  # total mean curves, by period
     disaggregations: tuple[Disaggregation, ...]
     no_disaggregation: str = ""  # why there is none to use
-    other_measures: tuple[str, ...] = ()  # such as AvgSA, which no displacement model uses
 
 
 ASK_FOR_BINS = "Ask for disagg_outputs = TRT_Mag_Dist; `oq-slope check` prints all the job's lines."

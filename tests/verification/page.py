@@ -25,8 +25,8 @@ INTRODUCTIONS = {
     ),
     "Twelve slope case histories": (
         "BrayEtAl2018 against the thesis's tables 2.2 and A.1, to one unit of the last printed digit. Nishigo's "
-        "printed range does not follow from its printed inputs.\n\n![Computed ranges and observed displacements](figures/"
-        f"{FIGURE.name})"
+        "printed range does not follow from its printed inputs.\n\n"
+        f"![Computed ranges and observed displacements](figures/{FIGURE.name})"
     ),
     "Slope characterisation": "Periods and strengths printed in the papers.",
     "Building settlement: examples": "The thesis prints these to the nearest 10 mm.",
