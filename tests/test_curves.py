@@ -77,11 +77,25 @@ def test_a_truncated_curve_gives_a_bound_and_says_so(tmp_path, curve, levels, wa
         ("rate,sa", "intensity, then"),
         ("sa (cm/s2),rate", "not in g"),
         ("0.05,1", "no header"),
+        ("Sa,Probability of exceedance\n(g),(-)", "annual rate of exceedance"),
+        ("Sa,rate\n[cm/s2],[1/yr]", "not in g"),
+        ("sa,rate\n0.05,n/a", 'line 2: "n/a" is not a plain number'),
+        ("sa,rate\n#REF!,#REF!", 'line 2: "#REF!" is not a plain number'),
+        ("sa,rate\n0.02,2\n#DIV/0!,1", 'line 3: "#DIV/0!" is not a plain number'),
     ],
 )
 def test_a_two_column_file_must_hold_rates_against_g(tmp_path, header, message):
     with pytest.raises(InputError, match=message):
         run(write_curve(tmp_path / "curve.csv", [0.1, 0.2], [1e-2, 1e-3], header))
+
+
+@pytest.mark.parametrize(
+    "header",
+    ["Site 1\nHazard curve\n\nSa,rate", "Sa,Annual rate\ng,", "# sa, rate", "sa,rate\n#0.001,50\n# a remark, 2"],
+)
+def test_titles_units_and_comments_around_a_two_column_header_are_not_data(tmp_path, curve, header):
+    path = write_curve(tmp_path / "titled.csv", LEVELS, 1e-4 * LEVELS**-2.5, header)
+    assert run(path).curves.equals(run(curve).curves)
 
 
 def test_a_period_between_two_is_interpolated_at_constant_rate(tmp_path):

@@ -26,6 +26,8 @@ def test_layers_count_below_the_foundation_at_their_mid_depth(cli, tmp_path):
     assert found["total_median_mm"] == pytest.approx(found["median_mm"] + 260)
     (tmp_path / "layers.csv").write_text("\n".join([*rows, "6,8,1,1"]))
     assert "layers.csv: the layer from 5 to 7 m" in cli(*BUILDING, "--layers", "layers.csv", "--embedment", 2).err
+    (tmp_path / "layers.csv").write_text("\n".join([*rows, "#N/A,9,0.5,30"]))
+    assert 'line 6: "#N/A" is not a plain number' in cli(*BUILDING, "--layers", "layers.csv", "--embedment", 2).err
 
 
 def test_bearing_capacity_follows_the_two_layer_solution():

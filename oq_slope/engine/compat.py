@@ -6,11 +6,15 @@ from typing import Any
 from openquake.baselib import __version__ as ENGINE_VERSION
 from openquake.hazardlib import contexts
 from openquake.hazardlib.calc.filters import SourceFilter
+from openquake.hazardlib.site import site_param_dt
 
 from oq_slope.errors import InputError
 from oq_slope.record import Record
 
 TESTED = ((3, 23), (3, 25), (3, 26))
+
+# Columns that this engine's site models cannot hold, with the values that its landslide jobs use in their place.
+FIXED_SITE_COLUMNS = {} if "slab_thickness" in site_param_dt else {"slab_thickness": 2.5}
 
 
 def release(version: str) -> tuple[int, ...]:

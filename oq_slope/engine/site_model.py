@@ -6,6 +6,7 @@ import numpy as np
 
 from oq_slope.arrays import Array
 from oq_slope.config.plan import SiteKy
+from oq_slope.engine import compat
 from oq_slope.errors import InputError
 from oq_slope.geography import nearest
 from oq_slope.models.infinite_slope import SPANS, WATER_UNIT_WEIGHT, infinite_slope_ky
@@ -26,6 +27,9 @@ def site_ky(model: Array | None, sites: Array, record: Record) -> SiteKy:
     """The engine keeps only the columns that ground-motion models use on its sites, so look them up again."""
 
     def column(name: str, unit: str, low: float, high: float) -> Array:
+        if fixed := compat.FIXED_SITE_COLUMNS.get(name):
+            record.warn(f"This engine's site models have no {name}. As in its landslide jobs, it is {fixed:g} {unit}.")
+            return np.full(len(sites), fixed)
         if model is None or name not in (model.dtype.names or ()):
             raise InputError(f"ky needs the column {name} ({unit}) in the job's site model. Add it.")
         rows, _ = nearest(model["lon"], model["lat"], sites["lon"], sites["lat"])

@@ -13,7 +13,7 @@ from oq_slope.errors import InputError
 from oq_slope.hazard.curve import Curve
 from oq_slope.hazard.occurrence import Site
 from oq_slope.readers.metadata import Metadata
-from oq_slope.readers.table import Table, is_number, parse_table, peek_header
+from oq_slope.readers.table import Table, is_number, parse_table, parse_two_columns, peek_header
 from oq_slope.record import Record
 
 _SATURATED = 1 - 1e-5  # nearer to 1, an exported probability has too few digits to give its rate
@@ -118,19 +118,7 @@ def _values(table: Table, columns: Sequence[str], most: float) -> Array:
 
 
 def _two_columns(text: str, name: str, record: Record) -> CurveSet:
-    # A title can look like a header of two words, so the header is the last such row above the numbers.
-    above = peek_header(text, lambda cells: len(cells) == 2 and all(map(is_number, cells)))
-    titles = [line for line in above[0].split("\n") if line.strip(' ,;\t"')] if above else []
-    if not titles:
-        raise InputError(f"{name}: no header row was found. Expected {_EXPECTED} (intensity, then annual rate).")
-    lines = text.split("\n", above[0].count("\n") + 1) if above else []
-    header = titles[-1].lstrip("# \t")
-    text = "\n".join([*(header if line == titles[-1] else "" for line in lines[:-1]), lines[-1]])
-    first_row = lines[-1].split("\n", 1)[0]
-    marks = [mark for mark in ";\t|," if mark in first_row]
-    if marks and marks[0] != "," and marks[0] in header:  # a comma in the header is then part of a name
-        text = text.replace(header, header.replace(",", " "), 1)
-    table = parse_table(text, name, lambda cells: len(cells) == 2 and not any(map(is_number, cells)), _EXPECTED)
+    table = parse_two_columns(text, name, f"{_EXPECTED} (intensity, then annual rate)")
     level, rate = table.columns
     if re.search(r"poe|prob|return|(^|[^a-z])rp([^a-z]|$)", rate) or re.search(r"rate|freq|return", level):
         raise InputError(

@@ -22,6 +22,8 @@ _DELIMITERS = (",", ";", "\t", "|", " ")
 _HEADER_WITHIN = 100  # lines
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # could be thousands
+_SPREADSHEET_ERROR = re.compile(r"#[^a-z\d\s][^a-z\s]+")  # #N/A, #DIV/0!, #WERT!, ####
+_UNIT = re.compile(r"[(\[]?(-|%?g|gal|c?m/s.{0,2})[)\]]?")
 
 IsHeader = Callable[[list[str]], bool]
 Cells = tuple[Sequence[Sequence[str]], Sequence[int]]  # the cells by column, and each row's line number
@@ -140,12 +142,38 @@ def parse_table(text: str, name: str, is_header: IsHeader, expected: str) -> Tab
     lines = text.split("\n", _HEADER_WITHIN)
     if not (found := _find_header(lines[:_HEADER_WITHIN], is_header)):
         raise InputError(f"{name}: no header row was found. Expected {expected}.")
-    start, delimiter, columns = found
+    return _table_under(lines, *found, name)
+
+
+def parse_two_columns(text: str, name: str, expected: str) -> Table:
+    """The names are free text and a title can look like them, so the header is the last row above the numbers."""
+    lines = text.split("\n", _HEADER_WITHIN)
+    found = _find_header(lines[:_HEADER_WITHIN], lambda cells: len(cells) == 2 and all(map(is_number, cells)))
+    if not found:
+        raise InputError(f"{name}: no row holds just two numbers. Expected {expected}.")
+    first, delimiter, _ = found
+    labels = []
+    for number, line in enumerate(lines[:first]):
+        cells = [column_name(cell) for _, row in _split(line.lstrip("# \t"), delimiter) for cell in row]
+        if cells and not any(is_number(cell) or _SPREADSHEET_ERROR.fullmatch(cell.upper()) for cell in cells):
+            labels.append((number, cells))
+    if not labels:
+        raise InputError(f"{name}: no header row stands above line {first + 1}. Expected {expected}.")
+    start, columns = labels.pop()
+    if labels and _UNIT.fullmatch(columns[0]):  # a row of units under the names
+        columns = [f"{a}_{b}".strip("_") for a, b in itertools.zip_longest(labels[-1][1], columns, fillvalue="")]
+    if len(columns) != 2:
+        raise InputError(f"{name}, line {start + 1}: the header must name two columns. Expected {expected}.")
+    return _table_under(lines, start, delimiter, columns, name)
+
+
+def _table_under(lines: Sequence[str], start: int, delimiter: str, columns: list[str], name: str) -> Table:
+    """`start` is the header's index in `lines`, whose last item holds the rest of the text."""
     if twice := [column for column, same in itertools.groupby(sorted(columns)) if column and len(list(same)) > 1]:
         raise InputError(f"{name}, line {start + 1}: the column {twice[0]} appears twice. Remove one.")
-    cells = max(text.count(delimiter), len(columns) * text.count("\n"))
-    limits.enforce(cells, limits.TABLE_CELLS, f"cells in {name}", "Export fewer sites, levels or bins.")
     body, first_line = "\n".join(lines[start + 1 :]), start + 2
+    cells = max(body.count(delimiter), len(columns) * body.count("\n"))
+    limits.enforce(cells, limits.TABLE_CELLS, f"cells in {name}", "Export fewer sites, levels or bins.")
     found_cells = _split_plain(body, delimiter, len(columns), first_line)
     by_column, numbers = found_cells or _split_rows(body, delimiter, columns, first_line, name)
     return Table(name, "\n".join(lines[:start]), columns, by_column, numbers, delimiter)
@@ -162,12 +190,18 @@ def _split_plain(body: str, delimiter: str, width: int, first_line: int) -> Cell
     return [cells[index::width] for index in range(width)], range(first_line, first_line + len(rows))
 
 
+def _is_comment(row: list[str], first_column: str) -> bool:
+    """A name may well start with #, and so does a formula that failed."""
+    if not row[0].startswith("#") or (_SPREADSHEET_ERROR.fullmatch(row[0].strip()) and len(row) > 1):
+        return False
+    return not (first_column in ("name", "custom_site_id") and any(map(is_number, row[1:])))
+
+
 def _split_rows(body: str, delimiter: str, columns: list[str], first_line: int, name: str) -> Cells:
-    named = columns[0] in ("name", "custom_site_id")  # a name may well start with #
     rows, numbers = [], []
     try:
         for number, row in _split(body, delimiter):
-            if not row or (row[0].startswith("#") and not (named and any(map(is_number, row[1:])))):
+            if not row or _is_comment(row, columns[0]):
                 continue
             numbers.append(first_line + number - 1)
             if len(row) > len(columns):

@@ -68,10 +68,17 @@ def test_every_distribution_mode_gives_the_same_numbers(tmp_path):
     assert tables[0].site_id.nunique() > 40 and tables[0].equals(tables[1]) and tables[0].equals(tables[2])
 
 
+def holds_thickness():
+    """Engine 3.23 refuses the column, and its landslide jobs use 2.5 m."""
+    from openquake.baselib import __version__
+
+    return not __version__.startswith("3.23")
+
+
 def site_model_calculation(folder, **changes):
     columns = {"lon": [-76.4, -76.3, -76.2], "lat": -11.9, "vs30": 760, "vs30measured": 1, "z1pt0": 40, "z2pt5": 0.6}
     columns |= {"crit_accel": [0.1, 0.0001, 0], "slope": [0.5, 0.6, 1.5], "cohesion_mid": 5000, "friction_mid": 32}
-    columns |= {"dry_density": 1900, "saturation": 0.2, "slab_thickness": 2.5}
+    columns |= {"dry_density": 1900, "saturation": 0.2} | ({"slab_thickness": 3} if holds_thickness() else {})
     replaced = ["sites", "reference_vs30_value", "reference_vs30_type"]
     replaced += ["reference_depth_to_1pt0km_per_sec", "reference_depth_to_2pt5km_per_sec"]
     job = small_job(folder, site_model_file="site_model.csv", **dict.fromkeys(replaced))
@@ -87,7 +94,9 @@ def test_ky_comes_from_the_site_model(tmp_path):
     assert design.displacement_cm["crit_accel", 0] == design.displacement_cm["rigid", 0]
     # Jibson et al. (2000), as the engine's landslide jobs write it.
     angle, friction, weight = np.arctan([0.5, 0.6, 1.5]), np.tan(np.radians(32)), 9.81 * 1900
-    safety = 5000 / (weight * 2.5 * np.sin(angle)) + friction / np.tan(angle) * (1 - 0.2 * 9810 / weight)
+    thickness = 3 if holds_thickness() else 2.5
+    assert any("no slab_thickness" in text for text in results.warnings) != holds_thickness()
+    safety = 5000 / (weight * thickness * np.sin(angle)) + friction / np.tan(angle) * (1 - 0.2 * 9810 / weight)
     used = results._computed.tables["properties"].query("slope == 'infinite_slope'").ky
     assert used.to_numpy() == pytest.approx((safety - 1) * np.sin(angle))
     assert design.status["infinite_slope", 2] == "unstable" and results.write(tmp_path / "out")
