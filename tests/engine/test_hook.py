@@ -1,14 +1,16 @@
 """The step inside a job, through the engine's own commands."""
 
 import hashlib
-import logging
 import os
 import shlex
 import shutil
+from unittest.mock import Mock
 
 import pytest
 
 import oq_slope
+from oq_slope.output.deliver import write_all
+from oq_slope.output.store import load_if_present
 from tests import support
 from tests.support import BIN, DAM, HOOK_LINES, REFERENCE, last_calculation, read_output, run_job, small_job, succeed
 
@@ -68,20 +70,20 @@ def test_a_failed_step_leaves_the_hazard_and_says_how_to_redo_it(tmp_path, cli):
     assert cli(*shlex.split(command)[1:], "--no-report").status == 0
 
 
-def test_a_disaggregation_job_runs_the_step_once_from_an_inline_config(tmp_path, caplog):
+def test_a_disaggregation_job_runs_the_step_once_from_an_inline_config(tmp_path, monkeypatch):
+    from oq_slope.engine import step
+
     bins = {"mag_bin_width": 1, "distance_bin_width": 100, "coordinate_bin_width": 10, "num_epsilon_bins": 1}
     inline = repr({"config": {"slope": [DAM]}})
     job = hooked_job(tmp_path, calculation_mode="disaggregation", poes_disagg=0.002, postproc_args=inline, **bins)
     (tmp_path / "slope.toml").unlink()
-    with caplog.at_level(logging.INFO):
-        calculation = run_job(job)
-    assert caplog.text.count("Slope displacement hazard\n") == 1
+    monkeypatch.setattr(step, "run_step", counted := Mock(wraps=step.run_step))
+    calculation = run_job(job)
+    assert counted.call_count == 1 and next(load_if_present([calculation])).info.method == "ruptures"
     assert set(oq_slope.run(calculation).design.slope) == {"dam"}
 
 
 def test_a_child_calculation_uses_its_parent_s_ruptures(small_calculation, tmp_path):
-    from oq_slope.output.store import load_if_present
-
     child = run_job(hooked_job(tmp_path), hazard_calculation_id=int(small_calculation.stem[5:]))
     [stored] = load_if_present([child])
     expected = oq_slope.run(small_calculation, REFERENCE / "scalar.toml")
@@ -140,9 +142,6 @@ def test_a_broken_plugin_does_not_stop_the_engine():
 
 
 def test_results_of_format_1_still_open(tmp_path):
-    from oq_slope.output.deliver import write_all
-    from oq_slope.output.store import load_if_present
-
     [stored] = load_if_present([support.DATA / "results_format_1.hdf5"])
     write_all(stored, tmp_path, report=True)
     design = support.mean(read_output(tmp_path / "slope_design.csv"))
