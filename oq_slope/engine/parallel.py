@@ -5,7 +5,9 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-from openquake.baselib.parallel import Starmap
+from openquake.baselib import config
+from openquake.baselib.parallel import Starmap, oq_distribute
+from openquake.baselib.workerpool import WorkerMaster
 
 from oq_slope.engine.calculation import Calculation
 from oq_slope.errors import InputError
@@ -20,6 +22,16 @@ def slope_task(number: int, function: Callable[..., Any], arguments: tuple[Any, 
         return number, error
 
 
+def _check_workers() -> None:
+    """Only a job starts a cluster's workers, and tasks sent to none would wait for minutes."""
+    mode = oq_distribute()
+    if mode == "slurm" or (mode == "zmq" and not WorkerMaster(config.zworkers).status()):
+        raise InputError(
+            f"the engine is set to use {mode} workers, but none are running outside a job. Set "
+            "OQ_DISTRIBUTE=processpool to use this machine's cores, or give the job.ini."
+        )
+
+
 def in_order(
     function: Callable[..., Result], tasks: Sequence[tuple[Any, ...]], calculation: Calculation
 ) -> Iterator[Result]:
@@ -27,6 +39,8 @@ def in_order(
     if len(tasks) < 2:
         yield from (function(*arguments) for arguments in tasks)
         return
+    if not calculation.in_job:
+        _check_workers()
     numbered = [(number, function, arguments) for number, arguments in enumerate(tasks)]
     timings = calculation.dstore.hdf5 if calculation.in_job else None
     early, turn = {}, 0

@@ -68,6 +68,13 @@ def test_every_distribution_mode_gives_the_same_numbers(tmp_path):
     assert tables[0].site_id.nunique() > 40 and tables[0].equals(tables[1]) and tables[0].equals(tables[2])
 
 
+@pytest.mark.parametrize("mode", ["zmq", "slurm"])
+def test_a_finished_calculation_does_not_wait_for_workers_that_are_not_running(grid, monkeypatch, mode):
+    monkeypatch.setenv("OQ_DISTRIBUTE", mode)
+    with pytest.raises(InputError, match=f"{mode} workers, but none are running"):
+        oq_slope.run(grid, {"slope": [RIGID]})
+
+
 def holds_thickness():
     """Engine 3.23 refuses the column, and its landslide jobs use 2.5 m."""
     from openquake.baselib import __version__
