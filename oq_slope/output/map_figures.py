@@ -75,7 +75,7 @@ def raster_maps(maps: MapOverview, periods: list[float]) -> Iterator[tuple[str, 
     _show_codes(figure, axes, maps.setting[..., -1], settings, frame)
     yield (
         f"map-setting-{years}y",
-        f"The setting that gives most of the {years}-year displacement's rate.",
+        f"The setting that gives most of the {years}-year displacement's rate. White cells have no value.",
         figure,
     )
 

@@ -16,6 +16,7 @@ from oq_slope.output.plotting import COLOURS, DASHES, GREY, MARKERS, label_numbe
 
 _MOST_PERIODS = 4  # with figures of their own
 _MOST_NODES = 10
+_MARKER_AREAS = {"s": 1.0, "o": np.pi / 4, "^": 0.5}  # matplotlib sizes a marker by its bounding square
 
 
 def site_figures(tables: Tables, name: str) -> Iterator[tuple[str, str, Figure]]:
@@ -134,7 +135,8 @@ def _deaggregation(panels: Mapping[str, pd.DataFrame], title: str) -> Figure:
                     "edgecolors": "white",
                     "linewidths": 0.4,
                 }
-                axes.scatter(own.dist, own.mag, 110 * own.fraction / largest, alpha=0.8, **look)
+                sizes = 90 * own.fraction / largest / _MARKER_AREAS[MARKERS[setting]]
+                axes.scatter(own.dist, own.mag, sizes, alpha=0.8, **look)
             axes.set_xlabel("Distance (km)")
             axes.margins(0.07)
         else:

@@ -135,7 +135,7 @@ def draw_figure():
         figure = new_figure("BrayEtAl2018 and twelve case histories", 4.0)
         axes = figure.add_subplot(xscale="log", xlabel=f"Displacement (cm); none is drawn at {floor}", xlim=(0.08, 600))
         rows, (low, high) = np.arange(len(cases)), np.maximum(values, floor).T
-        axes.hlines(rows, low, high, color="#bbbbbb", linewidth=7, capstyle="projecting", label="computed, 16% to 84%")
+        axes.hlines(rows, low, high, color="#bbbbbb", linewidth=7, label="computed, 16% to 84%")
         printed = [(row, end) for row, case in enumerate(cases) if case.low_cm is not None for end in case[-2:]]
         axes.plot(
             [max(end, floor) for _, end in printed],
