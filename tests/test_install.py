@@ -61,4 +61,5 @@ def test_the_wheel_works_alone_and_then_with_the_engine(built, tmp_path):
 
 
 def test_an_install_from_git_runs_the_site_template(tmp_path):
-    run_the_site_template(new_environment(tmp_path, f"oq-slope[engine] @ git+{ROOT.as_uri()}"), tmp_path)
+    address = ROOT.as_uri().replace("file://", "file://localhost", 1)  # Python 3.11's own pip insists on a host
+    run_the_site_template(new_environment(tmp_path, f"oq-slope[engine] @ git+{address}"), tmp_path)
