@@ -6,6 +6,7 @@ import re
 import shutil
 import subprocess
 import sys
+from importlib.metadata import version
 from pathlib import Path
 from typing import NamedTuple
 
@@ -65,6 +66,10 @@ def small_job(folder, **lines):
     shutil.copytree(ROOT / "job_templates" / "common", folder, dirs_exist_ok=True)
     coarse = {"rupture_mesh_spacing": 25, "area_source_discretization": 50, "width_of_mfd_bin": 0.4}
     return copy_job(ROOT / "job_templates" / "site", folder, **dict.fromkeys(HOOK_LINES) | coarse | lines)
+
+
+def engine_is(release):
+    return version("openquake.engine").startswith(f"{release}.")
 
 
 def run_job(job, **parameters):

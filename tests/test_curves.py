@@ -91,7 +91,13 @@ def test_a_two_column_file_must_hold_rates_against_g(tmp_path, header, message):
 
 @pytest.mark.parametrize(
     "header",
-    ["Site 1\nHazard curve\n\nSa,rate", "Sa,Annual rate\ng,", "# sa, rate", "sa,rate\n#0.001,50\n# a remark, 2"],
+    [
+        pytest.param("x" * 200_000 + "\nsa,rate", id="a very long title"),
+        "Site 1\nHazard curve\n\nSa,rate",
+        "Sa,Annual rate\ng,",
+        "# sa, rate",
+        "sa,rate\n#0.001,50\n# a remark, 2",
+    ],
 )
 def test_titles_units_and_comments_around_a_two_column_header_are_not_data(tmp_path, curve, header):
     path = write_curve(tmp_path / "titled.csv", LEVELS, 1e-4 * LEVELS**-2.5, header)

@@ -119,12 +119,18 @@ def _split(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
         yield reader.line_num, cells
 
 
+def _names_in(line: str, delimiter: str) -> list[str]:
+    if len(line) > 100_000:  # no header, and more than the csv module takes in one cell
+        return []
+    return [column_name(cell) for _, row in _split(line, delimiter) for cell in row]
+
+
 def _find_header(lines: Sequence[str], is_header: IsHeader) -> tuple[int, str, list[str]] | None:
     for number, line in enumerate(lines):
-        if line.lstrip(" \t\"'").startswith("#") or len(line) > 100_000:
+        if line.lstrip(" \t\"'").startswith("#"):
             continue
         for delimiter in _DELIMITERS:
-            cells = [column_name(cell) for _, row in _split(line, delimiter) for cell in row]
+            cells = _names_in(line, delimiter)
             if is_header(cells):
                 return number, delimiter, cells
     return None
@@ -154,7 +160,7 @@ def parse_two_columns(text: str, name: str, expected: str) -> Table:
     first, delimiter, _ = found
     labels = []
     for number, line in enumerate(lines[:first]):
-        cells = [column_name(cell) for _, row in _split(line.lstrip("# \t"), delimiter) for cell in row]
+        cells = _names_in(line.lstrip("# \t"), delimiter)
         if cells and not any(is_number(cell) or _SPREADSHEET_ERROR.fullmatch(cell.upper()) for cell in cells):
             labels.append((number, cells))
     if not labels:

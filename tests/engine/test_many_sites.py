@@ -77,9 +77,7 @@ def test_a_finished_calculation_does_not_wait_for_workers_that_are_not_running(g
 
 def holds_thickness():
     """Engine 3.23 refuses the column, and its landslide jobs use 2.5 m."""
-    from openquake.baselib import __version__
-
-    return not __version__.startswith("3.23")
+    return not support.engine_is("3.23")
 
 
 def site_model_calculation(folder, **changes):

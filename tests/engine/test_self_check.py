@@ -1,7 +1,6 @@
 """The engine's own test cases: the hazard curve is rebuilt, or the job is refused by name."""
 
 import shutil
-from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -10,7 +9,7 @@ import pytest
 
 import oq_slope
 from oq_slope import InputError
-from tests.support import DAM, RIGID, run_job
+from tests.support import DAM, RIGID, engine_is, run_job
 
 pytestmark = pytest.mark.engine
 
@@ -56,7 +55,7 @@ def run_case(name, folder):
 
 @pytest.mark.parametrize("name", CLOSING)
 def test_the_self_check_closes(name, tmp_path):
-    if name == "classical/case_57" and version("openquake.engine").startswith("3.25"):
+    if name == "classical/case_57" and engine_is("3.25"):
         pytest.skip("engine 3.25 cannot finish this job: it fails to read its own AvgPoeGMPE back")
     check = run_case(name, tmp_path)._computed.record.self_check
     assert check["points"] > 0 and check["misfit"] < 0.01
