@@ -13,6 +13,7 @@ from openquake.commonlib import datastore, logs, readinput
 
 from oq_slope.arrays import Array
 from oq_slope.engine import compat
+from oq_slope.engine.caches import forget_interpolations
 from oq_slope.errors import InputError
 from oq_slope.hazard.occurrence import Site
 from oq_slope.readers.datastore import identity, sites_of
@@ -79,6 +80,7 @@ class Calculation:
 
     @cached_property
     def full_lt(self) -> Any:
+        forget_interpolations()
         with self.reading():
             full_lt = self.dstore["full_lt"]
             _restore_mixtures(full_lt.gsim_lt, self.job)

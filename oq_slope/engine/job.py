@@ -16,6 +16,7 @@ from oq_slope.config.load import Config, ConfigSource
 from oq_slope.config.plan import Plan, make_plan
 from oq_slope.config.regions import settings_of
 from oq_slope.engine import compat, hook
+from oq_slope.engine.caches import forget_interpolations
 from oq_slope.engine.calculation import calculation_path, check_job_features
 from oq_slope.engine.ruptures import supported_needs
 from oq_slope.engine.site_model import site_ky
@@ -70,6 +71,7 @@ class Job:
         if method == "disaggregation" and job.calculation_mode != method:
             raise InputError(f"{self.path}: --method disaggregation needs calculation_mode = disaggregation.")
         check_job_features(job, str(self.path))
+        forget_interpolations()
         with self._reading():
             gsims = readinput.get_full_lt(job).gsim_lt.values
             job.req_site_params = set()
@@ -109,6 +111,7 @@ class Job:
         from openquake.server.db.actions import upgrade_db
 
         hook.register()
+        forget_interpolations()
         parameters = readinput.get_params(str(self.path))
         if self.job.postproc_func in ("", HOOK, "dummy.main"):
             parameters |= {"postproc_func": HOOK, "postproc_args": repr({"config": config, "method": method})}
