@@ -48,9 +48,13 @@ def read_groups(dstore: Any, full_lt: Any) -> list[tuple[Any, Any]]:
 def build_contexts(maker: Any, sites: Any, sources: list[Any]) -> Iterator[Any]:
     """The rupture-site contexts, from the code that built them for the hazard curves."""
     builder_class = getattr(contexts, "RmapMaker", None) or contexts.PmapMaker
+    # A maker keeps the distances from fault sections to the sites that it last saw, so each call has its own.
+    maker = maker.copy(dparam={}, defaultdict=dict(maker.defaultdict))
     builder = builder_class(maker, SourceFilter(sites, maker.maximum_distance), sources)
     builder.fewsites = False  # otherwise it keeps every context
     for source in sources:
+        if source.code != b"F":
+            maker.dparam = {}
         yield from builder.gen_ctxs(source)
 
 
