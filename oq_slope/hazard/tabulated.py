@@ -1,6 +1,6 @@
 """Occurrence rates from tabulated curves: each bin's curve, differenced across levels."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -27,33 +27,39 @@ class MissingPeriod(LookupError):
     """A period lies outside the available ones."""
 
 
-def at_period(spectrum: Spectrum, period: float, record: Record) -> BinnedCurve:
-    """The curve at a period: as given, from a period within 2%, or interpolated."""
-    if period in spectrum:
-        return spectrum[period]
-    wanted = imt_name(period)
-    available = sorted(known for known in spectrum if known != PGV)
+def bracket(periods: Collection[float], period: float, record: Record, subject: str) -> dict[float, float]:
+    """The periods that give this one, with their weights in ln T: itself, one within 2%, or its two neighbours."""
+    if period in periods:
+        return {period: 1.0}
+    available = sorted(known for known in periods if known != PGV)
     nearest = min(available, key=lambda known: abs(known - period), default=np.inf)
     if abs(nearest - period) <= _NEAR_PERIOD * period * (1 + 1e-9):
-        record.note(f"{imt_name(nearest)} stands for {wanted}: the periods are within 2%.")
-        return spectrum[nearest]
-    below, above = (
-        [known for known in available if known < period],
-        [known for known in available if known > period],
-    )
+        record.note(f"{imt_name(nearest)} stands for {imt_name(period)}: the periods are within 2%.")
+        return {nearest: 1.0}
+    below = [known for known in available if known < period]
+    above = [known for known in available if known > period]
     if period == PGV or not below or not above:
-        raise MissingPeriod(wanted)
+        raise MissingPeriod(imt_name(period))
     short, long = max(below[-1], PGA_PERIOD), above[0]
-    between = f"{imt_name(below[-1])} and {imt_name(long)}"
     weight = float(np.log(max(period, short) / short) / np.log(long / short)) if long > short else 1.0
-    curve = between_periods(spectrum[below[-1]], spectrum[long], weight)
-    if curve is None:
-        raise InputError(f"the curves of {between} have no rates in common, so {wanted} cannot be interpolated.")
-    text = f"{wanted} is interpolated at constant rate between {between}."
+    text = f"{subject} is interpolated between {imt_name(below[-1])} and {imt_name(long)}."
     if long / short > _WIDE_PERIOD_RATIO:
         record.warn(f"{text} They are far apart, and a peak of the spectrum between them would be missed.")
     else:
         record.note(text)
+    return {below[-1]: 1 - weight, long: weight}
+
+
+def at_period(spectrum: Spectrum, period: float, record: Record) -> BinnedCurve:
+    """The curve at a period. Between two periods, the levels are interpolated at constant rate."""
+    weights = bracket(spectrum, period, record, imt_name(period))
+    short, long = min(weights), max(weights)
+    curve = spectrum[short] if short == long else between_periods(spectrum[short], spectrum[long], weights[long])
+    if curve is None:
+        raise InputError(
+            f"the curves of {imt_name(short)} and {imt_name(long)} have no rates in common, so {imt_name(period)} "
+            "cannot be interpolated."
+        )
     return curve
 
 
