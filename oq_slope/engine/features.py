@@ -1,0 +1,132 @@
+"""Every job parameter, input file and kind of source that the supported engines have, sorted by what it does to us.
+
+What is in none of the lists comes from a newer engine, and earns a warning. A test keeps the lists complete.
+"""
+
+from collections.abc import Iterable
+from typing import Any
+
+from oq_slope.errors import InputError
+from oq_slope.record import Record
+
+MODES = ("classical", "disaggregation")
+
+
+def _names(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+# They shape the sites, ruptures, models or weights that we take from the engine, or we act on them ourselves.
+HANDLED = _names("""
+    amplification amplification_method area_source_discretization calculation_mode collapse_gsim_logic_tree
+    collapse_level complex_fault_mesh_spacing coordinate_bin_width disagg_bin_edges disagg_outputs discard_trts
+    distance_bin_width epsilon_star floating_x_step floating_y_step geometry gsim gsim_logic_tree hazard_calculation_id
+    horiz_comp_to_geom_mean iml_disagg individual_rlzs infer_occur_rates intensity_measure_types
+    intensity_measure_types_and_levels investigation_time keep_trt mag_bin_width max_sites_disagg maximum_distance mean
+    minimum_distance minimum_magnitude num_epsilon_bins num_rlzs_disagg number_of_logic_tree_samples override_vs30
+    oversampling poes poes_disagg pointsource_distance postproc_args postproc_func prefer_global_site_params
+    ps_grid_spacing random_seed reference_backarc reference_depth_to_1pt0km_per_sec reference_depth_to_1pt4km_per_sec
+    reference_depth_to_2pt5km_per_sec reference_vs30_type reference_vs30_value region region_grid_spacing reqv
+    reqv_ignore_sources return_periods rlz_index rupture_mesh_spacing sampling_method shift_hypo site_class site_labels
+    site_model siteid sites smlt_branch soil_intensities source_id source_model source_model_logic_tree source_nodes
+    split_sources tectonic_region_type tile_spec truncation_level use_rates width_of_mfd_bin with_betw_ratio
+""")
+
+NO_EFFECT = (
+    # Running the job, and the engine's other outputs.
+    _names("""
+        asce_version base_path cache cache_distances cachedir concurrent_tasks cross_correlation description
+        disagg_by_src export_dir exports hazard_maps ignore_encoding_errors imt_ref input_zip inputs job_id job_ini max
+        max_blocks max_data_transfer max_potential_paths minimum_engine_version mosaic_model outs_per_task quantiles
+        split_by_gsim split_time std strict tiling time_per_task uniform_hazard_spectra vs30_tolerance
+    """)
+    # Ground-motion fields and ShakeMaps, which classical jobs do not make.
+    | _names("""
+        cholesky_limit compare_with_classical correlation_cutoff extreme_gmv gmf_max_gb gmfs
+        ground_motion_correlation_model ground_motion_correlation_params ground_motion_fields hazard_curves_from_gmfs
+        local_timestamp max_gmvs_chunk max_potential_gmfs max_sites_correl maximum_distance_stations
+        maximum_rupture_depth mea_tau_phi minimum_intensity mmi number_of_ground_motion_fields rupture_dict rupture_id
+        rupture_model sec_peril_params secondary_perils ses_per_logic_tree_path ses_seed shakemap shakemap_id
+        shakemap_uri site_effects spatial_correlation station_data truncated_mvn truncation_level_between
+        truncation_level_within
+    """)
+    # Risk. An exposure gives sites, which we take as they are.
+    | _names("""
+        aggregate_by aggregate_exposure aggregate_loss_curves_types ash_wet_amplification_factor asset_correlation
+        asset_hazard_distance asset_life_expectancy assets_per_site_limit avg_losses collect_rlzs conditional_loss_poes
+        consequence continuous_fragility_discretization countries discard_assets discrete_damage_distribution exposure
+        fragility ignore_covs ignore_master_seed ignore_missing_costs infrastructure_connectivity_analysis ins_loss
+        insurance interest_rate limit_states lrem_steps_per_interval master_seed max_aggregations max_nodes_network
+        minimum_asset_loss modal_damage_state multi_peril post_loss_amplification postrisk_args postrisk_func
+        reaggregate_by reinsurance risk_imtls risk_investigation_time specific_assets steps_per_interval
+        taxonomy_mapping time_event total_losses
+    """)
+)
+_RISK_FILES = ("_fragility", "_consequence", "_vulnerability", "_vulnerability_retrofitted")
+
+REFUSED = {
+    "delta_rates": "aftershock rates (delta_rates)",
+    "hazard_curves": "hazard curves read from a file (hazard_curves)",
+}
+
+# The engine turns all of these into ruptures, or into changes to sources, before we see them.
+SOURCE_KINDS = _names("""
+    AreaSource CharacteristicFaultSource CollapsedPointSource ComplexFaultSource KiteFaultSource MultiFaultSource
+    MultiPointSource NonParametricSeismicSource PointSource SimpleFaultSource
+""")
+UNCERTAINTIES = _names("""
+    abGRAbsolute abMaxMagAbsolute areaSourceGeometryAbsolute bACAbsolute bACRelative bGRAbsolute bGRRelative
+    characteristicFaultGeometryAbsolute complexFaultGeometryAbsolute dummy extendModel incrementalMFDAbsolute
+    maxMagAndDeltaMagACRelative maxMagAndDeltaMagACRelativeNoMoBalance maxMagGRAbsolute maxMagGRRelative
+    maxMagGRRelativeNoMoBalance recomputeMmax setAspectRatioAbsolute setAspectRatioRelative setLowerSeismDepthAbsolute
+    setLowerSeismDepthRelative setMSRAbsolute setUpperSeismDepthAbsolute setUpperSeismDepthRelative
+    simpleFaultDipAbsolute simpleFaultDipRelative simpleFaultGeometryAbsolute sourceModel truncatedGRFromSlipAbsolute
+""")
+OCCURRENCE_MODELS = _names("ClusterPoissonTOM NegativeBinomialTOM PoissonTOM")
+REFUSED_OCCURRENCE_MODELS = {"FatedTOM": "ruptures that are certain to occur (FatedTOM), and so have no rate"}
+
+
+def is_sorted(name: str) -> bool:
+    return name in HANDLED or name in NO_EFFECT or name in REFUSED or name.endswith(_RISK_FILES)
+
+
+def check_job(job: Any, name: str, record: Record) -> None:
+    if job.calculation_mode not in MODES:
+        raise InputError(f"{name}: calculation_mode is {job.calculation_mode}. Use classical or disaggregation.")
+    # The job also holds the engine's working values, which are not parameters of its class.
+    given = [key for key in vars(job) if type(vars(type(job)).get(key)).__name__ == "Param"] + list(job.inputs)
+    for key in given:
+        if key in REFUSED and (key in job.inputs or getattr(job, key)):
+            raise InputError(
+                f"{name}: the job uses {REFUSED[key]}, which oq-slope cannot integrate. Run the job without it, or "
+                "export its hazard curves and list them as [[curve]]."
+            )
+    _warn_unknown("parameter", (key for key in given if not is_sorted(key)), record)
+    for key in ("discard_trts", "source_id", "smlt_branch"):
+        if getattr(job, key, None):
+            record.note(f"The job keeps only part of its source model ({key}), and so do these results.")
+
+
+def check_sources(groups: Iterable[Any], branch_sets: Iterable[Any], record: Record) -> None:
+    """`groups` are the engine's source groups, and `branch_sets` those of its source-model logic tree."""
+    kinds, occurrence_models = set(), set()
+    for group in groups:
+        kinds |= {type(source).__name__ for source in group}
+        models = (getattr(holder, "temporal_occurrence_model", None) for holder in (group, *group))
+        occurrence_models |= {type(model).__name__ for model in models if model is not None}
+        for key in ("src_interdep", "rup_interdep"):
+            if getattr(group, key) not in ("indep", "mutex"):
+                raise InputError(f'"{group.trt}" has {key} = {getattr(group, key)}, which oq-slope does not know.')
+    for kind in occurrence_models & REFUSED_OCCURRENCE_MODELS.keys():
+        raise InputError(f"the source model has {REFUSED_OCCURRENCE_MODELS[kind]}. Give them a rate or probabilities.")
+    _warn_unknown("kind of source", kinds - SOURCE_KINDS, record)
+    _warn_unknown("temporal occurrence model", occurrence_models - OCCURRENCE_MODELS, record)
+    _warn_unknown("uncertainty type", {one.uncertainty_type for one in branch_sets} - UNCERTAINTIES, record)
+
+
+def _warn_unknown(kind: str, names: Iterable[str], record: Record) -> None:
+    for name in sorted(names):
+        record.warn(
+            f"The job uses the {kind} {name}, which this oq-slope does not know. If it changes the hazard, only the "
+            "self-check can tell."
+        )
