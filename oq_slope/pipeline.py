@@ -1,7 +1,7 @@
 """From a source of hazard and a slope file to results: choosing the method, and running it."""
 
 import hashlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from importlib.util import find_spec
@@ -19,9 +19,9 @@ from oq_slope.errors import InputError, located, suggest
 from oq_slope.findings import review_plan, review_results
 from oq_slope.hazard.analysis import Analysed
 from oq_slope.hazard.ky_table import KyTable
+from oq_slope.hazard.occurrence import SiteHazard
 from oq_slope.hazard.study import threshold_cm
 from oq_slope.hazard.tables import join_tables
-from oq_slope.hazard.tabulated import TabulatedHazard
 from oq_slope.methods import curves, disaggregation
 from oq_slope.methods.tabulated import analyse_all
 from oq_slope.models.base import SETTINGS, describe_motion, describe_ranges
@@ -51,7 +51,7 @@ def check_method(method: str | None) -> None:
         raise InputError(f'unknown method "{method}". {suggest(str(method), METHODS)}')
 
 
-def _tabulated(method: str, source: str, plan: Plan, hazards: list[TabulatedHazard]) -> Prepared:
+def _tabulated(method: str, source: str, plan: Plan, hazards: Sequence[SiteHazard]) -> Prepared:
     return Prepared(method, source, plan, partial(analyse_all, hazards, plan))
 
 
@@ -86,10 +86,10 @@ def prepare_published(published: Published, config: Config, method: str | None, 
 
 
 def prepare_calculation(calculation: "Calculation", config: Config, method: str | None, record: Record) -> Prepared:
-    from oq_slope.engine import compat
-    from oq_slope.engine.calculation import check_job_features
+    from oq_slope.engine import compat, features
+    from oq_slope.engine.amplification import job_amplification
     from oq_slope.engine.group_rates import setting_curves
-    from oq_slope.engine.ruptures import RuptureMethod
+    from oq_slope.engine.ruptures import integrate_ruptures
     from oq_slope.engine.site_model import site_ky
 
     check_method(method)
@@ -98,17 +98,25 @@ def prepare_calculation(calculation: "Calculation", config: Config, method: str 
     if method == "disaggregation":
         return prepare_published(read_datastore(Path(name), record), config, method, record)
     compat.check_version(record)
-    check_job_features(calculation.job, name)
+    features.check_job(calculation.job, name, record)
     calculation.check_finished()
+    with located(name):
+        branch_sets = getattr(calculation.full_lt.source_model_lt, "branchsets", [])
+        features.check_sources((group.sources for group in calculation.groups), branch_sets, record)
     settings = settings_of((group.region for group in calculation.groups), config, record)
     ky = site_ky(dstore["site_model"][:] if "site_model" in dstore else None, calculation.sitecol.array, record)
     if method == "curves":
-        by_setting = setting_curves(calculation, settings)
+        with located(name):
+            soil = job_amplification(calculation.job, calculation.sitecol.array, record)
+        soil = None if soil and soil.is_kernel else soil  # the kernel method stores rates on soil
+        by_setting = setting_curves(calculation, settings, soil, record)
         sets = {setting: {period: [one] for period, one in found.items()} for setting, found in by_setting.items()}
-        return _tabulated(method, name, *curves.prepare(name, sets, config, record, ky))
+        plan, rock = curves.prepare(name, sets, config, record, ky)
+        hazards = [soil.on_soil(one, {period for _, period in one.curves}) if soil else one for one in rock]
+        return _tabulated(method, name, plan, hazards)
     present = [setting for setting in SETTINGS if setting in settings.values()]
     plan = make_plan(config, calculation.sites, present, record, has_tree=True, site_ky=ky)
-    return Prepared("ruptures", name, plan, RuptureMethod(calculation, settings, plan, record).run)
+    return Prepared("ruptures", name, plan, integrate_ruptures(calculation, settings, plan, record))
 
 
 def map_inputs(config: Config, plan: Plan) -> MapInputs | None:

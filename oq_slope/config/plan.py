@@ -1,8 +1,8 @@
 """Joining a slope file to a hazard's sites and settings: which slope stands where, and what it needs."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -47,6 +47,10 @@ class Plan:
             for slope in slopes:
                 sites[Slope("", Branches.single(1), slope.ts, slope.amplification, slope.tm)].append(site)
         return sites
+
+    def at_sites(self, ids: Collection[int]) -> "Plan":
+        slopes = {site: own for site, own in self.slopes.items() if site in ids}
+        return replace(self, sites=tuple(site for site in self.sites if site.id in ids), slopes=slopes)
 
     def terms(self) -> Iterator[Term]:
         for slope in [*self._sites_by_slope, *([self.study.map.slope] if self.study.map else [])]:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from openquake.commonlib import datastore, logs, readinput
+from openquake.commonlib import datastore, logs
 
 from oq_slope.arrays import Array
 from oq_slope.engine import compat
@@ -18,7 +18,7 @@ from oq_slope.errors import InputError
 from oq_slope.hazard.occurrence import Site
 from oq_slope.readers.datastore import identity, sites_of
 
-MODES = ("classical", "disaggregation")
+GRIDDED_POINTS = "point sources merged by ps_grid_spacing"
 
 
 @dataclass(frozen=True)
@@ -36,34 +36,21 @@ class Group:
     def region(self) -> str:
         return str(self.sources[0].tectonic_region_type)  # the maker has "*" if the job names one gsim
 
+    @property
+    def is_dependent(self) -> bool:
+        """Its sources or ruptures are mutually exclusive, or a cluster."""
+        return bool(self.sources.atomic)
+
     def branches(self) -> list[tuple[int, Any, Array]]:
         """Branch number, model and realizations."""
         pairs = zip(self.maker.gid.tolist(), self.maker.gsims.items(), strict=True)
         return [(branch, gsim, np.asarray(members, int)) for branch, (gsim, members) in pairs]
 
 
-def check_job_features(job: Any, name: str) -> None:
-    """Refuse the options under which neither the ruptures nor the per-group rates give the site's hazard."""
-    if job.calculation_mode not in MODES:
-        raise InputError(f"{name}: calculation_mode is {job.calculation_mode}. Use classical or disaggregation.")
-    refused = {
-        "site amplification (amplification_csv)": "amplification" in job.inputs,
-        "site_labels": bool(getattr(job, "site_labels", None)),
-        "aftershock rates (delta_rates)": "delta_rates" in job.inputs,
-        "hazard curves read from a file (hazard_curves)": "hazard_curves" in job.inputs,
-    }
-    for feature, used in refused.items():
-        if used:
-            raise InputError(
-                f"{name}: the job uses {feature}, which oq-slope cannot integrate. Run the job without it, or "
-                "export its hazard curves and list them as [[curve]]."
-            )
-
-
 class Calculation:
-    def __init__(self, dstore: Any, in_job: bool = False) -> None:
-        self.dstore = dstore
-        self.in_job = in_job
+    def __init__(self, dstore: Any, in_job: bool = False, label: str | None = None) -> None:
+        """With one of the job's site_labels, it has that label's ground-motion logic tree."""
+        self.dstore, self.in_job, self.label = dstore, in_job, label
         self.name = str(dstore.filename)
         self.job = dstore["oqparam"]
         self.identity = identity(dstore.hdf5)
@@ -83,8 +70,14 @@ class Calculation:
         forget_interpolations()
         with self.reading():
             full_lt = self.dstore["full_lt"]
-            _restore_mixtures(full_lt.gsim_lt, self.job)
-            return full_lt.init()
+            full_lt = compat.labelled_tree(self.dstore, full_lt.init(), self.label) if self.label else full_lt.init()
+            _restore_mixtures(full_lt.gsim_lt, self.job, self.label)
+            return full_lt
+
+    def by_label(self) -> Iterator[tuple["Calculation", set[int]]]:
+        """The calculation as each of its ground-motion logic trees sees it, with the ids of that tree's sites."""
+        for label, ids in sites_by_label(self.job, self.sitecol.array).items():
+            yield Calculation(self.dstore, self.in_job, label) if label else self, ids
 
     @cached_property
     def groups(self) -> list[Group]:
@@ -107,8 +100,16 @@ class Calculation:
     @cached_property
     def sources(self) -> tuple[list[str], Array]:
         """Source names, and the name's index for each of the engine's variants and fragments of a source."""
-        ids = [name.decode() for name in self.dstore["source_info"]["source_id"]]
-        names, index = np.unique([re.sub(r"[;:.]\d+|!.*", "", name) for name in ids], return_inverse=True)
+        by_id = {}
+        for group in self.groups:
+            # The engine merges a group's points by place, whatever their zones, and leaves lone ones as they were.
+            gridded = any(source.code == b"p" for source in group.sources)
+            for source in group.sources:
+                merged = gridded and source.code in b"pP"
+                by_id[source.id] = GRIDDED_POINTS if merged else re.sub(r"[;:.]\d+|!.*", "", source.source_id)
+        names, found = np.unique(list(by_id.values()), return_inverse=True)
+        index = np.zeros(max(by_id) + 1, int)
+        index[list(by_id)] = found
         return names.tolist(), index
 
     @property
@@ -120,11 +121,24 @@ class Calculation:
             raise InputError(f"{self.name}: the calculation has no hazard curves. Let the job finish, or run it again.")
 
 
-def _restore_mixtures(stored_tree: Any, job: Any) -> None:
+def sites_by_label(job: Any, sites: Array) -> dict[str | None, set[int]]:
+    """None stands for the default tree."""
+    labels = getattr(job, "site_labels", None) or {}
+    if list(labels.values()) != list(range(1, len(labels) + 1)):
+        raise InputError(
+            f"site_labels is {labels}, but the engine goes by their order and not by their numbers. Number them 1, 2, "
+            "and so on, and run the job again."
+        )
+    numbers = sites["ilabel"] if labels else np.zeros(len(sites))
+    found = {label: set(sites["sids"][numbers == number].tolist()) for number, label in enumerate([None, *labels])}
+    return {label: ids for label, ids in found.items() if ids}
+
+
+def _restore_mixtures(stored_tree: Any, job: Any, label: str | None) -> None:
     """The datastore drops a model's mixture_model, so look it up in the logic tree's file."""
     path = Path(job.inputs.get("gsim_logic_tree", ""))
     if "mixture_model" in job.gsim or (path.is_file() and b"mixture_model" in path.read_bytes()):
-        branches = readinput.get_gsim_lt(job, ["*"]).branches
+        branches = compat.read_gsim_tree(job, ["*"], label).branches
         original = {(branch.trt, str(branch.gsim)): branch.gsim for branch in branches}
         for branch in stored_tree.branches:
             if mixture := getattr(original.get((branch.trt, str(branch.gsim))), "mixture_model", None):

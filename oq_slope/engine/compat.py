@@ -4,8 +4,10 @@ from collections.abc import Iterator
 from typing import Any
 
 from openquake.baselib import __version__ as ENGINE_VERSION
+from openquake.commonlib import readinput
 from openquake.hazardlib import contexts
 from openquake.hazardlib.calc.filters import SourceFilter
+from openquake.hazardlib.gsim_lt import GsimLogicTree
 from openquake.hazardlib.site import site_param_dt
 
 from oq_slope.errors import InputError
@@ -45,6 +47,17 @@ def read_groups(dstore: Any, full_lt: Any) -> list[tuple[Any, Any]]:
     return [(group, makers[group.sources[0].grp_id]) for group in groups if group.sources]
 
 
+def labelled_tree(dstore: Any, full_lt: Any, label: str) -> Any:
+    return contexts.read_full_lt_by_label(dstore, full_lt)[label]  # 3.23 has no labels
+
+
+def read_gsim_tree(job: Any, regions: list[str], label: str | None) -> Any:
+    """From the job's file, not from its datastore."""
+    if label:
+        return GsimLogicTree.read_dict(job.inputs["gsim_logic_tree"], regions)[label]
+    return readinput.get_gsim_lt(job, regions)
+
+
 def build_contexts(maker: Any, sites: Any, sources: list[Any]) -> Iterator[Any]:
     """The rupture-site contexts, from the code that built them for the hazard curves."""
     builder_class = getattr(contexts, "RmapMaker", None) or contexts.PmapMaker
@@ -58,16 +71,11 @@ def build_contexts(maker: Any, sites: Any, sources: list[Any]) -> Iterator[Any]:
         yield from builder.gen_ctxs(source)
 
 
-def holds_tables(gsim: Any) -> bool:
-    """3.23 tabulates a table-based model ahead, for one set of measures at a time."""
-    return hasattr(gsim, "set_tables")
-
-
 def maker_for(maker: Any, gsim: Any, imts: list[str]) -> Any:
     """A copy of a ContextMaker that evaluates one model for other measures."""
     from openquake.baselib.general import DictArray
 
     new = maker.copy(gsims={gsim: []}, imtls=DictArray({imt: [1.0] for imt in imts}))
-    if holds_tables(gsim):
+    if hasattr(gsim, "set_tables"):  # 3.23 tabulates a table-based model ahead, for one set of measures at a time
         gsim.set_tables(new.mags, new.imtls)
     return new

@@ -9,13 +9,12 @@ import pandas as pd
 from openquake.hazardlib.site import site_param_dt
 
 from oq_slope.arrays import Array, group_ids
-from oq_slope.errors import InputError
 
 _BATCH = 500_000  # contexts held at once
 _RUN = 100_000  # of one magnitude, per call of a model
 _SHARE_FROM = 5_000
 _DISTANCE_STEP = 5e-4  # contexts whose distances agree to this fraction share one evaluation
-_LABELS = {"sids", "src_id", "rup_id", "grp_id", "weight", "occurrence_rate", "probs_occur"}
+_LABELS = {"sids", "src_id", "rup_id", "grp_id", "weight", "occurrence_rate", "probs_occur", "member", "rupture_weight"}
 
 
 def stored_contexts(dstore: Any, sites: Array, with_probabilities: bool) -> dict[int, Any]:
@@ -61,21 +60,6 @@ def by_magnitude(contexts: Iterable[Any]) -> Iterator[Array]:
             yield from runs()
             count = 0
     yield from runs()
-
-
-def annual_rates(contexts: Array, maker: Any) -> tuple[Array, bool]:
-    """Each context's rate, and whether any is the mean of given probabilities of 0, 1, 2, ... occurrences."""
-    rates, listed = np.array(contexts["occurrence_rate"], float), np.zeros(0, int)
-    if "probs_occur" in (contexts.dtype.names or ()) and (chances := contexts["probs_occur"]).size:
-        if chances.dtype == object:
-            listed = np.flatnonzero([len(row) for row in chances])
-            counts = np.array([row @ np.arange(len(row)) for row in chances[listed]], float)
-        else:
-            listed, counts = np.arange(len(rates)), chances @ np.arange(chances.shape[1])
-        rates[listed] = counts / maker.investigation_time
-    if not (rates >= 0).all():
-        raise InputError(f'some ruptures of "{maker.trt}" have no rate of occurrence. Check their sources.')
-    return rates, bool(len(listed))
 
 
 def representatives(contexts: Array, distances: set[str], exact: Array) -> tuple[Array, Array | slice]:

@@ -1,7 +1,7 @@
 """From one source group's rupture-site contexts to pooled ground motions. This runs on the workers."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,130 +10,198 @@ import numpy as np
 from oq_slope.arrays import Array
 from oq_slope.config.plan import Need
 from oq_slope.engine import compat
-from oq_slope.engine.contexts import annual_rates, by_magnitude, representatives
-from oq_slope.engine.ground_motion import MotionModel, has_weight, model_name
-from oq_slope.errors import InputError
-from oq_slope.hazard.measure import PGV, imt_name
-from oq_slope.hazard.ruptures import Motions, exceedance
+from oq_slope.engine.contexts import by_magnitude, representatives
+from oq_slope.engine.ground_motion import BranchModel, Component, has_weight
+from oq_slope.engine.recurrence import dependent_contexts, mean_numbers, recurrence
+from oq_slope.hazard.dependence import Dependence, Recurrence
+from oq_slope.hazard.measure import PGV
+from oq_slope.hazard.ruptures import Motions, exceedance, node_probabilities
 
 _REPOOL_ROWS = 1_000_000
+_DEPENDENT_ROWS = 4_000  # whose probabilities at every node are held at once, unless one site has more
 
-
-@dataclass(frozen=True)
-class CheckRequest:
-    """The engine's own curve that is to be rebuilt."""
-
-    imt: str
-    ln_levels: Array
-    sites: Array  # sorted
+Key = tuple[str, float]  # setting and period
 
 
 @dataclass
 class Gathered:
     """Sums that do not depend on how the sources were split into tasks."""
 
-    by_distance: Mapping[tuple[str, float], bool]
-    motions: dict[tuple[str, float], list[Motions]] = field(default_factory=lambda: defaultdict(list))
-    check_rates: dict[int, Array] = field(default_factory=dict)  # by branch: [checked site, level]
-    non_poisson: bool = False
+    by_distance: Mapping[Key, bool]
+    # Independent ruptures are kept apart from the others, which carry a boost.
+    motions: dict[tuple[Key, bool], list[Motions]] = field(default_factory=lambda: defaultdict(list))
+    check_rates: dict[tuple[str, int], Array] = field(default_factory=dict)  # by measure and branch: [site, level]
+    likeliest: float = 0.0  # the largest expected number of ruptures that are not Poissonian, at a site
 
-    def add_motions(self, key: tuple[str, float], motions: Motions) -> None:
-        parts = self.motions[key]
+    def add_motions(self, key: Key, motions: Motions) -> None:
+        parts = self.motions[key, motions.boost is not None]
         parts.append(motions)
         if sum(len(part.rate) for part in parts[1:]) > max(_REPOOL_ROWS, len(parts[0].rate) // 2):
-            self.pooled(key)
+            parts[:] = [Motions.join(parts).pooled(self.by_distance[key])]
 
-    def add_check(self, branch: int, rates: Array) -> None:
-        self.check_rates[branch] = self.check_rates.get(branch, 0.0) + rates
+    def add_check(self, imt: str, branch: int, rates: Array) -> None:
+        self.check_rates[imt, branch] = self.check_rates.get((imt, branch), 0.0) + rates
 
     def add(self, other: "Gathered") -> None:
-        for key, parts in other.motions.items():
+        for (key, _), parts in other.motions.items():
             for part in parts:
                 self.add_motions(key, part)
-        for branch, rates in other.check_rates.items():
-            self.add_check(branch, rates)
-        self.non_poisson |= other.non_poisson
+        for label, rates in other.check_rates.items():
+            self.add_check(*label, rates)
+        self.likeliest = max(self.likeliest, other.likeliest)
 
-    def pooled(self, key: tuple[str, float]) -> Motions | None:
-        parts = self.motions[key]
-        if len(parts) > 1:
-            parts[:] = [Motions.join(parts).pooled(self.by_distance[key])]
-        return parts[0] if parts else None
+    def pop_pooled(self, key: Key) -> Iterator[Motions]:
+        for boosted in (False, True):
+            if parts := self.motions.pop((key, boosted), None):
+                yield Motions.join(parts).pooled(self.by_distance[key]) if len(parts) > 1 else parts[0]
+
+
+@dataclass(frozen=True)
+class Ruptures:
+    """Contexts in runs of one magnitude. If they depend on one another, also how, in the order of `order`."""
+
+    runs: Sequence[Array]
+    rates: Array
+    recurrence: Recurrence | None = None
+    order: Array | slice = field(default_factory=lambda: slice(None))
+
+    def column(self, name: str) -> Array:
+        return np.concatenate([run[name] for run in self.runs])[self.order]
 
 
 @dataclass(frozen=True)
 class GroupTask:
     maker: Any
     setting: str
-    branches: list[tuple[int, Any]]  # number and ground-motion model
+    dependence: Dependence
+    is_dependent: bool  # so all its sources come in one task
+    branches: Sequence[BranchModel]
     needs: Mapping[float, Need]
     weights: Mapping[float, Array]  # by period: [branch]
     keep_branches: bool  # otherwise they are merged into the mean at once
     source_index: Array | None  # None when sources are not told apart
-    check: CheckRequest | None
-    models: dict[tuple[int, tuple[str, ...]], MotionModel] = field(default_factory=dict)  # filled on use
+    check_levels: Mapping[str, Array]  # the engine's curves that are to be rebuilt
+    check_sites: Array  # sorted
 
     def gather(self, contexts: Iterable[Any]) -> Gathered:
         detailed = self.source_index is not None
         gathered = Gathered({(self.setting, p): detailed or need.by_distance for p, need in self.needs.items()})
-        for run in by_magnitude(contexts):
-            rates, non_poisson = annual_rates(run, self.maker)
-            gathered.non_poisson |= non_poisson
-            checked = np.isin(run["sids"], self.check.sites if self.check else [])
-            unchecked = {branch for branch, gsim in self.branches if self.check and has_weight(gsim, self.check.imt)}
+        for runs, alone in self._batches(contexts):
             for period, need in self.needs.items():
-                imts = (imt_name(period), imt_name(PGV)) if need.pgv else (imt_name(period),)
-                wanted, weights = np.isin(run["sids"], list(need.sites)) & (rates > 0), self.weights[period]
-                branches = {branch for branch, _ in self.branches if weights[branch] > 0}
-                parts = list(self._motions(run, rates, wanted, checked, branches, imts))
-                if self.check and self.check.imt == imts[0] and wanted[checked & (rates > 0)].all():
-                    self._add_check(
-                        gathered, [part.take(checked[wanted]) for part in parts if part.branch[0] in unchecked]
-                    )
-                    unchecked -= branches
-                if parts:
-                    motions, key = Motions.join(parts), (self.setting, period)
-                    if not self.keep_branches:
-                        motions = replace(
-                            motions, rate=motions.rate * weights[motions.branch], branch=0 * motions.branch
-                        )
-                    gathered.add_motions(key, motions.pooled(gathered.by_distance[key]))
-            if self.check and unchecked:
-                self._add_check(gathered, self._motions(run, rates, checked, checked, unchecked, (self.check.imt,)))
+                if ruptures := self._at_sites(runs, list(need.sites), alone):
+                    self._add_motions(gathered, ruptures, period, [period, PGV] if need.pgv else [period])
+            if ruptures := self._at_sites(runs, self.check_sites, alone):
+                self._add_checks(gathered, ruptures)
         return gathered
 
-    def _add_check(self, gathered: Gathered, parts: Iterable[Motions]) -> None:
-        assert self.check
-        for part in parts:
-            if len(part.rate):
-                rates = exceedance(part, self.check.ln_levels, self.maker.truncation_level)
-                gathered.add_check(int(part.branch[0]), (part.site == self.check.sites[:, None]) @ rates)
-
-    def _motions(
-        self, run: Array, rates: Array, wanted: Array, exact: Array, branches: set[int], imts: tuple[str, ...]
-    ) -> Iterator[Motions]:
-        """One part for each branch, or for each lognormal of a branch that is a mixture."""
-        if not wanted.any():
+    def _batches(self, contexts: Iterable[Any]) -> Iterator[tuple[list[Array], bool]]:
+        """Runs that must be taken together, and whether each of their ruptures simply has a rate."""
+        if self.is_dependent:
+            yield list(by_magnitude(contexts)), False
             return
-        if not wanted.all():
-            run, rates, exact = run[wanted], rates[wanted], exact[wanted]
-        site, mag, dist = (np.array(run[name]) for name in ("sids", "mag", "rrup"))
-        source = np.zeros(len(site), np.int32) if self.source_index is None else self.source_index[run["src_id"]]
-        distinct, place = representatives(run, {"rrup", *self.maker.REQUIRES_DISTANCES} - {"clon", "clat"}, exact)
-        for branch, gsim in self.branches:
-            if branch not in branches:
+        for run in by_magnitude(contexts):
+            _, alone = mean_numbers(recurrence(run, self.maker))
+            yield from [([run], True)] if alone.all() else [([run[alone]], True), ([run[~alone]], False)]
+
+    def _at_sites(self, runs: list[Array], sites: Any, alone: bool) -> Ruptures | None:
+        wanted = [np.isin(run["sids"], sites) for run in runs]
+        runs = [run if own.all() else run[own] for run, own in zip(runs, wanted, strict=True) if own.any()]
+        if not runs:
+            return None
+        each_breaks_once = self.dependence.cluster_rate is not None and not self.dependence.exclusive_ruptures
+        parts = [recurrence(run, self.maker, each_breaks_once) for run in runs]
+        if alone:
+            return Ruptures(runs, mean_numbers(parts[0])[0] / self.dependence.years)
+        width = max(part.chances.shape[1] for part in parts)
+        parts = [replace(p, chances=np.pad(p.chances, ((0, 0), (0, width - p.chances.shape[1])))) for p in parts]
+        rows = Recurrence.join(parts)
+        order = np.lexsort((rows.source, rows.site))
+        return Ruptures(runs, self.dependence.rare_rates(rows.take(order)), rows.take(order), order)
+
+    def _add_motions(self, gathered: Gathered, ruptures: Ruptures, period: float, periods: list[float]) -> None:
+        distances = {"rrup", *self.maker.REQUIRES_DISTANCES} - {"clon", "clat"}
+        shared = [representatives(run, distances, np.isin(run["sids"], self.check_sites)) for run in ruptures.runs]
+        site, mag, dist = (ruptures.column(name) for name in ("sids", "mag", "rrup"))
+        source = np.zeros(len(site), np.int32)
+        if self.source_index is not None:
+            source = self.source_index[ruptures.column("src_id")]
+        key, weights, parts = (self.setting, period), self.weights[period], []
+        for branch in self.branches:
+            if weights[branch.number] <= 0:
                 continue
-            if (branch, imts) not in self.models or compat.holds_tables(gsim):
-                self.models[branch, imts] = MotionModel(self.maker, gsim, list(imts))
-            for weight, mean, sigma in self.models[branch, imts].components(distinct.view(np.recarray)):
-                if not (np.isfinite(mean).all() and np.isfinite(sigma).all()):
-                    raise InputError(
-                        f"the ground-motion model {model_name(gsim)} gives no number for {' or '.join(imts)} at "
-                        f"magnitude {mag[0]:g}. Check its site parameters and its range."
-                    )
-                moments = [part[place] for pair in zip(mean, np.maximum(sigma, 1e-9), strict=True) for part in pair]
-                yield Motions(site, np.full(len(site), branch, np.int32), source, weight * rates, mag, dist, *moments)
+            by_run = [_placed(branch.components(self.maker, run, periods), place) for run, place in shared]
+            components = _joined(by_run, ruptures.order)
+            number, weight = (branch.number, 1.0) if self.keep_branches else (0, weights[branch.number])
+            labels = site, np.full(len(site), number, np.int32), source
+            motions = [
+                Motions(*labels, weight * part.weight * ruptures.rates, mag, dist, *_moments(part))
+                for part in components
+            ]
+            if ruptures.recurrence is None:
+                parts += motions
+            else:
+                parts += self._boosted(motions, components, ruptures.recurrence, gathered.by_distance[key])
+        if ruptures.recurrence is not None and self.dependence.cluster_rate is None:
+            likeliest = np.bincount(site, ruptures.rates).max() if self.is_dependent else ruptures.rates.max()
+            gathered.likeliest = max(gathered.likeliest, float(likeliest) * self.dependence.years)
+        if parts and (joined := Motions.join(parts)).rate.any():
+            joined = joined if joined.rate.all() else joined.take(np.flatnonzero(joined.rate))
+            gathered.add_motions(key, joined.pooled(gathered.by_distance[key]))
+
+    def _boosted(
+        self, motions: list[Motions], components: list[Component], rows: Recurrence, by_distance: bool
+    ) -> Iterator[Motions]:
+        truncation = self.maker.truncation_level
+        site_starts = np.flatnonzero(np.diff(rows.site.astype(int), prepend=-1))
+        starts = site_starts[np.unique(site_starts // _DEPENDENT_ROWS, return_index=True)[1]]
+        for chunk in map(slice, starts, [*starts[1:], None]):
+            shares = sum(
+                part.weight * node_probabilities(part.mean[0, chunk], part.sigma[0, chunk], truncation)
+                for part in components
+            )
+            boost = self.dependence.boosts(rows.take(chunk), np.asarray(shares))
+            for part in motions:
+                part = replace(part.take(chunk), boost=boost)
+                if part.rate.any():
+                    yield part.take(np.flatnonzero(part.rate)).pooled(by_distance)
+
+    def _add_checks(self, gathered: Gathered, ruptures: Ruptures) -> None:
+        site, truncation = ruptures.column("sids"), self.maker.truncation_level
+        for imt, levels in self.check_levels.items():
+            for branch in self.branches:
+                if not has_weight(branch.gsim, imt):
+                    continue
+                parts = _joined([branch.as_given(self.maker, run, imt) for run in ruptures.runs], ruptures.order)
+                exceeding = sum(p.weight * exceedance(p.mean[0], p.sigma[0], levels, truncation) for p in parts)
+                if ruptures.recurrence is None:
+                    rates = ((site == self.check_sites[:, None]) * ruptures.rates) @ exceeding
+                else:
+                    combined = self.dependence.combine(ruptures.recurrence, np.asarray(exceeding)).rates
+                    rates = (np.unique(site) == self.check_sites[:, None]) @ combined
+                gathered.add_check(imt, branch.number, rates)
+
+
+def _placed(components: list[Component], place: Array | slice) -> list[Component]:
+    return [Component(part.weight, part.mean[:, place], part.sigma[:, place]) for part in components]
+
+
+def _joined(by_run: list[list[Component]], order: Array | slice) -> list[Component]:
+    return [
+        Component(
+            parts[0].weight,
+            np.hstack([part.mean for part in parts])[:, order],
+            np.hstack([part.sigma for part in parts])[:, order],
+        )
+        for parts in zip(*by_run, strict=True)
+    ]
+
+
+def _moments(component: Component) -> list[Array]:
+    """In the order of the fields of Motions."""
+    return [moment for pair in zip(component.mean, component.sigma, strict=True) for moment in pair]
 
 
 def gather_sources(task: GroupTask, sources: list[Any], sites: Any) -> Gathered:
+    if task.is_dependent:
+        return task.gather(dependent_contexts(task.maker, sites, sources, task.dependence))
     return task.gather(compat.build_contexts(task.maker, sites, sources))

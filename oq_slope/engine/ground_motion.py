@@ -1,28 +1,37 @@
 """Evaluating the job's ground-motion models at measures of our own choosing."""
 
-import warnings
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from oq_slope.arrays import Array
 from oq_slope.engine import compat
 from oq_slope.errors import InputError
-from oq_slope.hazard.measure import PGV, imt_name
 
-Component = tuple[float, Array, Array]  # weight, then mean and deviation of the logarithm: [measure, context]
+_LARGEST_SIGMA = 2.0  # of the logarithm; published models stay under 1.3
+_LARGEST_MEDIAN_G = 100.0
 
-_PLAUSIBLE = {
-    "vs30": 760,
-    "z1pt0": 40,
-    "z2pt5": 0.6,
-    "dip": 60,
-    "width": 15,
-    "hypo_depth": 15,
-    "ztor": 5,
-    "zbot": 20,
-}
+
+class Component(NamedTuple):
+    """One lognormal of a mixture."""
+
+    weight: float
+    mean: Array  # of the logarithm: [measure, context]
+    sigma: Array
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """A measure as a weighted sum, in logarithms, of measures that a model gives."""
+
+    weights: Mapping[str, float]
+    ln_factor: float = 0.0
+
+    @classmethod
+    def as_given(cls, imt: str) -> Self:
+        return cls({imt: 1.0})
 
 
 def model_name(gsim: Any) -> str:
@@ -35,64 +44,82 @@ def has_weight(gsim: Any, imt: str) -> bool:
     return not weight or weight.dic.get(imt) != 0
 
 
-class MotionModel:
-    """One model, set up for some measures."""
-
-    def __init__(self, maker: Any, gsim: Any, imts: list[str]) -> None:
-        self.gsim, self.imts = gsim, imts
-        self.maker = compat.maker_for(maker, gsim, imts)
-        self.order = [list(self.maker.imtls).index(imt) for imt in imts]  # the engine sorts them
-        self.parts = []
-        if hasattr(gsim, "weights") and hasattr(gsim, "gsims"):  # the engine averages these models' probabilities
-            self.parts = [MotionModel(maker, part, imts) for part in gsim.gsims]
-
-    def components(self, contexts: Any) -> Iterator[Component]:
-        """The distribution as a mixture of lognormals: one, for most models. Contexts share one magnitude."""
-        gsim = self.gsim
-        if self.parts:
-            for share, part in zip(gsim.weights, self.parts, strict=True):
-                for weight, mean, sigma in part.components(contexts):
-                    yield share * weight, mean, sigma
-            return
-        mean, sigma = self.maker.get_4MN([contexts], gsim)[:2, self.order]
-        if hasattr(gsim, "weights_signs"):
-            yield from ((weight, mean + sign * gsim.adj, sigma) for weight, sign in gsim.weights_signs)
-        elif hasattr(gsim, "mixture_model"):
-            mixture = zip(gsim.mixture_model["weights"], gsim.mixture_model["factors"], strict=True)
-            yield from ((weight, mean, sigma * factor) for weight, factor in mixture)
-        else:
-            yield 1.0, mean, sigma
+def single_models(gsim: Any) -> list[tuple[float, Any]]:
+    """The models whose probabilities the engine averages for one branch, with their weights. Usually just one."""
+    if not (hasattr(gsim, "weights") and hasattr(gsim, "gsims")):
+        return [(1.0, gsim)]
+    pairs = zip(gsim.weights, gsim.gsims, strict=True)
+    return [(share * weight, model) for share, part in pairs for weight, model in single_models(part)]
 
 
-def _evaluates(maker: Any, gsim: Any, imt: str) -> bool:
-    contexts = maker.new_ctx(1)
-    mag = float(maker.mags[len(maker.mags) // 2]) if len(maker.mags) else 7.0
-    for name, value in (_PLAUSIBLE | {"mag": mag} | dict.fromkeys({"rrup", *maker.REQUIRES_DISTANCES}, 50)).items():
-        if name in contexts.dtype.names:
-            contexts[name] = value
+def evaluate(
+    maker: Any, gsim: Any, recipes: Sequence[Recipe], contexts: Array, checked: bool = True
+) -> Iterator[Component]:
+    """A single model's distribution as a mixture of lognormals: one, for most. Contexts share one magnitude."""
+    imts = list(dict.fromkeys(imt for recipe in recipes for imt in recipe.weights))
     try:
-        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-            list(MotionModel(maker, gsim, [imt]).components(contexts))
-    except Exception:
-        return False
-    return True
+        own = compat.maker_for(maker, gsim, imts)
+        # A copy, so that a model that writes to its contexts cannot change the next one's result.
+        moments = own.get_4MN([contexts.copy().view(np.recarray)], gsim)[:2]
+    except (Exception, SystemExit) as error:  # some models exit on a measure that they lack
+        raise _refusal(gsim, f"fails on {' or '.join(imts)}", contexts, f"{error!r:.120}") from None
+    imts = list(own.imtls)  # the engine sorts them
+    if checked:
+        _check(gsim, imts, contexts, *moments)
+    mean, sigma = np.zeros((2, len(recipes), len(contexts)))
+    for row, recipe in enumerate(recipes):
+        mean[row] = recipe.ln_factor
+        for imt, weight in recipe.weights.items():
+            mean[row] += weight * moments[0, imts.index(imt)]
+            sigma[row] += weight * moments[1, imts.index(imt)]
+    np.maximum(sigma, 1e-9, out=sigma)
+    if hasattr(gsim, "weights_signs"):
+        yield from (Component(weight, mean + sign * gsim.adj, sigma) for weight, sign in gsim.weights_signs)
+    elif hasattr(gsim, "mixture_model"):
+        mixture = zip(gsim.mixture_model["weights"], gsim.mixture_model["factors"], strict=True)
+        yield from (Component(weight, mean, sigma * factor) for weight, factor in mixture)
+    else:
+        yield Component(1.0, mean, sigma)
 
 
-def supports(maker: Any, gsim: Any, imt: str) -> bool:
-    declared = {kind.__name__ for kind in gsim.DEFINED_FOR_INTENSITY_MEASURE_TYPES}
-    if declared and imt.split("(")[0] not in declared:
-        return False
-    # Period ranges are not declared, so try. If the job's own measure fails too, the trial rupture is to blame.
-    return _evaluates(maker, gsim, imt) or not _evaluates(maker, gsim, next(iter(maker.imtls)))
+def _check(gsim: Any, imts: list[str], contexts: Array, means: Array, sigmas: Array) -> None:
+    for imt, mean, sigma in zip(imts, means, sigmas, strict=True):
+        low, high = mean.min(), mean.max()
+        if not np.isfinite([low, high, sigma.max()]).all() or low == high == 0:
+            raise _refusal(gsim, f"gives no number for {imt}", contexts)
+        if imt.startswith(("PGA", "PGV", "SA")) and not 0 <= sigma.min() <= sigma.max() <= _LARGEST_SIGMA:
+            worst = sigma.min() if sigma.min() < 0 else sigma.max()
+            raise _refusal(gsim, f"gives ln {imt} a standard deviation of {worst:.3g}", contexts)
+        if imt.startswith(("PGA", "SA")) and high > np.log(_LARGEST_MEDIAN_G):
+            raise _refusal(gsim, f"gives a median {imt} above {_LARGEST_MEDIAN_G:g} g", contexts)
 
 
-def check_support(maker: Any, gsims: list[Any], period: float, pgv: bool) -> None:
-    primary = imt_name(period)
-    for gsim in gsims:
-        for imt in [primary, imt_name(PGV)] if pgv else [primary]:
-            if has_weight(gsim, primary) and not supports(maker, gsim, imt):
-                fix = "a displacement model without PGV" if imt != primary else "a displacement model at another period"
-                raise InputError(
-                    f'the ground-motion model {model_name(gsim)} of "{maker.trt}" does not give {imt}, which the '
-                    f"slope file needs. Replace it in the logic tree, or choose {fix}."
-                )
+def _refusal(gsim: Any, fault: str, contexts: Array, detail: str = "") -> InputError:
+    return InputError(
+        f"the ground-motion model {model_name(gsim)} {fault} at magnitude {contexts['mag'][0]:g}"
+        f"{f' ({detail})' if detail else ''}. Check its site parameters and its range, or replace it in the logic tree."
+    )
+
+
+@dataclass(frozen=True)
+class BranchModel:
+    """A branch's ground-motion model, and how each of its single models gives each period."""
+
+    number: int
+    gsim: Any
+    recipes: Mapping[float, Sequence[Recipe]]  # by period, for each of `single_models`
+
+    def components(self, maker: Any, contexts: Array, periods: Sequence[float]) -> list[Component]:
+        by_model = zip(*(self.recipes[period] for period in periods), strict=True)
+        return self._mixed(maker, contexts, list(by_model))
+
+    def as_given(self, maker: Any, contexts: Array, imt: str) -> list[Component]:
+        """What the engine itself used, with nothing converted."""
+        return self._mixed(maker, contexts, [[Recipe.as_given(imt)]] * len(single_models(self.gsim)))
+
+    def _mixed(self, maker: Any, contexts: Array, recipes: Sequence[Sequence[Recipe]]) -> list[Component]:
+        return [
+            component._replace(weight=share * component.weight)
+            for (share, gsim), own in zip(single_models(self.gsim), recipes, strict=True)
+            for component in evaluate(maker, gsim, own, contexts)
+        ]

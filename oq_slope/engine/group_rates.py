@@ -1,53 +1,37 @@
 """Mean hazard curves by setting, from the rates that the engine stored for each source group."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 import h5py
 import numpy as np
 
+from oq_slope.arrays import Array
+from oq_slope.engine.amplification import Amplification
 from oq_slope.engine.calculation import Calculation
 from oq_slope.engine.logic_tree import LogicTree
+from oq_slope.engine.self_check import SelfCheck
 from oq_slope.errors import InputError
-from oq_slope.hazard.measure import parse_imt
+from oq_slope.hazard.measure import PGV, parse_imt
 from oq_slope.readers.curves import CurveSet
+from oq_slope.record import Record
 
 _CHUNK_ROWS = 5_000_000
 
 
-def setting_curves(calculation: Calculation, settings: Mapping[str, str]) -> dict[str, dict[float, CurveSet]]:
-    """By setting and period."""
-    job, dstore = calculation.job, calculation.dstore
-    imts = list(job.imtls)
-    periods = {period: imt for imt in imts if (period := parse_imt(imt)) is not None}
-    realizations = LogicTree(calculation, settings).realizations(periods)
-    weights = np.zeros((len(imts), calculation.branch_count))
-    for period, imt in periods.items():
-        weights[imts.index(imt)] = realizations.branch_weights(period) / job.investigation_time
+def setting_curves(
+    calculation: Calculation, settings: Mapping[str, str], amplification: Amplification | None, record: Record
+) -> dict[str, dict[float, CurveSet]]:
+    """By setting and period. With `amplification`, they are those on rock."""
+    job = calculation.job
+    periods = {period: imt for imt in job.imtls if (period := parse_imt(imt)) not in (None, PGV)}
     names = sorted(set(settings.values()))
-    setting_of = np.zeros(calculation.branch_count, int)
-    for group in calculation.groups:
-        setting_of[group.maker.gid] = names.index(settings[group.region])
     if len(names) > 1 and calculation.groups[0].maker.trt == "*":
         raise InputError(f"{calculation.name}: with one gsim for all sources, the rates are not kept by setting.")
-
-    levels = len(job.imtls[imts[0]])
-    rates = np.zeros((len(names), len(calculation.sites), len(imts) * levels))
-
-    def add(stored: h5py.Group) -> None:
-        for start in range(0, len(stored["rate"]), _CHUNK_ROWS):
-            site, level, branch, rate = (
-                stored[key][start : start + _CHUNK_ROWS] for key in ("sid", "lid", "gid", "rate")
-            )
-            np.add.at(rates, (setting_of[branch], site, level), rate * weights[level // levels, branch])
-
-    with calculation.reading():
-        stored = dstore.getitem("_rates")
-        add(stored)
-        for path in sorted(Path(stored.file.filename).with_suffix("").glob("*.hdf5")):  # large jobs spill there
-            with h5py.File(path, "r") as file:
-                add(file["_rates"])
-    by_measure = rates.reshape(len(names), len(calculation.sites), len(imts), levels)
+    rates = sum(
+        _mean_rates(LogicTree(labelled, settings), ids, names, periods, amplification, record)
+        for labelled, ids in calculation.by_label()
+    )
     return {
         name: {
             period: CurveSet(
@@ -55,9 +39,65 @@ def setting_curves(calculation: Calculation, settings: Mapping[str, str]) -> dic
                 imt,
                 calculation.sites,
                 np.array(job.imtls[imt], float),
-                by_measure[index, :, imts.index(imt)],
+                np.asarray(rates)[index, :, list(job.imtls).index(imt)],
             )
             for period, imt in periods.items()
         }
         for index, name in enumerate(names)
     }
+
+
+def _mean_rates(
+    tree: LogicTree,
+    ids: set[int],
+    names: Sequence[str],
+    periods: Mapping[float, str],
+    amplification: Amplification | None,
+    record: Record,
+) -> Array:
+    """[setting, site, measure, level], with zeros at the sites that take another logic tree."""
+    calculation, job = tree.calculation, tree.calculation.job
+    imts, branches = list(job.imtls), calculation.branch_count
+    realizations = tree.realizations(periods)
+    weights = np.zeros((len(imts), branches))
+    for period, imt in periods.items():
+        weights[imts.index(imt)] = realizations.branch_weights(period)
+    setting_of = np.zeros(branches, int)
+    for group in calculation.groups:
+        setting_of[group.maker.gid] = names.index(tree.settings[group.region])
+
+    check = SelfCheck(tree, [site for site in calculation.sites if site.id in ids], periods, amplification, record)
+    levels = len(job.imtls[imts[0]])
+    means = np.zeros((len(names), len(calculation.sites), len(imts), levels))
+    checked = np.zeros((len(imts), branches, len(check.sites), levels))
+    for site, column, branch, expected in _stored_rates(calculation):
+        (measure, level), rate = np.divmod(column, levels), np.isin(site, list(ids)) * expected / job.investigation_time
+        np.add.at(means, (setting_of[branch], site, measure, level), rate * weights[measure, branch])
+        own = np.isin(site, check.sites)
+        np.add.at(checked, (measure[own], branch[own], check.sites.searchsorted(site[own]), level[own]), rate[own])
+
+    advice = (
+        f"A large job keeps its rates in the folder {Path(calculation.name).stem} beside the calculation. Copy that "
+        "too, or leave out --method."
+    )
+    by_branch = {(imt, branch): checked[imts.index(imt), branch] for imt in check.levels for branch in range(branches)}
+    check.close(by_branch, "the stored rates", advice)
+    for imt in set() if amplification else check.levels.keys() & periods.values():
+        if len(short := check.sites_below(imt, means[:, :, imts.index(imt)].sum(axis=0))):
+            raise InputError(f"{calculation.name}: the {imt} rates of {len(short):,} site(s) are incomplete. {advice}")
+    return means
+
+
+def _stored_rates(calculation: Calculation) -> Iterator[tuple[Array, ...]]:
+    """Site, column of the levels, branch, and expected number in the investigation time."""
+
+    def chunks(stored: h5py.Group) -> Iterator[tuple[Array, ...]]:
+        for start in range(0, len(stored["rate"]), _CHUNK_ROWS):
+            yield tuple(stored[key][start : start + _CHUNK_ROWS] for key in ("sid", "lid", "gid", "rate"))
+
+    with calculation.reading():
+        stored = calculation.dstore.getitem("_rates")
+        yield from chunks(stored)
+        for path in sorted(Path(stored.file.filename).with_suffix("").glob("*.hdf5")):  # large jobs spill there
+            with h5py.File(path, "r") as file:
+                yield from chunks(file["_rates"])

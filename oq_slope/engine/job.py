@@ -6,26 +6,31 @@ import signal
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, redirect_stdout
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from openquake.commonlib import readinput
 from openquake.hazardlib.contexts import ContextMaker
 
+from oq_slope.arrays import Array
 from oq_slope.config.load import Config, ConfigSource
 from oq_slope.config.plan import Plan, make_plan
 from oq_slope.config.regions import settings_of
-from oq_slope.engine import compat, hook
+from oq_slope.engine import compat, features, hook
+from oq_slope.engine.amplification import job_amplification
 from oq_slope.engine.caches import forget_interpolations
-from oq_slope.engine.calculation import calculation_path, check_job_features
-from oq_slope.engine.ruptures import supported_needs
+from oq_slope.engine.calculation import calculation_path, sites_by_label
 from oq_slope.engine.site_model import site_ky
+from oq_slope.engine.support import Candidate, supported_needs
 from oq_slope.errors import InputError, located, suggest
+from oq_slope.hazard.measure import imt_name
 from oq_slope.models.base import SETTINGS
 from oq_slope.readers.datastore import sites_of
 from oq_slope.record import Record
 
 HOOK = "slope.main"
+_TRIAL_MAGS = (7.0, 5.0)
 
 
 def step_arguments(arguments: Mapping[str, Any], job_name: str) -> tuple[ConfigSource, str | None]:
@@ -70,7 +75,7 @@ class Job:
         compat.check_version(record)
         if method == "disaggregation" and job.calculation_mode != method:
             raise InputError(f"{self.path}: --method disaggregation needs calculation_mode = disaggregation.")
-        check_job_features(job, str(self.path))
+        features.check_job(job, str(self.path), record)
         forget_interpolations()
         with self._reading():
             gsims = readinput.get_full_lt(job).gsim_lt.values
@@ -95,12 +100,29 @@ class Job:
             site_ky=site_ky(model, sites, record),
         )
         if method == "ruptures":
-            parameters = {"imtls": {next(iter(job.imtls)): [1.0]}, "mags": ["7.00"], "truncation_level": 3.0}
-            with self._reading():
-                makers = [(settings[r], ContextMaker(r, list(gsims[r]), parameters), list(gsims[r])) for r in regions]
-            with located(self.path):
-                supported_needs(plan, makers)
+            for label, ids in sites_by_label(job, sites).items():
+                self._check_support(plan.at_sites(ids), settings, label, sites, record)
         return plan
+
+    def _check_support(
+        self, plan: Plan, settings: Mapping[str, str], label: str | None, sites: Array, record: Record
+    ) -> None:
+        if not plan.sites:
+            return
+        parameters = {"imtls": {next(iter(self.job.imtls)): [1.0]}, "truncation_level": self.job.truncation_level}
+        parameters["mags"] = [f"{mag:.2f}" for mag in _TRIAL_MAGS]
+        with self._reading():
+            branches = compat.read_gsim_tree(self.job, list(settings), label).branches
+            candidates = []
+            for region, setting in settings.items():
+                own = [branch for branch in branches if branch.trt in (region, "*")]
+                maker = ContextMaker(region, [branch.gsim for branch in own], parameters)
+                candidates += [Candidate(setting, maker, one.gsim, partial(_has_weight, one)) for one in own]
+        with located(self.path):
+            amplification = job_amplification(self.job, sites, record)
+            supported_needs(plan.needs, [], None, amplification, record)
+            for candidate in candidates:
+                _try_at_any_magnitude(plan, candidate, sites[plan.sites[0].id])
 
     def run(self, config: ConfigSource, method: str) -> Path:
         """Run the engine, with the slope step unless the job has a post-processor of its own."""
@@ -129,6 +151,22 @@ class Job:
                 reason = re.split(r"\n(?=\S)", reason, maxsplit=1)[-1]
             raise InputError(f"{self.path}: the engine stopped. {reason}") from error
         return calculation_path(job.calc_id)
+
+
+def _has_weight(branch: Any, period: float) -> bool:
+    return bool(branch.weight[imt_name(period)] > 0)
+
+
+def _try_at_any_magnitude(plan: Plan, candidate: Candidate, site: Any) -> None:
+    """The job's magnitudes are not known yet, and a model of small earthquakes may be absurd for large ones."""
+    errors = []
+    for mag in _TRIAL_MAGS:
+        try:
+            supported_needs(plan.needs, [candidate], site, None, Record(), mag)
+            return
+        except InputError as error:
+            errors.append(error)
+    raise errors[0]
 
 
 @contextmanager

@@ -11,6 +11,7 @@ from scipy import sparse
 from oq_slope.arrays import Array
 from oq_slope.engine.calculation import Calculation
 from oq_slope.errors import InputError
+from oq_slope.hazard.measure import imt_name
 from oq_slope.hazard.realizations import Node, Realizations
 
 
@@ -38,6 +39,15 @@ class LogicTree:
         """The measures that have weights of their own. The engine ignores such weights when it samples."""
         named = {imt for branch in self.full_lt.gsim_lt.branches for imt in branch.weight.dic} - {"weight"}
         return set() if self.full_lt.num_samples else named
+
+    def has_weight(self, region: str, gsim: Any, period: float | None = None) -> bool:
+        """Whether a model counts at a period, or at any. A sampled tree has only models that count."""
+        branches = [branch for branch in self.full_lt.gsim_lt.branches if branch.trt == region and branch.gsim == gsim]
+        if self.full_lt.num_samples or not branches:
+            return True
+        if period is None:
+            return any(weight > 0 for branch in branches for weight in branch.weight.dic.values())
+        return any(branch.weight[imt_name(period)] > 0 for branch in branches)
 
     def realizations(self, imts: Mapping[float, str], with_nodes: bool = False) -> Realizations:
         """`imts` names the measure at each period whose weights will be asked for."""

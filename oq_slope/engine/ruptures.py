@@ -2,9 +2,9 @@
 
 import logging
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -12,18 +12,21 @@ import numpy as np
 from openquake.baselib.general import block_splitter
 from openquake.hazardlib.tom import PoissonTOM
 
-from oq_slope.config.plan import Need, Plan
+from oq_slope.config.plan import Plan
+from oq_slope.engine.amplification import Amplification, job_amplification
 from oq_slope.engine.calculation import Calculation, Group
 from oq_slope.engine.contexts import stored_contexts
 from oq_slope.engine.gather import Gathered, GroupTask, gather_sources
-from oq_slope.engine.ground_motion import check_support
+from oq_slope.engine.ground_motion import BranchModel
 from oq_slope.engine.logic_tree import LogicTree
 from oq_slope.engine.parallel import in_order, workers
-from oq_slope.engine.self_check import check_closure, request_check
+from oq_slope.engine.recurrence import dependence_of
+from oq_slope.engine.self_check import SelfCheck
+from oq_slope.engine.support import Candidate, supported_needs
 from oq_slope.errors import InputError, located
 from oq_slope.hazard.analysis import Analysed, analyse
-from oq_slope.hazard.measure import imt_name
-from oq_slope.hazard.occurrence import Site
+from oq_slope.hazard.measure import PGV, imt_name
+from oq_slope.hazard.occurrence import Site, SiteHazard
 from oq_slope.hazard.realizations import Realizations
 from oq_slope.hazard.ruptures import Motions, RuptureHazard
 from oq_slope.record import Record
@@ -37,57 +40,104 @@ _TASK_PAIRS, _MOST_TASKS = 1_000_000, 2000  # rupture-site pairs in a task; task
 _RUPTURE_OVERHEAD = 100  # building a rupture costs about as much as this many sites
 
 
-def supported_needs(plan: Plan, makers: Sequence[tuple[str, Any, list[Any]]]) -> dict[tuple[str, float], Need]:
-    """Check the plan against each (setting, ContextMaker, models). Optional needs are dropped if unmet."""
-    needs = {}
-    for (setting, period), need in plan.needs.items():
-        try:
-            for maker_setting, maker, gsims in makers:
-                if maker_setting == setting:
-                    check_support(maker, gsims, period, need.pgv)
-            needs[setting, period] = need
-        except InputError:
-            if need.required:
-                raise
-    return needs
+_ADVICE = (
+    "The job is unfinished, has a mixture_model whose logic tree file is gone, or uses a feature that the ruptures "
+    "method does not know. Use --method disaggregation or curves."
+)
+_LIKELY = 0.2  # occurrences in the investigation time
+
+
+def integrate_ruptures(
+    calculation: Calculation, settings: Mapping[str, str], plan: Plan, record: Record
+) -> Callable[[], Iterator[Analysed]]:
+    """Checks all that it can at once, and integrates when the result is called."""
+    with located(calculation.name):
+        amplification = job_amplification(calculation.job, calculation.sitecol.array, record)
+        methods = [
+            RuptureMethod(labelled, settings, part, amplification, record)
+            for labelled, ids in calculation.by_label()
+            if (part := plan.at_sites(ids)).sites
+        ]
+
+    def run() -> Iterator[Analysed]:
+        with workers(calculation):
+            for method in methods:
+                yield from method.run()
+
+    return run
 
 
 class RuptureMethod:
-    def __init__(self, calculation: Calculation, settings: Mapping[str, str], plan: Plan, record: Record) -> None:
+    """For the sites that share one ground-motion logic tree."""
+
+    def __init__(
+        self,
+        calculation: Calculation,
+        settings: Mapping[str, str],
+        plan: Plan,
+        amplification: Amplification | None,
+        record: Record,
+    ) -> None:
         self.calculation, self.settings, self.plan, self.record = calculation, settings, plan, record
+        self.amplification = amplification
         self.tree = LogicTree(calculation, settings)
-        with located(calculation.name):
-            for group in calculation.groups:
-                _check_sources(group, rebuilt=not calculation.has_contexts)
-            self.needs = supported_needs(plan, self._models_by_region())
+        if not calculation.has_contexts:
+            _check_sections(calculation.groups)
+        if calculation.label:
+            record.note(f"Sites labelled {calculation.label} take that label's ground-motion logic tree.")
+        self.candidates = self._candidates()
+        site = calculation.sitecol.array[plan.sites[0].id]
+        self.needs = supported_needs(plan.needs, list(self.candidates.values()), site, amplification, record)
         study = plan.study
         self.keep_branches = study.deaggregate or bool(study.quantiles)
         imts = {period: imt_name(period) for _, period in self.needs}
         self.realizations = self.tree.realizations(imts, with_nodes=study.deaggregate)
         if self.tree.weighted_measures and (plain := sorted(set(imts.values()) - self.tree.weighted_measures)):
             record.note(f"The logic tree has no weights of its own for {', '.join(plain)}: its defaults apply.")
-        self.check = request_check(calculation, plan.sites, set(imts))
+        used = {period for (_, period), need in self.needs.items() if need.required}
+        used |= {PGV for need in self.needs.values() if need.pgv}
+        self.check = SelfCheck(self.tree, plan.sites, used, amplification, record)
 
-    def _models_by_region(self) -> list[tuple[str, Any, list[Any]]]:
-        used: dict[str, tuple[Any, dict[Any, None]]] = {}
+    def _candidates(self) -> dict[tuple[str, Any], Candidate]:
+        """By tectonic region type and model."""
+        candidates = {}
         for group in self.calculation.groups:
-            _, gsims = used.setdefault(group.region, (group.maker, {}))
-            gsims |= {gsim: None for _, gsim, members in group.branches() if len(members)}
-        return [(self.settings[region], maker, list(gsims)) for region, (maker, gsims) in used.items()]
+            for _, gsim, members in group.branches():
+                if len(members):
+                    counts_at = partial(self.tree.has_weight, group.region, gsim)
+                    candidates[group.region, gsim] = Candidate(
+                        self.settings[group.region], group.maker, gsim, counts_at
+                    )
+        return candidates
 
     def run(self) -> Iterator[Analysed]:
         totals = Gathered({})
         sites = self.plan.sites
         load = sum(len(need.sites) * (3 if need.pgv else 1) for need in self.needs.values())
         count = min(math.ceil(load / (_DETAILED_TILE_NEEDS if self.keep_branches else _TILE_NEEDS)), len(sites))
-        with workers(self.calculation):
-            for number in range(count):
-                tile = sites[number * len(sites) // count : (number + 1) * len(sites) // count]
-                log.info("Integrating the ruptures at %d site(s), part %d of %d", len(tile), number + 1, count)
-                gathered = self._gather(tile)
-                totals.add(replace(gathered, motions={}))
-                yield from self._analyse(tile, gathered)
-        check_closure(self.tree, self.check, totals.check_rates, totals.non_poisson, self.record)
+        for number in range(count):
+            tile = sites[number * len(sites) // count : (number + 1) * len(sites) // count]
+            log.info("Integrating the ruptures at %d site(s), part %d of %d", len(tile), number + 1, count)
+            gathered = self._gather(tile)
+            totals.add(replace(gathered, motions={}))
+            yield from self._analyse(tile, gathered)
+        self.check.close(totals.check_rates, "the same ruptures", _ADVICE)
+        self._describe_dependence(totals.likeliest)
+
+    def _describe_dependence(self, likeliest: float) -> None:
+        record, years = self.record, self.calculation.job.investigation_time
+        if any(group.sources.cluster for group in self.calculation.groups):
+            record.note("A cluster counts as one event, which slides the slope as its strongest motion does.")
+        if likeliest:
+            record.note(
+                "Ruptures that are mutually exclusive or not Poissonian enter at the engine's equivalent annual rate, "
+                f"-ln(1 - P) / {years:g} years."
+            )
+        if likeliest > _LIKELY:
+            record.warn(
+                f"Some ruptures that are not Poissonian are likely to occur within the job's {years:g} years. Their "
+                "equivalent rates hold for that span only, and err on the high side at short return periods."
+            )
 
     def _task(self, group: Group, ids: set[int]) -> GroupTask:
         setting = self.settings[group.region]
@@ -99,18 +149,25 @@ class RuptureMethod:
         return GroupTask(
             group.maker,
             setting,
-            [(branch, gsim) for branch, gsim, members in group.branches() if len(members)],
+            dependence_of(group.sources, self.calculation.job.investigation_time),
+            group.is_dependent,
+            [
+                BranchModel(branch, gsim, self.candidates[group.region, gsim].recipes)
+                for branch, gsim, members in group.branches()
+                if len(members) and self.tree.has_weight(group.region, gsim)
+            ],
             needs,
             {period: self.realizations.branch_weights(period) for period in needs},
             self.keep_branches,
             self.calculation.sources[1] if self.plan.study.deaggregate else None,
-            self.check,
+            self.check.levels,
+            self.check.sites,
         )
 
     @cached_property
     def _stored_contexts(self) -> dict[int, Any]:
         calculation = self.calculation
-        sources = (source for group in calculation.groups for source in group.sources)
+        sources = (source for group in calculation.groups if not group.is_dependent for source in group.sources)
         poisson = all(
             type(getattr(source, "temporal_occurrence_model", None)) is PoissonTOM and source.code != b"F"
             for source in sources
@@ -121,21 +178,27 @@ class RuptureMethod:
     def _gather(self, tile: Sequence[Site]) -> Gathered:
         calculation, ids = self.calculation, {site.id for site in tile}
         tasks = [(self._task(group, ids), group) for group in calculation.groups]
-        if calculation.has_contexts:
-            stored = [(task, self._stored_contexts[g.id]) for task, g in tasks if g.id in self._stored_contexts]
-            parts = (
-                task.gather([rows if len(ids) == len(calculation.sites) else rows[np.isin(rows.sids, list(ids))]])
-                for task, rows in stored
-            )
-            return self._summed(parts)
         sites = calculation.sitecol.filtered(sorted(ids))
+        if calculation.has_contexts:
+            return self._summed(self._from_stored(task, group, sites) for task, group in tasks)
 
         def cost(source: Any) -> float:
             return max(source.num_ruptures, 1) * (len(ids) + _RUPTURE_OVERHEAD)
 
         size = max(_TASK_PAIRS, sum(cost(source) for _, group in tasks for source in group.sources) / _MOST_TASKS)
-        blocks = [(task, list(block), sites) for task, g in tasks for block in block_splitter(g.sources, size, cost)]
+        blocks = [
+            (task, list(block), sites)
+            for task, group in tasks
+            for block in ([group.sources] if group.is_dependent else block_splitter(group.sources, size, cost))
+        ]
         return self._summed(in_order(gather_sources, blocks, calculation))
+
+    def _from_stored(self, task: GroupTask, group: Group, sites: Any) -> Gathered:
+        if group.is_dependent:  # the engine stores neither all such ruptures nor their sources
+            return gather_sources(task, list(group.sources), sites)
+        if (rows := self._stored_contexts.get(group.id)) is None:
+            return task.gather([])
+        return task.gather([rows if len(sites) == len(sites.complete) else rows[np.isin(rows.sids, sites.sids)]])
 
     def _summed(self, parts: Iterator[Gathered]) -> Gathered:
         total = Gathered({key: self.plan.study.deaggregate or need.by_distance for key, need in self.needs.items()})
@@ -145,18 +208,19 @@ class RuptureMethod:
         return total
 
     def _analyse(self, tile: Sequence[Site], gathered: Gathered) -> Iterator[Analysed]:
-        by_site: dict[int, dict[tuple[str, float], Motions | None]] = {site.id: {} for site in tile}
+        by_site: dict[int, dict[tuple[str, float], list[Motions]]] = {site.id: {} for site in tile}
         for key, need in self.needs.items():
-            split = _split_by_site(gathered.pooled(key))
-            del gathered.motions[key]
+            splits = [_split_by_site(motions) for motions in gathered.pop_pooled(key)]
             for site_id in need.sites & by_site.keys():
-                by_site[site_id][key] = split.get(site_id)
+                by_site[site_id][key] = [split[site_id] for split in splits if site_id in split]
         realizations = self.realizations if self.keep_branches else Realizations.mean_only()
         names = self.calculation.sources[0] if self.plan.study.deaggregate else ()
         truncation = float(self.calculation.groups[0].maker.truncation_level)
-        hazards = [
+        hazards: list[SiteHazard] = [
             RuptureHazard(site, self.plan.settings, realizations, by_site[site.id], truncation, names) for site in tile
         ]
+        if self.amplification:
+            hazards = [self.amplification.on_soil(rock, {p for _, p in by_site[rock.site.id]}) for rock in hazards]
         tasks = []
         for start in range(0, len(hazards), _SITES_PER_ANALYSIS):
             batch = hazards[start : start + _SITES_PER_ANALYSIS]
@@ -165,29 +229,15 @@ class RuptureMethod:
         return in_order(analyse, tasks, self.calculation)
 
 
-def _check_sources(group: Group, rebuilt: bool) -> None:
-    sources = group.sources
-    refused = {
-        "mutually exclusive sources (src_interdep = mutex)": sources.src_interdep == "mutex",
-        "mutually exclusive ruptures (rup_interdep = mutex)": sources.rup_interdep == "mutex",
-        "clustered sources (cluster = true)": bool(sources.cluster),
-    }
-    for feature, used in refused.items():
-        if used:
-            raise InputError(
-                f'"{group.region}" has {feature}, whose rates do not add up rupture by rupture. Use --method '
-                "disaggregation or curves."
-            )
-    for path in {source.hdf5path for source in sources if rebuilt and getattr(source, "hdf5path", None)}:
-        if not Path(path).exists():
+def _check_sections(groups: Sequence[Group]) -> None:
+    for path in {getattr(source, "hdf5path", None) for group in groups for source in group.sources} - {None, ""}:
+        if not Path(str(path)).exists():
             raise InputError(
                 f"its multi-fault sources keep their sections in {path}, which is gone. Run the job again."
             )
 
 
-def _split_by_site(motions: Motions | None) -> dict[int, Motions]:
-    if motions is None:
-        return {}
+def _split_by_site(motions: Motions) -> dict[int, Motions]:
     motions = motions.take(np.lexsort((np.round(motions.mag, 2), motions.branch, motions.site)))
     sites, starts = np.unique(motions.site, return_index=True)
     stops = [*starts[1:], len(motions.site)]

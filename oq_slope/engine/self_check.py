@@ -1,17 +1,17 @@
-"""Rebuilding one of the engine's own hazard curves from the ruptures that the slope step used."""
+"""Rebuilding the engine's own mean hazard curves from the rates that the slope step used."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from oq_slope.arrays import Array
-from oq_slope.engine.calculation import Calculation
-from oq_slope.engine.gather import CheckRequest
+from oq_slope.engine.amplification import Amplification
 from oq_slope.engine.logic_tree import LogicTree
 from oq_slope.errors import InputError
-from oq_slope.hazard.measure import parse_imt
+from oq_slope.hazard.measure import PGV, imt_name, parse_imt
 from oq_slope.hazard.occurrence import Site
+from oq_slope.models.correlation import PGA_PERIOD
 from oq_slope.record import Record
 
 WARN_ABOVE, REFUSE_ABOVE = 0.01, 0.05
@@ -19,89 +19,131 @@ _MOST_SITES = 10
 # Outside these, the engine's single-precision probabilities do not give its rates to 0.1%.
 _LOWEST_RATE, _HIGHEST_PROBABILITY = 1e-7, 0.999
 
-
-def request_check(calculation: Calculation, sites: Sequence[Site], periods: set[float]) -> CheckRequest | None:
-    """Prefer a measure that the slopes use, then any acceleration."""
-    job = calculation.job
-    if "mean" not in job.hazard_stats() and "hcurves-rlzs" not in calculation.dstore:
-        return None
-    imt = min(job.imtls, key=lambda name: (parse_imt(name) not in periods, not name.startswith(("PGA", "SA"))))
-    # From the site with the least hazard to the one with the most.
-    ids = np.array([site.id for site in sites])
-    stored, index = _stored_curves(calculation)
-    ranked = ids[np.argsort(stored[:, index, list(job.imtls).index(imt)].sum(axis=-1)[ids], kind="stable")]
-    picks = ranked[np.linspace(0, len(ids) - 1, _MOST_SITES).round().astype(int)]
-    return CheckRequest(imt, np.array(calculation.groups[0].maker.loglevels[imt], float), np.unique(picks))
+Rates = Mapping[tuple[str, int], Array]  # by measure and branch: [checked site, level] annual rates of exceedance
 
 
-def _stored_curves(calculation: Calculation) -> tuple[Any, int]:
-    """The engine's [site, curve, measure, level] dataset, and the mean's index if it holds statistics."""
-    stats = list(calculation.job.hazard_stats())
-    if "mean" in stats and "hcurves-stats" in calculation.dstore:
-        return calculation.dstore["hcurves-stats"], stats.index("mean")
-    return calculation.dstore["hcurves-rlzs"], 0
+class SelfCheck:
+    """Of the job's measures, it takes those that the run uses, and the nearest one for each that is not listed."""
+
+    def __init__(
+        self,
+        tree: LogicTree,
+        sites: Sequence[Site],
+        periods: Collection[float],
+        amplification: Amplification | None,
+        record: Record,
+    ) -> None:
+        """With `amplification`, the rates that are to be checked are those on rock."""
+        self.tree, self.calculation, self.amplification, self.record = tree, tree.calculation, amplification, record
+        self.job = job = self.calculation.job
+        self.ids = np.array([site.id for site in sites])
+        self.levels: dict[str, Array] = {}  # ln levels, by measure
+        self.sites = np.zeros(0, int)
+        if "mean" not in job.hazard_stats() and "hcurves-rlzs" not in self.calculation.dstore:
+            record.warn("There was no self-check: the job has no mean hazard curve. Set mean = true.")
+            return
+        for imt in _choose_measures(list(job.imtls), periods, record):
+            levels = self._job_levels(imt)
+            self.levels[imt] = amplification.kernel_levels(levels) if self._is_kernel and amplification else levels
+        # From the site with the least hazard to the one with the most.
+        stored, index = self._stored_curves()
+        hazard = stored[:, index, list(job.imtls).index(next(iter(self.levels)))].sum(axis=-1)
+        ranked = self.ids[np.argsort(hazard[self.ids], kind="stable")]
+        self.sites = np.unique(ranked[np.linspace(0, len(ranked) - 1, _MOST_SITES).round().astype(int)])
+
+    @property
+    def _is_kernel(self) -> bool:
+        return bool(self.amplification and self.amplification.is_kernel)
+
+    def _job_levels(self, imt: str) -> Array:
+        return np.array(self.calculation.groups[0].maker.loglevels[imt], float)
+
+    def _stored_curves(self) -> tuple[Any, int]:
+        """The engine's [site, curve, measure, level] dataset, and the mean's index if it holds statistics."""
+        stats, dstore = list(self.job.hazard_stats()), self.calculation.dstore
+        if "mean" in stats and "hcurves-stats" in dstore:
+            return dstore["hcurves-stats"], stats.index("mean")
+        return dstore["hcurves-rlzs"], 0
+
+    def _engine_probabilities(self, imt: str, sites: Array, weights: Array) -> Array:
+        stored, index = self._stored_curves()
+        measure = list(self.job.imtls).index(imt)
+        if stored.name.endswith("stats"):
+            return np.array(stored[:, index, measure][sites], float)
+        return np.array([weights @ stored[site, :, measure] for site in sites], float)
+
+    def _our_probabilities(self, imt: str, site: int, by_branch: Array, membership: Any, weights: Array) -> Array:
+        """Averaged as the engine did, so that any misfit is a real one."""
+        amplification = self.amplification
+        if amplification and amplification.is_kernel:
+            by_branch = amplification.kernel_rates(site, imt, by_branch, self._job_levels(imt))
+        expected = self.job.investigation_time * (membership @ by_branch)
+        if amplification and not amplification.is_kernel:
+            expected = -np.log1p(-np.minimum(amplification.convolved(site, imt, -np.expm1(-expected)), 1 - 1e-16))
+        return -np.expm1(-weights @ expected) if self.job.use_rates else weights @ -np.expm1(-expected)
+
+    def _misfits(self, imt: str, rates: Rates, noise: float) -> Array:
+        years = self.job.investigation_time
+        realizations = self.tree.realizations({0.0: imt})
+        weights = realizations.weights(0.0)
+        by_branch = np.zeros((len(self.sites), self.calculation.branch_count, len(self.levels[imt])))
+        for (measure, branch), part in rates.items():
+            if measure == imt:
+                by_branch[:, branch] = part
+        pairs = zip(self.sites.tolist(), by_branch, strict=True)
+        ours = np.array([self._our_probabilities(imt, *pair, realizations.membership, weights) for pair in pairs])
+        theirs = self._engine_probabilities(imt, self.sites, weights)
+        usable = np.minimum(ours, theirs) < _HIGHEST_PROBABILITY
+        ours, theirs = (-np.log1p(-np.minimum(part, 1 - 1e-12)) / years for part in (ours, theirs))
+        usable &= np.maximum(ours, theirs) > _LOWEST_RATE
+        if ours.any() and not usable.any():
+            self.record.warn(f"The self-check found no {imt} level with a rate to compare. Widen the job's levels.")
+        resolution = (noise + self.job.use_rates) * np.finfo(np.float32).eps / years
+        return np.maximum(np.abs(ours - theirs) - resolution, 0)[usable] / np.maximum(theirs[usable], _LOWEST_RATE)
+
+    def close(self, rates: Rates, rebuilt_from: str, advice: str) -> None:
+        """Raises InputError, with the `advice`, if a curve is missed by more than REFUSE_ABOVE."""
+        # The engine subtracts from 1 in single precision for each such group, and once more with use_rates.
+        noise = sum(group.is_dependent for group in self.calculation.groups)
+        for imt in self.levels:
+            misfits = self._misfits(imt, rates, noise)
+            misfit = float(misfits.max(initial=0))
+            self._record(imt, len(misfits), misfit)
+            found = f"the engine's {imt} hazard curve, rebuilt from {rebuilt_from}, is off by {misfit:.1%}"
+            if not misfit <= REFUSE_ABOVE:
+                raise InputError(f"{self.calculation.name}: the self-check failed: {found}. {advice}")
+            if misfit > WARN_ABOVE:
+                self.record.warn(f"Self-check: {found}. The displacement rates may be off by as much.")
+        if self.levels:
+            self.record.self_check["sites"] = self.record.self_check.get("sites", 0) + len(self.sites)
+
+    def _record(self, imt: str, points: int, misfit: float) -> None:
+        check = self.record.self_check
+        check["imt"] = ", ".join(dict.fromkeys([*filter(None, check.get("imt", "").split(", ")), imt]))
+        check["points"], check["misfit"] = check.get("points", 0) + points, max(check.get("misfit", 0.0), misfit)
+
+    def sites_below(self, imt: str, mean_rates: Array) -> Array:
+        """Of all the run's sites, those whose [site id, level] mean rates are too low for the engine's mean curve.
+
+        A mean of probabilities can only lower the rate, so this needs no realizations.
+        """
+        weights = self.tree.realizations({0.0: imt}).weights(0.0)
+        theirs = np.minimum(self._engine_probabilities(imt, self.ids, weights), _HIGHEST_PROBABILITY)
+        theirs = -np.log1p(-theirs) / self.job.investigation_time
+        return self.ids[(mean_rates[self.ids] < (1 - REFUSE_ABOVE) * theirs - 10 * _LOWEST_RATE).any(axis=1)]
 
 
-def _engine_probabilities(calculation: Calculation, request: CheckRequest, weights: Array) -> Array:
-    stored, index = _stored_curves(calculation)
-    measure = list(calculation.job.imtls).index(request.imt)
-    curves = np.array([stored[site, :, measure] for site in request.sites], float)
-    return curves[:, index] if stored.name.endswith("stats") else weights @ curves
-
-
-def check_closure(
-    tree: LogicTree,
-    request: CheckRequest | None,
-    rates: Mapping[int, Array],
-    non_poisson: bool,
-    record: Record,
-) -> None:
-    calculation = tree.calculation
-    if request is None:
-        record.warn("There was no self-check: the job has no mean hazard curve. Set mean = true.")
-        return
-    years = calculation.job.investigation_time
-    realizations = tree.realizations({0.0: request.imt})
-    weights = realizations.weights(0.0)
-    by_branch = np.zeros((len(request.sites), calculation.branch_count, len(request.ln_levels)))
-    for branch, part in rates.items():
-        by_branch[:, branch] = part
-    ours = np.zeros((len(request.sites), len(request.ln_levels)))
-    for index, site_rates in enumerate(by_branch):
-        expected = years * (realizations.membership @ site_rates)
-        # Average as the engine did, so that any misfit is a real one.
-        ours[index] = -np.expm1(-weights @ expected) if calculation.job.use_rates else weights @ -np.expm1(-expected)
-    theirs = _engine_probabilities(calculation, request, weights)
-    usable = np.minimum(ours, theirs) < _HIGHEST_PROBABILITY
-    ours, theirs = (-np.log1p(-np.minimum(part, 1 - 1e-12)) / years for part in (ours, theirs))
-    usable &= np.maximum(ours, theirs) > _LOWEST_RATE
-    # With use_rates, the engine subtracts from 1 in single precision.
-    resolution = np.finfo(np.float32).eps / years if calculation.job.use_rates else 0.0
-    misfits = np.maximum(np.abs(ours - theirs) - resolution, 0)[usable] / np.maximum(theirs[usable], _LOWEST_RATE)
-    misfit = float(misfits.max(initial=0))
-    record.self_check = {
-        "imt": request.imt,
-        "sites": len(request.sites),
-        "points": len(misfits),
-        "misfit": misfit,
-    }
-
-    found = f"the engine's {request.imt} hazard curve, rebuilt from the same ruptures, is off by {misfit:.1%}"
-    if non_poisson and misfit > WARN_ABOVE:
-        raise InputError(
-            f"{calculation.name}: the model has non-parametric, multi-fault or negative-binomial sources whose "
-            f"probabilities are too large to be treated as annual rates: {found}. Use --method disaggregation or "
-            "curves, or a Poisson version of the model."
-        )
-    if misfit > REFUSE_ABOVE:
-        raise InputError(
-            f"{calculation.name}: the self-check failed: {found}. The job is unfinished, has a "
-            "mixture_model whose logic tree file is gone, or uses a feature that the ruptures method does not know. "
-            "Use --method disaggregation or curves."
-        )
-    if misfit > WARN_ABOVE:
-        record.warn(f"Self-check: {found}. The displacement rates may be off by as much.")
-    if non_poisson:
-        record.note("Ruptures that are not Poissonian enter at their mean annual rate over the investigation time.")
-    if not len(misfits) and ours.any():
-        record.warn(f"The self-check found no {request.imt} level with a rate to compare. Widen the job's levels.")
+def _choose_measures(listed: Sequence[str], periods: Collection[float], record: Record) -> list[str]:
+    known = {period: imt for imt in listed if (period := parse_imt(imt)) is not None}
+    accelerations = [period for period in known if period != PGV]
+    chosen = dict.fromkeys(known[period] for period in sorted(periods) if period in known)
+    missing = sorted(period for period in periods if period not in known)
+    for period in missing:
+        if period != PGV and accelerations:
+            gaps = np.log(np.maximum(accelerations, PGA_PERIOD) / max(period, PGA_PERIOD))
+            chosen[known[accelerations[int(np.abs(gaps).argmin())]]] = None
+    names = list(chosen) or list(listed[:1])
+    if missing:
+        unlisted = ", ".join(map(imt_name, missing[:4])) + (f" and {len(missing) - 4} more" if missing[4:] else "")
+        record.note(f"The job does not list {unlisted}, so the self-check is of {', '.join(names)} alone.")
+    return names

@@ -1,9 +1,10 @@
 """Occurrence rates from ruptures, each with a truncated lognormal ground motion."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 from scipy.special import ndtr
 
 from oq_slope.arrays import Array, group_ids
@@ -31,6 +32,7 @@ class Motions(Rows):
     sigma: Array
     pgv_mean: Array | None = None
     pgv_sigma: Array | None = None
+    boost: Array | None = None  # [row, node]: for ruptures that are not independent, a factor on the rate
 
     def pooled(self, by_distance: bool) -> "Motions":
         keys = [self.site, self.branch, self.source]
@@ -51,18 +53,21 @@ class Motions(Rows):
             centre = average(mean)
             return centre, np.sqrt(average(sigma**2 + (mean - centre[pool]) ** 2))
 
-        pgv: Sequence[Array] = ()
-        if self.pgv_mean is not None and self.pgv_sigma is not None:
-            pgv = moments(self.pgv_mean, self.pgv_sigma)
         labels = self.site[member], self.branch[member], self.source[member]
-        return Motions(*labels, rate, average(self.mag), average(self.dist), *moments(self.mean, self.sigma), *pgv)
+        pooled = Motions(*labels, rate, average(self.mag), average(self.dist), *moments(self.mean, self.sigma))
+        if self.pgv_mean is not None and self.pgv_sigma is not None:
+            pgv_mean, pgv_sigma = moments(self.pgv_mean, self.pgv_sigma)
+            pooled = replace(pooled, pgv_mean=pgv_mean, pgv_sigma=pgv_sigma)
+        if self.boost is not None:
+            averaging = sparse.csr_matrix((self.rate / rate[pool], (pool, np.arange(len(pool)))))
+            pooled = replace(pooled, boost=(averaging @ self.boost).astype(np.float32))
+        return pooled
 
 
-def exceedance(motions: Motions, ln_levels: Array, truncation: float) -> Array:
-    """The annual rate at which each row exceeds each level, with no grid in between: [row, level]."""
+def exceedance(mean: Array, sigma: Array, ln_levels: Array, truncation: float) -> Array:
+    """The probability that each truncated normal variable exceeds each level, with no grid between: [row, level]."""
     tail = ndtr(-max(truncation, 1e-9))
-    z = (motions.mean[:, None] - ln_levels) / motions.sigma[:, None]
-    return motions.rate[:, None] * np.clip((ndtr(z) - tail) / (1 - 2 * tail), 0, 1)
+    return np.clip((ndtr((mean[:, None] - ln_levels) / sigma[:, None]) - tail) / (1 - 2 * tail), 0, 1)
 
 
 def _node_shares(mean: Array, sigma: Array, truncation: float) -> tuple[Array, Array]:
@@ -83,12 +88,27 @@ def _node_shares(mean: Array, sigma: Array, truncation: float) -> tuple[Array, A
     return node[:, 1:-1], np.maximum(np.diff(overshoot, 2) * (sigma / STEP), 0)
 
 
+def node_probabilities(mean: Array, sigma: Array, truncation: float) -> Array:
+    """The same shares, over the whole grid: [row, node]."""
+    node, shares = _node_shares(mean, np.maximum(sigma, 1e-9), truncation)
+    size = len(LN_LEVELS)
+    cells = size * np.arange(len(mean))[:, None] + np.clip(node, 0, size - 1)
+    return np.bincount(cells.ravel(), shares.ravel(), size * len(mean)).reshape(-1, size)
+
+
+def _between_nodes(values: Array, place: Array) -> Array:
+    place = np.clip(place, 0, values.shape[1] - 1.000001)
+    lower = place.astype(np.intp)
+    below, above = (np.take_along_axis(values, lower + step, axis=1) for step in (0, 1))
+    return below + (place - lower) * (above - below)
+
+
 @dataclass(frozen=True)
 class RuptureHazard(SiteHazard):
     site: Site
     settings: tuple[str, ...]
     realizations: Realizations
-    motions: Mapping[tuple[str, float], Motions | None]  # by setting and period; None if no rupture is in reach
+    motions: Mapping[tuple[str, float], Sequence[Motions]]  # by setting and period; empty if no rupture is in reach
     truncation: float = np.inf
     source_names: Sequence[str] = ()
 
@@ -96,8 +116,7 @@ class RuptureHazard(SiteHazard):
         return (setting, period) in self.motions
 
     def occurrence(self, setting: str, measure: Measure) -> Iterator[Occurrence]:
-        motions = self.motions[setting, measure.period]
-        if motions is not None:
+        for motions in self.motions[setting, measure.period]:
             for start in range(0, len(motions.rate), _BLOCK_ROWS):
                 yield self._spread(motions.take(slice(start, start + _BLOCK_ROWS)), measure)
 
@@ -113,6 +132,8 @@ class RuptureHazard(SiteHazard):
                 rows.pgv_mean[:, None] + shift + measure.rho * sigma * epsilon,
                 sigma * np.sqrt(1 - measure.rho**2),
             )
-        node = np.clip(node, 0, len(LN_LEVELS) - 1)
         rate = rows.rate[:, None] * shares
+        if rows.boost is not None:
+            rate *= _between_nodes(rows.boost, node - shift / STEP)
+        node = np.clip(node, 0, len(LN_LEVELS) - 1)
         return Occurrence(rows.branch, rows.source, rows.mag, rows.dist, node, rate, epsilon, *pgv)

@@ -42,5 +42,5 @@ def join_tables(parts: list[Tables]) -> Tables:
     joined = to_tables([])
     for name in COLUMNS:
         if filled := [part[name] for part in parts if len(part[name])]:
-            joined[name] = pd.concat(filled, ignore_index=True)
+            joined[name] = pd.concat(filled).sort_values("site_id", kind="stable", ignore_index=True)
     return joined

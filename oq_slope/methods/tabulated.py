@@ -1,13 +1,13 @@
 """What the `curves` and `disaggregation` methods share."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 from oq_slope.config.load import Config
 from oq_slope.config.plan import Plan
 from oq_slope.errors import InputError, located
 from oq_slope.hazard.analysis import Analysed, analyse
 from oq_slope.hazard.measure import PGV, imt_name
-from oq_slope.hazard.occurrence import Site
+from oq_slope.hazard.occurrence import Site, SiteHazard
 from oq_slope.hazard.tabulated import MissingPeriod, Spectrum, TabulatedHazard, at_period
 from oq_slope.record import Record
 
@@ -53,6 +53,6 @@ def check_tabulated(config: Config, plan: Plan, method: str, has_distance: bool)
             )
 
 
-def analyse_all(hazards: list[TabulatedHazard], plan: Plan) -> Iterator[Analysed]:
+def analyse_all(hazards: Sequence[SiteHazard], plan: Plan) -> Iterator[Analysed]:
     for start in range(0, len(hazards), _SITES_PER_ANALYSIS):
         yield analyse(hazards[start : start + _SITES_PER_ANALYSIS], plan.slopes, plan.study)

@@ -1,0 +1,53 @@
+"""Whether the job's ground-motion models and site amplification give what the slopes need."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from oq_slope.config.plan import Need
+from oq_slope.engine.amplification import Amplification
+from oq_slope.engine.ground_motion import Recipe, single_models
+from oq_slope.engine.trial import Trial
+from oq_slope.errors import InputError
+from oq_slope.hazard.measure import PGV
+from oq_slope.record import Record
+
+
+@dataclass
+class Candidate:
+    """A ground-motion model of the logic tree. `recipes` is filled for the periods at which it is needed."""
+
+    setting: str
+    maker: Any
+    gsim: Any
+    counts_at: Callable[[float], bool]  # whether it has any weight at a period
+    recipes: dict[float, list[Recipe]] = field(default_factory=dict)
+
+
+def supported_needs(
+    needs: Mapping[tuple[str, float], Need],
+    candidates: Sequence[Candidate],
+    site: Any,
+    amplification: Amplification | None,
+    record: Record,
+    mag: float | None = None,
+) -> dict[tuple[str, float], Need]:
+    """Optional needs are dropped if unmet. `mag` is the trial's, where the job's own magnitudes are not known."""
+    trials = [
+        [Trial(candidate.maker, gsim, site, record, mag) for _, gsim in single_models(candidate.gsim)]
+        for candidate in candidates
+    ]
+    supported = {}
+    for (setting, period), need in needs.items():
+        try:
+            for wanted in [period, PGV] if need.pgv else [period]:
+                if amplification:
+                    amplification.periods(wanted)
+                for candidate, own in zip(candidates, trials, strict=True):
+                    if candidate.setting == setting and candidate.counts_at(period):
+                        candidate.recipes[wanted] = [trial.recipe(wanted) for trial in own]
+            supported[setting, period] = need
+        except InputError:
+            if need.required:
+                raise
+    return supported

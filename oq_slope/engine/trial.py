@@ -1,0 +1,167 @@
+"""Trying a ground-motion model on one earthquake, to learn which measures it gives and whether to believe them.
+
+Models declare neither their periods nor their units.
+"""
+
+import warnings
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from oq_slope.arrays import Array
+from oq_slope.engine.ground_motion import Recipe, evaluate, model_name
+from oq_slope.errors import InputError
+from oq_slope.hazard.measure import PGV, imt_name
+from oq_slope.hazard.plausibility import USUAL_PGV_RATIO, pgv_ratio_limits
+from oq_slope.models.correlation import PGA_PERIOD
+from oq_slope.record import Record
+
+_RUPTURE = {"dip": 60, "width": 15, "hypo_depth": 15, "ztor": 5, "zbot": 20}
+_ROCK = {"vs30": 760, "z1pt0": 40, "z1pt4": 100, "z2pt5": 0.6}
+_LARGEST_MAG, _DISTANCE_KM = 7.0, 50.0
+_NOT_DISTANCES = {"rvolc", "rcdpp", "clon", "clat", "azimuth", "azimuthcp"}
+_MEDIAN_G = (1e-8, 5.0)
+_FIRST_PERIODS = (0.02, 0.025, 0.03, 0.04, 0.05, 0.06, 0.075, 0.08, 0.1, 0.12, 0.15, 0.2, 0.25, 0.3)
+_CM_PER_G = 980.665
+_DIVIDES_PGV_BY_G = "MorikawaFujiwara2013"
+
+
+class Trial:
+    """One of a branch's single models. `site` is a row of the job's sites, for models that rock does not suit."""
+
+    def __init__(self, maker: Any, gsim: Any, site: Any, record: Record, mag: float | None = None) -> None:
+        self.maker, self.gsim, self.site, self.record = maker, gsim, site, record
+        mags = [float(mag) for mag in maker.mags] or [_LARGEST_MAG]
+        self.mag = mag or min(mags, key=lambda known: abs(known - _LARGEST_MAG))
+        self.label = f'the ground-motion model {model_name(gsim)} of "{maker.trt}"'
+        self._medians: dict[str, float | None] = {}
+
+    def recipe(self, period: float) -> Recipe:
+        """How the model gives this measure. Raises InputError if it does not, or not believably."""
+        component = getattr(self.gsim.DEFINED_FOR_INTENSITY_MEASURE_COMPONENT, "name", "")
+        if component.startswith("VERTICAL"):
+            raise InputError(f"{self.label} is of vertical motion, and slopes need the horizontal. Replace it.")
+        if period == PGV:
+            return self._pgv()
+        imt = imt_name(period)
+        if self._context is None and self._declares(imt):  # the trial earthquake is to blame: the real ones will tell
+            return Recipe.as_given(imt)
+        if (median := self.median(imt)) is None:
+            return self._below_first_period(period)
+        if not _MEDIAN_G[0] < median < _MEDIAN_G[1]:
+            raise InputError(
+                f"{self.label} gives a median {imt} of {median:.3g} g {self._scenario}, which is not plausible. "
+                "Check its unit and its range, or replace it in the logic tree."
+            )
+        return Recipe.as_given(imt)
+
+    def median(self, imt: str) -> float | None:
+        """None if the model does not give this measure."""
+        if imt not in self._medians:
+            usable = self._declares(imt) and self._context is not None
+            self._medians[imt] = self._median_at(self._context, imt) if usable else None
+        return self._medians[imt]
+
+    @property
+    def _scenario(self) -> str:
+        return f"for magnitude {self.mag:g} at {_DISTANCE_KM:g} km"
+
+    def _declares(self, imt: str) -> bool:
+        declared = {kind.__name__ for kind in self.gsim.DEFINED_FOR_INTENSITY_MEASURE_TYPES}
+        conditional = getattr(self.gsim, "params", {}).get("conditional_gmpe", ()) if _is_modified(self.gsim) else ()
+        return not declared or imt.split("(")[0] in declared or imt in conditional
+
+    @cached_property
+    def _context(self) -> Any:
+        """The first trial context on which the model gives anything at all."""
+        imts = dict.fromkeys([*list(self.maker.imtls)[:1], "PGA", "SA(1.0)"])
+        usable = (one for one in self._contexts() if any(self._median_at(one, imt) is not None for imt in imts))
+        return next(usable, None)
+
+    def _contexts(self) -> Iterator[Array]:
+        own = {name: self.site[name] for name in self.site.dtype.names if name != "sids"}
+        distances = dict.fromkeys({"rrup", *self.maker.REQUIRES_DISTANCES} - _NOT_DISTANCES, _DISTANCE_KM)
+        for site in (own | _ROCK, own):
+            context = self.maker.new_ctx(1)
+            for name, value in (site | _RUPTURE | distances | {"mag": self.mag}).items():
+                if name in context.dtype.names:
+                    context[name] = value
+            yield context
+
+    def _median_at(self, context: Array, imt: str) -> float | None:
+        try:
+            with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+                parts = list(evaluate(self.maker, self.gsim, [Recipe.as_given(imt)], context, checked=False))
+                ln_median = sum(part.weight * part.mean.item() for part in parts)
+        except InputError:
+            return None
+        # A model leaves at 0 what it does not compute.
+        return float(np.exp(ln_median)) if abs(ln_median) < 100 and ln_median else None
+
+    def _lacks(self, imt: str, fix: str) -> InputError:
+        return InputError(
+            f"{self.label} does not give {imt}, which the slope file needs. Replace it in the logic tree, or choose "
+            f"a displacement model {fix}."
+        )
+
+    @cached_property
+    def _first_period(self) -> float | None:
+        high = next((period for period in _FIRST_PERIODS if self.median(imt_name(period))), None)
+        low = 0.0
+        while high and high - low > 1.5e-4:
+            middle = round((low + high) / 2, 4)
+            low, high = (low, middle) if self.median(imt_name(middle)) else (middle, high)
+        return high
+
+    def _below_first_period(self, period: float) -> Recipe:
+        if period < PGA_PERIOD and not self.median("PGA") and self.median(shortest := imt_name(PGA_PERIOD)):
+            self.record.note(f"{model_name(self.gsim)} has no PGA, so its {shortest} stands for it.")
+            return Recipe.as_given(shortest)
+        first = self._first_period if 0 < period < _FIRST_PERIODS[-1] and self.median("PGA") else None
+        if first is None or first <= period:
+            raise self._lacks(imt_name(period), "at another period")
+        weight = float(np.log(period / PGA_PERIOD) / np.log(first / PGA_PERIOD)) if period > PGA_PERIOD else 0.0
+        text = (
+            f"{model_name(self.gsim)} has no period below {first:g} s. There, its mean and deviation are interpolated "
+            f"in ln T between PGA, at {PGA_PERIOD:g} s, and {imt_name(first)}."
+        )
+        if first > 0.1:
+            self.record.warn(f"{text} That cuts under the spectrum's peak, so the displacement can be much too low.")
+        else:
+            self.record.note(text)
+        return Recipe({"PGA": 1 - weight, imt_name(first): weight})
+
+    def _pgv(self) -> Recipe:
+        pgv, period = self.median("PGV"), next((p for p in (1.0, 0.0) if self.median(imt_name(p))), None)
+        if pgv is None or period is None:
+            raise self._lacks("PGV", "without PGV")
+        ratio = pgv / (self.median(imt_name(period)) or np.nan)
+        low, high = pgv_ratio_limits(period, self.mag)
+        found = f"a median PGV of {ratio:.3g} cm/s for each g of {imt_name(period)} {self._scenario}"
+        if low <= ratio <= high:
+            if period and self.mag >= 6.5 and not USUAL_PGV_RATIO[0] <= ratio <= USUAL_PGV_RATIO[1]:
+                usual = "{:g} to {:g}".format(*USUAL_PGV_RATIO)
+                self.record.warn(f"{model_name(self.gsim)} gives {found}, where {usual} is usual. It is used as it is.")
+            return Recipe.as_given("PGV")
+        if _DIVIDES_PGV_BY_G in _base_classes(self.gsim) and low <= ratio * _CM_PER_G <= high:
+            self.record.note(
+                f"The engine divides the PGV of {model_name(self.gsim)} by {_CM_PER_G}, as if it were an acceleration. "
+                "It is multiplied back to cm/s here; the engine's own PGV outputs are not."
+            )
+            return Recipe({"PGV": 1.0}, float(np.log(_CM_PER_G)))
+        raise InputError(
+            f"{self.label} gives {found}, where {low:.0f} to {high:.0f} is plausible, so its PGV is not to be trusted "
+            "as cm/s. Replace it in the logic tree, or choose a displacement model without PGV."
+        )
+
+
+def _is_modified(gsim: Any) -> bool:
+    return type(gsim).__name__ == "ModifiableGMPE"
+
+
+def _base_classes(gsim: Any) -> str:
+    """The names of the model's classes, and of those of any model that it wraps."""
+    wrapped = getattr(gsim, "gmpe", None)
+    return " ".join(kind.__name__ for kind in type(gsim).__mro__) + (_base_classes(wrapped) if wrapped else "")

@@ -1,0 +1,55 @@
+"""From hazard on rock to hazard on soil, through a lognormal amplification that depends on the rock motion."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from oq_slope.arrays import Array
+from oq_slope.hazard.measure import LN_LEVELS, Measure
+from oq_slope.hazard.occurrence import Occurrence, SiteHazard
+from oq_slope.hazard.ruptures import node_probabilities
+
+
+@dataclass(frozen=True)
+class SiteResponse:
+    """The moments of ln(soil / rock), at each rock motion of LN_LEVELS."""
+
+    mean: Array
+    sigma: Array
+
+
+class SoilHazard(SiteHazard):
+    """Scalar measures only: the amplification of PGV is not known."""
+
+    def __init__(self, rock: SiteHazard, responses: Mapping[float, SiteResponse]) -> None:
+        self.rock, self.responses = rock, responses  # by period
+        self.site, self.settings = rock.site, rock.settings
+        self.realizations, self.source_names = rock.realizations, rock.source_names
+
+    def covers(self, setting: str, period: float) -> bool:
+        return period in self.responses and self.rock.covers(setting, period)
+
+    def occurrence(self, setting: str, measure: Measure) -> Iterator[Occurrence]:
+        return self._amplified(self.rock.occurrence(setting, replace(measure, amplification=1.0)), measure)
+
+    def curve_ends(self, setting: str, measure: Measure) -> Iterator[Occurrence]:
+        return self._amplified(self.rock.curve_ends(setting, replace(measure, amplification=1.0)), measure)
+
+    def _amplified(self, blocks: Iterable[Occurrence], measure: Measure) -> Iterator[Occurrence]:
+        assert not measure.is_vector
+        response, size = self.responses[measure.period], len(LN_LEVELS)
+        soil_levels = LN_LEVELS + response.mean + np.log(measure.amplification)
+        transfer = node_probabilities(soil_levels, response.sigma, np.inf)  # [rock node, soil node]
+        for block in blocks:
+            cells = size * np.arange(len(block.rate))[:, None] + block.node
+            rate = np.bincount(cells.ravel(), block.rate.ravel(), size * len(cells)).reshape(-1, size) @ transfer
+            node = np.broadcast_to(np.arange(size), rate.shape)
+            yield replace(block, node=node, rate=rate, epsilon=None if block.epsilon is None else _epsilon(rate))
+
+
+def _epsilon(rate: Array) -> Array:
+    """By the mean and deviation of each row's own motion on soil."""
+    shares = rate / np.maximum(rate.sum(axis=1, keepdims=True), 1e-300)
+    residual = LN_LEVELS - (shares @ LN_LEVELS)[:, None]
+    return residual / np.sqrt(np.maximum((shares * residual**2).sum(axis=1, keepdims=True), 1e-6))
