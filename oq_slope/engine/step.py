@@ -8,6 +8,7 @@ from typing import Any
 from oq_slope.config.load import load_config
 from oq_slope.engine.calculation import Calculation
 from oq_slope.engine.job import step_arguments
+from oq_slope.errors import InputError
 from oq_slope.output import store
 from oq_slope.output.summary import summary_lines
 from oq_slope.pipeline import compute, prepare_calculation
@@ -30,6 +31,12 @@ def run_step(dstore: Any, arguments: Mapping[str, Any]) -> None:
 def export_stored(key: str, dstore: Any) -> list[str]:
     from oq_slope.output.deliver import export_one
 
-    holder = dstore if key in dstore.hdf5 or not dstore.parent else dstore.parent
-    computed = store.load(holder.hdf5)
+    # A child's datastore falls back to its parent's keys, but the parent's results are for another slope file.
+    if key not in dstore.hdf5 and dstore.parent:
+        raise InputError(
+            f"calculation {dstore.calc_id} has no slope results: its slope step failed or did not run. Compute them "
+            f"with: oq-slope run {dstore.filename}\nThose of its parent, if any, are exported from calculation "
+            f"{dstore.parent.calc_id}."
+        )
+    computed = store.load(dstore.hdf5)
     return [str(path) for path in export_one(computed, key, Path(dstore.export_dir), f"_{dstore.calc_id}")]
