@@ -80,7 +80,9 @@ class Amplification:
                 "without PGV."
             )
         try:
-            return bracket(self.columns, period, self.record, f"The amplification of {imt_name(period)}")
+            return bracket(
+                self.columns, period, self.record, f"The amplification of {imt_name(period)} is interpolated"
+            )
         except MissingPeriod:
             raise InputError(
                 f"{self.path} amplifies {', '.join(list(self.columns.values())[:20])}, but the slopes need "

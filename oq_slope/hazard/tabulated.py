@@ -27,7 +27,7 @@ class MissingPeriod(LookupError):
     """A period lies outside the available ones."""
 
 
-def bracket(periods: Collection[float], period: float, record: Record, subject: str) -> dict[float, float]:
+def bracket(periods: Collection[float], period: float, record: Record, how: str) -> dict[float, float]:
     """The periods that give this one, with their weights in ln T: itself, one within 2%, or its two neighbours."""
     if period in periods:
         return {period: 1.0}
@@ -42,7 +42,7 @@ def bracket(periods: Collection[float], period: float, record: Record, subject: 
         raise MissingPeriod(imt_name(period))
     short, long = max(below[-1], PGA_PERIOD), above[0]
     weight = float(np.log(max(period, short) / short) / np.log(long / short)) if long > short else 1.0
-    text = f"{subject} is interpolated between {imt_name(below[-1])} and {imt_name(long)}."
+    text = f"{how} between {imt_name(below[-1])} and {imt_name(long)}."
     if long / short > _WIDE_PERIOD_RATIO:
         record.warn(f"{text} They are far apart, and a peak of the spectrum between them would be missed.")
     else:
@@ -52,7 +52,7 @@ def bracket(periods: Collection[float], period: float, record: Record, subject: 
 
 def at_period(spectrum: Spectrum, period: float, record: Record) -> BinnedCurve:
     """The curve at a period. Between two periods, the levels are interpolated at constant rate."""
-    weights = bracket(spectrum, period, record, imt_name(period))
+    weights = bracket(spectrum, period, record, f"{imt_name(period)} is interpolated at constant rate")
     short, long = min(weights), max(weights)
     curve = spectrum[short] if short == long else between_periods(spectrum[short], spectrum[long], weights[long])
     if curve is None:
