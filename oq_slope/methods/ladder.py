@@ -13,6 +13,7 @@ from oq_slope.record import Record
 
 _POOR_CLOSURE = 0.1
 _ABSURD_CLOSURE = 8.0
+_RISE = 0.01  # of the total; less is rounding
 _ROUNDING = 1e-4  # of an exported level, in its logarithm
 
 
@@ -30,9 +31,23 @@ def binned_curve(
             f"{label}: no disaggregated level is usable: the bins are all zero, or have probability 1. Disaggregate "
             "at probabilities that the site's hazard curve reaches."
         )
+    # With epsilon_star, the engine drops a rupture from the levels that it is sure to exceed. It exceeds them still.
+    restored = np.maximum.accumulate(rates[:, ::-1], axis=1)[:, ::-1]
+    if dropped := bool((restored.sum(axis=0) > (1 + _RISE) * rates.sum(axis=0)).any()):
+        rates = restored
     totals = rates.sum(axis=0)
+    if dropped and (curve is None or len(curve.rates)):
+        hazard = targets if curve is None else curve(ladder.clip(max=curve.ln_levels[-1]))
+        _check_closure(totals / hazard, label)
+        _check_restored(totals / hazard, label)
+        record.warn(
+            f"Some {first.imt} bins rise with the level, as with epsilon_star = true. Below its peak, each is held at "
+            "that peak, after which they add up to the hazard."
+        )
     if curve is None:
         _check_closure(totals / targets, label)
+        if (np.abs(totals / targets - 1) > _POOR_CLOSURE).any():
+            record.warn(f"At some levels the {first.imt} bins miss their target probability by over 10%.")
         if len(ladder) < 2 or (np.diff(totals) > 0).any():
             raise InputError(
                 f"{label}: these levels do not make a hazard curve by themselves. Put the calculation's "
@@ -55,12 +70,24 @@ def binned_curve(
             "hazard curve. This is exact only if the logic tree has one realization."
         )
     elif scaled:
-        record.warn(f"The {first.imt} bins do not add up to the hazard curve, and were scaled to it. Are some missing?")
+        record.warn(
+            f"The {first.imt} bins do not add up to the hazard curve, and were scaled to it. Are some missing? Bin "
+            "edges that stop short and epsilon_star = true both lose some."
+        )
     elif abs(misfit) > _POOR_CLOSURE:
         record.warn(f"At some levels the {first.imt} bins miss the hazard curve by over 10%. The bins are used there.")
     if len(ladder) == 1:
         record.warn(f"{first.imt} is disaggregated at one level only, so its shares are assumed at all levels.")
     return curve, ladder, rates / totals * (1.0 if scaled else closure)
+
+
+def _check_restored(ratios: Array, label: str) -> None:
+    if not (worst := np.abs(ratios - 1).max()) <= _POOR_CLOSURE / 2:
+        by = f" by up to {worst:.0%}" if np.isfinite(worst) else ""
+        raise InputError(
+            f"{label}: some bins rise with the level, as with epsilon_star = true, and they miss the hazard{by}. "
+            "Disaggregate again without epsilon_star, or give the calculation."
+        )
 
 
 def _check_closure(ratios: Array, label: str) -> None:
