@@ -91,7 +91,9 @@ def is_sorted(name: str) -> bool:
 
 
 def check_job(job: Any, name: str, record: Record) -> None:
-    if job.calculation_mode not in MODES:
+    # The engine renames a classical job that names fragility functions.
+    renamed = job.calculation_mode == "classical_damage" and "source_model_logic_tree" in job.inputs
+    if job.calculation_mode not in MODES and not renamed:
         raise InputError(f"{name}: calculation_mode is {job.calculation_mode}. Use classical or disaggregation.")
     # The job also holds the engine's working values, which are not parameters of its class.
     given = [key for key in vars(job) if type(vars(type(job)).get(key)).__name__ == "Param"] + list(job.inputs)
