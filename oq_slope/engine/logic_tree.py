@@ -88,7 +88,10 @@ class LogicTree:
         branch_sets = getattr(self.full_lt.source_model_lt, "branchsets", [])
         paths = [path.sm_lt_path for path in self._paths]
         for level in range(max(map(len, paths))):
-            labels, choice = np.unique([(*path, *"." * (level + 1))[level] for path in paths], return_inverse=True)
+            # The engine writes "." where a branch set does not apply. That is no branch to take as certain.
+            taken = [path[level] if level < len(path) else "." for path in paths]
+            labels = sorted(set(taken) - {"."})
             if len(labels) > 1:
+                choice = np.array([labels.index(label) if label != "." else -1 for label in taken])
                 name = getattr(branch_sets[level], "id", level + 1) if level < len(branch_sets) else level + 1
-                yield Node(f"source model: {name}", tuple(labels.tolist()), choice)
+                yield Node(f"source model: {name}", tuple(labels), choice)
