@@ -16,7 +16,7 @@ class Node:
 
     name: str
     labels: tuple[str, ...]
-    choice: Array  # [realization]: index of the label
+    choice: Array  # [realization]: index of the label, or -1 where the choice does not arise
 
 
 @dataclass(frozen=True)

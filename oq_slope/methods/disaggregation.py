@@ -39,6 +39,8 @@ def prepare(published: Published, config: Config, record: Record) -> tuple[Plan,
     mag, dist = (np.array([key[axis] for key in bins], float) for axis in (1, 2))
     dist[dist < 0] = np.nan
     check_tabulated(config, plan, "disaggregation", has_distance=not np.isnan(dist).any())
+    if published.no_pgv and any(need.pgv for need in plan.needs.values()):
+        raise InputError(published.no_pgv)
     _describe_bins(mag, dist, plan, config, record)
 
     hazards = []

@@ -2,16 +2,21 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
+import numpy as np
+
 from oq_slope.config.load import Config
 from oq_slope.config.plan import Plan
 from oq_slope.errors import InputError, located
 from oq_slope.hazard.analysis import Analysed, analyse
+from oq_slope.hazard.curve import Curve
 from oq_slope.hazard.measure import PGV, imt_name
 from oq_slope.hazard.occurrence import Site, SiteHazard
+from oq_slope.hazard.plausibility import pgv_ratio_limits
 from oq_slope.hazard.tabulated import MissingPeriod, Spectrum, TabulatedHazard, at_period
 from oq_slope.record import Record
 
 _SITES_PER_ANALYSIS = 200
+_DESIGN_RATE = 1e-3
 
 
 def site_hazard(name: str, site: Site, spectra: Mapping[str, Spectrum], plan: Plan, record: Record) -> TabulatedHazard:
@@ -34,7 +39,27 @@ def site_hazard(name: str, site: Site, spectra: Mapping[str, Spectrum], plan: Pl
             f"{setting} hazard has only {available}. "
             "Periods are interpolated, never extrapolated. Compute those; `oq-slope check` prints the job's lines."
         )
+    for (setting, period), need in plan.needs.items():
+        if need.pgv and site.id in need.sites:
+            with located(name):
+                _check_pgv(curves[setting, PGV].curve, curves[setting, period].curve, period)
     return TabulatedHazard(site, plan.settings, curves)
+
+
+def _check_pgv(velocity: Curve, acceleration: Curve, period: float) -> None:
+    """Some of the engine's models give PGV in another unit, and its outputs do not say so."""
+    if not len(velocity.rates) or not len(acceleration.rates):
+        return
+    highest, lowest = min(velocity.rates[0], acceleration.rates[0]), max(velocity.rates[-1], acceleration.rates[-1])
+    rate = np.clip(np.array(_DESIGN_RATE), lowest, highest)
+    ratio = float(np.exp(velocity.level_at(rate) - acceleration.level_at(rate)))
+    low, high = pgv_ratio_limits(period, mag=6.0)
+    if not low <= ratio <= high:
+        raise InputError(
+            f"at the same rate, the hazard has a PGV of {ratio:.3g} for each g of {imt_name(period)}, where {low:.0f} "
+            f"to {high:.0f} cm/s is plausible. Check the ground-motion models' PGV unit. Give the calculation, or "
+            "choose a displacement model without PGV."
+        )
 
 
 def check_tabulated(config: Config, plan: Plan, method: str, has_distance: bool) -> None:

@@ -1,6 +1,7 @@
 """What can be read from a calc_N.hdf5 without the engine, and without unpickling anything."""
 
 import json
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -18,6 +19,8 @@ from oq_slope.readers.curves import CurveSet, to_rates
 from oq_slope.readers.disaggregation import Bin, Rung
 from oq_slope.readers.published import ASK_FOR_BINS, Disaggregation, Published
 from oq_slope.record import Record
+
+_PGV_IN_OTHER_UNITS = r"(MorikawaFujiwara2013|NBCC2015_AA13|NGAEastAUS23|SabettaPugliese1996|Atkinson2008prime)\w*"
 
 
 @contextmanager
@@ -82,6 +85,12 @@ def read_datastore(path: Path, record: Record) -> Published:
 def _published(path: Path, file: h5py.File) -> Published:
     parameters = job_parameters(file)
     years = parameters["investigation_time"]
+    ignored = {
+        "site amplification": "amplification" in parameters["inputs"],
+        "site_labels": parameters.get("site_labels"),
+    }
+    for feature in filter(ignored.get, ignored):
+        raise InputError(f"{path}: the engine's disaggregation does not follow {feature}. Use --method ruptures.")
     sites = sites_of(file["sitecol"], file["sitecol"])
     described = json.loads(file["hcurves-stats"].attrs["json"])
     imts = described["imt"]
@@ -105,7 +114,15 @@ def _published(path: Path, file: h5py.File) -> Published:
     regions = tuple(name.decode() for name in file["disagg-bins/TRT"][:])
     read = partial(_rungs, path, f"{group}/{kind}", imts, years, regions)
     binned = tuple(Disaggregation(site, regions, "TRT" in kind, partial(read, site.id)) for site in sites)
-    return Published(str(path), curves, binned)
+    return Published(str(path), curves, binned, no_pgv=_doubt_pgv(path, file))
+
+
+def _doubt_pgv(path: Path, file: h5py.File) -> str:
+    """One such branch among sound ones spoils the PGV hazard too little for its size to show."""
+    models = b" ".join(file["full_lt/gsim_lt"]["uncertainty"]).decode() if "full_lt/gsim_lt" in file else ""
+    if not (found := re.search(_PGV_IN_OTHER_UNITS, models)):
+        return ""
+    return f"{path}: the engine's PGV for {found[0]} is not in cm/s. Use --method ruptures, or models without PGV."
 
 
 def _rungs(path: Path, key: str, imts: list[str], years: float, regions: tuple[str, ...], site: int) -> list[Rung]:

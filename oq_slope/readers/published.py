@@ -22,6 +22,7 @@ class Published:
     curves: Mapping[float, CurveSet]  # total mean curves, by period
     disaggregations: tuple[Disaggregation, ...]
     no_disaggregation: str = ""  # why there is none to use
+    no_pgv: str = ""  # why its PGV is not to be used
 
 
 ASK_FOR_BINS = "Ask for disagg_outputs = TRT_Mag_Dist; `oq-slope check` prints all the job's lines."
