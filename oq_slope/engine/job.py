@@ -21,6 +21,7 @@ from oq_slope.engine import compat, features, hook
 from oq_slope.engine.amplification import job_amplification
 from oq_slope.engine.caches import forget_interpolations
 from oq_slope.engine.calculation import calculation_path, sites_by_label
+from oq_slope.engine.queue import check_queue
 from oq_slope.engine.site_model import site_ky
 from oq_slope.engine.support import Candidate, supported_needs
 from oq_slope.errors import InputError, located, suggest
@@ -142,6 +143,7 @@ class Job:
         if not database.exists():
             database.parent.mkdir(parents=True, exist_ok=True)
             upgrade_db(dbapi.db)
+        check_queue()
         try:
             with redirect_stdout(sys.stderr), _own_signals_and_logging():
                 [job] = run_jobs(create_jobs([parameters], "info"))
