@@ -5,12 +5,12 @@ import os
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from importlib.util import find_spec
 from pathlib import Path
 
 from oq_slope import pipeline
 from oq_slope.computed import Computed
 from oq_slope.config.load import Config, ConfigSource, load_config
+from oq_slope.engine.installed import engine_installed, require_engine
 from oq_slope.errors import InputError
 from oq_slope.findings import review_plan
 from oq_slope.output import store
@@ -25,11 +25,6 @@ Source = str | int | os.PathLike[str] | None
 _KINDS = {".ini": "job", ".hdf5": "calculation", ".zip": "exports"}
 
 
-def engine_installed() -> bool:
-    """Our own hook makes `openquake` importable, so look for a part of the engine itself."""
-    return find_spec("openquake") is not None and find_spec("openquake.hazardlib") is not None
-
-
 class Request:
     """A source with its slope file and method. Making one reads the slope file."""
 
@@ -38,7 +33,7 @@ class Request:
         self.kind, self.path = _identify(source)
         own, base = None, self.path.parent
         if self.kind == "job":
-            self._need_engine("running a job")
+            require_engine(f"{self.path}: running a job")
             from oq_slope.engine.job import Job
 
             self.job = Job(self.path)
@@ -55,10 +50,6 @@ class Request:
         self.config = load_config(config, self.record) if config is not None else self._default_config(own, base)
         if self.config.keys.curve and self.kind != "none":
             raise InputError(f"{self.config.name} lists [[curve]] files, and a source is given too. Leave one out.")
-
-    def _need_engine(self, purpose: str) -> None:
-        if not engine_installed():
-            raise InputError(f'{self.path}: {purpose} needs the OpenQuake engine. Run: pip install "oq-slope[engine]"')
 
     def _default_config(self, own: ConfigSource | None, base: Path) -> Config:
         """`own` is the config that the job names, relative to `base`."""
@@ -88,7 +79,7 @@ class Request:
         elif method == "disaggregation":
             yield pipeline.prepare_published(read_datastore(self.path, record), config, method, record)
         else:
-            self._need_engine(f"the {method or 'ruptures'} method")
+            require_engine(f"{self.path}: the {method or 'ruptures'} method")
             from oq_slope.engine.calculation import open_calculation
 
             with open_calculation(self.path, record.source["generated_by"]) as calculation:
@@ -126,6 +117,7 @@ def _identify(source: Source) -> tuple[str, Path]:
     path = Path(str(source))
     if re.fullmatch(r"-?\d+", str(source)) and (isinstance(source, int) or not path.exists()):
         if engine_installed():
+            require_engine(f"finding calculation {source}")
             from oq_slope.engine.calculation import calculation_path
 
             path = calculation_path(int(str(source)))
