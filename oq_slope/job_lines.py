@@ -11,6 +11,12 @@ DISTANCE_EDGES_KM = (0, 3, 6, 10, 15, 20, 27, 35, 45, 60, 80, 105, 140, 200, 300
 LADDER = np.geomspace(0.5, 1e-6, 20)
 
 
+ZIP_ADVICE = (
+    "`oq zip` packs only the engine's own inputs. Add the slope file, and any file that it names, to the archive "
+    "(zip job.zip slope.toml), or write its keys into postproc_args as a dictionary."
+)
+
+
 def needed_periods(config: Config) -> list[float]:
     models = [model for choices in config.models.values() for model, _ in choices]
     all_ts = {ts for slope in config.slopes for ts in slope.ts.values}

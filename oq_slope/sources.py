@@ -13,6 +13,7 @@ from oq_slope.config.load import Config, ConfigSource, load_config
 from oq_slope.engine.installed import engine_installed, require_engine
 from oq_slope.errors import InputError
 from oq_slope.findings import review_plan
+from oq_slope.job_lines import ZIP_ADVICE
 from oq_slope.output import store
 from oq_slope.pipeline import Prepared
 from oq_slope.readers.datastore import identity, job_parameters, open_datastore, read_datastore
@@ -58,7 +59,9 @@ class Request:
         candidates = [folder / "slope.toml" for folder in (self.path, self.path.parent, Path())]
         found = next((path for path in candidates if path.is_file()), None)
         if own and (found is None or self.kind == "job"):
-            raise InputError(f"{base / own}: the job names this slope file, but it is not there. Give one with -c.")
+            raise InputError(
+                f"{base / own}: the job names this slope file, but it is not there. Give one with -c. {ZIP_ADVICE}"
+            )
         if found is None:
             raise InputError("there is no slope.toml beside the source or in this folder. Give a slope file with -c.")
         if own:

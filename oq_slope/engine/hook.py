@@ -52,7 +52,10 @@ def _redo_command(dstore: Any, arguments: dict[str, Any]) -> str:
 
     command = ["oq-slope", "run", str(dstore.filename)]
     if isinstance(config := arguments.get("config"), str):
-        command += ["-c", str(Path(dstore["oqparam"].base_path, config))]
+        job = dstore["oqparam"]
+        archive = job.inputs.get("input_zip")  # unpacked into a temporary folder
+        path = Path(job.base_path, config)
+        command += ["-c", str(Path(archive).parent / config if archive and not path.exists() else path)]
     return shlex.join(command)
 
 

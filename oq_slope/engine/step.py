@@ -9,6 +9,7 @@ from oq_slope.config.load import load_config
 from oq_slope.engine.calculation import Calculation
 from oq_slope.engine.job import step_arguments
 from oq_slope.errors import InputError
+from oq_slope.job_lines import ZIP_ADVICE
 from oq_slope.output import store
 from oq_slope.output.summary import summary_lines
 from oq_slope.pipeline import compute, prepare_calculation
@@ -19,6 +20,10 @@ def run_step(dstore: Any, arguments: Mapping[str, Any]) -> None:
     job = dstore["oqparam"]
     source, method = step_arguments(arguments, job.inputs["job_ini"])
     record = Record()
+    if isinstance(source, str) and not Path(job.base_path, source).is_file():
+        raise InputError(
+            f"{Path(job.base_path, source)}: the job names this slope file, but it is not there. {ZIP_ADVICE}"
+        )
     config = load_config(source, record, Path(job.base_path))
     dstore.flush()
     computed = compute(prepare_calculation(Calculation(dstore, in_job=True), config, method, record), config, record)

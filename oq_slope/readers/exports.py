@@ -92,6 +92,12 @@ def _archive_files(path: Path) -> dict[Path, Reader]:
     except (zipfile.BadZipFile, OSError, ValueError, NotImplementedError) as error:
         raise InputError(f"{path}: this is not a readable zip file ({error}). Download or make it again.") from None
     members = archive.infolist()
+    names = [member.filename.lower() for member in members]
+    if any(name.endswith(".ini") for name in names) and not any(_EXPORT_NAME.search(Path(n).name) for n in names):
+        raise InputError(
+            f"{path}: this archive holds a job, not its exports. Unpack it and give its job.ini, with -c for the slope "
+            "file, which `oq zip` leaves out."
+        )
     fix = "Zip only the hazard_curve and disaggregation exports."
     limits.enforce(len(members), limits.ARCHIVE_FILES, f"files in {path}", fix)
     limits.enforce(sum(member.file_size for member in members), limits.ARCHIVE_BYTES, f"bytes packed in {path}", fix)
