@@ -88,6 +88,7 @@ def prepare_published(published: Published, config: Config, method: str | None, 
 def prepare_calculation(calculation: "Calculation", config: Config, method: str | None, record: Record) -> Prepared:
     from oq_slope.engine import compat, features
     from oq_slope.engine.amplification import job_amplification
+    from oq_slope.engine.depths import seismicity
     from oq_slope.engine.group_rates import setting_curves
     from oq_slope.engine.ruptures import integrate_ruptures
     from oq_slope.engine.site_model import site_ky
@@ -103,7 +104,12 @@ def prepare_calculation(calculation: "Calculation", config: Config, method: str 
     with located(name):
         branch_sets = getattr(calculation.full_lt.source_model_lt, "branchsets", [])
         features.check_sources((group.sources for group in calculation.groups), branch_sets, record)
-    settings = settings_of((group.region for group in calculation.groups), config, record)
+    settings = settings_of(
+        (group.region for group in calculation.groups),
+        config,
+        record,
+        partial(seismicity, [group.sources for group in calculation.groups]),
+    )
     ky = site_ky(dstore["site_model"][:] if "site_model" in dstore else None, calculation.sitecol.array, record)
     if method == "curves":
         with located(name):

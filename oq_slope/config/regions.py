@@ -2,10 +2,12 @@
 
 import json
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
 from oq_slope.config.load import Config
 from oq_slope.errors import InputError
+from oq_slope.models.base import SETTINGS
 from oq_slope.record import Record
 
 _WORDS = {
@@ -15,6 +17,7 @@ _WORDS = {
     "crustal": r"active shallow|shallow (default|crust)|active crust",
 }
 _DOUBTFUL = r"\bnon\b|\bnot\b|volcan|geotherm|induced|ocean"
+_CRUST_TO_KM, _SLAB_FROM_KM, _MEGATHRUST_MAG = 25.0, 50.0, 8.0
 
 
 def _recognise(region: str) -> str | None:
@@ -27,22 +30,51 @@ def _recognise(region: str) -> str | None:
     return None if found[0] in ("stable", "crustal") and re.search("subduction|deep", text) else found[0]
 
 
-def settings_of(regions: Iterable[str], config: Config, record: Record) -> dict[str, str]:
+class Seismicity(NamedTuple):
+    shallow_km: float  # most hypocentres lie between the two
+    deep_km: float
+    largest_mag: float
+
+
+def _suggested_line(region: str, seismicity: Callable[[str], Seismicity | None] | None) -> str:
+    """Only the clear cases get a setting: depth cannot tell a megathrust from the crust above it."""
+    name, choices = json.dumps(region, ensure_ascii=False), ", ".join(f'"{setting}"' for setting in SETTINGS)
+    try:
+        found = seismicity(region) if seismicity else None
+    except Exception:  # a flaw in the sources is for the engine to report
+        found = None
+    if not found:
+        return f'{name} = "..."   # one of {choices}'
+    setting = "intraslab" if found.shallow_km >= _SLAB_FROM_KM else "..."
+    if found.deep_km <= _CRUST_TO_KM and found.largest_mag < _MEGATHRUST_MAG and "subduc" not in region.lower():
+        setting = "crustal"
+    depths = " to ".join(dict.fromkeys(f"{depth:.0f}" for depth in found[:2]))
+    return f'{name} = "{setting}"   # {depths} km deep, up to magnitude {found.largest_mag:.1f}; one of {choices}'
+
+
+def settings_of(
+    regions: Iterable[str],
+    config: Config,
+    record: Record,
+    seismicity: Callable[[str], Seismicity | None] | None = None,
+) -> dict[str, str]:
+    """`seismicity` is asked only about a region whose name does not tell its setting."""
     chosen = {" ".join(name.lower().split()): setting for name, setting in config.keys.settings.items()}
     settings, unknown = {}, []
     for region in dict.fromkeys(regions):
         setting = chosen.pop(" ".join(region.lower().split()), None) or _recognise(region)
         if setting is None:
-            unknown.append(json.dumps(region, ensure_ascii=False))
+            unknown.append(region)
         elif setting == "stable":
             record.warn(f'"{region}" has no displacement model of its own: the crustal models stand in.')
             settings[region] = "crustal"
         else:
             settings[region] = setting
     if unknown:
-        lines = "".join(f'\n    {name} = "intraslab"   # or "crustal", "interface"' for name in unknown)
+        lines = "".join(f"\n    {_suggested_line(region, seismicity)}" for region in unknown)
+        names = " and ".join(json.dumps(region, ensure_ascii=False) for region in unknown)
         raise InputError(
-            f"{config.name}: the job has the tectonic region type {' and '.join(unknown)}, which could be more "
+            f"{config.name}: the job has the tectonic region type {names}, which could be more "
             f"than one setting. Add:\n    [settings]{lines}"
         )
     for name in chosen:

@@ -6,7 +6,7 @@ import signal
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, redirect_stdout
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +21,7 @@ from oq_slope.engine import compat, features, hook
 from oq_slope.engine.amplification import job_amplification
 from oq_slope.engine.caches import forget_interpolations
 from oq_slope.engine.calculation import calculation_path, sites_by_label
+from oq_slope.engine.depths import seismicity
 from oq_slope.engine.queue import check_queue
 from oq_slope.engine.site_model import site_ky
 from oq_slope.engine.support import Candidate, supported_needs
@@ -70,6 +71,12 @@ class Job:
     def own_method(self) -> str | None:
         return self.job.postproc_args.get("method") if self.job.postproc_func == HOOK else None
 
+    @cached_property
+    def _source_groups(self) -> Any:
+        """Slow for a large model, so read only to word an error."""
+        with self._reading():
+            return readinput.get_composite_source_model(self.job).src_groups
+
     def plan(self, config: Config, method: str, record: Record) -> Plan:
         """Everything that can be checked without building the ruptures."""
         job = self.job
@@ -89,7 +96,7 @@ class Job:
             with self._reading():
                 gsims = dict.fromkeys(sorted(readinput.get_source_model_lt(job).tectonic_region_types), gsims["*"])
             regions = list(gsims)
-        settings = settings_of(regions, config, record)
+        settings = settings_of(regions, config, record, lambda region: seismicity(self._source_groups, region))
         present = [setting for setting in SETTINGS if setting in settings.values()]
         places = sites_of(sites, sites.dtype.names)
         plan = make_plan(
