@@ -51,7 +51,14 @@ def _slope_rows(analysis: SlopeHazard) -> Iterator[Row]:
         return
 
     motion = GroundMotionHazard(analysis)
-    pseudo = {period: motion.pseudo_probabilistic(period) for period in study.return_periods}
+    pseudo = {}
+    for period in study.return_periods:
+        pseudo[period], scenarios = motion.pseudo_probabilistic(period)
+        for term, *values in scenarios if study.deaggregate else ():
+            yield (
+                "pseudo_probabilistic",
+                (period, term.setting, term.model.name, imt_name(term.measure.period), *values),
+            )
     total = analysis.mean_curves.sum(axis=0)
     design = {period: _design(analysis, solve(total[_GRID], period), period) for period in study.return_periods}
     yield from _curve_rows(analysis, "mean", np.vstack([analysis.mean_curves, total]))

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,18 @@ def central_terms(terms: Iterable[Term], slope: Slope) -> list[Term]:
 def _exceeds(table: RateTable, level: float) -> Array:
     """The part of each cell that lies above the level."""
     return np.clip(np.log(table.motion / level) / STEP + 0.5, 0, 1)
+
+
+class Scenario(NamedTuple):
+    term: Term
+    level_g: float
+    mag: float
+    displacement_cm: float
+
+
+class PseudoProbabilistic(NamedTuple):
+    displacement_cm: float
+    scenarios: tuple[Scenario, ...] = ()  # one for each of the dominant setting's models
 
 
 class GroundMotionHazard:
@@ -62,29 +75,30 @@ class GroundMotionHazard:
             for setting, table in self._tables(self.period).items()
         }
 
-    def pseudo_probabilistic(self, return_period: float) -> float:
+    def pseudo_probabilistic(self, return_period: float) -> PseudoProbabilistic:
         """The median displacement for the dominant setting's modal magnitude, averaged over its models."""
         level = self.level(self.period, return_period)
         if not level > 0:
-            return level
+            return PseudoProbabilistic(level)
         tables = self._tables(self.period)
         rates = {setting: table.rates[0] * _exceeds(table, level) for setting, table in tables.items()}
         dominant = max(rates, key=lambda setting: rates[setting].sum())
         bins = bin_index(np.nan_to_num(tables[dominant].mag), MAG_BIN)
         modal_bin = int(np.bincount(bins, rates[dominant]).argmax())
         terms = [term for term in self.terms if term.setting == dominant]
-        return sum(term.model_weight * self._median(term, return_period, modal_bin) for term in terms)
+        scenarios = tuple(self._scenario(term, return_period, modal_bin) for term in terms)
+        return PseudoProbabilistic(sum(one.term.model_weight * one.displacement_cm for one in scenarios), scenarios)
 
-    def _median(self, term: Term, return_period: float, modal_bin: int) -> float:
+    def _scenario(self, term: Term, return_period: float, modal_bin: int) -> Scenario:
         level = self.level(term.measure.period, return_period)
         if not level > 0:
-            return level
+            return Scenario(term, level, np.nan, level)
         table = self.analysis.tables.mean(term.setting, term.measure)
         # Magnitude, Tm and PGV are those of the modal bin's cells at the design level.
         weights = table.rates[0] / (1e-3 + np.log(table.motion / level) ** 2) ** 3
         in_bin = bin_index(np.nan_to_num(table.mag), MAG_BIN) == modal_bin
         weights = weights * in_bin if weights @ in_bin > 0 else weights
         inputs = cell_inputs(table, term, self.analysis.slope.ky.mean) | {"sa": level, "pga": level}
-        for name in {"mag", "tm", "pgv"} & set(term.model.inputs):
+        for name in {"mag"} | ({"tm", "pgv"} & set(term.model.inputs)):
             inputs[name] = np.exp(np.average(np.log(np.broadcast_to(inputs[name], weights.shape)), weights=weights))
-        return float(evaluate(term.model, inputs).quantile(0.5))
+        return Scenario(term, level, float(inputs["mag"]), float(evaluate(term.model, inputs).quantile(0.5)))

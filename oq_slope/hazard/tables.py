@@ -16,6 +16,7 @@ COLUMNS = {
         *("return_period", "hazard", "setting", "fraction"),
         *("mean_mag", "mean_dist", "mean_eps", "modal_mag", "modal_dist", "modal_eps"),
     ],
+    "pseudo_probabilistic": ["return_period", "setting", "model", "imt", "level_g", "mag", "displacement_cm"],
     "sources": ["return_period", "source", "setting", "fraction"],
     "validity": ["return_period", "setting", "model", "limit", "fraction_outside"],
     "sensitivity": ["return_period", "node", "branch", "displacement_cm", "status"],

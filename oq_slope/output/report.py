@@ -80,6 +80,7 @@ def _case_context(case: Case) -> dict[str, Any]:
         "stats": stats if len(stats) > 1 else [],
         "quantiles": [(period, _records(rows)) for period, rows in design.groupby("return_period")],
         "scenarios": _records(tables["scenarios"].sort_values("return_period", kind="stable")),
+        "pseudo": _records(tables["pseudo_probabilistic"]),
         "sources": _records(tables["sources"].groupby("return_period").head(_MOST_SOURCES)),
         "validity": _records(validity[(validity.fraction_outside >= 0.0005) & (validity["limit"] != "any")]),
         "assessed": bool(len(validity)),

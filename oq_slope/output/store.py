@@ -1,8 +1,10 @@
 """Results in an HDF5 file: the engine's datastore, or the table kept beside a map.
 
-Format 1: each table is a group with one dataset per column. A text column holds integer codes, with its
+Each table is a group with one dataset per column. A text column holds integer codes, with its
 labels as JSON in `<column>.labels`. The four main tables are top-level groups, which the engine lists as
 outputs; everything else is under `slope_report`. Nothing is pickled.
+
+Format 2 has tables that format 1 lacks. They open as empty.
 """
 
 import json
@@ -18,12 +20,13 @@ import pandas as pd
 from oq_slope.computed import Computed, MapInputs, RunInfo
 from oq_slope.errors import InputError
 from oq_slope.hazard.ky_table import KyTable
-from oq_slope.hazard.tables import COLUMNS, KEY, MAIN
+from oq_slope.hazard.tables import COLUMNS, KEY, MAIN, to_tables
 from oq_slope.record import Record
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAP_TABLE = "map_table.hdf5"
 _REPORT, _PARTIAL = "slope_report", "_slope_partial"
+_SINCE_FORMAT_2 = ("pseudo_probabilistic",)
 
 
 def _root(file: h5py.File) -> h5py.Group:
@@ -78,16 +81,17 @@ def load(file: h5py.File) -> Computed:
     if _REPORT not in root:
         raise InputError(f"{file.filename} holds no slope results. Compute them with: oq-slope run {file.filename}")
     report = root[_REPORT]
-    if (version := report.attrs["format_version"]) != FORMAT_VERSION:
+    if (version := report.attrs["format_version"]) > FORMAT_VERSION:
         raise InputError(f"{file.filename}: its slope results have format {version}, from a newer oq-slope. Upgrade.")
 
     def column(group: h5py.Group, name: str) -> Any:
         labels = f"{name}.labels"
         return np.array(_get_json(group, labels), object)[group[name][:]] if labels in group else group[name][:]
 
-    tables = {
+    tables = to_tables([]) | {
         table: pd.DataFrame({name: column(root[_place(table)], name) for name in KEY + names})
         for table, names in COLUMNS.items()
+        if version > 1 or table not in _SINCE_FORMAT_2
     }
     run = _get_json(report, "run")
     ky_table = KyTable(**{name: data[:] for name, data in report["ky_table"].items()}) if "ky_table" in report else None

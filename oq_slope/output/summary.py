@@ -25,7 +25,7 @@ def summary_lines(computed: Computed) -> list[str]:
     lines = [f"Method: {computed.info.method}"]
     if (check := computed.record.self_check).get("points"):
         lines.append(
-            f"Self-check: the engine's {check['imt']} curve is rebuilt within {max(check['misfit'], 1e-5):.3%}"
+            f"Self-check: the engine's {check['imt']} hazard is rebuilt within {max(check['misfit'], 1e-5):.3%}"
         )
     if 0 < len(coefficients := computed.tables["coefficients"]) <= _MOST_ROWS:
         rows = [["slope", "site", "years", "allowable (cm)", "seismic coefficient", "status"]]
