@@ -31,7 +31,7 @@ def run_command(line, cli):
         done = cli(*words[1:])
         assert done.status == 0, f"{line}\n{done.err}"
     else:
-        done = support.succeed("env", *(support.BIN / word if word == "oq" else word for word in words))
+        done = support.succeed("env", *(support.BIN / word if word in ("oq", "python") else word for word in words))
         assert "FAILED" not in done.err
 
 
