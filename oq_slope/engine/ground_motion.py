@@ -35,7 +35,10 @@ class Recipe:
 
 
 def model_name(gsim: Any) -> str:
-    return " ".join(str(gsim).split())[:80]
+    if wrapped := getattr(gsim, "gmpe", None):
+        return f"{type(gsim).__name__} of {model_name(wrapped)}"
+    name, _, arguments = str(gsim).partition("\n")
+    return name.strip("[]") + (f" ({' '.join(arguments.split())[:80]})" if arguments.strip() else "")
 
 
 def has_weight(gsim: Any, imt: str) -> bool:

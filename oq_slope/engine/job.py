@@ -32,7 +32,7 @@ from oq_slope.readers.datastore import sites_of
 from oq_slope.record import Record
 
 HOOK = "slope.main"
-_TRIAL_MAGS = (7.0, 5.0)
+_TRIAL_MAGS = (7.0, 8.0, 5.0)
 
 
 def step_arguments(arguments: Mapping[str, Any], job_name: str) -> tuple[ConfigSource, str | None]:
@@ -117,7 +117,7 @@ class Job:
     ) -> None:
         if not plan.sites:
             return
-        parameters = {"imtls": {next(iter(self.job.imtls)): [1.0]}, "truncation_level": self.job.truncation_level}
+        parameters = {"imtls": {imt: [1.0] for imt in self.job.imtls}, "truncation_level": self.job.truncation_level}
         parameters["mags"] = [f"{mag:.2f}" for mag in _TRIAL_MAGS]
         with self._reading():
             branches = compat.read_gsim_tree(self.job, list(settings), label).branches

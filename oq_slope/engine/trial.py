@@ -70,6 +70,9 @@ class Trial:
 
     def _declares(self, imt: str) -> bool:
         declared = {kind.__name__ for kind in self.gsim.DEFINED_FOR_INTENSITY_MEASURE_TYPES}
+        listed = {name.split("(")[0] for name in self.maker.imtls}
+        if "AvgSA" in declared and listed & {"PGA", "SA"}:  # such a wrapper passes these on, if the engine allows them
+            declared |= {"PGA", "SA"}
         conditional = getattr(self.gsim, "params", {}).get("conditional_gmpe", ()) if _is_modified(self.gsim) else ()
         return not declared or imt.split("(")[0] in declared or imt in conditional
 
