@@ -23,13 +23,14 @@ HANDLED = _names("""
     distance_bin_width epsilon_star floating_x_step floating_y_step geometry gsim gsim_logic_tree hazard_calculation_id
     horiz_comp_to_geom_mean iml_disagg individual_rlzs infer_occur_rates intensity_measure_types
     intensity_measure_types_and_levels investigation_time keep_trt mag_bin_width max_sites_disagg maximum_distance mean
-    minimum_distance minimum_magnitude num_epsilon_bins num_rlzs_disagg number_of_logic_tree_samples override_vs30
-    oversampling poes poes_disagg pointsource_distance postproc_args postproc_func prefer_global_site_params
-    ps_grid_spacing random_seed reference_backarc reference_depth_to_1pt0km_per_sec reference_depth_to_1pt4km_per_sec
-    reference_depth_to_2pt5km_per_sec reference_vs30_type reference_vs30_value region region_grid_spacing reqv
-    reqv_ignore_sources return_periods rlz_index rupture_mesh_spacing sampling_method shift_hypo site_class site_labels
-    site_model siteid sites smlt_branch soil_intensities source_id source_model source_model_logic_tree source_nodes
-    split_sources tectonic_region_type tile_spec truncation_level use_rates width_of_mfd_bin with_betw_ratio
+    mean_hazard_curves minimum_distance minimum_magnitude num_epsilon_bins num_rlzs_disagg number_of_logic_tree_samples
+    override_vs30 oversampling poes poes_disagg pointsource_distance postproc_args postproc_func
+    prefer_global_site_params ps_grid_spacing random_seed reference_backarc reference_depth_to_1pt0km_per_sec
+    reference_depth_to_1pt4km_per_sec reference_depth_to_2pt5km_per_sec reference_vs30_type reference_vs30_value region
+    region_grid_spacing reqv reqv_ignore_sources return_periods rlz_index rupture_mesh_spacing sampling_method
+    shift_hypo site_class site_labels site_model siteid sites smlt_branch soil_intensities source_id source_model
+    source_model_logic_tree source_nodes split_sources tectonic_region_type tile_spec truncation_level use_rates
+    width_of_mfd_bin with_betw_ratio
 """)
 
 NO_EFFECT = (
@@ -37,8 +38,9 @@ NO_EFFECT = (
     _names("""
         asce_version base_path cache cache_distances cachedir concurrent_tasks cross_correlation description
         disagg_by_src export_dir exports hazard_maps ignore_encoding_errors imt_ref input_zip inputs job_id job_ini max
-        max_blocks max_data_transfer max_potential_paths minimum_engine_version mosaic_model outs_per_task quantiles
-        split_by_gsim split_time std strict tiling time_per_task uniform_hazard_spectra vs30_tolerance
+        max_blocks max_data_transfer max_potential_paths minimum_engine_version mosaic_model outs_per_task
+        quantile_hazard_curves quantiles split_by_gsim split_time std strict tiling time_per_task uniform_hazard_spectra
+        vs30_tolerance
     """)
     # Ground-motion fields and ShakeMaps, which classical jobs do not make.
     | _names("""
