@@ -6,7 +6,7 @@ READY := .venv/.ready
 # Stops the engine's online version check.
 export CI := true
 
-.PHONY: demo test lint test-install test-engines benchmarks verification
+.PHONY: demo test lint test-install test-engines benchmarks verification sweeps
 
 $(READY): pyproject.toml constraints.txt hook/slope.py
 	$(PYTHON) -m venv .venv
@@ -17,7 +17,7 @@ demo: $(READY)
 	$(BIN)/oq-slope run demo_sites/andean_dam/job.ini -o slope_results
 
 test: $(READY)
-	$(BIN)/pytest -m "not install"
+	$(BIN)/pytest -m "not install" --numprocesses 2 --dist loadfile
 
 # Builds the package and installs it, from the wheel and from the last commit, into new environments.
 test-install: $(READY)
@@ -34,6 +34,11 @@ benchmarks: $(READY)
 verification: $(READY)
 	$(BIN)/python -m tests.verification
 
+# Every ground-motion model and every test job of the installed engine. Their counts go to the verification page.
+sweeps: $(READY)
+	$(BIN)/python -m tests.sweeps.models
+	$(BIN)/python -m tests.sweeps.jobs
+
 # The engine is installed first and the plugin into it, as a user would.
 ENGINE_3.23 := openquake.engine==3.23.5 fiona 'numpy<2' 'pandas<3' 'scipy<1.14'
 ENGINE_3.25 := openquake.engine==3.25.1 fiona
@@ -46,4 +51,4 @@ test-engine-%: $(READY)
 	$(BIN)/uv pip install --quiet --compile-bytecode --python .engines/$*/bin/python pip $(ENGINE_$*)
 	.engines/$*/bin/python tests/install_beside_engine.py
 	.engines/$*/bin/pip install --quiet '.[test]'
-	.engines/$*/bin/pytest -m engine tests/engine
+	.engines/$*/bin/pytest -m engine --numprocesses 2 --dist loadfile tests/engine

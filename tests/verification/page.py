@@ -1,5 +1,6 @@
 """docs/verification.md and its figure."""
 
+import json
 import warnings
 from collections import defaultdict
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from oq_slope.output.plotting import GREY, label_numbers, new_figure, style
 from tests import support
+from tests.sweeps import COUNTS
 from tests.verification import integrals, published
 
 PAGE = support.ROOT / "docs" / "verification.md"
@@ -97,6 +99,35 @@ def _number(value):
     return f"{value:.5g}" if abs(value) > 1e-9 else "0"
 
 
+def _sweeps():
+    counts = json.loads(COUNTS.read_text())
+    models, jobs = counts["models"], counts["jobs"]
+    outcomes = sorted({*models["Sa"], *models["PGV"]}, key=lambda name: (name not in ("used", "converted"), name))
+    return [
+        "",
+        "## The engine's own models and jobs",
+        "",
+        f"From `make sweeps`. Engine {models['engine']} builds {models['models']} ground-motion models without "
+        f"arguments. After all had been built and used, {len(models['changed'])} gave other values than in a new "
+        "process. Each is used, or refused by name:",
+        "",
+        "| At magnitude 6.5 | Sa(0.429 s) | PGV |",
+        "|---|--:|--:|",
+        *(
+            f"| {'' if name in ('used', 'converted') else 'refused: '}{name} | {models['Sa'].get(name, 0)} | "
+            f"{models['PGV'].get(name, 0)} |"
+            for name in outcomes
+        ),
+        "",
+        f"Of the classical and disaggregation jobs in the `qa_tests_data` of engine {jobs['engine']}, those that close "
+        f"do so within {jobs['worst']:.2%}:",
+        "",
+        "| The self-check | Jobs |",
+        "|---|--:|",
+        *(f"| {name} | {count} |" for name, count in sorted(jobs["outcomes"].items())),
+    ]
+
+
 def render(groups):
     every = [check for checks in groups.values() for check in checks]
     misses = [check.case for check in every if not check.agrees]
@@ -113,6 +144,7 @@ def render(groups):
         "## What is not verified",
         "",
         NOT_VERIFIED,
+        *_sweeps(),
     ]
     for title, checks in groups.items():
         lines += ["", f"## {title}", "", INTRODUCTIONS[title], "", "| Case | Theirs | Ours | Tolerance | Agrees |"]

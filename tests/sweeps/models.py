@@ -1,0 +1,98 @@
+"""Every ground-motion model that the engine builds without arguments is plausible and repeatable, or is refused."""
+
+import contextlib
+import sys
+import warnings
+from collections import Counter
+
+import numpy as np
+from openquake.hazardlib import valid
+from openquake.hazardlib.contexts import ContextMaker
+from openquake.hazardlib.gsim import get_available_gsims
+
+from oq_slope import InputError
+from oq_slope.engine.caches import forget_interpolations
+from oq_slope.engine.compat import ENGINE_VERSION
+from oq_slope.engine.ground_motion import evaluate, model_name
+from oq_slope.engine.trial import Trial
+from oq_slope.hazard.measure import PGV
+from oq_slope.record import Record
+from tests.sweeps import each_in_a_new_process, save_counts
+
+PERIOD = 0.429  # in no model's table
+SITE = {"vs30": 600.0, "z1pt0": 150.0, "z1pt4": 200.0, "z2pt5": 1.0, "z_sed": 0.1, "kappa0": 0.02, "f0": 5.0}
+SITE |= {"h800": 10.0, "ec8": b"B", "ec8_p18": b"B", "siteclass": b"B", "soiltype": 1, "THV": 0.2, "PHV": 2.0}
+SITE |= {"slope": 0.1, "geology": b"CENOZOIC", "xvf": 100.0}
+RUPTURE = {"mag": 6.5, "dip": 50, "width": 12, "hypo_depth": 12, "ztor": 4, "zbot": 16, "rake": 90}
+REASONS = {
+    "does not give": "lacks it",
+    "vertical motion": "vertical motion",
+    "plausible": "implausible size",
+    "": "fails, or gives no valid number",
+}
+
+
+def build(name):
+    try:
+        return valid.gsim(name)
+    except Exception:
+        return None
+
+
+def outcome(gsim, period):
+    """The means and deviations at three distances, or the reason for the refusal."""
+    maker = ContextMaker("*", [gsim], {"imtls": {"PGA": [1.0]}, "truncation_level": 3.0, "mags": ["6.50"]})
+    contexts = maker.new_ctx(3)
+    distances = dict.fromkeys(("rrup", "rjb", "rhypo", "repi", "rx", "ry0"), (20, 70, 200))
+    for name, value in (SITE | RUPTURE | distances).items():
+        if name in contexts.dtype.names:
+            contexts[name] = value
+    site = np.rec.fromrecords([tuple(SITE.values())], names=list(SITE))[0]
+    try:
+        recipe = Trial(maker, gsim, site, Record()).recipe(period)
+        values = [(part.mean, part.sigma) for part in evaluate(maker, gsim, [recipe], contexts)]
+    except InputError as error:
+        assert model_name(gsim) in str(error), error
+        return next(reason for words, reason in REASONS.items() if words in str(error))
+    return np.ravel(values), bool(recipe.ln_factor)
+
+
+def fresh(name):
+    gsim = build(name)
+    return gsim and [outcome(gsim, period) for period in (PERIOD, PGV)]
+
+
+def same(first, second):
+    if isinstance(first, str) or isinstance(second, str):
+        return first == second
+    return np.allclose(first[0], second[0], rtol=0, atol=1e-9)
+
+
+def main():
+    warnings.simplefilter("ignore")
+    names = list(get_available_gsims())
+    expected = dict(zip(names, each_in_a_new_process(fresh, names), strict=True))
+    names = [name for name in names if expected[name]]
+    for name in names:  # what a process may have done before
+        for period in (0.4, PERIOD, 0.44, PGV):
+            with contextlib.suppress(InputError):
+                outcome(build(name), period)
+    forget_interpolations()
+    built = {name: build(name) for name in reversed(names)}
+    changed = [
+        name
+        for name in names
+        if not all(map(same, expected[name], (outcome(built[name], period) for period in (PERIOD, PGV))))
+    ]
+
+    def tally(index):
+        outcomes = (expected[name][index] for name in names)
+        return dict(Counter(one if isinstance(one, str) else ("used", "converted")[one[1]] for one in outcomes))
+
+    counts = {"engine": ENGINE_VERSION, "models": len(names), "Sa": tally(0), "PGV": tally(1), "changed": changed}
+    save_counts("models", counts)
+    sys.exit(bool(changed))
+
+
+if __name__ == "__main__":
+    main()
