@@ -68,6 +68,10 @@ def small_job(folder, **lines):
     return copy_job(ROOT / "job_templates" / "site", folder, **dict.fromkeys(HOOK_LINES) | coarse | lines)
 
 
+def feature_job(name, folder, **lines):
+    return copy_job(DATA / "jobs" / name, folder, **lines)
+
+
 def engine_is(release):
     return version("openquake.engine").startswith(f"{release}.")
 

@@ -2,6 +2,7 @@
 
 import itertools
 import re
+import warnings
 
 import numpy as np
 import pytest
@@ -142,3 +143,25 @@ def test_sources_add_up_to_their_settings(small_calculation):
     assert list(sources.fraction) == pytest.approx(
         list(results.deagg.groupby(["return_period", "setting"]).fraction.sum())
     )
+
+
+def test_a_branch_set_that_does_not_apply_is_no_branch_of_the_tornado(tmp_path):
+    job = small_job(tmp_path)
+    tree = tmp_path / "source_tree.xml"
+    [branch] = re.findall(r'<logicTreeBranch branchID="margin">.*', tree.read_text())
+    (tmp_path / "plain.xml").write_text((tmp_path / "sources.xml").read_text().replace('id="slab"', 'id="slab2"'))
+    halves = (branch + branch.replace("margin", "plain").replace("sources.xml", "plain.xml")).replace(">1<", ">0.5<")
+    tree.write_text(tree.read_text().replace(branch, halves).replace("applyToS", 'applyToBranches="margin" applyToS'))
+    table = oq_slope.run(run_job(job), TREE)._computed.tables["sensitivity"]
+    assert set(table[table.node.str.startswith("source model")].branch) == {"margin", "plain", "low", "high"}
+
+
+def test_the_pseudo_probabilistic_value_follows_from_the_scenario_that_is_shown(small_calculation):
+    results = oq_slope.run(small_calculation, {"slope": [{"name": "dam", "ky": 0.1, "ts": 0.2}]})
+    shown = results._computed.tables["pseudo_probabilistic"]
+    with warnings.catch_warnings(action="ignore"):  # the scenario may lie outside the model's data
+        medians = [
+            oq_slope.get_model(row.model).predict(ky=0.1, ts=0.2, sa=row.level_g, mag=row.mag).quantile(0.5)
+            for row in shown.itertuples()
+        ]
+    assert medians == pytest.approx(list(results.design.query("stat == 'mean'").pseudo_probabilistic_cm))

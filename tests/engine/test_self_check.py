@@ -18,14 +18,23 @@ CLOSING = {
     "classical/case_02": "one gsim for all sources",
     "classical/case_18": "table-based models",
     "classical/case_22": "many sites, most without hazard",
+    "classical/case_27": "mutually exclusive sources",
+    "classical/case_29": "likely non-parametric ruptures",
+    "classical/case_35": "a cluster",
     "classical/case_37": "a rupture parameter that is a flag",
     "classical/case_40": "many sites, and a job that lists PGV",
     "classical/case_47": "a mixture model",
+    "classical/case_49": "site amplification by convolution",
+    "classical/case_50": "site amplification by kernel",
     "classical/case_57": "a model of averaged probabilities",
     "classical/case_62": "non-parametric ruptures",
     "classical/case_65": "a multi-fault source",
     "classical/case_66": "many sites",
     "classical/case_72": "a collapsed national model",
+    "classical/case_75": "likely multi-fault ruptures",
+    "classical/case_80": "clusters of mutually exclusive ruptures",
+    "classical/case_91": "a model of average acceleration that also gives Sa",
+    "classical_damage/case_1a/job_haz.ini": "a classical job that the engine renames",
     "logictree/case_07": "several source models, and truncation at the median",
     "logictree/case_12": "rates in single precision",
     "logictree/case_13": "many sites and realizations",
@@ -35,19 +44,16 @@ CLOSING = {
     "logictree/case_30": "weights of its own for another measure",
     "logictree/case_39": "weights of its own for the checked measure",
 }
-REFUSED = {
-    "classical/case_27": "mutually exclusive sources",
-    "classical/case_29": "non-parametric",
-    "classical/case_35": "clustered sources",
-    "classical/case_49": "site amplification",
-    "classical/case_75": "multi-fault",
-}
+REFUSED = {"aftershock/case_1": "aftershock rates", "classical/case_74": "BaylessAbrahamson2018.* does not give PGA"}
 
 
 def run_case(name, folder):
     from openquake.commonlib import readinput
 
-    job = Path(find_spec("openquake.qa_tests_data").origin).parent / name / "job.ini"
+    job = Path(find_spec("openquake.qa_tests_data").origin).parent / name
+    job = job / "job.ini" if job.is_dir() else job
+    if not job.exists():
+        pytest.skip("this engine does not have the case")
     regions = readinput.get_source_model_lt(readinput.get_oqparam(str(job))).tectonic_region_types
     calculation = run_job(job, export_dir=str(folder))
     return oq_slope.run(calculation, {"slope": [RIGID], "settings": dict.fromkeys(regions, "crustal")})
@@ -61,7 +67,7 @@ def test_the_self_check_closes(name, tmp_path):
     assert check["points"] > 0 and check["misfit"] < 0.01
 
 
-@pytest.mark.parametrize("name", ["classical/case_62", "classical/case_65"])
+@pytest.mark.parametrize("name", ["classical/case_27", "classical/case_62", "classical/case_65", "classical/case_75"])
 def test_special_sources_close_without_stored_contexts_too(name, tmp_path, monkeypatch):
     monkeypatch.setattr("oq_slope.engine.calculation.Calculation.has_contexts", False)
     check = run_case(name, tmp_path)._computed.record.self_check

@@ -1,0 +1,105 @@
+"""What the engine's models give is checked, and does not depend on what was done before."""
+
+import h5py
+import pytest
+
+import oq_slope
+from oq_slope import InputError
+from oq_slope.output.store import load_if_present
+from tests.support import BIN, DAM, HOOK_LINES, design_cm, feature_job, last_calculation, mean, run_job, succeed
+
+pytestmark = pytest.mark.engine
+VECTOR = {"slope": [DAM], "models": {"crustal": "BrayMacedo2019D100"}}
+LEVELS = '{"SA(0.429)": logscale(0.005, 3, 20), "PGV": logscale(0.001, 300, 20)}'
+
+
+def job_with(model, folder, **lines):
+    job = feature_job("short_period", folder, **lines)
+    tree = folder / "gmm_tree.xml"
+    tree.write_text(tree.read_text().replace("ZhaoEtAl2006Asc", model))
+    return job
+
+
+def test_a_period_that_the_job_lists_leaves_no_stale_coefficients(tmp_path):
+    levels = '{"SA(0.429)": logscale(0.005, 3, 20)}'
+    job = feature_job("stale_coefficients", tmp_path, intensity_measure_types_and_levels=levels, **HOOK_LINES)
+    oq_slope.run(job, {"slope": [DAM | {"ts": 0.35}]})  # another study first, in this process
+    succeed(BIN / "oq", "run", job)
+    for results in (next(load_if_present([last_calculation()])), oq_slope.run(job)._computed):
+        assert list(mean(results.tables["design"]).displacement_cm) == pytest.approx([4.588, 13.09], rel=0.003)
+
+
+def test_only_interpolated_rows_are_forgotten():
+    from openquake.hazardlib.gsim.campbell_bozorgnia_2014 import CampbellBozorgnia2014
+    from openquake.hazardlib.imt import SA
+
+    from oq_slope.engine.caches import forget_interpolations
+
+    forget_interpolations()
+    table = CampbellBozorgnia2014.COEFFS
+    published = list(table._coeffs)
+    assert len(published) >= 23
+    for period in (0.429, 0.45, 0.41):  # the later ones are interpolated from the earlier
+        table[SA(period)]
+    forget_interpolations()
+    assert list(table._coeffs) == published
+
+
+@pytest.mark.parametrize(
+    ("model", "message"),
+    [
+        ("NBCC2015_AA13_activecrust_central", "not to be trusted as cm/s"),
+        ("SabettaPugliese1996", "not to be trusted as cm/s"),
+        ("BozorgniaCampbell2016", "vertical motion"),
+        ("ZhaoEtAl2006Asc", "does not give PGV"),
+    ],
+)
+def test_a_model_that_cannot_be_believed_is_refused_by_name(model, message, tmp_path):
+    job = job_with(model, tmp_path)
+    for source in (job, run_job(job)):
+        with pytest.raises(InputError, match=f"{model[:13]}.*{message}"):
+            oq_slope.run(source, VECTOR)
+
+
+def test_an_absurd_deviation_is_refused(tmp_path):
+    model = "[ModifiableGMPE]\ngmpe.BooreEtAl2014 = {}\nset_scale_total_sigma_scalar.scaling_factor = 10"
+    with pytest.raises(InputError, match=r"BooreEtAl2014.*standard deviation of 6"):
+        oq_slope.run(run_job(job_with(model, tmp_path)), {"slope": [DAM]})
+
+
+def test_a_wrapped_model_s_pgv_is_converted_and_checked_as_the_engine_gave_it(tmp_path):
+    job = feature_job("pgv_units", tmp_path, intensity_measure_types_and_levels=LEVELS)
+    tree = tmp_path / "gmm_tree.xml"
+    wrapped = "[ModifiableGMPE]\ngmpe.MorikawaFujiwara2013Crustal = {}\nset_scale_median_scalar.scaling_factor = 1"
+    tree.write_text(tree.read_text().replace("MorikawaFujiwara2013Crustal", wrapped))
+    results = oq_slope.run(job)
+    assert design_cm(results) == pytest.approx([22.61, 152.0], rel=0.003)
+    assert any("multiplied back to cm/s" in text for text in results.notes)
+    assert results._computed.record.self_check["imt"] == "PGV, SA(0.429)"
+
+
+def test_a_disaggregation_with_pgv_in_another_unit_is_refused(tmp_path):
+    bins = {"mag_bin_width": 1, "distance_bin_width": 100, "coordinate_bin_width": 10, "num_epsilon_bins": 1}
+    lines = {"calculation_mode": "disaggregation", "poes_disagg": "0.005 0.002 0.0004", "export_dir": "exports"}
+    job = feature_job("pgv_units", tmp_path, intensity_measure_types_and_levels=LEVELS, **bins | lines)
+    calculation = run_job(job, exports="csv")
+    with pytest.raises(InputError, match="MorikawaFujiwara2013Crustal is not in cm/s"):
+        oq_slope.run(calculation, VECTOR, method="disaggregation")
+    with pytest.raises(InputError, match=r"PGV of 0\.\d+ for each g"):
+        oq_slope.run(tmp_path / "exports", VECTOR)
+
+
+def test_the_self_check_covers_pgv_or_says_that_it_does_not(tmp_path):
+    unlisted = oq_slope.run(run_job(job_with("BooreEtAl2014", tmp_path / "unlisted")), VECTOR)
+    assert any("does not list PGV, SA(0.429), so the self-check is of" in text for text in unlisted.notes)
+    calculation = run_job(job_with("BooreEtAl2014", tmp_path / "listed", intensity_measure_types_and_levels=LEVELS))
+    with h5py.File(calculation, "r+") as file:
+        file["hcurves-stats"][:, :, 0] *= 0.8
+    assert oq_slope.run(calculation, {"slope": [DAM]})
+    with pytest.raises(InputError, match="the engine's PGV hazard curve"):
+        oq_slope.run(calculation, VECTOR)
+
+
+def test_a_period_below_the_first_is_told(tmp_path):
+    notes = oq_slope.run(feature_job("short_period", tmp_path)).notes
+    assert any("ZhaoEtAl2006Asc has no period below 0.05 s" in text for text in notes)
