@@ -9,9 +9,9 @@ from oq_slope.version import __version__
 if TYPE_CHECKING:
     from oq_slope import settlement
     from oq_slope.api import Results, run
-    from oq_slope.characterisation import dynamic_strength, period_from_height, period_from_slices
     from oq_slope.models.base import Displacement, Model
     from oq_slope.models.catalogue import get_model
+    from oq_slope.models.sliding_mass import dynamic_strength, period_from_height, period_from_slices
 
 __all__ = [
     "Displacement",
@@ -32,10 +32,10 @@ _HOMES = {
     "Displacement": "models.base",
     "Model": "models.base",
     "Results": "api",
-    "dynamic_strength": "characterisation",
+    "dynamic_strength": "models.sliding_mass",
     "get_model": "models.catalogue",
-    "period_from_height": "characterisation",
-    "period_from_slices": "characterisation",
+    "period_from_height": "models.sliding_mass",
+    "period_from_slices": "models.sliding_mass",
     "run": "api",
 }
 

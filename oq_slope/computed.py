@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from oq_slope.common.trail import Record
 from oq_slope.hazard.ky_table import KyTable
 from oq_slope.hazard.tables import Tables
-from oq_slope.record import Record
 
 
 @dataclass(frozen=True)

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from oq_slope.common.trail import Record
 from oq_slope.config.plan import Plan
 from oq_slope.hazard.design import LARGEST_CM
 from oq_slope.hazard.measure import imt_name
 from oq_slope.hazard.tables import Tables
 from oq_slope.models.base import describe_range, usage_cautions
-from oq_slope.record import Record
 
 OUTSIDE_LIMIT = 0.2
 END_LIMIT, LAST_LEVEL_LIMIT = 0.02, 0.1

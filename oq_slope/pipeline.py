@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from oq_slope.arrays import Array
+from oq_slope.common.arrays import Array
+from oq_slope.common.trail import Record
 from oq_slope.computed import Computed, MapInputs, RunInfo
 from oq_slope.config.load import Config
 from oq_slope.config.plan import Plan, make_plan
@@ -27,7 +28,6 @@ from oq_slope.methods.tabulated import analyse_all
 from oq_slope.models.base import SETTINGS, describe_motion, describe_ranges
 from oq_slope.readers.datastore import read_datastore
 from oq_slope.readers.published import Published
-from oq_slope.record import Record
 from oq_slope.version import __version__
 
 if TYPE_CHECKING:

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from oq_slope.arrays import checked
+from oq_slope.common.arrays import checked
+from oq_slope.common.trail import Record
 from oq_slope.errors import InputError
 from oq_slope.models.base import Model, complete_inputs
 from oq_slope.models.coefficient import scenario_coefficient
 from oq_slope.readers.table import read_table
-from oq_slope.record import Record
 
 INPUTS = ("ky", "ts", "sa", "pga", "pgv", "mag", "tm", "rrup")
 QUESTIONS = ("threshold", "allowable", "epsilon")

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from oq_slope import pipeline
+from oq_slope.common.trail import Record
 from oq_slope.computed import Computed
 from oq_slope.config.load import Config, ConfigSource, load_config
 from oq_slope.engine.installed import engine_installed, require_engine
@@ -18,7 +19,6 @@ from oq_slope.output import store
 from oq_slope.pipeline import Prepared
 from oq_slope.readers.datastore import identity, job_parameters, open_datastore, read_datastore
 from oq_slope.readers.exports import read_exports
-from oq_slope.record import Record
 
 log = logging.getLogger("oq_slope")
 

@@ -8,7 +8,7 @@ import zipfile
 import numpy as np
 import pytest
 
-from oq_slope import limits
+from oq_slope.common import limits
 from tests import support
 
 CAPPED = """

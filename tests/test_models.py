@@ -11,12 +11,12 @@ from scipy.optimize import brentq
 
 import oq_slope
 from oq_slope import InputError, get_model
+from oq_slope.common.numerics import MonotoneCubic, find_root
 from oq_slope.hazard.study import Branches
 from oq_slope.models import catalogue
 from oq_slope.models.base import mean_period, turning_ky
 from oq_slope.models.correlation import find_correlation
 from oq_slope.models.rigid import flexible_response
-from oq_slope.numerics import MonotoneCubic, find_root
 from tests import support
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 import oq_slope
 from oq_slope import InputError
+from oq_slope.common.trail import Record
 from oq_slope.config.load import load_config
 from oq_slope.config.plan import make_plan
 from oq_slope.hazard.analysis import analyse
@@ -16,7 +17,6 @@ from oq_slope.hazard.realizations import Realizations
 from oq_slope.hazard.ruptures import Motions, RuptureHazard
 from oq_slope.models.base import SETTINGS, evaluate, mean_period
 from oq_slope.models.catalogue import BUILT_IN
-from oq_slope.record import Record
 from oq_slope.sources import Request
 from tests import support
 

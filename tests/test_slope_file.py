@@ -4,9 +4,9 @@ import pytest
 
 import oq_slope
 from oq_slope import InputError
+from oq_slope.common.trail import Record
 from oq_slope.config.load import load_config
 from oq_slope.config.regions import settings_of
-from oq_slope.record import Record
 from tests import support
 from tests.support import DAM
 

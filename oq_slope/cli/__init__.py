@@ -10,8 +10,8 @@ from typing import Annotated
 import typer
 
 from oq_slope.cli import catalogue, hazard, scenario, settlement
+from oq_slope.common.cycle_collector import rarely_collected
 from oq_slope.errors import InputError
-from oq_slope.garbage import rarely_collected
 from oq_slope.version import __version__
 
 app = typer.Typer(

@@ -9,7 +9,7 @@ def models(
     name: Annotated[str | None, typer.Argument(help="One model, in full.", show_default=False)] = None,
 ) -> None:
     """List the displacement models: inputs, setting, ranges and source."""
-    from oq_slope.formatting import aligned
+    from oq_slope.common.formatting import aligned
     from oq_slope.models.base import describe_motion, describe_ranges
     from oq_slope.models.catalogue import get_model, model_names
     from oq_slope.models.correlation import NAMES

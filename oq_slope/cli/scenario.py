@@ -35,8 +35,8 @@ def scenario(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Displacement and seismic coefficient for a given earthquake."""
+    from oq_slope.common.trail import Record
     from oq_slope.models.catalogue import find_model
-    from oq_slope.record import Record
     from oq_slope.scenarios import INPUTS, QUESTIONS, Case, read_cases, solve_case
 
     options = (ky, ts, sa, pga, pgv, mag, tm, rrup, threshold, allowable, epsilon)
@@ -72,7 +72,7 @@ def scenario(
 
 
 def _side_by_side(rows: list[dict[str, Any]]) -> list[str]:
-    from oq_slope.formatting import aligned, rounded
+    from oq_slope.common.formatting import aligned, rounded
 
     def shown(value: Any) -> str:
         return rounded(round(value, 4)) if isinstance(value, float) else value
@@ -81,7 +81,7 @@ def _side_by_side(rows: list[dict[str, Any]]) -> list[str]:
 
 
 def _as_csv(rows: list[dict[str, Any]]) -> list[str]:
-    from oq_slope.formatting import quoted
+    from oq_slope.common.formatting import quoted
 
     def cell(value: Any) -> str:
         return "" if value is None else f"{value:.6g}" if isinstance(value, float) else quoted(value)

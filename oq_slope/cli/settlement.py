@@ -41,9 +41,9 @@ def settlement(
 ) -> None:
     """Liquefaction-induced settlement of a building, in a given earthquake."""
     from oq_slope import settlement as procedure
-    from oq_slope.formatting import aligned, rounded
+    from oq_slope.common.formatting import aligned, rounded
+    from oq_slope.common.trail import Record
     from oq_slope.readers.soil import read_cpt, read_layers
-    from oq_slope.record import Record
 
     if [hl is not None or lbs is not None, bool(layers), bool(cpt)].count(True) != 1:
         raise InputError("give --hl and --lbs, or --layers, or --cpt.")

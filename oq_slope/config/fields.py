@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from oq_slope import limits
+from oq_slope.common import limits
 from oq_slope.errors import suggest
 from oq_slope.hazard.study import Branches
 from oq_slope.models.base import SETTINGS

@@ -12,7 +12,8 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
-from oq_slope import limits
+from oq_slope.common import limits
+from oq_slope.common.trail import Record
 from oq_slope.config.custom import Definitions
 from oq_slope.config.fields import Section
 from oq_slope.config.schema import DEFAULT_CORRELATION, DEFAULT_MODELS, SlopeEntry, SlopeFile
@@ -22,7 +23,6 @@ from oq_slope.models.catalogue import BUILT_IN, find_model
 from oq_slope.models.correlation import NAMES, Constant, Correlation, Tabulated, find_correlation
 from oq_slope.readers.table import read_table
 from oq_slope.readers.text import read_text
-from oq_slope.record import Record
 
 ConfigSource = str | os.PathLike[str] | Mapping[str, Any]
 SectionT = TypeVar("SectionT", bound=Section)

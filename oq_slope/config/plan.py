@@ -7,15 +7,15 @@ from functools import cached_property
 
 import numpy as np
 
-from oq_slope.arrays import Array
+from oq_slope.common.arrays import Array
+from oq_slope.common.geography import nearest
+from oq_slope.common.trail import Record
 from oq_slope.config.load import Config
 from oq_slope.config.schema import DEFAULT_QUANTILES, SlopeEntry
 from oq_slope.errors import InputError, located, suggest
-from oq_slope.geography import nearest
 from oq_slope.hazard.occurrence import Site
 from oq_slope.hazard.pseudo import central_terms
 from oq_slope.hazard.study import Branches, MapRequest, Slope, Study, Term
-from oq_slope.record import Record
 
 FEW_SITES = 10  # up to here, deaggregation and quantiles are computed without being asked for
 

@@ -6,11 +6,11 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, PlainValidator
 
-from oq_slope.characterisation import period_from_height, period_from_slices
 from oq_slope.config.fields import Listing, NonNegative, Positive, Section, keys_of, known_keys, number_of
 from oq_slope.errors import suggest
 from oq_slope.hazard.study import Branches
 from oq_slope.models.base import MAG_MAX
+from oq_slope.models.sliding_mass import period_from_height, period_from_slices
 
 SITE_MODEL_KY = ("crit_accel", "infinite_slope")
 _TS_MAX = 10.0

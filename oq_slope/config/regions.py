@@ -5,10 +5,10 @@ import re
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
+from oq_slope.common.trail import Record
 from oq_slope.config.load import Config
 from oq_slope.errors import InputError
 from oq_slope.models.base import SETTINGS
-from oq_slope.record import Record
 
 _WORDS = {
     "interface": r"interface|megathrust",

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, TypeAdapter, model_validator
 
-from oq_slope import limits
+from oq_slope.common import limits
 from oq_slope.config.custom import Definitions
 from oq_slope.config.fields import (
     BySetting,

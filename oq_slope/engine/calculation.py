@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from openquake.commonlib import datastore, logs
 
-from oq_slope.arrays import Array
+from oq_slope.common.arrays import Array
 from oq_slope.engine import compat
 from oq_slope.engine.caches import forget_interpolations
 from oq_slope.errors import InputError

@@ -10,8 +10,8 @@ from openquake.hazardlib.calc.filters import SourceFilter
 from openquake.hazardlib.gsim_lt import GsimLogicTree
 from openquake.hazardlib.site import site_param_dt
 
+from oq_slope.common.trail import Record
 from oq_slope.errors import InputError
-from oq_slope.record import Record
 
 TESTED = ((3, 23), (3, 25), (3, 26))
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from openquake.hazardlib.site import site_param_dt
 
-from oq_slope.arrays import Array, group_ids
+from oq_slope.common.arrays import Array, group_ids
 
 _BATCH = 500_000  # contexts held at once
 _RUN = 100_000  # of one magnitude, per call of a model

@@ -6,8 +6,8 @@ What is in none of the lists comes from a newer engine, and earns a warning. A t
 from collections.abc import Iterable
 from typing import Any
 
+from oq_slope.common.trail import Record
 from oq_slope.errors import InputError
-from oq_slope.record import Record
 
 MODES = ("classical", "disaggregation")
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from oq_slope.arrays import Array
+from oq_slope.common.arrays import Array
 from oq_slope.config.plan import Need
 from oq_slope.engine import compat
 from oq_slope.engine.contexts import by_magnitude, representatives

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from oq_slope.arrays import Array
+from oq_slope.common.arrays import Array
 from oq_slope.engine import compat
 from oq_slope.errors import InputError
 

@@ -6,7 +6,8 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from oq_slope.arrays import Array
+from oq_slope.common.arrays import Array
+from oq_slope.common.trail import Record
 from oq_slope.engine.amplification import Amplification
 from oq_slope.engine.calculation import Calculation
 from oq_slope.engine.logic_tree import LogicTree
@@ -14,7 +15,6 @@ from oq_slope.engine.self_check import SelfCheck
 from oq_slope.errors import InputError
 from oq_slope.hazard.measure import PGV, parse_imt
 from oq_slope.readers.curves import CurveSet
-from oq_slope.record import Record
 
 _CHUNK_ROWS = 5_000_000
 

@@ -4,8 +4,8 @@ import logging
 import sys
 from typing import Any
 
+from oq_slope.common.cycle_collector import rarely_collected
 from oq_slope.errors import InputError
-from oq_slope.garbage import rarely_collected
 
 OUTPUT_NAMES = {
     "slope_curves": "Slope Displacement Hazard Curves",

@@ -13,7 +13,8 @@ from typing import Any
 from openquake.commonlib import readinput
 from openquake.hazardlib.contexts import ContextMaker
 
-from oq_slope.arrays import Array
+from oq_slope.common.arrays import Array
+from oq_slope.common.trail import Record
 from oq_slope.config.load import Config, ConfigSource
 from oq_slope.config.plan import Plan, make_plan
 from oq_slope.config.regions import settings_of
@@ -29,7 +30,6 @@ from oq_slope.errors import InputError, located, suggest
 from oq_slope.hazard.measure import imt_name
 from oq_slope.models.base import SETTINGS
 from oq_slope.readers.datastore import sites_of
-from oq_slope.record import Record
 
 HOOK = "slope.main"
 _TRIAL_MAGS = (7.0, 8.0, 5.0)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from oq_slope.arrays import Array
+from oq_slope.common.arrays import Array
 from oq_slope.engine.calculation import Calculation
 from oq_slope.errors import InputError
 from oq_slope.hazard.measure import imt_name

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from oq_slope.arrays import Array
+from oq_slope.common.arrays import Array
 from oq_slope.engine import compat
 from oq_slope.errors import InputError
 from oq_slope.hazard.dependence import Dependence, Recurrence

@@ -12,6 +12,7 @@ import numpy as np
 from openquake.baselib.general import block_splitter
 from openquake.hazardlib.tom import PoissonTOM
 
+from oq_slope.common.trail import Record
 from oq_slope.config.plan import Plan
 from oq_slope.engine.amplification import Amplification, job_amplification
 from oq_slope.engine.calculation import Calculation, Group
@@ -29,7 +30,6 @@ from oq_slope.hazard.measure import PGV, imt_name
 from oq_slope.hazard.occurrence import Site, SiteHazard
 from oq_slope.hazard.realizations import Realizations
 from oq_slope.hazard.ruptures import Motions, RuptureHazard
-from oq_slope.record import Record
 
 log = logging.getLogger("oq_slope")
 

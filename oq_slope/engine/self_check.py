@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from oq_slope.arrays import Array
+from oq_slope.common.arrays import Array
+from oq_slope.common.trail import Record
 from oq_slope.engine.amplification import Amplification
 from oq_slope.engine.logic_tree import LogicTree
 from oq_slope.errors import InputError
 from oq_slope.hazard.measure import PGV, imt_name, parse_imt
 from oq_slope.hazard.occurrence import Site
 from oq_slope.models.correlation import PGA_PERIOD
-from oq_slope.record import Record
 
 WARN_ABOVE, REFUSE_ABOVE = 0.01, 0.05
 _MOST_SITES = 10

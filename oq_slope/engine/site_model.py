@@ -4,13 +4,13 @@ from functools import cache
 
 import numpy as np
 
-from oq_slope.arrays import Array
+from oq_slope.common.arrays import Array
+from oq_slope.common.geography import nearest
+from oq_slope.common.trail import Record
 from oq_slope.config.plan import SiteKy
 from oq_slope.engine import compat
 from oq_slope.errors import InputError
-from oq_slope.geography import nearest
 from oq_slope.models.infinite_slope import SPANS, WATER_UNIT_WEIGHT, infinite_slope_ky
-from oq_slope.record import Record
 
 # Column: its unit, the input that it gives, and the factor to that input's unit.
 _COLUMNS = {

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from oq_slope.common.trail import Record
 from oq_slope.config.load import load_config
 from oq_slope.engine.calculation import Calculation
 from oq_slope.engine.job import step_arguments
@@ -13,7 +14,6 @@ from oq_slope.job_lines import ZIP_ADVICE
 from oq_slope.output import store
 from oq_slope.output.summary import summary_lines
 from oq_slope.pipeline import compute, prepare_calculation
-from oq_slope.record import Record
 
 
 def run_step(dstore: Any, arguments: Mapping[str, Any]) -> None:

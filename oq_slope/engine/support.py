@@ -4,13 +4,13 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from oq_slope.common.trail import Record
 from oq_slope.config.plan import Need
 from oq_slope.engine.amplification import Amplification
 from oq_slope.engine.ground_motion import Recipe, single_models
 from oq_slope.engine.trial import Trial
 from oq_slope.errors import InputError
 from oq_slope.hazard.measure import PGV
-from oq_slope.record import Record
 
 
 @dataclass

@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from oq_slope.arrays import Array
+from oq_slope.common.arrays import Array
+from oq_slope.common.trail import Record
 from oq_slope.engine.ground_motion import Recipe, evaluate, model_name
 from oq_slope.errors import InputError
 from oq_slope.hazard.measure import PGV, imt_name
 from oq_slope.hazard.plausibility import USUAL_PGV_RATIO, pgv_ratio_limits
 from oq_slope.models.correlation import PGA_PERIOD
-from oq_slope.record import Record
 
 _RUPTURE = {"dip": 60, "width": 15, "hypo_depth": 15, "ztor": 5, "zbot": 20}
 _ROCK = {"vs30": 760, "z1pt0": 40, "z1pt4": 100, "z2pt5": 0.6}

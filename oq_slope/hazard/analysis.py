@@ -6,7 +6,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from oq_slope.arrays import Array, weighted_quantiles
+from oq_slope.common.arrays import Array, weighted_quantiles
 from oq_slope.hazard import deaggregation, tree
 from oq_slope.hazard.design import DISPLACEMENTS, LOWEST_RATE, SMALLEST_CM, classify, solve
 from oq_slope.hazard.ky_table import KyTable, tabulate_ky

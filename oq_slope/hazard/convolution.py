@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from oq_slope.arrays import Array
+from oq_slope.common.arrays import Array
 from oq_slope.errors import InputError
 from oq_slope.hazard.rate_table import NEGLIGIBLE_RATE, RateTable
 from oq_slope.hazard.study import Term

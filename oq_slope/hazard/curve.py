@@ -7,9 +7,9 @@ from typing import Self
 
 import numpy as np
 
-from oq_slope.arrays import Array
+from oq_slope.common.arrays import Array
+from oq_slope.common.numerics import MonotoneCubic
 from oq_slope.errors import InputError
-from oq_slope.numerics import MonotoneCubic
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from oq_slope.arrays import Array, group_ids
+from oq_slope.common.arrays import Array, group_ids
 from oq_slope.hazard.convolution import cell_inputs, probabilities
 from oq_slope.hazard.measure import Measure
 from oq_slope.hazard.occurrence import DIST_BIN, MAG_BIN, Occurrence, bin_index

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial.polynomial import polyder, polyval
 
-from oq_slope.arrays import Array
+from oq_slope.common.arrays import Array
 from oq_slope.hazard.occurrence import Rows
 
 _SUREST = 1.11e-16  # the engine's smallest probability of no exceedance

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oq_slope.arrays import Array
+from oq_slope.common.arrays import Array
 
 SMALLEST_CM, LARGEST_CM = 0.01, 5000.0
 DISPLACEMENTS = np.geomspace(SMALLEST_CM, LARGEST_CM, 67)  # design values are solved here, whatever is written

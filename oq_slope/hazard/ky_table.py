@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from oq_slope.arrays import Array
+from oq_slope.common.arrays import Array
+from oq_slope.common.numerics import MonotoneCubic
 from oq_slope.hazard.convolution import convolve
 from oq_slope.hazard.design import DISPLACEMENTS, SMALLEST_CM, solve
 from oq_slope.hazard.measure import Measure
@@ -13,7 +14,6 @@ from oq_slope.hazard.occurrence import Occurrence, Rows, SiteHazard
 from oq_slope.hazard.rate_table import NEGLIGIBLE_RATE, tabulate
 from oq_slope.hazard.study import MapRequest, Study, lowest_ky
 from oq_slope.models.base import KY_MAX, SETTINGS
-from oq_slope.numerics import MonotoneCubic
 
 _LN_KY_STEP = 0.07  # of the convolution
 _REFINEMENT = 5  # the stored steps are this much finer, so that a map can interpolate linearly

@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from oq_slope.arrays import Array
+from oq_slope.common.arrays import Array
 
 STEP = 0.05
 LN_LEVELS = np.log(1e-4) + STEP * np.arange(266)  # 0.0001 to 57 g; the end nodes take what lies beyond

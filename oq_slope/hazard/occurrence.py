@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from oq_slope.arrays import Array
+from oq_slope.common.arrays import Array
 from oq_slope.hazard.measure import Measure
 from oq_slope.hazard.realizations import Realizations
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oq_slope.arrays import Array
+from oq_slope.common.arrays import Array
 from oq_slope.hazard.convolution import cell_inputs
 from oq_slope.hazard.deaggregation import Kernels
 from oq_slope.hazard.measure import LN_LEVELS, STEP, Measure

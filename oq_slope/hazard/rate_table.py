@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from oq_slope.arrays import Array
+from oq_slope.common.arrays import Array
 from oq_slope.hazard.measure import LN_LEVELS, Measure, pgv_quadrature
 from oq_slope.hazard.occurrence import Occurrence
 

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from oq_slope.arrays import Array
+from oq_slope.common.arrays import Array
 
 
 @dataclass(frozen=True)

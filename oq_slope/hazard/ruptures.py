@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import ndtr
 
-from oq_slope.arrays import Array, group_ids
+from oq_slope.common.arrays import Array, group_ids
 from oq_slope.hazard.measure import LN_LEVELS, STEP, Measure
 from oq_slope.hazard.occurrence import DIST_BIN, Occurrence, Rows, Site, SiteHazard, bin_index
 from oq_slope.hazard.realizations import Realizations

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from oq_slope.arrays import Array
+from oq_slope.common.arrays import Array
 from oq_slope.hazard.measure import LN_LEVELS, Measure
 from oq_slope.hazard.occurrence import Occurrence, SiteHazard
 from oq_slope.hazard.ruptures import node_probabilities

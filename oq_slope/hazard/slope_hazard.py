@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from oq_slope.arrays import Array
+from oq_slope.common.arrays import Array
 from oq_slope.hazard.convolution import convolve
 from oq_slope.hazard.design import DISPLACEMENTS
 from oq_slope.hazard.measure import Measure

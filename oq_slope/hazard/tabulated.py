@@ -6,14 +6,14 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.special import ndtri
 
-from oq_slope.arrays import Array
+from oq_slope.common.arrays import Array
+from oq_slope.common.trail import Record
 from oq_slope.errors import InputError
 from oq_slope.hazard.curve import BinnedCurve, between_periods
 from oq_slope.hazard.measure import LN_LEVELS, PGV, STEP, Measure, imt_name
 from oq_slope.hazard.occurrence import Occurrence, Site, SiteHazard
 from oq_slope.hazard.realizations import Realizations
 from oq_slope.models.correlation import PGA_PERIOD
-from oq_slope.record import Record
 
 _NEAR_PERIOD = 0.02
 _WIDE_PERIOD_RATIO = 2.5

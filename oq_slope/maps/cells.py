@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oq_slope.arrays import Array
+from oq_slope.common.arrays import Array
 from oq_slope.hazard.design import LARGEST_CM, LOWEST_RATE, SMALLEST_CM
 from oq_slope.hazard.ky_table import KyTable
 from oq_slope.maps.locate import Locator

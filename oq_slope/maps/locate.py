@@ -7,9 +7,9 @@ from pyproj import Transformer
 from pyproj.exceptions import ProjError
 from scipy.spatial import Delaunay, KDTree, QhullError
 
-from oq_slope.arrays import Array
+from oq_slope.common.arrays import Array
+from oq_slope.common.geography import EARTH_RADIUS_KM, cartesian
 from oq_slope.errors import InputError
-from oq_slope.geography import EARTH_RADIUS_KM, cartesian
 
 _GAP = 4.0  # a triangle this many site spacings long spans a hole or a bay in the sites
 _LATTICE_KM = 2.0  # cells are projected exactly this far apart, and linearly in between

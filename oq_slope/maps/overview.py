@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from enum import IntEnum
 
-from oq_slope.arrays import Array
+from oq_slope.common.arrays import Array
 
 
 class Status(IntEnum):

@@ -15,7 +15,7 @@ import rasterio
 from rasterio.errors import RasterioError
 from rasterio.windows import Window
 
-from oq_slope.arrays import Array
+from oq_slope.common.arrays import Array
 from oq_slope.computed import MapInputs
 from oq_slope.errors import InputError
 from oq_slope.hazard.ky_table import KyTable

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from oq_slope.common.trail import Record
 from oq_slope.config.load import Config
 from oq_slope.config.plan import Plan, SiteKy, make_plan
 from oq_slope.errors import InputError, located
@@ -17,7 +18,6 @@ from oq_slope.methods.tabulated import check_tabulated, site_hazard
 from oq_slope.models.base import SETTINGS
 from oq_slope.readers.curves import CurveSet, parse_curves
 from oq_slope.readers.text import read_text
-from oq_slope.record import Record
 
 CurveSets = Mapping[str, Mapping[float, Sequence[CurveSet]]]  # by setting and period: files that add up
 

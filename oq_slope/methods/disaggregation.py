@@ -5,7 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from oq_slope.arrays import Array
+from oq_slope.common.arrays import Array
+from oq_slope.common.trail import Record
 from oq_slope.config.load import Config
 from oq_slope.config.plan import Plan, make_plan
 from oq_slope.config.regions import settings_of
@@ -18,7 +19,6 @@ from oq_slope.methods.tabulated import check_tabulated, site_hazard
 from oq_slope.models.base import SETTINGS
 from oq_slope.readers.disaggregation import Bin, Rung
 from oq_slope.readers.published import ASK_FOR_BINS, Disaggregation, Published
-from oq_slope.record import Record
 
 _WIDE_NEAR_BIN_KM = 8.0
 _WIDE_MAG_BIN = 0.5

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from oq_slope.common.trail import Record
 from oq_slope.config.load import Config
 from oq_slope.config.plan import Plan
 from oq_slope.errors import InputError, located
@@ -13,7 +14,6 @@ from oq_slope.hazard.measure import PGV, imt_name
 from oq_slope.hazard.occurrence import Site, SiteHazard
 from oq_slope.hazard.plausibility import pgv_ratio_limits
 from oq_slope.hazard.tabulated import MissingPeriod, Spectrum, TabulatedHazard, at_period
-from oq_slope.record import Record
 
 _SITES_PER_ANALYSIS = 200
 _DESIGN_RATE = 1e-3

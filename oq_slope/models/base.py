@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
-from oq_slope.arrays import Array, checked
+from oq_slope.common.arrays import Array, checked
 from oq_slope.errors import InputError, suggest
 
 SETTINGS = ("crustal", "interface", "intraslab")

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, ndtr
 
-from oq_slope.arrays import Array
+from oq_slope.common.arrays import Array
 from oq_slope.errors import InputError
 from oq_slope.models.base import Displacement, Model
 

@@ -4,9 +4,9 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from oq_slope.arrays import Array
+from oq_slope.common.arrays import Array
+from oq_slope.common.numerics import find_root
 from oq_slope.models.base import KY_MAX, Model, evaluate, turning_ky
-from oq_slope.numerics import find_root
 
 
 def largest_root(excess: Callable[[float], float], lowest_ky: float) -> tuple[float, str]:

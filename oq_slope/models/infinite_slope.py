@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from oq_slope.arrays import Array
+from oq_slope.common.arrays import Array
 
 WATER_UNIT_WEIGHT = 9.81  # kN/m3
 

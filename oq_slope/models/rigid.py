@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from oq_slope.arrays import Array
+from oq_slope.common.arrays import Array
 from oq_slope.models.base import Displacement, Model
 
 _LN_10 = np.log(10)

@@ -8,8 +8,8 @@ from typing import Any
 
 import pandas as pd
 
+from oq_slope.common.formatting import quoted
 from oq_slope.computed import Computed
-from oq_slope.formatting import quoted
 from oq_slope.hazard.tables import KEY
 from oq_slope.output.summary import answers
 

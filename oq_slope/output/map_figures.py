@@ -11,8 +11,8 @@ from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from oq_slope.arrays import Array
-from oq_slope.formatting import rounded
+from oq_slope.common.arrays import Array
+from oq_slope.common.formatting import rounded
 from oq_slope.maps.overview import MapOverview, Status
 from oq_slope.models.base import SETTINGS
 from oq_slope.output.plotting import COLOURS, new_figure

@@ -16,9 +16,9 @@ import pandas as pd
 import scipy
 from matplotlib.figure import Figure
 
+from oq_slope.common.formatting import rounded
 from oq_slope.computed import Computed
 from oq_slope.findings import STATUS_MEANINGS
-from oq_slope.formatting import rounded
 from oq_slope.hazard.tables import Tables
 from oq_slope.maps.overview import MapOverview
 from oq_slope.output.map_figures import raster_maps, site_maps

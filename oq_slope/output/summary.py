@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from oq_slope.common.formatting import aligned, rounded
 from oq_slope.computed import Computed
-from oq_slope.formatting import aligned, rounded
 
 CASE = ["slope", "site_id"]
 _MOST_ROWS = 20

@@ -11,7 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
-from oq_slope import limits
+from oq_slope.common import limits
+from oq_slope.common.trail import Record
 from oq_slope.errors import InputError
 from oq_slope.hazard.measure import parse_imt
 from oq_slope.hazard.occurrence import Site
@@ -21,7 +22,6 @@ from oq_slope.readers.metadata import Metadata
 from oq_slope.readers.published import ASK_FOR_BINS, Disaggregation, Published
 from oq_slope.readers.table import peek_header
 from oq_slope.readers.text import decode, read_bytes
-from oq_slope.record import Record
 
 _START = 400_000  # bytes that hold any export's comment and header
 _EXPORT_NAME = re.compile(r"hazard_curve|(^|_)(mag|trt)(_|-)", re.IGNORECASE)

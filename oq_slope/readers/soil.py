@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import Any
 
+from oq_slope.common.trail import Record
 from oq_slope.errors import InputError
 from oq_slope.readers.table import read_table
-from oq_slope.record import Record
 
 _LAYER_COLUMNS = {"top": "top_m", "bottom": "bottom_m", "fs": "fs", "shear_strain": "shear_strain_percent"}
 _TO_KPA = {"kpa": 1, "mpa": 1000}

@@ -12,11 +12,11 @@ from pathlib import Path
 
 import numpy as np
 
-from oq_slope import limits
-from oq_slope.arrays import Array
+from oq_slope.common import limits
+from oq_slope.common.arrays import Array
+from oq_slope.common.trail import Record
 from oq_slope.errors import InputError
 from oq_slope.readers.text import read_text
-from oq_slope.record import Record
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _HEADER_WITHIN = 100  # lines

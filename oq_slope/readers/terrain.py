@@ -10,8 +10,8 @@ import numpy as np
 import rasterio
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 
-from oq_slope import limits
-from oq_slope.arrays import Array
+from oq_slope.common import limits
+from oq_slope.common.arrays import Array
 from oq_slope.errors import InputError
 from oq_slope.models.infinite_slope import SPANS, infinite_slope_ky
 

@@ -3,9 +3,9 @@
 import codecs
 from pathlib import Path
 
-from oq_slope import limits
+from oq_slope.common import limits
+from oq_slope.common.trail import Record
 from oq_slope.errors import InputError
-from oq_slope.record import Record
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -11,12 +11,12 @@ from openquake.hazardlib.contexts import ContextMaker
 from openquake.hazardlib.gsim import get_available_gsims
 
 from oq_slope import InputError
+from oq_slope.common.trail import Record
 from oq_slope.engine.caches import forget_interpolations
 from oq_slope.engine.compat import ENGINE_VERSION
 from oq_slope.engine.ground_motion import evaluate, model_name
 from oq_slope.engine.trial import Trial
 from oq_slope.hazard.measure import PGV
-from oq_slope.record import Record
 from tests.sweeps import each_in_a_new_process, save_counts
 
 PERIOD = 0.429  # in no model's table

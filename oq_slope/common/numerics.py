@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from oq_slope.arrays import Array
+from oq_slope.common.arrays import Array
 
 
 class MonotoneCubic:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from oq_slope.arrays import Array
+from oq_slope.common.arrays import Array
 
 EARTH_RADIUS_KM = 6371.0
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oq_slope.arrays import Array, checked
+from oq_slope.common.arrays import Array, checked
 from oq_slope.errors import InputError, suggest
 
 _PERIOD_FACTORS = {"layer": 4.0, "triangular": 2.6}
