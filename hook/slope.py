@@ -4,7 +4,7 @@ Every `oq` command imports this file, so a broken plugin must not stop it.
 """
 
 try:
-    from oq_slope.engine.hook import main, register
+    from oq_slope.plugin.hook import main, register
 
     register()
 except Exception as error:

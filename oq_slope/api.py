@@ -6,10 +6,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from oq_slope import sources
-from oq_slope.computed import Computed
 from oq_slope.config.load import ConfigSource
 from oq_slope.output.deliver import write_all
+from oq_slope.output.results import Computed
+from oq_slope.runner import request
 
 
 class Results:
@@ -30,13 +30,13 @@ class Results:
         return write_all(self._computed, Path(folder), report).paths
 
 
-def run(source: sources.Source = None, config: ConfigSource | None = None, *, method: str | None = None) -> Results:
+def run(source: request.Source = None, config: ConfigSource | None = None, *, method: str | None = None) -> Results:
     """Compute displacement hazard.
 
     `source` is a job.ini, a calculation id, a calc_N.hdf5, or a folder or zip of exports; it is None when the
     slope file lists curves. `config` is the slope file's path, or a dictionary with the same keys.
     """
-    computed = sources.Request(source, config, method).run()
+    computed = request.Request(source, config, method).run()
     for warning in computed.record.warnings:
         logging.getLogger("oq_slope").warning(warning)
     return Results(computed)

@@ -14,10 +14,10 @@ from oq_slope.config.plan import make_plan
 from oq_slope.hazard.analysis import analyse
 from oq_slope.hazard.occurrence import Site
 from oq_slope.hazard.realizations import Realizations
-from oq_slope.hazard.ruptures import Motions, RuptureHazard
+from oq_slope.hazard.rupture_hazard import Motions, RuptureHazard
 from oq_slope.models.base import SETTINGS, evaluate, mean_period
 from oq_slope.models.catalogue import BUILT_IN
-from oq_slope.sources import Request
+from oq_slope.runner.request import Request
 from tests import support
 
 SITE = Site(0, 0.0, 0.0)

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from oq_slope.cli import catalogue, hazard, scenario, settlement
+from oq_slope.cli import models, scenario, settlement, study
 from oq_slope.common.cycle_collector import rarely_collected
 from oq_slope.errors import InputError
 from oq_slope.version import __version__
@@ -23,11 +23,11 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for command in (
-    hazard.run,
-    hazard.check,
-    hazard.init,
+    study.run,
+    study.check,
+    study.init,
     scenario.scenario,
-    catalogue.models,
+    models.models,
     settlement.settlement,
 ):
     app.command()(command)

@@ -37,7 +37,7 @@ def scenario(
     """Displacement and seismic coefficient for a given earthquake."""
     from oq_slope.common.trail import Record
     from oq_slope.models.catalogue import find_model
-    from oq_slope.scenarios import INPUTS, QUESTIONS, Case, read_cases, solve_case
+    from oq_slope.runner.scenarios import INPUTS, QUESTIONS, Case, read_cases, solve_case
 
     options = (ky, ts, sa, pga, pgv, mag, tm, rrup, threshold, allowable, epsilon)
     given = {name: value for name, value in zip((*INPUTS, *QUESTIONS), options, strict=True) if value is not None}

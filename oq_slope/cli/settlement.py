@@ -40,10 +40,10 @@ def settlement(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Liquefaction-induced settlement of a building, in a given earthquake."""
-    from oq_slope import settlement as procedure
     from oq_slope.common.formatting import aligned, rounded
     from oq_slope.common.trail import Record
-    from oq_slope.readers.soil import read_cpt, read_layers
+    from oq_slope.formats.soil_tables import read_cpt, read_layers
+    from oq_slope.models import building_settlement as procedure
 
     if [hl is not None or lbs is not None, bool(layers), bool(cpt)].count(True) != 1:
         raise InputError("give --hl and --lbs, or --layers, or --cpt.")

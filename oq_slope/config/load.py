@@ -14,15 +14,15 @@ from pydantic import ValidationError
 
 from oq_slope.common import limits
 from oq_slope.common.trail import Record
-from oq_slope.config.custom import Definitions
-from oq_slope.config.fields import Section
+from oq_slope.config.custom_models import Definitions
 from oq_slope.config.schema import DEFAULT_CORRELATION, DEFAULT_MODELS, SlopeEntry, SlopeFile
+from oq_slope.config.validators import Section
 from oq_slope.errors import InputError, located
+from oq_slope.formats.table import read_table
+from oq_slope.formats.text import read_text
 from oq_slope.models.base import SETTINGS, Model
 from oq_slope.models.catalogue import BUILT_IN, find_model
 from oq_slope.models.correlation import NAMES, Constant, Correlation, Tabulated, find_correlation
-from oq_slope.readers.table import read_table
-from oq_slope.readers.text import read_text
 
 ConfigSource = str | os.PathLike[str] | Mapping[str, Any]
 SectionT = TypeVar("SectionT", bound=Section)

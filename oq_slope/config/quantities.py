@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, PlainValidator
 
-from oq_slope.config.fields import Listing, NonNegative, Positive, Section, keys_of, known_keys, number_of
+from oq_slope.config.validators import Listing, NonNegative, Positive, Section, keys_of, known_keys, number_of
 from oq_slope.errors import suggest
 from oq_slope.hazard.study import Branches
 from oq_slope.models.base import MAG_MAX

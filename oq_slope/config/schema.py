@@ -6,8 +6,9 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, TypeAdapter, model_validator
 
 from oq_slope.common import limits
-from oq_slope.config.custom import Definitions
-from oq_slope.config.fields import (
+from oq_slope.config.custom_models import Definitions
+from oq_slope.config.quantities import Ky, Magnitudes, Ts
+from oq_slope.config.validators import (
     BySetting,
     Distinct,
     Listed,
@@ -21,7 +22,6 @@ from oq_slope.config.fields import (
     normalised,
     number_of,
 )
-from oq_slope.config.quantities import Ky, Magnitudes, Ts
 from oq_slope.hazard.study import Branches
 
 DEFAULT_MODELS = {

@@ -11,11 +11,11 @@ from scipy.special import ndtr
 from oq_slope.common.arrays import Array
 from oq_slope.common.trail import Record
 from oq_slope.errors import InputError
+from oq_slope.formats.text import read_bytes
+from oq_slope.hazard.curve_hazard import MissingPeriod, bracket
 from oq_slope.hazard.measure import LN_LEVELS, PGV, imt_name, parse_imt
 from oq_slope.hazard.occurrence import SiteHazard
 from oq_slope.hazard.site_response import SiteResponse, SoilHazard
-from oq_slope.hazard.tabulated import MissingPeriod, bracket
-from oq_slope.readers.text import read_bytes
 
 _KERNEL_LEVELS, _KERNEL_SIGMAS = 40, 4  # the rock levels on which the engine's kernel method integrates
 

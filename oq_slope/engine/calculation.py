@@ -15,8 +15,8 @@ from oq_slope.common.arrays import Array
 from oq_slope.engine import compat
 from oq_slope.engine.caches import forget_interpolations
 from oq_slope.errors import InputError
+from oq_slope.formats.oq_datastore import identity, sites_of
 from oq_slope.hazard.occurrence import Site
-from oq_slope.readers.datastore import identity, sites_of
 
 GRIDDED_POINTS = "point sources merged by ps_grid_spacing"
 

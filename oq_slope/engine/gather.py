@@ -15,7 +15,7 @@ from oq_slope.engine.ground_motion import BranchModel, Component, has_weight
 from oq_slope.engine.recurrence import dependent_contexts, mean_numbers, recurrence
 from oq_slope.hazard.dependence import Dependence, Recurrence
 from oq_slope.hazard.measure import PGV
-from oq_slope.hazard.ruptures import Motions, exceedance, node_probabilities
+from oq_slope.hazard.rupture_hazard import Motions, exceedance, node_probabilities
 
 _REPOOL_ROWS = 1_000_000
 _DEPENDENT_ROWS = 4_000  # whose probabilities at every node are held at once, unless one site has more

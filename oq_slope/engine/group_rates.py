@@ -13,8 +13,8 @@ from oq_slope.engine.calculation import Calculation
 from oq_slope.engine.logic_tree import LogicTree
 from oq_slope.engine.self_check import SelfCheck
 from oq_slope.errors import InputError
+from oq_slope.formats.curve_set import CurveSet
 from oq_slope.hazard.measure import PGV, parse_imt
-from oq_slope.readers.curves import CurveSet
 
 _CHUNK_ROWS = 5_000_000
 

@@ -18,7 +18,7 @@ from oq_slope.common.trail import Record
 from oq_slope.config.load import Config, ConfigSource
 from oq_slope.config.plan import Plan, make_plan
 from oq_slope.config.regions import settings_of
-from oq_slope.engine import compat, features, hook
+from oq_slope.engine import compat, features
 from oq_slope.engine.amplification import job_amplification
 from oq_slope.engine.caches import forget_interpolations
 from oq_slope.engine.calculation import calculation_path, sites_by_label
@@ -27,9 +27,10 @@ from oq_slope.engine.queue import check_queue
 from oq_slope.engine.site_model import site_ky
 from oq_slope.engine.support import Candidate, supported_needs
 from oq_slope.errors import InputError, located, suggest
+from oq_slope.formats.oq_datastore import sites_of
 from oq_slope.hazard.measure import imt_name
 from oq_slope.models.base import SETTINGS
-from oq_slope.readers.datastore import sites_of
+from oq_slope.plugin import hook
 
 HOOK = "slope.main"
 _TRIAL_MAGS = (7.0, 8.0, 5.0)

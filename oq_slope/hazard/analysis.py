@@ -7,15 +7,15 @@ from functools import cache, partial
 import numpy as np
 
 from oq_slope.common.arrays import Array, weighted_quantiles
-from oq_slope.hazard import deaggregation, tree
+from oq_slope.hazard import deaggregation, slope_tree
 from oq_slope.hazard.design import DISPLACEMENTS, LOWEST_RATE, SMALLEST_CM, classify, solve
 from oq_slope.hazard.ky_table import KyTable, tabulate_ky
 from oq_slope.hazard.measure import imt_name
 from oq_slope.hazard.occurrence import SiteHazard
 from oq_slope.hazard.pseudo import GroundMotionHazard
+from oq_slope.hazard.rows import Row, Tables, to_tables
 from oq_slope.hazard.slope_hazard import SiteTables, SlopeHazard
 from oq_slope.hazard.study import Branches, Slope, Study
-from oq_slope.hazard.tables import Row, Tables, to_tables
 from oq_slope.models.base import SETTINGS
 from oq_slope.models.coefficient import largest_root
 
@@ -43,7 +43,7 @@ def analyse(hazards: Sequence[SiteHazard], slopes: Mapping[int, Sequence[Slope]]
 
 def _slope_rows(analysis: SlopeHazard) -> Iterator[Row]:
     slope, study = analysis.slope, analysis.study
-    yield "properties", (slope.ky.mean, slope.ts.mean, slope.amplification, tree.count_branches(analysis))
+    yield "properties", (slope.ky.mean, slope.ts.mean, slope.amplification, slope_tree.count_branches(analysis))
     yield from _coefficient_rows(analysis)
     if min(slope.ky.values) <= 0:
         for period in study.return_periods:
@@ -108,7 +108,7 @@ def _curve_rows(analysis: SlopeHazard, stat: str, curves: Array) -> Iterator[Row
 def _quantile_rows(analysis: SlopeHazard, pseudo: Mapping[float, float]) -> Iterator[Row]:
     levels = analysis.study.quantiles
     stats = [f"quantile-{level:g}" for level in levels]
-    branches = tree.branch_curves(analysis)
+    branches = slope_tree.branch_curves(analysis)
     total = branches.rates.sum(axis=0)
     curves = np.zeros((len(levels), len(SETTINGS) + 1, len(analysis.displacements)))
     curves[:, :-1, _REQUESTED] = weighted_quantiles(branches.rates[:, _REQUESTED], branches.weights, levels)
@@ -176,7 +176,7 @@ def _motion_rows(motion: GroundMotionHazard) -> Iterator[Row]:
 
 def _sensitivity_rows(analysis: SlopeHazard) -> Iterator[Row]:
     periods = analysis.study.return_periods
-    for node, branch, rates in tree.conditional_curves(analysis):
+    for node, branch, rates in slope_tree.conditional_curves(analysis):
         for period in periods:
             yield (
                 "sensitivity",

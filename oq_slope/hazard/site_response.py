@@ -8,7 +8,7 @@ import numpy as np
 from oq_slope.common.arrays import Array
 from oq_slope.hazard.measure import LN_LEVELS, Measure
 from oq_slope.hazard.occurrence import Occurrence, SiteHazard
-from oq_slope.hazard.ruptures import node_probabilities
+from oq_slope.hazard.rupture_hazard import node_probabilities
 
 
 @dataclass(frozen=True)

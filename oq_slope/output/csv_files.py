@@ -9,8 +9,8 @@ from typing import Any
 import pandas as pd
 
 from oq_slope.common.formatting import quoted
-from oq_slope.computed import Computed
-from oq_slope.hazard.tables import KEY
+from oq_slope.hazard.rows import KEY
+from oq_slope.output.results import Computed
 from oq_slope.output.summary import answers
 
 _USERS_TEXT = {"slope", "source", "model", "node", "branch"}

@@ -8,11 +8,11 @@ from pathlib import Path
 import h5py
 import pandas as pd
 
-from oq_slope.computed import Computed
-from oq_slope.hazard.tables import COLUMNS, MAIN
+from oq_slope.hazard.rows import COLUMNS, MAIN
 from oq_slope.maps.overview import MapOverview
 from oq_slope.output import store
 from oq_slope.output.csv_files import provenance, write_csv, write_geojson
+from oq_slope.output.results import Computed
 from oq_slope.output.staging import staged
 
 Namer = Callable[[str], Path]  # from a file's plain name to its path

@@ -18,10 +18,10 @@ import numpy as np
 import pandas as pd
 
 from oq_slope.common.trail import Record
-from oq_slope.computed import Computed, MapInputs, RunInfo
 from oq_slope.errors import InputError
 from oq_slope.hazard.ky_table import KyTable
-from oq_slope.hazard.tables import COLUMNS, KEY, MAIN, to_tables
+from oq_slope.hazard.rows import COLUMNS, KEY, MAIN, to_tables
+from oq_slope.output.results import Computed, MapInputs, RunInfo
 
 FORMAT_VERSION = 2
 MAP_TABLE = "map_table.hdf5"

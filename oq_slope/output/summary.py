@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from oq_slope.common.formatting import aligned, rounded
-from oq_slope.computed import Computed
+from oq_slope.output.results import Computed
 
 CASE = ["slope", "site_id"]
 _MOST_ROWS = 20

@@ -71,7 +71,7 @@ def test_a_failed_step_leaves_the_hazard_and_says_how_to_redo_it(tmp_path, cli):
 
 
 def test_a_disaggregation_job_runs_the_step_once_from_an_inline_config(tmp_path, monkeypatch):
-    from oq_slope.engine import step
+    from oq_slope.plugin import step
 
     bins = {"mag_bin_width": 1, "distance_bin_width": 100, "coordinate_bin_width": 10, "num_epsilon_bins": 1}
     inline = repr({"config": {"slope": [DAM]}})
@@ -133,7 +133,7 @@ def test_check_says_what_would_be_computed(tmp_path, cli):
 def test_the_hook_is_cheap_and_also_loads_through_the_import_path():
     code = "import sys, openquake.calculators.postproc as p; assert p.slope.main; print(sorted(sys.modules))"
     modules = succeed(BIN / "python", "-c", code, env=os.environ | {"OQ_IMPORT_PATH": "oq_slope.engine.plugin"}).out
-    assert "oq_slope.engine.hook" in modules and "oq_slope.api" not in modules and "pydantic" not in modules
+    assert "oq_slope.plugin.hook" in modules and "oq_slope.api" not in modules and "pydantic" not in modules
 
 
 def test_a_broken_plugin_does_not_stop_the_engine():

@@ -9,7 +9,7 @@ import pandas as pd
 import oq_slope
 from oq_slope import get_model, settlement
 from oq_slope.models.rigid import flexible_response
-from oq_slope.scenarios import solve_case
+from oq_slope.runner.scenarios import solve_case
 from tests.support import DATA
 from tests.verification.check import within, within_percent
 

@@ -8,8 +8,8 @@ import numpy as np
 from oq_slope.common.arrays import Array
 from oq_slope.common.trail import Record
 from oq_slope.errors import InputError
+from oq_slope.formats.oq_disaggregation import Bin, Rung
 from oq_slope.hazard.curve import Curve
-from oq_slope.readers.disaggregation import Bin, Rung
 
 _POOR_CLOSURE = 0.1
 _ABSURD_CLOSURE = 8.0

@@ -14,14 +14,14 @@ import numpy as np
 from oq_slope.common import limits
 from oq_slope.common.trail import Record
 from oq_slope.errors import InputError
+from oq_slope.formats.curve_set import CurveSet, is_export_header, parse_curves
+from oq_slope.formats.oq_comment import Metadata
+from oq_slope.formats.oq_disaggregation import Rung, is_disaggregation_header, parse_disaggregation, single_measure
+from oq_slope.formats.published import ASK_FOR_BINS, Disaggregation, Published
+from oq_slope.formats.table import peek_header
+from oq_slope.formats.text import decode, read_bytes
 from oq_slope.hazard.measure import parse_imt
 from oq_slope.hazard.occurrence import Site
-from oq_slope.readers.curves import CurveSet, is_export_header, parse_curves
-from oq_slope.readers.disaggregation import Rung, is_disaggregation_header, parse_disaggregation, single_measure
-from oq_slope.readers.metadata import Metadata
-from oq_slope.readers.published import ASK_FOR_BINS, Disaggregation, Published
-from oq_slope.readers.table import peek_header
-from oq_slope.readers.text import decode, read_bytes
 
 _START = 400_000  # bytes that hold any export's comment and header
 _EXPORT_NAME = re.compile(r"hazard_curve|(^|_)(mag|trt)(_|-)", re.IGNORECASE)

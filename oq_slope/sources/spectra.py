@@ -10,10 +10,10 @@ from oq_slope.config.plan import Plan
 from oq_slope.errors import InputError, located
 from oq_slope.hazard.analysis import Analysed, analyse
 from oq_slope.hazard.curve import Curve
+from oq_slope.hazard.curve_hazard import MissingPeriod, Spectrum, TabulatedHazard, at_period
 from oq_slope.hazard.measure import PGV, imt_name
 from oq_slope.hazard.occurrence import Site, SiteHazard
 from oq_slope.hazard.plausibility import pgv_ratio_limits
-from oq_slope.hazard.tabulated import MissingPeriod, Spectrum, TabulatedHazard, at_period
 
 _SITES_PER_ANALYSIS = 200
 _DESIGN_RATE = 1e-3

@@ -12,22 +12,22 @@ import numpy as np
 
 from oq_slope.common.arrays import Array
 from oq_slope.common.trail import Record
-from oq_slope.computed import Computed, MapInputs, RunInfo
 from oq_slope.config.load import Config
 from oq_slope.config.plan import Plan, make_plan
 from oq_slope.config.regions import settings_of
 from oq_slope.errors import InputError, located, suggest
-from oq_slope.findings import review_plan, review_results
+from oq_slope.formats.oq_datastore import read_datastore
+from oq_slope.formats.published import Published
 from oq_slope.hazard.analysis import Analysed
 from oq_slope.hazard.ky_table import KyTable
 from oq_slope.hazard.occurrence import SiteHazard
+from oq_slope.hazard.rows import join_tables
 from oq_slope.hazard.study import threshold_cm
-from oq_slope.hazard.tables import join_tables
-from oq_slope.methods import curves, disaggregation
-from oq_slope.methods.tabulated import analyse_all
 from oq_slope.models.base import SETTINGS, describe_motion, describe_ranges
-from oq_slope.readers.datastore import read_datastore
-from oq_slope.readers.published import Published
+from oq_slope.output.results import Computed, MapInputs, RunInfo
+from oq_slope.runner.review import review_plan, review_results
+from oq_slope.sources import curves, disaggregation
+from oq_slope.sources.spectra import analyse_all
 from oq_slope.version import __version__
 
 if TYPE_CHECKING:
@@ -90,7 +90,7 @@ def prepare_calculation(calculation: "Calculation", config: Config, method: str 
     from oq_slope.engine.amplification import job_amplification
     from oq_slope.engine.depths import seismicity
     from oq_slope.engine.group_rates import setting_curves
-    from oq_slope.engine.ruptures import integrate_ruptures
+    from oq_slope.engine.integration import integrate_ruptures
     from oq_slope.engine.site_model import site_ky
 
     check_method(method)

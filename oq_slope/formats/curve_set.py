@@ -11,10 +11,10 @@ from oq_slope.common import limits
 from oq_slope.common.arrays import Array
 from oq_slope.common.trail import Record
 from oq_slope.errors import InputError
+from oq_slope.formats.oq_comment import Metadata
+from oq_slope.formats.table import Table, is_number, parse_table, parse_two_columns, peek_header
 from oq_slope.hazard.curve import Curve
 from oq_slope.hazard.occurrence import Site
-from oq_slope.readers.metadata import Metadata
-from oq_slope.readers.table import Table, is_number, parse_table, parse_two_columns, peek_header
 
 _SATURATED = 1 - 1e-5  # nearer to 1, an exported probability has too few digits to give its rate
 _ROUNDING = 1e-3  # a rise up to this is rounding, not a fault

@@ -7,18 +7,18 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
-from oq_slope import pipeline
 from oq_slope.common.trail import Record
-from oq_slope.computed import Computed
+from oq_slope.config.job_lines import ZIP_ADVICE
 from oq_slope.config.load import Config, ConfigSource, load_config
 from oq_slope.engine.installed import engine_installed, require_engine
 from oq_slope.errors import InputError
-from oq_slope.findings import review_plan
-from oq_slope.job_lines import ZIP_ADVICE
+from oq_slope.formats.exports import read_exports
+from oq_slope.formats.oq_datastore import identity, job_parameters, open_datastore, read_datastore
 from oq_slope.output import store
-from oq_slope.pipeline import Prepared
-from oq_slope.readers.datastore import identity, job_parameters, open_datastore, read_datastore
-from oq_slope.readers.exports import read_exports
+from oq_slope.output.results import Computed
+from oq_slope.runner import pipeline
+from oq_slope.runner.pipeline import Prepared
+from oq_slope.runner.review import review_plan
 
 log = logging.getLogger("oq_slope")
 

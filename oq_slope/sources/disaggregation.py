@@ -11,14 +11,14 @@ from oq_slope.config.load import Config
 from oq_slope.config.plan import Plan, make_plan
 from oq_slope.config.regions import settings_of
 from oq_slope.errors import InputError
+from oq_slope.formats.oq_disaggregation import Bin, Rung
+from oq_slope.formats.published import ASK_FOR_BINS, Disaggregation, Published
 from oq_slope.hazard.curve import BinnedCurve, Curve
+from oq_slope.hazard.curve_hazard import TabulatedHazard
 from oq_slope.hazard.measure import PGV, imt_name, parse_imt
-from oq_slope.hazard.tabulated import TabulatedHazard
-from oq_slope.methods.ladder import binned_curve
-from oq_slope.methods.tabulated import check_tabulated, site_hazard
 from oq_slope.models.base import SETTINGS
-from oq_slope.readers.disaggregation import Bin, Rung
-from oq_slope.readers.published import ASK_FOR_BINS, Disaggregation, Published
+from oq_slope.sources.ladder import binned_curve
+from oq_slope.sources.spectra import check_tabulated, site_hazard
 
 _WIDE_NEAR_BIN_KM = 8.0
 _WIDE_MAG_BIN = 0.5

@@ -9,9 +9,9 @@ from typing import Any
 from oq_slope.common.arrays import checked
 from oq_slope.common.trail import Record
 from oq_slope.errors import InputError
+from oq_slope.formats.table import read_table
 from oq_slope.models.base import Model, complete_inputs
 from oq_slope.models.coefficient import scenario_coefficient
-from oq_slope.readers.table import read_table
 
 INPUTS = ("ky", "ts", "sa", "pga", "pgv", "mag", "tm", "rrup")
 QUESTIONS = ("threshold", "allowable", "epsilon")

@@ -34,7 +34,7 @@ def main(dstore: Any, **arguments: Any) -> None:
         return  # the classical part of the job: the engine calls again at the end
     try:
         with rarely_collected():
-            from oq_slope.engine.step import run_step
+            from oq_slope.plugin.step import run_step
 
             run_step(dstore, arguments)
     except Exception as error:
@@ -60,6 +60,6 @@ def _redo_command(dstore: Any, arguments: dict[str, Any]) -> str:
 
 
 def _export(key: tuple[str, str], dstore: Any) -> list[str]:
-    from oq_slope.engine.step import export_stored
+    from oq_slope.plugin.step import export_stored
 
     return export_stored(key[0], dstore)

@@ -6,14 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from oq_slope.common.trail import Record
+from oq_slope.config.job_lines import ZIP_ADVICE
 from oq_slope.config.load import load_config
 from oq_slope.engine.calculation import Calculation
 from oq_slope.engine.job import step_arguments
 from oq_slope.errors import InputError
-from oq_slope.job_lines import ZIP_ADVICE
 from oq_slope.output import store
 from oq_slope.output.summary import summary_lines
-from oq_slope.pipeline import compute, prepare_calculation
+from oq_slope.runner.pipeline import compute, prepare_calculation
 
 
 def run_step(dstore: Any, arguments: Mapping[str, Any]) -> None:

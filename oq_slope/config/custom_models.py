@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter, model_validator
 
-from oq_slope.config.fields import NonNegative, Number, Positive, Rho, Section, Setting, known_keys
+from oq_slope.config.validators import NonNegative, Number, Positive, Rho, Section, Setting, known_keys
 from oq_slope.errors import InputError, located
 from oq_slope.models.base import Model
 from oq_slope.models.bray_form import TERMS, Branch, Polynomial, ZeroProbability, bray_model

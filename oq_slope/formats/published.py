@@ -3,9 +3,9 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
+from oq_slope.formats.curve_set import CurveSet
+from oq_slope.formats.oq_disaggregation import Rung
 from oq_slope.hazard.occurrence import Site
-from oq_slope.readers.curves import CurveSet
-from oq_slope.readers.disaggregation import Rung
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from oq_slope.common import limits
 from oq_slope.common.arrays import Array
 from oq_slope.common.trail import Record
 from oq_slope.errors import InputError
-from oq_slope.readers.text import read_text
+from oq_slope.formats.text import read_text
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _HEADER_WITHIN = 100  # lines

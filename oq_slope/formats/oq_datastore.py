@@ -14,11 +14,11 @@ import numpy as np
 from oq_slope.common.arrays import Array
 from oq_slope.common.trail import Record
 from oq_slope.errors import InputError
+from oq_slope.formats.curve_set import CurveSet, to_rates
+from oq_slope.formats.oq_disaggregation import Bin, Rung
+from oq_slope.formats.published import ASK_FOR_BINS, Disaggregation, Published
 from oq_slope.hazard.measure import parse_imt
 from oq_slope.hazard.occurrence import Site
-from oq_slope.readers.curves import CurveSet, to_rates
-from oq_slope.readers.disaggregation import Bin, Rung
-from oq_slope.readers.published import ASK_FOR_BINS, Disaggregation, Published
 
 _PGV_IN_OTHER_UNITS = r"(MorikawaFujiwara2013|NBCC2015_AA13|NGAEastAUS23|SabettaPugliese1996|Atkinson2008prime)\w*"
 

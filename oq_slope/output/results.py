@@ -5,7 +5,7 @@ from typing import Any
 
 from oq_slope.common.trail import Record
 from oq_slope.hazard.ky_table import KyTable
-from oq_slope.hazard.tables import Tables
+from oq_slope.hazard.rows import Tables
 
 
 @dataclass(frozen=True)

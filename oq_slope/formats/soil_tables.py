@@ -5,7 +5,7 @@ from typing import Any
 
 from oq_slope.common.trail import Record
 from oq_slope.errors import InputError
-from oq_slope.readers.table import read_table
+from oq_slope.formats.table import read_table
 
 _LAYER_COLUMNS = {"top": "top_m", "bottom": "bottom_m", "fs": "fs", "shear_strain": "shear_strain_percent"}
 _TO_KPA = {"kpa": 1, "mpa": 1000}

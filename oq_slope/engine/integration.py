@@ -29,7 +29,7 @@ from oq_slope.hazard.analysis import Analysed, analyse
 from oq_slope.hazard.measure import PGV, imt_name
 from oq_slope.hazard.occurrence import Site, SiteHazard
 from oq_slope.hazard.realizations import Realizations
-from oq_slope.hazard.ruptures import Motions, RuptureHazard
+from oq_slope.hazard.rupture_hazard import Motions, RuptureHazard
 
 log = logging.getLogger("oq_slope")
 

@@ -7,7 +7,7 @@ from oq_slope.common.trail import Record
 from oq_slope.config.plan import Plan
 from oq_slope.hazard.design import LARGEST_CM
 from oq_slope.hazard.measure import imt_name
-from oq_slope.hazard.tables import Tables
+from oq_slope.hazard.rows import Tables
 from oq_slope.models.base import describe_range, usage_cautions
 
 OUTSIDE_LIMIT = 0.2

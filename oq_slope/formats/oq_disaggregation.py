@@ -10,9 +10,9 @@ from oq_slope.common import limits
 from oq_slope.common.arrays import Array, group_ids
 from oq_slope.common.trail import Record
 from oq_slope.errors import InputError
-from oq_slope.readers.curves import to_rates
-from oq_slope.readers.metadata import Metadata
-from oq_slope.readers.table import Table, parse_table
+from oq_slope.formats.curve_set import to_rates
+from oq_slope.formats.oq_comment import Metadata
+from oq_slope.formats.table import Table, parse_table
 
 Bin = tuple[str, float, float]  # tectonic region type ("" if not given), magnitude, distance (-1 if not given)
 

@@ -9,15 +9,15 @@ from oq_slope.common.trail import Record
 from oq_slope.config.load import Config
 from oq_slope.config.plan import Plan, SiteKy, make_plan
 from oq_slope.errors import InputError, located
+from oq_slope.formats.curve_set import CurveSet, parse_curves
+from oq_slope.formats.text import read_text
 from oq_slope.hazard.curve import BinnedCurve, Curve, add_curves
+from oq_slope.hazard.curve_hazard import TabulatedHazard
 from oq_slope.hazard.measure import imt_name, parse_imt
 from oq_slope.hazard.occurrence import Site
 from oq_slope.hazard.study import Branches
-from oq_slope.hazard.tabulated import TabulatedHazard
-from oq_slope.methods.tabulated import check_tabulated, site_hazard
 from oq_slope.models.base import SETTINGS
-from oq_slope.readers.curves import CurveSet, parse_curves
-from oq_slope.readers.text import read_text
+from oq_slope.sources.spectra import check_tabulated, site_hazard
 
 CurveSets = Mapping[str, Mapping[float, Sequence[CurveSet]]]  # by setting and period: files that add up
 

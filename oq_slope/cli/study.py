@@ -11,7 +11,7 @@ from oq_slope.cli.printing import remark
 from oq_slope.errors import InputError
 
 if TYPE_CHECKING:
-    from oq_slope.pipeline import Prepared
+    from oq_slope.runner.pipeline import Prepared
 
 
 class Method(StrEnum):
@@ -52,13 +52,13 @@ def run(
     no_report: Annotated[bool, typer.Option("--no-report", help="Leave out report.html and the figures.")] = False,
 ) -> None:
     """Compute displacement hazard, and write its tables, maps and report."""
-    from oq_slope import sources
     from oq_slope.output.deliver import write_all
     from oq_slope.output.staging import check_writable
     from oq_slope.output.summary import summary_lines
+    from oq_slope.runner import request
 
     check_writable(output)
-    computed = sources.Request(source, config, method and method.value).run(earlier_folder=output)
+    computed = request.Request(source, config, method and method.value).run(earlier_folder=output)
     delivered = write_all(computed, output, report=not no_report)
     remark("Note", computed.record.notes)
     remark("Warning", computed.record.warnings + (delivered.maps.warnings if delivered.maps else []))
@@ -73,10 +73,11 @@ def run(
 
 def check(source: Source = None, config: SlopeFile = None, method: MethodChoice = None) -> None:
     """Validate the inputs, say what would be computed, and print the lines that a job needs."""
-    from oq_slope import job_lines, sources
+    from oq_slope.config import job_lines
+    from oq_slope.runner import request
 
-    request = sources.Request(source, config, method and method.value)
-    prepared, checked, record = request.check(), request.config, request.record
+    asked = request.Request(source, config, method and method.value)
+    prepared, checked, record = asked.check(), asked.config, asked.record
     remark("Note", record.notes)
     remark("Warning", record.warnings)
     print(f"{checked.name} is valid.")

@@ -1,0 +1,1 @@
+"""The engine calling us: the step inside a job, and its exporters."""

@@ -1,0 +1,1 @@
+"""From a slope file and a source of hazard to results."""
