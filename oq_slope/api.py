@@ -22,8 +22,8 @@ class Results:
         self.deagg: pd.DataFrame = computed.tables["deagg"]
         self.coefficients: pd.DataFrame = computed.tables["coefficients"]
         self.method: str = computed.info.method
-        self.notes: list[str] = computed.record.notes
-        self.warnings: list[str] = computed.record.warnings
+        self.notes: list[str] = computed.trail.notes
+        self.warnings: list[str] = computed.trail.warnings
 
     def write(self, folder: str | os.PathLike[str], *, report: bool = True) -> list[Path]:
         """Write the tables, any maps and the report, all or none. Returns the files' paths."""
@@ -37,6 +37,6 @@ def run(source: request.Source = None, config: ConfigSource | None = None, *, me
     slope file lists curves. `config` is the slope file's path, or a dictionary with the same keys.
     """
     computed = request.Request(source, config, method).run()
-    for warning in computed.record.warnings:
+    for warning in computed.trail.warnings:
         logging.getLogger("oq_slope").warning(warning)
     return Results(computed)

@@ -61,7 +61,7 @@ def test_stored_results_come_back_whole(results, tmp_path):
         file["slope_report"].attrs["format_version"] = 2
         with pytest.raises(InputError, match="from a newer oq-slope"):
             store.load(file)
-    assert (loaded.info, loaded.record) == (results._computed.info, results._computed.record)
+    assert (loaded.info, loaded.trail) == (results._computed.info, results._computed.trail)
     for name, table in results._computed.tables.items():
         assert loaded.tables[name].to_csv() == table.to_csv()
 

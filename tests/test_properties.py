@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import oq_slope
 from oq_slope import InputError
-from oq_slope.common.trail import Record
+from oq_slope.common.trail import Trail
 from oq_slope.config.load import load_config
 from oq_slope.config.plan import make_plan
 from oq_slope.hazard.analysis import analyse
@@ -36,8 +36,8 @@ def ruptures(seed, count=12, scale=1.0):
 
 def tables(seed, name, ky=0.1, ts=0.3, scale=1.0, truncation=3.0, **keys):
     slope = {"name": "slope", "ky": ky, "ts": ts}
-    config = load_config({"slope": [slope], "models": {"crustal": name}, "deaggregation": False} | keys, Record())
-    plan = make_plan(config, [SITE], SETTINGS, Record())
+    config = load_config({"slope": [slope], "models": {"crustal": name}, "deaggregation": False} | keys, Trail())
+    plan = make_plan(config, [SITE], SETTINGS, Trail())
     motions = {key: ruptures(seed + SETTINGS.index(key[0]), scale=scale).pooled(True) for key in plan.needs}
     hazard = RuptureHazard(SITE, SETTINGS, Realizations.mean_only(), motions, truncation)
     return analyse([hazard], plan.slopes, plan.study).tables

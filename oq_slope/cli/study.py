@@ -60,8 +60,8 @@ def run(
     check_writable(output)
     computed = request.Request(source, config, method and method.value).run(earlier_folder=output)
     delivered = write_all(computed, output, report=not no_report)
-    remark("Note", computed.record.notes)
-    remark("Warning", computed.record.warnings + (delivered.maps.warnings if delivered.maps else []))
+    remark("Note", computed.trail.notes)
+    remark("Warning", computed.trail.warnings + (delivered.maps.warnings if delivered.maps else []))
     print(f"Wrote {len(delivered.paths)} files to {output}" + ("" if no_report else ". Start with report.html."))
     if delivered.maps:
         print(
@@ -77,9 +77,9 @@ def check(source: Source = None, config: SlopeFile = None, method: MethodChoice 
     from oq_slope.runner import request
 
     asked = request.Request(source, config, method and method.value)
-    prepared, checked, record = asked.check(), asked.config, asked.record
-    remark("Note", record.notes)
-    remark("Warning", record.warnings)
+    prepared, checked, trail = asked.check(), asked.config, asked.trail
+    remark("Note", trail.notes)
+    remark("Warning", trail.warnings)
     print(f"{checked.name} is valid.")
     if prepared:
         _describe(prepared)

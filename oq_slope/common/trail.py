@@ -7,7 +7,7 @@ from typing import Any
 
 
 @dataclass
-class Record:
+class Trail:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     checksums: dict[str, str] = field(default_factory=dict)  # by input file

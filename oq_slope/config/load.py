@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from oq_slope.common import limits
-from oq_slope.common.trail import Record
+from oq_slope.common.trail import Trail
 from oq_slope.config.custom_models import Definitions
 from oq_slope.config.schema import DEFAULT_CORRELATION, DEFAULT_MODELS, SlopeEntry, SlopeFile
 from oq_slope.config.validators import Section
@@ -61,23 +61,23 @@ class Config:
         return named[0] if len(named) == 1 else None
 
 
-def load_config(source: ConfigSource, record: Record, folder: Path = Path()) -> Config:
+def load_config(source: ConfigSource, trail: Trail, folder: Path = Path()) -> Config:
     """From a path, or from a dictionary whose paths are relative to `folder`."""
     if isinstance(source, Mapping):
         name, file = "the slope configuration", None
         text = json.dumps(dict(source), indent=1, ensure_ascii=False, default=_plain)
         table = json.loads(text)
-        record.add_input(folder / "configuration", text.encode())
+        trail.add_input(folder / "configuration", text.encode())
     else:
         path = folder / source
-        name, folder, text = str(path), path.parent, read_text(path, record, limits.SLOPE_FILE_BYTES)
+        name, folder, text = str(path), path.parent, read_text(path, trail, limits.SLOPE_FILE_BYTES)
         file, table = path.absolute(), _parse_toml(text, name)
     keys = _validate(SlopeFile, table, name)
     slopes = (
         *keys.slope,
-        *(_table_slopes(_beside(folder, keys.slopes_csv), record) if keys.slopes_csv else ()),
+        *(_table_slopes(_beside(folder, keys.slopes_csv), trail) if keys.slopes_csv else ()),
     )
-    files = {name: keys} | _model_files([_beside(folder, relative) for relative in keys.model_files], record)
+    files = {name: keys} | _model_files([_beside(folder, relative) for relative in keys.model_files], trail)
     custom_models, custom_correlations = _build_definitions(files)
     with located(name):
         models = {setting: _models(keys, setting, custom_models) for setting in SETTINGS}
@@ -86,10 +86,10 @@ def load_config(source: ConfigSource, record: Record, folder: Path = Path()) -> 
     return Config(name, file, folder.absolute(), text, keys, slopes, models, correlations)
 
 
-def load_custom_models(path: Path, record: Record) -> tuple[Model, ...]:
+def load_custom_models(path: Path, trail: Trail) -> tuple[Model, ...]:
     """The models that a slope file or a model file defines."""
-    keys = _validate(SlopeFile, _parse_toml(read_text(path, record, limits.SLOPE_FILE_BYTES), str(path)), str(path))
-    others = _model_files([_beside(path.parent, relative) for relative in keys.model_files], record)
+    keys = _validate(SlopeFile, _parse_toml(read_text(path, trail, limits.SLOPE_FILE_BYTES), str(path)), str(path))
+    others = _model_files([_beside(path.parent, relative) for relative in keys.model_files], trail)
     return _build_definitions({str(path): keys} | others)[0]
 
 
@@ -152,8 +152,8 @@ def _describe(problem: Mapping[str, Any]) -> str:
     return f"{key}: {text}" if key else text
 
 
-def _table_slopes(path: Path, record: Record) -> Iterator[SlopeEntry]:
-    table = read_table(path, record, header_has=("name", "ky", "ts"))
+def _table_slopes(path: Path, trail: Trail) -> Iterator[SlopeEntry]:
+    table = read_table(path, trail, header_has=("name", "ky", "ts"))
     table.require("name", "ky", "ts")
     limits.enforce(len(table), limits.SLOPES, f"slopes in {path}", "Use a [map] or split the table.")
     columns: dict[str, list[Any]] = {"name": table.text("name")}
@@ -167,14 +167,14 @@ def _table_slopes(path: Path, record: Record) -> Iterator[SlopeEntry]:
         columns["site"] = table.text("site")
     else:
         raise InputError(f"{path}: the slopes have no place. Add the columns lon and lat, or site.")
-    table.warn_unused({*columns, "lon", "lat"}, record)
+    table.warn_unused({*columns, "lon", "lat"}, trail)
     for row, line in enumerate(table.lines):
         entry = {name: values[row] for name, values in columns.items() if values[row] is not None}
         yield _validate(SlopeEntry, entry, f"{path}, line {line}")
 
 
-def _model_files(paths: list[Path], record: Record) -> dict[str, Any]:
-    texts = {str(path): read_text(path, record, limits.SLOPE_FILE_BYTES) for path in paths}
+def _model_files(paths: list[Path], trail: Trail) -> dict[str, Any]:
+    texts = {str(path): read_text(path, trail, limits.SLOPE_FILE_BYTES) for path in paths}
     return {name: _validate(Definitions, _parse_toml(text, name), name) for name, text in texts.items()}
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from oq_slope.common.arrays import Array
 from oq_slope.common.geography import nearest
-from oq_slope.common.trail import Record
+from oq_slope.common.trail import Trail
 from oq_slope.config.load import Config
 from oq_slope.config.schema import DEFAULT_QUANTILES, SlopeEntry
 from oq_slope.errors import InputError, located, suggest
@@ -81,7 +81,7 @@ def make_plan(
     config: Config,
     sites: Sequence[Site],
     settings: Sequence[str],
-    record: Record,
+    trail: Trail,
     *,
     has_tree: bool = False,
     site_ky: SiteKy | None = None,
@@ -90,7 +90,7 @@ def make_plan(
     keys = config.keys
     slopes = defaultdict(list)
     with located(config.name):
-        for entry, indices in zip(config.slopes, _locate(config, sites, record), strict=True):
+        for entry, indices in zip(config.slopes, _locate(config, sites, trail), strict=True):
             if isinstance(entry.ky, Branches):
                 all_ky = [entry.ky] * len(indices)
             elif site_ky:
@@ -104,7 +104,7 @@ def make_plan(
     few = 0 < len(slopes) <= FEW_SITES
     quantiles = keys.quantiles if keys.quantiles is not None else DEFAULT_QUANTILES if few and has_tree else ()
     if quantiles and not has_tree:
-        record.warn("The quantiles cover ky, Ts and the displacement models only: the ground-motion hazard is a mean.")
+        trail.warn("The quantiles cover ky, Ts and the displacement models only: the ground-motion hazard is a mean.")
     request = None
     if keys.map:
         open_slope = Slope("map", Branches.single(np.nan), keys.map.ts, keys.map.amplification, keys.map.tm)
@@ -128,7 +128,7 @@ def make_plan(
     return plan
 
 
-def _locate(config: Config, sites: Sequence[Site], record: Record) -> list[list[int]]:
+def _locate(config: Config, sites: Sequence[Site], trail: Trail) -> list[list[int]]:
     """For each slope, the indices of its sites."""
     lon, lat = np.array([(site.lon, site.lat) for site in sites]).T
     placed = [entry for entry in config.slopes if isinstance(entry.site, tuple)]
@@ -144,7 +144,7 @@ def _locate(config: Config, sites: Sequence[Site], record: Record) -> list[list[
                 "max_site_distance_km."
             )
         if distances[worst] > 0.1:
-            record.warn(f"Each slope takes the hazard of the nearest site. At the farthest, {gap}.")
+            trail.warn(f"Each slope takes the hazard of the nearest site. At the farthest, {gap}.")
         by_place = {entry.name: index for entry, index in zip(placed, indices.tolist(), strict=True)}
     by_name = {site.name.lower(): index for index, site in enumerate(sites) if site.name}
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-from oq_slope.common.trail import Record
+from oq_slope.common.trail import Trail
 from oq_slope.config.load import Config
 from oq_slope.errors import InputError
 from oq_slope.models.base import SETTINGS
@@ -55,7 +55,7 @@ def _suggested_line(region: str, seismicity: Callable[[str], Seismicity | None] 
 def settings_of(
     regions: Iterable[str],
     config: Config,
-    record: Record,
+    trail: Trail,
     seismicity: Callable[[str], Seismicity | None] | None = None,
 ) -> dict[str, str]:
     """`seismicity` is asked only about a region whose name does not tell its setting."""
@@ -66,7 +66,7 @@ def settings_of(
         if setting is None:
             unknown.append(region)
         elif setting == "stable":
-            record.warn(f'"{region}" has no displacement model of its own: the crustal models stand in.')
+            trail.warn(f'"{region}" has no displacement model of its own: the crustal models stand in.')
             settings[region] = "crustal"
         else:
             settings[region] = setting
@@ -78,6 +78,6 @@ def settings_of(
             f"than one setting. Add:\n    [settings]{lines}"
         )
     for name in chosen:
-        record.warn(f'{config.name}: [settings] names "{name}", which is not a tectonic region type of this hazard.')
-    record.note("Settings: " + "; ".join(f"{region} is {setting}" for region, setting in settings.items()) + ".")
+        trail.warn(f'{config.name}: [settings] names "{name}", which is not a tectonic region type of this hazard.')
+    trail.note("Settings: " + "; ".join(f"{region} is {setting}" for region, setting in settings.items()) + ".")
     return settings

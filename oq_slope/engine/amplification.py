@@ -9,7 +9,7 @@ from openquake.hazardlib.site_amplification import AmplFunction, Amplifier
 from scipy.special import ndtr
 
 from oq_slope.common.arrays import Array
-from oq_slope.common.trail import Record
+from oq_slope.common.trail import Trail
 from oq_slope.errors import InputError
 from oq_slope.formats.text import read_bytes
 from oq_slope.hazard.curve_hazard import MissingPeriod, bracket
@@ -21,19 +21,19 @@ _KERNEL_LEVELS, _KERNEL_SIGMAS = 40, 4  # the rock levels on which the engine's 
 
 
 class Amplification:
-    def __init__(self, job: Any, sites: Array, record: Record) -> None:
-        self.job, self.sites, self.record = job, sites, record
+    def __init__(self, job: Any, sites: Array, trail: Trail) -> None:
+        self.job, self.sites, self.trail = job, sites, trail
         self.path, self.is_kernel = Path(job.inputs["amplification"]), job.amplification_method == "kernel"
         if not self.path.is_file():
             raise InputError(
                 f"the job amplifies its hazard with {self.path}, which is gone, and the calculation holds no copy. "
                 "Put the file back, or run the job again."
             )
-        record.add_input(self.path, read_bytes(self.path))
+        trail.add_input(self.path, read_bytes(self.path))
         self.table = AmplFunction.read_df(str(self.path))
         self.columns = {period: name for name in self.table if (period := parse_imt(name)) not in (None, PGV)}
         self.functions = {code: self._function(rows) for code, rows in self.table.groupby("ampcode")}
-        record.note(f"Each rupture's motion on rock is amplified as {self.path.name} says, with its scatter.")
+        trail.note(f"Each rupture's motion on rock is amplified as {self.path.name} says, with its scatter.")
 
     def _function(self, rows: Any) -> Any:
         """One code's rows, by rising level."""
@@ -46,7 +46,7 @@ class Amplification:
                     "Keep one from_mag and from_rrup, or set amplification_method = kernel."
                 )
             if len(rows.drop(columns=["from_mag", "from_rrup"]).drop_duplicates()) > len(first):
-                self.record.warn(
+                self.trail.warn(
                     f"{self.path.name} depends on magnitude and distance, but the engine uses only its lowest from_mag "
                     "and from_rrup for every rupture. So do these results."
                 )
@@ -80,9 +80,7 @@ class Amplification:
                 "without PGV."
             )
         try:
-            return bracket(
-                self.columns, period, self.record, f"The amplification of {imt_name(period)} is interpolated"
-            )
+            return bracket(self.columns, period, self.trail, f"The amplification of {imt_name(period)} is interpolated")
         except MissingPeriod:
             raise InputError(
                 f"{self.path} amplifies {', '.join(list(self.columns.values())[:20])}, but the slopes need "
@@ -119,5 +117,5 @@ class Amplification:
         return soil
 
 
-def job_amplification(job: Any, sites: Array, record: Record) -> Amplification | None:
-    return Amplification(job, sites, record) if "amplification" in job.inputs else None
+def job_amplification(job: Any, sites: Array, trail: Trail) -> Amplification | None:
+    return Amplification(job, sites, trail) if "amplification" in job.inputs else None

@@ -10,7 +10,7 @@ from openquake.hazardlib.calc.filters import SourceFilter
 from openquake.hazardlib.gsim_lt import GsimLogicTree
 from openquake.hazardlib.site import site_param_dt
 
-from oq_slope.common.trail import Record
+from oq_slope.common.trail import Trail
 from oq_slope.errors import InputError
 
 TESTED = ((3, 23), (3, 25), (3, 26))
@@ -23,12 +23,12 @@ def release(version: str) -> tuple[int, ...]:
     return tuple(int(part) for part in version.split(".")[:2])
 
 
-def check_version(record: Record) -> None:
+def check_version(trail: Trail) -> None:
     tested = ", ".join(f"{major}.{minor}" for major, minor in TESTED)
     if release(ENGINE_VERSION) < TESTED[0]:
         raise InputError(f"OpenQuake engine {ENGINE_VERSION} is too old. Use {tested}, or give its CSV exports.")
     if release(ENGINE_VERSION) not in TESTED:
-        record.warn(f"OpenQuake engine {ENGINE_VERSION} is untested (tested: {tested}). Look at the self-check.")
+        trail.warn(f"OpenQuake engine {ENGINE_VERSION} is untested (tested: {tested}). Look at the self-check.")
 
 
 def read_groups(dstore: Any, full_lt: Any) -> list[tuple[Any, Any]]:

@@ -6,7 +6,7 @@ What is in none of the lists comes from a newer engine, and earns a warning. A t
 from collections.abc import Iterable
 from typing import Any
 
-from oq_slope.common.trail import Record
+from oq_slope.common.trail import Trail
 from oq_slope.errors import InputError
 
 MODES = ("classical", "disaggregation")
@@ -92,7 +92,7 @@ def is_sorted(name: str) -> bool:
     return name in HANDLED or name in NO_EFFECT or name in REFUSED or name.endswith(_RISK_FILES)
 
 
-def check_job(job: Any, name: str, record: Record) -> None:
+def check_job(job: Any, name: str, trail: Trail) -> None:
     # The engine renames a classical job that names fragility functions.
     renamed = job.calculation_mode == "classical_damage" and "source_model_logic_tree" in job.inputs
     if job.calculation_mode not in MODES and not renamed:
@@ -105,13 +105,13 @@ def check_job(job: Any, name: str, record: Record) -> None:
                 f"{name}: the job uses {REFUSED[key]}, which oq-slope cannot integrate. Run the job without it, or "
                 "export its hazard curves and list them as [[curve]]."
             )
-    _warn_unknown("parameter", (key for key in given if not is_sorted(key)), record)
+    _warn_unknown("parameter", (key for key in given if not is_sorted(key)), trail)
     for key in ("discard_trts", "source_id", "smlt_branch"):
         if getattr(job, key, None):
-            record.note(f"The job keeps only part of its source model ({key}), and so do these results.")
+            trail.note(f"The job keeps only part of its source model ({key}), and so do these results.")
 
 
-def check_sources(groups: Iterable[Any], branch_sets: Iterable[Any], record: Record) -> None:
+def check_sources(groups: Iterable[Any], branch_sets: Iterable[Any], trail: Trail) -> None:
     """`groups` are the engine's source groups, and `branch_sets` those of its source-model logic tree."""
     kinds, occurrence_models = set(), set()
     for group in groups:
@@ -123,14 +123,14 @@ def check_sources(groups: Iterable[Any], branch_sets: Iterable[Any], record: Rec
                 raise InputError(f'"{group.trt}" has {key} = {getattr(group, key)}, which oq-slope does not know.')
     for kind in occurrence_models & REFUSED_OCCURRENCE_MODELS.keys():
         raise InputError(f"the source model has {REFUSED_OCCURRENCE_MODELS[kind]}. Give them a rate or probabilities.")
-    _warn_unknown("kind of source", kinds - SOURCE_KINDS, record)
-    _warn_unknown("temporal occurrence model", occurrence_models - OCCURRENCE_MODELS, record)
-    _warn_unknown("uncertainty type", {one.uncertainty_type for one in branch_sets} - UNCERTAINTIES, record)
+    _warn_unknown("kind of source", kinds - SOURCE_KINDS, trail)
+    _warn_unknown("temporal occurrence model", occurrence_models - OCCURRENCE_MODELS, trail)
+    _warn_unknown("uncertainty type", {one.uncertainty_type for one in branch_sets} - UNCERTAINTIES, trail)
 
 
-def _warn_unknown(kind: str, names: Iterable[str], record: Record) -> None:
+def _warn_unknown(kind: str, names: Iterable[str], trail: Trail) -> None:
     for name in sorted(names):
-        record.warn(
+        trail.warn(
             f"The job uses the {kind} {name}, which this oq-slope does not know. If it changes the hazard, only the "
             "self-check can tell."
         )

@@ -7,7 +7,7 @@ import h5py
 import numpy as np
 
 from oq_slope.common.arrays import Array
-from oq_slope.common.trail import Record
+from oq_slope.common.trail import Trail
 from oq_slope.engine.amplification import Amplification
 from oq_slope.engine.calculation import Calculation
 from oq_slope.engine.logic_tree import LogicTree
@@ -20,7 +20,7 @@ _CHUNK_ROWS = 5_000_000
 
 
 def setting_curves(
-    calculation: Calculation, settings: Mapping[str, str], amplification: Amplification | None, record: Record
+    calculation: Calculation, settings: Mapping[str, str], amplification: Amplification | None, trail: Trail
 ) -> dict[str, dict[float, CurveSet]]:
     """By setting and period. With `amplification`, they are those on rock."""
     job = calculation.job
@@ -29,7 +29,7 @@ def setting_curves(
     if len(names) > 1 and calculation.groups[0].maker.trt == "*":
         raise InputError(f"{calculation.name}: with one gsim for all sources, the rates are not kept by setting.")
     rates = sum(
-        _mean_rates(LogicTree(labelled, settings), ids, names, periods, amplification, record)
+        _mean_rates(LogicTree(labelled, settings), ids, names, periods, amplification, trail)
         for labelled, ids in calculation.by_label()
     )
     return {
@@ -53,7 +53,7 @@ def _mean_rates(
     names: Sequence[str],
     periods: Mapping[float, str],
     amplification: Amplification | None,
-    record: Record,
+    trail: Trail,
 ) -> Array:
     """[setting, site, measure, level], with zeros at the sites that take another logic tree."""
     calculation, job = tree.calculation, tree.calculation.job
@@ -66,7 +66,7 @@ def _mean_rates(
     for group in calculation.groups:
         setting_of[group.maker.gid] = names.index(tree.settings[group.region])
 
-    check = SelfCheck(tree, [site for site in calculation.sites if site.id in ids], periods, amplification, record)
+    check = SelfCheck(tree, [site for site in calculation.sites if site.id in ids], periods, amplification, trail)
     levels = len(job.imtls[imts[0]])
     means = np.zeros((len(names), len(calculation.sites), len(imts), levels))
     checked = np.zeros((len(imts), branches, len(check.sites), levels))

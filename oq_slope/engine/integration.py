@@ -12,7 +12,7 @@ import numpy as np
 from openquake.baselib.general import block_splitter
 from openquake.hazardlib.tom import PoissonTOM
 
-from oq_slope.common.trail import Record
+from oq_slope.common.trail import Trail
 from oq_slope.config.plan import Plan
 from oq_slope.engine.amplification import Amplification, job_amplification
 from oq_slope.engine.calculation import Calculation, Group
@@ -48,13 +48,13 @@ _LIKELY = 0.2  # occurrences in the investigation time
 
 
 def integrate_ruptures(
-    calculation: Calculation, settings: Mapping[str, str], plan: Plan, record: Record
+    calculation: Calculation, settings: Mapping[str, str], plan: Plan, trail: Trail
 ) -> Callable[[], Iterator[Analysed]]:
     """Checks all that it can at once, and integrates when the result is called."""
     with located(calculation.name):
-        amplification = job_amplification(calculation.job, calculation.sitecol.array, record)
+        amplification = job_amplification(calculation.job, calculation.sitecol.array, trail)
         methods = [
-            RuptureMethod(labelled, settings, part, amplification, record)
+            RuptureMethod(labelled, settings, part, amplification, trail)
             for labelled, ids in calculation.by_label()
             if (part := plan.at_sites(ids)).sites
         ]
@@ -76,27 +76,27 @@ class RuptureMethod:
         settings: Mapping[str, str],
         plan: Plan,
         amplification: Amplification | None,
-        record: Record,
+        trail: Trail,
     ) -> None:
-        self.calculation, self.settings, self.plan, self.record = calculation, settings, plan, record
+        self.calculation, self.settings, self.plan, self.trail = calculation, settings, plan, trail
         self.amplification = amplification
         self.tree = LogicTree(calculation, settings)
         if not calculation.has_contexts:
             _check_sections(calculation.groups)
         if calculation.label:
-            record.note(f"Sites labelled {calculation.label} take that label's ground-motion logic tree.")
+            trail.note(f"Sites labelled {calculation.label} take that label's ground-motion logic tree.")
         self.candidates = self._candidates()
         site = calculation.sitecol.array[plan.sites[0].id]
-        self.needs = supported_needs(plan.needs, list(self.candidates.values()), site, amplification, record)
+        self.needs = supported_needs(plan.needs, list(self.candidates.values()), site, amplification, trail)
         study = plan.study
         self.keep_branches = study.deaggregate or bool(study.quantiles)
         imts = {period: imt_name(period) for _, period in self.needs}
         self.realizations = self.tree.realizations(imts, with_nodes=study.deaggregate)
         if self.tree.weighted_measures and (plain := sorted(set(imts.values()) - self.tree.weighted_measures)):
-            record.note(f"The logic tree has no weights of its own for {', '.join(plain)}: its defaults apply.")
+            trail.note(f"The logic tree has no weights of its own for {', '.join(plain)}: its defaults apply.")
         used = {period for (_, period), need in self.needs.items() if need.required}
         used |= {PGV for need in self.needs.values() if need.pgv}
-        self.check = SelfCheck(self.tree, plan.sites, used, amplification, record)
+        self.check = SelfCheck(self.tree, plan.sites, used, amplification, trail)
 
     def _candidates(self) -> dict[tuple[str, Any], Candidate]:
         """By tectonic region type and model."""
@@ -125,16 +125,16 @@ class RuptureMethod:
         self._describe_dependence(totals.likeliest)
 
     def _describe_dependence(self, likeliest: float) -> None:
-        record, years = self.record, self.calculation.job.investigation_time
+        trail, years = self.trail, self.calculation.job.investigation_time
         if any(group.sources.cluster for group in self.calculation.groups):
-            record.note("A cluster counts as one event, which slides the slope as its strongest motion does.")
+            trail.note("A cluster counts as one event, which slides the slope as its strongest motion does.")
         if likeliest:
-            record.note(
+            trail.note(
                 "Ruptures that are mutually exclusive or not Poissonian enter at the engine's equivalent annual rate, "
                 f"-ln(1 - P) / {years:g} years."
             )
         if likeliest > _LIKELY:
-            record.warn(
+            trail.warn(
                 f"Some ruptures that are not Poissonian are likely to occur within the job's {years:g} years. Their "
                 "equivalent rates hold for that span only, and err on the high side at short return periods."
             )

@@ -14,7 +14,7 @@ from openquake.commonlib import readinput
 from openquake.hazardlib.contexts import ContextMaker
 
 from oq_slope.common.arrays import Array
-from oq_slope.common.trail import Record
+from oq_slope.common.trail import Trail
 from oq_slope.config.load import Config, ConfigSource
 from oq_slope.config.plan import Plan, make_plan
 from oq_slope.config.regions import settings_of
@@ -78,13 +78,13 @@ class Job:
         with self._reading():
             return readinput.get_composite_source_model(self.job).src_groups
 
-    def plan(self, config: Config, method: str, record: Record) -> Plan:
+    def plan(self, config: Config, method: str, trail: Trail) -> Plan:
         """Everything that can be checked without building the ruptures."""
         job = self.job
-        compat.check_version(record)
+        compat.check_version(trail)
         if method == "disaggregation" and job.calculation_mode != method:
             raise InputError(f"{self.path}: --method disaggregation needs calculation_mode = disaggregation.")
-        features.check_job(job, str(self.path), record)
+        features.check_job(job, str(self.path), trail)
         forget_interpolations()
         with self._reading():
             gsims = readinput.get_full_lt(job).gsim_lt.values
@@ -97,24 +97,24 @@ class Job:
             with self._reading():
                 gsims = dict.fromkeys(sorted(readinput.get_source_model_lt(job).tectonic_region_types), gsims["*"])
             regions = list(gsims)
-        settings = settings_of(regions, config, record, lambda region: seismicity(self._source_groups, region))
+        settings = settings_of(regions, config, trail, lambda region: seismicity(self._source_groups, region))
         present = [setting for setting in SETTINGS if setting in settings.values()]
         places = sites_of(sites, sites.dtype.names)
         plan = make_plan(
             config,
             places,
             present,
-            record,
+            trail,
             has_tree=method == "ruptures",
-            site_ky=site_ky(model, sites, record),
+            site_ky=site_ky(model, sites, trail),
         )
         if method == "ruptures":
             for label, ids in sites_by_label(job, sites).items():
-                self._check_support(plan.at_sites(ids), settings, label, sites, record)
+                self._check_support(plan.at_sites(ids), settings, label, sites, trail)
         return plan
 
     def _check_support(
-        self, plan: Plan, settings: Mapping[str, str], label: str | None, sites: Array, record: Record
+        self, plan: Plan, settings: Mapping[str, str], label: str | None, sites: Array, trail: Trail
     ) -> None:
         if not plan.sites:
             return
@@ -128,8 +128,8 @@ class Job:
                 maker = ContextMaker(region, [branch.gsim for branch in own], parameters)
                 candidates += [Candidate(setting, maker, one.gsim, partial(_has_weight, one)) for one in own]
         with located(self.path):
-            amplification = job_amplification(self.job, sites, record)
-            supported_needs(plan.needs, [], None, amplification, record)
+            amplification = job_amplification(self.job, sites, trail)
+            supported_needs(plan.needs, [], None, amplification, trail)
             for candidate in candidates:
                 _try_at_any_magnitude(plan, candidate, sites[plan.sites[0].id])
 
@@ -172,7 +172,7 @@ def _try_at_any_magnitude(plan: Plan, candidate: Candidate, site: Any) -> None:
     errors = []
     for mag in _TRIAL_MAGS:
         try:
-            supported_needs(plan.needs, [candidate], site, None, Record(), mag)
+            supported_needs(plan.needs, [candidate], site, None, Trail(), mag)
             return
         except InputError as error:
             errors.append(error)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from oq_slope.common.arrays import Array
-from oq_slope.common.trail import Record
+from oq_slope.common.trail import Trail
 from oq_slope.engine.amplification import Amplification
 from oq_slope.engine.logic_tree import LogicTree
 from oq_slope.errors import InputError
@@ -31,18 +31,18 @@ class SelfCheck:
         sites: Sequence[Site],
         periods: Collection[float],
         amplification: Amplification | None,
-        record: Record,
+        trail: Trail,
     ) -> None:
         """With `amplification`, the rates that are to be checked are those on rock."""
-        self.tree, self.calculation, self.amplification, self.record = tree, tree.calculation, amplification, record
+        self.tree, self.calculation, self.amplification, self.trail = tree, tree.calculation, amplification, trail
         self.job = job = self.calculation.job
         self.ids = np.array([site.id for site in sites])
         self.levels: dict[str, Array] = {}  # ln levels, by measure
         self.sites = np.zeros(0, int)
         if "mean" not in job.hazard_stats() and "hcurves-rlzs" not in self.calculation.dstore:
-            record.warn("There was no self-check: the job has no mean hazard curve. Set mean = true.")
+            trail.warn("There was no self-check: the job has no mean hazard curve. Set mean = true.")
             return
-        for imt in _choose_measures(list(job.imtls), periods, record):
+        for imt in _choose_measures(list(job.imtls), periods, trail):
             levels = self._job_levels(imt)
             self.levels[imt] = amplification.kernel_levels(levels) if self._is_kernel and amplification else levels
         # From the site with the least hazard to the one with the most.
@@ -97,7 +97,7 @@ class SelfCheck:
         ours, theirs = (-np.log1p(-np.minimum(part, 1 - 1e-12)) / years for part in (ours, theirs))
         usable &= np.maximum(ours, theirs) > _LOWEST_RATE
         if ours.any() and not usable.any():
-            self.record.warn(f"The self-check found no {imt} level with a rate to compare. Widen the job's levels.")
+            self.trail.warn(f"The self-check found no {imt} level with a rate to compare. Widen the job's levels.")
         resolution = (noise + self.job.use_rates) * np.finfo(np.float32).eps / years
         return np.maximum(np.abs(ours - theirs) - resolution, 0)[usable] / np.maximum(theirs[usable], _LOWEST_RATE)
 
@@ -113,12 +113,12 @@ class SelfCheck:
             if not misfit <= REFUSE_ABOVE:
                 raise InputError(f"{self.calculation.name}: the self-check failed: {found}. {advice}")
             if misfit > WARN_ABOVE:
-                self.record.warn(f"Self-check: {found}. The displacement rates may be off by as much.")
+                self.trail.warn(f"Self-check: {found}. The displacement rates may be off by as much.")
         if self.levels:
-            self.record.self_check["sites"] = self.record.self_check.get("sites", 0) + len(self.sites)
+            self.trail.self_check["sites"] = self.trail.self_check.get("sites", 0) + len(self.sites)
 
     def _record(self, imt: str, points: int, misfit: float) -> None:
-        check = self.record.self_check
+        check = self.trail.self_check
         check["imt"] = ", ".join(dict.fromkeys([*filter(None, check.get("imt", "").split(", ")), imt]))
         check["points"], check["misfit"] = check.get("points", 0) + points, max(check.get("misfit", 0.0), misfit)
 
@@ -133,7 +133,7 @@ class SelfCheck:
         return self.ids[(mean_rates[self.ids] < (1 - REFUSE_ABOVE) * theirs - 10 * _LOWEST_RATE).any(axis=1)]
 
 
-def _choose_measures(listed: Sequence[str], periods: Collection[float], record: Record) -> list[str]:
+def _choose_measures(listed: Sequence[str], periods: Collection[float], trail: Trail) -> list[str]:
     known = {period: imt for imt in listed if (period := parse_imt(imt)) is not None}
     accelerations = [period for period in known if period != PGV]
     chosen = dict.fromkeys(known[period] for period in sorted(periods) if period in known)
@@ -145,5 +145,5 @@ def _choose_measures(listed: Sequence[str], periods: Collection[float], record: 
     names = list(chosen) or list(listed[:1])
     if missing:
         unlisted = ", ".join(map(imt_name, missing[:4])) + (f" and {len(missing) - 4} more" if missing[4:] else "")
-        record.note(f"The job does not list {unlisted}, so the self-check is of {', '.join(names)} alone.")
+        trail.note(f"The job does not list {unlisted}, so the self-check is of {', '.join(names)} alone.")
     return names

@@ -6,7 +6,7 @@ import numpy as np
 
 from oq_slope.common.arrays import Array
 from oq_slope.common.geography import nearest
-from oq_slope.common.trail import Record
+from oq_slope.common.trail import Trail
 from oq_slope.config.plan import SiteKy
 from oq_slope.engine import compat
 from oq_slope.errors import InputError
@@ -23,12 +23,12 @@ _COLUMNS = {
 _STEEPEST = 5.0  # m/m, or 79 degrees
 
 
-def site_ky(model: Array | None, sites: Array, record: Record) -> SiteKy:
+def site_ky(model: Array | None, sites: Array, trail: Trail) -> SiteKy:
     """The engine keeps only the columns that ground-motion models use on its sites, so look them up again."""
 
     def column(name: str, unit: str, low: float, high: float) -> Array:
         if fixed := compat.FIXED_SITE_COLUMNS.get(name):
-            record.warn(f"This engine's site models have no {name}. As in its landslide jobs, it is {fixed:g} {unit}.")
+            trail.warn(f"This engine's site models have no {name}. As in its landslide jobs, it is {fixed:g} {unit}.")
             return np.full(len(sites), fixed)
         if model is None or name not in (model.dtype.names or ()):
             raise InputError(f"ky needs the column {name} ({unit}) in the job's site model. Add it.")
@@ -46,14 +46,14 @@ def site_ky(model: Array | None, sites: Array, record: Record) -> SiteKy:
     @cache
     def ky(source: str) -> Array:
         if source == "crit_accel":
-            record.note("ky is the site model's crit_accel, read in g.")
+            trail.note("ky is the site model's crit_accel, read in g.")
             return column("crit_accel", "g", -np.inf, np.inf)
         inputs = {"slope_deg": np.degrees(np.arctan(column("slope", "m/m (not degrees)", 0, _STEEPEST)))}
         for name, (unit, target, factor) in _COLUMNS.items():
             inputs[target] = factor * column(name, unit, *(limit / factor for limit in SPANS[target]))
         if 0 < inputs["cohesion_kpa"].max() < 0.5:
-            record.warn("Every cohesion_mid in the site model is below 500. It is read in Pa, not kPa.")
-        record.note("ky is that of an infinite slope, from the site model's slope in m/m and cohesion_mid in Pa.")
+            trail.warn("Every cohesion_mid in the site model is below 500. It is read in Pa, not kPa.")
+        trail.note("ky is that of an infinite slope, from the site model's slope in m/m and cohesion_mid in Pa.")
         return infinite_slope_ky(**inputs)
 
     return ky

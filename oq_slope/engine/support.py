@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from oq_slope.common.trail import Record
+from oq_slope.common.trail import Trail
 from oq_slope.config.plan import Need
 from oq_slope.engine.amplification import Amplification
 from oq_slope.engine.ground_motion import Recipe, single_models
@@ -29,12 +29,12 @@ def supported_needs(
     candidates: Sequence[Candidate],
     site: Any,
     amplification: Amplification | None,
-    record: Record,
+    trail: Trail,
     mag: float | None = None,
 ) -> dict[tuple[str, float], Need]:
     """Optional needs are dropped if unmet. `mag` is the trial's, where the job's own magnitudes are not known."""
     trials = [
-        [Trial(candidate.maker, gsim, site, record, mag) for _, gsim in single_models(candidate.gsim)]
+        [Trial(candidate.maker, gsim, site, trail, mag) for _, gsim in single_models(candidate.gsim)]
         for candidate in candidates
     ]
     supported = {}

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from oq_slope.common.arrays import Array
-from oq_slope.common.trail import Record
+from oq_slope.common.trail import Trail
 from oq_slope.engine.ground_motion import Recipe, evaluate, model_name
 from oq_slope.errors import InputError
 from oq_slope.hazard.measure import PGV, imt_name
@@ -31,8 +31,8 @@ _DIVIDES_PGV_BY_G = "MorikawaFujiwara2013"
 class Trial:
     """One of a branch's single models. `site` is a row of the job's sites, for models that rock does not suit."""
 
-    def __init__(self, maker: Any, gsim: Any, site: Any, record: Record, mag: float | None = None) -> None:
-        self.maker, self.gsim, self.site, self.record = maker, gsim, site, record
+    def __init__(self, maker: Any, gsim: Any, site: Any, trail: Trail, mag: float | None = None) -> None:
+        self.maker, self.gsim, self.site, self.trail = maker, gsim, site, trail
         mags = [float(mag) for mag in maker.mags] or [_LARGEST_MAG]
         self.mag = mag or min(mags, key=lambda known: abs(known - _LARGEST_MAG))
         self.label = f'the ground-motion model {model_name(gsim)} of "{maker.trt}"'
@@ -120,7 +120,7 @@ class Trial:
 
     def _below_first_period(self, period: float) -> Recipe:
         if period < PGA_PERIOD and not self.median("PGA") and self.median(shortest := imt_name(PGA_PERIOD)):
-            self.record.note(f"{model_name(self.gsim)} has no PGA, so its {shortest} stands for it.")
+            self.trail.note(f"{model_name(self.gsim)} has no PGA, so its {shortest} stands for it.")
             return Recipe.as_given(shortest)
         first = self._first_period if 0 < period < _FIRST_PERIODS[-1] and self.median("PGA") else None
         if first is None or first <= period:
@@ -131,9 +131,9 @@ class Trial:
             f"in ln T between PGA, at {PGA_PERIOD:g} s, and {imt_name(first)}."
         )
         if first > 0.1:
-            self.record.warn(f"{text} That cuts under the spectrum's peak, so the displacement can be much too low.")
+            self.trail.warn(f"{text} That cuts under the spectrum's peak, so the displacement can be much too low.")
         else:
-            self.record.note(text)
+            self.trail.note(text)
         return Recipe({"PGA": 1 - weight, imt_name(first): weight})
 
     def _pgv(self) -> Recipe:
@@ -146,10 +146,10 @@ class Trial:
         if low <= ratio <= high:
             if period and self.mag >= 6.5 and not USUAL_PGV_RATIO[0] <= ratio <= USUAL_PGV_RATIO[1]:
                 usual = "{:g} to {:g}".format(*USUAL_PGV_RATIO)
-                self.record.warn(f"{model_name(self.gsim)} gives {found}, where {usual} is usual. It is used as it is.")
+                self.trail.warn(f"{model_name(self.gsim)} gives {found}, where {usual} is usual. It is used as it is.")
             return Recipe.as_given("PGV")
         if _DIVIDES_PGV_BY_G in _base_classes(self.gsim) and low <= ratio * _CM_PER_G <= high:
-            self.record.note(
+            self.trail.note(
                 f"The engine divides the PGV of {model_name(self.gsim)} by {_CM_PER_G}, as if it were an acceleration. "
                 "It is multiplied back to cm/s here; the engine's own PGV outputs are not."
             )

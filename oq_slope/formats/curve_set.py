@@ -9,7 +9,7 @@ import numpy as np
 
 from oq_slope.common import limits
 from oq_slope.common.arrays import Array
-from oq_slope.common.trail import Record
+from oq_slope.common.trail import Trail
 from oq_slope.errors import InputError
 from oq_slope.formats.oq_comment import Metadata
 from oq_slope.formats.table import Table, is_number, parse_table, parse_two_columns, peek_header
@@ -45,7 +45,7 @@ class CurveSet:
             return site.id
         return int(gaps.argmin()) if gaps.min() < _SAME_PLACE_DEG else None
 
-    def curve(self, index: int, record: Record) -> Curve:
+    def curve(self, index: int, trail: Trail) -> Curve:
         place = self.places[index] if self.places else f"{self.name}, site {self.sites[index].id}"
         usable = np.isfinite(self.rates[index])
         levels, rates = self.levels[usable], self.rates[index, usable]
@@ -60,9 +60,9 @@ class CurveSet:
         if len(rates) < 2:
             raise InputError(f"{place}: fewer than two levels have a probability below 1. Compute higher levels.")
         if not usable.all():
-            record.note(f"{self.name}: levels with probability 1 give no rate, and are left out.")
+            trail.note(f"{self.name}: levels with probability 1 give no rate, and are left out.")
         if np.median(levels[1:] / levels[:-1]) > _COARSE_RATIO:
-            record.warn(f"{self.name}: the levels are far apart, so the result rests on interpolation between them.")
+            trail.warn(f"{self.name}: the levels are far apart, so the result rests on interpolation between them.")
         return Curve.from_points(np.log(levels), np.minimum.accumulate(rates))
 
 
@@ -79,27 +79,27 @@ def _is_usgs_header(cells: list[str]) -> bool:
     return "lon" in cells and "lat" in cells and sum(map(is_number, cells)) >= 2
 
 
-def parse_curves(text: str, name: str, record: Record) -> CurveSet:
+def parse_curves(text: str, name: str, trail: Trail) -> CurveSet:
     if peek_header(text, is_export_header):
-        return _export(parse_table(text, name, is_export_header, _EXPECTED), record)
+        return _export(parse_table(text, name, is_export_header, _EXPECTED), trail)
     if peek_header(text, _is_usgs_header):
         table = parse_table(text, name, _is_usgs_header, _EXPECTED)
         columns = [column for column in table.columns if is_number(column)]
-        return _curve_set(table, None, _sites(table, "name"), columns, _values(table, columns, np.inf), record)
+        return _curve_set(table, None, _sites(table, "name"), columns, _values(table, columns, np.inf), trail)
     if peek_header(text, lambda cells: bool({"mag", "trt", "dist"} & set(cells)) and "poe" in cells):
         raise InputError(f"{name}: this is a disaggregation, not a hazard curve. Give its folder as the source.")
-    return _two_columns(text, name, record)
+    return _two_columns(text, name, trail)
 
 
-def _export(table: Table, record: Record) -> CurveSet:
+def _export(table: Table, trail: Trail) -> CurveSet:
     metadata = Metadata(table.name, table.preamble)
     kind = metadata.text("kind") or ""
     if kind.startswith(("quantile", "rlz", "max", "std")):
-        record.warn(f"{table.name} is the curve of {kind}, not the mean: so is the result.")
+        trail.warn(f"{table.name} is the curve of {kind}, not the mean: so is the result.")
     columns = [column for column in table.columns if column.startswith("poe-")]
     rates = to_rates(_values(table, columns, 1.0), metadata.investigation_time)
     levels = [column.removeprefix("poe-") for column in columns]
-    return _curve_set(table, metadata.text("imt"), _sites(table, "custom_site_id"), levels, rates, record)
+    return _curve_set(table, metadata.text("imt"), _sites(table, "custom_site_id"), levels, rates, trail)
 
 
 def _sites(table: Table, name_column: str) -> list[Site]:
@@ -117,7 +117,7 @@ def _values(table: Table, columns: Sequence[str], most: float) -> Array:
     return values
 
 
-def _two_columns(text: str, name: str, record: Record) -> CurveSet:
+def _two_columns(text: str, name: str, trail: Trail) -> CurveSet:
     table = parse_two_columns(text, name, f"{_EXPECTED} (intensity, then annual rate)")
     level, rate = table.columns
     if re.search(r"poe|prob|return|(^|[^a-z])rp([^a-z]|$)", rate) or re.search(r"rate|freq|return", level):
@@ -131,11 +131,11 @@ def _two_columns(text: str, name: str, record: Record) -> CurveSet:
     measure = re.search(r"sa_?\([\d.]+\)|pga|pgv", level)
     imt = measure[0].replace("_", "") if measure else None
     levels, rates = (_values(table, [column], np.inf)[:, 0] for column in (level, rate))
-    return _curve_set(table, imt, [Site(0, np.nan, np.nan)], list(map(repr, levels.tolist())), rates[None], record)
+    return _curve_set(table, imt, [Site(0, np.nan, np.nan)], list(map(repr, levels.tolist())), rates[None], trail)
 
 
 def _curve_set(
-    table: Table, imt: str | None, sites: list[Site], labels: Sequence[str], rates: Array, record: Record
+    table: Table, imt: str | None, sites: list[Site], labels: Sequence[str], rates: Array, trail: Trail
 ) -> CurveSet:
     """Sort the levels, and drop those that repeat or are zero."""
     for label in labels:
@@ -148,7 +148,7 @@ def _curve_set(
         raise InputError(f"{table.name}: the level {levels[differing][0]:g} appears twice with different values.")
     keep = first[distinct > 0]
     if len(keep) < len(levels):
-        record.note(f"{table.name}: repeated or zero levels are left out.")
+        trail.note(f"{table.name}: repeated or zero levels are left out.")
     if len(keep) < 2:
         raise InputError(f"{table.name}: a curve needs at least two levels above 0.")
     places = [f"{table.name}, line {line}" for line in table.lines] if len(sites) == len(table) else [table.name]

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from oq_slope.common import limits
-from oq_slope.common.trail import Record
+from oq_slope.common.trail import Trail
 from oq_slope.errors import InputError
 from oq_slope.formats.curve_set import CurveSet, is_export_header, parse_curves
 from oq_slope.formats.oq_comment import Metadata
@@ -36,13 +36,13 @@ class _Export:
     metadata: Metadata
     columns: list[str]
 
-    def text(self, record: Record) -> str:
+    def text(self, trail: Trail) -> str:
         content = self.read(None)
-        record.add_input(self.path, content)
-        return decode(content, str(self.path), record)
+        trail.add_input(self.path, content)
+        return decode(content, str(self.path), trail)
 
 
-def read_exports(source: Path, record: Record) -> Published:
+def read_exports(source: Path, trail: Trail) -> Published:
     files = _folder_files(source) if source.is_dir() else _archive_files(source)
     exports = [export for path, read in files.items() if (export := _recognise(path, read))]
     if not exports:
@@ -61,14 +61,14 @@ def read_exports(source: Path, record: Record) -> Published:
             f"{source}: the exports are for {', '.join(sorted(set(others.values())))}. The displacement models "
             "need PGA or SA(T); `oq-slope check` prints the job's lines."
         )
-    _check_one_calculation(source, exports, record)
-    curves = _mean_curves([export for export in exports if is_export_header(export.columns)], record)
+    _check_one_calculation(source, exports, trail)
+    curves = _mean_curves([export for export in exports if is_export_header(export.columns)], trail)
     binned = [export for export in exports if not is_export_header(export.columns)]
     usable, reason = _usable(binned)
     by_site = defaultdict(list)
     for export in usable:
         by_site[_site_id(export)].append(export)
-    sites = tuple(_disaggregation(site, by_site[site], curves, record) for site in sorted(by_site))
+    sites = tuple(_disaggregation(site, by_site[site], curves, trail) for site in sorted(by_site))
     return Published(str(source), curves, sites, reason)
 
 
@@ -119,7 +119,7 @@ def _recognise(path: Path, read: Reader) -> _Export | None:
     """None for the other tables that share the folder. A file named like an export must be one."""
     named_so = bool(_EXPORT_NAME.search(path.name)) and not path.name.startswith("slope_")
     try:
-        text = decode(read(_START), str(path), Record())
+        text = decode(read(_START), str(path), Trail())
     except InputError:
         if named_so:
             raise
@@ -132,7 +132,7 @@ def _recognise(path: Path, read: Reader) -> _Export | None:
     return _Export(path, read, Metadata(str(path), found[0]), found[1])
 
 
-def _check_one_calculation(source: Path, exports: Sequence[_Export], record: Record) -> None:
+def _check_one_calculation(source: Path, exports: Sequence[_Export], trail: Trail) -> None:
     by_checksum = {export.metadata.text("checksum"): export for export in exports}
     by_checksum.pop(None, None)
     by_id = {match[1]: export for export in exports if (match := re.search(r"_(\d+)\.\w+$", export.path.name))}
@@ -145,10 +145,10 @@ def _check_one_calculation(source: Path, exports: Sequence[_Export], record: Rec
             )
     for key in ("generated_by", "start_date", "checksum"):
         if value := exports[0].metadata.text(key):
-            record.source[key] = value
+            trail.source[key] = value
 
 
-def _mean_curves(exports: Sequence[_Export], record: Record) -> dict[float, CurveSet]:
+def _mean_curves(exports: Sequence[_Export], trail: Trail) -> dict[float, CurveSet]:
     by_period = defaultdict(list)
     for export in exports:
         if (period := parse_imt(export.metadata.text("imt") or "")) is None:
@@ -161,7 +161,7 @@ def _mean_curves(exports: Sequence[_Export], record: Record) -> dict[float, Curv
         if len(chosen := means or group) > 1:
             problem = "are both the mean curve. Remove one" if means else "are not the mean. Export the mean curve"
             raise InputError(f"{chosen[0].path} and {chosen[1].path.name} {problem}.")
-        curves[period] = parse_curves(chosen[0].text(record), str(chosen[0].path), record)
+        curves[period] = parse_curves(chosen[0].text(trail), str(chosen[0].path), trail)
     return curves
 
 
@@ -185,7 +185,7 @@ def _site_id(export: _Export) -> int:
 
 
 def _disaggregation(
-    site_id: int, exports: Sequence[_Export], curves: dict[float, CurveSet], record: Record
+    site_id: int, exports: Sequence[_Export], curves: dict[float, CurveSet], trail: Trail
 ) -> Disaggregation:
     def merit(export: _Export) -> tuple[bool, bool, bool, int]:
         columns = export.columns
@@ -206,6 +206,6 @@ def _disaggregation(
             site = Site(site_id, site.lon, site.lat, curve_set.sites[index].name)
 
     def read() -> list[Rung]:
-        return [rung for one in chosen for rung in parse_disaggregation(one.text(record), str(one.path), record)]
+        return [rung for one in chosen for rung in parse_disaggregation(one.text(trail), str(one.path), trail)]
 
     return Disaggregation(site, tuple(best.metadata.items("tectonic_region_types")), "trt" in best.columns, read)

@@ -12,7 +12,7 @@ import h5py
 import numpy as np
 
 from oq_slope.common.arrays import Array
-from oq_slope.common.trail import Record
+from oq_slope.common.trail import Trail
 from oq_slope.errors import InputError
 from oq_slope.formats.curve_set import CurveSet, to_rates
 from oq_slope.formats.oq_disaggregation import Bin, Rung
@@ -67,9 +67,9 @@ def sites_of(columns: Any, names: Any) -> list[Site]:
     return [Site(i, round(x, 5), round(y, 5), label) for i, x, y, label in zip(ids, lon, lat, labels, strict=True)]
 
 
-def read_datastore(path: Path, record: Record) -> Published:
+def read_datastore(path: Path, trail: Trail) -> Published:
     with open_datastore(path) as file:
-        record.source |= identity(file)
+        trail.source |= identity(file)
         if "disagg-bins" not in file:
             reason = f"{path} holds no disaggregation. `oq-slope check` prints the job's lines for one."
             return Published(str(path), {}, (), reason)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from oq_slope.common import limits
 from oq_slope.common.arrays import Array, group_ids
-from oq_slope.common.trail import Record
+from oq_slope.common.trail import Trail
 from oq_slope.errors import InputError
 from oq_slope.formats.curve_set import to_rates
 from oq_slope.formats.oq_comment import Metadata
@@ -34,12 +34,12 @@ def is_disaggregation_header(cells: list[str]) -> bool:
     return has_values and bool({"mag", "dist", "trt"} & set(cells) or {"lon", "lat"} <= set(cells))
 
 
-def parse_disaggregation(text: str, name: str, record: Record) -> list[Rung]:
+def parse_disaggregation(text: str, name: str, trail: Trail) -> list[Rung]:
     table = parse_table(text, name, is_disaggregation_header, "a disaggregation export")
     table.require("mag")
     metadata = Metadata(name, table.preamble)
     years = metadata.investigation_time
-    rates, realization = _mean_rates(table, metadata, record)
+    rates, realization = _mean_rates(table, metadata, trail)
     regions = table.text("trt") if "trt" in table else [""] * len(table)
     mags = table.numbers("mag")
     dists = table.numbers("dist") if "dist" in table else np.full(len(table), -1.0)
@@ -99,7 +99,7 @@ def single_measure(metadata: Metadata) -> str | None:
     return in_name[1] if in_name else metadata.text("imt")
 
 
-def _mean_rates(table: Table, metadata: Metadata, record: Record) -> tuple[Array, str | None]:
+def _mean_rates(table: Table, metadata: Metadata, trail: Trail) -> tuple[Array, str | None]:
     def rates_of(column: str) -> Array:
         values = table.numbers(column)
         for row in np.flatnonzero((values < -1e-12) | (values > 1))[:1]:
@@ -123,5 +123,5 @@ def _mean_rates(table: Table, metadata: Metadata, record: Record) -> tuple[Array
             f"{table.name}: the first line's rlz_ids and weights do not match the rlz columns, so they cannot be "
             "averaged. Export the file again."
         )
-    record.note(f"{len(columns)} realizations are averaged by their weights.")
+    trail.note(f"{len(columns)} realizations are averaged by their weights.")
     return np.average([rates_of(column) for column in named], axis=0, weights=weights), None

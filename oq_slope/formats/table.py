@@ -14,7 +14,7 @@ import numpy as np
 
 from oq_slope.common import limits
 from oq_slope.common.arrays import Array
-from oq_slope.common.trail import Record
+from oq_slope.common.trail import Trail
 from oq_slope.errors import InputError
 from oq_slope.formats.text import read_text
 
@@ -66,9 +66,9 @@ class Table:
         if not self.lines:
             raise InputError(f"{self.name}: there are no rows under the header.")
 
-    def warn_unused(self, used: Collection[str], record: Record) -> None:
+    def warn_unused(self, used: Collection[str], trail: Trail) -> None:
         if unused := [column for column in self.columns if column and column not in used]:
-            record.warn(f"{self.name}: these columns are not used: {', '.join(unused)}.")
+            trail.warn(f"{self.name}: these columns are not used: {', '.join(unused)}.")
 
     def text(self, column: str) -> list[str]:
         self.require(column)
@@ -221,9 +221,9 @@ def _split_rows(body: str, delimiter: str, columns: list[str], first_line: int, 
     return list(zip(*rows, strict=True)), numbers
 
 
-def read_table(path: Path, record: Record, header_has: Sequence[str]) -> Table:
+def read_table(path: Path, trail: Trail, header_has: Sequence[str]) -> Table:
     """A table whose header holds at least two of these columns."""
-    text = read_text(path, record)
+    text = read_text(path, trail)
     expected = f"the columns {', '.join(header_has)}"
     wanted = set(header_has)
     # A title may mention some of the columns, so a row that has them all is preferred.

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from oq_slope.common.arrays import Array
-from oq_slope.common.trail import Record
+from oq_slope.common.trail import Trail
 from oq_slope.errors import InputError
 from oq_slope.hazard.curve import BinnedCurve, between_periods
 from oq_slope.hazard.measure import LN_LEVELS, PGV, STEP, Measure, imt_name
@@ -27,14 +27,14 @@ class MissingPeriod(LookupError):
     """A period lies outside the available ones."""
 
 
-def bracket(periods: Collection[float], period: float, record: Record, how: str) -> dict[float, float]:
+def bracket(periods: Collection[float], period: float, trail: Trail, how: str) -> dict[float, float]:
     """The periods that give this one, with their weights in ln T: itself, one within 2%, or its two neighbours."""
     if period in periods:
         return {period: 1.0}
     available = sorted(known for known in periods if known != PGV)
     nearest = min(available, key=lambda known: abs(known - period), default=np.inf)
     if abs(nearest - period) <= _NEAR_PERIOD * period * (1 + 1e-9):
-        record.note(f"{imt_name(nearest)} stands for {imt_name(period)}: the periods are within 2%.")
+        trail.note(f"{imt_name(nearest)} stands for {imt_name(period)}: the periods are within 2%.")
         return {nearest: 1.0}
     below = [known for known in available if known < period]
     above = [known for known in available if known > period]
@@ -44,15 +44,15 @@ def bracket(periods: Collection[float], period: float, record: Record, how: str)
     weight = float(np.log(max(period, short) / short) / np.log(long / short)) if long > short else 1.0
     text = f"{how} between {imt_name(below[-1])} and {imt_name(long)}."
     if long / short > _WIDE_PERIOD_RATIO:
-        record.warn(f"{text} They are far apart, and a peak of the spectrum between them would be missed.")
+        trail.warn(f"{text} They are far apart, and a peak of the spectrum between them would be missed.")
     else:
-        record.note(text)
+        trail.note(text)
     return {below[-1]: 1 - weight, long: weight}
 
 
-def at_period(spectrum: Spectrum, period: float, record: Record) -> BinnedCurve:
+def at_period(spectrum: Spectrum, period: float, trail: Trail) -> BinnedCurve:
     """The curve at a period. Between two periods, the levels are interpolated at constant rate."""
-    weights = bracket(spectrum, period, record, f"{imt_name(period)} is interpolated at constant rate")
+    weights = bracket(spectrum, period, trail, f"{imt_name(period)} is interpolated at constant rate")
     short, long = min(weights), max(weights)
     curve = spectrum[short] if short == long else between_periods(spectrum[short], spectrum[long], weights[long])
     if curve is None:

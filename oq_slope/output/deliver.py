@@ -27,7 +27,7 @@ class Delivered:
 def _inputs(computed: Computed) -> list[str]:
     layers = computed.map_inputs.layers.values() if computed.map_inputs else ()
     return [
-        *computed.record.checksums,
+        *computed.trail.checksums,
         computed.info.source,
         *(layer for layer in layers if isinstance(layer, str)),
     ]

@@ -101,7 +101,7 @@ def write_report(computed: Computed, maps: MapOverview | None, path: Path, figur
     if len(design) > _MOST_ROWS:
         shown = design.sort_values("displacement_cm", ascending=False, kind="stable").head(_MOST_ROWS)
     statuses = set(computed.tables["design"].status) | set(coefficients.status)
-    checksums = computed.record.checksums | (maps.checksums if maps else {})
+    checksums = computed.trail.checksums | (maps.checksums if maps else {})
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
@@ -112,8 +112,8 @@ def write_report(computed: Computed, maps: MapOverview | None, path: Path, figur
     template = environment.from_string(resources.files(__package__).joinpath("report.html.jinja").read_text("utf-8"))
     page = template.render(
         info=computed.info,
-        record=computed.record,
-        warnings=computed.record.warnings + (maps.warnings if maps else []),
+        trail=computed.trail,
+        warnings=computed.trail.warnings + (maps.warnings if maps else []),
         design=_records(shown.fillna({"setting": ""})),
         design_count=len(design),
         coefficients=_records(coefficients.head(_MOST_ROWS)),

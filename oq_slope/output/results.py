@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from oq_slope.common.trail import Record
+from oq_slope.common.trail import Trail
 from oq_slope.hazard.ky_table import KyTable
 from oq_slope.hazard.rows import Tables
 
@@ -35,6 +35,6 @@ class RunInfo:
 class Computed:
     tables: Tables
     info: RunInfo
-    record: Record
+    trail: Trail
     ky_table: KyTable | None = None
     map_inputs: MapInputs | None = None

@@ -17,7 +17,7 @@ import h5py
 import numpy as np
 import pandas as pd
 
-from oq_slope.common.trail import Record
+from oq_slope.common.trail import Trail
 from oq_slope.errors import InputError
 from oq_slope.hazard.ky_table import KyTable
 from oq_slope.hazard.rows import COLUMNS, KEY, MAIN, to_tables
@@ -63,7 +63,7 @@ def save(computed: Computed, file: h5py.File) -> None:
                 codes, labels = pd.factorize(values)
                 _put(group, column, codes.astype(np.int32))
                 _put_json(group, f"{column}.labels", list(labels))
-    described: dict[str, Any] = {"info": computed.info, "record": computed.record, "map_inputs": computed.map_inputs}
+    described: dict[str, Any] = {"info": computed.info, "record": computed.trail, "map_inputs": computed.map_inputs}
     _put_json(partial[_REPORT], "run", {key: part and asdict(part) for key, part in described.items()})
     if computed.ky_table:
         for field in fields(KyTable):
@@ -96,7 +96,7 @@ def load(file: h5py.File) -> Computed:
     run = _get_json(report, "run")
     ky_table = KyTable(**{name: data[:] for name, data in report["ky_table"].items()}) if "ky_table" in report else None
     map_inputs = MapInputs(**run["map_inputs"]) if run["map_inputs"] else None
-    return Computed(tables, RunInfo(**run["info"]), Record(**run["record"]), ky_table, map_inputs)
+    return Computed(tables, RunInfo(**run["info"]), Trail(**run["record"]), ky_table, map_inputs)
 
 
 def load_if_present(paths: Iterable[Path]) -> Iterator[Computed]:

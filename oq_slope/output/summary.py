@@ -23,7 +23,7 @@ def answers(computed: Computed) -> pd.DataFrame:
 
 def summary_lines(computed: Computed) -> list[str]:
     lines = [f"Method: {computed.info.method}"]
-    if (check := computed.record.self_check).get("points"):
+    if (check := computed.trail.self_check).get("points"):
         lines.append(
             f"Self-check: the engine's {check['imt']} hazard is rebuilt within {max(check['misfit'], 1e-5):.3%}"
         )

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from oq_slope.common.trail import Record
+from oq_slope.common.trail import Trail
 from oq_slope.config.job_lines import ZIP_ADVICE
 from oq_slope.config.load import load_config
 from oq_slope.engine.calculation import Calculation
@@ -19,16 +19,16 @@ from oq_slope.runner.pipeline import compute, prepare_calculation
 def run_step(dstore: Any, arguments: Mapping[str, Any]) -> None:
     job = dstore["oqparam"]
     source, method = step_arguments(arguments, job.inputs["job_ini"])
-    record = Record()
+    trail = Trail()
     if isinstance(source, str) and not Path(job.base_path, source).is_file():
         raise InputError(
             f"{Path(job.base_path, source)}: the job names this slope file, but it is not there. {ZIP_ADVICE}"
         )
-    config = load_config(source, record, Path(job.base_path))
+    config = load_config(source, trail, Path(job.base_path))
     dstore.flush()
-    computed = compute(prepare_calculation(Calculation(dstore, in_job=True), config, method, record), config, record)
+    computed = compute(prepare_calculation(Calculation(dstore, in_job=True), config, method, trail), config, trail)
     store.save(computed, dstore.hdf5)
-    for warning in computed.record.warnings:
+    for warning in computed.trail.warnings:
         logging.warning(warning)
     logging.info("Slope displacement hazard\n%s", "\n".join(summary_lines(computed)))
 

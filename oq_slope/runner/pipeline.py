@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from oq_slope.common.arrays import Array
-from oq_slope.common.trail import Record
+from oq_slope.common.trail import Trail
 from oq_slope.config.load import Config
 from oq_slope.config.plan import Plan, make_plan
 from oq_slope.config.regions import settings_of
@@ -55,22 +55,22 @@ def _tabulated(method: str, source: str, plan: Plan, hazards: Sequence[SiteHazar
     return Prepared(method, source, plan, partial(analyse_all, hazards, plan))
 
 
-def prepare_listed_curves(config: Config, method: str | None, record: Record) -> Prepared:
+def prepare_listed_curves(config: Config, method: str | None, trail: Trail) -> Prepared:
     if method not in (None, "curves"):
         raise InputError(f"{config.name} lists [[curve]] files, which allow only --method curves.")
     return _tabulated(
         "curves",
         "the listed curves",
-        *curves.prepare(config.name, curves.listed_curves(config, record), config, record),
+        *curves.prepare(config.name, curves.listed_curves(config, trail), config, trail),
     )
 
 
-def prepare_published(published: Published, config: Config, method: str | None, record: Record) -> Prepared:
+def prepare_published(published: Published, config: Config, method: str | None, trail: Trail) -> Prepared:
     name = published.name
     if method == "ruptures":
         raise InputError(f"{name}: exports hold no ruptures. Give the calculation, or leave out --method.")
     if published.disaggregations and method != "curves":
-        return _tabulated("disaggregation", name, *disaggregation.prepare(published, config, record))
+        return _tabulated("disaggregation", name, *disaggregation.prepare(published, config, trail))
     reason = published.no_disaggregation or f"{name} holds no disaggregation."
     if (
         method == "disaggregation"
@@ -79,13 +79,13 @@ def prepare_published(published: Published, config: Config, method: str | None, 
     ):
         raise InputError(reason)
     if published.no_disaggregation and not method:
-        record.warn(f"Only the hazard curves are used: {reason}")
-    setting = disaggregation.only_setting(config, f"{name}: a hazard curve is the total of all sources", record)
+        trail.warn(f"Only the hazard curves are used: {reason}")
+    setting = disaggregation.only_setting(config, f"{name}: a hazard curve is the total of all sources", trail)
     sets = {setting: {period: [curve_set] for period, curve_set in published.curves.items()}}
-    return _tabulated("curves", name, *curves.prepare(name, sets, config, record))
+    return _tabulated("curves", name, *curves.prepare(name, sets, config, trail))
 
 
-def prepare_calculation(calculation: "Calculation", config: Config, method: str | None, record: Record) -> Prepared:
+def prepare_calculation(calculation: "Calculation", config: Config, method: str | None, trail: Trail) -> Prepared:
     from oq_slope.engine import compat, features
     from oq_slope.engine.amplification import job_amplification
     from oq_slope.engine.depths import seismicity
@@ -95,34 +95,34 @@ def prepare_calculation(calculation: "Calculation", config: Config, method: str 
 
     check_method(method)
     name, dstore = calculation.name, calculation.dstore
-    record.source |= calculation.identity
+    trail.source |= calculation.identity
     if method == "disaggregation":
-        return prepare_published(read_datastore(Path(name), record), config, method, record)
-    compat.check_version(record)
-    features.check_job(calculation.job, name, record)
+        return prepare_published(read_datastore(Path(name), trail), config, method, trail)
+    compat.check_version(trail)
+    features.check_job(calculation.job, name, trail)
     calculation.check_finished()
     with located(name):
         branch_sets = getattr(calculation.full_lt.source_model_lt, "branchsets", [])
-        features.check_sources((group.sources for group in calculation.groups), branch_sets, record)
+        features.check_sources((group.sources for group in calculation.groups), branch_sets, trail)
     settings = settings_of(
         (group.region for group in calculation.groups),
         config,
-        record,
+        trail,
         partial(seismicity, [group.sources for group in calculation.groups]),
     )
-    ky = site_ky(dstore["site_model"][:] if "site_model" in dstore else None, calculation.sitecol.array, record)
+    ky = site_ky(dstore["site_model"][:] if "site_model" in dstore else None, calculation.sitecol.array, trail)
     if method == "curves":
         with located(name):
-            soil = job_amplification(calculation.job, calculation.sitecol.array, record)
+            soil = job_amplification(calculation.job, calculation.sitecol.array, trail)
         soil = None if soil and soil.is_kernel else soil  # the kernel method stores rates on soil
-        by_setting = setting_curves(calculation, settings, soil, record)
+        by_setting = setting_curves(calculation, settings, soil, trail)
         sets = {setting: {period: [one] for period, one in found.items()} for setting, found in by_setting.items()}
-        plan, rock = curves.prepare(name, sets, config, record, ky)
+        plan, rock = curves.prepare(name, sets, config, trail, ky)
         hazards = [soil.on_soil(one, {period for _, period in one.curves}) if soil else one for one in rock]
         return _tabulated(method, name, plan, hazards)
     present = [setting for setting in SETTINGS if setting in settings.values()]
-    plan = make_plan(config, calculation.sites, present, record, has_tree=True, site_ky=ky)
-    return Prepared("ruptures", name, plan, integrate_ruptures(calculation, settings, plan, record))
+    plan = make_plan(config, calculation.sites, present, trail, has_tree=True, site_ky=ky)
+    return Prepared("ruptures", name, plan, integrate_ruptures(calculation, settings, plan, trail))
 
 
 def map_inputs(config: Config, plan: Plan) -> MapInputs | None:
@@ -152,7 +152,7 @@ def _check_terrain(config: Config, inputs: MapInputs, lon: Array, lat: Array) ->
         check_terrain(inputs, lon, lat)
 
 
-def run_info(prepared: Prepared, config: Config, record: Record) -> RunInfo:
+def run_info(prepared: Prepared, config: Config, trail: Trail) -> RunInfo:
     study = prepared.plan.study
     models: list[dict[str, Any]] = [
         {
@@ -167,19 +167,19 @@ def run_info(prepared: Prepared, config: Config, record: Record) -> RunInfo:
         for setting in prepared.plan.settings
         for model, weight in study.models[setting]
     ]
-    fingerprint, periods = _fingerprint(config, record), list(study.return_periods)
+    fingerprint, periods = _fingerprint(config, trail), list(study.return_periods)
     return RunInfo(
         __version__, prepared.method, prepared.source, config.name, config.text, fingerprint, periods, models
     )
 
 
-def _fingerprint(config: Config, record: Record) -> str:
+def _fingerprint(config: Config, trail: Trail) -> str:
     """Of everything that the integration depends on, which leaves out the terrain."""
     entry = config.keys.map
     models = [model for choices in config.models.values() for model, _ in choices]
     parts = [
         __version__,
-        record.source,
+        trail.source,
         config.keys.model_copy(update={"map": None}),
         entry and (entry.ts, entry.amplification, entry.tm, entry.displacements_cm),
         config.slopes,
@@ -190,30 +190,30 @@ def _fingerprint(config: Config, record: Record) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()
 
 
-def with_new_terrain(earlier: Iterable[Computed], config: Config, record: Record) -> Computed | None:
+def with_new_terrain(earlier: Iterable[Computed], config: Config, trail: Trail) -> Computed | None:
     """Earlier results of the calculation in `record`, if they differ from this run in nothing but the terrain."""
     if config.keys.map is None:
         return None
     for same in earlier:
-        if same.info.fingerprint == _fingerprint(config, record) and same.map_inputs and same.ky_table:
+        if same.info.fingerprint == _fingerprint(config, trail) and same.map_inputs and same.ky_table:
             inputs = replace(same.map_inputs, layers=config.map_layers(), reach_km=config.keys.map.reach_km)
             _check_terrain(config, inputs, same.ky_table.lon, same.ky_table.lat)
-            same.record.note("The stored table of hazard against ky was reused: nothing was integrated again.")
+            same.trail.note("The stored table of hazard against ky was reused: nothing was integrated again.")
             return replace(
                 same,
                 info=replace(same.info, config_name=config.name, config_text=config.text),
-                record=replace(same.record, checksums=record.checksums),
+                trail=replace(same.trail, checksums=trail.checksums),
                 map_inputs=inputs,
             )
     return None
 
 
-def compute(prepared: Prepared, config: Config, record: Record) -> Computed:
+def compute(prepared: Prepared, config: Config, trail: Trail) -> Computed:
     plan = prepared.plan
-    inputs, info = map_inputs(config, plan), run_info(prepared, config, record)
-    review_plan(plan, record)
+    inputs, info = map_inputs(config, plan), run_info(prepared, config, trail)
+    review_plan(plan, trail)
     parts = list(prepared.run())
     tables = join_tables([part.tables for part in parts])
     ky_table = KyTable.join([part.ky_table for part in parts if part.ky_table]) if inputs else None
-    review_results(tables, plan, record)
-    return Computed(tables, info, record, ky_table, inputs)
+    review_results(tables, plan, trail)
+    return Computed(tables, info, trail, ky_table, inputs)

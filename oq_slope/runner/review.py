@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from oq_slope.common.trail import Record
+from oq_slope.common.trail import Trail
 from oq_slope.config.plan import Plan
 from oq_slope.hazard.design import LARGEST_CM
 from oq_slope.hazard.measure import imt_name
@@ -24,18 +24,18 @@ STATUS_MEANINGS = {
 }
 
 
-def review_plan(plan: Plan, record: Record) -> None:
+def review_plan(plan: Plan, trail: Trail) -> None:
     periods: dict[tuple[str, str], dict[str, None]] = {}
     for term in plan.terms():
         model = term.model
         for caution in usage_cautions(model, term.ts):
-            record.warn(caution)
+            trail.warn(caution)
         if model.setting != term.setting:
-            record.warn(f"{model.name} was fitted to {model.setting} earthquakes, but is used for {term.setting} ones.")
+            trail.warn(f"{model.name} was fitted to {model.setting} earthquakes, but is used for {term.setting} ones.")
         if term.measure.by_distance:
-            record.note(f"{model.name} takes Tm as the median for rock of Rathje et al. (2004).")
+            trail.note(f"{model.name} takes Tm as the median for rock of Rathje et al. (2004).")
         if "pgv" in model.ranges and "pgv" not in model.inputs:
-            record.note(
+            trail.note(
                 f"{model.name} is unbiased for {describe_range('pgv', model.ranges['pgv'])}. It does not use PGV, "
                 "so the share of the hazard beyond that is not assessed."
             )
@@ -44,55 +44,55 @@ def review_plan(plan: Plan, record: Record) -> None:
             pairs = periods.setdefault((term.setting, name), {})
             pairs[f"{term.measure.rho:.3f} with {imt_name(term.measure.period)}"] = None
     for (setting, name), pairs in periods.items():
-        record.note(f"Correlation of {setting} PGV ({name}): {', '.join(list(pairs)[:9])}.")
+        trail.note(f"Correlation of {setting} PGV ({name}): {', '.join(list(pairs)[:9])}.")
     strongest = max((slope.ky.mean for slopes in plan.slopes.values() for slope in slopes), default=0)
     if strongest > _STRONG_KY:
-        record.warn(f"ky reaches {strongest:.3g}. Check that it is in g.")
+        trail.warn(f"ky reaches {strongest:.3g}. Check that it is in g.")
 
 
 def _where(row: pd.Series) -> str:
     return f'"{row.slope}" at site {row.site_id}, {row.return_period:g} years'
 
 
-def review_results(tables: Tables, plan: Plan, record: Record) -> None:
+def review_results(tables: Tables, plan: Plan, trail: Trail) -> None:
     design = tables["design"][tables["design"].stat == "mean"]
     for name, table in (("design displacement", design), ("seismic coefficient", tables["coefficients"])):
         for status, rows in table[~table.status.isin(["ok", "negligible"])].groupby("status"):
-            record.warn(f"{len(rows)} {name}(s) have the status {status}: {STATUS_MEANINGS[status]}.")
+            trail.warn(f"{len(rows)} {name}(s) have the status {status}: {STATUS_MEANINGS[status]}.")
     if (design.pseudo_probabilistic_cm.isna() & (design.status != "unstable")).any():
-        record.note("The pseudo-probabilistic displacement is blank: not every setting has the period that it needs.")
+        trail.note("The pseudo-probabilistic displacement is blank: not every setting has the period that it needs.")
 
     validity = tables["validity"]
     for (model, limit), rows in validity[validity["limit"] != "any"].groupby(["model", "limit"]):
         worst = rows.iloc[int(np.argmax(rows.fraction_outside))]
         if worst.fraction_outside > OUTSIDE_LIMIT:
-            record.warn(
+            trail.warn(
                 f"Up to {worst.fraction_outside:.0%} of a design rate comes from outside the data range of {model} "
                 f"({limit}): {_where(worst)}."
             )
 
     if len(ends := tables["curve_ends"]):
         first, last = ends.first_level_share.max(), ends.last_level_share.max()
-        record.note(
+        trail.note(
             f"The hazard curves' first level gives up to {first:.1%} of a design rate, and their last {last:.1%}."
         )
         if first > END_LIMIT:
             worst = ends.iloc[int(np.argmax(ends.first_level_share))]
-            record.warn(f"The hazard curve starts too high, so the result is low ({_where(worst)}). Add lower levels.")
+            trail.warn(f"The hazard curve starts too high, so the result is low ({_where(worst)}). Add lower levels.")
         beyond = ends.last_level_share + ends.unresolved_share
         if ends.unresolved_share.max() > END_LIMIT or beyond.max() > LAST_LEVEL_LIMIT:
-            record.warn(
+            trail.warn(
                 f"The hazard curve stops too early: the rate at its last level is {beyond.max():.0%} of a design rate "
                 f"({_where(ends.iloc[int(np.argmax(beyond))])}). Stronger motions count as that level, so the result "
                 "can be low. Add higher levels."
             )
-    if record.closure:
-        listed = ", ".join(f"{imt} {misfit:+.1%}" for imt, misfit in record.closure.items())
-        record.note(f"At their worst level, the bins close on the hazard curve to: {listed}.")
+    if trail.closure:
+        listed = ", ".join(f"{imt} {misfit:+.1%}" for imt, misfit in trail.closure.items())
+        trail.note(f"At their worst level, the bins close on the hazard curve to: {listed}.")
 
     study = plan.study
     if study.quantiles and (most := max(tables["properties"].branches, default=0)) > study.max_branches:
-        record.warn(
+        trail.warn(
             f"The tree has {most:,} branches. The quantiles come from a sample of {study.max_branches:,} (seed "
             f"{study.seed}); the mean uses them all."
         )

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from oq_slope.common.trail import Record
+from oq_slope.common.trail import Trail
 from oq_slope.config.load import Config
 from oq_slope.config.plan import Plan, SiteKy, make_plan
 from oq_slope.errors import InputError, located
@@ -22,13 +22,13 @@ from oq_slope.sources.spectra import check_tabulated, site_hazard
 CurveSets = Mapping[str, Mapping[float, Sequence[CurveSet]]]  # by setting and period: files that add up
 
 
-def listed_curves(config: Config, record: Record) -> CurveSets:
+def listed_curves(config: Config, trail: Trail) -> CurveSets:
     """The files that the slope file lists as [[curve]]."""
     sets: dict[str, dict[float, list[CurveSet]]] = defaultdict(lambda: defaultdict(list))
     seen = set()
     for number, entry in enumerate(config.keys.curve, 1):
         path, place = config.path(entry.file), f"{config.name}: curve[{number}]"
-        curve_set = parse_curves(read_text(path, record), str(path), record)
+        curve_set = parse_curves(read_text(path, trail), str(path), trail)
         named = [imt for imt in (entry.imt, curve_set.imt) if imt]
         if not named:
             raise InputError(
@@ -46,20 +46,20 @@ def listed_curves(config: Config, record: Record) -> CurveSets:
     for setting, by_period in sets.items():
         if len({len(files) for files in by_period.values()}) > 1:
             counts = ", ".join(f"{len(files)} for {imt_name(period)}" for period, files in by_period.items())
-            record.warn(f"The {setting} measures have different numbers of files ({counts}). Is one missing?")
+            trail.warn(f"The {setting} measures have different numbers of files ({counts}). Is one missing?")
     return sets
 
 
 def prepare(
-    name: str, sets: CurveSets, config: Config, record: Record, site_ky: SiteKy | None = None
+    name: str, sets: CurveSets, config: Config, trail: Trail, site_ky: SiteKy | None = None
 ) -> tuple[Plan, list[TabulatedHazard]]:
     files = [one for by_period in sets.values() for group in by_period.values() for one in group]
     sites = max(files, key=lambda one: (not np.isnan(one.sites[0].lon), len(one.sites))).sites
-    plan = make_plan(config, sites, [setting for setting in SETTINGS if setting in sets], record, site_ky=site_ky)
+    plan = make_plan(config, sites, [setting for setting in SETTINGS if setting in sets], trail, site_ky=site_ky)
     check_tabulated(config, plan, "curves", has_distance=False)
-    magnitudes = {setting: _magnitudes(config, setting, record) for setting in plan.settings}
+    magnitudes = {setting: _magnitudes(config, setting, trail) for setting in plan.settings}
     for setting in (config.keys.models.keys() | config.keys.magnitudes.keys()) - set(plan.settings):
-        record.warn(f"{config.name} names {setting}, but there is no {setting} hazard curve: it adds nothing.")
+        trail.warn(f"{config.name} names {setting}, but there is no {setting} hazard curve: it adds nothing.")
     hazards = []
     for site in plan.sites:
         spectra: dict[str, dict[float, BinnedCurve]] = defaultdict(dict)
@@ -71,30 +71,30 @@ def prepare(
                 np.full(len(mags.values), np.nan),
             )
             for period, group in sets[setting].items():
-                parts = [_site_curve(one, site, len(plan.sites), record) for one in group]
+                parts = [_site_curve(one, site, len(plan.sites), trail) for one in group]
                 with located(f"{name}, {setting} {imt_name(period)}"):
                     total = add_curves(parts)
                 spectra[setting][period] = BinnedCurve(total, *bins, np.zeros(1), np.array(mags.weights)[:, None])
-        hazards.append(site_hazard(name, site, spectra, plan, record))
+        hazards.append(site_hazard(name, site, spectra, plan, trail))
     return plan, hazards
 
 
-def _site_curve(curve_set: CurveSet, site: Site, site_count: int, record: Record) -> Curve:
+def _site_curve(curve_set: CurveSet, site: Site, site_count: int, trail: Trail) -> Curve:
     if np.isnan(curve_set.sites[0].lon):
         if site_count > 1:
             raise InputError(
                 f"{curve_set.name} is one site's curve, but other files hold several. Give the slope a site."
             )
-        return curve_set.curve(0, record)
+        return curve_set.curve(0, trail)
     if (index := curve_set.index_of(site)) is None:
         raise InputError(f"{curve_set.name} has no row for ({site.lon:g}, {site.lat:g}). Use files of the same sites.")
-    return curve_set.curve(index, record)
+    return curve_set.curve(index, trail)
 
 
-def _magnitudes(config: Config, setting: str, record: Record) -> Branches:
+def _magnitudes(config: Config, setting: str, trail: Trail) -> Branches:
     if given := config.keys.magnitudes.get(setting):
         listed = ", ".join(f"M {mag:g} ({weight:.0%})" for mag, weight in given.items())
-        record.note(f"At every level of shaking, {setting} earthquakes are taken as {listed}.")
+        trail.note(f"At every level of shaking, {setting} earthquakes are taken as {listed}.")
         return given
     for model, _ in config.models[setting]:
         if "mag" in model.inputs:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from oq_slope.common.arrays import Array
-from oq_slope.common.trail import Record
+from oq_slope.common.trail import Trail
 from oq_slope.config.load import Config
 from oq_slope.config.plan import Plan, make_plan
 from oq_slope.config.regions import settings_of
@@ -24,24 +24,24 @@ _WIDE_NEAR_BIN_KM = 8.0
 _WIDE_MAG_BIN = 0.5
 
 
-def prepare(published: Published, config: Config, record: Record) -> tuple[Plan, list[TabulatedHazard]]:
+def prepare(published: Published, config: Config, trail: Trail) -> tuple[Plan, list[TabulatedHazard]]:
     by_id = {one.site.id: one for one in published.disaggregations}
     sites = [one.site for one in by_id.values()]
     # The sites are needed before the settings are known, and only those with a slope are read.
-    wanted = make_plan(config, sites, SETTINGS[:1], Record()).sites
+    wanted = make_plan(config, sites, SETTINGS[:1], Trail()).sites
     rungs = {site.id: by_id[site.id].read() for site in wanted}
     bins = sorted({key for site_rungs in rungs.values() for rung in site_rungs for key in rung.bins})
-    settings = _settings(published, [by_id[site.id] for site in wanted], rungs, config, record)
+    settings = _settings(published, [by_id[site.id] for site in wanted], rungs, config, trail)
     bins = [key for key in bins if key[0] in settings]
     present = [setting for setting in SETTINGS if setting in settings.values()]
-    plan = make_plan(config, sites, present, record)
+    plan = make_plan(config, sites, present, trail)
     setting = np.array([settings[region] for region, _, _ in bins])
     mag, dist = (np.array([key[axis] for key in bins], float) for axis in (1, 2))
     dist[dist < 0] = np.nan
     check_tabulated(config, plan, "disaggregation", has_distance=not np.isnan(dist).any())
     if published.no_pgv and any(need.pgv for need in plan.needs.values()):
         raise InputError(published.no_pgv)
-    _describe_bins(mag, dist, plan, config, record)
+    _describe_bins(mag, dist, plan, config, trail)
 
     hazards = []
     for site in plan.sites:
@@ -49,15 +49,15 @@ def prepare(published: Published, config: Config, record: Record) -> tuple[Plan,
         for rung in rungs[site.id]:
             if (period := parse_imt(rung.imt)) is not None:
                 by_period[period].append(rung)
-        spectrum = _Spectrum(published, by_id[site.id], by_period, bins, (setting, mag, dist), record)
-        hazards.append(site_hazard(published.name, site, dict.fromkeys(present, spectrum), plan, record))
-    _check_reach(hazards, plan, record)
+        spectrum = _Spectrum(published, by_id[site.id], by_period, bins, (setting, mag, dist), trail)
+        hazards.append(site_hazard(published.name, site, dict.fromkeys(present, spectrum), plan, trail))
+    _check_reach(hazards, plan, trail)
     return plan, hazards
 
 
-def _check_reach(hazards: Sequence[TabulatedHazard], plan: Plan, record: Record) -> None:
+def _check_reach(hazards: Sequence[TabulatedHazard], plan: Plan, trail: Trail) -> None:
     """Say where the ladder of disaggregated levels ends, since each bin's share is only held beyond it."""
-    record.note("Between the disaggregated levels each bin's share is interpolated, and beyond them it is held.")
+    trail.note("Between the disaggregated levels each bin's share is interpolated, and beyond them it is held.")
     periods = plan.study.return_periods
     for hazard in hazards:
         for (_, period), binned in hazard.curves.items():
@@ -65,13 +65,13 @@ def _check_reach(hazards: Sequence[TabulatedHazard], plan: Plan, record: Record)
                 continue
             frequent, rare = binned.curve(binned.ladder[[0, -1]])
             if frequent * min(periods) < 1 / 2 or rare * max(periods) > 2:
-                record.warn(
+                trail.warn(
                     f"A return period lies beyond the disaggregated {imt_name(period)} levels, so its mix of "
                     "earthquakes is assumed. Widen poes_disagg."
                 )
             # The copula needs each bin's whole rate of earthquakes, which only a low level of shaking shows.
             if period == PGV and frequent < min(0.1, binned.curve.rates[0] / 4):
-                record.warn(
+                trail.warn(
                     "The ladder of disaggregated levels stops short of frequent motions, which makes Sa-PGV results "
                     "less exact. Use the poes_disagg that `oq-slope check` prints, or models without PGV."
                 )
@@ -87,10 +87,10 @@ class _Spectrum(Mapping[float, BinnedCurve]):
         rungs: Mapping[float, Sequence[Rung]],
         bins: Sequence[Bin],
         axes: tuple[Array, Array, Array],
-        record: Record,
+        trail: Trail,
     ) -> None:
         self.published, self.source, self.rungs = published, source, rungs
-        self.bins, self.axes, self.record = bins, axes, record
+        self.bins, self.axes, self.trail = bins, axes, trail
         self.built: dict[float, BinnedCurve] = {}
 
     def __iter__(self) -> Iterator[float]:
@@ -104,7 +104,7 @@ class _Spectrum(Mapping[float, BinnedCurve]):
 
     def __getitem__(self, period: float) -> BinnedCurve:
         if period not in self.built:
-            curve, ladder, shares = binned_curve(self.rungs[period], self.bins, self._curve(period), self.record)
+            curve, ladder, shares = binned_curve(self.rungs[period], self.bins, self._curve(period), self.trail)
             self.built[period] = BinnedCurve(curve, *self.axes, ladder, shares)
         return self.built[period]
 
@@ -117,7 +117,7 @@ class _Spectrum(Mapping[float, BinnedCurve]):
                 f"{curve_set.name} has no row for the disaggregated site ({site.lon:g}, {site.lat:g}). Use the "
                 f"{imt_name(period)} curve of the same calculation."
             )
-        return curve_set.curve(index, self.record)
+        return curve_set.curve(index, self.trail)
 
 
 def _settings(
@@ -125,41 +125,41 @@ def _settings(
     sources: Sequence[Disaggregation],
     rungs: Mapping[int, Sequence[Rung]],
     config: Config,
-    record: Record,
+    trail: Trail,
 ) -> dict[str, str]:
     """By tectonic region type; "" stands for a file without that axis."""
     every = [rung for site_rungs in rungs.values() for rung in site_rungs]
     active = sorted({key[0] for rung in every for key, rate in rung.bins.items() if rate > 0 and key[0]})
-    settings = settings_of(active, config, record) if active else {}
+    settings = settings_of(active, config, trail) if active else {}
     for source in sources:
         if not source.has_region_axis:
-            settings[""] = only_setting(config, f"{published.name}: the disaggregation has no TRT axis", record)
+            settings[""] = only_setting(config, f"{published.name}: the disaggregation has no TRT axis", trail)
             if len(source.regions) > 1:
-                record.warn(f"These tectonic region types all count as {settings['']}: {', '.join(source.regions)}.")
+                trail.warn(f"These tectonic region types all count as {settings['']}: {', '.join(source.regions)}.")
     return settings or {key[0]: SETTINGS[0] for key in every[0].bins}  # no hazard at all
 
 
-def only_setting(config: Config, problem: str, record: Record) -> str:
+def only_setting(config: Config, problem: str, trail: Trail) -> str:
     if config.only_setting is None:
         raise InputError(
             f"{problem}, so its earthquakes cannot be told apart by setting. {ASK_FOR_BINS} If they are all of one "
             f'setting, name only that one in {config.name}, for example:\n    [models]\n    crustal = "BrayMacedo2019"'
         )
-    record.note(f"All earthquakes are taken as {config.only_setting}, the slope file's only setting.")
+    trail.note(f"All earthquakes are taken as {config.only_setting}, the slope file's only setting.")
     return config.only_setting
 
 
-def _describe_bins(mag: Array, dist: Array, plan: Plan, config: Config, record: Record) -> None:
-    record.note("Each bin's earthquakes are taken at its central magnitude and distance.")
+def _describe_bins(mag: Array, dist: Array, plan: Plan, config: Config, trail: Trail) -> None:
+    trail.note("Each bin's earthquakes are taken at its central magnitude and distance.")
     if config.keys.magnitudes:
-        record.warn(f"{config.name}: [magnitudes] is not used, since the disaggregation gives the magnitudes.")
+        trail.warn(f"{config.name}: [magnitudes] is not used, since the disaggregation gives the magnitudes.")
     if (width := np.diff(np.unique(mag)).max(initial=0)) > _WIDE_MAG_BIN + 1e-6:
-        record.warn(f"Magnitude bins are up to {width:.2g} wide, and displacement is sensitive to magnitude.")
+        trail.warn(f"Magnitude bins are up to {width:.2g} wide, and displacement is sensitive to magnitude.")
     if any(term.measure.is_vector for term in plan.terms()):
-        record.note("Sa and PGV are joined by a Gaussian copula on each bin's two curves.")
+        trail.note("Sa and PGV are joined by a Gaussian copula on each bin's two curves.")
         if not (nearest := 2 * dist.min()) <= _WIDE_NEAR_BIN_KM:
             bins = "Without distance bins" if np.isnan(nearest) else f"With distance bins {nearest:g} km wide"
-            record.warn(
+            trail.warn(
                 f"{bins}, part of the Sa-PGV correlation is hidden: bins this wide make vector results low, which is "
                 "the unsafe side. Use the bins that `oq-slope check` prints, or the ruptures method."
             )

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from oq_slope.common.arrays import Array
-from oq_slope.common.trail import Record
+from oq_slope.common.trail import Trail
 from oq_slope.errors import InputError
 from oq_slope.formats.oq_disaggregation import Bin, Rung
 from oq_slope.hazard.curve import Curve
@@ -18,12 +18,12 @@ _ROUNDING = 1e-4  # of an exported level, in its logarithm
 
 
 def binned_curve(
-    rungs: Sequence[Rung], bins: Sequence[Bin], curve: Curve | None, record: Record
+    rungs: Sequence[Rung], bins: Sequence[Bin], curve: Curve | None, trail: Trail
 ) -> tuple[Curve, Array, Array]:
     """The total curve, the ladder's ln levels, and each bin's share of the curve at those."""
     first = rungs[0]
     label = f"{first.name}, {first.imt}"
-    ladder, rates, targets = _ladder(rungs, bins, curve, record)
+    ladder, rates, targets = _ladder(rungs, bins, curve, trail)
     if not len(ladder):
         if curve is not None and not len(curve.rates):
             return curve, np.zeros(1), np.zeros((len(bins), 1))
@@ -40,44 +40,44 @@ def binned_curve(
         hazard = targets if curve is None else curve(ladder.clip(max=curve.ln_levels[-1]))
         _check_closure(totals / hazard, label)
         _check_restored(totals / hazard, label)
-        record.warn(
+        trail.warn(
             f"Some {first.imt} bins rise with the level, as with epsilon_star = true. Below its peak, each is held at "
             "that peak, after which they add up to the hazard."
         )
     if curve is None:
         _check_closure(totals / targets, label)
         if (np.abs(totals / targets - 1) > _POOR_CLOSURE).any():
-            record.warn(f"At some levels the {first.imt} bins miss their target probability by over 10%.")
+            trail.warn(f"At some levels the {first.imt} bins miss their target probability by over 10%.")
         if len(ladder) < 2 or (np.diff(totals) > 0).any():
             raise InputError(
                 f"{label}: these levels do not make a hazard curve by themselves. Put the calculation's "
                 f"hazard_curve-mean-{first.imt} export beside the disaggregation."
             )
-        record.warn(f"There is no {first.imt} hazard curve, so nothing is known beyond the disaggregated levels.")
+        trail.warn(f"There is no {first.imt} hazard curve, so nothing is known beyond the disaggregated levels.")
         curve = Curve(ladder, totals)
     else:
         curve = _extended(curve, ladder, totals, label)
     closure = totals / curve(np.minimum(ladder, curve.ln_levels[-1]))
     _check_closure(closure, label)
     misfit = closure[np.abs(closure - 1).argmax()] - 1
-    record.closure[first.imt] = max(record.closure.get(first.imt, 0.0), float(misfit), key=abs)
+    trail.closure[first.imt] = max(trail.closure.get(first.imt, 0.0), float(misfit), key=abs)
 
     lone = {rung.realization for rung in rungs} - {None}
     scaled = bool(lone) or abs(np.median(closure) - 1) > _POOR_CLOSURE
     if lone:
-        record.warn(
+        trail.warn(
             "The disaggregation is that of single realizations, not of the mean. Only their shares are used, on the "
             "hazard curve. This is exact only if the logic tree has one realization."
         )
     elif scaled:
-        record.warn(
+        trail.warn(
             f"The {first.imt} bins do not add up to the hazard curve, and were scaled to it. Are some missing? Bin "
             "edges that stop short and epsilon_star = true both lose some."
         )
     elif abs(misfit) > _POOR_CLOSURE:
-        record.warn(f"At some levels the {first.imt} bins miss the hazard curve by over 10%. The bins are used there.")
+        trail.warn(f"At some levels the {first.imt} bins miss the hazard curve by over 10%. The bins are used there.")
     if len(ladder) == 1:
-        record.warn(f"{first.imt} is disaggregated at one level only, so its shares are assumed at all levels.")
+        trail.warn(f"{first.imt} is disaggregated at one level only, so its shares are assumed at all levels.")
     return curve, ladder, rates / totals * (1.0 if scaled else closure)
 
 
@@ -100,15 +100,15 @@ def _check_closure(ratios: Array, label: str) -> None:
 
 
 def _ladder(
-    rungs: Sequence[Rung], bins: Sequence[Bin], curve: Curve | None, record: Record
+    rungs: Sequence[Rung], bins: Sequence[Bin], curve: Curve | None, trail: Trail
 ) -> tuple[Array, Array, Array]:
     """Rising ln levels, the [bin, level] rates, and the rates that the levels were meant to have."""
     by_level = defaultdict(list)
     for rung in rungs:
         rates = np.array([rung.bins.get(key, 0.0) for key in bins])
-        level = _ln_level(rung, curve, record) if 0 < rates.sum() < np.inf and rung.level != 0 else None
+        level = _ln_level(rung, curve, trail) if 0 < rates.sum() < np.inf and rung.level != 0 else None
         if level is None:
-            record.note(f"Some {rung.imt} levels are out of the hazard's reach or saturated, and are left out.")
+            trail.note(f"Some {rung.imt} levels are out of the hazard's reach or saturated, and are left out.")
         else:
             by_level[round(level, 5)].append((rung, rates))
     levels = sorted(by_level)
@@ -122,7 +122,7 @@ def _ladder(
     return np.array(levels), np.array([rates for _, rates in chosen]).T, targets
 
 
-def _ln_level(rung: Rung, curve: Curve | None, record: Record) -> float | None:
+def _ln_level(rung: Rung, curve: Curve | None, trail: Trail) -> float | None:
     if rung.level is not None:
         return float(np.log(rung.level)) if rung.level > 0 else None
     if rung.target_rate is None:
@@ -137,7 +137,7 @@ def _ln_level(rung: Rung, curve: Curve | None, record: Record) -> float | None:
         )
     if not len(curve.rates) or rung.target_rate > curve.rates[0]:
         return None
-    record.note("The export gives no levels, so they are read off the hazard curve.")
+    trail.note("The export gives no levels, so they are read off the hazard curve.")
     return float(curve.level_at(np.array(rung.target_rate)))
 
 

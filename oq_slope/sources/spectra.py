@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from oq_slope.common.trail import Record
+from oq_slope.common.trail import Trail
 from oq_slope.config.load import Config
 from oq_slope.config.plan import Plan
 from oq_slope.errors import InputError, located
@@ -19,7 +19,7 @@ _SITES_PER_ANALYSIS = 200
 _DESIGN_RATE = 1e-3
 
 
-def site_hazard(name: str, site: Site, spectra: Mapping[str, Spectrum], plan: Plan, record: Record) -> TabulatedHazard:
+def site_hazard(name: str, site: Site, spectra: Mapping[str, Spectrum], plan: Plan, trail: Trail) -> TabulatedHazard:
     """From each setting's curves at the available periods to those at the needed ones."""
     curves, missing = {}, {}
     for (setting, period), need in plan.needs.items():
@@ -27,7 +27,7 @@ def site_hazard(name: str, site: Site, spectra: Mapping[str, Spectrum], plan: Pl
             for wanted in [period, PGV] if need.pgv else [period]:
                 try:
                     with located(f"{name}, {setting}"):
-                        curves[setting, wanted] = at_period(spectra[setting], wanted, record)
+                        curves[setting, wanted] = at_period(spectra[setting], wanted, trail)
                 except MissingPeriod:
                     if need.required:
                         missing[wanted] = setting

@@ -75,7 +75,7 @@ def test_a_wrapped_model_s_pgv_is_converted_and_checked_as_the_engine_gave_it(tm
     results = oq_slope.run(job)
     assert design_cm(results) == pytest.approx([22.61, 152.0], rel=0.003)
     assert any("multiplied back to cm/s" in text for text in results.notes)
-    assert results._computed.record.self_check["imt"] == "PGV, SA(0.429)"
+    assert results._computed.trail.self_check["imt"] == "PGV, SA(0.429)"
 
 
 def test_a_disaggregation_with_pgv_in_another_unit_is_refused(tmp_path):

@@ -63,14 +63,14 @@ def run_case(name, folder):
 def test_the_self_check_closes(name, tmp_path):
     if name == "classical/case_57" and engine_is("3.25"):
         pytest.skip("engine 3.25 cannot finish this job: it fails to read its own AvgPoeGMPE back")
-    check = run_case(name, tmp_path)._computed.record.self_check
+    check = run_case(name, tmp_path)._computed.trail.self_check
     assert check["points"] > 0 and check["misfit"] < 0.01
 
 
 @pytest.mark.parametrize("name", ["classical/case_27", "classical/case_62", "classical/case_65", "classical/case_75"])
 def test_special_sources_close_without_stored_contexts_too(name, tmp_path, monkeypatch):
     monkeypatch.setattr("oq_slope.engine.calculation.Calculation.has_contexts", False)
-    check = run_case(name, tmp_path)._computed.record.self_check
+    check = run_case(name, tmp_path)._computed.trail.self_check
     assert check["points"] > 0 and check["misfit"] < 0.01
 
 
@@ -98,7 +98,7 @@ def test_an_untested_engine_gets_a_warning_and_the_self_check(small_calculation,
     monkeypatch.setattr("oq_slope.engine.compat.ENGINE_VERSION", "3.99.0")
     results = oq_slope.run(small_calculation, {"slope": [DAM]})
     assert any("3.99.0 is untested" in text for text in results.warnings)
-    assert results._computed.record.self_check["points"] > 0
+    assert results._computed.trail.self_check["points"] > 0
 
 
 def test_a_calculation_that_the_engine_cannot_read_gets_advice(small_calculation, tmp_path):

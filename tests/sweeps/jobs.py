@@ -47,7 +47,7 @@ def outcome(job):
         except (Exception, SystemExit):
             return "not run by the engine", 0.0
         try:
-            check = oq_slope.run(calculation, slope_file(calculation))._computed.record.self_check
+            check = oq_slope.run(calculation, slope_file(calculation))._computed.trail.self_check
         except oq_slope.InputError as error:
             named = (f"refused: {reason}" for words, reason in REASONS.items() if words in str(error))
             return next(named, f"FAILED: {error}"), 0.0

@@ -11,7 +11,7 @@ from openquake.hazardlib.contexts import ContextMaker
 from openquake.hazardlib.gsim import get_available_gsims
 
 from oq_slope import InputError
-from oq_slope.common.trail import Record
+from oq_slope.common.trail import Trail
 from oq_slope.engine.caches import forget_interpolations
 from oq_slope.engine.compat import ENGINE_VERSION
 from oq_slope.engine.ground_motion import evaluate, model_name
@@ -49,7 +49,7 @@ def outcome(gsim, period):
             contexts[name] = value
     site = np.rec.fromrecords([tuple(SITE.values())], names=list(SITE))[0]
     try:
-        recipe = Trial(maker, gsim, site, Record()).recipe(period)
+        recipe = Trial(maker, gsim, site, Trail()).recipe(period)
         values = [(part.mean, part.sigma) for part in evaluate(maker, gsim, [recipe], contexts)]
     except InputError as error:
         assert model_name(gsim) in str(error), error
