@@ -17,6 +17,7 @@ from oq_slope.hazard.realizations import Realizations
 from oq_slope.hazard.rupture_hazard import Motions, RuptureHazard
 from oq_slope.models.base import SETTINGS, evaluate, mean_period
 from oq_slope.models.catalogue import BUILT_IN
+from oq_slope.models.measures import PGV
 from oq_slope.runner.request import Request
 from tests import support
 
@@ -31,15 +32,17 @@ def ruptures(seed, count=12, scale=1.0):
     spans = ((5.5, 8), (1, 150), (0.5, 0.8), (4, 5), (0.5, 0.7))
     mag, dist, sigma, offset, pgv_sigma = (random.uniform(*span, count) for span in spans)
     rate = scale * 10 ** random.uniform(-4, -2, count)
-    return Motions(zeros, zeros, zeros, rate, mag, dist, mean, sigma, mean + offset, pgv_sigma)
+    return Motions(zeros, zeros, zeros, rate, mag, dist, mean, sigma, (mean + offset)[:, None], pgv_sigma[:, None])
 
 
 def tables(seed, name, ky=0.1, ts=0.3, scale=1.0, truncation=3.0, **keys):
     slope = {"name": "slope", "ky": ky, "ts": ts}
     config = load_config({"slope": [slope], "models": {"crustal": name}, "deaggregation": False} | keys, Trail())
     plan = make_plan(config, [SITE], SETTINGS, Trail())
-    motions = {key: ruptures(seed + SETTINGS.index(key[0]), scale=scale).pooled(True) for key in plan.needs}
-    hazard = RuptureHazard(SITE, SETTINGS, Realizations.mean_only(), motions, truncation)
+    motions = {key: [ruptures(seed + SETTINGS.index(key[0]), scale=scale).pooled(True)] for key in plan.needs}
+    hazard = RuptureHazard(
+        SITE, SETTINGS, Realizations.mean_only(), motions, truncation, seconds=dict.fromkeys(motions, (PGV,))
+    )
     return analyse([hazard], plan.slopes, plan.study).tables
 
 
@@ -85,7 +88,7 @@ def test_the_grids_agree_with_a_plain_sum(name, truncation):
     other = np.linspace(-5, 5, 801 if "pgv" in model.inputs else 1)[:, None]
     weights = np.exp(-(epsilon**2 + other**2) / 2)
     motion = np.exp(rows.mean + rows.sigma * epsilon)
-    pgv = np.exp(rows.pgv_mean + rows.pgv_sigma * (rho * epsilon + np.sqrt(1 - rho**2) * other))
+    pgv = np.exp(rows.second_mean[:, 0] + rows.second_sigma[:, 0] * (rho * epsilon + np.sqrt(1 - rho**2) * other))
     inputs = {"ky": 0.1, "ts": 0.3, "sa": motion, "pga": motion, "pgv": pgv, "mag": rows.mag}
     predicted = evaluate(model, inputs | {"tm": mean_period(rows.mag, rows.dist)})
     expected = [(weights * rows.rate * predicted.exceedance(d)).sum() / weights.sum() for d in levels]

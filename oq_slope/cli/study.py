@@ -91,7 +91,7 @@ def check(source: Source = None, config: SlopeFile = None, method: MethodChoice 
 
 
 def _describe(prepared: "Prepared") -> None:
-    from oq_slope.hazard.measure import imt_name
+    from oq_slope.models.base import second_measure
 
     plan, study = prepared.plan, prepared.plan.study
     print(f"Method: {prepared.method}, on {prepared.source}")
@@ -100,8 +100,8 @@ def _describe(prepared: "Prepared") -> None:
     terms = list(plan.terms())
     for setting in plan.settings:
         for model, weight in study.models[setting]:
-            periods = sorted({term.measure.period for term in terms if term.model is model})
-            measures = ", ".join(map(imt_name, periods)) + (" with PGV" if "pgv" in model.inputs else "")
+            primaries = sorted({term.shaking.primary for term in terms if term.model is model})
+            measures = ", ".join(map(str, primaries)) + (f" with {second}" if (second := second_measure(model)) else "")
             print(f"{setting}: {model.name}, weight {weight:.3g}, from {measures}")
     extras = {
         "deaggregation": study.deaggregate,

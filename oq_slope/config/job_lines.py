@@ -3,8 +3,8 @@
 import numpy as np
 
 from oq_slope.config.load import Config
-from oq_slope.hazard.measure import PGV, imt_name
-from oq_slope.models.base import motion_period
+from oq_slope.models.base import primary_measure, second_measure
+from oq_slope.models.measures import PGV, Measure
 
 # Narrow near the site, where a wide bin would hide the correlation of Sa and PGV.
 DISTANCE_EDGES_KM = (0, 3, 6, 10, 15, 20, 27, 35, 45, 60, 80, 105, 140, 200, 300)
@@ -17,12 +17,12 @@ ZIP_ADVICE = (
 )
 
 
-def needed_periods(config: Config) -> list[float]:
+def needed_measures(config: Config) -> list[Measure]:
     models = [model for choices in config.models.values() for model, _ in choices]
     all_ts = {ts for slope in config.slopes for ts in slope.ts.values}
     all_ts |= set(config.keys.map.ts.values if config.keys.map else ())
-    periods = sorted({motion_period(model, ts) for model in models for ts in all_ts})
-    return [*periods, PGV] if any("pgv" in model.inputs for model in models) else periods
+    seconds = {second for model in models if (second := second_measure(model))}
+    return [*sorted({primary_measure(model, ts) for model in models for ts in all_ts}), *sorted(seconds)]
 
 
 def step_lines(config: Config) -> list[str]:
@@ -32,8 +32,8 @@ def step_lines(config: Config) -> list[str]:
 
 def disaggregation_lines(config: Config) -> list[str]:
     levels = ",\n    ".join(
-        f'"{imt_name(period)}": logscale({"0.05, 600" if period == PGV else "0.001, 8"}, 50)'
-        for period in needed_periods(config)
+        f'"{measure}": logscale({"0.05, 600" if measure == PGV else "0.001, 8"}, 50)'
+        for measure in needed_measures(config)
     )
     return [
         "calculation_mode = disaggregation",

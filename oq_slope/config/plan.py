@@ -16,6 +16,7 @@ from oq_slope.errors import InputError, located, suggest
 from oq_slope.hazard.occurrence import Site
 from oq_slope.hazard.pseudo import central_terms
 from oq_slope.hazard.study import Branches, MapRequest, Slope, Study, Term
+from oq_slope.models.measures import Measure
 
 FEW_SITES = 10  # up to here, deaggregation and quantiles are computed without being asked for
 
@@ -24,11 +25,11 @@ SiteKy = Callable[[str], Array]  # from one of SITE_MODEL_KY to each site's ky
 
 @dataclass
 class Need:
-    """What is wanted of one setting at one period."""
+    """What is wanted of one setting for one acceleration."""
 
     sites: set[int] = field(default_factory=set)
     required: bool = False  # otherwise only the pseudo-probabilistic comparison wants it
-    pgv: bool = False
+    seconds: tuple[Measure, ...] = ()  # wanted jointly with it
     by_distance: bool = False
 
 
@@ -57,23 +58,24 @@ class Plan:
             yield from self.study.terms(slope, self.settings)
 
     @cached_property
-    def needs(self) -> dict[tuple[str, float], Need]:
-        """By setting and period."""
-        needs: dict[tuple[str, float], Need] = defaultdict(Need)
+    def needs(self) -> dict[tuple[str, Measure], Need]:
+        """By setting and measure."""
+        needs: dict[tuple[str, Measure], Need] = defaultdict(Need)
         wanted = list(self._sites_by_slope.items())
         if self.study.map:
             wanted.append((self.study.map.slope, [site.id for site in self.sites]))
         for slope, sites in wanted:
             for term in self.study.terms(slope, self.settings):
-                need = needs[term.setting, term.measure.period]
+                need = needs[term.setting, term.shaking.primary]
                 need.sites.update(sites)
                 need.required = True
-                need.pgv |= term.measure.is_vector
-                need.by_distance |= term.measure.by_distance
+                if second := term.shaking.second:
+                    need.seconds = tuple(sorted({*need.seconds, second.measure}))
+                need.by_distance |= term.shaking.by_distance
         for slope, sites in self._sites_by_slope.items():
             for term in central_terms(self.study.terms(slope, self.settings), slope):
                 for setting in self.settings:
-                    needs[setting, term.measure.period].sites.update(sites)
+                    needs[setting, term.shaking.primary].sites.update(sites)
         return dict(sorted(needs.items()))
 
 

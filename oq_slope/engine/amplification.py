@@ -12,10 +12,11 @@ from oq_slope.common.arrays import Array
 from oq_slope.common.trail import Trail
 from oq_slope.errors import InputError
 from oq_slope.formats.text import read_bytes
-from oq_slope.hazard.curve_hazard import MissingPeriod, bracket
-from oq_slope.hazard.measure import LN_LEVELS, PGV, imt_name, parse_imt
+from oq_slope.hazard.curve_hazard import MissingMeasure, bracket
+from oq_slope.hazard.grids import LN_LEVELS
 from oq_slope.hazard.occurrence import SiteHazard
 from oq_slope.hazard.site_response import SiteResponse, SoilHazard
+from oq_slope.models.measures import Measure, parse_measure
 
 _KERNEL_LEVELS, _KERNEL_SIGMAS = 40, 4  # the rock levels on which the engine's kernel method integrates
 
@@ -31,7 +32,9 @@ class Amplification:
             )
         trail.add_input(self.path, read_bytes(self.path))
         self.table = AmplFunction.read_df(str(self.path))
-        self.columns = {period: name for name in self.table if (period := parse_imt(name)) not in (None, PGV)}
+        self.columns = {
+            measure: name for name in self.table if (measure := parse_measure(name)) and measure.is_acceleration
+        }
         self.functions = {code: self._function(rows) for code, rows in self.table.groupby("ampcode")}
         trail.note(f"Each rupture's motion on rock is amplified as {self.path.name} says, with its scatter.")
 
@@ -72,26 +75,26 @@ class Amplification:
             raise InputError(f"{self.path}: each {imt} must be above 0, and each sigma_{imt} 0 or more. Correct them.")
         return np.log(median), sigma
 
-    def periods(self, period: float) -> dict[float, float]:
-        """The table's periods that give this one, with their weights. Raises InputError if there are none."""
-        if period == PGV:
+    def columns_for(self, measure: Measure) -> dict[Measure, float]:
+        """The table's measures that give this one, with their weights. Raises InputError if there are none."""
+        if not measure.is_acceleration:
             raise InputError(
-                f"the job's site amplification ({self.path.name}) does not cover PGV. Choose a displacement model "
-                "without PGV."
+                f"the job's site amplification ({self.path.name}) does not cover {measure}. Choose a displacement "
+                f"model without {measure}."
             )
         try:
-            return bracket(self.columns, period, self.trail, f"The amplification of {imt_name(period)} is interpolated")
-        except MissingPeriod:
+            return bracket(self.columns, measure, self.trail, f"The amplification of {measure} is interpolated")
+        except MissingMeasure:
             raise InputError(
                 f"{self.path} amplifies {', '.join(list(self.columns.values())[:20])}, but the slopes need "
-                f"{imt_name(period)}. Add that column, or columns on both sides of it."
+                f"{measure}. Add that column, or columns on both sides of it."
             ) from None
 
-    def on_soil(self, rock: SiteHazard, periods: Iterable[float]) -> SoilHazard:
-        return SoilHazard(rock, {period: self._response(rock.site.id, period) for period in periods})
+    def on_soil(self, rock: SiteHazard, measures: Iterable[Measure]) -> SoilHazard:
+        return SoilHazard(rock, {measure: self._response(rock.site.id, measure) for measure in measures})
 
-    def _response(self, site: int, period: float) -> SiteResponse:
-        rock, weights = np.exp(LN_LEVELS), self.periods(period)
+    def _response(self, site: int, measure: Measure) -> SiteResponse:
+        rock, weights = np.exp(LN_LEVELS), self.columns_for(measure)
         moments = [weight * np.array(self._moments(site, self.columns[at], rock)) for at, weight in weights.items()]
         return SiteResponse(*np.sum(moments, axis=0))
 

@@ -14,13 +14,13 @@ from oq_slope.engine.contexts import by_magnitude, representatives
 from oq_slope.engine.ground_motion import BranchModel, Component, has_weight
 from oq_slope.engine.recurrence import dependent_contexts, mean_numbers, recurrence
 from oq_slope.hazard.dependence import Dependence, Recurrence
-from oq_slope.hazard.measure import PGV
 from oq_slope.hazard.rupture_hazard import Motions, exceedance, node_probabilities
+from oq_slope.models.measures import Measure
 
 _REPOOL_ROWS = 1_000_000
 _DEPENDENT_ROWS = 4_000  # whose probabilities at every node are held at once, unless one site has more
 
-Key = tuple[str, float]  # setting and period
+Key = tuple[str, Measure]  # setting and measure
 
 
 @dataclass
@@ -76,8 +76,8 @@ class GroupTask:
     dependence: Dependence
     is_dependent: bool  # so all its sources come in one task
     branches: Sequence[BranchModel]
-    needs: Mapping[float, Need]
-    weights: Mapping[float, Array]  # by period: [branch]
+    needs: Mapping[Measure, Need]
+    weights: Mapping[Measure, Array]  # by measure: [branch]
     keep_branches: bool  # otherwise they are merged into the mean at once
     source_index: Array | None  # None when sources are not told apart
     check_levels: Mapping[str, Array]  # the engine's curves that are to be rebuilt
@@ -87,9 +87,9 @@ class GroupTask:
         detailed = self.source_index is not None
         gathered = Gathered({(self.setting, p): detailed or need.by_distance for p, need in self.needs.items()})
         for runs, alone in self._batches(contexts):
-            for period, need in self.needs.items():
+            for measure, need in self.needs.items():
                 if ruptures := self._at_sites(runs, list(need.sites), alone):
-                    self._add_motions(gathered, ruptures, period, [period, PGV] if need.pgv else [period])
+                    self._add_motions(gathered, ruptures, measure, [measure, *need.seconds])
             if ruptures := self._at_sites(runs, self.check_sites, alone):
                 self._add_checks(gathered, ruptures)
         return gathered
@@ -118,18 +118,18 @@ class GroupTask:
         order = np.lexsort((rows.source, rows.site))
         return Ruptures(runs, self.dependence.rare_rates(rows.take(order)), rows.take(order), order)
 
-    def _add_motions(self, gathered: Gathered, ruptures: Ruptures, period: float, periods: list[float]) -> None:
+    def _add_motions(self, gathered: Gathered, ruptures: Ruptures, measure: Measure, measures: list[Measure]) -> None:
         distances = {"rrup", *self.maker.REQUIRES_DISTANCES} - {"clon", "clat"}
         shared = [representatives(run, distances, np.isin(run["sids"], self.check_sites)) for run in ruptures.runs]
         site, mag, dist = (ruptures.column(name) for name in ("sids", "mag", "rrup"))
         source = np.zeros(len(site), np.int32)
         if self.source_index is not None:
             source = self.source_index[ruptures.column("src_id")]
-        key, weights, parts = (self.setting, period), self.weights[period], []
+        key, weights, parts = (self.setting, measure), self.weights[measure], []
         for branch in self.branches:
             if weights[branch.number] <= 0:
                 continue
-            by_run = [_placed(branch.components(self.maker, run, periods), place) for run, place in shared]
+            by_run = [_placed(branch.components(self.maker, run, measures), place) for run, place in shared]
             components = _joined(by_run, ruptures.order)
             number, weight = (branch.number, 1.0) if self.keep_branches else (0, weights[branch.number])
             labels = site, np.full(len(site), number, np.int32), source
@@ -198,7 +198,8 @@ def _joined(by_run: list[list[Component]], order: Array | slice) -> list[Compone
 
 def _moments(component: Component) -> list[Array]:
     """In the order of the fields of Motions."""
-    return [moment for pair in zip(component.mean, component.sigma, strict=True) for moment in pair]
+    seconds = [component.mean[1:].T, component.sigma[1:].T] if len(component.mean) > 1 else []
+    return [component.mean[0], component.sigma[0], *seconds]
 
 
 def gather_sources(task: GroupTask, sources: list[Any], sites: Any) -> Gathered:

@@ -9,6 +9,7 @@ import numpy as np
 from oq_slope.common.arrays import Array
 from oq_slope.engine import compat
 from oq_slope.errors import InputError
+from oq_slope.models.measures import Measure
 
 _LARGEST_SIGMA = 2.0  # of the logarithm; published models stay under 1.3
 _LARGEST_MEDIAN_G = 100.0
@@ -110,10 +111,10 @@ class BranchModel:
 
     number: int
     gsim: Any
-    recipes: Mapping[float, Sequence[Recipe]]  # by period, for each of `single_models`
+    recipes: Mapping[Measure, Sequence[Recipe]]  # by measure, for each of `single_models`
 
-    def components(self, maker: Any, contexts: Array, periods: Sequence[float]) -> list[Component]:
-        by_model = zip(*(self.recipes[period] for period in periods), strict=True)
+    def components(self, maker: Any, contexts: Array, measures: Sequence[Measure]) -> list[Component]:
+        by_model = zip(*(self.recipes[measure] for measure in measures), strict=True)
         return self._mixed(maker, contexts, list(by_model))
 
     def as_given(self, maker: Any, contexts: Array, imt: str) -> list[Component]:

@@ -14,34 +14,34 @@ from oq_slope.engine.logic_tree import LogicTree
 from oq_slope.engine.self_check import SelfCheck
 from oq_slope.errors import InputError
 from oq_slope.formats.curve_set import CurveSet
-from oq_slope.hazard.measure import PGV, parse_imt
+from oq_slope.models.measures import Measure, parse_measure
 
 _CHUNK_ROWS = 5_000_000
 
 
 def setting_curves(
     calculation: Calculation, settings: Mapping[str, str], amplification: Amplification | None, trail: Trail
-) -> dict[str, dict[float, CurveSet]]:
-    """By setting and period. With `amplification`, they are those on rock."""
+) -> dict[str, dict[Measure, CurveSet]]:
+    """By setting and measure. With `amplification`, they are those on rock."""
     job = calculation.job
-    periods = {period: imt for imt in job.imtls if (period := parse_imt(imt)) not in (None, PGV)}
+    measures = {measure: imt for imt in job.imtls if (measure := parse_measure(imt)) and measure.is_acceleration}
     names = sorted(set(settings.values()))
     if len(names) > 1 and calculation.groups[0].maker.trt == "*":
         raise InputError(f"{calculation.name}: with one gsim for all sources, the rates are not kept by setting.")
     rates = sum(
-        _mean_rates(LogicTree(labelled, settings), ids, names, periods, amplification, trail)
+        _mean_rates(LogicTree(labelled, settings), ids, names, measures, amplification, trail)
         for labelled, ids in calculation.by_label()
     )
     return {
         name: {
-            period: CurveSet(
+            measure: CurveSet(
                 f"{calculation.name}, {name} {imt}",
                 imt,
                 calculation.sites,
                 np.array(job.imtls[imt], float),
                 np.asarray(rates)[index, :, list(job.imtls).index(imt)],
             )
-            for period, imt in periods.items()
+            for measure, imt in measures.items()
         }
         for index, name in enumerate(names)
     }
@@ -51,30 +51,30 @@ def _mean_rates(
     tree: LogicTree,
     ids: set[int],
     names: Sequence[str],
-    periods: Mapping[float, str],
+    measures: Mapping[Measure, str],
     amplification: Amplification | None,
     trail: Trail,
 ) -> Array:
     """[setting, site, measure, level], with zeros at the sites that take another logic tree."""
     calculation, job = tree.calculation, tree.calculation.job
     imts, branches = list(job.imtls), calculation.branch_count
-    realizations = tree.realizations(periods)
+    realizations = tree.realizations(measures)
     weights = np.zeros((len(imts), branches))
-    for period, imt in periods.items():
-        weights[imts.index(imt)] = realizations.branch_weights(period)
+    for measure, imt in measures.items():
+        weights[imts.index(imt)] = realizations.branch_weights(measure)
     setting_of = np.zeros(branches, int)
     for group in calculation.groups:
         setting_of[group.maker.gid] = names.index(tree.settings[group.region])
 
-    check = SelfCheck(tree, [site for site in calculation.sites if site.id in ids], periods, amplification, trail)
+    check = SelfCheck(tree, [site for site in calculation.sites if site.id in ids], measures, amplification, trail)
     levels = len(job.imtls[imts[0]])
     means = np.zeros((len(names), len(calculation.sites), len(imts), levels))
     checked = np.zeros((len(imts), branches, len(check.sites), levels))
     for site, column, branch, expected in _stored_rates(calculation):
-        (measure, level), rate = np.divmod(column, levels), np.isin(site, list(ids)) * expected / job.investigation_time
-        np.add.at(means, (setting_of[branch], site, measure, level), rate * weights[measure, branch])
+        (which, level), rate = np.divmod(column, levels), np.isin(site, list(ids)) * expected / job.investigation_time
+        np.add.at(means, (setting_of[branch], site, which, level), rate * weights[which, branch])
         own = np.isin(site, check.sites)
-        np.add.at(checked, (measure[own], branch[own], check.sites.searchsorted(site[own]), level[own]), rate[own])
+        np.add.at(checked, (which[own], branch[own], check.sites.searchsorted(site[own]), level[own]), rate[own])
 
     advice = (
         f"A large job keeps its rates in the folder {Path(calculation.name).stem} beside the calculation. Copy that "
@@ -82,7 +82,7 @@ def _mean_rates(
     )
     by_branch = {(imt, branch): checked[imts.index(imt), branch] for imt in check.levels for branch in range(branches)}
     check.close(by_branch, "the stored rates", advice)
-    for imt in set() if amplification else check.levels.keys() & periods.values():
+    for imt in set() if amplification else check.levels.keys() & measures.values():
         if len(short := check.sites_below(imt, means[:, :, imts.index(imt)].sum(axis=0))):
             raise InputError(f"{calculation.name}: the {imt} rates of {len(short):,} site(s) are incomplete. {advice}")
     return means

@@ -26,10 +26,10 @@ from oq_slope.engine.self_check import SelfCheck
 from oq_slope.engine.support import Candidate, supported_needs
 from oq_slope.errors import InputError, located
 from oq_slope.hazard.analysis import Analysed, analyse
-from oq_slope.hazard.measure import PGV, imt_name
 from oq_slope.hazard.occurrence import Site, SiteHazard
 from oq_slope.hazard.realizations import Realizations
 from oq_slope.hazard.rupture_hazard import Motions, RuptureHazard
+from oq_slope.models.measures import Measure
 
 log = logging.getLogger("oq_slope")
 
@@ -90,12 +90,12 @@ class RuptureMethod:
         self.needs = supported_needs(plan.needs, list(self.candidates.values()), site, amplification, trail)
         study = plan.study
         self.keep_branches = study.deaggregate or bool(study.quantiles)
-        imts = {period: imt_name(period) for _, period in self.needs}
+        imts = {str(measure) for _, measure in self.needs}
         self.realizations = self.tree.realizations(imts, with_nodes=study.deaggregate)
-        if self.tree.weighted_measures and (plain := sorted(set(imts.values()) - self.tree.weighted_measures)):
+        if self.tree.weighted_measures and (plain := sorted(imts - self.tree.weighted_measures)):
             trail.note(f"The logic tree has no weights of its own for {', '.join(plain)}: its defaults apply.")
-        used = {period for (_, period), need in self.needs.items() if need.required}
-        used |= {PGV for need in self.needs.values() if need.pgv}
+        used = {measure for (_, measure), need in self.needs.items() if need.required}
+        used |= {second for need in self.needs.values() for second in need.seconds}
         self.check = SelfCheck(self.tree, plan.sites, used, amplification, trail)
 
     def _candidates(self) -> dict[tuple[str, Any], Candidate]:
@@ -113,7 +113,7 @@ class RuptureMethod:
     def run(self) -> Iterator[Analysed]:
         totals = Gathered({})
         sites = self.plan.sites
-        load = sum(len(need.sites) * (3 if need.pgv else 1) for need in self.needs.values())
+        load = sum(len(need.sites) * (3 if need.seconds else 1) for need in self.needs.values())
         count = min(math.ceil(load / (_DETAILED_TILE_NEEDS if self.keep_branches else _TILE_NEEDS)), len(sites))
         for number in range(count):
             tile = sites[number * len(sites) // count : (number + 1) * len(sites) // count]
@@ -142,8 +142,8 @@ class RuptureMethod:
     def _task(self, group: Group, ids: set[int]) -> GroupTask:
         setting = self.settings[group.region]
         needs = {
-            period: replace(need, sites=need.sites & ids)
-            for (need_setting, period), need in self.needs.items()
+            measure: replace(need, sites=need.sites & ids)
+            for (need_setting, measure), need in self.needs.items()
             if need_setting == setting and need.sites & ids
         }
         return GroupTask(
@@ -157,7 +157,7 @@ class RuptureMethod:
                 if len(members) and self.tree.has_weight(group.region, gsim)
             ],
             needs,
-            {period: self.realizations.branch_weights(period) for period in needs},
+            {measure: self.realizations.branch_weights(measure) for measure in needs},
             self.keep_branches,
             self.calculation.sources[1] if self.plan.study.deaggregate else None,
             self.check.levels,
@@ -208,7 +208,7 @@ class RuptureMethod:
         return total
 
     def _analyse(self, tile: Sequence[Site], gathered: Gathered) -> Iterator[Analysed]:
-        by_site: dict[int, dict[tuple[str, float], list[Motions]]] = {site.id: {} for site in tile}
+        by_site: dict[int, dict[tuple[str, Measure], list[Motions]]] = {site.id: {} for site in tile}
         for key, need in self.needs.items():
             splits = [_split_by_site(motions) for motions in gathered.pop_pooled(key)]
             for site_id in need.sites & by_site.keys():
@@ -216,8 +216,10 @@ class RuptureMethod:
         realizations = self.realizations if self.keep_branches else Realizations.mean_only()
         names = self.calculation.sources[0] if self.plan.study.deaggregate else ()
         truncation = float(self.calculation.groups[0].maker.truncation_level)
+        seconds = {key: need.seconds for key, need in self.needs.items()}
         hazards: list[SiteHazard] = [
-            RuptureHazard(site, self.plan.settings, realizations, by_site[site.id], truncation, names) for site in tile
+            RuptureHazard(site, self.plan.settings, realizations, by_site[site.id], truncation, names, seconds)
+            for site in tile
         ]
         if self.amplification:
             hazards = [self.amplification.on_soil(rock, {p for _, p in by_site[rock.site.id]}) for rock in hazards]

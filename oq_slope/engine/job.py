@@ -28,8 +28,8 @@ from oq_slope.engine.site_model import site_ky
 from oq_slope.engine.support import Candidate, supported_needs
 from oq_slope.errors import InputError, located, suggest
 from oq_slope.formats.oq_datastore import sites_of
-from oq_slope.hazard.measure import imt_name
 from oq_slope.models.base import SETTINGS
+from oq_slope.models.measures import Measure
 from oq_slope.plugin import hook
 
 HOOK = "slope.main"
@@ -163,8 +163,8 @@ class Job:
         return calculation_path(job.calc_id)
 
 
-def _has_weight(branch: Any, period: float) -> bool:
-    return bool(branch.weight[imt_name(period)] > 0)
+def _has_weight(branch: Any, measure: Measure) -> bool:
+    return bool(branch.weight[str(measure)] > 0)
 
 
 def _try_at_any_magnitude(plan: Plan, candidate: Candidate, site: Any) -> None:

@@ -1,7 +1,7 @@
 """The engine's logic tree, as the hazard layer's Realizations."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -11,8 +11,8 @@ from scipy import sparse
 from oq_slope.common.arrays import Array
 from oq_slope.engine.calculation import Calculation
 from oq_slope.errors import InputError
-from oq_slope.hazard.measure import imt_name
 from oq_slope.hazard.realizations import Node, Realizations
+from oq_slope.models.measures import Measure
 
 
 class LogicTree:
@@ -40,21 +40,22 @@ class LogicTree:
         named = {imt for branch in self.full_lt.gsim_lt.branches for imt in branch.weight.dic} - {"weight"}
         return set() if self.full_lt.num_samples else named
 
-    def has_weight(self, region: str, gsim: Any, period: float | None = None) -> bool:
-        """Whether a model counts at a period, or at any. A sampled tree has only models that count."""
+    def has_weight(self, region: str, gsim: Any, measure: Measure | None = None) -> bool:
+        """Whether a model counts for a measure, or at any. A sampled tree has only models that count."""
         branches = [branch for branch in self.full_lt.gsim_lt.branches if branch.trt == region and branch.gsim == gsim]
         if self.full_lt.num_samples or not branches:
             return True
-        if period is None:
+        if measure is None:
             return any(weight > 0 for branch in branches for weight in branch.weight.dic.values())
-        return any(branch.weight[imt_name(period)] > 0 for branch in branches)
+        return any(branch.weight[str(measure)] > 0 for branch in branches)
 
-    def realizations(self, imts: Mapping[float, str], with_nodes: bool = False) -> Realizations:
-        """`imts` names the measure at each period whose weights will be asked for."""
+    def realizations(self, measures: Iterable[Measure | str], with_nodes: bool = False) -> Realizations:
+        """`measures` are those whose weights will be asked for."""
+        imts = set(map(str, measures))
         nodes = tuple(self._nodes()) if with_nodes else ()
         if not self.weighted_measures:
             return Realizations(self._membership, np.array(self.full_lt.weights[:, -1], float), nodes=nodes)
-        factors: dict[str, dict[float, Array]] = defaultdict(dict)
+        factors: dict[str, dict[str, Array]] = defaultdict(dict)
         by_source_path = {tuple(model.lt_path): float(model.weight) for model in self.full_lt.sm_rlzs}
         base = np.array([by_source_path[tuple(path.sm_lt_path)] for path in self._paths])
         for region in self.regions:
@@ -62,12 +63,12 @@ class LogicTree:
             if region not in self.settings:  # no source is in reach, so any weights that sum to 1 serve
                 base = base / len(branches)
                 continue
-            for period, imt in imts.items():
+            for imt in imts:
                 weights = np.array([branch.weight[imt] for branch in branches])
                 if not weights.sum():
                     raise InputError(f'{self.calculation.name}: no model of "{region}" has a weight for {imt}.')
-                by_period = factors[self.settings[region]]
-                by_period[period] = by_period.get(period, 1.0) * weights[choice]
+                by_measure = factors[self.settings[region]]
+                by_measure[imt] = by_measure.get(imt, 1.0) * weights[choice]
         return Realizations(self._membership, base, dict(factors), nodes)
 
     def _choices(self, region: str) -> tuple[list[Any], Array]:

@@ -10,9 +10,8 @@ from oq_slope.common.trail import Trail
 from oq_slope.engine.amplification import Amplification
 from oq_slope.engine.logic_tree import LogicTree
 from oq_slope.errors import InputError
-from oq_slope.hazard.measure import PGV, imt_name, parse_imt
 from oq_slope.hazard.occurrence import Site
-from oq_slope.models.correlation import PGA_PERIOD
+from oq_slope.models.measures import PGA_PERIOD, Measure, parse_measure
 
 WARN_ABOVE, REFUSE_ABOVE = 0.01, 0.05
 _MOST_SITES = 10
@@ -29,7 +28,7 @@ class SelfCheck:
         self,
         tree: LogicTree,
         sites: Sequence[Site],
-        periods: Collection[float],
+        measures: Collection[Measure],
         amplification: Amplification | None,
         trail: Trail,
     ) -> None:
@@ -42,7 +41,7 @@ class SelfCheck:
         if "mean" not in job.hazard_stats() and "hcurves-rlzs" not in self.calculation.dstore:
             trail.warn("There was no self-check: the job has no mean hazard curve. Set mean = true.")
             return
-        for imt in _choose_measures(list(job.imtls), periods, trail):
+        for imt in _choose_measures(list(job.imtls), measures, trail):
             levels = self._job_levels(imt)
             self.levels[imt] = amplification.kernel_levels(levels) if self._is_kernel and amplification else levels
         # From the site with the least hazard to the one with the most.
@@ -67,10 +66,10 @@ class SelfCheck:
 
     def _engine_probabilities(self, imt: str, sites: Array, weights: Array) -> Array:
         stored, index = self._stored_curves()
-        measure = list(self.job.imtls).index(imt)
+        column = list(self.job.imtls).index(imt)
         if stored.name.endswith("stats"):
-            return np.array(stored[:, index, measure][sites], float)
-        return np.array([weights @ stored[site, :, measure] for site in sites], float)
+            return np.array(stored[:, index, column][sites], float)
+        return np.array([weights @ stored[site, :, column] for site in sites], float)
 
     def _our_probabilities(self, imt: str, site: int, by_branch: Array, membership: Any, weights: Array) -> Array:
         """Averaged as the engine did, so that any misfit is a real one."""
@@ -84,11 +83,11 @@ class SelfCheck:
 
     def _misfits(self, imt: str, rates: Rates, noise: float) -> Array:
         years = self.job.investigation_time
-        realizations = self.tree.realizations({0.0: imt})
-        weights = realizations.weights(0.0)
+        realizations = self.tree.realizations([imt])
+        weights = realizations.weights(imt)
         by_branch = np.zeros((len(self.sites), self.calculation.branch_count, len(self.levels[imt])))
-        for (measure, branch), part in rates.items():
-            if measure == imt:
+        for (name, branch), part in rates.items():
+            if name == imt:
                 by_branch[:, branch] = part
         pairs = zip(self.sites.tolist(), by_branch, strict=True)
         ours = np.array([self._our_probabilities(imt, *pair, realizations.membership, weights) for pair in pairs])
@@ -127,23 +126,25 @@ class SelfCheck:
 
         A mean of probabilities can only lower the rate, so this needs no realizations.
         """
-        weights = self.tree.realizations({0.0: imt}).weights(0.0)
+        weights = self.tree.realizations([imt]).weights(imt)
         theirs = np.minimum(self._engine_probabilities(imt, self.ids, weights), _HIGHEST_PROBABILITY)
         theirs = -np.log1p(-theirs) / self.job.investigation_time
         return self.ids[(mean_rates[self.ids] < (1 - REFUSE_ABOVE) * theirs - 10 * _LOWEST_RATE).any(axis=1)]
 
 
-def _choose_measures(listed: Sequence[str], periods: Collection[float], trail: Trail) -> list[str]:
-    known = {period: imt for imt in listed if (period := parse_imt(imt)) is not None}
-    accelerations = [period for period in known if period != PGV]
-    chosen = dict.fromkeys(known[period] for period in sorted(periods) if period in known)
-    missing = sorted(period for period in periods if period not in known)
-    for period in missing:
-        if period != PGV and accelerations:
-            gaps = np.log(np.maximum(accelerations, PGA_PERIOD) / max(period, PGA_PERIOD))
+def _choose_measures(listed: Sequence[str], measures: Collection[Measure], trail: Trail) -> list[str]:
+    known = {measure: imt for imt in listed if (measure := parse_measure(imt)) is not None}
+    accelerations = [measure for measure in known if measure.is_acceleration]
+    chosen = dict.fromkeys(known[measure] for measure in sorted(measures) if measure in known)
+    missing = sorted(measure for measure in measures if measure not in known)
+    for measure in missing:
+        if measure.is_acceleration and accelerations:
+            gaps = np.log(
+                np.maximum([one.period for one in accelerations], PGA_PERIOD) / max(measure.period, PGA_PERIOD)
+            )
             chosen[known[accelerations[int(np.abs(gaps).argmin())]]] = None
     names = list(chosen) or list(listed[:1])
     if missing:
-        unlisted = ", ".join(map(imt_name, missing[:4])) + (f" and {len(missing) - 4} more" if missing[4:] else "")
+        unlisted = ", ".join(map(str, missing[:4])) + (f" and {len(missing) - 4} more" if missing[4:] else "")
         trail.note(f"The job does not list {unlisted}, so the self-check is of {', '.join(names)} alone.")
     return names

@@ -10,43 +10,43 @@ from oq_slope.engine.amplification import Amplification
 from oq_slope.engine.ground_motion import Recipe, single_models
 from oq_slope.engine.trial import Trial
 from oq_slope.errors import InputError
-from oq_slope.hazard.measure import PGV
+from oq_slope.models.measures import Measure
 
 
 @dataclass
 class Candidate:
-    """A ground-motion model of the logic tree. `recipes` is filled for the periods at which it is needed."""
+    """A ground-motion model of the logic tree. `recipes` is filled for the measures for which it is needed."""
 
     setting: str
     maker: Any
     gsim: Any
-    counts_at: Callable[[float], bool]  # whether it has any weight at a period
-    recipes: dict[float, list[Recipe]] = field(default_factory=dict)
+    counts_at: Callable[[Measure], bool]  # whether it has any weight for a measure
+    recipes: dict[Measure, list[Recipe]] = field(default_factory=dict)
 
 
 def supported_needs(
-    needs: Mapping[tuple[str, float], Need],
+    needs: Mapping[tuple[str, Measure], Need],
     candidates: Sequence[Candidate],
     site: Any,
     amplification: Amplification | None,
     trail: Trail,
     mag: float | None = None,
-) -> dict[tuple[str, float], Need]:
+) -> dict[tuple[str, Measure], Need]:
     """Optional needs are dropped if unmet. `mag` is the trial's, where the job's own magnitudes are not known."""
     trials = [
         [Trial(candidate.maker, gsim, site, trail, mag) for _, gsim in single_models(candidate.gsim)]
         for candidate in candidates
     ]
     supported = {}
-    for (setting, period), need in needs.items():
+    for (setting, measure), need in needs.items():
         try:
-            for wanted in [period, PGV] if need.pgv else [period]:
+            for wanted in (measure, *need.seconds):
                 if amplification:
-                    amplification.periods(wanted)
+                    amplification.columns_for(wanted)
                 for candidate, own in zip(candidates, trials, strict=True):
-                    if candidate.setting == setting and candidate.counts_at(period):
+                    if candidate.setting == setting and candidate.counts_at(measure):
                         candidate.recipes[wanted] = [trial.recipe(wanted) for trial in own]
-            supported[setting, period] = need
+            supported[setting, measure] = need
         except InputError:
             if need.required:
                 raise

@@ -14,9 +14,8 @@ from oq_slope.common.arrays import Array
 from oq_slope.common.trail import Trail
 from oq_slope.engine.ground_motion import Recipe, evaluate, model_name
 from oq_slope.errors import InputError
-from oq_slope.hazard.measure import PGV, imt_name
 from oq_slope.hazard.plausibility import USUAL_PGV_RATIO, pgv_ratio_limits
-from oq_slope.models.correlation import PGA_PERIOD
+from oq_slope.models.measures import PGA_PERIOD, PGV, SA, Measure
 
 _RUPTURE = {"dip": 60, "width": 15, "hypo_depth": 15, "ztor": 5, "zbot": 20}
 _ROCK = {"vs30": 760, "z1pt0": 40, "z1pt4": 100, "z2pt5": 0.6}
@@ -38,18 +37,18 @@ class Trial:
         self.label = f'the ground-motion model {model_name(gsim)} of "{maker.trt}"'
         self._medians: dict[str, float | None] = {}
 
-    def recipe(self, period: float) -> Recipe:
+    def recipe(self, measure: Measure) -> Recipe:
         """How the model gives this measure. Raises InputError if it does not, or not believably."""
         component = getattr(self.gsim.DEFINED_FOR_INTENSITY_MEASURE_COMPONENT, "name", "")
         if component.startswith("VERTICAL"):
             raise InputError(f"{self.label} is of vertical motion, and slopes need the horizontal. Replace it.")
-        if period == PGV:
+        if measure == PGV:
             return self._pgv()
-        imt = imt_name(period)
+        imt = str(measure)
         if self._context is None and self._declares(imt):  # the trial earthquake is to blame: the real ones will tell
             return Recipe.as_given(imt)
         if (median := self.median(imt)) is None:
-            return self._below_first_period(period)
+            return self._below_first_period(measure.period)
         if not _MEDIAN_G[0] < median < _MEDIAN_G[1]:
             raise InputError(
                 f"{self.label} gives a median {imt} of {median:.3g} g {self._scenario}, which is not plausible. "
@@ -111,38 +110,38 @@ class Trial:
 
     @cached_property
     def _first_period(self) -> float | None:
-        high = next((period for period in _FIRST_PERIODS if self.median(imt_name(period))), None)
+        high = next((period for period in _FIRST_PERIODS if self.median(str(SA(period)))), None)
         low = 0.0
         while high and high - low > 1.5e-4:
             middle = round((low + high) / 2, 4)
-            low, high = (low, middle) if self.median(imt_name(middle)) else (middle, high)
+            low, high = (low, middle) if self.median(str(SA(middle))) else (middle, high)
         return high
 
     def _below_first_period(self, period: float) -> Recipe:
-        if period < PGA_PERIOD and not self.median("PGA") and self.median(shortest := imt_name(PGA_PERIOD)):
+        if period < PGA_PERIOD and not self.median("PGA") and self.median(shortest := str(SA(PGA_PERIOD))):
             self.trail.note(f"{model_name(self.gsim)} has no PGA, so its {shortest} stands for it.")
             return Recipe.as_given(shortest)
         first = self._first_period if 0 < period < _FIRST_PERIODS[-1] and self.median("PGA") else None
         if first is None or first <= period:
-            raise self._lacks(imt_name(period), "at another period")
+            raise self._lacks(str(SA(period)), "at another period")
         weight = float(np.log(period / PGA_PERIOD) / np.log(first / PGA_PERIOD)) if period > PGA_PERIOD else 0.0
         text = (
             f"{model_name(self.gsim)} has no period below {first:g} s. There, its mean and deviation are interpolated "
-            f"in ln T between PGA, at {PGA_PERIOD:g} s, and {imt_name(first)}."
+            f"in ln T between PGA, at {PGA_PERIOD:g} s, and {SA(first)}."
         )
         if first > 0.1:
             self.trail.warn(f"{text} That cuts under the spectrum's peak, so the displacement can be much too low.")
         else:
             self.trail.note(text)
-        return Recipe({"PGA": 1 - weight, imt_name(first): weight})
+        return Recipe({"PGA": 1 - weight, str(SA(first)): weight})
 
     def _pgv(self) -> Recipe:
-        pgv, period = self.median("PGV"), next((p for p in (1.0, 0.0) if self.median(imt_name(p))), None)
+        pgv, period = self.median("PGV"), next((p for p in (1.0, 0.0) if self.median(str(SA(p)))), None)
         if pgv is None or period is None:
             raise self._lacks("PGV", "without PGV")
-        ratio = pgv / (self.median(imt_name(period)) or np.nan)
+        ratio = pgv / (self.median(str(SA(period))) or np.nan)
         low, high = pgv_ratio_limits(period, self.mag)
-        found = f"a median PGV of {ratio:.3g} cm/s for each g of {imt_name(period)} {self._scenario}"
+        found = f"a median PGV of {ratio:.3g} cm/s for each g of {SA(period)} {self._scenario}"
         if low <= ratio <= high:
             if period and self.mag >= 6.5 and not USUAL_PGV_RATIO[0] <= ratio <= USUAL_PGV_RATIO[1]:
                 usual = "{:g} to {:g}".format(*USUAL_PGV_RATIO)

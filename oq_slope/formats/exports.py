@@ -20,8 +20,8 @@ from oq_slope.formats.oq_disaggregation import Rung, is_disaggregation_header, p
 from oq_slope.formats.published import ASK_FOR_BINS, Disaggregation, Published
 from oq_slope.formats.table import peek_header
 from oq_slope.formats.text import decode, read_bytes
-from oq_slope.hazard.measure import parse_imt
 from oq_slope.hazard.occurrence import Site
+from oq_slope.models.measures import Measure, parse_measure
 
 _START = 400_000  # bytes that hold any export's comment and header
 _EXPORT_NAME = re.compile(r"hazard_curve|(^|_)(mag|trt)(_|-)", re.IGNORECASE)
@@ -53,8 +53,8 @@ def read_exports(source: Path, trail: Trail) -> Published:
     # Subfolders count only when the folder itself has no exports.
     depth = min(len(export.path.parts) for export in exports)
     exports = [export for export in exports if len(export.path.parts) == depth]
-    measures = {export.path: single_measure(export.metadata) for export in exports if "imt" not in export.columns}
-    others = {path: imt for path, imt in measures.items() if imt and parse_imt(imt) is None}
+    imts = {export.path: single_measure(export.metadata) for export in exports if "imt" not in export.columns}
+    others = {path: imt for path, imt in imts.items() if imt and parse_measure(imt) is None}
     exports = [export for export in exports if export.path not in others]
     if not exports:
         raise InputError(
@@ -148,20 +148,20 @@ def _check_one_calculation(source: Path, exports: Sequence[_Export], trail: Trai
             trail.source[key] = value
 
 
-def _mean_curves(exports: Sequence[_Export], trail: Trail) -> dict[float, CurveSet]:
-    by_period = defaultdict(list)
+def _mean_curves(exports: Sequence[_Export], trail: Trail) -> dict[Measure, CurveSet]:
+    by_measure = defaultdict(list)
     for export in exports:
-        if (period := parse_imt(export.metadata.text("imt") or "")) is None:
+        if (measure := parse_measure(export.metadata.text("imt") or "")) is None:
             raise InputError(f"{export.path}: the first line gives no imt. Restore the export's comment line.")
-        by_period[period].append(export)
+        by_measure[measure].append(export)
     curves = {}
-    for period, group in by_period.items():
+    for measure, group in by_measure.items():
         kinds = [(export.metadata.text("kind") or export.path.name).lower() for export in group]
         means = [export for export, kind in zip(group, kinds, strict=True) if "mean" in kind]
         if len(chosen := means or group) > 1:
             problem = "are both the mean curve. Remove one" if means else "are not the mean. Export the mean curve"
             raise InputError(f"{chosen[0].path} and {chosen[1].path.name} {problem}.")
-        curves[period] = parse_curves(chosen[0].text(trail), str(chosen[0].path), trail)
+        curves[measure] = parse_curves(chosen[0].text(trail), str(chosen[0].path), trail)
     return curves
 
 
@@ -185,7 +185,7 @@ def _site_id(export: _Export) -> int:
 
 
 def _disaggregation(
-    site_id: int, exports: Sequence[_Export], curves: dict[float, CurveSet], trail: Trail
+    site_id: int, exports: Sequence[_Export], curves: dict[Measure, CurveSet], trail: Trail
 ) -> Disaggregation:
     def merit(export: _Export) -> tuple[bool, bool, bool, int]:
         columns = export.columns

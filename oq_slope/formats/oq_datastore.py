@@ -17,8 +17,8 @@ from oq_slope.errors import InputError
 from oq_slope.formats.curve_set import CurveSet, to_rates
 from oq_slope.formats.oq_disaggregation import Bin, Rung
 from oq_slope.formats.published import ASK_FOR_BINS, Disaggregation, Published
-from oq_slope.hazard.measure import parse_imt
 from oq_slope.hazard.occurrence import Site
+from oq_slope.models.measures import parse_measure
 
 _PGV_IN_OTHER_UNITS = r"(MorikawaFujiwara2013|NBCC2015_AA13|NGAEastAUS23|SabettaPugliese1996|Atkinson2008prime)\w*"
 
@@ -96,7 +96,7 @@ def _published(path: Path, file: h5py.File) -> Published:
     imts = described["imt"]
     means = file["hcurves-stats"][:, described["stat"].index("mean")]
     curves = {
-        period: CurveSet(
+        measure: CurveSet(
             f"{path}, {imt}",
             imt,
             sites,
@@ -104,7 +104,7 @@ def _published(path: Path, file: h5py.File) -> Published:
             to_rates(means[:, m], years),
         )
         for m, imt in enumerate(imts)
-        if (period := parse_imt(imt)) is not None
+        if (measure := parse_measure(imt)) is not None
     }
     group = "disagg-stats" if "disagg-stats" in file else "disagg-rlzs"
     kinds = [kind for kind in file[group] if "Mag" in kind.split("_")]

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from oq_slope.formats.curve_set import CurveSet
 from oq_slope.formats.oq_disaggregation import Rung
 from oq_slope.hazard.occurrence import Site
+from oq_slope.models.measures import Measure
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,7 @@ class Disaggregation:
 @dataclass(frozen=True)
 class Published:
     name: str
-    curves: Mapping[float, CurveSet]  # total mean curves, by period
+    curves: Mapping[Measure, CurveSet]  # total mean curves
     disaggregations: tuple[Disaggregation, ...]
     no_disaggregation: str = ""  # why there is none to use
     no_pgv: str = ""  # why its PGV is not to be used

@@ -10,7 +10,6 @@ from oq_slope.common.arrays import Array, weighted_quantiles
 from oq_slope.hazard import deaggregation, slope_tree
 from oq_slope.hazard.design import DISPLACEMENTS, LOWEST_RATE, SMALLEST_CM, classify, solve
 from oq_slope.hazard.ky_table import KyTable, tabulate_ky
-from oq_slope.hazard.measure import imt_name
 from oq_slope.hazard.occurrence import SiteHazard
 from oq_slope.hazard.pseudo import GroundMotionHazard
 from oq_slope.hazard.rows import Row, Tables, to_tables
@@ -57,7 +56,7 @@ def _slope_rows(analysis: SlopeHazard) -> Iterator[Row]:
         for term, *values in scenarios if study.deaggregate else ():
             yield (
                 "pseudo_probabilistic",
-                (period, term.setting, term.model.name, imt_name(term.measure.period), *values),
+                (period, term.setting, term.model.name, str(term.shaking.primary), *values),
             )
     total = analysis.mean_curves.sum(axis=0)
     design = {period: _design(analysis, solve(total[_GRID], period), period) for period in study.return_periods}
@@ -163,14 +162,14 @@ def _deaggregation_rows(analysis: SlopeHazard, design: Mapping[float, float]) ->
 
 
 def _motion_rows(motion: GroundMotionHazard) -> Iterator[Row]:
-    levels = {period: motion.level(motion.period, period) for period in motion.analysis.study.return_periods}
+    levels = {period: motion.level(motion.measure, period) for period in motion.analysis.study.return_periods}
     levels = {period: level for period, level in levels.items() if level > 0}
     if not levels:
         return
     all_parts = deaggregation.deaggregate(motion.analysis.tables, motion.kernels(levels.values()))
     for (period, level), parts in zip(levels.items(), all_parts, strict=True):
         for row in deaggregation.bin_fractions(parts):
-            yield "motion_deagg", (period, imt_name(motion.period), level, *row)
+            yield "motion_deagg", (period, str(motion.measure), level, *row)
         yield from (("scenarios", (period, "ground_motion", *row)) for row in deaggregation.scenarios(parts))
 
 

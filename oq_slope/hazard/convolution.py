@@ -11,6 +11,7 @@ from oq_slope.errors import InputError
 from oq_slope.hazard.rate_table import NEGLIGIBLE_RATE, RateTable
 from oq_slope.hazard.study import Term
 from oq_slope.models.base import Displacement, evaluate, mean_period
+from oq_slope.models.measures import SECONDS
 
 _MEDIAN_STEP = 0.02
 _POOL_FROM = 10  # displacements; for fewer, pooling costs more than it saves
@@ -23,9 +24,10 @@ def cell_inputs(table: RateTable, term: Term, ky: float) -> dict[str, Any]:
         "ts": term.ts,
         "sa": table.motion,
         "pga": table.motion,
-        "pgv": table.pgv,
         "mag": table.mag,
     }
+    if second := table.shaking.second:
+        inputs[SECONDS[second.measure].input_name] = table.second
     if "tm" in term.model.inputs:
         inputs["tm"] = term.tm or mean_period(table.mag, table.dist)
     return inputs

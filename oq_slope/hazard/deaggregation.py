@@ -8,7 +8,7 @@ import numpy as np
 
 from oq_slope.common.arrays import Array, group_ids
 from oq_slope.hazard.convolution import cell_inputs, probabilities
-from oq_slope.hazard.measure import Measure
+from oq_slope.hazard.grids import Shaking
 from oq_slope.hazard.occurrence import DIST_BIN, MAG_BIN, Occurrence, bin_index
 from oq_slope.hazard.rate_table import placed
 from oq_slope.hazard.slope_hazard import SiteTables, SlopeHazard
@@ -19,18 +19,18 @@ from oq_slope.models.base import SETTINGS, describe_range, outside, turning_ky
 _SETTING, _SOURCE, _AXES, _RATE = 0, 1, (2, 3, 4), 5
 
 # By setting and measure: for each cell of the table, the probability of each outcome of interest.
-Kernels = Mapping[tuple[str, Measure], Array]
+Kernels = Mapping[tuple[str, Shaking], Array]
 
 
 class DesignContributions:
     """What each cell of each term adds to the rate of exceeding some displacements."""
 
     def __init__(self, analysis: SlopeHazard, displacements: Array) -> None:
-        self.kernels: dict[tuple[str, Measure], Array] = {}
+        self.kernels: dict[tuple[str, Shaking], Array] = {}
         self.by_setting = np.zeros((len(SETTINGS), len(displacements)))
         self.outside: dict[tuple[str, str, str], Any] = defaultdict(float)  # by setting, model and limit
         for term in analysis.terms:
-            key, model = (term.setting, term.measure), term.model
+            key, model = (term.setting, term.shaking), term.model
             table = analysis.tables.mean(*key)
             turning = turning_ky(model, term.ts, table.motion)
             for ky, ky_weight in analysis.slope.ky.items():
@@ -52,16 +52,16 @@ class DesignContributions:
 def deaggregate(tables: SiteTables, kernels: Kernels) -> list[Array]:
     """For each outcome, its rate by setting, source and bin, with the sums that give mean scenarios."""
     pieces = defaultdict(list)
-    for (setting, measure), kernel in kernels.items():
-        table = tables.mean(setting, measure)
-        weights = tables.hazard.realizations.branch_weights(measure.period)
+    for (setting, shaking), kernel in kernels.items():
+        table = tables.mean(setting, shaking)
+        weights = tables.hazard.realizations.branch_weights(shaking.primary)
         unfolded = table.unfold(kernel)
-        for block, key, pgv_shares in placed(tables.hazard.occurrence(setting, measure), measure):
+        for block, key, second_shares in placed(tables.hazard.occurrence(setting, shaking), shaking):
             slot = table.keys.searchsorted(key)[:, None]
             rate = block.rate * weights[block.branch][:, None]
             for outcome, chance in enumerate(unfolded):
                 chance = chance[slot, block.node]
-                chance = chance[..., 0] if pgv_shares is None else np.einsum("rcv,rcv->rc", chance, pgv_shares)
+                chance = chance[..., 0] if second_shares is None else np.einsum("rcv,rcv->rc", chance, second_shares)
                 pieces[outcome].append(_binned(block, rate * chance, SETTINGS.index(setting), tables.hazard.truncation))
     return [_summed(np.concatenate(pieces[outcome]), range(_RATE)) for outcome in sorted(pieces)]
 

@@ -9,7 +9,7 @@ from oq_slope.common.arrays import Array
 from oq_slope.common.numerics import MonotoneCubic
 from oq_slope.hazard.convolution import convolve
 from oq_slope.hazard.design import DISPLACEMENTS, SMALLEST_CM, solve
-from oq_slope.hazard.measure import Measure
+from oq_slope.hazard.grids import Shaking
 from oq_slope.hazard.occurrence import Occurrence, Rows, SiteHazard
 from oq_slope.hazard.rate_table import NEGLIGIBLE_RATE, tabulate
 from oq_slope.hazard.study import MapRequest, Study, lowest_ky
@@ -32,11 +32,11 @@ class KyTable(Rows):
     percent: Array  # [site, ky, return period, setting]: share of the design rate
 
 
-def _mean_occurrence(hazards: Sequence[SiteHazard], setting: str, measure: Measure) -> Iterator[Occurrence]:
+def _mean_occurrence(hazards: Sequence[SiteHazard], setting: str, shaking: Shaking) -> Iterator[Occurrence]:
     """With sites in place of branches, one convolution serves them all."""
     for index, hazard in enumerate(hazards):
-        weights = hazard.realizations.branch_weights(measure.period)
-        for block in hazard.occurrence(setting, measure):
+        weights = hazard.realizations.branch_weights(shaking.primary)
+        for block in hazard.occurrence(setting, shaking):
             rate = block.rate * weights[block.branch][:, None]
             yield replace(block, branch=np.full(len(rate), index), rate=rate)
 
@@ -48,10 +48,10 @@ def tabulate_ky(hazards: Sequence[SiteHazard], study: Study, request: MapRequest
     coarse, fine = (np.geomspace(lowest, KY_MAX, count + 1) for count in (steps, steps * _REFINEMENT))
     displacements = np.concatenate([DISPLACEMENTS, request.displacements])
     rates = np.zeros((len(hazards), len(SETTINGS), len(displacements), len(coarse)))
-    for setting, measure in dict.fromkeys((term.setting, term.measure) for term in terms):
-        table = tabulate(_mean_occurrence(hazards, setting, measure), measure)
+    for setting, shaking in dict.fromkeys((term.setting, term.shaking) for term in terms):
+        table = tabulate(_mean_occurrence(hazards, setting, shaking), shaking)
         for term in terms:
-            if (term.setting, term.measure) == (setting, measure):
+            if (term.setting, term.shaking) == (setting, shaking):
                 for index, ky in enumerate(coarse):
                     convolved = term.weight * convolve(table, term, ky, displacements)
                     rates[table.branches, SETTINGS.index(setting), :, index] += convolved

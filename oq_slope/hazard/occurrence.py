@@ -8,8 +8,9 @@ from typing import Self
 import numpy as np
 
 from oq_slope.common.arrays import Array
-from oq_slope.hazard.measure import Measure
+from oq_slope.hazard.grids import Shaking
 from oq_slope.hazard.realizations import Realizations
+from oq_slope.models.measures import Measure
 
 # Bins of the deaggregation. Ruptures are never pooled across their edges.
 MAG_BIN, DIST_BIN = 0.2, 10.0
@@ -53,8 +54,8 @@ class Occurrence(Rows):
     node: Array  # [row, column]
     rate: Array  # [row, column]
     epsilon: Array | None = None  # [row, column]
-    pgv_mean: Array | None = None  # [row, column]: ln PGV is normal, given the node's motion
-    pgv_sigma: Array | None = None  # [row, column or 1]
+    second_mean: Array | None = None  # [row, column]: the second measure's logarithm is normal, given the node's motion
+    second_sigma: Array | None = None  # [row, column or 1]
 
 
 class SiteHazard(ABC):
@@ -67,13 +68,13 @@ class SiteHazard(ABC):
     truncation: float = np.inf
 
     @abstractmethod
-    def covers(self, setting: str, period: float) -> bool:
-        """Whether this period is available for this setting."""
+    def covers(self, setting: str, measure: Measure) -> bool:
+        """Whether this acceleration is available for this setting."""
 
     @abstractmethod
-    def occurrence(self, setting: str, measure: Measure) -> Iterator[Occurrence]:
+    def occurrence(self, setting: str, shaking: Shaking) -> Iterator[Occurrence]:
         """The rates, in blocks of modest size."""
 
-    def curve_ends(self, setting: str, measure: Measure) -> Iterator[Occurrence]:
+    def curve_ends(self, setting: str, shaking: Shaking) -> Iterator[Occurrence]:
         """For tabulated hazard: the rate of exceeding the first level (branch 0) and the last (branch 1)."""
         return iter(())

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from oq_slope.models.correlation import PGA_PERIOD
+from oq_slope.models.measures import PGA_PERIOD
 
 USUAL_PGV_RATIO = (35.0, 300.0)  # PGV in cm/s over Sa(1 s) in g
 

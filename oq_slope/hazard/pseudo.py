@@ -9,12 +9,13 @@ import numpy as np
 from oq_slope.common.arrays import Array
 from oq_slope.hazard.convolution import cell_inputs
 from oq_slope.hazard.deaggregation import Kernels
-from oq_slope.hazard.measure import LN_LEVELS, STEP, Measure
+from oq_slope.hazard.grids import LN_LEVELS, STEP, Shaking
 from oq_slope.hazard.occurrence import MAG_BIN, bin_index
 from oq_slope.hazard.rate_table import RateTable
 from oq_slope.hazard.slope_hazard import SlopeHazard
 from oq_slope.hazard.study import Slope, Term
 from oq_slope.models.base import evaluate
+from oq_slope.models.measures import Measure
 
 
 def central_terms(terms: Iterable[Term], slope: Slope) -> list[Term]:
@@ -45,24 +46,24 @@ class GroundMotionHazard:
     def __init__(self, analysis: SlopeHazard) -> None:
         self.analysis = analysis
         self.terms = central_terms(analysis.terms, analysis.slope)
-        weights: Counter[float] = Counter()
+        weights: Counter[Measure] = Counter()
         for term in self.terms:
-            weights[term.measure.period] += round(term.model_weight * 1e6)
-        self.period = max(sorted(weights), key=lambda period: (self._covered(period), weights[period]))
+            weights[term.shaking.primary] += round(term.model_weight * 1e6)
+        self.measure = max(sorted(weights), key=lambda measure: (self._covered(measure), weights[measure]))
 
-    def _covered(self, period: float) -> bool:
-        return all(self.analysis.hazard.covers(setting, period) for setting in self.analysis.hazard.settings)
+    def _covered(self, measure: Measure) -> bool:
+        return all(self.analysis.hazard.covers(setting, measure) for setting in self.analysis.hazard.settings)
 
-    def _tables(self, period: float) -> dict[str, RateTable]:
-        measure = Measure(period, self.analysis.slope.amplification)
-        return {setting: self.analysis.tables.mean(setting, measure) for setting in self.analysis.hazard.settings}
+    def _tables(self, measure: Measure) -> dict[str, RateTable]:
+        shaking = Shaking(measure, self.analysis.slope.amplification)
+        return {setting: self.analysis.tables.mean(setting, shaking) for setting in self.analysis.hazard.settings}
 
-    def level(self, period: float, return_period: float) -> float:
-        """The acceleration with this return period: 0 if earthquakes are rarer, NaN if a setting lacks the period."""
-        if not self._covered(period):
+    def level(self, measure: Measure, return_period: float) -> float:
+        """The acceleration with this return measure: 0 if earthquakes are rarer, NaN if a setting lacks the period."""
+        if not self._covered(measure):
             return np.nan
         rates = np.zeros(len(LN_LEVELS))
-        for table in self._tables(period).values():
+        for table in self._tables(measure).values():
             rates += np.bincount(table.position % len(LN_LEVELS), table.rates[0], len(LN_LEVELS))
         above = np.maximum(rates[::-1].cumsum(), 1e-300)
         if above[-1] <= 1 / return_period:
@@ -71,16 +72,16 @@ class GroundMotionHazard:
 
     def kernels(self, levels: Iterable[float]) -> Kernels:
         return {
-            (setting, table.measure): np.column_stack([_exceeds(table, level) for level in levels])
-            for setting, table in self._tables(self.period).items()
+            (setting, table.shaking): np.column_stack([_exceeds(table, level) for level in levels])
+            for setting, table in self._tables(self.measure).items()
         }
 
     def pseudo_probabilistic(self, return_period: float) -> PseudoProbabilistic:
         """The median displacement for the dominant setting's modal magnitude, averaged over its models."""
-        level = self.level(self.period, return_period)
+        level = self.level(self.measure, return_period)
         if not level > 0:
             return PseudoProbabilistic(level)
-        tables = self._tables(self.period)
+        tables = self._tables(self.measure)
         rates = {setting: table.rates[0] * _exceeds(table, level) for setting, table in tables.items()}
         dominant = max(rates, key=lambda setting: rates[setting].sum())
         bins = bin_index(np.nan_to_num(tables[dominant].mag), MAG_BIN)
@@ -90,15 +91,15 @@ class GroundMotionHazard:
         return PseudoProbabilistic(sum(one.term.model_weight * one.displacement_cm for one in scenarios), scenarios)
 
     def _scenario(self, term: Term, return_period: float, modal_bin: int) -> Scenario:
-        level = self.level(term.measure.period, return_period)
+        level = self.level(term.shaking.primary, return_period)
         if not level > 0:
             return Scenario(term, level, np.nan, level)
-        table = self.analysis.tables.mean(term.setting, term.measure)
-        # Magnitude, Tm and PGV are those of the modal bin's cells at the design level.
+        table = self.analysis.tables.mean(term.setting, term.shaking)
+        # Magnitude, Tm and any second measure are those of the modal bin's cells at the design level.
         weights = table.rates[0] / (1e-3 + np.log(table.motion / level) ** 2) ** 3
         in_bin = bin_index(np.nan_to_num(table.mag), MAG_BIN) == modal_bin
         weights = weights * in_bin if weights @ in_bin > 0 else weights
         inputs = cell_inputs(table, term, self.analysis.slope.ky.mean) | {"sa": level, "pga": level}
-        for name in {"mag"} | ({"tm", "pgv"} & set(term.model.inputs)):
+        for name in {"mag"} | (set(term.model.inputs) - {"ky", "ts", "sa", "pga"}):
             inputs[name] = np.exp(np.average(np.log(np.broadcast_to(inputs[name], weights.shape)), weights=weights))
         return Scenario(term, level, float(inputs["mag"]), float(evaluate(term.model, inputs).quantile(0.5)))

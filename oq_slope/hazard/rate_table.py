@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from oq_slope.common.arrays import Array
-from oq_slope.hazard.measure import LN_LEVELS, Measure, pgv_quadrature
+from oq_slope.hazard.grids import LN_LEVELS, Second, Shaking, quadrature
 from oq_slope.hazard.occurrence import Occurrence
 
 NEGLIGIBLE_RATE = 1e-15  # per year and cell; results are not reported below 1e-9
@@ -15,38 +15,39 @@ NEGLIGIBLE_RATE = 1e-15  # per year and cell; results are not reported below 1e-
 # A scenario is shared linearly between its two nearest nodes. A `scenario key` packs the two node numbers.
 _MAG_STEP, _DIST_STEP = 0.05, 10.0
 _DIST_NODES = 10_000
-_LN_SMALLEST_SHARE = -18.0  # PGV is followed to six deviations
-_VECTOR_ROWS = 64  # keeps the [row, column, PGV] arrays in the processor's cache
+_LN_SMALLEST_SHARE = -18.0  # a second measure is followed to six deviations
+_VECTOR_ROWS = 64  # keeps the [row, column, second node] arrays in the processor's cache
 
 
 @dataclass(frozen=True)
 class RateTable:
-    """`rates[row, cell]`: a row is a branch; a cell is one magnitude, distance, Sa and PGV."""
+    """`rates[row, cell]`: a row is a branch; a cell is one magnitude, distance, Sa and second measure."""
 
-    measure: Measure
+    shaking: Shaking
     branches: Array
     rates: Array
     mag: Array
     dist: Array
     motion: Array
-    pgv: Array
+    second: Array
     keys: Array  # the scenario keys, sorted
-    position: Array  # of each cell in the flattened [scenario key, Sa node, PGV node] array
+    position: Array  # of each cell in the flattened [scenario key, Sa node, second node] array
 
     def combined(self, branch_weights: Array) -> "RateTable":
         """The weighted sum of the branches, as a table of one row."""
         return replace(self, branches=np.zeros(1, int), rates=(branch_weights[self.branches] @ self.rates)[None])
 
     def unfold(self, values: Array) -> Array:
-        """Lay out [cell, n] values as [n, scenario key, Sa node, PGV node]."""
-        shape = (len(self.keys), len(LN_LEVELS), len(_pgv_nodes(self.measure)))
-        dense = np.zeros((values.shape[1], int(np.prod(shape))), np.float32 if self.measure.is_vector else float)
+        """Lay out [cell, n] values as [n, scenario key, Sa node, second node]."""
+        shape = (len(self.keys), len(LN_LEVELS), len(_second_nodes(self.shaking)))
+        dense = np.zeros((values.shape[1], int(np.prod(shape))), np.float32 if self.shaking.second else float)
         dense[:, self.position] = values.T
         return dense.reshape(values.shape[1], *shape)
 
 
-def _pgv_nodes(measure: Measure) -> Array:
-    return pgv_quadrature(measure.pgv_breaks)[0] if measure.is_vector else np.array([np.nan])
+def _second_nodes(shaking: Shaking) -> Array:
+    second = shaking.second
+    return quadrature(second.measure, second.breaks)[0] if second else np.array([np.nan])
 
 
 def _between_nodes(block: Occurrence, values: Array, step: float) -> tuple[Occurrence, Array, Array]:
@@ -63,11 +64,11 @@ def _between_nodes(block: Occurrence, values: Array, step: float) -> tuple[Occur
     return replace(block, rate=block.rate * shares[:, None]), np.concatenate([lower, lower[split] + 1]), rows
 
 
-def _pgv_shares(block: Occurrence, measure: Measure) -> Array:
-    assert block.pgv_mean is not None and block.pgv_sigma is not None
-    nodes, widths = pgv_quadrature(measure.pgv_breaks)
+def _second_shares(block: Occurrence, second: Second) -> Array:
+    assert block.second_mean is not None and block.second_sigma is not None
+    nodes, widths = quadrature(second.measure, second.breaks)
     # Single precision is ample for shares, and several times faster.
-    mean, sigma = np.clip(block.pgv_mean, nodes[0], nodes[-1]), np.maximum(block.pgv_sigma, 0.05)
+    mean, sigma = np.clip(block.second_mean, nodes[0], nodes[-1]), np.maximum(block.second_sigma, 0.05)
     shares = nodes.astype(np.float32) - mean.astype(np.float32)[..., None]
     shares *= shares
     shares *= (-0.5 / sigma**2).astype(np.float32)[..., None]
@@ -79,37 +80,37 @@ def _pgv_shares(block: Occurrence, measure: Measure) -> Array:
     return shares
 
 
-def placed(blocks: Iterable[Occurrence], measure: Measure) -> Iterator[tuple[Occurrence, Array, Array | None]]:
-    """Rows with their scenario keys and, for a vector measure, their shares by PGV node."""
+def placed(blocks: Iterable[Occurrence], shaking: Shaking) -> Iterator[tuple[Occurrence, Array, Array | None]]:
+    """Rows with their scenario keys and, for a vector measure, their shares by second node."""
     for block in blocks:
         block, mag_node, _ = _between_nodes(block, block.mag, _MAG_STEP)
         key = mag_node * _DIST_NODES
-        if measure.by_distance:
+        if shaking.by_distance:
             block, dist_node, rows = _between_nodes(block, block.dist, _DIST_STEP)
             key = key[rows] + dist_node
-        if not measure.is_vector:
+        if not shaking.second:
             yield block, key, None
             continue
         order = np.lexsort((key, block.branch))
         for start in range(0, len(key), _VECTOR_ROWS):
             rows = order[start : start + _VECTOR_ROWS]
             piece = block.take(rows)
-            yield piece, key[rows], _pgv_shares(piece, measure)
+            yield piece, key[rows], _second_shares(piece, shaking.second)
 
 
-def tabulate(blocks: Iterable[Occurrence], measure: Measure) -> RateTable:
-    ln_pgv = _pgv_nodes(measure)
-    size = len(LN_LEVELS) * len(ln_pgv)
+def tabulate(blocks: Iterable[Occurrence], shaking: Shaking) -> RateTable:
+    ln_second = _second_nodes(shaking)
+    size = len(LN_LEVELS) * len(ln_second)
     sums: dict[tuple[int, int], Array] = {}
-    for block, key, pgv_shares in placed(blocks, measure):
+    for block, key, second_shares in placed(blocks, shaking):
         pairs, pair = np.unique(block.branch.astype(np.int64) << 32 | key, return_inverse=True)
         cell = (pair[:, None] * len(LN_LEVELS) + block.node).ravel()
-        if pgv_shares is None:
+        if second_shares is None:
             totals = np.bincount(cell, block.rate.ravel(), len(pairs) * size)
         else:
             shape = (len(pairs) * len(LN_LEVELS), len(cell))
             summing = sparse.csc_matrix((block.rate.ravel(), cell, np.arange(len(cell) + 1)), shape=shape)
-            totals = summing @ pgv_shares.reshape(len(cell), -1)
+            totals = summing @ second_shares.reshape(len(cell), -1)
         for packed, total in zip(pairs.tolist(), totals.reshape(len(pairs), size), strict=True):
             label = divmod(packed, 1 << 32)
             sums[label] = sums.get(label, 0.0) + total
@@ -127,8 +128,8 @@ def tabulate(blocks: Iterable[Occurrence], measure: Measure) -> RateTable:
 
     slots, within = np.divmod(position, size)
     mag_node, dist_node = np.divmod(keys[slots], _DIST_NODES)
-    node, pgv_node = np.divmod(within, len(ln_pgv))
+    node, second_node = np.divmod(within, len(ln_second))
     mag = np.where(mag_node, (mag_node - 1) * _MAG_STEP, np.nan)
     dist = np.where(dist_node, (dist_node - 1) * _DIST_STEP, np.nan)
-    motion, pgv = np.exp(LN_LEVELS)[node], np.exp(ln_pgv)[pgv_node]
-    return RateTable(measure, branches, rates, mag, dist, motion, pgv, keys, position)
+    motion, second = np.exp(LN_LEVELS)[node], np.exp(ln_second)[second_node]
+    return RateTable(shaking, branches, rates, mag, dist, motion, second, keys, position)

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from oq_slope.common.arrays import Array
+from oq_slope.models.measures import Measure
 
 
 @dataclass(frozen=True)
@@ -23,8 +24,8 @@ class Node:
 class Realizations:
     membership: sparse.csr_matrix  # [realization, branch], 0 or 1
     base_weights: Array
-    # Where weights depend on the measure: by setting and period, a factor on each realization's base weight.
-    factors: Mapping[str, Mapping[float, Array]] = field(default_factory=dict)
+    # Where weights depend on the measure: by setting and measure's name, a factor on each realization's base weight.
+    factors: Mapping[str, Mapping[str, Array]] = field(default_factory=dict)
     nodes: tuple[Node, ...] = ()
 
     @classmethod
@@ -34,16 +35,16 @@ class Realizations:
     def __len__(self) -> int:
         return len(self.base_weights)
 
-    def weights(self, periods: Mapping[str, float] | float) -> Array:
-        """Each realization's weight when the settings are taken at these periods."""
+    def weights(self, measures: Mapping[str, Measure] | Measure | str) -> Array:
+        """Each realization's weight when the settings are taken at these measures."""
         weights = self.base_weights
-        for setting, by_period in self.factors.items():
-            weights = weights * by_period[periods[setting] if isinstance(periods, Mapping) else periods]
+        for setting, by_measure in self.factors.items():
+            weights = weights * by_measure[str(measures[setting] if isinstance(measures, Mapping) else measures)]
         return weights / weights.sum()
 
-    def branch_weights(self, period: float, among: Array | None = None) -> Array:
+    def branch_weights(self, measure: Measure, among: Array | None = None) -> Array:
         """Each branch's weight in the mean, optionally over some realizations only."""
-        weights = self.weights(period)
+        weights = self.weights(measure)
         if among is not None:
             weights = weights * among / (weights @ among)
         return self.membership.T @ weights

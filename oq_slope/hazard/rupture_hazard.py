@@ -1,19 +1,20 @@
 """Occurrence rates from ruptures, each with a truncated lognormal ground motion."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import sparse
 from scipy.special import ndtr
 
 from oq_slope.common.arrays import Array, group_ids
-from oq_slope.hazard.measure import LN_LEVELS, STEP, Measure
+from oq_slope.hazard.grids import LN_LEVELS, STEP, Shaking
 from oq_slope.hazard.occurrence import DIST_BIN, Occurrence, Rows, Site, SiteHazard, bin_index
 from oq_slope.hazard.realizations import Realizations
+from oq_slope.models.measures import Measure
 
 # Ruptures that agree within these widths are pooled. The pool keeps their rate, mean and variance.
-_POOL_WIDTHS = {"mag": 0.05, "mean": 0.1, "sigma": 0.02, "pgv_mean": 0.1, "pgv_sigma": 0.05}
+_POOL_WIDTHS = {"mag": 0.05, "mean": 0.1, "sigma": 0.02, "second_mean": 0.1, "second_sigma": 0.05}
 _WIDEST_TRUNCATION = 6.5  # the tail beyond holds 4e-11 of the rate
 _BLOCK_ROWS = 500
 
@@ -30,15 +31,15 @@ class Motions(Rows):
     dist: Array
     mean: Array
     sigma: Array
-    pgv_mean: Array | None = None
-    pgv_sigma: Array | None = None
+    second_mean: Array | None = None  # [row, second measure]
+    second_sigma: Array | None = None
     boost: Array | None = None  # [row, node]: for ruptures that are not independent, a factor on the rate
 
     def pooled(self, by_distance: bool) -> "Motions":
         keys = [self.site, self.branch, self.source]
         for name, width in _POOL_WIDTHS.items():
             if (column := getattr(self, name)) is not None:
-                keys.append(bin_index(column, width))
+                keys += list(np.atleast_2d(bin_index(column, width).T))
         if by_distance:
             keys.append(bin_index(self.dist, DIST_BIN))
         pool, count = group_ids(*keys)
@@ -55,9 +56,9 @@ class Motions(Rows):
 
         labels = self.site[member], self.branch[member], self.source[member]
         pooled = Motions(*labels, rate, average(self.mag), average(self.dist), *moments(self.mean, self.sigma))
-        if self.pgv_mean is not None and self.pgv_sigma is not None:
-            pgv_mean, pgv_sigma = moments(self.pgv_mean, self.pgv_sigma)
-            pooled = replace(pooled, pgv_mean=pgv_mean, pgv_sigma=pgv_sigma)
+        if self.second_mean is not None and self.second_sigma is not None:
+            mean, sigma = np.stack(list(map(moments, self.second_mean.T, self.second_sigma.T)), axis=-1)
+            pooled = replace(pooled, second_mean=mean, second_sigma=sigma)
         if self.boost is not None:
             averaging = sparse.csr_matrix((self.rate / rate[pool], (pool, np.arange(len(pool)))))
             pooled = replace(pooled, boost=(averaging @ self.boost).astype(np.float32))
@@ -108,32 +109,35 @@ class RuptureHazard(SiteHazard):
     site: Site
     settings: tuple[str, ...]
     realizations: Realizations
-    motions: Mapping[tuple[str, float], Sequence[Motions]]  # by setting and period; empty if no rupture is in reach
+    motions: Mapping[tuple[str, Measure], Sequence[Motions]]  # by setting and measure; empty if no rupture is in reach
     truncation: float = np.inf
     source_names: Sequence[str] = ()
+    seconds: Mapping[tuple[str, Measure], Sequence[Measure]] = field(default_factory=dict)  # those of the motions
 
-    def covers(self, setting: str, period: float) -> bool:
-        return (setting, period) in self.motions
+    def covers(self, setting: str, measure: Measure) -> bool:
+        return (setting, measure) in self.motions
 
-    def occurrence(self, setting: str, measure: Measure) -> Iterator[Occurrence]:
-        for motions in self.motions[setting, measure.period]:
+    def occurrence(self, setting: str, shaking: Shaking) -> Iterator[Occurrence]:
+        key = setting, shaking.primary
+        column = self.seconds[key].index(shaking.second.measure) if shaking.second else 0
+        for motions in self.motions[key]:
             for start in range(0, len(motions.rate), _BLOCK_ROWS):
-                yield self._spread(motions.take(slice(start, start + _BLOCK_ROWS)), measure)
+                yield self._spread(motions.take(slice(start, start + _BLOCK_ROWS)), shaking, column)
 
-    def _spread(self, rows: Motions, measure: Measure) -> Occurrence:
-        shift = np.log(measure.amplification)
+    def _spread(self, rows: Motions, shaking: Shaking, column: int) -> Occurrence:
+        shift = np.log(shaking.amplification)
         node, shares = _node_shares(rows.mean + shift, rows.sigma, self.truncation)
         epsilon = (LN_LEVELS[0] - shift + STEP * node - rows.mean[:, None]) / rows.sigma[:, None]
-        pgv: Sequence[Array] = ()
-        if measure.rho is not None:
-            assert rows.pgv_mean is not None and rows.pgv_sigma is not None
-            sigma = rows.pgv_sigma[:, None]
-            pgv = (
-                rows.pgv_mean[:, None] + shift + measure.rho * sigma * epsilon,
-                sigma * np.sqrt(1 - measure.rho**2),
+        given_motion: Sequence[Array] = ()
+        if second := shaking.second:
+            assert rows.second_mean is not None and rows.second_sigma is not None
+            mean, sigma = rows.second_mean[:, column, None], rows.second_sigma[:, column, None]
+            given_motion = (
+                mean + shaking.second_shift + second.rho * sigma * epsilon,
+                sigma * np.sqrt(1 - second.rho**2),
             )
         rate = rows.rate[:, None] * shares
         if rows.boost is not None:
             rate *= _between_nodes(rows.boost, node - shift / STEP)
         node = np.clip(node, 0, len(LN_LEVELS) - 1)
-        return Occurrence(rows.branch, rows.source, rows.mag, rows.dist, node, rate, epsilon, *pgv)
+        return Occurrence(rows.branch, rows.source, rows.mag, rows.dist, node, rate, epsilon, *given_motion)

@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from oq_slope.common.arrays import Array
-from oq_slope.hazard.measure import LN_LEVELS, Measure
+from oq_slope.hazard.grids import LN_LEVELS, Shaking
 from oq_slope.hazard.occurrence import Occurrence, SiteHazard
 from oq_slope.hazard.rupture_hazard import node_probabilities
+from oq_slope.models.measures import Measure
 
 
 @dataclass(frozen=True)
@@ -22,24 +23,24 @@ class SiteResponse:
 class SoilHazard(SiteHazard):
     """Scalar measures only: the amplification of PGV is not known."""
 
-    def __init__(self, rock: SiteHazard, responses: Mapping[float, SiteResponse]) -> None:
-        self.rock, self.responses = rock, responses  # by period
+    def __init__(self, rock: SiteHazard, responses: Mapping[Measure, SiteResponse]) -> None:
+        self.rock, self.responses = rock, responses  # by measure
         self.site, self.settings = rock.site, rock.settings
         self.realizations, self.source_names = rock.realizations, rock.source_names
 
-    def covers(self, setting: str, period: float) -> bool:
-        return period in self.responses and self.rock.covers(setting, period)
+    def covers(self, setting: str, measure: Measure) -> bool:
+        return measure in self.responses and self.rock.covers(setting, measure)
 
-    def occurrence(self, setting: str, measure: Measure) -> Iterator[Occurrence]:
-        return self._amplified(self.rock.occurrence(setting, replace(measure, amplification=1.0)), measure)
+    def occurrence(self, setting: str, shaking: Shaking) -> Iterator[Occurrence]:
+        return self._amplified(self.rock.occurrence(setting, replace(shaking, amplification=1.0)), shaking)
 
-    def curve_ends(self, setting: str, measure: Measure) -> Iterator[Occurrence]:
-        return self._amplified(self.rock.curve_ends(setting, replace(measure, amplification=1.0)), measure)
+    def curve_ends(self, setting: str, shaking: Shaking) -> Iterator[Occurrence]:
+        return self._amplified(self.rock.curve_ends(setting, replace(shaking, amplification=1.0)), shaking)
 
-    def _amplified(self, blocks: Iterable[Occurrence], measure: Measure) -> Iterator[Occurrence]:
-        assert not measure.is_vector
-        response, size = self.responses[measure.period], len(LN_LEVELS)
-        soil_levels = LN_LEVELS + response.mean + np.log(measure.amplification)
+    def _amplified(self, blocks: Iterable[Occurrence], shaking: Shaking) -> Iterator[Occurrence]:
+        assert not shaking.second
+        response, size = self.responses[shaking.primary], len(LN_LEVELS)
+        soil_levels = LN_LEVELS + response.mean + np.log(shaking.amplification)
         transfer = node_probabilities(soil_levels, response.sigma, np.inf)  # [rock node, soil node]
         for block in blocks:
             cells = size * np.arange(len(block.rate))[:, None] + block.node

@@ -8,7 +8,7 @@ import numpy as np
 from oq_slope.common.arrays import Array
 from oq_slope.hazard.convolution import convolve
 from oq_slope.hazard.design import DISPLACEMENTS
-from oq_slope.hazard.measure import Measure
+from oq_slope.hazard.grids import Shaking
 from oq_slope.hazard.occurrence import SiteHazard
 from oq_slope.hazard.rate_table import RateTable, tabulate
 from oq_slope.hazard.study import Branches, Slope, Study, Term, lowest_ky, threshold_cm
@@ -20,20 +20,20 @@ class SiteTables:
 
     def __init__(self, hazard: SiteHazard) -> None:
         self.hazard = hazard
-        self._tables: dict[tuple[str, Measure], tuple[RateTable, RateTable]] = {}
+        self._tables: dict[tuple[str, Shaking], tuple[RateTable, RateTable]] = {}
 
-    def _both(self, setting: str, measure: Measure) -> tuple[RateTable, RateTable]:
-        if (setting, measure) not in self._tables:
-            table = tabulate(self.hazard.occurrence(setting, measure), measure)
-            weights = self.hazard.realizations.branch_weights(measure.period)
-            self._tables[setting, measure] = table, table.combined(weights)
-        return self._tables[setting, measure]
+    def _both(self, setting: str, shaking: Shaking) -> tuple[RateTable, RateTable]:
+        if (setting, shaking) not in self._tables:
+            table = tabulate(self.hazard.occurrence(setting, shaking), shaking)
+            weights = self.hazard.realizations.branch_weights(shaking.primary)
+            self._tables[setting, shaking] = table, table.combined(weights)
+        return self._tables[setting, shaking]
 
-    def by_branch(self, setting: str, measure: Measure) -> RateTable:
-        return self._both(setting, measure)[0]
+    def by_branch(self, setting: str, shaking: Shaking) -> RateTable:
+        return self._both(setting, shaking)[0]
 
-    def mean(self, setting: str, measure: Measure) -> RateTable:
-        return self._both(setting, measure)[1]
+    def mean(self, setting: str, shaking: Shaking) -> RateTable:
+        return self._both(setting, shaking)[1]
 
 
 class SlopeHazard:
@@ -48,14 +48,14 @@ class SlopeHazard:
 
     @cached_property
     def has_hazard(self) -> bool:
-        return any(self.tables.mean(term.setting, term.measure).rates.any() for term in self.terms)
+        return any(self.tables.mean(term.setting, term.shaking).rates.any() for term in self.terms)
 
     @cached_property
     def branch_rates(self) -> list[Array]:
         """For each term: [ky, branch of the hazard, displacement]. Any realization is a sum of these."""
         all_rates = []
         for term in self.terms:
-            table = self.tables.by_branch(term.setting, term.measure)
+            table = self.tables.by_branch(term.setting, term.shaking)
             shape = (
                 len(self.slope.ky.values),
                 self.realizations.membership.shape[1],
@@ -70,7 +70,7 @@ class SlopeHazard:
     def term_means(self, among: Array | None = None) -> Iterator[tuple[Term, Array]]:
         """Each term's [ky, displacement] rates, averaged over all realizations or some."""
         for term, rates in zip(self.terms, self.branch_rates, strict=True):
-            yield term, self.realizations.branch_weights(term.measure.period, among) @ rates
+            yield term, self.realizations.branch_weights(term.shaking.primary, among) @ rates
 
     @cached_property
     def mean_curves(self) -> Array:
@@ -84,12 +84,12 @@ class SlopeHazard:
         """The mean total rate of exceedance if the slope had this ky."""
         total = np.zeros(len(displacements))
         for term in self.terms:
-            total += term.weight * convolve(self.tables.mean(term.setting, term.measure), term, ky, displacements)[0]
+            total += term.weight * convolve(self.tables.mean(term.setting, term.shaking), term, ky, displacements)[0]
         return total
 
     @cached_property
     def _end_tables(self) -> list[tuple[Term, RateTable]]:
-        ends = ((t, tabulate(self.hazard.curve_ends(t.setting, t.measure), t.measure)) for t in self.terms)
+        ends = ((t, tabulate(self.hazard.curve_ends(t.setting, t.shaking), t.shaking)) for t in self.terms)
         return [(term, table) for term, table in ends if len(table.branches)]
 
     def end_shares(self, ky: Branches, displacement: float, return_period: float) -> Array | None:

@@ -52,7 +52,7 @@ def branch_curves(analysis: SlopeHazard) -> BranchCurves:
     weights = np.ones(counts.sum())
     for (weight, ky_index, chosen), count, stop in zip(slope_branches, counts, counts.cumsum(), strict=True):
         terms = [analysis.terms[index] for index in chosen]
-        realization_weights = realizations.weights({term.setting: term.measure.period for term in terms})
+        realization_weights = realizations.weights({term.setting: term.shaking.primary for term in terms})
         part, membership = slice(stop - count, stop), realizations.membership
         if sampled:
             membership = membership[random.choice(len(realizations), count, p=realization_weights)]
@@ -84,10 +84,10 @@ def conditional_curves(analysis: SlopeHazard) -> Iterator[tuple[str, str, Array]
             for model, _ in analysis.study.models[setting]:
                 own = [t.ts_weight * rates for t, rates in means if t.setting == setting and t.model is model]
                 yield f"displacement model: {setting}", model.name, np.sum(others + own, axis=0)
-    periods = {term.measure.period for term in analysis.terms}
+    measures = {term.shaking.primary for term in analysis.terms}
     for node in analysis.realizations.nodes:
         for index, label in enumerate(node.labels):
             among = node.choice == index
-            if all(analysis.realizations.weights(period) @ among > 0 for period in periods):
+            if all(analysis.realizations.weights(measure) @ among > 0 for measure in measures):
                 parts = [term.weight * (slope.ky.weights @ rates) for term, rates in analysis.term_means(among)]
                 yield node.name, label, np.sum(parts, axis=0)

@@ -7,8 +7,8 @@ from typing import Self
 
 import numpy as np
 
-from oq_slope.hazard.measure import Measure
-from oq_slope.models.base import Model, motion_period, turning_ky
+from oq_slope.hazard.grids import Second, Shaking
+from oq_slope.models.base import Model, primary_measure, second_measure, turning_ky
 from oq_slope.models.correlation import Correlation
 
 
@@ -70,7 +70,7 @@ class Term:
     ts: float
     ts_weight: float
     tm: float | None
-    measure: Measure
+    shaking: Shaking
 
     @property
     def weight(self) -> float:
@@ -100,20 +100,19 @@ class Study:
 
     def terms(self, slope: Slope, settings: Iterable[str]) -> list[Term]:
         return [
-            Term(setting, model, weight, ts, ts_weight, slope.tm, self._measure(slope, setting, model, ts))
+            Term(setting, model, weight, ts, ts_weight, slope.tm, self._shaking(slope, setting, model, ts))
             for setting in settings
             for ts, ts_weight in slope.ts.items()
             for model, weight in self.models[setting]
         ]
 
-    def _measure(self, slope: Slope, setting: str, model: Model, ts: float) -> Measure:
-        period = motion_period(model, ts)
-        by_distance = "tm" in model.inputs and slope.tm is None
-        if "pgv" not in model.inputs:
-            return Measure(period, slope.amplification, by_distance=by_distance)
-        # One set of breaks lets the setting's vector models share their table of rates.
-        breaks = tuple(sorted({value for other, _ in self.models[setting] for value in other.pgv_breaks}))
-        return Measure(period, slope.amplification, self.correlations[setting](period), breaks, by_distance)
+    def _shaking(self, slope: Slope, setting: str, model: Model, ts: float) -> Shaking:
+        primary, second = primary_measure(model, ts), None
+        if measure := second_measure(model):
+            # One set of breaks lets the setting's vector models share their table of rates.
+            breaks = tuple(sorted({value for other, _ in self.models[setting] for value in other.pgv_breaks}))
+            second = Second(measure, self.correlations[setting](primary.period), breaks)
+        return Shaking(primary, slope.amplification, second, by_distance="tm" in model.inputs and slope.tm is None)
 
 
 def lowest_ky(terms: Iterable[Term]) -> float:

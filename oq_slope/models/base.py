@@ -10,6 +10,7 @@ from scipy.special import ndtr, ndtri
 
 from oq_slope.common.arrays import Array, checked
 from oq_slope.errors import InputError, suggest
+from oq_slope.models.measures import SA, SECONDS, Measure
 
 SETTINGS = ("crustal", "interface", "intraslab")
 UNITS = {"ky": "g", "ts": "s", "sa": "g", "pga": "g", "pgv": "cm/s", "mag": "", "tm": "s"}
@@ -107,9 +108,12 @@ def evaluate(model: Model, values: Mapping[str, ArrayLike]) -> Displacement:
     return model.equation(**{name: np.asarray(values[name]) for name in model.inputs})
 
 
-def motion_period(model: Model, ts: float) -> float:
-    """The period of the model's acceleration; 0 is PGA."""
-    return round(model.period_ratio * ts, 4)
+def primary_measure(model: Model, ts: float) -> Measure:
+    return SA(round(model.period_ratio * ts, 4))
+
+
+def second_measure(model: Model) -> Measure | None:
+    return next((measure for measure, kind in SECONDS.items() if kind.input_name in model.inputs), None)
 
 
 def turning_ky(model: Model, ts: ArrayLike, sa: ArrayLike = 1.0) -> Array:
@@ -137,7 +141,7 @@ def describe_ranges(model: Model) -> str:
 
 def describe_motion(model: Model) -> str:
     acceleration = f"Sa({model.period_ratio:g} Ts)" if model.period_ratio else "PGA"
-    return f"{acceleration} and PGV" if "pgv" in model.inputs else acceleration
+    return f"{acceleration} and {second}" if (second := second_measure(model)) else acceleration
 
 
 def usage_cautions(model: Model, ts: ArrayLike) -> list[str]:

@@ -8,9 +8,9 @@ from importlib import resources
 import numpy as np
 
 from oq_slope.errors import InputError, suggest
+from oq_slope.models.measures import PGA_PERIOD
 
 NAMES = ("Bradley2012", "BakerBradley2017", "CandiaEtAl2020")
-PGA_PERIOD = 0.01  # where PGA sits on a logarithmic period axis
 
 
 @dataclass(frozen=True)

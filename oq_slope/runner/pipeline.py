@@ -81,7 +81,7 @@ def prepare_published(published: Published, config: Config, method: str | None, 
     if published.no_disaggregation and not method:
         trail.warn(f"Only the hazard curves are used: {reason}")
     setting = disaggregation.only_setting(config, f"{name}: a hazard curve is the total of all sources", trail)
-    sets = {setting: {period: [curve_set] for period, curve_set in published.curves.items()}}
+    sets = {setting: {measure: [curve_set] for measure, curve_set in published.curves.items()}}
     return _tabulated("curves", name, *curves.prepare(name, sets, config, trail))
 
 
@@ -116,9 +116,9 @@ def prepare_calculation(calculation: "Calculation", config: Config, method: str 
             soil = job_amplification(calculation.job, calculation.sitecol.array, trail)
         soil = None if soil and soil.is_kernel else soil  # the kernel method stores rates on soil
         by_setting = setting_curves(calculation, settings, soil, trail)
-        sets = {setting: {period: [one] for period, one in found.items()} for setting, found in by_setting.items()}
+        sets = {setting: {measure: [one] for measure, one in found.items()} for setting, found in by_setting.items()}
         plan, rock = curves.prepare(name, sets, config, trail, ky)
-        hazards = [soil.on_soil(one, {period for _, period in one.curves}) if soil else one for one in rock]
+        hazards = [soil.on_soil(one, {measure for _, measure in one.curves}) if soil else one for one in rock]
         return _tabulated(method, name, plan, hazards)
     present = [setting for setting in SETTINGS if setting in settings.values()]
     plan = make_plan(config, calculation.sites, present, trail, has_tree=True, site_ky=ky)

@@ -6,7 +6,6 @@ import pandas as pd
 from oq_slope.common.trail import Trail
 from oq_slope.config.plan import Plan
 from oq_slope.hazard.design import LARGEST_CM
-from oq_slope.hazard.measure import imt_name
 from oq_slope.hazard.rows import Tables
 from oq_slope.models.base import describe_range, usage_cautions
 
@@ -32,17 +31,17 @@ def review_plan(plan: Plan, trail: Trail) -> None:
             trail.warn(caution)
         if model.setting != term.setting:
             trail.warn(f"{model.name} was fitted to {model.setting} earthquakes, but is used for {term.setting} ones.")
-        if term.measure.by_distance:
+        if term.shaking.by_distance:
             trail.note(f"{model.name} takes Tm as the median for rock of Rathje et al. (2004).")
         if "pgv" in model.ranges and "pgv" not in model.inputs:
             trail.note(
                 f"{model.name} is unbiased for {describe_range('pgv', model.ranges['pgv'])}. It does not use PGV, "
                 "so the share of the hazard beyond that is not assessed."
             )
-        if term.measure.rho is not None:
+        if second := term.shaking.second:
             name = plan.study.correlations[term.setting].name
             pairs = periods.setdefault((term.setting, name), {})
-            pairs[f"{term.measure.rho:.3f} with {imt_name(term.measure.period)}"] = None
+            pairs[f"{second.rho:.3f} with {term.shaking.primary}"] = None
     for (setting, name), pairs in periods.items():
         trail.note(f"Correlation of {setting} PGV ({name}): {', '.join(list(pairs)[:9])}.")
     strongest = max((slope.ky.mean for slopes in plan.slopes.values() for slope in slopes), default=0)

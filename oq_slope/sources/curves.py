@@ -13,18 +13,18 @@ from oq_slope.formats.curve_set import CurveSet, parse_curves
 from oq_slope.formats.text import read_text
 from oq_slope.hazard.curve import BinnedCurve, Curve, add_curves
 from oq_slope.hazard.curve_hazard import TabulatedHazard
-from oq_slope.hazard.measure import imt_name, parse_imt
 from oq_slope.hazard.occurrence import Site
 from oq_slope.hazard.study import Branches
 from oq_slope.models.base import SETTINGS
+from oq_slope.models.measures import Measure, parse_measure
 from oq_slope.sources.spectra import check_tabulated, site_hazard
 
-CurveSets = Mapping[str, Mapping[float, Sequence[CurveSet]]]  # by setting and period: files that add up
+CurveSets = Mapping[str, Mapping[Measure, Sequence[CurveSet]]]  # by setting and measure: files that add up
 
 
 def listed_curves(config: Config, trail: Trail) -> CurveSets:
     """The files that the slope file lists as [[curve]]."""
-    sets: dict[str, dict[float, list[CurveSet]]] = defaultdict(lambda: defaultdict(list))
+    sets: dict[str, dict[Measure, list[CurveSet]]] = defaultdict(lambda: defaultdict(list))
     seen = set()
     for number, entry in enumerate(config.keys.curve, 1):
         path, place = config.path(entry.file), f"{config.name}: curve[{number}]"
@@ -34,18 +34,18 @@ def listed_curves(config: Config, trail: Trail) -> CurveSets:
             raise InputError(
                 f'{place}: {entry.file} does not say which measure it holds. Add one like imt = "SA(1.0)".'
             )
-        periods = [parse_imt(imt) for imt in named]
-        if periods[0] is None or periods[-1] is None:
-            raise InputError(f"{place}: the displacement models need PGA or SA(T), not {named[periods.index(None)]}.")
-        if periods[0] != periods[-1]:
+        measures = [parse_measure(imt) for imt in named]
+        if measures[0] is None or measures[-1] is None:
+            raise InputError(f"{place}: the displacement models need PGA or SA(T), not {named[measures.index(None)]}.")
+        if measures[0] != measures[-1]:
             raise InputError(f"{place}: imt is {named[0]}, but {entry.file} holds {named[-1]}. Correct or remove imt.")
         if path.resolve() in seen:
             raise InputError(f"{place}: {entry.file} is listed twice, and would count twice. Remove one.")
         seen.add(path.resolve())
-        sets[entry.setting][periods[0]].append(curve_set)
-    for setting, by_period in sets.items():
-        if len({len(files) for files in by_period.values()}) > 1:
-            counts = ", ".join(f"{len(files)} for {imt_name(period)}" for period, files in by_period.items())
+        sets[entry.setting][measures[0]].append(curve_set)
+    for setting, by_measure in sets.items():
+        if len({len(files) for files in by_measure.values()}) > 1:
+            counts = ", ".join(f"{len(files)} for {measure}" for measure, files in by_measure.items())
             trail.warn(f"The {setting} measures have different numbers of files ({counts}). Is one missing?")
     return sets
 
@@ -53,7 +53,7 @@ def listed_curves(config: Config, trail: Trail) -> CurveSets:
 def prepare(
     name: str, sets: CurveSets, config: Config, trail: Trail, site_ky: SiteKy | None = None
 ) -> tuple[Plan, list[TabulatedHazard]]:
-    files = [one for by_period in sets.values() for group in by_period.values() for one in group]
+    files = [one for by_measure in sets.values() for group in by_measure.values() for one in group]
     sites = max(files, key=lambda one: (not np.isnan(one.sites[0].lon), len(one.sites))).sites
     plan = make_plan(config, sites, [setting for setting in SETTINGS if setting in sets], trail, site_ky=site_ky)
     check_tabulated(config, plan, "curves", has_distance=False)
@@ -62,7 +62,7 @@ def prepare(
         trail.warn(f"{config.name} names {setting}, but there is no {setting} hazard curve: it adds nothing.")
     hazards = []
     for site in plan.sites:
-        spectra: dict[str, dict[float, BinnedCurve]] = defaultdict(dict)
+        spectra: dict[str, dict[Measure, BinnedCurve]] = defaultdict(dict)
         for setting in plan.settings:
             mags = magnitudes[setting]
             bins = (
@@ -70,11 +70,11 @@ def prepare(
                 np.array(mags.values),
                 np.full(len(mags.values), np.nan),
             )
-            for period, group in sets[setting].items():
+            for measure, group in sets[setting].items():
                 parts = [_site_curve(one, site, len(plan.sites), trail) for one in group]
-                with located(f"{name}, {setting} {imt_name(period)}"):
+                with located(f"{name}, {setting} {measure}"):
                     total = add_curves(parts)
-                spectra[setting][period] = BinnedCurve(total, *bins, np.zeros(1), np.array(mags.weights)[:, None])
+                spectra[setting][measure] = BinnedCurve(total, *bins, np.zeros(1), np.array(mags.weights)[:, None])
         hazards.append(site_hazard(name, site, spectra, plan, trail))
     return plan, hazards
 

@@ -15,8 +15,8 @@ from oq_slope.formats.oq_disaggregation import Bin, Rung
 from oq_slope.formats.published import ASK_FOR_BINS, Disaggregation, Published
 from oq_slope.hazard.curve import BinnedCurve, Curve
 from oq_slope.hazard.curve_hazard import TabulatedHazard
-from oq_slope.hazard.measure import PGV, imt_name, parse_imt
 from oq_slope.models.base import SETTINGS
+from oq_slope.models.measures import PGV, Measure, parse_measure
 from oq_slope.sources.ladder import binned_curve
 from oq_slope.sources.spectra import check_tabulated, site_hazard
 
@@ -39,17 +39,17 @@ def prepare(published: Published, config: Config, trail: Trail) -> tuple[Plan, l
     mag, dist = (np.array([key[axis] for key in bins], float) for axis in (1, 2))
     dist[dist < 0] = np.nan
     check_tabulated(config, plan, "disaggregation", has_distance=not np.isnan(dist).any())
-    if published.no_pgv and any(need.pgv for need in plan.needs.values()):
+    if published.no_pgv and any(need.seconds for need in plan.needs.values()):
         raise InputError(published.no_pgv)
     _describe_bins(mag, dist, plan, config, trail)
 
     hazards = []
     for site in plan.sites:
-        by_period = defaultdict(list)
+        by_measure = defaultdict(list)
         for rung in rungs[site.id]:
-            if (period := parse_imt(rung.imt)) is not None:
-                by_period[period].append(rung)
-        spectrum = _Spectrum(published, by_id[site.id], by_period, bins, (setting, mag, dist), trail)
+            if (measure := parse_measure(rung.imt)) is not None:
+                by_measure[measure].append(rung)
+        spectrum = _Spectrum(published, by_id[site.id], by_measure, bins, (setting, mag, dist), trail)
         hazards.append(site_hazard(published.name, site, dict.fromkeys(present, spectrum), plan, trail))
     _check_reach(hazards, plan, trail)
     return plan, hazards
@@ -60,62 +60,62 @@ def _check_reach(hazards: Sequence[TabulatedHazard], plan: Plan, trail: Trail) -
     trail.note("Between the disaggregated levels each bin's share is interpolated, and beyond them it is held.")
     periods = plan.study.return_periods
     for hazard in hazards:
-        for (_, period), binned in hazard.curves.items():
+        for (_, measure), binned in hazard.curves.items():
             if not len(binned.curve.rates):
                 continue
             frequent, rare = binned.curve(binned.ladder[[0, -1]])
             if frequent * min(periods) < 1 / 2 or rare * max(periods) > 2:
                 trail.warn(
-                    f"A return period lies beyond the disaggregated {imt_name(period)} levels, so its mix of "
+                    f"A return measure lies beyond the disaggregated {measure} levels, so its mix of "
                     "earthquakes is assumed. Widen poes_disagg."
                 )
             # The copula needs each bin's whole rate of earthquakes, which only a low level of shaking shows.
-            if period == PGV and frequent < min(0.1, binned.curve.rates[0] / 4):
+            if measure == PGV and frequent < min(0.1, binned.curve.rates[0] / 4):
                 trail.warn(
                     "The ladder of disaggregated levels stops short of frequent motions, which makes Sa-PGV results "
                     "less exact. Use the poes_disagg that `oq-slope check` prints, or models without PGV."
                 )
 
 
-class _Spectrum(Mapping[float, BinnedCurve]):
-    """Built period by period on use, so that a flaw in a measure that nobody needs does no harm."""
+class _Spectrum(Mapping[Measure, BinnedCurve]):
+    """Built measure by measure on use, so that a flaw in a measure that nobody needs does no harm."""
 
     def __init__(
         self,
         published: Published,
         source: Disaggregation,
-        rungs: Mapping[float, Sequence[Rung]],
+        rungs: Mapping[Measure, Sequence[Rung]],
         bins: Sequence[Bin],
         axes: tuple[Array, Array, Array],
         trail: Trail,
     ) -> None:
         self.published, self.source, self.rungs = published, source, rungs
         self.bins, self.axes, self.trail = bins, axes, trail
-        self.built: dict[float, BinnedCurve] = {}
+        self.built: dict[Measure, BinnedCurve] = {}
 
-    def __iter__(self) -> Iterator[float]:
+    def __iter__(self) -> Iterator[Measure]:
         return iter(self.rungs)
 
     def __len__(self) -> int:
         return len(self.rungs)
 
-    def __contains__(self, period: object) -> bool:
-        return period in self.rungs
+    def __contains__(self, measure: object) -> bool:
+        return measure in self.rungs
 
-    def __getitem__(self, period: float) -> BinnedCurve:
-        if period not in self.built:
-            curve, ladder, shares = binned_curve(self.rungs[period], self.bins, self._curve(period), self.trail)
-            self.built[period] = BinnedCurve(curve, *self.axes, ladder, shares)
-        return self.built[period]
+    def __getitem__(self, measure: Measure) -> BinnedCurve:
+        if measure not in self.built:
+            curve, ladder, shares = binned_curve(self.rungs[measure], self.bins, self._curve(measure), self.trail)
+            self.built[measure] = BinnedCurve(curve, *self.axes, ladder, shares)
+        return self.built[measure]
 
-    def _curve(self, period: float) -> Curve | None:
-        curve_set, site = self.published.curves.get(period), self.source.site
+    def _curve(self, measure: Measure) -> Curve | None:
+        curve_set, site = self.published.curves.get(measure), self.source.site
         if curve_set is None:
             return None
         if (index := curve_set.index_of(site)) is None:
             raise InputError(
                 f"{curve_set.name} has no row for the disaggregated site ({site.lon:g}, {site.lat:g}). Use the "
-                f"{imt_name(period)} curve of the same calculation."
+                f"{measure} curve of the same calculation."
             )
         return curve_set.curve(index, self.trail)
 
@@ -155,7 +155,7 @@ def _describe_bins(mag: Array, dist: Array, plan: Plan, config: Config, trail: T
         trail.warn(f"{config.name}: [magnitudes] is not used, since the disaggregation gives the magnitudes.")
     if (width := np.diff(np.unique(mag)).max(initial=0)) > _WIDE_MAG_BIN + 1e-6:
         trail.warn(f"Magnitude bins are up to {width:.2g} wide, and displacement is sensitive to magnitude.")
-    if any(term.measure.is_vector for term in plan.terms()):
+    if any(term.shaking.second for term in plan.terms()):
         trail.note("Sa and PGV are joined by a Gaussian copula on each bin's two curves.")
         if not (nearest := 2 * dist.min()) <= _WIDE_NEAR_BIN_KM:
             bins = "Without distance bins" if np.isnan(nearest) else f"With distance bins {nearest:g} km wide"

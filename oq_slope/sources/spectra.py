@@ -10,10 +10,10 @@ from oq_slope.config.plan import Plan
 from oq_slope.errors import InputError, located
 from oq_slope.hazard.analysis import Analysed, analyse
 from oq_slope.hazard.curve import Curve
-from oq_slope.hazard.curve_hazard import MissingPeriod, Spectrum, TabulatedHazard, at_period
-from oq_slope.hazard.measure import PGV, imt_name
+from oq_slope.hazard.curve_hazard import MissingMeasure, Spectrum, TabulatedHazard, curve_for
 from oq_slope.hazard.occurrence import Site, SiteHazard
 from oq_slope.hazard.plausibility import pgv_ratio_limits
+from oq_slope.models.measures import PGV, Measure
 
 _SITES_PER_ANALYSIS = 200
 _DESIGN_RATE = 1e-3
@@ -22,41 +22,41 @@ _DESIGN_RATE = 1e-3
 def site_hazard(name: str, site: Site, spectra: Mapping[str, Spectrum], plan: Plan, trail: Trail) -> TabulatedHazard:
     """From each setting's curves at the available periods to those at the needed ones."""
     curves, missing = {}, {}
-    for (setting, period), need in plan.needs.items():
+    for (setting, measure), need in plan.needs.items():
         if site.id in need.sites:
-            for wanted in [period, PGV] if need.pgv else [period]:
+            for wanted in (measure, *need.seconds):
                 try:
                     with located(f"{name}, {setting}"):
-                        curves[setting, wanted] = at_period(spectra[setting], wanted, trail)
-                except MissingPeriod:
+                        curves[setting, wanted] = curve_for(spectra[setting], wanted, trail)
+                except MissingMeasure:
                     if need.required:
                         missing[wanted] = setting
     if missing:
         setting = next(iter(missing.values()))
-        available = ", ".join(map(imt_name, sorted(spectra[setting]))) or "other measures"
+        available = ", ".join(map(str, sorted(spectra[setting]))) or "other measures"
         raise InputError(
-            f"{name}: the slopes need {', '.join(map(imt_name, sorted(missing)))}, but the "
+            f"{name}: the slopes need {', '.join(map(str, sorted(missing)))}, but the "
             f"{setting} hazard has only {available}. "
             "Periods are interpolated, never extrapolated. Compute those; `oq-slope check` prints the job's lines."
         )
-    for (setting, period), need in plan.needs.items():
-        if need.pgv and site.id in need.sites:
+    for (setting, measure), need in plan.needs.items():
+        if PGV in need.seconds and site.id in need.sites:
             with located(name):
-                _check_pgv(curves[setting, PGV].curve, curves[setting, period].curve, period)
+                _check_pgv(curves[setting, PGV].curve, curves[setting, measure].curve, measure)
     return TabulatedHazard(site, plan.settings, curves)
 
 
-def _check_pgv(velocity: Curve, acceleration: Curve, period: float) -> None:
+def _check_pgv(velocity: Curve, acceleration: Curve, measure: Measure) -> None:
     """Some of the engine's models give PGV in another unit, and its outputs do not say so."""
     if not len(velocity.rates) or not len(acceleration.rates):
         return
     highest, lowest = min(velocity.rates[0], acceleration.rates[0]), max(velocity.rates[-1], acceleration.rates[-1])
     rate = np.clip(np.array(_DESIGN_RATE), lowest, highest)
     ratio = float(np.exp(velocity.level_at(rate) - acceleration.level_at(rate)))
-    low, high = pgv_ratio_limits(period, mag=6.0)
+    low, high = pgv_ratio_limits(measure.period, mag=6.0)
     if not low <= ratio <= high:
         raise InputError(
-            f"at the same rate, the hazard has a PGV of {ratio:.3g} for each g of {imt_name(period)}, where {low:.0f} "
+            f"at the same rate, the hazard has a PGV of {ratio:.3g} for each g of {measure}, where {low:.0f} "
             f"to {high:.0f} cm/s is plausible. Check the ground-motion models' PGV unit. Give the calculation, or "
             "choose a displacement model without PGV."
         )
@@ -66,12 +66,12 @@ def check_tabulated(config: Config, plan: Plan, method: str, has_distance: bool)
     if plan.study.map:
         raise InputError(f"{config.name}: a [map] needs the ruptures method, so a calculation and the engine.")
     for term in plan.terms():
-        if term.measure.is_vector and method == "curves":
+        if term.shaking.second and method == "curves":
             raise InputError(
                 f"{config.name}: {term.model.name} needs Sa and PGV jointly, which hazard curves do not give. Choose "
                 "a model without PGV, or use a disaggregation or a calculation."
             )
-        if term.measure.by_distance and not has_distance:
+        if term.shaking.by_distance and not has_distance:
             raise InputError(
                 f"{config.name}: {term.model.name} needs the mean period, and this hazard has no distances to "
                 "estimate it from. Give the slope a tm."

@@ -24,11 +24,11 @@ REASONS = {
 def slope_file(calculation):
     """A slope that needs the job's first acceleration, if it lists any."""
     from oq_slope.engine.calculation import open_calculation
-    from oq_slope.hazard.measure import PGV, parse_imt
+    from oq_slope.models.measures import parse_measure
 
     with open_calculation(calculation, "") as opened:
-        regions, periods = {group.region for group in opened.groups}, map(parse_imt, opened.job.imtls)
-    period = next((period for period in periods if period not in (None, PGV)), 0)
+        regions, measures = {group.region for group in opened.groups}, map(parse_measure, opened.job.imtls)
+    period = next((measure.period for measure in measures if measure and measure.is_acceleration), 0)
     return {"slope": [support.RIGID | {"ts": period / 1.3}], "settings": dict.fromkeys(regions, "crustal")}
 
 

@@ -16,10 +16,10 @@ from oq_slope.engine.caches import forget_interpolations
 from oq_slope.engine.compat import ENGINE_VERSION
 from oq_slope.engine.ground_motion import evaluate, model_name
 from oq_slope.engine.trial import Trial
-from oq_slope.hazard.measure import PGV
+from oq_slope.models.measures import PGV, SA
 from tests.sweeps import each_in_a_new_process, save_counts
 
-PERIOD = 0.429  # in no model's table
+UNTABULATED = SA(0.429)  # in no model's table
 SITE = {"vs30": 600.0, "z1pt0": 150.0, "z1pt4": 200.0, "z2pt5": 1.0, "z_sed": 0.1, "kappa0": 0.02, "f0": 5.0}
 SITE |= {"h800": 10.0, "ec8": b"B", "ec8_p18": b"B", "siteclass": b"B", "soiltype": 1, "THV": 0.2, "PHV": 2.0}
 SITE |= {"slope": 0.1, "geology": b"CENOZOIC", "xvf": 100.0}
@@ -39,7 +39,7 @@ def build(name):
         return None
 
 
-def outcome(gsim, period):
+def outcome(gsim, measure):
     """The means and deviations at three distances, or the reason for the refusal."""
     maker = ContextMaker("*", [gsim], {"imtls": {"PGA": [1.0]}, "truncation_level": 3.0, "mags": ["6.50"]})
     contexts = maker.new_ctx(3)
@@ -49,7 +49,7 @@ def outcome(gsim, period):
             contexts[name] = value
     site = np.rec.fromrecords([tuple(SITE.values())], names=list(SITE))[0]
     try:
-        recipe = Trial(maker, gsim, site, Trail()).recipe(period)
+        recipe = Trial(maker, gsim, site, Trail()).recipe(measure)
         values = [(part.mean, part.sigma) for part in evaluate(maker, gsim, [recipe], contexts)]
     except InputError as error:
         assert model_name(gsim) in str(error), error
@@ -59,7 +59,7 @@ def outcome(gsim, period):
 
 def fresh(name):
     gsim = build(name)
-    return gsim and [outcome(gsim, period) for period in (PERIOD, PGV)]
+    return gsim and [outcome(gsim, measure) for measure in (UNTABULATED, PGV)]
 
 
 def same(first, second):
@@ -74,15 +74,15 @@ def main():
     expected = dict(zip(names, each_in_a_new_process(fresh, names), strict=True))
     names = [name for name in names if expected[name]]
     for name in names:  # what a process may have done before
-        for period in (0.4, PERIOD, 0.44, PGV):
+        for measure in (SA(0.4), UNTABULATED, SA(0.44), PGV):
             with contextlib.suppress(InputError):
-                outcome(build(name), period)
+                outcome(build(name), measure)
     forget_interpolations()
     built = {name: build(name) for name in reversed(names)}
     changed = [
         name
         for name in names
-        if not all(map(same, expected[name], (outcome(built[name], period) for period in (PERIOD, PGV))))
+        if not all(map(same, expected[name], (outcome(built[name], measure) for measure in (UNTABULATED, PGV))))
     ]
 
     def tally(index):

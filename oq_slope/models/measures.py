@@ -1,0 +1,58 @@
+"""Measures of ground motion, as named values."""
+
+import re
+from dataclasses import dataclass
+from typing import NamedTuple
+
+PGA_PERIOD = 0.01  # where PGA sits on a logarithmic period axis
+
+
+@dataclass(frozen=True, order=True)
+class Measure:
+    """Printed as the engine names it.
+
+    >>> print(SA(0.2), SA(0), PGV)
+    SA(0.2) PGA PGV
+    """
+
+    kind: str
+    period: float = 0.0
+
+    def __str__(self) -> str:
+        if not self.is_acceleration:
+            return self.kind
+        return f"SA({float(self.period)})" if self.period else "PGA"
+
+    @property
+    def is_acceleration(self) -> bool:
+        return self.kind == "SA"
+
+
+def SA(period: float) -> Measure:
+    return Measure("SA", period)
+
+
+PGA, PGV = SA(0.0), Measure("PGV")
+
+
+class SecondKind(NamedTuple):
+    """A measure that a model may take together with an acceleration."""
+
+    input_name: str  # in the model's equation
+    span: tuple[float, float]  # over which it is integrated; the ends take what lies beyond
+    power: float  # it grows as this power of a factor on the whole motion
+
+
+SECONDS = {PGV: SecondKind("pgv", (0.2, 2000.0), 1.0)}
+
+
+def parse_measure(text: str) -> Measure | None:
+    """None for a measure that no model takes.
+
+    >>> parse_measure("sa(0,2)") == SA(0.2), parse_measure("MMI")
+    (True, None)
+    """
+    text = re.sub(r"\s", "", text).upper()
+    if match := re.fullmatch(r"SA\((\d+[.,]?\d*|\.\d+)\)", text):
+        return SA(float(match[1].replace(",", ".")))
+    return {"PGA": PGA, "PGV": PGV}.get(text)
