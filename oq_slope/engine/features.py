@@ -119,7 +119,7 @@ def check_sources(groups: Iterable[Any], branch_sets: Iterable[Any], trail: Trai
         models = (getattr(holder, "temporal_occurrence_model", None) for holder in (group, *group))
         occurrence_models |= {type(model).__name__ for model in models if model is not None}
         for key in ("src_interdep", "rup_interdep"):
-            if getattr(group, key) not in ("indep", "mutex"):
+            if getattr(group, key) not in (None, "indep", "mutex"):
                 raise InputError(f'"{group.trt}" has {key} = {getattr(group, key)}, which oq-slope does not know.')
     for kind in occurrence_models & REFUSED_OCCURRENCE_MODELS.keys():
         raise InputError(f"the source model has {REFUSED_OCCURRENCE_MODELS[kind]}. Give them a rate or probabilities.")

@@ -6,7 +6,18 @@ import pytest
 import oq_slope
 from oq_slope import InputError
 from oq_slope.output.store import load_if_present
-from tests.support import BIN, DAM, HOOK_LINES, design_cm, feature_job, last_calculation, mean, run_job, succeed
+from tests.support import (
+    BIN,
+    DAM,
+    HOOK_LINES,
+    design_cm,
+    engine_is,
+    feature_job,
+    last_calculation,
+    mean,
+    run_job,
+    succeed,
+)
 
 pytestmark = pytest.mark.engine
 VECTOR = {"slope": [DAM], "models": {"crustal": "BrayMacedo2019D100"}}
@@ -55,6 +66,8 @@ def test_only_interpolated_rows_are_forgotten():
     ],
 )
 def test_a_model_that_cannot_be_believed_is_refused_by_name(model, message, tmp_path):
+    if model == "SabettaPugliese1996" and engine_is("3.23"):
+        pytest.skip("engine 3.23 lacks this model")
     job = job_with(model, tmp_path)
     for source in (job, run_job(job)):
         with pytest.raises(InputError, match=f"{model[:13]}.*{message}"):
