@@ -9,7 +9,9 @@ import pandas as pd
 from oq_slope.config.load import ConfigSource
 from oq_slope.output.deliver import write_all
 from oq_slope.output.results import Computed
-from oq_slope.runner import request
+from oq_slope.plugin.hook import register
+from oq_slope.runner.request import Request
+from oq_slope.sources.given import Source
 
 
 class Results:
@@ -30,13 +32,13 @@ class Results:
         return write_all(self._computed, Path(folder), report).paths
 
 
-def run(source: request.Source = None, config: ConfigSource | None = None, *, method: str | None = None) -> Results:
+def run(source: Source = None, config: ConfigSource | None = None, *, method: str | None = None) -> Results:
     """Compute displacement hazard.
 
     `source` is a job.ini, a calculation id, a calc_N.hdf5, or a folder or zip of exports; it is None when the
     slope file lists curves. `config` is the slope file's path, or a dictionary with the same keys.
     """
-    computed = request.Request(source, config, method).run()
+    computed = Request(source, config, method).run(attach_step=register)
     for warning in computed.trail.warnings:
         logging.getLogger("oq_slope").warning(warning)
     return Results(computed)

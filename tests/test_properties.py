@@ -38,7 +38,7 @@ def ruptures(seed, count=12, scale=1.0):
 def tables(seed, name, ky=0.1, ts=0.3, scale=1.0, truncation=3.0, **keys):
     slope = {"name": "slope", "ky": ky, "ts": ts}
     config = load_config({"slope": [slope], "models": {"crustal": name}, "deaggregation": False} | keys, Trail())
-    plan = make_plan(config, [SITE], SETTINGS, Trail())
+    plan = make_plan(config, [SITE], lambda _: SETTINGS, Trail())
     motions = {key: [ruptures(seed + SETTINGS.index(key[0]), scale=scale).pooled(True)] for key in plan.needs}
     hazard = RuptureHazard(
         SITE, SETTINGS, Realizations.mean_only(), motions, truncation, seconds=dict.fromkeys(motions, (PGV,))

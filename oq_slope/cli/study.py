@@ -14,12 +14,6 @@ if TYPE_CHECKING:
     from oq_slope.runner.pipeline import Prepared
 
 
-class Method(StrEnum):
-    ruptures = "ruptures"
-    disaggregation = "disaggregation"
-    curves = "curves"
-
-
 class Template(StrEnum):
     site = "site"
     disaggregation = "disaggregation"
@@ -41,7 +35,9 @@ SlopeFile = Annotated[
         help="The slope file. Default: the job's own, else slope.toml beside SOURCE or here.",
     ),
 ]
-MethodChoice = Annotated[Method | None, typer.Option(help="Default: the most exact that SOURCE allows.")]
+MethodChoice = Annotated[
+    str | None, typer.Option(help="ruptures, disaggregation or curves. Default: the most exact that SOURCE allows.")
+]
 
 
 def run(
@@ -55,10 +51,11 @@ def run(
     from oq_slope.output.deliver import write_all
     from oq_slope.output.staging import check_writable
     from oq_slope.output.summary import summary_lines
+    from oq_slope.plugin.hook import register
     from oq_slope.runner import request
 
     check_writable(output)
-    computed = request.Request(source, config, method and method.value).run(earlier_folder=output)
+    computed = request.Request(source, config, method).run(attach_step=register, earlier_folder=output)
     delivered = write_all(computed, output, report=not no_report)
     remark("Note", computed.trail.notes)
     remark("Warning", computed.trail.warnings + (delivered.maps.warnings if delivered.maps else []))
@@ -76,7 +73,7 @@ def check(source: Source = None, config: SlopeFile = None, method: MethodChoice 
     from oq_slope.config import job_lines
     from oq_slope.runner import request
 
-    asked = request.Request(source, config, method and method.value)
+    asked = request.Request(source, config, method)
     prepared, checked, trail = asked.check(), asked.config, asked.trail
     remark("Note", trail.notes)
     remark("Warning", trail.warnings)
@@ -94,7 +91,7 @@ def _describe(prepared: "Prepared") -> None:
     from oq_slope.models.base import second_measure
 
     plan, study = prepared.plan, prepared.plan.study
-    print(f"Method: {prepared.method}, on {prepared.source}")
+    print(f"Method: {prepared.source.method}, on {prepared.source.name}")
     print(f"Sites: {len(plan.sites):,}. Slope-site pairs: {sum(map(len, plan.slopes.values())):,}.")
     print("Return periods: " + ", ".join(f"{period:.10g}" for period in study.return_periods) + " years")
     terms = list(plan.terms())

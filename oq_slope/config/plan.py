@@ -1,7 +1,7 @@
 """Joining a slope file to a hazard's sites and settings: which slope stands where, and what it needs."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -16,6 +16,7 @@ from oq_slope.errors import InputError, located, suggest
 from oq_slope.hazard.occurrence import Site
 from oq_slope.hazard.pseudo import central_terms
 from oq_slope.hazard.study import Branches, MapRequest, Slope, Study, Term
+from oq_slope.models.base import SETTINGS
 from oq_slope.models.measures import Measure
 
 FEW_SITES = 10  # up to here, deaggregation and quantiles are computed without being asked for
@@ -82,13 +83,16 @@ class Plan:
 def make_plan(
     config: Config,
     sites: Sequence[Site],
-    settings: Sequence[str],
+    settings_at: Callable[[Sequence[Site]], Iterable[str]],
     trail: Trail,
     *,
     has_tree: bool = False,
     site_ky: SiteKy | None = None,
 ) -> Plan:
-    """`has_tree` says that the hazard's own logic tree is known, not just its mean."""
+    """`has_tree` says that the hazard's own logic tree is known, not just its mean.
+
+    `settings_at` gives the settings that have earthquakes, at the sites that have something to compute.
+    """
     keys = config.keys
     slopes = defaultdict(list)
     with located(config.name):
@@ -124,7 +128,8 @@ def make_plan(
         map=request,
     )
     used = tuple(site for site in sites if request or site.id in slopes)
-    plan = Plan(study, tuple(settings), used, dict(slopes))
+    present = set(settings_at(used))
+    plan = Plan(study, tuple(setting for setting in SETTINGS if setting in present), used, dict(slopes))
     with located(config.name):
         _ = plan.needs  # raises if a correlation does not reach a period
     return plan

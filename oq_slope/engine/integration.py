@@ -1,8 +1,9 @@
-"""The `ruptures` method: the hazard integral over a calculation's own ruptures."""
+"""From a calculation's ruptures to each site's pooled ground motions, a tile of sites at a time."""
 
+import itertools
 import logging
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -20,12 +21,11 @@ from oq_slope.engine.contexts import stored_contexts
 from oq_slope.engine.gather import Gathered, GroupTask, gather_sources
 from oq_slope.engine.ground_motion import BranchModel
 from oq_slope.engine.logic_tree import LogicTree
-from oq_slope.engine.parallel import in_order, workers
+from oq_slope.engine.parallel import in_order
 from oq_slope.engine.recurrence import dependence_of
 from oq_slope.engine.self_check import SelfCheck
 from oq_slope.engine.support import Candidate, supported_needs
 from oq_slope.errors import InputError, located
-from oq_slope.hazard.analysis import Analysed, analyse
 from oq_slope.hazard.occurrence import Site, SiteHazard
 from oq_slope.hazard.realizations import Realizations
 from oq_slope.hazard.rupture_hazard import Motions, RuptureHazard
@@ -35,7 +35,6 @@ log = logging.getLogger("oq_slope")
 
 # Sites are taken a tile at a time, and only pooled motions are kept, so memory does not grow with their number.
 _TILE_NEEDS, _DETAILED_TILE_NEEDS = 2000, 150  # (site, setting, period) triples in a tile
-_SITES_PER_ANALYSIS = 40
 _TASK_PAIRS, _MOST_TASKS = 1_000_000, 2000  # rupture-site pairs in a task; tasks in a tile
 _RUPTURE_OVERHEAD = 100  # building a rupture costs about as much as this many sites
 
@@ -49,25 +48,20 @@ _LIKELY = 0.2  # occurrences in the investigation time
 
 def integrate_ruptures(
     calculation: Calculation, settings: Mapping[str, str], plan: Plan, trail: Trail
-) -> Callable[[], Iterator[Analysed]]:
-    """Checks all that it can at once, and integrates when the result is called."""
+) -> Iterator[list[SiteHazard]]:
+    """Checks all that it can at once, and integrates as the result is iterated."""
     with located(calculation.name):
         amplification = job_amplification(calculation.job, calculation.sitecol.array, trail)
-        methods = [
-            RuptureMethod(labelled, settings, part, amplification, trail)
+        parts = [
+            _Integration(labelled, settings, own, amplification, trail)
             for labelled, ids in calculation.by_label()
-            if (part := plan.at_sites(ids)).sites
+            if (own := plan.at_sites(ids)).sites
         ]
 
-    def run() -> Iterator[Analysed]:
-        with workers(calculation):
-            for method in methods:
-                yield from method.run()
-
-    return run
+    return itertools.chain.from_iterable(part.tiles() for part in parts)
 
 
-class RuptureMethod:
+class _Integration:
     """For the sites that share one ground-motion logic tree."""
 
     def __init__(
@@ -110,7 +104,7 @@ class RuptureMethod:
                     )
         return candidates
 
-    def run(self) -> Iterator[Analysed]:
+    def tiles(self) -> Iterator[list[SiteHazard]]:
         totals = Gathered({})
         sites = self.plan.sites
         load = sum(len(need.sites) * (3 if need.seconds else 1) for need in self.needs.values())
@@ -120,7 +114,7 @@ class RuptureMethod:
             log.info("Integrating the ruptures at %d site(s), part %d of %d", len(tile), number + 1, count)
             gathered = self._gather(tile)
             totals.add(replace(gathered, motions={}))
-            yield from self._analyse(tile, gathered)
+            yield self._hazards(tile, gathered)
         self.check.close(totals.check_rates, "the same ruptures", _ADVICE)
         self._describe_dependence(totals.likeliest)
 
@@ -207,7 +201,7 @@ class RuptureMethod:
                 total.add(part)
         return total
 
-    def _analyse(self, tile: Sequence[Site], gathered: Gathered) -> Iterator[Analysed]:
+    def _hazards(self, tile: Sequence[Site], gathered: Gathered) -> list[SiteHazard]:
         by_site: dict[int, dict[tuple[str, Measure], list[Motions]]] = {site.id: {} for site in tile}
         for key, need in self.needs.items():
             splits = [_split_by_site(motions) for motions in gathered.pop_pooled(key)]
@@ -223,12 +217,7 @@ class RuptureMethod:
         ]
         if self.amplification:
             hazards = [self.amplification.on_soil(rock, {p for _, p in by_site[rock.site.id]}) for rock in hazards]
-        tasks = []
-        for start in range(0, len(hazards), _SITES_PER_ANALYSIS):
-            batch = hazards[start : start + _SITES_PER_ANALYSIS]
-            slopes = {hazard.site.id: self.plan.slopes.get(hazard.site.id, ()) for hazard in batch}
-            tasks.append((batch, slopes, self.plan.study))
-        return in_order(analyse, tasks, self.calculation)
+        return hazards
 
 
 def _check_sections(groups: Sequence[Group]) -> None:

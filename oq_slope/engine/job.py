@@ -15,9 +15,9 @@ from openquake.hazardlib.contexts import ContextMaker
 
 from oq_slope.common.arrays import Array
 from oq_slope.common.trail import Trail
-from oq_slope.config.load import Config, ConfigSource
-from oq_slope.config.plan import Plan, make_plan
-from oq_slope.config.regions import settings_of
+from oq_slope.config.load import ConfigSource
+from oq_slope.config.plan import Plan, SiteKy
+from oq_slope.config.regions import Seismicity
 from oq_slope.engine import compat, features
 from oq_slope.engine.amplification import job_amplification
 from oq_slope.engine.caches import forget_interpolations
@@ -28,9 +28,8 @@ from oq_slope.engine.site_model import site_ky
 from oq_slope.engine.support import Candidate, supported_needs
 from oq_slope.errors import InputError, located, suggest
 from oq_slope.formats.oq_datastore import sites_of
-from oq_slope.models.base import SETTINGS
+from oq_slope.hazard.occurrence import Site
 from oq_slope.models.measures import Measure
-from oq_slope.plugin import hook
 
 HOOK = "slope.main"
 _TRIAL_MAGS = (7.0, 8.0, 5.0)
@@ -78,46 +77,49 @@ class Job:
         with self._reading():
             return readinput.get_composite_source_model(self.job).src_groups
 
-    def plan(self, config: Config, method: str, trail: Trail) -> Plan:
-        """Everything that can be checked without building the ruptures."""
-        job = self.job
+    def seismicity(self, region: str) -> Seismicity | None:
+        return seismicity(self._source_groups, region)
+
+    def check(self, method: str, trail: Trail) -> None:
         compat.check_version(trail)
-        if method == "disaggregation" and job.calculation_mode != method:
+        if method == "disaggregation" and self.job.calculation_mode != method:
             raise InputError(f"{self.path}: --method disaggregation needs calculation_mode = disaggregation.")
-        features.check_job(job, str(self.path), trail)
+        features.check_job(self.job, str(self.path), trail)
+
+    @cached_property
+    def regions(self) -> list[str]:
         forget_interpolations()
         with self._reading():
-            gsims = readinput.get_full_lt(job).gsim_lt.values
-            job.req_site_params = set()
-            sites = readinput.get_site_collection(job).array
-            model = readinput.get_site_model(job) if "site_model" in job.inputs else None
-        discarded = [region.strip() for region in job.discard_trts.split(",")]
-        regions = [region for region in gsims if region not in discarded]
-        if regions == ["*"]:  # `gsim =` in the job: one model for whatever the sources hold
-            with self._reading():
-                gsims = dict.fromkeys(sorted(readinput.get_source_model_lt(job).tectonic_region_types), gsims["*"])
-            regions = list(gsims)
-        settings = settings_of(regions, config, trail, lambda region: seismicity(self._source_groups, region))
-        present = [setting for setting in SETTINGS if setting in settings.values()]
-        places = sites_of(sites, sites.dtype.names)
-        plan = make_plan(
-            config,
-            places,
-            present,
-            trail,
-            has_tree=method == "ruptures",
-            site_ky=site_ky(model, sites, trail),
-        )
-        if method == "ruptures":
-            for label, ids in sites_by_label(job, sites).items():
-                self._check_support(plan.at_sites(ids), settings, label, sites, trail)
-        return plan
+            discarded = [region.strip() for region in self.job.discard_trts.split(",")]
+            regions = [region for region in readinput.get_full_lt(self.job).gsim_lt.values if region not in discarded]
+            if regions == ["*"]:  # `gsim =` in the job: one model for whatever the sources hold
+                return sorted(readinput.get_source_model_lt(self.job).tectonic_region_types)
+        return regions
 
-    def _check_support(
-        self, plan: Plan, settings: Mapping[str, str], label: str | None, sites: Array, trail: Trail
-    ) -> None:
-        if not plan.sites:
-            return
+    @cached_property
+    def _site_array(self) -> Array:
+        with self._reading():
+            self.job.req_site_params = set()
+            return readinput.get_site_collection(self.job).array
+
+    @property
+    def sites(self) -> list[Site]:
+        return sites_of(self._site_array, self._site_array.dtype.names)
+
+    def site_ky(self, trail: Trail) -> SiteKy:
+        with self._reading():
+            sites = self._site_array
+            model = readinput.get_site_model(self.job) if "site_model" in self.job.inputs else None
+        return site_ky(model, sites, trail)
+
+    def check_support(self, plan: Plan, settings: Mapping[str, str], trail: Trail) -> None:
+        """Whether the ground-motion models give what the plan needs, as far as that shows without ruptures."""
+        for label, ids in sites_by_label(self.job, self._site_array).items():
+            if (part := plan.at_sites(ids)).sites:
+                self._check_tree(part, settings, label, trail)
+
+    def _check_tree(self, plan: Plan, settings: Mapping[str, str], label: str | None, trail: Trail) -> None:
+        sites = self._site_array
         parameters = {"imtls": {imt: [1.0] for imt in self.job.imtls}, "truncation_level": self.job.truncation_level}
         parameters["mags"] = [f"{mag:.2f}" for mag in _TRIAL_MAGS]
         with self._reading():
@@ -141,7 +143,6 @@ class Job:
         from openquake.hazardlib import InvalidFile
         from openquake.server.db.actions import upgrade_db
 
-        hook.register()
         forget_interpolations()
         parameters = readinput.get_params(str(self.path))
         if self.job.postproc_func in ("", HOOK, "dummy.main"):

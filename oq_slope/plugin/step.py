@@ -8,12 +8,12 @@ from typing import Any
 from oq_slope.common.trail import Trail
 from oq_slope.config.job_lines import ZIP_ADVICE
 from oq_slope.config.load import load_config
-from oq_slope.engine.calculation import Calculation
 from oq_slope.engine.job import step_arguments
 from oq_slope.errors import InputError
 from oq_slope.output import store
 from oq_slope.output.summary import summary_lines
-from oq_slope.runner.pipeline import compute, prepare_calculation
+from oq_slope.runner.request import Request
+from oq_slope.sources.given import RunningJob
 
 
 def run_step(dstore: Any, arguments: Mapping[str, Any]) -> None:
@@ -26,7 +26,7 @@ def run_step(dstore: Any, arguments: Mapping[str, Any]) -> None:
         )
     config = load_config(source, trail, Path(job.base_path))
     dstore.flush()
-    computed = compute(prepare_calculation(Calculation(dstore, in_job=True), config, method, trail), config, trail)
+    computed = Request(RunningJob(dstore, trail), config, method).run()
     store.save(computed, dstore.hdf5)
     for warning in computed.trail.warnings:
         logging.warning(warning)

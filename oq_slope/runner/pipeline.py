@@ -1,12 +1,10 @@
-"""From a source of hazard and a slope file to results: choosing the method, and running it."""
+"""From a source of hazard and a slope file to results. It knows no kind of source and no file format."""
 
 import hashlib
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from importlib.util import find_spec
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -14,115 +12,43 @@ from oq_slope.common.arrays import Array
 from oq_slope.common.trail import Trail
 from oq_slope.config.load import Config
 from oq_slope.config.plan import Plan, make_plan
-from oq_slope.config.regions import settings_of
-from oq_slope.errors import InputError, located, suggest
-from oq_slope.formats.oq_datastore import read_datastore
-from oq_slope.formats.published import Published
-from oq_slope.hazard.analysis import Analysed
+from oq_slope.errors import InputError, located
+from oq_slope.hazard.analysis import Analysed, analyse
 from oq_slope.hazard.ky_table import KyTable
 from oq_slope.hazard.occurrence import SiteHazard
 from oq_slope.hazard.rows import join_tables
 from oq_slope.hazard.study import threshold_cm
-from oq_slope.models.base import SETTINGS, describe_motion, describe_ranges
+from oq_slope.models.base import describe_motion, describe_ranges
 from oq_slope.output.results import Computed, MapInputs, RunInfo
 from oq_slope.runner.review import review_plan, review_results
-from oq_slope.sources import curves, disaggregation
-from oq_slope.sources.spectra import analyse_all
+from oq_slope.sources.base import HazardSource
 from oq_slope.version import __version__
 
-if TYPE_CHECKING:
-    from oq_slope.engine.calculation import Calculation
-
-METHODS = ("ruptures", "disaggregation", "curves")
+_SITES_PER_TASK = 40
 
 
 @dataclass(frozen=True)
 class Prepared:
     """A checked run that has computed nothing yet."""
 
-    method: str
-    source: str
+    source: HazardSource
     plan: Plan
-    run: Callable[[], Iterable[Analysed]]
+    hazards: Iterable[Sequence[SiteHazard]]
 
 
-def check_method(method: str | None) -> None:
-    if method is not None and method not in METHODS:
-        raise InputError(f'unknown method "{method}". {suggest(str(method), METHODS)}')
-
-
-def _tabulated(method: str, source: str, plan: Plan, hazards: Sequence[SiteHazard]) -> Prepared:
-    return Prepared(method, source, plan, partial(analyse_all, hazards, plan))
-
-
-def prepare_listed_curves(config: Config, method: str | None, trail: Trail) -> Prepared:
-    if method not in (None, "curves"):
-        raise InputError(f"{config.name} lists [[curve]] files, which allow only --method curves.")
-    return _tabulated(
-        "curves",
-        "the listed curves",
-        *curves.prepare(config.name, curves.listed_curves(config, trail), config, trail),
+def prepare(source: HazardSource) -> Prepared:
+    plan = make_plan(
+        source.config, source.sites(), source.settings, source.trail, has_tree=source.has_tree, site_ky=source.site_ky
     )
+    return Prepared(source, plan, source.hazards(plan))
 
 
-def prepare_published(published: Published, config: Config, method: str | None, trail: Trail) -> Prepared:
-    name = published.name
-    if method == "ruptures":
-        raise InputError(f"{name}: exports hold no ruptures. Give the calculation, or leave out --method.")
-    if published.disaggregations and method != "curves":
-        return _tabulated("disaggregation", name, *disaggregation.prepare(published, config, trail))
-    reason = published.no_disaggregation or f"{name} holds no disaggregation."
-    if (
-        method == "disaggregation"
-        or not published.curves
-        or (published.no_disaggregation and not config.keys.magnitudes and not method)
-    ):
-        raise InputError(reason)
-    if published.no_disaggregation and not method:
-        trail.warn(f"Only the hazard curves are used: {reason}")
-    setting = disaggregation.only_setting(config, f"{name}: a hazard curve is the total of all sources", trail)
-    sets = {setting: {measure: [curve_set] for measure, curve_set in published.curves.items()}}
-    return _tabulated("curves", name, *curves.prepare(name, sets, config, trail))
-
-
-def prepare_calculation(calculation: "Calculation", config: Config, method: str | None, trail: Trail) -> Prepared:
-    from oq_slope.engine import compat, features
-    from oq_slope.engine.amplification import job_amplification
-    from oq_slope.engine.depths import seismicity
-    from oq_slope.engine.group_rates import setting_curves
-    from oq_slope.engine.integration import integrate_ruptures
-    from oq_slope.engine.site_model import site_ky
-
-    check_method(method)
-    name, dstore = calculation.name, calculation.dstore
-    trail.source |= calculation.identity
-    if method == "disaggregation":
-        return prepare_published(read_datastore(Path(name), trail), config, method, trail)
-    compat.check_version(trail)
-    features.check_job(calculation.job, name, trail)
-    calculation.check_finished()
-    with located(name):
-        branch_sets = getattr(calculation.full_lt.source_model_lt, "branchsets", [])
-        features.check_sources((group.sources for group in calculation.groups), branch_sets, trail)
-    settings = settings_of(
-        (group.region for group in calculation.groups),
-        config,
-        trail,
-        partial(seismicity, [group.sources for group in calculation.groups]),
-    )
-    ky = site_ky(dstore["site_model"][:] if "site_model" in dstore else None, calculation.sitecol.array, trail)
-    if method == "curves":
-        with located(name):
-            soil = job_amplification(calculation.job, calculation.sitecol.array, trail)
-        soil = None if soil and soil.is_kernel else soil  # the kernel method stores rates on soil
-        by_setting = setting_curves(calculation, settings, soil, trail)
-        sets = {setting: {measure: [one] for measure, one in found.items()} for setting, found in by_setting.items()}
-        plan, rock = curves.prepare(name, sets, config, trail, ky)
-        hazards = [soil.on_soil(one, {measure for _, measure in one.curves}) if soil else one for one in rock]
-        return _tabulated(method, name, plan, hazards)
-    present = [setting for setting in SETTINGS if setting in settings.values()]
-    plan = make_plan(config, calculation.sites, present, trail, has_tree=True, site_ky=ky)
-    return Prepared("ruptures", name, plan, integrate_ruptures(calculation, settings, plan, trail))
+def _analysed(prepared: Prepared) -> Iterator[Analysed]:
+    plan = prepared.plan
+    for hazards in prepared.hazards:
+        batches = [hazards[start : start + _SITES_PER_TASK] for start in range(0, len(hazards), _SITES_PER_TASK)]
+        slopes = [{one.site.id: plan.slopes.get(one.site.id, ()) for one in batch} for batch in batches]
+        yield from prepared.source.spread(analyse, [(*task, plan.study) for task in zip(batches, slopes, strict=True)])
 
 
 def map_inputs(config: Config, plan: Plan) -> MapInputs | None:
@@ -169,7 +95,14 @@ def run_info(prepared: Prepared, config: Config, trail: Trail) -> RunInfo:
     ]
     fingerprint, periods = _fingerprint(config, trail), list(study.return_periods)
     return RunInfo(
-        __version__, prepared.method, prepared.source, config.name, config.text, fingerprint, periods, models
+        __version__,
+        prepared.source.method,
+        prepared.source.name,
+        config.name,
+        config.text,
+        fingerprint,
+        periods,
+        models,
     )
 
 
@@ -212,7 +145,7 @@ def compute(prepared: Prepared, config: Config, trail: Trail) -> Computed:
     plan = prepared.plan
     inputs, info = map_inputs(config, plan), run_info(prepared, config, trail)
     review_plan(plan, trail)
-    parts = list(prepared.run())
+    parts = list(_analysed(prepared))
     tables = join_tables([part.tables for part in parts])
     ky_table = KyTable.join([part.ky_table for part in parts if part.ky_table]) if inputs else None
     review_results(tables, plan, trail)

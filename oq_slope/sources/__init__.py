@@ -1,1 +1,1 @@
-"""The methods that work from tabulated hazard. The `ruptures` method is in `engine`."""
+"""Each way to get occurrence rates is one module here, and one line in `registry.py`."""

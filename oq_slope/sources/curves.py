@@ -1,22 +1,25 @@
 """The `curves` method: a hazard curve for each setting, with magnitudes from the slope file."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 
 from oq_slope.common.trail import Trail
 from oq_slope.config.load import Config
-from oq_slope.config.plan import Plan, SiteKy, make_plan
+from oq_slope.config.plan import Plan
 from oq_slope.errors import InputError, located
 from oq_slope.formats.curve_set import CurveSet, parse_curves
 from oq_slope.formats.text import read_text
 from oq_slope.hazard.curve import BinnedCurve, Curve, add_curves
 from oq_slope.hazard.curve_hazard import TabulatedHazard
-from oq_slope.hazard.occurrence import Site
+from oq_slope.hazard.occurrence import Site, SiteHazard
 from oq_slope.hazard.study import Branches
-from oq_slope.models.base import SETTINGS
 from oq_slope.models.measures import Measure, parse_measure
+from oq_slope.sources.base import HazardSource
+from oq_slope.sources.disaggregation import only_setting
+from oq_slope.sources.given import Given
 from oq_slope.sources.spectra import check_tabulated, site_hazard
 
 CurveSets = Mapping[str, Mapping[Measure, Sequence[CurveSet]]]  # by setting and measure: files that add up
@@ -50,12 +53,39 @@ def listed_curves(config: Config, trail: Trail) -> CurveSets:
     return sets
 
 
-def prepare(
-    name: str, sets: CurveSets, config: Config, trail: Trail, site_ky: SiteKy | None = None
-) -> tuple[Plan, list[TabulatedHazard]]:
-    files = [one for by_measure in sets.values() for group in by_measure.values() for one in group]
-    sites = max(files, key=lambda one: (not np.isnan(one.sites[0].lon), len(one.sites))).sites
-    plan = make_plan(config, sites, [setting for setting in SETTINGS if setting in sets], trail, site_ky=site_ky)
+class CurveSource(HazardSource):
+    method = "curves"
+
+    @classmethod
+    def serves(cls, given: Given) -> bool:
+        return given.is_empty or bool(given.published and given.published.curves)
+
+    def justify_default(self) -> None:
+        if reason := self.given.published and self.given.published.no_disaggregation:
+            if not self.config.keys.magnitudes:
+                raise InputError(reason)
+            self.trail.warn(f"Only the hazard curves are used: {reason}")
+
+    @cached_property
+    def sets(self) -> CurveSets:
+        if not (published := self.given.published):
+            return listed_curves(self.config, self.trail)
+        setting = only_setting(self.config, f"{self.name}: a hazard curve is the total of all sources", self.trail)
+        return {setting: {measure: [curve_set] for measure, curve_set in published.curves.items()}}
+
+    def sites(self) -> Sequence[Site]:
+        files = [one for by_measure in self.sets.values() for group in by_measure.values() for one in group]
+        return max(files, key=lambda one: (not np.isnan(one.sites[0].lon), len(one.sites))).sites
+
+    def settings(self, sites: Sequence[Site]) -> Iterable[str]:
+        return self.sets
+
+    def hazards(self, plan: Plan) -> Iterable[Sequence[SiteHazard]]:
+        name = self.config.name if self.given.is_empty else self.name
+        return [curve_hazards(name, self.sets, plan, self.config, self.trail)]
+
+
+def curve_hazards(name: str, sets: CurveSets, plan: Plan, config: Config, trail: Trail) -> list[TabulatedHazard]:
     check_tabulated(config, plan, "curves", has_distance=False)
     magnitudes = {setting: _magnitudes(config, setting, trail) for setting in plan.settings}
     for setting in (config.keys.models.keys() | config.keys.magnitudes.keys()) - set(plan.settings):
@@ -76,7 +106,7 @@ def prepare(
                     total = add_curves(parts)
                 spectra[setting][measure] = BinnedCurve(total, *bins, np.zeros(1), np.array(mags.weights)[:, None])
         hazards.append(site_hazard(name, site, spectra, plan, trail))
-    return plan, hazards
+    return hazards
 
 
 def _site_curve(curve_set: CurveSet, site: Site, site_count: int, trail: Trail) -> Curve:

@@ -1,22 +1,25 @@
 """The `disaggregation` method: each bin's own hazard curve, from a ladder of disaggregated levels."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
 from oq_slope.common.arrays import Array
 from oq_slope.common.trail import Trail
 from oq_slope.config.load import Config
-from oq_slope.config.plan import Plan, make_plan
+from oq_slope.config.plan import Plan
 from oq_slope.config.regions import settings_of
 from oq_slope.errors import InputError
 from oq_slope.formats.oq_disaggregation import Bin, Rung
 from oq_slope.formats.published import ASK_FOR_BINS, Disaggregation, Published
 from oq_slope.hazard.curve import BinnedCurve, Curve
 from oq_slope.hazard.curve_hazard import TabulatedHazard
+from oq_slope.hazard.occurrence import Site, SiteHazard
 from oq_slope.models.base import SETTINGS
 from oq_slope.models.measures import PGV, Measure, parse_measure
+from oq_slope.sources.base import HazardSource
+from oq_slope.sources.given import Given
 from oq_slope.sources.ladder import binned_curve
 from oq_slope.sources.spectra import check_tabulated, site_hazard
 
@@ -24,35 +27,50 @@ _WIDE_NEAR_BIN_KM = 8.0
 _WIDE_MAG_BIN = 0.5
 
 
-def prepare(published: Published, config: Config, trail: Trail) -> tuple[Plan, list[TabulatedHazard]]:
-    by_id = {one.site.id: one for one in published.disaggregations}
-    sites = [one.site for one in by_id.values()]
-    # The sites are needed before the settings are known, and only those with a slope are read.
-    wanted = make_plan(config, sites, SETTINGS[:1], Trail()).sites
-    rungs = {site.id: by_id[site.id].read() for site in wanted}
-    bins = sorted({key for site_rungs in rungs.values() for rung in site_rungs for key in rung.bins})
-    settings = _settings(published, [by_id[site.id] for site in wanted], rungs, config, trail)
-    bins = [key for key in bins if key[0] in settings]
-    present = [setting for setting in SETTINGS if setting in settings.values()]
-    plan = make_plan(config, sites, present, trail)
-    setting = np.array([settings[region] for region, _, _ in bins])
-    mag, dist = (np.array([key[axis] for key in bins], float) for axis in (1, 2))
-    dist[dist < 0] = np.nan
-    check_tabulated(config, plan, "disaggregation", has_distance=not np.isnan(dist).any())
-    if published.no_pgv and any(need.seconds for need in plan.needs.values()):
-        raise InputError(published.no_pgv)
-    _describe_bins(mag, dist, plan, config, trail)
+class DisaggregationSource(HazardSource):
+    method = "disaggregation"
 
-    hazards = []
-    for site in plan.sites:
-        by_measure = defaultdict(list)
-        for rung in rungs[site.id]:
-            if (measure := parse_measure(rung.imt)) is not None:
-                by_measure[measure].append(rung)
-        spectrum = _Spectrum(published, by_id[site.id], by_measure, bins, (setting, mag, dist), trail)
-        hazards.append(site_hazard(published.name, site, dict.fromkeys(present, spectrum), plan, trail))
-    _check_reach(hazards, plan, trail)
-    return plan, hazards
+    def __init__(self, given: Given, config: Config, trail: Trail) -> None:
+        super().__init__(given, config, trail)
+        assert given.published
+        self.published = given.published
+        self.by_id = {one.site.id: one for one in self.published.disaggregations}
+
+    @classmethod
+    def serves(cls, given: Given) -> bool:
+        return bool(given.published and given.published.disaggregations)
+
+    def sites(self) -> Sequence[Site]:
+        return [one.site for one in self.by_id.values()]
+
+    def settings(self, sites: Sequence[Site]) -> Iterable[str]:
+        self.rungs = {site.id: self.by_id[site.id].read() for site in sites}
+        sources = [self.by_id[site.id] for site in sites]
+        self.by_region = _settings(self.published, sources, self.rungs, self.config, self.trail)
+        return self.by_region.values()
+
+    def hazards(self, plan: Plan) -> Iterable[Sequence[SiteHazard]]:
+        published, config, trail = self.published, self.config, self.trail
+        every = {key for rungs in self.rungs.values() for rung in rungs for key in rung.bins}
+        bins = sorted(key for key in every if key[0] in self.by_region)
+        setting = np.array([self.by_region[region] for region, _, _ in bins])
+        mag, dist = (np.array([key[axis] for key in bins], float) for axis in (1, 2))
+        dist[dist < 0] = np.nan
+        check_tabulated(config, plan, "disaggregation", has_distance=not np.isnan(dist).any())
+        if published.no_pgv and any(PGV in need.seconds for need in plan.needs.values()):
+            raise InputError(published.no_pgv)
+        _describe_bins(mag, dist, plan, config, trail)
+
+        hazards = []
+        for site in plan.sites:
+            by_measure = defaultdict(list)
+            for rung in self.rungs[site.id]:
+                if measure := parse_measure(rung.imt):
+                    by_measure[measure].append(rung)
+            spectrum = _Spectrum(published, self.by_id[site.id], by_measure, bins, (setting, mag, dist), trail)
+            hazards.append(site_hazard(published.name, site, dict.fromkeys(plan.settings, spectrum), plan, trail))
+        _check_reach(hazards, plan, trail)
+        return [hazards]
 
 
 def _check_reach(hazards: Sequence[TabulatedHazard], plan: Plan, trail: Trail) -> None:

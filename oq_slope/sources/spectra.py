@@ -1,6 +1,6 @@
 """What the `curves` and `disaggregation` methods share."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -8,14 +8,12 @@ from oq_slope.common.trail import Trail
 from oq_slope.config.load import Config
 from oq_slope.config.plan import Plan
 from oq_slope.errors import InputError, located
-from oq_slope.hazard.analysis import Analysed, analyse
 from oq_slope.hazard.curve import Curve
 from oq_slope.hazard.curve_hazard import MissingMeasure, Spectrum, TabulatedHazard, curve_for
-from oq_slope.hazard.occurrence import Site, SiteHazard
+from oq_slope.hazard.occurrence import Site
 from oq_slope.hazard.plausibility import pgv_ratio_limits
 from oq_slope.models.measures import PGV, Measure
 
-_SITES_PER_ANALYSIS = 200
 _DESIGN_RATE = 1e-3
 
 
@@ -76,8 +74,3 @@ def check_tabulated(config: Config, plan: Plan, method: str, has_distance: bool)
                 f"{config.name}: {term.model.name} needs the mean period, and this hazard has no distances to "
                 "estimate it from. Give the slope a tm."
             )
-
-
-def analyse_all(hazards: Sequence[SiteHazard], plan: Plan) -> Iterator[Analysed]:
-    for start in range(0, len(hazards), _SITES_PER_ANALYSIS):
-        yield analyse(hazards[start : start + _SITES_PER_ANALYSIS], plan.slopes, plan.study)

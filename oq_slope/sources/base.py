@@ -1,0 +1,51 @@
+"""What every source of hazard answers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, TypeVar
+
+from oq_slope.common.trail import Trail
+from oq_slope.config.load import Config
+from oq_slope.config.plan import Plan, SiteKy
+from oq_slope.hazard.occurrence import Site, SiteHazard
+from oq_slope.sources.given import Given
+
+Result = TypeVar("Result")
+
+
+class HazardSource(ABC):
+    """One way to get occurrence rates from what the user gave. Making one may raise InputError."""
+
+    method: str
+    has_tree = False  # the hazard's own logic tree is known, and not just its mean
+    site_ky: SiteKy | None = None
+
+    def __init__(self, given: Given, config: Config, trail: Trail) -> None:
+        self.given, self.config, self.trail = given, config, trail
+        self.name = given.name
+
+    @classmethod
+    @abstractmethod
+    def serves(cls, given: Given) -> bool:
+        """Whether what was given holds this kind of hazard."""
+
+    @abstractmethod
+    def sites(self) -> Sequence[Site]: ...
+
+    @abstractmethod
+    def settings(self, sites: Sequence[Site]) -> Iterable[str]:
+        """Those that have earthquakes. `sites` are the ones with something to compute."""
+
+    @abstractmethod
+    def hazards(self, plan: Plan) -> Iterable[Sequence[SiteHazard]]:
+        """The rates that the plan needs, in batches of sites.
+
+        The call itself checks all that it can, such as the measures. Long work waits until the result is iterated.
+        """
+
+    def justify_default(self) -> None:  # noqa: B027
+        """Called when it was chosen without being asked for. It may warn, or raise InputError."""
+
+    def spread(self, function: Callable[..., Result], tasks: Sequence[tuple[Any, ...]]) -> Iterator[Result]:
+        """Run tasks on whatever workers this source has, and give their results in order."""
+        return (function(*arguments) for arguments in tasks)

@@ -1,0 +1,171 @@
+"""What a user can give as SOURCE: a job, a calculation, files, or nothing but the slope file."""
+
+import os
+import re
+from contextlib import ExitStack
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from oq_slope.common.trail import Trail
+from oq_slope.config.load import Config, ConfigSource
+from oq_slope.engine.installed import engine_installed, require_engine
+from oq_slope.errors import InputError
+from oq_slope.formats.exports import read_exports
+from oq_slope.formats.oq_datastore import identity, job_parameters, open_datastore, read_datastore
+from oq_slope.formats.published import Published
+
+if TYPE_CHECKING:
+    from oq_slope.engine.calculation import Calculation
+
+Source = str | int | os.PathLike[str] | None
+
+
+class Given:
+    """By itself, it stands for no source at all: the slope file lists the curves."""
+
+    name = "the listed curves"
+    path = Path()
+    own_config: ConfigSource | None = None  # the slope file that it names, relative to `folder`
+    own_method: str | None = None
+    needs_own_config = False  # no other slope file may stand in for it unasked
+    must_run_first = False  # it has no hazard until `run_first` gives its calculation
+    mode: str | None = None  # its calculation_mode, if the engine can open it
+
+    def __init__(self, trail: Trail) -> None:
+        self.trail = trail
+        self.opened = ExitStack()
+
+    @property
+    def folder(self) -> Path:
+        return self.path.parent
+
+    @property
+    def is_empty(self) -> bool:
+        return type(self) is Given
+
+    @cached_property
+    def published(self) -> Published | None:
+        """Its curves and disaggregations, as far as they can be read without the engine."""
+        return None
+
+    @cached_property
+    def calculation(self) -> "Calculation":
+        raise NotImplementedError
+
+    def stored_results(self) -> list[Path]:
+        """Files that may hold earlier slope results for the same hazard."""
+        return []
+
+    def run_first(self, config: Config, method: str) -> "Given":
+        raise NotImplementedError
+
+    def lacks(self, method: str | None) -> str:
+        """Why no source of hazard serves this method."""
+        return "[[curve]] files allow only --method curves."
+
+
+class Files(Given):
+    def __init__(self, path: Path, trail: Trail) -> None:
+        super().__init__(trail)
+        self.path, self.name = path, str(path)
+
+    @cached_property
+    def published(self) -> Published:
+        return read_exports(self.path, self.trail)
+
+    def lacks(self, method: str | None) -> str:
+        if method not in (None, "disaggregation", "curves"):
+            return f"{self.name}: exports hold no {method}. Give the calculation, or leave out --method."
+        return self.published.no_disaggregation or f"{self.name} holds no disaggregation."
+
+
+class Datastore(Files):
+    def __init__(self, path: Path, trail: Trail) -> None:
+        super().__init__(path, trail)
+        with open_datastore(path) as file:
+            self.parameters = job_parameters(file)
+            trail.source |= identity(file)
+            if engine_installed() or "disagg-bins" not in file:
+                self.mode = self.parameters["calculation_mode"]
+        if self.parameters.get("postproc_func") == "slope.main":
+            self.own_config = (self.parameters.get("postproc_args") or {}).get("config")
+
+    @property
+    def folder(self) -> Path:
+        return Path(self.parameters["base_path"])
+
+    @cached_property
+    def published(self) -> Published:
+        return read_datastore(self.path, self.trail)
+
+    @cached_property
+    def calculation(self) -> "Calculation":
+        require_engine(f"{self.path}: this method")
+        from oq_slope.engine.calculation import open_calculation
+
+        return self.opened.enter_context(open_calculation(self.path, self.trail.source["generated_by"]))
+
+    def stored_results(self) -> list[Path]:
+        return [self.path]
+
+    def lacks(self, method: str | None) -> str:
+        if method == "disaggregation":
+            return self.published.no_disaggregation
+        require_engine(f"{self.path}: the {method} method")
+        return f"{self.name}: a {self.mode} calculation does not allow --method {method}. Leave that out."
+
+
+class RunningJob(Datastore):
+    """The calculation of the job whose step this is."""
+
+    def __init__(self, dstore: Any, trail: Trail) -> None:
+        from oq_slope.engine.calculation import Calculation
+
+        Files.__init__(self, Path(dstore.filename), trail)  # the file is open for writing, so it is not read again
+        self.calculation = Calculation(dstore, in_job=True)
+        self.mode = self.calculation.job.calculation_mode
+        trail.source |= self.calculation.identity
+
+    def stored_results(self) -> list[Path]:
+        return []
+
+
+class JobFile(Given):
+    needs_own_config = must_run_first = True
+
+    def __init__(self, path: Path, trail: Trail) -> None:
+        super().__init__(trail)
+        self.path, self.name = path, str(path)
+        require_engine(f"{path}: running a job")
+        from oq_slope.engine.job import Job
+
+        self.job = Job(path)
+        self.own_config, self.own_method = self.job.own_config, self.job.own_method or "ruptures"
+
+    def run_first(self, config: Config, method: str) -> Datastore:
+        return Datastore(self.job.run(config.portable(), method), Trail())
+
+
+def identify(source: Source, trail: Trail) -> Given:
+    if source is None:
+        return Given(trail)
+    path = Path(str(source))
+    if re.fullmatch(r"-?\d+", str(source)) and (isinstance(source, int) or not path.exists()):
+        path = _calculation_path(int(str(source)))
+    if not path.exists():
+        raise InputError(f"{path}: there is no such file, folder or calculation.")
+    kinds = {".ini": JobFile, ".hdf5": Datastore, ".zip": Files}
+    if (kind := Files if path.is_dir() else kinds.get(path.suffix.lower())) is None:
+        fix = "Give a slope file with -c." if path.suffix.lower() == ".toml" else "For an export, give its folder."
+        raise InputError(f"{path}: a source is a job.ini, a calc_N.hdf5, or a folder or zip of exports. {fix}")
+    return kind(path, trail)
+
+
+def _calculation_path(number: int) -> Path:
+    if not engine_installed():
+        return Path(os.environ.get("OQ_DATADIR", Path.home() / "oqdata"), f"calc_{number}.hdf5")
+    require_engine(f"finding calculation {number}")
+    from oq_slope.engine.calculation import calculation_path
+
+    return calculation_path(number)

@@ -1,0 +1,35 @@
+"""Choosing the source of hazard for what was given."""
+
+from oq_slope.common.trail import Trail
+from oq_slope.config.load import Config
+from oq_slope.errors import InputError, suggest
+from oq_slope.sources import curves, disaggregation, group_rates, planned_job, ruptures
+from oq_slope.sources.base import HazardSource
+from oq_slope.sources.given import Given, JobFile
+
+# From the most exact to the least: without --method, the first that serves is taken.
+SOURCES: tuple[type[HazardSource], ...] = (
+    ruptures.RuptureSource,
+    disaggregation.DisaggregationSource,
+    group_rates.GroupRateSource,
+    curves.CurveSource,
+)
+METHODS = tuple(dict.fromkeys(source.method for source in SOURCES))
+
+
+def check_method(method: str | None) -> None:
+    if method is not None and method not in METHODS:
+        raise InputError(f'unknown method "{method}". {suggest(str(method), METHODS)}')
+
+
+def open_source(given: Given, config: Config, method: str | None, trail: Trail) -> HazardSource:
+    check_method(method)
+    if isinstance(given, JobFile):
+        return planned_job.PlannedJob(given, config, trail, str(method))
+    for source in SOURCES:
+        if method in (None, source.method) and source.serves(given):
+            opened = source(given, config, trail)
+            if method is None:
+                opened.justify_default()
+            return opened
+    raise InputError(given.lacks(method))

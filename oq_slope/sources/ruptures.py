@@ -1,0 +1,16 @@
+"""The `ruptures` method: a calculation's own ruptures, ground-motion models and logic tree."""
+
+from collections.abc import Iterable, Sequence
+
+from oq_slope.config.plan import Plan
+from oq_slope.hazard.occurrence import SiteHazard
+from oq_slope.sources.calculation import ClassicalSource
+
+
+class RuptureSource(ClassicalSource):
+    method, has_tree = "ruptures", True
+
+    def hazards(self, plan: Plan) -> Iterable[Sequence[SiteHazard]]:
+        from oq_slope.engine.integration import integrate_ruptures
+
+        return integrate_ruptures(self.calculation, self.by_region, plan, self.trail)
