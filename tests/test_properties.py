@@ -14,6 +14,7 @@ from oq_slope.config.plan import make_plan
 from oq_slope.hazard.analysis import analyse
 from oq_slope.hazard.occurrence import Site
 from oq_slope.hazard.realizations import Realizations
+from oq_slope.hazard.rows import join_tables
 from oq_slope.hazard.rupture_hazard import Motions, RuptureHazard
 from oq_slope.models.base import SETTINGS, evaluate, mean_period
 from oq_slope.models.catalogue import BUILT_IN
@@ -43,7 +44,7 @@ def tables(seed, name, ky=0.1, ts=0.3, scale=1.0, truncation=3.0, **keys):
     hazard = RuptureHazard(
         SITE, SETTINGS, Realizations.mean_only(), motions, truncation, seconds=dict.fromkeys(motions, (PGV,))
     )
-    return analyse([hazard], plan.slopes, plan.study).tables
+    return join_tables([analyse([hazard], plan.slopes, plan.study).tables])
 
 
 def curves(found):

@@ -7,13 +7,13 @@ from functools import cache, partial
 import numpy as np
 
 from oq_slope.common.arrays import Array, weighted_quantiles
-from oq_slope.hazard import deaggregation, slope_tree
+from oq_slope.hazard import deaggregation, rows, slope_tree
 from oq_slope.hazard.design import DISPLACEMENTS, LOWEST_RATE, SMALLEST_CM, classify, solve
 from oq_slope.hazard.ky_table import KyTable, tabulate_ky
 from oq_slope.hazard.occurrence import SiteHazard
 from oq_slope.hazard.pseudo import GroundMotionHazard
 from oq_slope.hazard.rows import Row, Tables, to_tables
-from oq_slope.hazard.slope_hazard import SiteTables, SlopeHazard
+from oq_slope.hazard.slope_hazard import EndShares, SiteTables, SlopeHazard
 from oq_slope.hazard.study import Branches, Slope, Study
 from oq_slope.models.base import SETTINGS
 from oq_slope.models.coefficient import largest_root
@@ -31,22 +31,22 @@ class Analysed:
 
 def analyse(hazards: Sequence[SiteHazard], slopes: Mapping[int, Sequence[Slope]], study: Study) -> Analysed:
     """`slopes` is keyed by site id."""
-    rows = []
+    found = []
     for hazard in hazards:
         site, tables = hazard.site, SiteTables(hazard)
         for slope in slopes.get(site.id, ()):
-            key = (slope.name, site.id, site.lon, site.lat)
-            rows += [(name, key + row) for name, row in _slope_rows(SlopeHazard(tables, slope, study))]
-    return Analysed(to_tables(rows), tabulate_ky(hazards, study, study.map) if study.map else None)
+            key = rows.Key(slope.name, site.id, site.lon, site.lat)
+            found += [(key, row) for row in _slope_rows(SlopeHazard(tables, slope, study))]
+    return Analysed(to_tables(found), tabulate_ky(hazards, study, study.map) if study.map else None)
 
 
 def _slope_rows(analysis: SlopeHazard) -> Iterator[Row]:
     slope, study = analysis.slope, analysis.study
-    yield "properties", (slope.ky.mean, slope.ts.mean, slope.amplification, slope_tree.count_branches(analysis))
+    yield rows.Properties(slope.ky.mean, slope.ts.mean, slope.amplification, slope_tree.count_branches(analysis))
     yield from _coefficient_rows(analysis)
     if min(slope.ky.values) <= 0:
         for period in study.return_periods:
-            yield "design", ("mean", period, np.nan, np.nan, "unstable")
+            yield rows.Design("mean", period, np.nan, np.nan, "unstable")
         return
 
     motion = GroundMotionHazard(analysis)
@@ -54,17 +54,14 @@ def _slope_rows(analysis: SlopeHazard) -> Iterator[Row]:
     for period in study.return_periods:
         pseudo[period], scenarios = motion.pseudo_probabilistic(period)
         for term, *values in scenarios if study.deaggregate else ():
-            yield (
-                "pseudo_probabilistic",
-                (period, term.setting, term.model.name, str(term.shaking.primary), *values),
-            )
+            yield rows.PseudoProbabilistic(period, term.setting, term.model.name, str(term.shaking.primary), *values)
     total = analysis.mean_curves.sum(axis=0)
     design = {period: _design(analysis, solve(total[_GRID], period), period) for period in study.return_periods}
     yield from _curve_rows(analysis, "mean", np.vstack([analysis.mean_curves, total]))
     for period, (displacement, status) in design.items():
-        yield "design", ("mean", period, displacement, pseudo[period], status)
+        yield rows.Design("mean", period, displacement, pseudo[period], status)
         if (shares := _end_shares(analysis, slope.ky, displacement, period)) is not None:
-            yield "curve_ends", (period, *shares)
+            yield rows.CurveEnds(period, *shares)
     if study.quantiles:
         yield from _quantile_rows(analysis, pseudo)
     yield from _deaggregation_rows(analysis, {period: d for period, (d, _) in design.items() if d > 0})
@@ -73,13 +70,13 @@ def _slope_rows(analysis: SlopeHazard) -> Iterator[Row]:
         yield from _sensitivity_rows(analysis)
 
 
-def _end_shares(analysis: SlopeHazard, ky: Branches, displacement: float, period: float) -> Array | None:
+def _end_shares(analysis: SlopeHazard, ky: Branches, displacement: float, period: float) -> EndShares | None:
     return analysis.end_shares(ky, max(displacement, analysis.threshold_cm, SMALLEST_CM), period)
 
 
 def _curves_too_short(analysis: SlopeHazard, ky: Branches, displacement: float, period: float) -> bool:
     shares = _end_shares(analysis, ky, displacement, period)
-    return shares is not None and bool(shares[0] + shares[2] > UNRESOLVED_LIMIT)
+    return shares is not None and shares.first_level + shares.unresolved > UNRESOLVED_LIMIT
 
 
 def _design(analysis: SlopeHazard, solution: Array, period: float, ky: Branches | None = None) -> tuple[float, str]:
@@ -97,11 +94,9 @@ def _design(analysis: SlopeHazard, solution: Array, period: float, ky: Branches 
 def _curve_rows(analysis: SlopeHazard, stat: str, curves: Array) -> Iterator[Row]:
     """`curves` holds the three settings, then the total."""
     for setting, rates in zip((*SETTINGS, "total"), curves, strict=True):
-        for point in zip(analysis.study.displacements, rates[_REQUESTED].tolist(), strict=True):
-            yield "curves", (setting, stat, *point)
+        yield rows.Curves(setting, stat, np.array(analysis.study.displacements), rates[_REQUESTED])
         if analysis.study.deaggregate and (stat == "mean" or setting == "total"):
-            for point in zip(DISPLACEMENTS.tolist(), rates[_GRID].tolist(), strict=True):
-                yield "plot_curves", (setting, stat, *point)
+            yield rows.PlotCurves(setting, stat, DISPLACEMENTS, rates[_GRID])
 
 
 def _quantile_rows(analysis: SlopeHazard, pseudo: Mapping[float, float]) -> Iterator[Row]:
@@ -118,7 +113,7 @@ def _quantile_rows(analysis: SlopeHazard, pseudo: Mapping[float, float]) -> Iter
         yield from _curve_rows(analysis, stat, curves[index])
         for period, solutions in solved.items():
             displacement, status = _design(analysis, solutions[index], period)
-            yield "design", (stat, period, displacement, pseudo[period], status)
+            yield rows.Design(stat, period, displacement, pseudo[period], status)
 
 
 def _coefficient_rows(analysis: SlopeHazard) -> Iterator[Row]:
@@ -137,7 +132,7 @@ def _coefficient_rows(analysis: SlopeHazard) -> Iterator[Row]:
                 status = "beyond_range"
             elif status == "ok" and _curves_too_short(analysis, Branches.single(k), limit, period):
                 status = "curve_too_short"
-            yield "coefficients", (period, limit, k, status)
+            yield rows.Coefficients(period, limit, k, status)
 
 
 def _deaggregation_rows(analysis: SlopeHazard, design: Mapping[float, float]) -> Iterator[Row]:
@@ -147,18 +142,18 @@ def _deaggregation_rows(analysis: SlopeHazard, design: Mapping[float, float]) ->
     totals = contributions.by_setting.sum(axis=0)
     for label, rates in contributions.outside.items():
         for period, fraction in zip(design, rates / totals, strict=True):
-            yield "validity", (period, *label, fraction)
+            yield rows.Validity(period, *label, fraction)
     if not analysis.study.deaggregate:
-        for level, rates in zip(design.items(), contributions.by_setting.T, strict=True):
+        for (period, displacement), rates in zip(design.items(), contributions.by_setting.T, strict=True):
             for setting, fraction in zip(SETTINGS, rates / rates.sum(), strict=True):
-                yield "deagg", (*level, setting, np.nan, np.nan, np.nan, fraction)
+                yield rows.Deagg(period, displacement, setting, mag=np.nan, dist=np.nan, eps=np.nan, fraction=fraction)
         return
     all_parts = deaggregation.deaggregate(analysis.tables, contributions.kernels)
     for (period, displacement), parts in zip(design.items(), all_parts, strict=True):
-        yield from (("deagg", (period, displacement, *row)) for row in deaggregation.bin_fractions(parts))
-        yield from (("scenarios", (period, "displacement", *row)) for row in deaggregation.scenarios(parts))
+        yield rows.Deagg(period, displacement, **parts.bin_fractions()._asdict())
+        yield from parts.scenarios(period, "displacement")
         if names := analysis.hazard.source_names:
-            yield from (("sources", (period, *row)) for row in deaggregation.source_fractions(parts, names))
+            yield parts.source_fractions(period, names)
 
 
 def _motion_rows(motion: GroundMotionHazard) -> Iterator[Row]:
@@ -168,25 +163,18 @@ def _motion_rows(motion: GroundMotionHazard) -> Iterator[Row]:
         return
     all_parts = deaggregation.deaggregate(motion.analysis.tables, motion.kernels(levels.values()))
     for (period, level), parts in zip(levels.items(), all_parts, strict=True):
-        for row in deaggregation.bin_fractions(parts):
-            yield "motion_deagg", (period, str(motion.measure), level, *row)
-        yield from (("scenarios", (period, "ground_motion", *row)) for row in deaggregation.scenarios(parts))
+        yield rows.MotionDeagg(period, str(motion.measure), level, **parts.bin_fractions()._asdict())
+        yield from parts.scenarios(period, "ground_motion")
 
 
 def _sensitivity_rows(analysis: SlopeHazard) -> Iterator[Row]:
     periods = analysis.study.return_periods
     for node, branch, rates in slope_tree.conditional_curves(analysis):
         for period in periods:
-            yield (
-                "sensitivity",
-                (period, node, branch, *_design(analysis, solve(rates[_GRID], period), period)),
-            )
+            yield rows.Sensitivity(period, node, branch, *_design(analysis, solve(rates[_GRID], period), period))
     centre = analysis.slope.ky.mean
     for ky in centre * 2 ** np.arange(-2, 2.1, 0.5):
         if ky >= analysis.lowest_ky:
             rates = analysis.rates_for(ky, DISPLACEMENTS)
             for period in periods:
-                yield (
-                    "ky_curves",
-                    (period, ky, *_design(analysis, solve(rates, period), period, Branches.single(ky))),
-                )
+                yield rows.KyCurves(period, ky, *_design(analysis, solve(rates, period), period, Branches.single(ky)))

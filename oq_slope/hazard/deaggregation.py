@@ -2,11 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from oq_slope.common.arrays import Array, group_ids
+from oq_slope.hazard import rows
 from oq_slope.hazard.convolution import cell_inputs, probabilities
 from oq_slope.hazard.grids import Shaking
 from oq_slope.hazard.occurrence import DIST_BIN, MAG_BIN, Occurrence, bin_index
@@ -49,8 +51,8 @@ class DesignContributions:
                     self.outside[term.setting, model.name, limit] += (table.rates[0] * beyond) @ chance
 
 
-def deaggregate(tables: SiteTables, kernels: Kernels) -> list[Array]:
-    """For each outcome, its rate by setting, source and bin, with the sums that give mean scenarios."""
+def deaggregate(tables: SiteTables, kernels: Kernels) -> list["Deaggregation"]:
+    """For each outcome."""
     pieces = defaultdict(list)
     for (setting, shaking), kernel in kernels.items():
         table = tables.mean(setting, shaking)
@@ -63,7 +65,7 @@ def deaggregate(tables: SiteTables, kernels: Kernels) -> list[Array]:
                 chance = chance[slot, block.node]
                 chance = chance[..., 0] if second_shares is None else np.einsum("rcv,rcv->rc", chance, second_shares)
                 pieces[outcome].append(_binned(block, rate * chance, SETTINGS.index(setting), tables.hazard.truncation))
-    return [_summed(np.concatenate(pieces[outcome]), range(_RATE)) for outcome in sorted(pieces)]
+    return [Deaggregation(_summed(np.concatenate(pieces[outcome]), range(_RATE))) for outcome in sorted(pieces)]
 
 
 def _binned(block: Occurrence, rates: Array, setting: int, truncation: float) -> Array:
@@ -96,38 +98,53 @@ def _by_epsilon(epsilon: Array, rates: Array, truncation: float) -> tuple[Array,
     return row.ravel(), centre.ravel(), between_edges(rates), between_edges(rates * epsilon)
 
 
-def _summed(rows: Array, labels: Sequence[int]) -> Array:
+def _summed(parts: Array, labels: Sequence[int]) -> Array:
     """Merge the rows that agree in these columns, and sort them by those."""
-    ids, count = group_ids(*np.round(np.nan_to_num(rows[:, labels], nan=-99) * 1e4).T)
-    merged = np.zeros((count, rows.shape[1]))
-    merged[ids] = rows
-    for column in range(_RATE, rows.shape[1]):
-        merged[:, column] = np.bincount(ids, rows[:, column], count)
+    ids, count = group_ids(*np.round(np.nan_to_num(parts[:, labels], nan=-99) * 1e4).T)
+    merged = np.zeros((count, parts.shape[1]))
+    merged[ids] = parts
+    for column in range(_RATE, parts.shape[1]):
+        merged[:, column] = np.bincount(ids, parts[:, column], count)
     return merged[np.lexsort(merged[:, labels[::-1]].T)]
 
 
-def bin_fractions(parts: Array) -> Iterator[tuple[Any, ...]]:
-    """Setting, magnitude, distance, epsilon and fraction."""
-    bins = _summed(parts, (_SETTING, *_AXES))
-    bins = bins[bins[:, _RATE] > 1e-12 * bins[:, _RATE].sum()]  # rounding noise
-    bins[:, _RATE] /= bins[:, _RATE].sum()
-    for setting, *rest in bins[:, (_SETTING, *_AXES, _RATE)].tolist():
-        yield SETTINGS[int(setting)], *rest
+class BinFractions(NamedTuple):
+    setting: Array
+    mag: Array
+    dist: Array
+    eps: Array
+    fraction: Array
 
 
-def scenarios(parts: Array) -> Iterator[tuple[Any, ...]]:
-    """Setting, fraction, then the mean and the modal magnitude, distance and epsilon."""
-    groups = {name: parts[parts[:, _SETTING] == index] for index, name in enumerate(SETTINGS)} | {"total": parts}
-    for name, group in groups.items():
-        if len(group):
-            rate, *sums = group[:, _RATE:].sum(axis=0)
-            bins = _summed(group, _AXES)
-            modal = bins[bins[:, _RATE].argmax(), _AXES]
-            yield name, rate / parts[:, _RATE].sum(), *(total / rate for total in sums), *modal
+@dataclass(frozen=True)
+class Deaggregation:
+    """One outcome's rate by setting, source and bin, with the sums that give mean scenarios."""
+
+    parts: Array  # [part, column]
+
+    def bin_fractions(self) -> BinFractions:
+        bins = _summed(self.parts, (_SETTING, *_AXES))
+        bins = bins[bins[:, _RATE] > 1e-12 * bins[:, _RATE].sum()]  # rounding noise
+        mag, dist, eps = bins[:, _AXES].T
+        return BinFractions(_setting_names(bins), mag, dist, eps, bins[:, _RATE] / bins[:, _RATE].sum())
+
+    def scenarios(self, return_period: float, hazard: str) -> Iterator[rows.Scenarios]:
+        parts = self.parts
+        groups = {name: parts[parts[:, _SETTING] == index] for index, name in enumerate(SETTINGS)} | {"total": parts}
+        for name, group in groups.items():
+            if len(group):
+                rate, *sums = group[:, _RATE:].sum(axis=0)
+                bins = _summed(group, _AXES)
+                means, modal = np.divide(sums, rate), bins[bins[:, _RATE].argmax(), _AXES]
+                yield rows.Scenarios(return_period, hazard, name, rate / parts[:, _RATE].sum(), *means, *modal)
+
+    def source_fractions(self, return_period: float, names: Sequence[str]) -> rows.Sources:
+        """The largest first."""
+        sources = _summed(self.parts, (_SOURCE, _SETTING))
+        sources = sources[np.argsort(-sources[:, _RATE], kind="stable")]
+        named = np.array(names, object)[sources[:, _SOURCE].astype(int)]
+        return rows.Sources(return_period, named, _setting_names(sources), sources[:, _RATE] / sources[:, _RATE].sum())
 
 
-def source_fractions(parts: Array, names: Sequence[str]) -> Iterator[tuple[str, str, float]]:
-    """Source, setting and fraction, the largest first."""
-    sources = _summed(parts, (_SOURCE, _SETTING))
-    for row in sources[np.argsort(-sources[:, _RATE], kind="stable")]:
-        yield names[int(row[_SOURCE])], SETTINGS[int(row[_SETTING])], row[_RATE] / sources[:, _RATE].sum()
+def _setting_names(parts: Array) -> Array:
+    return np.array(SETTINGS, object)[parts[:, _SETTING].astype(int)]

@@ -1,47 +1,187 @@
-"""The tables of results and their columns."""
+"""The tables of results: one class for each, whose fields are its columns.
 
+A field may hold an array, and the row then stands for many.
+"""
+
+import re
+from collections import defaultdict
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
-KEY = ["slope", "site_id", "lon", "lat"]
-COLUMNS = {
-    "curves": ["setting", "stat", "displacement_cm", "annual_rate"],
-    "design": ["stat", "return_period", "displacement_cm", "pseudo_probabilistic_cm", "status"],
-    "deagg": ["return_period", "displacement_cm", "setting", "mag", "dist", "eps", "fraction"],
-    "coefficients": ["return_period", "allowable_cm", "k", "status"],
-    "motion_deagg": ["return_period", "imt", "level_g", "setting", "mag", "dist", "eps", "fraction"],
-    "scenarios": [
-        *("return_period", "hazard", "setting", "fraction"),
-        *("mean_mag", "mean_dist", "mean_eps", "modal_mag", "modal_dist", "modal_eps"),
-    ],
-    "pseudo_probabilistic": ["return_period", "setting", "model", "imt", "level_g", "mag", "displacement_cm"],
-    "sources": ["return_period", "source", "setting", "fraction"],
-    "validity": ["return_period", "setting", "model", "limit", "fraction_outside"],
-    "sensitivity": ["return_period", "node", "branch", "displacement_cm", "status"],
-    "ky_curves": ["return_period", "ky", "displacement_cm", "status"],
-    "curve_ends": ["return_period", "first_level_share", "last_level_share", "unresolved_share"],
-    "properties": ["ky", "ts", "amplification", "branches"],
-    "plot_curves": ["setting", "stat", "displacement_cm", "annual_rate"],
-}
+from oq_slope.common.arrays import Array
+
+Number = float | Array
+Text = str | Array
+
+
+class Key(NamedTuple):
+    """The columns with which every table starts."""
+
+    slope: str
+    site_id: int
+    lon: float
+    lat: float
+
+
+class Curves(NamedTuple):
+    setting: str
+    stat: str
+    displacement_cm: Array
+    annual_rate: Array
+
+
+class Design(NamedTuple):
+    stat: str
+    return_period: float
+    displacement_cm: float
+    pseudo_probabilistic_cm: float
+    status: str
+
+
+class Deagg(NamedTuple):
+    return_period: float
+    displacement_cm: float
+    setting: Text
+    mag: Number
+    dist: Number
+    eps: Number
+    fraction: Number
+
+
+class Coefficients(NamedTuple):
+    return_period: float
+    allowable_cm: float
+    k: float
+    status: str
+
+
+class MotionDeagg(NamedTuple):
+    return_period: float
+    imt: str
+    level_g: float
+    setting: Array
+    mag: Array
+    dist: Array
+    eps: Array
+    fraction: Array
+
+
+class Scenarios(NamedTuple):
+    return_period: float
+    hazard: str
+    setting: str
+    fraction: float
+    mean_mag: float
+    mean_dist: float
+    mean_eps: float
+    modal_mag: float
+    modal_dist: float
+    modal_eps: float
+
+
+class PseudoProbabilistic(NamedTuple):
+    return_period: float
+    setting: str
+    model: str
+    imt: str
+    level_g: float
+    mag: float
+    displacement_cm: float
+
+
+class Sources(NamedTuple):
+    return_period: float
+    source: Array
+    setting: Array
+    fraction: Array
+
+
+class Validity(NamedTuple):
+    return_period: float
+    setting: str
+    model: str
+    limit: str
+    fraction_outside: float
+
+
+class Sensitivity(NamedTuple):
+    return_period: float
+    node: str
+    branch: str
+    displacement_cm: float
+    status: str
+
+
+class KyCurves(NamedTuple):
+    return_period: float
+    ky: float
+    displacement_cm: float
+    status: str
+
+
+class CurveEnds(NamedTuple):
+    return_period: float
+    first_level_share: float
+    last_level_share: float
+    unresolved_share: float
+
+
+class Properties(NamedTuple):
+    ky: float
+    ts: float
+    amplification: float
+    branches: int
+
+
+class PlotCurves(Curves):
+    """On a finer grid, for the figures."""
+
+
+Row = Any  # an instance of one of these
+_KINDS: tuple[Row, ...] = (
+    *(Curves, Design, Deagg, Coefficients, MotionDeagg, Scenarios, PseudoProbabilistic, Sources, Validity),
+    *(Sensitivity, KyCurves, CurveEnds, Properties, PlotCurves),
+)
+_NAMES = {kind: re.sub(r"\B([A-Z])", r"_\1", kind.__name__).lower() for kind in _KINDS}
+
+KEY = list(Key._fields)
+COLUMNS = {name: list(kind._fields) for kind, name in _NAMES.items()}
 MAIN = ("curves", "design", "deagg", "coefficients")
 
 Tables = dict[str, pd.DataFrame]
-Row = tuple[str, tuple[Any, ...]]  # a table's name, and values for its COLUMNS
 
 
-def to_tables(rows: Iterable[Row]) -> Tables:
-    """From rows that already start with the KEY columns."""
-    lists: dict[str, list[tuple[Any, ...]]] = {name: [] for name in COLUMNS}
-    for name, row in rows:
-        lists[name].append(row)
-    return {name: pd.DataFrame(lists[name], columns=KEY + COLUMNS[name]) for name in COLUMNS}
+def to_tables(rows: Iterable[tuple[Key, Row]]) -> Tables:
+    """Only those that have rows."""
+    by_name = defaultdict(list)
+    for key, row in rows:
+        by_name[_NAMES[type(row)]].append(key + row)
+    return {name: _table(found, KEY + COLUMNS[name]) for name, found in by_name.items()}
+
+
+def _table(rows: list[tuple[Any, ...]], names: list[str]) -> pd.DataFrame:
+    sizes = [len(row[-1]) if isinstance(row[-1], np.ndarray) else 1 for row in rows]
+
+    def column(values: tuple[Any, ...]) -> Array:
+        if isinstance(values[0], np.ndarray):
+            return np.concatenate(values)
+        return np.repeat(np.array(values, object if isinstance(values[0], str) else None), sizes)
+
+    return pd.DataFrame(dict(zip(names, map(column, zip(*rows, strict=True)), strict=True)), copy=False)
 
 
 def join_tables(parts: list[Tables]) -> Tables:
-    joined = to_tables([])
-    for name in COLUMNS:
-        if filled := [part[name] for part in parts if len(part[name])]:
-            joined[name] = pd.concat(filled).sort_values("site_id", kind="stable", ignore_index=True)
+    """Every table, in the order of the sites."""
+    joined = {}
+    for name, columns in COLUMNS.items():
+        filled = [part[name] for part in parts if name in part]
+        table = pd.concat(filled, ignore_index=True) if len(filled) > 1 else next(iter(filled), None)
+        if table is None:
+            table = pd.DataFrame(np.zeros((0, len(KEY + columns)), object), columns=KEY + columns)
+        elif not table.site_id.is_monotonic_increasing:
+            table = table.sort_values("site_id", kind="stable", ignore_index=True)
+        joined[name] = table
     return joined

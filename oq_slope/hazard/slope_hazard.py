@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,14 @@ from oq_slope.hazard.occurrence import SiteHazard
 from oq_slope.hazard.rate_table import RateTable, tabulate
 from oq_slope.hazard.study import Branches, Slope, Study, Term, lowest_ky, threshold_cm
 from oq_slope.models.base import SETTINGS
+
+
+class EndShares(NamedTuple):
+    """How much hangs on the ends of tabulated hazard curves, as shares of 1 / return period."""
+
+    first_level: float  # sliding at the first level
+    last_level: float
+    unresolved: float  # motions beyond the last level that would add to the result if they were strong enough
 
 
 class SiteTables:
@@ -92,12 +101,8 @@ class SlopeHazard:
         ends = ((t, tabulate(self.hazard.curve_ends(t.setting, t.shaking), t.shaking)) for t in self.terms)
         return [(term, table) for term, table in ends if len(table.branches)]
 
-    def end_shares(self, ky: Branches, displacement: float, return_period: float) -> Array | None:
-        """How much hangs on the ends of tabulated hazard curves, as shares of 1 / return period.
-
-        The three are: sliding at the first level, sliding at the last level, and the motions beyond the
-        last level that would add to the result if they were strong enough.
-        """
+    def end_shares(self, ky: Branches, displacement: float, return_period: float) -> EndShares | None:
+        """None unless the hazard is tabulated."""
         if not self._end_tables:
             return None
         sliding, occurring = np.zeros(2), np.zeros(2)
@@ -106,4 +111,5 @@ class SlopeHazard:
             for value, weight in ky.items():
                 rates = convolve(table, term, value, np.array([displacement]))
                 sliding[table.branches] += term.weight * weight * rates[:, 0]
-        return np.array([*sliding, max(occurring[1] - sliding[1], 0)]) * return_period
+        (first, last), (_, beyond) = (return_period * sliding).tolist(), (return_period * occurring).tolist()
+        return EndShares(first, last, unresolved=max(beyond - last, 0.0))

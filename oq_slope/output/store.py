@@ -20,7 +20,7 @@ import pandas as pd
 from oq_slope.common.trail import Trail
 from oq_slope.errors import InputError
 from oq_slope.hazard.ky_table import KyTable
-from oq_slope.hazard.rows import COLUMNS, KEY, MAIN, to_tables
+from oq_slope.hazard.rows import COLUMNS, KEY, MAIN, join_tables
 from oq_slope.output.results import Computed, MapInputs, RunInfo
 
 FORMAT_VERSION = 2
@@ -88,7 +88,7 @@ def load(file: h5py.File) -> Computed:
         labels = f"{name}.labels"
         return np.array(_get_json(group, labels), object)[group[name][:]] if labels in group else group[name][:]
 
-    tables = to_tables([]) | {
+    tables = join_tables([]) | {
         table: pd.DataFrame({name: column(root[_place(table)], name) for name in KEY + names})
         for table, names in COLUMNS.items()
         if version > 1 or table not in _SINCE_FORMAT_2
