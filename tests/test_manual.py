@@ -8,9 +8,9 @@ import shutil
 import pytest
 
 from oq_slope.config.schema import MapEntry, SlopeEntry, SlopeFile
+from oq_slope.hazard.design import STATUS_MEANINGS
 from oq_slope.hazard.rows import COLUMNS
 from oq_slope.models.catalogue import BUILT_IN
-from oq_slope.runner.review import STATUS_MEANINGS
 from oq_slope.version import __version__
 from tests import support
 from tests.support import ROOT

@@ -9,6 +9,15 @@ SMALLEST_CM, LARGEST_CM = 0.01, 5000.0
 DISPLACEMENTS = np.geomspace(SMALLEST_CM, LARGEST_CM, 67)  # design values are solved here, whatever is written
 LOWEST_RATE = 1e-9
 
+STATUS_MEANINGS = {
+    "negligible": "the return period is too short for a displacement above the models' threshold",
+    "no_hazard": "no earthquake of the hazard model reaches the site",
+    "unstable": "ky is 0 or less, so the slope fails without an earthquake",
+    "below_turning_point": "ky is below the lowest that the models can use, so the number is only a bound",
+    "beyond_range": f"the solution is past {LARGEST_CM:,.0f} cm, a ky of 5 or a billion years: this is a lower bound",
+    "curve_too_short": "the hazard curve stops too early, so the number is a lower bound",
+}
+
 _LN_D = np.log(DISPLACEMENTS)
 _CUBIC = np.linalg.inv(np.vander(np.arange(4.0), increasing=True))
 

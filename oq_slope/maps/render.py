@@ -19,11 +19,11 @@ from oq_slope.common.arrays import Array
 from oq_slope.errors import InputError
 from oq_slope.hazard.ky_table import KyTable
 from oq_slope.maps.cells import CellHazard, Cells
+from oq_slope.maps.inputs import MapInputs
 from oq_slope.maps.locate import Locator
 from oq_slope.maps.overview import MapOverview, Status
 from oq_slope.maps.terrain import open_terrain
 from oq_slope.models.base import SETTINGS
-from oq_slope.output.results import MapInputs
 
 log = logging.getLogger("oq_slope")
 

@@ -17,6 +17,7 @@ import scipy
 from matplotlib.figure import Figure
 
 from oq_slope.common.formatting import rounded
+from oq_slope.hazard.design import STATUS_MEANINGS
 from oq_slope.hazard.rows import Tables
 from oq_slope.maps.overview import MapOverview
 from oq_slope.output.map_figures import raster_maps, site_maps
@@ -24,7 +25,6 @@ from oq_slope.output.plotting import png, style
 from oq_slope.output.results import Computed
 from oq_slope.output.site_figures import site_figures
 from oq_slope.output.summary import CASE, answers
-from oq_slope.runner.review import STATUS_MEANINGS
 
 _MOST_CASES, _MOST_ROWS, _MOST_SOURCES, _MOST_INPUTS = 12, 40, 5, 30
 _MAPPED_SITES = 4  # from here on, the sites get a map

@@ -6,15 +6,7 @@ from typing import Any
 from oq_slope.common.trail import Trail
 from oq_slope.hazard.ky_table import KyTable
 from oq_slope.hazard.rows import Tables
-
-
-@dataclass(frozen=True)
-class MapInputs:
-    layers: dict[str, float | str]  # numbers and absolute raster paths, by their keys in [map]
-    displacements: list[float]
-    threshold_cm: float
-    ky_range: list[float]  # common to the models' data
-    reach_km: float
+from oq_slope.maps.inputs import MapInputs
 
 
 @dataclass(frozen=True)

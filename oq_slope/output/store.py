@@ -21,7 +21,8 @@ from oq_slope.common.trail import Trail
 from oq_slope.errors import InputError
 from oq_slope.hazard.ky_table import KyTable
 from oq_slope.hazard.rows import COLUMNS, KEY, MAIN, join_tables
-from oq_slope.output.results import Computed, MapInputs, RunInfo
+from oq_slope.maps.inputs import MapInputs
+from oq_slope.output.results import Computed, RunInfo
 
 FORMAT_VERSION = 2
 MAP_TABLE = "map_table.hdf5"

@@ -18,8 +18,9 @@ from oq_slope.hazard.ky_table import KyTable
 from oq_slope.hazard.occurrence import SiteHazard
 from oq_slope.hazard.rows import join_tables
 from oq_slope.hazard.study import threshold_cm
+from oq_slope.maps.inputs import MapInputs
 from oq_slope.models.base import describe_motion, describe_ranges
-from oq_slope.output.results import Computed, MapInputs, RunInfo
+from oq_slope.output.results import Computed, RunInfo
 from oq_slope.runner.review import review_plan, review_results
 from oq_slope.sources.base import HazardSource
 from oq_slope.version import __version__

@@ -5,22 +5,13 @@ import pandas as pd
 
 from oq_slope.common.trail import Trail
 from oq_slope.config.plan import Plan
-from oq_slope.hazard.design import LARGEST_CM
+from oq_slope.hazard.design import STATUS_MEANINGS
 from oq_slope.hazard.rows import Tables
 from oq_slope.models.base import describe_range, usage_cautions
 
 OUTSIDE_LIMIT = 0.2
 END_LIMIT, LAST_LEVEL_LIMIT = 0.02, 0.1
 _STRONG_KY = 1.5
-
-STATUS_MEANINGS = {
-    "negligible": "the return period is too short for a displacement above the models' threshold",
-    "no_hazard": "no earthquake of the hazard model reaches the site",
-    "unstable": "ky is 0 or less, so the slope fails without an earthquake",
-    "below_turning_point": "ky is below the lowest that the models can use, so the number is only a bound",
-    "beyond_range": f"the solution is past {LARGEST_CM:,.0f} cm, a ky of 5 or a billion years: this is a lower bound",
-    "curve_too_short": "the hazard curve stops too early, so the number is a lower bound",
-}
 
 
 def review_plan(plan: Plan, trail: Trail) -> None:
