@@ -44,3 +44,8 @@ def cli(capsys, tmp_path, monkeypatch):
         return support.Finished(stopped.value.code, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture(scope="session")
+def small_calculation(tmp_path_factory):
+    return support.run_job(support.small_job(tmp_path_factory.mktemp("small")))
