@@ -13,7 +13,7 @@ from oq_slope.output.deliver import write_all
 from oq_slope.output.plotting import style
 from tests import support
 from tests.support import DAM, REFERENCE
-from tests.test_output import AWKWARD
+from tests.output.test_output import AWKWARD
 
 pytestmark = pytest.mark.engine
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
