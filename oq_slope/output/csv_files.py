@@ -2,10 +2,10 @@
 
 import hashlib
 import json
-import math
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from oq_slope.common.formatting import quoted
@@ -31,10 +31,13 @@ def provenance(computed: Computed) -> str:
 
 
 def _cells(column: pd.Series, as_text: bool) -> list[str]:
-    values = column.tolist()
+    """Most columns repeat a few values, so each is formatted once."""
+    codes, distinct = pd.factorize(column.to_numpy())
     if as_text:
-        return [quoted(str(value)) for value in values]
-    return [("" if math.isnan(v) else f"{v:.8g}") if isinstance(v, float) else str(v) for v in values]
+        cells = [quoted(str(value)) for value in distinct.tolist()]
+    else:
+        cells = [f"{value:.8g}" if isinstance(value, float) else str(value) for value in distinct.tolist()]
+    return np.array([*cells, ""], object)[codes].tolist()  # NaN has the code -1
 
 
 def write_csv(path: Path, table: pd.DataFrame, comment: str) -> None:
@@ -43,7 +46,7 @@ def write_csv(path: Path, table: pd.DataFrame, comment: str) -> None:
         for start in range(0, len(table), _CHUNK_ROWS):
             part = table.iloc[start : start + _CHUNK_ROWS]
             columns = [_cells(part[name], name in _USERS_TEXT) for name in table.columns]
-            file.writelines(",".join(row) + "\n" for row in zip(*columns, strict=True))
+            file.write("\n".join(map(",".join, zip(*columns, strict=True))) + "\n")
 
 
 def write_geojson(path: Path, computed: Computed) -> None:
