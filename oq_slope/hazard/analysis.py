@@ -118,7 +118,7 @@ def _quantile_rows(analysis: SlopeHazard, pseudo: Mapping[float, float]) -> Iter
 
 def _coefficient_rows(analysis: SlopeHazard) -> Iterator[Row]:
     allowable = analysis.study.allowable
-    rates_for = cache(partial(analysis.rates_for, displacements=np.array(allowable)))
+    rates_for = cache(lambda ky: analysis.rates_for([ky], np.array(allowable))[0])
 
     def excess(index: int, period: float, ky: float) -> float:
         return float(rates_for(ky)[index] - max(1 / period, LOWEST_RATE))
@@ -168,13 +168,13 @@ def _motion_rows(motion: GroundMotionHazard) -> Iterator[Row]:
 
 
 def _sensitivity_rows(analysis: SlopeHazard) -> Iterator[Row]:
-    periods = analysis.study.return_periods
-    for node, branch, rates in slope_tree.conditional_curves(analysis):
-        for period in periods:
-            yield rows.Sensitivity(period, node, branch, *_design(analysis, solve(rates[_GRID], period), period))
-    centre = analysis.slope.ky.mean
-    for ky in centre * 2 ** np.arange(-2, 2.1, 0.5):
-        if ky >= analysis.lowest_ky:
-            rates = analysis.rates_for(ky, DISPLACEMENTS)
-            for period in periods:
-                yield rows.KyCurves(period, ky, *_design(analysis, solve(rates, period), period, Branches.single(ky)))
+    branches = list(slope_tree.conditional_curves(analysis))
+    all_ky = [ky for ky in analysis.slope.ky.mean * 2 ** np.arange(-2, 2.1, 0.5) if ky >= analysis.lowest_ky]
+    curves = [rates[_GRID] for *_, rates in branches] + list(analysis.rates_for(all_ky, DISPLACEMENTS))
+    solved = {period: solve(np.array(curves), period) for period in analysis.study.return_periods if curves}
+    for index, (node, branch, _) in enumerate(branches):
+        for period, solutions in solved.items():
+            yield rows.Sensitivity(period, node, branch, *_design(analysis, solutions[index], period))
+    for index, ky in enumerate(all_ky, len(branches)):
+        for period, solutions in solved.items():
+            yield rows.KyCurves(period, ky, *_design(analysis, solutions[index], period, Branches.single(ky)))

@@ -1,5 +1,6 @@
 """The one convolution: occurrence rates times the probability of sliding further than d."""
 
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -11,14 +12,15 @@ from oq_slope.errors import InputError
 from oq_slope.hazard.rate_table import NEGLIGIBLE_RATE, RateTable
 from oq_slope.hazard.study import Term
 from oq_slope.models.base import Displacement, evaluate, mean_period
+from oq_slope.models.catalogue import BUILT_IN
 from oq_slope.models.measures import SECONDS
 
 _MEDIAN_STEP = 0.02
 _POOL_FROM = 10  # displacements; for fewer, pooling costs more than it saves
-_CHUNK = 20_000
+_CHUNK = 30_000
 
 
-def cell_inputs(table: RateTable, term: Term, ky: float) -> dict[str, Any]:
+def cell_inputs(table: RateTable, term: Term, ky: float | Array) -> dict[str, Any]:
     inputs = {
         "ky": ky,
         "ts": term.ts,
@@ -33,12 +35,15 @@ def cell_inputs(table: RateTable, term: Term, ky: float) -> dict[str, Any]:
     return inputs
 
 
-def _predict(table: RateTable, term: Term, ky: float) -> Displacement:
+def _predict(table: RateTable, term: Term, ky: float | Array) -> Displacement:
     result = evaluate(term.model, cell_inputs(table, term, ky))
-    p_zero, ln_median = (np.broadcast_to(part, table.mag.shape) for part in (result.p_zero, result.ln_median))
+    p_zero, ln_median = (
+        np.broadcast_to(part, np.broadcast_shapes(np.shape(ky), table.mag.shape))
+        for part in (result.p_zero, result.ln_median)
+    )
     if not np.all((p_zero == 1) | ((p_zero >= 0) & (p_zero < 1) & np.isfinite(ln_median) & (result.sigma > 0))):
         raise InputError(
-            f"{term.model.name} gives no valid distribution for ky = {ky:g} and Ts = {term.ts:g} at some ground "
+            f"{term.model.name} gives no valid distribution for ky = {np.min(ky):g} and Ts = {term.ts:g} at some ground "
             "motions. Check its definition."
         )
     return Displacement(p_zero, np.where(p_zero == 1, -np.inf, ln_median), result.sigma)
@@ -51,7 +56,23 @@ def probabilities(table: RateTable, term: Term, ky: float, displacements: Array)
 
 def convolve(table: RateTable, term: Term, ky: float, displacements: Array) -> Array:
     """The annual rate of exceeding each displacement: [row of the table, d]."""
-    predicted = _predict(table, term, ky)
+    return _convolved(table, _predict(table, term, ky), displacements)
+
+
+def convolve_each(table: RateTable, term: Term, all_ky: Sequence[float], displacements: Array) -> Iterator[Array]:
+    """The same for each ky. On a small table, one evaluation of a built-in model serves several."""
+    step = max(_CHUNK // max(len(table.mag), 1), 1) if term.model.name in BUILT_IN else 1
+    for start in range(0, len(all_ky), step):
+        if step == 1:
+            yield convolve(table, term, all_ky[start], displacements)
+            continue
+        found = _predict(table, term, np.array(all_ky[start : start + step])[:, None])
+        sigmas = np.broadcast_to(found.sigma, found.p_zero.shape if np.ndim(found.sigma) else len(found.p_zero))
+        for parts in zip(found.p_zero, found.ln_median, sigmas, strict=True):
+            yield _convolved(table, Displacement(*parts), displacements)
+
+
+def _convolved(table: RateTable, predicted: Displacement, displacements: Array) -> Array:
     sliding = 1 - predicted.p_zero
     cells = np.flatnonzero(table.rates.max(axis=0, initial=0) * sliding > NEGLIGIBLE_RATE)
     rates, ln_median = table.rates[:, cells] * sliding[cells], predicted.ln_median[cells]

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,6 @@ from oq_slope.hazard import rows
 from oq_slope.hazard.convolution import cell_inputs, probabilities
 from oq_slope.hazard.grids import Shaking
 from oq_slope.hazard.occurrence import DIST_BIN, MAG_BIN, Occurrence, bin_index
-from oq_slope.hazard.rate_table import placed
 from oq_slope.hazard.slope_hazard import SiteTables, SlopeHazard
 from oq_slope.models.base import SETTINGS, describe_range, outside, turning_ky
 
@@ -53,59 +53,65 @@ class DesignContributions:
 
 def deaggregate(tables: SiteTables, kernels: Kernels) -> list["Deaggregation"]:
     """For each outcome."""
-    pieces = defaultdict(list)
+    pieces = []
     for (setting, shaking), kernel in kernels.items():
         table = tables.mean(setting, shaking)
         weights = tables.hazard.realizations.branch_weights(shaking.primary)
         unfolded = table.unfold(kernel)
-        for block, key, second_shares in placed(tables.hazard.occurrence(setting, shaking), shaking):
-            slot = table.keys.searchsorted(key)[:, None]
-            rate = block.rate * weights[block.branch][:, None]
-            for outcome, chance in enumerate(unfolded):
-                chance = chance[slot, block.node]
-                chance = chance[..., 0] if second_shares is None else np.einsum("rcv,rcv->rc", chance, second_shares)
-                pieces[outcome].append(_binned(block, rate * chance, SETTINGS.index(setting), tables.hazard.truncation))
-    return [Deaggregation(_summed(np.concatenate(pieces[outcome]), range(_RATE))) for outcome in sorted(pieces)]
+        for block, key, second_shares in tables.placed(setting, shaking):
+            slot, node = table.keys.searchsorted(key).clip(max=len(table.keys) - 1), block.node
+            if second_shares is None:
+                chance = unfolded[..., 0]
+            else:
+                chance = np.array(
+                    [np.einsum("rcv,rcv->rc", one[slot[:, None], node], second_shares) for one in unfolded]
+                )
+                slot, node = np.arange(len(slot)), np.broadcast_to(np.arange(node.shape[1]), node.shape)
+            binned = _binned(block, weights[block.branch], chance, slot, node, tables.hazard.truncation)
+            binned[..., _SETTING] = SETTINGS.index(setting)
+            pieces.append(binned)
+    by_outcome = np.concatenate(pieces, axis=1) if pieces else ()
+    return [Deaggregation(parts[parts[:, _RATE] > 0]) for parts in by_outcome]
 
 
-def _binned(block: Occurrence, rates: Array, setting: int, truncation: float) -> Array:
+def _binned(block: Occurrence, weight: Array, chance: Array, slot: Array, node: Array, truncation: float) -> Array:
+    """[outcome, part, column]. A cell's probability of an outcome is chance[outcome, slot of its row, its node]."""
+    weights = np.column_stack([weight, weight * block.mag, weight * block.dist])
     if block.epsilon is None:  # the scenarios are bins already
-        row, rate = np.arange(len(rates)), rates.sum(axis=1)
-        mag, dist, eps = block.mag, block.dist, np.full(len(rates), np.nan)
-        eps_sum = eps
+        rates = np.einsum("rc,orc->or", block.rate, chance[:, slot[:, None], node])
+        labels = np.column_stack([block.source, block.mag, block.dist, np.full(len(weight), np.nan)])
+        sums = rates[..., None] * np.column_stack([weights, labels[:, -1]])
     else:
-        row, eps, rate, eps_sum = _by_epsilon(block.epsilon, rates, truncation)
-        mag = np.round((bin_index(block.mag[row], MAG_BIN) + 0.5) * MAG_BIN, 6)
-        dist = (bin_index(block.dist[row], DIST_BIN) + 0.5) * DIST_BIN
-    labels = np.full(len(row), setting), block.source[row], mag, dist, eps
-    return np.column_stack([*labels, rate, rate * block.mag[row], rate * block.dist[row], eps_sum])[rate > 0]
+        from oq_slope.hazard.kernels import sum_by_epsilon
 
-
-def _by_epsilon(epsilon: Array, rates: Array, truncation: float) -> tuple[Array, Array, Array, Array]:
-    """Row, bin centre, rate and rate x epsilon, for unit bins. A node across an edge is split."""
-    width = epsilon[:, 1:2] - epsilon[:, :1]
-    last_edge = max(np.ceil(min(truncation, 7) - 1e-6), 1)
-    edges = np.arange(-last_edge, last_edge + 1)
-    place = np.clip((edges - epsilon[:, :1]) / width + 0.5, 0, rates.shape[1])
-    place[:, 0], place[:, -1] = 0, rates.shape[1]  # the grid smears a little rate past the truncation
-    column = np.minimum(place.astype(np.intp), rates.shape[1] - 1)
-
-    def between_edges(values: Array) -> Array:
-        through = np.take_along_axis(values.cumsum(axis=1), column, axis=1)
-        return np.diff(through - (column + 1 - place) * np.take_along_axis(values, column, axis=1)).ravel()
-
-    row, centre = np.meshgrid(np.arange(len(rates)), edges[:-1] + 0.5, indexing="ij")
-    return row.ravel(), centre.ravel(), between_edges(rates), between_edges(rates * epsilon)
+        mag, dist = bin_index(block.mag, MAG_BIN), bin_index(block.dist, DIST_BIN)
+        group, count = group_ids(block.source, mag, dist)
+        last_edge = max(np.ceil(min(truncation, 7) - 1e-6), 1)
+        centres = np.arange(-last_edge, last_edge) + 0.5
+        labels = np.empty((count, len(centres), 4))
+        labels[group, :, :3] = np.column_stack(
+            [block.source, np.round((mag + 0.5) * MAG_BIN, 6), (dist + 0.5) * DIST_BIN]
+        )[:, None]
+        labels[..., 3] = centres
+        sums = np.zeros((len(chance), count, len(centres), 4))
+        # One layout for each array, so that the loop is compiled only once.
+        floats = (np.ascontiguousarray(array, float) for array in (block.rate, block.epsilon, chance))
+        integers = (np.array(array, np.int64, order="C") for array in (slot, node, group))
+        sum_by_epsilon(*floats, *integers, weights, sums)
+    parts = np.zeros((len(chance), labels.size // 4, _RATE + 4))
+    parts[..., _SOURCE:_RATE], parts[..., _RATE:] = labels.reshape(-1, 4), sums.reshape(len(chance), -1, 4)
+    return parts
 
 
 def _summed(parts: Array, labels: Sequence[int]) -> Array:
     """Merge the rows that agree in these columns, and sort them by those."""
-    ids, count = group_ids(*np.round(np.nan_to_num(parts[:, labels], nan=-99) * 1e4).T)
-    merged = np.zeros((count, parts.shape[1]))
-    merged[ids] = parts
-    for column in range(_RATE, parts.shape[1]):
-        merged[:, column] = np.bincount(ids, parts[:, column], count)
-    return merged[np.lexsort(merged[:, labels[::-1]].T)]
+    keys = np.round(np.nan_to_num(parts[:, labels], nan=-99) * 1e4)
+    order = np.lexsort(keys.T[::-1])
+    starts = np.flatnonzero(np.append(True, np.diff(keys[order], axis=0).any(axis=1)))
+    parts = parts[order]
+    merged = parts[starts]
+    merged[:, _RATE:] = np.add.reduceat(parts[:, _RATE:], starts)
+    return merged
 
 
 class BinFractions(NamedTuple):
@@ -122,19 +128,21 @@ class Deaggregation:
 
     parts: Array  # [part, column]
 
+    @cached_property
+    def _bins(self) -> Array:
+        return _summed(self.parts, (_SETTING, *_AXES))
+
     def bin_fractions(self) -> BinFractions:
-        bins = _summed(self.parts, (_SETTING, *_AXES))
-        bins = bins[bins[:, _RATE] > 1e-12 * bins[:, _RATE].sum()]  # rounding noise
+        bins = self._bins[self._bins[:, _RATE] > 1e-12 * self._bins[:, _RATE].sum()]  # rounding noise
         mag, dist, eps = bins[:, _AXES].T
         return BinFractions(_setting_names(bins), mag, dist, eps, bins[:, _RATE] / bins[:, _RATE].sum())
 
     def scenarios(self, return_period: float, hazard: str) -> Iterator[rows.Scenarios]:
-        parts = self.parts
-        groups = {name: parts[parts[:, _SETTING] == index] for index, name in enumerate(SETTINGS)} | {"total": parts}
-        for name, group in groups.items():
-            if len(group):
-                rate, *sums = group[:, _RATE:].sum(axis=0)
-                bins = _summed(group, _AXES)
+        parts = self._bins
+        groups = {name: parts[parts[:, _SETTING] == index] for index, name in enumerate(SETTINGS)}
+        for name, bins in (groups | {"total": _summed(parts, _AXES)}).items():
+            if len(bins):
+                rate, *sums = bins[:, _RATE:].sum(axis=0)
                 means, modal = np.divide(sums, rate), bins[bins[:, _RATE].argmax(), _AXES]
                 yield rows.Scenarios(return_period, hazard, name, rate / parts[:, _RATE].sum(), *means, *modal)
 

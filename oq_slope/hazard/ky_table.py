@@ -7,7 +7,7 @@ import numpy as np
 
 from oq_slope.common.arrays import Array
 from oq_slope.common.numerics import MonotoneCubic
-from oq_slope.hazard.convolution import convolve
+from oq_slope.hazard.convolution import convolve_each
 from oq_slope.hazard.design import DISPLACEMENTS, SMALLEST_CM, solve
 from oq_slope.hazard.grids import Shaking
 from oq_slope.hazard.occurrence import Occurrence, Rows, SiteHazard
@@ -52,9 +52,8 @@ def tabulate_ky(hazards: Sequence[SiteHazard], study: Study, request: MapRequest
         table = tabulate(_mean_occurrence(hazards, setting, shaking), shaking)
         for term in terms:
             if (term.setting, term.shaking) == (setting, shaking):
-                for index, ky in enumerate(coarse):
-                    convolved = term.weight * convolve(table, term, ky, displacements)
-                    rates[table.branches, SETTINGS.index(setting), :, index] += convolved
+                for index, convolved in enumerate(convolve_each(table, term, coarse.tolist(), displacements)):
+                    rates[table.branches, SETTINGS.index(setting), :, index] += term.weight * convolved
 
     spline = MonotoneCubic(np.log(coarse), np.log(np.maximum(rates, NEGLIGIBLE_RATE)))
     rates = np.moveaxis(np.exp(spline(np.log(fine))), -1, 1)

@@ -1,7 +1,7 @@
 """Occurrence rates: the one form to which every source of hazard is reduced."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Self
 
@@ -74,6 +74,10 @@ class SiteHazard(ABC):
     @abstractmethod
     def occurrence(self, setting: str, shaking: Shaking) -> Iterator[Occurrence]:
         """The rates, in blocks of modest size."""
+
+    def only(self, measures: Collection[Measure]) -> Self:
+        """It may drop the other accelerations, so as to be sent to a worker more quickly."""
+        return self
 
     def curve_ends(self, setting: str, shaking: Shaking) -> Iterator[Occurrence]:
         """For tabulated hazard: the rate of exceeding the first level (branch 0) and the last (branch 1)."""

@@ -45,6 +45,7 @@ class GroundMotionHazard:
 
     def __init__(self, analysis: SlopeHazard) -> None:
         self.analysis = analysis
+        self._rates_above: dict[Measure, Array] = {}  # from the highest level down
         self.terms = central_terms(analysis.terms, analysis.slope)
         weights: Counter[Measure] = Counter()
         for term in self.terms:
@@ -62,10 +63,12 @@ class GroundMotionHazard:
         """The acceleration with this return measure: 0 if earthquakes are rarer, NaN if a setting lacks the period."""
         if not self._covered(measure):
             return np.nan
-        rates = np.zeros(len(LN_LEVELS))
-        for table in self._tables(measure).values():
-            rates += np.bincount(table.position % len(LN_LEVELS), table.rates[0], len(LN_LEVELS))
-        above = np.maximum(rates[::-1].cumsum(), 1e-300)
+        if measure not in self._rates_above:
+            rates = np.zeros(len(LN_LEVELS))
+            for table in self._tables(measure).values():
+                rates += np.bincount(table.position % len(LN_LEVELS), table.rates[0], len(LN_LEVELS))
+            self._rates_above[measure] = np.maximum(rates[::-1].cumsum(), 1e-300)
+        above = self._rates_above[measure]
         if above[-1] <= 1 / return_period:
             return 0.0
         return float(np.exp(np.interp(-np.log(return_period), np.log(above), LN_LEVELS[::-1] - STEP / 2)))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -80,8 +81,13 @@ def _second_shares(block: Occurrence, second: Second) -> Array:
     return shares
 
 
-def placed(blocks: Iterable[Occurrence], shaking: Shaking) -> Iterator[tuple[Occurrence, Array, Array | None]]:
-    """Rows with their scenario keys and, for a vector measure, their shares by second node."""
+class Placed(NamedTuple):
+    block: Occurrence
+    key: Array  # each row's scenario key
+    second_shares: Array | None  # [row, column, second node]
+
+
+def placed(blocks: Iterable[Occurrence], shaking: Shaking) -> Iterator[Placed]:
     for block in blocks:
         block, mag_node, _ = _between_nodes(block, block.mag, _MAG_STEP)
         key = mag_node * _DIST_NODES
@@ -89,20 +95,24 @@ def placed(blocks: Iterable[Occurrence], shaking: Shaking) -> Iterator[tuple[Occ
             block, dist_node, rows = _between_nodes(block, block.dist, _DIST_STEP)
             key = key[rows] + dist_node
         if not shaking.second:
-            yield block, key, None
+            yield Placed(block, key, None)
             continue
         order = np.lexsort((key, block.branch))
         for start in range(0, len(key), _VECTOR_ROWS):
             rows = order[start : start + _VECTOR_ROWS]
             piece = block.take(rows)
-            yield piece, key[rows], _second_shares(piece, shaking.second)
+            yield Placed(piece, key[rows], _second_shares(piece, shaking.second))
 
 
 def tabulate(blocks: Iterable[Occurrence], shaking: Shaking) -> RateTable:
+    return tabulate_placed(placed(blocks, shaking), shaking)
+
+
+def tabulate_placed(parts: Iterable[Placed], shaking: Shaking) -> RateTable:
     ln_second = _second_nodes(shaking)
     size = len(LN_LEVELS) * len(ln_second)
     sums: dict[tuple[int, int], Array] = {}
-    for block, key, second_shares in placed(blocks, shaking):
+    for block, key, second_shares in parts:
         pairs, pair = np.unique(block.branch.astype(np.int64) << 32 | key, return_inverse=True)
         cell = (pair[:, None] * len(LN_LEVELS) + block.node).ravel()
         if second_shares is None:
@@ -116,15 +126,16 @@ def tabulate(blocks: Iterable[Occurrence], shaking: Shaking) -> RateTable:
             sums[label] = sums.get(label, 0.0) + total
 
     branches, keys = (np.unique(np.array([label[axis] for label in sums], int)) for axis in (0, 1))
+    slot_of, row_of = ({value: index for index, value in enumerate(axis.tolist())} for axis in (keys, branches))
     occupied = np.zeros((len(keys), size), bool)
     for (_, scenario), total in sums.items():
-        occupied[keys.searchsorted(scenario)] |= total > NEGLIGIBLE_RATE
+        occupied[slot_of[scenario]] |= total > NEGLIGIBLE_RATE
     position = np.flatnonzero(occupied)
-    starts = position.searchsorted(size * np.arange(len(keys) + 1))
+    starts = position.searchsorted(size * np.arange(len(keys) + 1)).tolist()
     rates = np.zeros((len(branches), len(position)))
     for (branch, scenario), total in sums.items():
-        slot = keys.searchsorted(scenario)
-        rates[branches.searchsorted(branch), starts[slot] : starts[slot + 1]] = total[occupied[slot]]
+        slot = slot_of[scenario]
+        rates[row_of[branch], starts[slot] : starts[slot + 1]] = total[occupied[slot]]
 
     slots, within = np.divmod(position, size)
     mag_node, dist_node = np.divmod(keys[slots], _DIST_NODES)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -47,4 +48,8 @@ class Realizations:
         weights = self.weights(measure)
         if among is not None:
             weights = weights * among / (weights @ among)
-        return self.membership.T @ weights
+        return self._transposed @ weights
+
+    @cached_property
+    def _transposed(self) -> sparse.csr_matrix:
+        return self.membership.T.tocsr()

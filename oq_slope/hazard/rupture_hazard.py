@@ -1,7 +1,9 @@
 """Occurrence rates from ruptures, each with a truncated lognormal ground motion."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
+from typing import Self
 
 import numpy as np
 from scipy import sparse
@@ -16,7 +18,8 @@ from oq_slope.models.measures import Measure
 # Ruptures that agree within these widths are pooled. The pool keeps their rate, mean and variance.
 _POOL_WIDTHS = {"mag": 0.05, "mean": 0.1, "sigma": 0.02, "second_mean": 0.1, "second_sigma": 0.05}
 _WIDEST_TRUNCATION = 6.5  # the tail beyond holds 4e-11 of the rate
-_BLOCK_ROWS = 500
+_OVERSHOOT_POINTS = 20_001
+_BLOCK_ROWS = 2_000
 
 
 @dataclass(frozen=True)
@@ -71,22 +74,29 @@ def exceedance(mean: Array, sigma: Array, ln_levels: Array, truncation: float) -
     return np.clip((ndtr((mean[:, None] - ln_levels) / sigma[:, None]) - tail) / (1 - 2 * tail), 0, 1)
 
 
-def _node_shares(mean: Array, sigma: Array, truncation: float) -> tuple[Array, Array]:
+@cache
+def _overshoots(limit: float) -> Array:
+    """E[max(Z - z, 0)] for a standard normal Z cut at the limit, from z = -limit to limit, and one spare value."""
+    z, tail = np.linspace(-limit, limit, _OVERSHOOT_POINTS), ndtr(-limit)
+    density = (np.exp(-(z**2) / 2) - np.exp(-(limit**2) / 2)) / np.sqrt(2 * np.pi)
+    return np.append((density - z * (ndtr(-z) - tail)) / (1 - 2 * tail), 0.0)
+
+
+def _node_shares(mean: Array, sigma: Array, truncation: float, rate: Array | float = 1.0) -> tuple[Array, Array]:
     """Spread truncated normal variables over the grid, each value shared between its two nearest nodes.
 
     Those shares are the second differences of E[max(Y - y, 0)]. They keep the mean however narrow the
     distribution is, and add STEP**2 / 6 to the variance, which is taken off beforehand.
     """
+    from oq_slope.hazard.kernels import second_differences
+
     limit = float(np.clip(truncation, 1e-4, _WIDEST_TRUNCATION))
-    sigma = np.sqrt(np.maximum(sigma**2 - STEP**2 / 6, sigma**2 / 2))[:, None]
-    reach = int(np.ceil(limit * sigma.max() / STEP)) + 1
-    node = np.floor((mean - LN_LEVELS[0]) / STEP).astype(np.intp)[:, None] + np.arange(-reach, reach + 2)
-    z = (LN_LEVELS[0] + STEP * node - mean[:, None]) / sigma
-    inside = np.clip(z, -limit, limit)
-    density = (np.exp(-(inside**2) / 2) - np.exp(-(limit**2) / 2)) / np.sqrt(2 * np.pi)
-    tail = ndtr(-limit)
-    overshoot = (density - inside * (ndtr(-inside) - tail)) / (1 - 2 * tail) + np.maximum(inside - z, 0)
-    return node[:, 1:-1], np.maximum(np.diff(overshoot, 2) * (sigma / STEP), 0)
+    sigma = np.sqrt(np.maximum(sigma**2 - STEP**2 / 6, sigma**2 / 2))
+    reach = int(np.ceil(limit * sigma.max() / STEP))
+    first = np.floor((mean - LN_LEVELS[0]) / STEP).astype(np.intp) - reach
+    first_z, width = (LN_LEVELS[0] + STEP * first - mean) / sigma, 2 * reach + 2
+    shares = second_differences(first_z, STEP / sigma, rate * sigma / STEP, limit, _overshoots(limit), width)
+    return first[:, None] + np.arange(width), shares
 
 
 def node_probabilities(mean: Array, sigma: Array, truncation: float) -> Array:
@@ -117,6 +127,9 @@ class RuptureHazard(SiteHazard):
     def covers(self, setting: str, measure: Measure) -> bool:
         return (setting, measure) in self.motions
 
+    def only(self, measures: Collection[Measure]) -> Self:
+        return replace(self, motions={key: parts for key, parts in self.motions.items() if key[1] in measures})
+
     def occurrence(self, setting: str, shaking: Shaking) -> Iterator[Occurrence]:
         key = setting, shaking.primary
         column = self.seconds[key].index(shaking.second.measure) if shaking.second else 0
@@ -126,8 +139,9 @@ class RuptureHazard(SiteHazard):
 
     def _spread(self, rows: Motions, shaking: Shaking, column: int) -> Occurrence:
         shift = np.log(shaking.amplification)
-        node, shares = _node_shares(rows.mean + shift, rows.sigma, self.truncation)
-        epsilon = (LN_LEVELS[0] - shift + STEP * node - rows.mean[:, None]) / rows.sigma[:, None]
+        node, rate = _node_shares(rows.mean + shift, rows.sigma, self.truncation, rows.rate)
+        epsilon = node * (STEP / rows.sigma)[:, None]
+        epsilon += ((LN_LEVELS[0] - shift - rows.mean) / rows.sigma)[:, None]
         given_motion: Sequence[Array] = ()
         if second := shaking.second:
             assert rows.second_mean is not None and rows.second_sigma is not None
@@ -136,8 +150,7 @@ class RuptureHazard(SiteHazard):
                 mean + shaking.second_shift + second.rho * sigma * epsilon,
                 sigma * np.sqrt(1 - second.rho**2),
             )
-        rate = rows.rate[:, None] * shares
         if rows.boost is not None:
             rate *= _between_nodes(rows.boost, node - shift / STEP)
-        node = np.clip(node, 0, len(LN_LEVELS) - 1)
+        np.clip(node, 0, len(LN_LEVELS) - 1, out=node)
         return Occurrence(rows.branch, rows.source, rows.mag, rows.dist, node, rate, epsilon, *given_motion)

@@ -1,19 +1,21 @@
 """One slope at one site: the convolution of each term, and their weighted sums."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from oq_slope.common.arrays import Array
-from oq_slope.hazard.convolution import convolve
+from oq_slope.hazard.convolution import convolve, convolve_each
 from oq_slope.hazard.design import DISPLACEMENTS
 from oq_slope.hazard.grids import Shaking
 from oq_slope.hazard.occurrence import SiteHazard
-from oq_slope.hazard.rate_table import RateTable, tabulate
+from oq_slope.hazard.rate_table import Placed, RateTable, placed, tabulate, tabulate_placed
 from oq_slope.hazard.study import Branches, Slope, Study, Term, lowest_ky, threshold_cm
 from oq_slope.models.base import SETTINGS
+
+_KEPT_BYTES = 60_000_000
 
 
 class EndShares(NamedTuple):
@@ -30,10 +32,32 @@ class SiteTables:
     def __init__(self, hazard: SiteHazard) -> None:
         self.hazard = hazard
         self._tables: dict[tuple[str, Shaking], tuple[RateTable, RateTable]] = {}
+        self._placed: dict[tuple[str, Shaking], list[Placed]] = {}
+
+    def placed(self, setting: str, shaking: Shaking) -> Iterator[Placed]:
+        """The occurrence rates, kept for the deaggregation unless they are too many."""
+        if (setting, shaking) in self._placed:
+            yield from self._placed[setting, shaking]
+            return
+        kept: list[Placed] = []
+        size = 0
+        for part in placed(self.hazard.occurrence(setting, shaking), shaking):
+            size += 3 * part.block.rate.nbytes + (0 if part.second_shares is None else part.second_shares.nbytes)
+            kept = [*kept, part] if size <= _KEPT_BYTES else []
+            yield part
+        if size <= _KEPT_BYTES:
+            self._placed[setting, shaking] = kept
+
+    def keep_only(self, shakings: Collection[Shaking]) -> None:
+        """Free what the next slope does not need: a levee's hundreds of periods would fill the memory."""
+        primaries = {shaking.primary for shaking in shakings}
+        for held in (self._tables, self._placed):
+            for key in [key for key in held if key[1].primary not in primaries]:
+                del held[key]
 
     def _both(self, setting: str, shaking: Shaking) -> tuple[RateTable, RateTable]:
         if (setting, shaking) not in self._tables:
-            table = tabulate(self.hazard.occurrence(setting, shaking), shaking)
+            table = tabulate_placed(self.placed(setting, shaking), shaking)
             weights = self.hazard.realizations.branch_weights(shaking.primary)
             self._tables[setting, shaking] = table, table.combined(weights)
         return self._tables[setting, shaking]
@@ -51,6 +75,7 @@ class SlopeHazard:
         self.hazard = tables.hazard
         self.realizations = self.hazard.realizations
         self.terms = study.terms(slope, self.hazard.settings)
+        tables.keep_only([term.shaking for term in self.terms])
         self.lowest_ky = lowest_ky(self.terms)
         self.threshold_cm = threshold_cm(self.terms)
         self.displacements = np.concatenate([DISPLACEMENTS, study.displacements])
@@ -71,8 +96,7 @@ class SlopeHazard:
                 len(self.displacements),
             )
             rates = np.zeros(shape)
-            for index, ky in enumerate(self.slope.ky.values):
-                rates[index, table.branches] = convolve(table, term, ky, self.displacements)
+            rates[:, table.branches] = list(convolve_each(table, term, self.slope.ky.values, self.displacements))
             all_rates.append(rates)
         return all_rates
 
@@ -89,11 +113,13 @@ class SlopeHazard:
             curves[SETTINGS.index(term.setting)] += term.weight * (self.slope.ky.weights @ rates)
         return curves
 
-    def rates_for(self, ky: float, displacements: Array) -> Array:
-        """The mean total rate of exceedance if the slope had this ky."""
-        total = np.zeros(len(displacements))
+    def rates_for(self, all_ky: Sequence[float], displacements: Array) -> Array:
+        """The mean total rate of exceedance if the slope had each of these ky: [ky, displacement]."""
+        total = np.zeros((len(all_ky), len(displacements)))
         for term in self.terms:
-            total += term.weight * convolve(self.tables.mean(term.setting, term.shaking), term, ky, displacements)[0]
+            table = self.tables.mean(term.setting, term.shaking)
+            for row, rates in zip(total, convolve_each(table, term, all_ky, displacements), strict=True):
+                row += term.weight * rates[0]
         return total
 
     @cached_property
