@@ -14,6 +14,7 @@ _BATCH = 500_000  # contexts held at once
 _RUN = 100_000  # of one magnitude, per call of a model
 _SHARE_FROM = 5_000
 _DISTANCE_STEP = 5e-4  # contexts whose distances agree to this fraction share one evaluation
+NOT_DISTANCES = {"rvolc", "rcdpp", "clon", "clat", "azimuth", "azimuthcp"}  # though the engine lists them as such
 _LABELS = {"sids", "src_id", "rup_id", "grp_id", "weight", "occurrence_rate", "probs_occur", "member", "rupture_weight"}
 
 
@@ -62,13 +63,13 @@ def by_magnitude(contexts: Iterable[Any]) -> Iterator[Array]:
     yield from runs()
 
 
-def representatives(contexts: Array, distances: set[str], exact: Array) -> tuple[Array, Array | slice]:
+def representatives(contexts: Array, distances: set[str]) -> tuple[Array, Array | slice]:
     """One of each set of contexts that a model cannot tell apart, and each context's place among those.
 
-    On a grid of like sites, most rupture-site pairs repeat. Contexts marked `exact` stand for themselves.
+    On a grid of like sites, most rupture-site pairs repeat.
     """
-    if len(contexts) >= _SHARE_FROM and not exact.all():
-        keys = [np.cumsum(exact) * exact]
+    if len(contexts) >= _SHARE_FROM:
+        keys = []
         for name in set(contexts.dtype.names or ()) - _LABELS:
             values = contexts[name]
             if name in distances:

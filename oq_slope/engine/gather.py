@@ -1,5 +1,6 @@
 """From one source group's rupture-site contexts to pooled ground motions. This runs on the workers."""
 
+import itertools
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -10,14 +11,16 @@ import numpy as np
 from oq_slope.common.arrays import Array
 from oq_slope.config.plan import Need
 from oq_slope.engine import compat
-from oq_slope.engine.contexts import by_magnitude, representatives
-from oq_slope.engine.ground_motion import BranchModel, Component, has_weight
+from oq_slope.engine.contexts import by_magnitude
+from oq_slope.engine.ground_motion import BranchModel, Mixture, has_weight
 from oq_slope.engine.recurrence import dependent_contexts, mean_numbers, recurrence
 from oq_slope.hazard.dependence import Dependence, Recurrence
 from oq_slope.hazard.rupture_hazard import Motions, exceedance, node_probabilities
-from oq_slope.models.measures import Measure
+from oq_slope.models.measures import Measure, parse_measure
 
-_REPOOL_ROWS = 1_000_000
+_WAITING_ROWS = 2_000_000  # to be pooled, over all measures
+_POOL_AT_ONCE = 20_000  # rows
+_MOMENTS = 4_000_000  # contexts x measures evaluated at once
 _DEPENDENT_ROWS = 4_000  # whose probabilities at every node are held at once, unless one site has more
 
 Key = tuple[str, Measure]  # setting and measure
@@ -36,8 +39,15 @@ class Gathered:
     def add_motions(self, key: Key, motions: Motions) -> None:
         parts = self.motions[key, motions.boost is not None]
         parts.append(motions)
-        if sum(len(part.rate) for part in parts[1:]) > max(_REPOOL_ROWS, len(parts[0].rate) // 2):
-            parts[:] = [Motions.join(parts).pooled(self.by_distance[key])]
+        if sum(len(part.rate) for part in parts[1:]) > max(_WAITING_ROWS / len(self.by_distance), len(parts[0].rate)):
+            self._pool(key, parts)
+
+    def _pool(self, key: Key, parts: list[Motions]) -> None:
+        parts[:] = [Motions.join(parts).pooled(self.by_distance[key])]
+
+    def pool_all(self) -> None:
+        for (key, _), parts in self.motions.items():
+            self._pool(key, parts)
 
     def add_check(self, imt: str, branch: int, rates: Array) -> None:
         self.check_rates[imt, branch] = self.check_rates.get((imt, branch), 0.0) + rates
@@ -68,6 +78,10 @@ class Ruptures:
     def column(self, name: str) -> Array:
         return np.concatenate([run[name] for run in self.runs])[self.order]
 
+    def joined(self, by_run: list[Mixture]) -> Mixture:
+        moments = np.concatenate([part.moments for part in by_run], axis=-1) if len(by_run) > 1 else by_run[0].moments
+        return Mixture(by_run[0].weights, moments[..., self.order])
+
 
 @dataclass(frozen=True)
 class GroupTask:
@@ -86,12 +100,24 @@ class GroupTask:
     def gather(self, contexts: Iterable[Any]) -> Gathered:
         detailed = self.source_index is not None
         gathered = Gathered({(self.setting, p): detailed or need.by_distance for p, need in self.needs.items()})
+        by_sites = defaultdict(list)
+        for measure, need in self.needs.items():
+            by_sites[frozenset(need.sites)].append(measure)
         for runs, alone in self._batches(contexts):
-            for measure, need in self.needs.items():
-                if ruptures := self._at_sites(runs, list(need.sites), alone):
-                    self._add_motions(gathered, ruptures, measure, [measure, *need.seconds])
-            if ruptures := self._at_sites(runs, self.check_sites, alone):
-                self._add_checks(gathered, ruptures)
+            unchecked = {(imt, branch.number) for imt in self.check_levels for branch in self.branches}
+            for sites, measures in by_sites.items():
+                if ruptures := self._at_sites(runs, list(sites), alone):
+                    # What is evaluated anyway is also checked, if it covers the checked sites.
+                    covered = unchecked if sites >= set(self.check_sites.tolist()) else set()
+                    step = max(_MOMENTS // len(ruptures.rates), 1)
+                    for start in range(0, len(measures), step):
+                        self._add_motions(gathered, ruptures, measures[start : start + step], covered)
+            if unchecked and (ruptures := self._at_sites(runs, self.check_sites, alone)):
+                for imt, branch in itertools.product(self.check_levels, self.branches):
+                    if (imt, branch.number) in unchecked and has_weight(branch.gsim, imt):
+                        mixture = ruptures.joined([branch.as_given(self.maker, run, imt) for run in ruptures.runs])
+                        self._add_check(gathered, ruptures, imt, branch.number, mixture, 0)
+        gathered.pool_all()
         return gathered
 
     def _batches(self, contexts: Iterable[Any]) -> Iterator[tuple[list[Array], bool]]:
@@ -118,88 +144,89 @@ class GroupTask:
         order = np.lexsort((rows.source, rows.site))
         return Ruptures(runs, self.dependence.rare_rates(rows.take(order)), rows.take(order), order)
 
-    def _add_motions(self, gathered: Gathered, ruptures: Ruptures, measure: Measure, measures: list[Measure]) -> None:
-        distances = {"rrup", *self.maker.REQUIRES_DISTANCES} - {"clon", "clat"}
-        shared = [representatives(run, distances, np.isin(run["sids"], self.check_sites)) for run in ruptures.runs]
+    def _add_motions(
+        self, gathered: Gathered, ruptures: Ruptures, primaries: list[Measure], unchecked: set[tuple[str, int]]
+    ) -> None:
         site, mag, dist = (ruptures.column(name) for name in ("sids", "mag", "rrup"))
         source = np.zeros(len(site), np.int32)
         if self.source_index is not None:
             source = self.source_index[ruptures.column("src_id")]
-        key, weights, parts = (self.setting, measure), self.weights[measure], []
+        all_checked = np.isin(site, self.check_sites).all()
+        occurring = slice(None) if ruptures.rates.all() else np.flatnonzero(ruptures.rates)
         for branch in self.branches:
-            if weights[branch.number] <= 0:
+            weighted = [primary for primary in primaries if self.weights[primary][branch.number] > 0]
+            if not weighted:
                 continue
-            by_run = [_placed(branch.components(self.maker, run, measures), place) for run, place in shared]
-            components = _joined(by_run, ruptures.order)
-            number, weight = (branch.number, 1.0) if self.keep_branches else (0, weights[branch.number])
-            labels = site, np.full(len(site), number, np.int32), source
-            motions = [
-                Motions(*labels, weight * part.weight * ruptures.rates, mag, dist, *_moments(part))
-                for part in components
-            ]
-            if ruptures.recurrence is None:
-                parts += motions
-            else:
-                parts += self._boosted(motions, components, ruptures.recurrence, gathered.by_distance[key])
+            checked = {
+                imt: measure
+                for imt in self.check_levels
+                if (imt, branch.number) in unchecked and (measure := parse_measure(imt)) and branch.is_as_given(measure)
+            }
+            measures = sorted({*weighted, *(second for primary in weighted for second in self.needs[primary].seconds)})
+            if all_checked:  # one call of the model is cheaper than two
+                measures = sorted({*measures, *(one for imt, one in checked.items() if has_weight(branch.gsim, imt))})
+            mixture = ruptures.joined([branch.mixture(self.maker, run, measures) for run in ruptures.runs])
+            column = {measure: index for index, measure in enumerate(measures)}
+            labels = site, np.full(len(site), branch.number if self.keep_branches else 0, np.int32), source
+            for primary in weighted:
+                key, seconds = (self.setting, primary), [column[second] for second in self.needs[primary].seconds]
+                rates = ruptures.rates * (1.0 if self.keep_branches else self.weights[primary][branch.number])
+                parts = [
+                    Motions(
+                        *labels, share * rates, mag, dist, *moments[:, column[primary]], *_columns(moments, seconds)
+                    )
+                    for share, moments in zip(*mixture, strict=True)
+                ]
+                if ruptures.recurrence is not None:
+                    parts = list(self._boosted(parts, mixture.weights, ruptures.recurrence, gathered.by_distance[key]))
+                elif not isinstance(occurring, slice):
+                    parts = [part.take(occurring) for part in parts]
+                for part in parts:
+                    if len(part.rate) > _POOL_AT_ONCE and part.rate[0]:
+                        gathered.add_motions(key, part.pooled(gathered.by_distance[key]))
+                    elif part.rate.any():
+                        gathered.add_motions(key, part)
+            for imt, measure in checked.items():
+                if measure in column:
+                    unchecked.remove((imt, branch.number))
+                    if has_weight(branch.gsim, imt):
+                        self._add_check(gathered, ruptures, imt, branch.number, mixture, column[measure])
         if ruptures.recurrence is not None and self.dependence.cluster_rate is None:
             likeliest = np.bincount(site, ruptures.rates).max() if self.is_dependent else ruptures.rates.max()
             gathered.likeliest = max(gathered.likeliest, float(likeliest) * self.dependence.years)
-        if parts and (joined := Motions.join(parts)).rate.any():
-            joined = joined if joined.rate.all() else joined.take(np.flatnonzero(joined.rate))
-            gathered.add_motions(key, joined.pooled(gathered.by_distance[key]))
 
-    def _boosted(
-        self, motions: list[Motions], components: list[Component], rows: Recurrence, by_distance: bool
-    ) -> Iterator[Motions]:
-        truncation = self.maker.truncation_level
+    def _boosted(self, parts: list[Motions], weights: Array, rows: Recurrence, by_distance: bool) -> Iterator[Motions]:
+        """`parts` are the lognormals of one model, with these weights."""
         site_starts = np.flatnonzero(np.diff(rows.site.astype(int), prepend=-1))
         starts = site_starts[np.unique(site_starts // _DEPENDENT_ROWS, return_index=True)[1]]
         for chunk in map(slice, starts, [*starts[1:], None]):
-            shares = sum(
-                part.weight * node_probabilities(part.mean[0, chunk], part.sigma[0, chunk], truncation)
-                for part in components
-            )
-            boost = self.dependence.boosts(rows.take(chunk), np.asarray(shares))
-            for part in motions:
-                part = replace(part.take(chunk), boost=boost)
+            own = [part.take(chunk) for part in parts]
+            shares = [node_probabilities(part.mean, part.sigma, self.maker.truncation_level) for part in own]
+            boost = self.dependence.boosts(rows.take(chunk), np.tensordot(weights, shares, 1))
+            for part in own:
                 if part.rate.any():
-                    yield part.take(np.flatnonzero(part.rate)).pooled(by_distance)
+                    yield replace(part, boost=boost).take(np.flatnonzero(part.rate)).pooled(by_distance)
 
-    def _add_checks(self, gathered: Gathered, ruptures: Ruptures) -> None:
-        site, truncation = ruptures.column("sids"), self.maker.truncation_level
-        for imt, levels in self.check_levels.items():
-            for branch in self.branches:
-                if not has_weight(branch.gsim, imt):
-                    continue
-                parts = _joined([branch.as_given(self.maker, run, imt) for run in ruptures.runs], ruptures.order)
-                exceeding = sum(p.weight * exceedance(p.mean[0], p.sigma[0], levels, truncation) for p in parts)
-                if ruptures.recurrence is None:
-                    rates = ((site == self.check_sites[:, None]) * ruptures.rates) @ exceeding
-                else:
-                    combined = self.dependence.combine(ruptures.recurrence, np.asarray(exceeding)).rates
-                    rates = (np.unique(site) == self.check_sites[:, None]) @ combined
-                gathered.add_check(imt, branch.number, rates)
-
-
-def _placed(components: list[Component], place: Array | slice) -> list[Component]:
-    return [Component(part.weight, part.mean[:, place], part.sigma[:, place]) for part in components]
+    def _add_check(
+        self, gathered: Gathered, ruptures: Ruptures, imt: str, branch: int, mixture: Mixture, column: int
+    ) -> None:
+        site = ruptures.column("sids")
+        if not len(rows := np.flatnonzero(np.isin(site, self.check_sites))):
+            return
+        levels, truncation = self.check_levels[imt], self.maker.truncation_level
+        parts = [exceedance(mean, sigma, levels, truncation) for mean, sigma in mixture.moments[:, :, column, rows]]
+        exceeding = np.tensordot(mixture.weights, parts, 1) if len(parts) > 1 else parts[0]
+        if ruptures.recurrence is None:
+            rates = ((site[rows] == self.check_sites[:, None]) * ruptures.rates[rows]) @ exceeding
+        else:
+            combined = self.dependence.combine(ruptures.recurrence.take(rows), exceeding).rates
+            rates = (np.unique(site[rows]) == self.check_sites[:, None]) @ combined
+        gathered.add_check(imt, branch, rates)
 
 
-def _joined(by_run: list[list[Component]], order: Array | slice) -> list[Component]:
-    return [
-        Component(
-            parts[0].weight,
-            np.hstack([part.mean for part in parts])[:, order],
-            np.hstack([part.sigma for part in parts])[:, order],
-        )
-        for parts in zip(*by_run, strict=True)
-    ]
-
-
-def _moments(component: Component) -> list[Array]:
-    """In the order of the fields of Motions."""
-    seconds = [component.mean[1:].T, component.sigma[1:].T] if len(component.mean) > 1 else []
-    return [component.mean[0], component.sigma[0], *seconds]
+def _columns(moments: Array, seconds: list[int]) -> list[Array]:
+    """The means and the deviations of the second measures, each as [context, measure]."""
+    return [moment[seconds].T for moment in moments] if seconds else []
 
 
 def gather_sources(task: GroupTask, sources: list[Any], sites: Any) -> Gathered:

@@ -1,26 +1,34 @@
 """Evaluating the job's ground-motion models at measures of our own choosing."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import math
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from oq_slope.common.arrays import Array
 from oq_slope.engine import compat
+from oq_slope.engine.contexts import NOT_DISTANCES, representatives
+from oq_slope.engine.interpolation import across_distance, across_periods
 from oq_slope.errors import InputError
-from oq_slope.models.measures import Measure
+from oq_slope.models.measures import SA, Measure
 
 _LARGEST_SIGMA = 2.0  # of the logarithm; published models stay under 1.3
 _LARGEST_MEDIAN_G = 100.0
+_MANY_PERIODS = 8
 
 
-class Component(NamedTuple):
-    """One lognormal of a mixture."""
+class Mixture(NamedTuple):
+    """Of lognormals: just one, for most models."""
 
-    weight: float
-    mean: Array  # of the logarithm: [measure, context]
-    sigma: Array
+    weights: Array
+    moments: Array  # of the logarithm: [lognormal, mean or deviation, measure, context]
+
+    def medians(self) -> Array:
+        return np.exp(np.tensordot(self.weights, self.moments[:, 0], 1))
 
 
 @dataclass(frozen=True)
@@ -56,10 +64,8 @@ def single_models(gsim: Any) -> list[tuple[float, Any]]:
     return [(share * weight, model) for share, part in pairs for weight, model in single_models(part)]
 
 
-def evaluate(
-    maker: Any, gsim: Any, recipes: Sequence[Recipe], contexts: Array, checked: bool = True
-) -> Iterator[Component]:
-    """A single model's distribution as a mixture of lognormals: one, for most. Contexts share one magnitude."""
+def evaluate(maker: Any, gsim: Any, recipes: Sequence[Recipe], contexts: Array, checked: bool = True) -> Mixture:
+    """A single model's distribution. Contexts share one magnitude."""
     imts = list(dict.fromkeys(imt for recipe in recipes for imt in recipe.weights))
     try:
         own = compat.maker_for(maker, gsim, imts)
@@ -70,31 +76,33 @@ def evaluate(
     imts = list(own.imtls)  # the engine sorts them
     if checked:
         _check(gsim, imts, contexts, *moments)
-    mean, sigma = np.zeros((2, len(recipes), len(contexts)))
+    columns = {imt: column for column, imt in enumerate(imts)}
+    found = np.zeros((2, len(recipes), len(contexts)))
     for row, recipe in enumerate(recipes):
-        mean[row] = recipe.ln_factor
+        found[0, row] = recipe.ln_factor
         for imt, weight in recipe.weights.items():
-            mean[row] += weight * moments[0, imts.index(imt)]
-            sigma[row] += weight * moments[1, imts.index(imt)]
+            found[:, row] += weight * moments[:, columns[imt]]
+    mean, sigma = found
     np.maximum(sigma, 1e-9, out=sigma)
     if hasattr(gsim, "weights_signs"):
-        yield from (Component(weight, mean + sign * gsim.adj, sigma) for weight, sign in gsim.weights_signs)
-    elif hasattr(gsim, "mixture_model"):
-        mixture = zip(gsim.mixture_model["weights"], gsim.mixture_model["factors"], strict=True)
-        yield from (Component(weight, mean, sigma * factor) for weight, factor in mixture)
-    else:
-        yield Component(1.0, mean, sigma)
+        weights, signs = np.transpose(gsim.weights_signs)
+        return Mixture(weights, np.array([(mean + sign * gsim.adj, sigma) for sign in signs]))
+    if mixture := getattr(gsim, "mixture_model", None):
+        return Mixture(
+            np.array(mixture["weights"]), np.array([(mean, sigma * factor) for factor in mixture["factors"]])
+        )
+    return Mixture(np.ones(1), found[None])
 
 
 def _check(gsim: Any, imts: list[str], contexts: Array, means: Array, sigmas: Array) -> None:
-    for imt, mean, sigma in zip(imts, means, sigmas, strict=True):
-        low, high = mean.min(), mean.max()
-        if not np.isfinite([low, high, sigma.max()]).all() or low == high == 0:
+    extremes = means.min(axis=1), means.max(axis=1), sigmas.min(axis=1), sigmas.max(axis=1)
+    for imt, (low, high, narrowest, widest) in zip(imts, np.transpose(extremes).tolist(), strict=True):
+        if not math.isfinite(low + high + widest) or low == high == 0:
             raise _refusal(gsim, f"gives no number for {imt}", contexts)
-        if imt.startswith(("PGA", "PGV", "SA")) and not 0 <= sigma.min() <= sigma.max() <= _LARGEST_SIGMA:
-            worst = sigma.min() if sigma.min() < 0 else sigma.max()
+        if imt.startswith(("PGA", "PGV", "SA")) and not 0 <= narrowest <= widest <= _LARGEST_SIGMA:
+            worst = narrowest if narrowest < 0 else widest
             raise _refusal(gsim, f"gives ln {imt} a standard deviation of {worst:.3g}", contexts)
-        if imt.startswith(("PGA", "SA")) and high > np.log(_LARGEST_MEDIAN_G):
+        if imt.startswith(("PGA", "SA")) and high > math.log(_LARGEST_MEDIAN_G):
             raise _refusal(gsim, f"gives a median {imt} above {_LARGEST_MEDIAN_G:g} g", contexts)
 
 
@@ -113,17 +121,60 @@ class BranchModel:
     gsim: Any
     recipes: Mapping[Measure, Sequence[Recipe]]  # by measure, for each of `single_models`
 
-    def components(self, maker: Any, contexts: Array, measures: Sequence[Measure]) -> list[Component]:
-        by_model = zip(*(self.recipes[measure] for measure in measures), strict=True)
-        return self._mixed(maker, contexts, list(by_model))
+    def mixture(self, maker: Any, contexts: Array, measures: Sequence[Measure]) -> Mixture:
+        """`measures` are sorted. Contexts share one magnitude."""
+        weights, moments = [], []
+        for index, (share, gsim) in enumerate(single_models(self.gsim)):
+            recipes = [
+                self.recipes[one][index] if one in self.recipes else Recipe.as_given(str(one)) for one in measures
+            ]
+            own = _economically(maker, gsim, recipes, measures, contexts)
+            weights.append(share * own.weights)
+            moments.append(own.moments)
+        return Mixture(np.concatenate(weights), np.concatenate(moments) if len(moments) > 1 else moments[0])
 
-    def as_given(self, maker: Any, contexts: Array, imt: str) -> list[Component]:
+    def is_as_given(self, measure: Measure) -> bool:
+        return all(recipe == Recipe.as_given(str(measure)) for recipe in self.recipes.get(measure, ()))
+
+    def as_given(self, maker: Any, contexts: Array, imt: str) -> Mixture:
         """What the engine itself used, with nothing converted."""
-        return self._mixed(maker, contexts, [[Recipe.as_given(imt)]] * len(single_models(self.gsim)))
+        shares, models = zip(*single_models(self.gsim), strict=True)
+        weights, moments = zip(
+            *(evaluate(maker, gsim, [Recipe.as_given(imt)], contexts) for gsim in models), strict=True
+        )
+        return Mixture(np.concatenate(list(map(np.multiply, shares, weights))), np.concatenate(moments))
 
-    def _mixed(self, maker: Any, contexts: Array, recipes: Sequence[Sequence[Recipe]]) -> list[Component]:
-        return [
-            component._replace(weight=share * component.weight)
-            for (share, gsim), own in zip(single_models(self.gsim), recipes, strict=True)
-            for component in evaluate(maker, gsim, own, contexts)
-        ]
+
+def _economically(
+    maker: Any, gsim: Any, recipes: Sequence[Recipe], measures: Sequence[Measure], contexts: Array
+) -> Mixture:
+    weights = np.ones(1)
+
+    def as_recipes(rows: Array, own: Sequence[Recipe]) -> Array:
+        nonlocal weights
+        weights, moments = evaluate(maker, gsim, own, rows)
+        return moments
+
+    def at_periods(rows: Array, periods: list[float]) -> Array:
+        return as_recipes(rows, [Recipe.as_given(str(SA(period))) for period in periods])
+
+    # The sorted measures end with the spectrum that the model gives as it is.
+    start = len(measures)
+    while start and measures[start - 1].period and recipes[start - 1] == Recipe.as_given(str(measures[start - 1])):
+        start -= 1
+
+    def at_contexts(rows: Array) -> Array:
+        if len(measures) - start >= _MANY_PERIODS:
+            with suppress(InputError):  # a model that cannot give a period in between
+                spectrum = across_periods(partial(at_periods, rows), [one.period for one in measures[start:]])
+                return np.concatenate([as_recipes(rows, recipes[:start]), spectrum], axis=-2) if start else spectrum
+        return as_recipes(rows, recipes)
+
+    moments = None
+    if len(distances := set(gsim.REQUIRES_DISTANCES)) == 1 and not distances & NOT_DISTANCES:
+        others = (set(gsim.REQUIRES_RUPTURE_PARAMETERS) | set(maker.REQUIRES_SITES_PARAMETERS)) - {"sids"}
+        moments = across_distance(at_contexts, contexts, distances.pop(), others & set(contexts.dtype.names or ()))
+    if moments is None:
+        distinct, place = representatives(contexts, {"rrup", *maker.REQUIRES_DISTANCES} - NOT_DISTANCES)
+        moments = at_contexts(distinct)[..., place]
+    return Mixture(weights, moments)

@@ -1,8 +1,10 @@
 """Running tasks on the engine's Starmap, so on the user's cores or cluster."""
 
 import logging
+import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from importlib import import_module
 from typing import Any, TypeVar
 
 from openquake.baselib import config
@@ -30,6 +32,18 @@ def _check_workers() -> None:
             f"the engine is set to use {mode} workers, but none are running outside a job. Set "
             "OQ_DISTRIBUTE=processpool to use this machine's cores, or give the job.ini."
         )
+
+
+def _import_analysis() -> None:
+    import_module("oq_slope.hazard.analysis")
+    import_module("oq_slope.hazard.kernels")
+
+
+def start_local_workers() -> None:
+    if oq_distribute() == "processpool":
+        Starmap.init()
+        for _ in range(os.cpu_count() or 1):
+            Starmap.pool.apply_async(_import_analysis)
 
 
 def in_order(

@@ -37,6 +37,9 @@ def supported_needs(
         [Trial(candidate.maker, gsim, site, trail, mag) for _, gsim in single_models(candidate.gsim)]
         for candidate in candidates
     ]
+    for candidate, own in zip(candidates, trials, strict=True):
+        for trial in own:
+            trial.try_spectrum([measure for setting, measure in needs if setting == candidate.setting])
     supported = {}
     for (setting, measure), need in needs.items():
         try:

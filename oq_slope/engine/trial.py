@@ -3,8 +3,9 @@
 Models declare neither their periods nor their units.
 """
 
+import itertools
 import warnings
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +13,7 @@ import numpy as np
 
 from oq_slope.common.arrays import Array
 from oq_slope.common.trail import Trail
+from oq_slope.engine.contexts import NOT_DISTANCES
 from oq_slope.engine.ground_motion import Recipe, evaluate, model_name
 from oq_slope.errors import InputError
 from oq_slope.hazard.plausibility import USUAL_PGV_RATIO, pgv_ratio_limits
@@ -20,9 +22,9 @@ from oq_slope.models.measures import PGA_PERIOD, PGV, SA, Measure
 _RUPTURE = {"dip": 60, "width": 15, "hypo_depth": 15, "ztor": 5, "zbot": 20}
 _ROCK = {"vs30": 760, "z1pt0": 40, "z1pt4": 100, "z2pt5": 0.6}
 _LARGEST_MAG, _DISTANCE_KM = 7.0, 50.0
-_NOT_DISTANCES = {"rvolc", "rcdpp", "clon", "clat", "azimuth", "azimuthcp"}
 _MEDIAN_G = (1e-8, 5.0)
 _FIRST_PERIODS = (0.02, 0.025, 0.03, 0.04, 0.05, 0.06, 0.075, 0.08, 0.1, 0.12, 0.15, 0.2, 0.25, 0.3)
+_TRIED_PERIODS = 8
 _CM_PER_G = 980.665
 _DIVIDES_PGV_BY_G = "MorikawaFujiwara2013"
 
@@ -36,6 +38,7 @@ class Trial:
         self.mag = mag or min(mags, key=lambda known: abs(known - _LARGEST_MAG))
         self.label = f'the ground-motion model {model_name(gsim)} of "{maker.trt}"'
         self._medians: dict[str, float | None] = {}
+        self._sound: set[Measure] = set()
 
     def recipe(self, measure: Measure) -> Recipe:
         """How the model gives this measure. Raises InputError if it does not, or not believably."""
@@ -47,6 +50,8 @@ class Trial:
         imt = str(measure)
         if self._context is None and self._declares(imt):  # the trial earthquake is to blame: the real ones will tell
             return Recipe.as_given(imt)
+        if measure in self._sound:
+            return Recipe.as_given(imt)
         if (median := self.median(imt)) is None:
             return self._below_first_period(measure.period)
         if not _MEDIAN_G[0] < median < _MEDIAN_G[1]:
@@ -55,6 +60,14 @@ class Trial:
                 "Check its unit and its range, or replace it in the logic tree."
             )
         return Recipe.as_given(imt)
+
+    def try_spectrum(self, measures: Collection[Measure]) -> None:
+        """Of many periods, try a few: if those are sound, the ones between are left for the real ruptures to tell."""
+        spectrum = sorted(measure for measure in measures if measure.period and self._declares(str(measure)))
+        if len(spectrum) > _TRIED_PERIODS:
+            tried = [spectrum[round(at)] for at in np.linspace(0, len(spectrum) - 1, _TRIED_PERIODS)]
+            if sound := list(itertools.takewhile(lambda one: self.median(str(one)), reversed(tried))):
+                self._sound |= {one for one in spectrum if sound[-1] < one < sound[0] and one not in tried}
 
     def median(self, imt: str) -> float | None:
         """None if the model does not give this measure."""
@@ -84,7 +97,7 @@ class Trial:
 
     def _contexts(self) -> Iterator[Array]:
         own = {name: self.site[name] for name in self.site.dtype.names if name != "sids"}
-        distances = dict.fromkeys({"rrup", *self.maker.REQUIRES_DISTANCES} - _NOT_DISTANCES, _DISTANCE_KM)
+        distances = dict.fromkeys({"rrup", *self.maker.REQUIRES_DISTANCES} - NOT_DISTANCES, _DISTANCE_KM)
         for site in (own | _ROCK, own):
             context = self.maker.new_ctx(1)
             for name, value in (site | _RUPTURE | distances | {"mag": self.mag}).items():
@@ -95,12 +108,12 @@ class Trial:
     def _median_at(self, context: Array, imt: str) -> float | None:
         try:
             with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-                parts = list(evaluate(self.maker, self.gsim, [Recipe.as_given(imt)], context, checked=False))
-                ln_median = sum(part.weight * part.mean.item() for part in parts)
+                mixture = evaluate(self.maker, self.gsim, [Recipe.as_given(imt)], context, checked=False)
+                median = mixture.medians().item()
         except InputError:
             return None
-        # A model leaves at 0 what it does not compute.
-        return float(np.exp(ln_median)) if abs(ln_median) < 100 and ln_median else None
+        # A model leaves at 0 the logarithm of what it does not compute.
+        return median if 1e-40 < median < 1e40 and median != 1 else None
 
     def _lacks(self, imt: str, fix: str) -> InputError:
         return InputError(

@@ -34,8 +34,10 @@ def test_a_site_s_curve_is_the_same_alone_or_among_many(grid, tmp_path, name):
 
 def test_contexts_that_share_an_evaluation_give_the_same_curves(grid, monkeypatch):
     monkeypatch.setattr("oq_slope.engine.contexts._SHARE_FROM", 10**9)
+    monkeypatch.setattr("oq_slope.engine.interpolation._WORTH_FROM", 10**9)
     exact = oq_slope.run(grid, {"slope": [RIGID]}).curves.annual_rate
     monkeypatch.setattr("oq_slope.engine.contexts._SHARE_FROM", 1)
+    monkeypatch.setattr("oq_slope.engine.interpolation._WORTH_FROM", 1)
     monkeypatch.setattr("oq_slope.engine.integration._TILE_NEEDS", 400)  # and in two tiles
     shared = oq_slope.run(grid, {"slope": [RIGID]}).curves.annual_rate
     assert not shared.equals(exact) and np.allclose(shared, exact, rtol=0.002, atol=1e-10)

@@ -50,7 +50,7 @@ def outcome(gsim, measure):
     site = np.rec.fromrecords([tuple(SITE.values())], names=list(SITE))[0]
     try:
         recipe = Trial(maker, gsim, site, Trail()).recipe(measure)
-        values = [(part.mean, part.sigma) for part in evaluate(maker, gsim, [recipe], contexts)]
+        values = evaluate(maker, gsim, [recipe], contexts).moments
     except InputError as error:
         assert model_name(gsim) in str(error), error
         return next(reason for words, reason in REASONS.items() if words in str(error))
