@@ -1,4 +1,4 @@
-"""Speed and memory, each as a ratio measured in one run: python benchmarks/run.py [site exports sites raster]"""
+"""Speed and memory, each as a ratio measured in one run: python benchmarks/run.py [site slopes exports sites raster]"""
 
 import compileall
 import gzip
@@ -81,6 +81,18 @@ def site():
     )
 
 
+def slopes():
+    run_job("job.ini")
+
+    def whole_run(count):
+        periods = (0.15 + 0.8 * index / (count - 1) for index in range(count))
+        Path("slopes.toml").write_text("".join(f'[[slope]]\nname = "{ts}"\nky = 0.14\nts = {ts}\n' for ts in periods))
+        return elapsed(BIN / "oq-slope", "run", last_calculation(), "-c", "slopes.toml", "--no-report")
+
+    many, few = map(statistics.median, zip(*((whole_run(200), whole_run(20)) for _ in range(3)), strict=True))
+    report("200 slopes / 20 slopes", many, few, 2)
+
+
 def exports():
     for packed in Path("exports").glob("*.gz"):
         packed.with_suffix("").write_bytes(gzip.decompress(packed.read_bytes()))
@@ -94,7 +106,7 @@ def exports():
 def sites():
     Path("sites.toml").write_text(RIGID_SLOPE)
     classical, step, count, _ = run_job("job_map.ini", "sites.toml")
-    report(f"step / classical at {count} sites", step, classical, 0.75)
+    report(f"step / classical at {count} sites", step, classical, 0.3)
     denser = ("region_grid_spacing = 5", "region_grid_spacing = 1.5")
     _, larger_step, larger_count, peak = run_job("job_map.ini", "sites.toml", denser)
     report(f"step at {larger_count} sites / at {count}", larger_step, step, larger_count / count)
@@ -115,7 +127,7 @@ def raster():
 
 
 if __name__ == "__main__":
-    benchmarks = {function.__name__: function for function in (site, exports, sites, raster)}
+    benchmarks = {function.__name__: function for function in (site, slopes, exports, sites, raster)}
     with tempfile.TemporaryDirectory() as folder:
         os.environ |= {"HOME": folder, "CI": "true"}
         Path(folder, "oqdata").mkdir()
@@ -123,5 +135,6 @@ if __name__ == "__main__":
         # Like pip, compile the package: in a checkout Python may be told not to keep its bytecode.
         compileall.compile_dir(ROOT / "oq_slope", quiet=1)
         measure(BIN / "oq", "--version")  # the first import compiles the engine
+        run_job("job.ini", "vector.toml")  # and the first step compiles our loops
         for name in sys.argv[1:] or benchmarks:
             benchmarks[name]()

@@ -55,7 +55,9 @@ def run(
     from oq_slope.runner import request
 
     check_writable(output)
-    computed = request.Request(source, config, method).run(attach_step=register, earlier_folder=output)
+    computed = request.Request(source, config, method).run(
+        attach_step=register, earlier_folder=output, own_process=True
+    )
     delivered = write_all(computed, output, report=not no_report)
     remark("Note", computed.trail.notes)
     remark("Warning", computed.trail.warnings + (delivered.maps.warnings if delivered.maps else []))

@@ -26,7 +26,7 @@ def run_step(dstore: Any, arguments: Mapping[str, Any]) -> None:
         )
     config = load_config(source, trail, Path(job.base_path))
     dstore.flush()
-    computed = Request(RunningJob(dstore, trail), config, method).run()
+    computed = Request(RunningJob(dstore, trail), config, method).run(own_process=True)
     store.save(computed, dstore.hdf5)
     for warning in computed.trail.warnings:
         logging.warning(warning)

@@ -1,6 +1,7 @@
 """From a source of hazard and a slope file to results. It knows no kind of source and no file format."""
 
 import hashlib
+import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from importlib.util import find_spec
@@ -25,7 +26,8 @@ from oq_slope.runner.review import review_plan, review_results
 from oq_slope.sources.base import HazardSource
 from oq_slope.version import __version__
 
-_SITES_PER_TASK = 40
+_SITES_PER_TASK, _SLOPES_PER_TASK = 40, 10
+_CROWDED = 60  # slopes at one site, from which they are worth spreading over the cores
 
 
 @dataclass(frozen=True)
@@ -44,12 +46,34 @@ def prepare(source: HazardSource) -> Prepared:
     return Prepared(source, plan, source.hazards(plan))
 
 
-def _analysed(prepared: Prepared) -> Iterator[Analysed]:
-    plan = prepared.plan
+def _tasks(hazards: Sequence[SiteHazard], plan: Plan, split_sites: bool) -> Iterator[tuple[Any, ...]]:
+    """Arguments for `analyse`: several sites with all their slopes, or one site with some of its many."""
+    size = _SLOPES_PER_TASK
+    for crowded, run in itertools.groupby(hazards, lambda one: split_sites and _is_crowded(plan, one.site.id)):
+        sites = list(run)
+        for start in range(0, len(sites), 1 if crowded else _SITES_PER_TASK):
+            if not crowded:
+                batch = sites[start : start + _SITES_PER_TASK]
+                yield batch, {one.site.id: plan.slopes.get(one.site.id, ()) for one in batch}, plan.study
+                continue
+            hazard, slopes = sites[start], plan.slopes[sites[start].site.id]
+            for part in (slopes[first : first + size] for first in range(0, len(slopes), size)):
+                measures = {term.shaking.primary for slope in part for term in plan.study.terms(slope, plan.settings)}
+                yield [hazard.only(measures)], {hazard.site.id: part}, plan.study
+
+
+def _is_crowded(plan: Plan, site: int) -> bool:
+    return len(plan.slopes.get(site, ())) >= _CROWDED and not plan.study.map
+
+
+def _analysed(prepared: Prepared, own_process: bool) -> Iterator[Analysed]:
+    plan, source = prepared.plan, prepared.source
+    # Workers run the caller's script again, and a script that works at a few sites need not have guarded against that.
+    split_sites = own_process and any(_is_crowded(plan, site.id) for site in plan.sites)
+    if split_sites:
+        source.warm_up()
     for hazards in prepared.hazards:
-        batches = [hazards[start : start + _SITES_PER_TASK] for start in range(0, len(hazards), _SITES_PER_TASK)]
-        slopes = [{one.site.id: plan.slopes.get(one.site.id, ()) for one in batch} for batch in batches]
-        yield from prepared.source.spread(analyse, [(*task, plan.study) for task in zip(batches, slopes, strict=True)])
+        yield from source.spread(analyse, list(_tasks(hazards, plan, split_sites)))
 
 
 def map_inputs(config: Config, plan: Plan) -> MapInputs | None:
@@ -142,11 +166,12 @@ def with_new_terrain(earlier: Iterable[Computed], config: Config, trail: Trail) 
     return None
 
 
-def compute(prepared: Prepared, config: Config, trail: Trail) -> Computed:
+def compute(prepared: Prepared, config: Config, trail: Trail, own_process: bool = False) -> Computed:
+    """`own_process` says that the program is ours or the engine's, and not a user's script."""
     plan = prepared.plan
     inputs, info = map_inputs(config, plan), run_info(prepared, config, trail)
     review_plan(plan, trail)
-    parts = list(_analysed(prepared))
+    parts = list(_analysed(prepared, own_process))
     tables = join_tables([part.tables for part in parts])
     ky_table = KyTable.join([part.ky_table for part in parts if part.ky_table]) if inputs else None
     review_results(tables, plan, trail)

@@ -64,7 +64,12 @@ class Request:
             review_plan(prepared.plan, self.trail)
         return prepared
 
-    def run(self, attach_step: Callable[[], None] = lambda: None, earlier_folder: Path | None = None) -> Computed:
+    def run(
+        self,
+        attach_step: Callable[[], None] = lambda: None,
+        earlier_folder: Path | None = None,
+        own_process: bool = False,
+    ) -> Computed:
         """`attach_step` makes the engine know our step. `earlier_folder` may hold a table of hazard against ky."""
         if self.given.must_run_first:
             self.check()
@@ -80,4 +85,4 @@ class Request:
         with self.given.opened:
             prepared = self._prepare()
             log.info("Computing with the %s method", prepared.source.method)
-            return pipeline.compute(prepared, self.config, self.trail)
+            return pipeline.compute(prepared, self.config, self.trail, own_process)

@@ -46,6 +46,9 @@ class HazardSource(ABC):
     def justify_default(self) -> None:  # noqa: B027
         """Called when it was chosen without being asked for. It may warn, or raise InputError."""
 
+    def warm_up(self) -> None:  # noqa: B027
+        """Start the workers now, so that they are ready when the rates are."""
+
     def spread(self, function: Callable[..., Result], tasks: Sequence[tuple[Any, ...]]) -> Iterator[Result]:
         """Run tasks on whatever workers this source has, and give their results in order."""
         return (function(*arguments) for arguments in tasks)

@@ -47,6 +47,11 @@ class ClassicalSource(HazardSource):
     def settings(self, sites: Sequence[Site]) -> Iterable[str]:
         return self.by_region.values()
 
+    def warm_up(self) -> None:
+        from oq_slope.engine.parallel import start_local_workers
+
+        start_local_workers()
+
     def spread(self, function: Callable[..., Result], tasks: Sequence[tuple[Any, ...]]) -> Iterator[Result]:
         from oq_slope.engine.parallel import in_order
 

@@ -12,7 +12,7 @@ from oq_slope.sources.curves import curve_hazards
 
 class GroupRateSource(ClassicalSource):
     method = "curves"
-    spread = HazardSource.spread  # the work is too light to send away
+    spread, warm_up = HazardSource.spread, HazardSource.warm_up  # the work is too light to send away
 
     def hazards(self, plan: Plan) -> Iterable[Sequence[SiteHazard]]:
         from oq_slope.engine.amplification import job_amplification

@@ -1,5 +1,6 @@
 """The ruptures method gives the same, right numbers however the job is set up."""
 
+import os
 import re
 
 import numpy as np
@@ -128,3 +129,19 @@ def test_bradley_2012_agrees_with_the_engine():
     for period in (0, 0.02, 0.09, 0.3, 0.74, 1.5, 4, 9):
         theirs = EnginesOwn().get_correlation(imt.PGV(), imt.SA(period) if period else imt.PGA())
         assert Bradley2012()(period) == pytest.approx(theirs)
+
+
+def test_a_slope_among_many_periods_is_as_it_is_alone(small_calculation, tmp_path):
+    slopes = [DAM | {"name": f"s{index}", "ts": ts} for index, ts in enumerate(np.linspace(0.15, 0.5, 70).tolist())]
+    (tmp_path / "slope.toml").write_text(
+        "".join("[[slope]]\nname = '{name}'\nky = {ky}\nts = {ts}\n".format(**s) for s in slopes)
+    )
+    command = (support.BIN / "oq-slope", "run", small_calculation, "-c", "slope.toml", "--no-report")
+    done = support.succeed(*command, cwd=tmp_path, env=os.environ | {"OQ_DISTRIBUTE": "processpool"})
+    together = support.mean(support.read_output(tmp_path / "slope_results" / "slope_curves.csv"))
+    assert "slope_task" in done.err and list(together.slope.unique()) == [slope["name"] for slope in slopes]
+    for slope in slopes[3::11]:
+        alone = support.mean(oq_slope.run(small_calculation, {"slope": [slope]}).curves).annual_rate
+        assert list(together.annual_rate[together.slope == slope["name"]]) == pytest.approx(
+            list(alone), rel=0.003, abs=1e-9
+        )

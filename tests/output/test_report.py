@@ -12,8 +12,8 @@ from oq_slope.output import report
 from oq_slope.output.deliver import write_all
 from oq_slope.output.plotting import style
 from tests import support
-from tests.support import DAM, REFERENCE
 from tests.output.test_output import AWKWARD
+from tests.support import DAM, REFERENCE
 
 pytestmark = pytest.mark.engine
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
