@@ -58,7 +58,7 @@ def test_stored_results_come_back_whole(results, tmp_path):
         store.save(results._computed, file)
         loaded = store.load(file)
         assert {file[key].attrs["format_version"] for key in file} == {2} and len(file) == 5
-        file["slope_report"].attrs["format_version"] = 2
+        file["slope_report"].attrs["format_version"] = store.FORMAT_VERSION + 1
         with pytest.raises(InputError, match="from a newer oq-slope"):
             store.load(file)
     assert (loaded.info, loaded.trail) == (results._computed.info, results._computed.trail)
