@@ -5,6 +5,10 @@ from oq_slope.errors import InputError
 SLOPE_FILE_BYTES = 5_000_000
 TEXT_FILE_BYTES = 100_000_000
 TABLE_CELLS = 10_000_000
+FREE_TABLE_CELLS = 2_000_000  # a table of free form is read cell by cell
+WORKBOOK_CELLS = 500_000  # in one sheet
+MARKUP_BYTES = 30_000_000  # JSON, XML or an unpacked workbook, each of which takes many times its size in memory
+SERIES = 100_000  # curves that one table tells apart by their labels
 ARCHIVE_FILES = 20_000
 ARCHIVE_BYTES = 2_000_000_000
 CURVE_LEVELS = 1_000

@@ -18,7 +18,8 @@ from oq_slope.config.custom_models import Definitions
 from oq_slope.config.schema import DEFAULT_CORRELATION, DEFAULT_MODELS, SlopeEntry, SlopeFile
 from oq_slope.config.validators import Section
 from oq_slope.errors import InputError, located
-from oq_slope.formats.table import read_table
+from oq_slope.formats.headings import UNITS, VELOCITIES
+from oq_slope.formats.table import DEGREES, read_table
 from oq_slope.formats.text import read_text
 from oq_slope.models.base import SETTINGS, Model
 from oq_slope.models.catalogue import BUILT_IN, find_model
@@ -157,12 +158,17 @@ def _table_slopes(path: Path, trail: Trail) -> Iterator[SlopeEntry]:
     table.require("name", "ky", "ts")
     limits.enforce(len(table), limits.SLOPES, f"slopes in {path}", "Use a [map] or split the table.")
     columns: dict[str, list[Any]] = {"name": table.text("name")}
-    columns |= {name: table.numbers(name).tolist() for name in ("ky", "ts")}
+    seconds = dict.fromkeys(("s", "sec", "seconds"), 1.0)
+    units = {"ky": {unit: UNITS[unit] for unit in UNITS if unit not in VELOCITIES}, "ts": seconds, "tm": seconds}
+    columns |= {name: table.numbers(name, units=units[name]).tolist() for name in ("ky", "ts")}
     for name in ("amplification", "tm"):
         if name in table:
-            columns[name] = [None if math.isnan(value) else value for value in table.numbers(name, blank=True)]
+            values = table.numbers(name, blank=True, units=units.get(name))
+            columns[name] = [None if math.isnan(value) else value for value in values]
     if "lon" in table or "lat" in table:
-        columns["site"] = list(zip(table.numbers("lon").tolist(), table.numbers("lat").tolist(), strict=True))
+        columns["site"] = list(
+            zip(*(table.numbers(axis, units=DEGREES).tolist() for axis in ("lon", "lat")), strict=True)
+        )
     elif "site" in table:
         columns["site"] = table.text("site")
     else:

@@ -1,32 +1,40 @@
 """Tables of soil layers and CPT soundings, as arguments for the settlement module."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from oq_slope.common.arrays import Array
 from oq_slope.common.trail import Trail
 from oq_slope.errors import InputError
-from oq_slope.formats.table import read_table
+from oq_slope.formats.table import Table, read_table
 
-_LAYER_COLUMNS = {"top": "top_m", "bottom": "bottom_m", "fs": "fs", "shear_strain": "shear_strain_percent"}
-_TO_KPA = {"kpa": 1, "mpa": 1000}
+_METRES = {"m": 1.0, "cm": 0.01, "ft": 0.3048}
+_KPA = {"kpa": 1.0, "mpa": 1000.0}
+
+
+def _required(table: Table, stem: str, units: Mapping[str, float]) -> Array:
+    if (values := table.measured(stem, units)) is None:
+        names = " or ".join(f"{stem}_{unit}" for unit in units if unit not in ("%", "cm", "ft"))
+        raise InputError(f"{table.name}: add the column {names}, or give its unit in a row under the header.")
+    return values
 
 
 def read_layers(path: Path, trail: Trail) -> dict[str, Any]:
-    table = read_table(path, trail, header_has=list(_LAYER_COLUMNS.values()))
-    return {name: table.numbers(column) for name, column in _LAYER_COLUMNS.items()}
+    table = read_table(path, trail, header_has=["top_m", "bottom_m", "fs", "shear_strain_percent"])
+    strain = _required(table, "shear_strain", {"percent": 1.0, "%": 1.0})
+    return {key: _required(table, key, _METRES) for key in ("top", "bottom")} | {
+        "fs": table.numbers("fs"),
+        "shear_strain": strain,
+    }
 
 
 def read_cpt(path: Path, trail: Trail) -> dict[str, Any]:
-    """Each pressure's column names its unit, since soundings mix kPa and MPa."""
-    pressures = {"qc": "qc", "sleeve": "fs", "u2": "u2"}
-    known = ["depth_m", *(f"{stem}_{unit}" for stem in pressures.values() for unit in _TO_KPA)]
+    """Each pressure must have its unit said, since soundings mix kPa and MPa."""
+    stems = ("qc", "fs", "u2")
+    known = ["depth_m", *(f"{stem}_{unit}" for stem in stems for unit in _KPA)]
     table = read_table(path, trail, header_has=known)
-    table.warn_unused(known, trail)
-    found = {"depth": table.numbers("depth_m")}
-    for name, stem in pressures.items():
-        units = [unit for unit in _TO_KPA if f"{stem}_{unit}" in table]
-        if units:
-            found[name] = table.numbers(f"{stem}_{units[0]}") * _TO_KPA[units[0]]
-        elif name != "u2":
-            raise InputError(f"{path}: add the column {stem}_kpa or {stem}_mpa.")
-    return found
+    table.warn_unused([*known, "depth_cm", "depth_ft", *({"depth", *stems} & set(table.units))], trail)
+    found = {"depth": _required(table, "depth", _METRES), "qc": _required(table, "qc", _KPA)}
+    found["sleeve"] = _required(table, "fs", _KPA)
+    return found if (u2 := table.measured("u2", _KPA)) is None else found | {"u2": u2}

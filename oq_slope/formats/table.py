@@ -5,8 +5,9 @@ import csv
 import io
 import itertools
 import re
-from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import dataclass
+import unicodedata
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -18,12 +19,16 @@ from oq_slope.common.trail import Trail
 from oq_slope.errors import InputError
 from oq_slope.formats.text import read_text
 
-_DELIMITERS = (",", ";", "\t", "|", " ")
+DELIMITERS = (",", ";", "\t", "|", " ")
 _HEADER_WITHIN = 100  # lines
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # could be thousands
 _SPREADSHEET_ERROR = re.compile(r"#[^a-z\d\s][^a-z\s]+")  # #N/A, #DIV/0!, #WERT!, ####
-_UNIT = re.compile(r"[(\[]?(-|%?g|gal|c?m/s.{0,2})[)\]]?")
+_UNIT = re.compile(
+    r"-*|%?g|%|gals?|(c?m|ft|in)(/s(ec)?(\^?2|/s)?)?|mm|km|s|sec|seconds|[kmg]?pa|[pkt]sf|psi|bar|k[ng]/m\^?3|"
+    r"deg(rees)?|°|(1?/|per)?(y|yrs?|years?|a)(\^?-1)?"
+)
+DEGREES = dict.fromkeys(("deg", "degrees", "°"), 1.0)
 
 IsHeader = Callable[[list[str]], bool]
 Cells = tuple[Sequence[Sequence[str]], Sequence[int]]  # the cells by column, and each row's line number
@@ -35,6 +40,21 @@ def _clean(cell: str) -> str:
 
 def is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(_clean(cell)))
+
+
+def is_failed_formula(cell: str) -> bool:
+    return bool(_SPREADSHEET_ERROR.fullmatch(cell.strip()))
+
+
+def _unit(cell: str) -> str:
+    """Empty for a dash."""
+    return re.sub(r"[\s()\[\]_]|^[\s(\[]*-+[\s)\]]*$", "", unicodedata.normalize("NFKC", _clean(cell)).lower())
+
+
+def is_units_row(cells: Sequence[str]) -> bool:
+    """A cell in brackets is a unit, known or not."""
+    filled = [cell.strip() for cell in cells if cell.strip()]
+    return bool(filled) and all(_UNIT.fullmatch(_unit(cell)) or re.fullmatch(r"[(\[].*[)\]]", cell) for cell in filled)
 
 
 def column_name(cell: str) -> str:
@@ -49,6 +69,8 @@ class Table:
     cells: Sequence[Sequence[str]]  # by column
     lines: Sequence[int]
     delimiter: str
+    units: Mapping[str, str] = field(default_factory=dict)  # by column, from a row under the header
+    whole: "Table | None" = None  # of which these are some rows
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -70,12 +92,33 @@ class Table:
         if unused := [column for column in self.columns if column and column not in used]:
             trail.warn(f"{self.name}: these columns are not used: {', '.join(unused)}.")
 
+    def rows(self, rows: Sequence[int]) -> "Table":
+        if len(rows) == len(self):
+            return self
+        cells = [[column[row] for row in rows] for column in self.cells]
+        return replace(self, cells=cells, lines=[self.lines[row] for row in rows], whole=self)
+
+    def measured(self, stem: str, units: Mapping[str, float]) -> Array | None:
+        """A quantity whose unit must be said: in its column's name, as in depth_m, or in the row of units."""
+        for unit, factor in units.items():
+            if (column := f"{stem}_{unit}") in self:
+                return factor * self.numbers(column, units=dict.fromkeys([unit, *["%"] * (unit == "percent")], 1.0))
+        return self.numbers(stem, units=units) if stem in self.units else None
+
     def text(self, column: str) -> list[str]:
         self.require(column)
         return list(map(str.strip, self.cells[self.columns.index(column)]))
 
-    def numbers(self, column: str, *, blank: bool = False) -> Array:
-        """Finite numbers; with `blank`, NaN for an empty cell."""
+    def numbers(self, column: str, *, blank: bool = False, units: Mapping[str, float] | None = None) -> Array:
+        """Finite numbers; with `blank`, NaN for an empty cell. `units` has the factor for each that may be stated."""
+        if not (unit := self.units.get(column)):
+            return self._numbers(column, blank)
+        if unit not in (units or {}):
+            fix = f"Give it in {' or '.join(units)}" if units else "Leave that cell empty"
+            raise InputError(f'{self.name}: the column {column} has the unit "{unit}", which it cannot take. {fix}.')
+        return self._numbers(column, blank) * (units or {})[unit]
+
+    def _numbers(self, column: str, blank: bool) -> Array:
         self.require(column)
         cells = self.cells[self.columns.index(column)]
         if "," not in self._decimal_marks and "_" not in "".join(cells):
@@ -87,6 +130,8 @@ class Table:
     @cached_property
     def _decimal_marks(self) -> set[str]:
         """The marks that the first rows show, beyond doubt, to be decimal."""
+        if self.whole is not None:
+            return self.whole._decimal_marks
         cells = map(_clean, itertools.chain(self.columns, *(column[:200] for column in self.cells[:100])))
         sure = [cell for cell in cells if _NUMBER.fullmatch(cell) and not _GROUPED.fullmatch(cell)]
         return {mark for mark in ".," if any(mark in cell for cell in sure)}
@@ -119,6 +164,13 @@ def _split(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
         yield reader.line_num, cells
 
 
+def split_lines(text: str, delimiter: str, name: str) -> list[tuple[int, list[str]]]:
+    try:
+        return list(_split(text, delimiter))
+    except csv.Error as error:
+        raise InputError(f"{name}: cannot be read as a table ({error}). Look for an unclosed quote.") from None
+
+
 def _names_in(line: str, delimiter: str) -> list[str]:
     if len(line) > 100_000:  # no header, and more than the csv module takes in one cell
         return []
@@ -129,7 +181,7 @@ def _find_header(lines: Sequence[str], is_header: IsHeader) -> tuple[int, str, l
     for number, line in enumerate(lines):
         if line.lstrip(" \t\"'").startswith("#"):
             continue
-        for delimiter in _DELIMITERS:
+        for delimiter in DELIMITERS:
             cells = _names_in(line, delimiter)
             if is_header(cells):
                 return number, delimiter, cells
@@ -151,38 +203,20 @@ def parse_table(text: str, name: str, is_header: IsHeader, expected: str) -> Tab
     return _table_under(lines, *found, name)
 
 
-def parse_two_columns(text: str, name: str, expected: str) -> Table:
-    """The names are free text and a title can look like them, so the header is the last row above the numbers."""
-    lines = text.split("\n", _HEADER_WITHIN)
-    found = _find_header(lines[:_HEADER_WITHIN], lambda cells: len(cells) == 2 and all(map(is_number, cells)))
-    if not found:
-        raise InputError(f"{name}: no row holds just two numbers. Expected {expected}.")
-    first, delimiter, _ = found
-    labels = []
-    for number, line in enumerate(lines[:first]):
-        cells = _names_in(line.lstrip("# \t"), delimiter)
-        if cells and not any(is_number(cell) or _SPREADSHEET_ERROR.fullmatch(cell.upper()) for cell in cells):
-            labels.append((number, cells))
-    if not labels:
-        raise InputError(f"{name}: no header row stands above line {first + 1}. Expected {expected}.")
-    start, columns = labels.pop()
-    if labels and _UNIT.fullmatch(columns[0]):  # a row of units under the names
-        columns = [f"{a}_{b}".strip("_") for a, b in itertools.zip_longest(labels[-1][1], columns, fillvalue="")]
-    if len(columns) != 2:
-        raise InputError(f"{name}, line {start + 1}: the header must name two columns. Expected {expected}.")
-    return _table_under(lines, start, delimiter, columns, name)
-
-
 def _table_under(lines: Sequence[str], start: int, delimiter: str, columns: list[str], name: str) -> Table:
     """`start` is the header's index in `lines`, whose last item holds the rest of the text."""
     if twice := [column for column, same in itertools.groupby(sorted(columns)) if column and len(list(same)) > 1]:
         raise InputError(f"{name}, line {start + 1}: the column {twice[0]} appears twice. Remove one.")
     body, first_line = "\n".join(lines[start + 1 :]), start + 2
+    units: dict[str, str] = {}
+    if is_units_row(under := _names_in(body.partition("\n")[0], delimiter)):
+        units = {column: _unit(cell) for column, cell in zip(columns, under, strict=False) if _unit(cell)}
+        body, first_line = body.partition("\n")[2], first_line + 1
     cells = max(body.count(delimiter), len(columns) * body.count("\n"))
     limits.enforce(cells, limits.TABLE_CELLS, f"cells in {name}", "Export fewer sites, levels or bins.")
     found_cells = _split_plain(body, delimiter, len(columns), first_line)
     by_column, numbers = found_cells or _split_rows(body, delimiter, columns, first_line, name)
-    return Table(name, "\n".join(lines[:start]), columns, by_column, numbers, delimiter)
+    return Table(name, "\n".join(lines[:start]), columns, by_column, numbers, delimiter, units)
 
 
 def _split_plain(body: str, delimiter: str, width: int, first_line: int) -> Cells | None:
@@ -198,7 +232,7 @@ def _split_plain(body: str, delimiter: str, width: int, first_line: int) -> Cell
 
 def _is_comment(row: list[str], first_column: str) -> bool:
     """A name may well start with #, and so does a formula that failed."""
-    if not row[0].startswith("#") or (_SPREADSHEET_ERROR.fullmatch(row[0].strip()) and len(row) > 1):
+    if not row[0].startswith("#") or (is_failed_formula(row[0]) and len(row) > 1):
         return False
     return not (first_column in ("name", "custom_site_id") and any(map(is_number, row[1:])))
 
@@ -221,11 +255,26 @@ def _split_rows(body: str, delimiter: str, columns: list[str], first_line: int, 
     return list(zip(*rows, strict=True)), numbers
 
 
+def _without_unit(column: str) -> tuple[str, str]:
+    match = re.fullmatch(r"(.+?)_?[(\[](.+)[)\]]", column)
+    return (match[1], _unit(match[2])) if match else (column, "")
+
+
 def read_table(path: Path, trail: Trail, header_has: Sequence[str]) -> Table:
-    """A table whose header holds at least two of these columns."""
+    """A table whose header holds at least two of these columns. A unit may stand in brackets, or in the next row."""
     text = read_text(path, trail)
-    expected = f"the columns {', '.join(header_has)}"
-    wanted = set(header_has)
+    stems = {column: re.sub(r"_(m|[km]pa|percent)$", "", column) for column in header_has}
+
+    def count(cells: list[str]) -> int:
+        names = {_without_unit(cell)[0] for cell in cells}
+        return len({stem for column, stem in stems.items() if column in names or stem in names})
+
     # A title may mention some of the columns, so a row that has them all is preferred.
-    needed = len(wanted) if peek_header(text, wanted.issubset) else 2
-    return parse_table(text, str(path), lambda cells: len(wanted & set(cells)) >= needed, expected)
+    every = len(set(stems.values()))
+    needed = every if peek_header(text, lambda cells: count(cells) == every) else 2
+    table = parse_table(text, str(path), lambda cells: count(cells) >= needed, f"the columns {', '.join(header_has)}")
+    split = {column: _without_unit(column) for column in table.columns}
+    if len({name for name, _ in split.values()}) < len(split):
+        return table
+    units = {name: unit or table.units.get(column, "") for column, (name, unit) in split.items()}
+    return replace(table, columns=[split[one][0] for one in table.columns], units={k: v for k, v in units.items() if v})

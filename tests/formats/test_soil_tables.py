@@ -1,0 +1,39 @@
+import pytest
+
+from oq_slope import InputError
+from oq_slope.common.trail import Trail
+from oq_slope.formats.soil_tables import read_cpt
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "depth_m,qc_mpa,fs_kpa",
+        "Depth,qc,fs\nm,MPa,kPa",
+        "Depth (m),qc [MPa],fs (kPa)",
+        "depth_m,qc_mpa,fs_kpa\nm,MPa,kPa",
+    ],
+)
+def test_a_soundings_units_stand_in_its_names_or_under_them(tmp_path, header):
+    (path := tmp_path / "cpt.csv").write_text(f"{header}\n1,5,40\n2,6,50\n")
+    found = read_cpt(path, trail := Trail())
+    assert {key: list(values) for key, values in found.items()} == {
+        "depth": [1, 2],
+        "qc": [5000, 6000],
+        "sleeve": [40, 50],
+    }
+    assert not trail.warnings
+
+
+@pytest.mark.parametrize(
+    ("header", "message"),
+    [
+        ("depth_m,qc_kpa,fs_kpa\nm,MPa,kPa", 'unit "mpa"'),
+        ("depth,qc,fs\nm,tsf,tsf", 'unit "tsf"'),
+        ("depth_m,qc,fs", "qc_kpa or"),
+    ],
+)
+def test_a_unit_that_is_contradicted_unknown_or_missing_is_refused(tmp_path, header, message):
+    (path := tmp_path / "cpt.csv").write_text(f"{header}\n1,5,40\n")
+    with pytest.raises(InputError, match=message):
+        read_cpt(path, Trail())
