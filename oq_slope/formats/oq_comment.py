@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 
+from oq_slope.common.trail import Trail
 from oq_slope.errors import InputError
 
 
@@ -33,9 +34,24 @@ class Metadata:
             raise InputError(f"{self.name}: {key} in the first line is damaged. Export the file again.") from None
 
     @property
-    def investigation_time(self) -> float:
+    def origin(self) -> str:
+        """What tells one calculation's exports from another's."""
+        number = re.search(r"_(\d+)\.\w+$", self.name)
+        return " ".join(filter(None, (number and f"calculation {number[1]}", self.text("checksum"))))
+
+    def identify(self, trail: Trail) -> None:
+        for key in ("generated_by", "start_date", "checksum"):
+            if value := self.text(key):
+                trail.source.setdefault(key, value)
+
+    @property
+    def years(self) -> float | None:
         time = self.number("investigation_time")
-        if time is None or not 1e-6 < time < 1e9:
+        return time if time is not None and 1e-6 < time < 1e9 else None
+
+    @property
+    def investigation_time(self) -> float:
+        if (time := self.years) is None:
             raise InputError(
                 f"{self.name}: the first line gives no investigation_time, so its probabilities cannot become "
                 "rates. Restore the export's comment line, or add one such as: # investigation_time=50"

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 PGA_PERIOD = 0.01  # where PGA sits on a logarithmic period axis
+PEAK_FROM = 0.1  # a line from PGA to a longer period than this can cut under the spectrum's peak
 
 
 @dataclass(frozen=True, order=True)
@@ -53,6 +54,8 @@ def parse_measure(text: str) -> Measure | None:
     (True, None)
     """
     text = re.sub(r"\s", "", text).upper()
-    if match := re.fullmatch(r"SA\((\d+[.,]?\d*|\.\d+)\)", text):
+    if match := re.fullmatch(r"SA[(\[](\d+[.,]?\d*|\.\d+)S?[)\]]", text):
         return SA(float(match[1].replace(",", ".")))
+    if match := re.fullmatch(r"SA(\d+)P(\d+)", text):  # as the USGS writes it
+        return SA(float(f"{match[1]}.{match[2]}"))
     return {"PGA": PGA, "PGV": PGV}.get(text)
