@@ -14,6 +14,11 @@ class Trail:
     source: dict[str, str] = field(default_factory=dict)  # what identifies the hazard calculation
     self_check: dict[str, Any] = field(default_factory=dict)
     closure: dict[str, float] = field(default_factory=dict)  # by measure: bins / hazard curve - 1, at its worst
+    period_gaps: list[str] = field(default_factory=list)  # measures interpolated under the spectrum's peak
+
+    def period_gap(self, measure: str) -> None:
+        if measure not in self.period_gaps:
+            self.period_gaps.append(measure)
 
     def note(self, text: str) -> None:
         if text not in self.notes:

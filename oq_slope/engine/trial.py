@@ -17,7 +17,7 @@ from oq_slope.engine.contexts import NOT_DISTANCES
 from oq_slope.engine.ground_motion import Recipe, evaluate, model_name
 from oq_slope.errors import InputError
 from oq_slope.hazard.plausibility import USUAL_PGV_RATIO, pgv_ratio_limits
-from oq_slope.models.measures import PGA_PERIOD, PGV, SA, Measure
+from oq_slope.models.measures import PEAK_FROM, PGA_PERIOD, PGV, SA, Measure
 
 _RUPTURE = {"dip": 60, "width": 15, "hypo_depth": 15, "ztor": 5, "zbot": 20}
 _ROCK = {"vs30": 760, "z1pt0": 40, "z1pt4": 100, "z2pt5": 0.6}
@@ -142,7 +142,9 @@ class Trial:
             f"{model_name(self.gsim)} has no period below {first:g} s. There, its mean and deviation are interpolated "
             f"in ln T between PGA, at {PGA_PERIOD:g} s, and {SA(first)}."
         )
-        if first > 0.1:
+        if first > PEAK_FROM:
+            if weight:
+                self.trail.period_gap(str(SA(period)))
             self.trail.warn(f"{text} That cuts under the spectrum's peak, so the displacement can be much too low.")
         else:
             self.trail.note(text)

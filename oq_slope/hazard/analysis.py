@@ -61,7 +61,7 @@ def _slope_rows(analysis: SlopeHazard) -> Iterator[Row]:
     for period, (displacement, status) in design.items():
         yield rows.Design("mean", period, displacement, pseudo[period], status)
         if (shares := _end_shares(analysis, slope.ky, displacement, period)) is not None:
-            yield rows.CurveEnds(period, *shares)
+            yield rows.CurveEnds(period, shares.first_level, shares.last_level, shares.unresolved, shares.continued)
     if study.quantiles:
         yield from _quantile_rows(analysis, pseudo)
     yield from _deaggregation_rows(analysis, {period: d for period, (d, _) in design.items() if d > 0})
@@ -74,9 +74,13 @@ def _end_shares(analysis: SlopeHazard, ky: Branches, displacement: float, period
     return analysis.end_shares(ky, max(displacement, analysis.threshold_cm, SMALLEST_CM), period)
 
 
-def _curves_too_short(analysis: SlopeHazard, ky: Branches, displacement: float, period: float) -> bool:
-    shares = _end_shares(analysis, ky, displacement, period)
-    return shares is not None and shares.first_level + shares.unresolved > UNRESOLVED_LIMIT
+def _table_status(analysis: SlopeHazard, ky: Branches, displacement: float, period: float) -> str | None:
+    """If the result hangs on what tabulated curves do not hold."""
+    if (shares := _end_shares(analysis, ky, displacement, period)) is None:
+        return None
+    if shares.first_level + shares.unresolved > UNRESOLVED_LIMIT:
+        return "curve_too_short"
+    return "extrapolated" if shares.past_table > 1 + UNRESOLVED_LIMIT else None
 
 
 def _design(analysis: SlopeHazard, solution: Array, period: float, ky: Branches | None = None) -> tuple[float, str]:
@@ -86,8 +90,8 @@ def _design(analysis: SlopeHazard, solution: Array, period: float, ky: Branches 
         status = "no_hazard"
     elif min(ky.values) < analysis.lowest_ky:
         status = "below_turning_point"
-    elif status != "beyond_range" and _curves_too_short(analysis, ky, displacement, period):
-        status = "curve_too_short"
+    elif status != "beyond_range":
+        status = _table_status(analysis, ky, displacement, period) or status
     return displacement, status
 
 
@@ -130,8 +134,8 @@ def _coefficient_rows(analysis: SlopeHazard) -> Iterator[Row]:
                 k, status = 0.0, "no_hazard"
             elif 1 / period < LOWEST_RATE:
                 status = "beyond_range"
-            elif status == "ok" and _curves_too_short(analysis, Branches.single(k), limit, period):
-                status = "curve_too_short"
+            elif status == "ok":
+                status = _table_status(analysis, Branches.single(k), limit, period) or status
             yield rows.Coefficients(period, limit, k, status)
 
 

@@ -19,12 +19,22 @@ class Curve:
     ln_levels: Array
     rates: Array
     ln_zero: float | None = None  # the level at which the rate is known to be 0
+    ln_continued: float | None = None  # the level at which the table ended, if the points go on beyond it
 
     @classmethod
     def from_points(cls, ln_levels: Array, rates: Array) -> Self:
         """Rates may end in zeros."""
         count = int((rates > 0).sum())
         return cls(ln_levels[:count], rates[:count], float(ln_levels[count]) if count < len(rates) else None)
+
+    def continued(self) -> "Curve":
+        """On along its last log-log slope, until the rate is a thousandth or the level twenty times the last."""
+        slope = np.log(self.rates[-1] / self.rates[-2]) / (self.ln_levels[-1] - self.ln_levels[-2])
+        if slope >= 0:
+            return self
+        steps = np.linspace(0, min(np.log(1e-3) / slope, np.log(20)), 9)[1:]
+        levels, rates = self.ln_levels[-1] + steps, self.rates[-1] * np.exp(slope * steps)
+        return Curve(np.append(self.ln_levels, levels), np.append(self.rates, rates), None, float(self.ln_levels[-1]))
 
     @cached_property
     def _spline(self) -> MonotoneCubic:
@@ -63,7 +73,10 @@ def add_curves(curves: Sequence[Curve]) -> Curve:
     if last <= first:
         raise InputError("the curves that add up have no range of levels in common.")
     levels = levels[(levels >= first) & (levels <= last)]
-    return Curve.from_points(levels, np.sum([curve(levels) for curve in parts], axis=0))
+    total = Curve.from_points(levels, np.sum([curve(levels) for curve in parts], axis=0))
+    return replace(
+        total, ln_continued=min((one.ln_continued for one in parts if one.ln_continued is not None), default=None)
+    )
 
 
 @dataclass(frozen=True)
@@ -115,4 +128,8 @@ def between_periods(short: BinnedCurve, long: BinnedCurve, weight: float) -> Bin
     start = blend(*(np.maximum(part.ladder[0], part.curve.ln_levels[0]) for part in (short, long)))
     on_ladder = levels >= min(start, levels[-1])
     shares = blend(short.shares_at(at_short), long.shares_at(at_long))
-    return replace(short, curve=Curve(levels, rates, ln_zero), ladder=levels[on_ladder], shares=shares[:, on_ladder])
+    ends = [curve(np.array([curve.ln_continued]))[0] for curve in pair if curve.ln_continued is not None]
+    ln_continued = float(np.interp(-np.log(max(ends)), -np.log(rates), levels)) if ends else None
+    return replace(
+        short, curve=Curve(levels, rates, ln_zero, ln_continued), ladder=levels[on_ladder], shares=shares[:, on_ladder]
+    )

@@ -1,7 +1,8 @@
 """Occurrence rates from tabulated curves: each bin's curve, differenced across levels."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cache
 
 import numpy as np
 from scipy.special import ndtri
@@ -13,13 +14,32 @@ from oq_slope.hazard.curve import BinnedCurve, between_periods
 from oq_slope.hazard.grids import LN_LEVELS, STEP, Second, Shaking
 from oq_slope.hazard.occurrence import Occurrence, Site, SiteHazard
 from oq_slope.hazard.realizations import Realizations
-from oq_slope.models.measures import PGA_PERIOD, SECONDS, Measure
+from oq_slope.models.measures import PEAK_FROM, PGA, PGA_PERIOD, SECONDS, Measure
 
 _NEAR_PERIOD = 0.02
 _WIDE_PERIOD_RATIO = 2.5
 _EDGES = np.append(LN_LEVELS - STEP / 2, 50)  # the last node takes all that lies above it
 
 Spectrum = Mapping[Measure, BinnedCurve]
+
+
+class LazySpectrum(Mapping[Measure, BinnedCurve]):
+    """Built measure by measure on use, so that a flaw in a measure that nobody needs does no harm."""
+
+    def __init__(self, measures: Iterable[Measure], build: Callable[[Measure], BinnedCurve]) -> None:
+        self.measures, self.build = list(measures), cache(build)
+
+    def __iter__(self) -> Iterator[Measure]:
+        return iter(self.measures)
+
+    def __len__(self) -> int:
+        return len(self.measures)
+
+    def __contains__(self, measure: object) -> bool:
+        return measure in self.measures
+
+    def __getitem__(self, measure: Measure) -> BinnedCurve:
+        return self.build(measure)
 
 
 class MissingMeasure(LookupError):
@@ -50,14 +70,16 @@ def bracket(available: Collection[Measure], wanted: Measure, trail: Trail, how: 
     return {below: 1 - weight, above: weight}
 
 
-def curve_for(spectrum: Spectrum, wanted: Measure, trail: Trail) -> BinnedCurve:
+def curve_for(spectrum: Spectrum, wanted: Measure, trail: Trail, name: str) -> BinnedCurve:
     """Between two periods, the levels are interpolated at constant rate."""
     weights = bracket(spectrum, wanted, trail, f"{wanted} is interpolated at constant rate")
     short, long = min(weights), max(weights)
+    if short == PGA and long.period > PEAK_FROM and weights[long] > 0:
+        trail.period_gap(str(wanted))
     curve = spectrum[short] if short == long else between_periods(spectrum[short], spectrum[long], weights[long])
     if curve is None:
         raise InputError(
-            f"the curves of {short} and {long} have no rates in common, so {wanted} cannot be interpolated."
+            f"{name}: the curves of {short} and {long} have no rates in common, so {wanted} cannot be interpolated."
         )
     return curve
 
@@ -96,6 +118,11 @@ class TabulatedHazard(SiteHazard):
                 if branch == 0 or curve.ln_zero is None:
                     rate[:, node] = block.rate[:, node:].sum(axis=1)
                 yield replace(block, branch=block.branch + branch, rate=rate)
+            if curve.ln_continued is not None:
+                edges = _EDGES - np.log(shaking.amplification)
+                beyond = -np.diff(curve(np.maximum(edges, curve.ln_continued)))
+                share = beyond / np.maximum(-np.diff(curve(edges)), 1e-300)
+                yield replace(block, branch=block.branch + 2, rate=block.rate * share)
 
 
 def _copula(motion: BinnedCurve, other: BinnedCurve, exceeding: Array, second: Second) -> tuple[Array, Array]:

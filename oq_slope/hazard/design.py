@@ -16,6 +16,8 @@ STATUS_MEANINGS = {
     "below_turning_point": "ky is below the lowest that the models can use, so the number is only a bound",
     "beyond_range": f"the solution is past {LARGEST_CM:,.0f} cm, a ky of 5 or a billion years: this is a lower bound",
     "curve_too_short": "the hazard curve stops too early, so the number is a lower bound",
+    "extrapolated": "the return period is longer than the spectra's last, so the number rests on their continuation",
+    "period_gap": "Sa is interpolated between PGA and a period beyond 0.1 s, which can halve the displacement",
 }
 
 _LN_D = np.log(DISPLACEMENTS)

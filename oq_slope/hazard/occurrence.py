@@ -80,5 +80,8 @@ class SiteHazard(ABC):
         return self
 
     def curve_ends(self, setting: str, shaking: Shaking) -> Iterator[Occurrence]:
-        """For tabulated hazard: the rate of exceeding the first level (branch 0) and the last (branch 1)."""
+        """For tabulated hazard: the rate of exceeding the first level (branch 0) and the last (branch 1).
+
+        Branch 2 has the motions on the part of a curve that was continued beyond its table.
+        """
         return iter(())

@@ -127,6 +127,7 @@ class CurveEnds(NamedTuple):
     first_level_share: float
     last_level_share: float
     unresolved_share: float
+    continued_share: float
 
 
 class Properties(NamedTuple):

@@ -24,6 +24,8 @@ class EndShares(NamedTuple):
     first_level: float  # sliding at the first level
     last_level: float
     unresolved: float  # motions beyond the last level that would add to the result if they were strong enough
+    continued: float  # sliding by motions beyond the end of a table that was continued
+    past_table: float  # the rate of those motions
 
 
 class SiteTables:
@@ -131,11 +133,11 @@ class SlopeHazard:
         """None unless the hazard is tabulated."""
         if not self._end_tables:
             return None
-        sliding, occurring = np.zeros(2), np.zeros(2)
+        sliding, occurring = np.zeros(3), np.zeros(3)
         for term, table in self._end_tables:
             occurring[table.branches] += term.weight * table.rates.sum(axis=1)
             for value, weight in ky.items():
                 rates = convolve(table, term, value, np.array([displacement]))
                 sliding[table.branches] += term.weight * weight * rates[:, 0]
-        (first, last), (_, beyond) = (return_period * sliding).tolist(), (return_period * occurring).tolist()
-        return EndShares(first, last, unresolved=max(beyond - last, 0.0))
+        (first, last, continued), (_, beyond, past_table) = (return_period * np.array([sliding, occurring])).tolist()
+        return EndShares(first, last, max(beyond - last, 0.0), continued, past_table)

@@ -4,7 +4,7 @@ Each table is a group with one dataset per column. A text column holds integer c
 labels as JSON in `<column>.labels`. The four main tables are top-level groups, which the engine lists as
 outputs; everything else is under `slope_report`. Nothing is pickled.
 
-Format 2 has tables that format 1 lacks. They open as empty.
+Format 2 has tables that format 1 lacks, which open as empty, and the column continued_share, which was 0.
 """
 
 import json
@@ -86,6 +86,8 @@ def load(file: h5py.File) -> Computed:
         raise InputError(f"{file.filename}: its slope results have format {version}, from a newer oq-slope. Upgrade.")
 
     def column(group: h5py.Group, name: str) -> Any:
+        if version == 1 and name == "continued_share":
+            return np.zeros(len(group["slope"]))
         labels = f"{name}.labels"
         return np.array(_get_json(group, labels), object)[group[name][:]] if labels in group else group[name][:]
 

@@ -22,7 +22,7 @@ from oq_slope.hazard.study import threshold_cm
 from oq_slope.maps.inputs import MapInputs
 from oq_slope.models.base import describe_motion, describe_ranges
 from oq_slope.output.results import Computed, RunInfo
-from oq_slope.runner.review import review_plan, review_results
+from oq_slope.runner.review import mark_period_gaps, review_plan, review_results
 from oq_slope.sources.base import HazardSource
 from oq_slope.version import __version__
 
@@ -174,5 +174,6 @@ def compute(prepared: Prepared, config: Config, trail: Trail, own_process: bool 
     parts = list(_analysed(prepared, own_process))
     tables = join_tables([part.tables for part in parts])
     ky_table = KyTable.join([part.ky_table for part in parts if part.ky_table]) if inputs else None
+    mark_period_gaps(tables, plan, trail)
     review_results(tables, plan, trail)
     return Computed(tables, info, trail, ky_table, inputs)

@@ -40,6 +40,18 @@ def review_plan(plan: Plan, trail: Trail) -> None:
         trail.warn(f"ky reaches {strongest:.3g}. Check that it is in g.")
 
 
+def mark_period_gaps(tables: Tables, plan: Plan, trail: Trail) -> None:
+    doubtful = {
+        slope.name
+        for slopes in (plan.slopes.values() if trail.period_gaps else ())
+        for slope in slopes
+        if any(str(term.shaking.primary) in trail.period_gaps for term in plan.study.terms(slope, plan.settings))
+    }
+    for table in tables.values() if doubtful else ():
+        if "status" in table:
+            table.loc[table.slope.isin(doubtful) & table.status.isin(["ok", "negligible"]), "status"] = "period_gap"
+
+
 def _where(row: pd.Series) -> str:
     return f'"{row.slope}" at site {row.site_id}, {row.return_period:g} years'
 
@@ -66,6 +78,11 @@ def review_results(tables: Tables, plan: Plan, trail: Trail) -> None:
         trail.note(
             f"The hazard curves' first level gives up to {first:.1%} of a design rate, and their last {last:.1%}."
         )
+        if continued := ends.continued_share.max():
+            trail.warn(
+                "The hazard table ends early, and its last log-log slope is continued. Motions beyond the table give "
+                f"up to {continued:.0%} of a design rate ({_where(ends.iloc[int(np.argmax(ends.continued_share))])})."
+            )
         if first > END_LIMIT:
             worst = ends.iloc[int(np.argmax(ends.first_level_share))]
             trail.warn(f"The hazard curve starts too high, so the result is low ({_where(worst)}). Add lower levels.")
