@@ -132,7 +132,7 @@ def curve_errors(curves, name):
     return both.assign(error=both.annual_rate_y / both.annual_rate_x - 1)
 
 
-def write_curve(path, levels, values, header="sa,annual_rate"):
+def write_curve(path, levels, values, header="sa_g,annual_rate"):
     path.write_text("\n".join([header, *(f"{x:.9g},{y:.9g}" for x, y in zip(levels, values, strict=True))]) + "\n")
     return path
 

@@ -135,6 +135,18 @@ def make_plan(
     return plan
 
 
+def _check_alone(by_slope: Mapping[str, int], sites: Sequence[Site]) -> None:
+    """Sites at one place differ in their soil, which a slope's coordinates do not tell."""
+    at_place = defaultdict(list)
+    for site in sites:
+        at_place[site.lon, site.lat].append(site)
+    for name, index in by_slope.items():
+        if len(same := at_place[sites[index].lon, sites[index].lat]) > 1:
+            names = [f'"{site.name}"' for site in same if site.name]
+            fix = f"Name one as its site: {', '.join(names)}" if names else "Give each a custom_site_id, and name one"
+            raise InputError(f'{len(same)} hazard sites lie at the place of the slope "{name}". {fix}.')
+
+
 def _locate(config: Config, sites: Sequence[Site], trail: Trail) -> list[list[int]]:
     """For each slope, the indices of its sites."""
     lon, lat = np.array([(site.lon, site.lat) for site in sites]).T
@@ -153,15 +165,20 @@ def _locate(config: Config, sites: Sequence[Site], trail: Trail) -> list[list[in
         if distances[worst] > 0.1:
             trail.warn(f"Each slope takes the hazard of the nearest site. At the farthest, {gap}.")
         by_place = {entry.name: index for entry, index in zip(placed, indices.tolist(), strict=True)}
-    by_name = {site.name.lower(): index for index, site in enumerate(sites) if site.name}
+        _check_alone(by_place, sites)
+    by_name = defaultdict(list)
+    for index, site in enumerate(sites):
+        by_name[site.name.lower()].append(index)
 
     def indices_of(entry: SlopeEntry) -> list[int]:
         if not isinstance(entry.site, str):
             return [by_place[entry.name]] if entry.name in by_place else list(range(len(sites)))
-        if entry.site.lower() not in by_name:
+        if len(by_name.get(entry.site.lower(), ())) > 1:
+            raise InputError(f'several sites are named "{entry.site}". Give the slope "{entry.name}" its [lon, lat].')
+        if not entry.site or entry.site.lower() not in by_name:
             names = [site.name for site in sites if site.name][:1000]
             fix = suggest(entry.site, names)[:300] if names else "The sites have no names: give [lon, lat]."
             raise InputError(f'the slope "{entry.name}" is at the unknown site "{entry.site}". {fix}')
-        return [by_name[entry.site.lower()]]
+        return by_name[entry.site.lower()]
 
     return [indices_of(entry) for entry in config.slopes]

@@ -22,6 +22,8 @@ from oq_slope.config.validators import (
     normalised,
     number_of,
 )
+from oq_slope.errors import suggest
+from oq_slope.formats.headings import QUANTITIES, VELOCITIES, read_heading
 from oq_slope.hazard.study import Branches
 
 DEFAULT_MODELS = {
@@ -49,6 +51,19 @@ def _name(value: Any) -> str:
     name = " ".join(str(value).split()) if isinstance(value, str | int) else ""
     if not 0 < len(name) <= 200 or any(unicodedata.category(letter) in ("Cc", "Cs") for letter in name):
         raise ValueError("must be a line of text of 1 to 200 characters.")
+    return name
+
+
+def _unit(value: Any) -> str:
+    said = read_heading(str(value))
+    if said.unit is None or said.unit in VELOCITIES or said.rest:
+        raise ValueError(f'must be "g", "gal", "m/s2" or "%g", not {value!r}.')
+    return said.unit
+
+
+def _quantity(value: Any) -> str:
+    if (name := "_".join(str(value).lower().split())) not in QUANTITIES:
+        raise ValueError(f'unknown quantity "{value}". {suggest(name, QUANTITIES)}')
     return name
 
 
@@ -86,6 +101,12 @@ class CurveEntry(Section):
     setting: Setting
     file: str
     imt: str | None = None
+    sheet: Annotated[str | None, BeforeValidator(str)] = None
+    column: Annotated[str | None, BeforeValidator(str)] = None
+    where: dict[str, str | Number] = Field(default_factory=dict)
+    unit: Annotated[str | None, PlainValidator(_unit)] = None
+    quantity: Annotated[str | None, PlainValidator(_quantity)] = None
+    years: Positive | None = None
 
 
 class MapEntry(Section):

@@ -36,7 +36,6 @@ def setting_curves(
         name: {
             measure: CurveSet(
                 f"{calculation.name}, {name} {imt}",
-                imt,
                 calculation.sites,
                 np.array(job.imtls[imt], float),
                 np.asarray(rates)[index, :, list(job.imtls).index(imt)],

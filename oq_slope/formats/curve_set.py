@@ -1,155 +1,134 @@
-"""Hazard curve files: OpenQuake exports, USGS nshmp-haz tables and plain two-column files."""
+"""Hazard curves at some sites, as annual rates against levels in g."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from oq_slope.common import limits
 from oq_slope.common.arrays import Array
 from oq_slope.common.trail import Trail
 from oq_slope.errors import InputError
-from oq_slope.formats.oq_comment import Metadata
-from oq_slope.formats.table import Table, is_number, parse_table, parse_two_columns, peek_header
 from oq_slope.hazard.curve import Curve
 from oq_slope.hazard.occurrence import Site
 
 _SATURATED = 1 - 1e-5  # nearer to 1, an exported probability has too few digits to give its rate
 _ROUNDING = 1e-3  # a rise up to this is rounding, not a fault
 _COARSE_RATIO = 2.5
-_SAME_PLACE_DEG = 1e-3
-_EXPECTED = "an OpenQuake hazard_curve export, a USGS table (name, lon, lat, levels) or two columns with a header"
+_SAME_PLACE_DEG, _SAME_POINT_DEG = 1e-3, 1e-6
+
+
+def to_rates(values: Array, years: float | None, quantity: str = "probability") -> Array:
+    """Infinite where a probability is 1."""
+    values = np.asarray(values, np.float64)
+    if quantity == "rate":
+        return values
+    if quantity == "return_period":
+        with np.errstate(divide="ignore"):
+            return 1 / values
+    assert years
+    chance = values / 100 if quantity == "percent" else values
+    return np.where(chance >= _SATURATED, np.inf, -np.log1p(-np.minimum(chance, _SATURATED)) / years)
 
 
 @dataclass(frozen=True)
 class CurveSet:
-    """One measure's curves at some sites."""
+    """One measure's curves."""
 
     name: str
-    imt: str | None
     sites: Sequence[Site]
-    levels: Array
-    rates: Array  # [site, level]; infinite where the probability is 1
+    levels: Array  # [point] or [site, point], in any order; NaN for a point that is absent
+    rates: Array  # [site, point]; infinite where the probability is 1
+    origin: str = ""  # what identifies the calculation, whose files all list its sites in one order
     places: Sequence[str] = ()  # of each site's curve, for messages
+    continue_from: float = np.inf
 
     @cached_property
     def _coordinates(self) -> Array:
         return np.array([(site.lon, site.lat) for site in self.sites])
 
-    def index_of(self, site: Site) -> int | None:
-        """The row of the same place, allowing for rounded coordinates."""
+    @property
+    def has_places(self) -> bool:
+        return not np.isnan(self.sites[0].lon)
+
+    def index_of(self, site: Site, origin: str = "") -> int | None:
+        """The row of the same site, allowing for rounded coordinates. `origin` is that of the site's own file."""
+        if not self.has_places or np.isnan(site.lon):
+            named = [
+                index for index, own in enumerate(self.sites) if site.name and own.name.lower() == site.name.lower()
+            ]
+            return named[0] if len(named) == 1 else None
+        if origin and origin == self.origin and site.id < len(self.sites):
+            own = self.sites[site.id]
+            if max(abs(own.lon - site.lon), abs(own.lat - site.lat)) < 1e-5 and site.name in ("", own.name):
+                return site.id
         gaps = np.abs(self._coordinates - (site.lon, site.lat)).max(axis=1)
-        if site.id < len(gaps) and gaps[site.id] < 1e-5:  # sites may share a place and differ in soil
-            return site.id
-        return int(gaps.argmin()) if gaps.min() < _SAME_PLACE_DEG else None
+        near = np.flatnonzero(gaps < min(_SAME_PLACE_DEG, gaps.min() + _SAME_POINT_DEG)).tolist()
+        if len(near) < 2:
+            return next(iter(near), None)
+        if len(named := [index for index in near if site.name and self.sites[index].name == site.name]) == 1:
+            return named[0]
+        raise InputError(
+            f"{self.name} has {len(near)} rows at ({site.lon:g}, {site.lat:g}), and no name tells which goes with the "
+            "other files. Give the sites the same custom_site_id or name in every file."
+        )
+
+    def _points(self, index: int, place: str, trail: Trail) -> tuple[Array, Array]:
+        """Sorted, without the levels that repeat or are zero."""
+        levels, rates = self.levels[index] if self.levels.ndim > 1 else self.levels, self.rates[index]
+        present = ~np.isnan(levels) & ~np.isnan(rates)
+        levels, rates = levels[present], rates[present]
+        distinct, first, which = np.unique(np.round(levels, 10), return_index=True, return_inverse=True)
+        differing = ~np.isclose(rates, rates[first[which]], rtol=_ROUNDING, atol=0) & (levels > 0)
+        if differing.any():
+            raise InputError(f"{place}: the level {levels[differing][0]:g} appears twice with different values.")
+        keep = first[distinct > 0]
+        if len(keep) < len(levels):
+            trail.note(f"{self.name}: repeated or zero levels are left out.")
+        if len(keep) < 2:
+            raise InputError(f"{place}: a curve needs at least two levels above 0.")
+        return levels[keep], rates[keep]
 
     def curve(self, index: int, trail: Trail) -> Curve:
-        place = self.places[index] if self.places else f"{self.name}, site {self.sites[index].id}"
-        usable = np.isfinite(self.rates[index])
-        levels, rates = self.levels[usable], self.rates[index, usable]
-        values = np.nan_to_num(self.rates[index], posinf=1e30)
+        place = self.places[index] if self.places else self.name
+        if not self.places and len(self.sites) > 1:
+            place += f", site {self.sites[index].id}"
+        levels, rates = self._points(index, place, trail)
+        values = np.nan_to_num(rates, posinf=1e30)
         rising = np.flatnonzero(values[1:] > np.minimum.accumulate(values)[:-1] * (1 + _ROUNDING) + 1e-12)
         if len(rising):
-            low, high = self.levels[rising[0] : rising[0] + 2]
+            low, high = levels[rising[0] : rising[0] + 2]
             raise InputError(
                 f"{place}: the curve rises between the levels {low:g} and {high:g}. A hazard curve holds rates of "
                 "exceedance, which never rise. Check the columns and the values."
             )
+        usable = np.isfinite(rates)
+        levels, rates = levels[usable], rates[usable]
         if len(rates) < 2:
             raise InputError(f"{place}: fewer than two levels have a probability below 1. Compute higher levels.")
         if not usable.all():
             trail.note(f"{self.name}: levels with probability 1 give no rate, and are left out.")
         if np.median(levels[1:] / levels[:-1]) > _COARSE_RATIO:
             trail.warn(f"{self.name}: the levels are far apart, so the result rests on interpolation between them.")
-        return Curve.from_points(np.log(levels), np.minimum.accumulate(rates))
+        curve = Curve.from_points(np.log(levels), np.minimum.accumulate(rates))
+        return curve.continued() if rates[-1] > 0 and rates[-1] >= self.continue_from else curve
 
 
-def to_rates(probabilities: Array, years: float) -> Array:
-    probabilities = np.asarray(probabilities, np.float64)
-    return np.where(probabilities < _SATURATED, -np.log1p(-np.minimum(probabilities, _SATURATED)) / years, np.inf)
+def side_by_side(sets: Sequence[CurveSet]) -> CurveSet:
+    """One set from several that hold different sites."""
+    if len(sets) == 1:
+        return sets[0]
+    width = max(one.rates.shape[1] for one in sets)
 
+    def stacked(arrays: Sequence[Array]) -> Array:
+        return np.vstack([np.pad(one, ((0, 0), (0, width - one.shape[1])), constant_values=np.nan) for one in arrays])
 
-def is_export_header(cells: list[str]) -> bool:
-    return "lon" in cells and any(cell.startswith("poe-") for cell in cells)
-
-
-def _is_usgs_header(cells: list[str]) -> bool:
-    return "lon" in cells and "lat" in cells and sum(map(is_number, cells)) >= 2
-
-
-def parse_curves(text: str, name: str, trail: Trail) -> CurveSet:
-    if peek_header(text, is_export_header):
-        return _export(parse_table(text, name, is_export_header, _EXPECTED), trail)
-    if peek_header(text, _is_usgs_header):
-        table = parse_table(text, name, _is_usgs_header, _EXPECTED)
-        columns = [column for column in table.columns if is_number(column)]
-        return _curve_set(table, None, _sites(table, "name"), columns, _values(table, columns, np.inf), trail)
-    if peek_header(text, lambda cells: bool({"mag", "trt", "dist"} & set(cells)) and "poe" in cells):
-        raise InputError(f"{name}: this is a disaggregation, not a hazard curve. Give its folder as the source.")
-    return _two_columns(text, name, trail)
-
-
-def _export(table: Table, trail: Trail) -> CurveSet:
-    metadata = Metadata(table.name, table.preamble)
-    kind = metadata.text("kind") or ""
-    if kind.startswith(("quantile", "rlz", "max", "std")):
-        trail.warn(f"{table.name} is the curve of {kind}, not the mean: so is the result.")
-    columns = [column for column in table.columns if column.startswith("poe-")]
-    rates = to_rates(_values(table, columns, 1.0), metadata.investigation_time)
-    levels = [column.removeprefix("poe-") for column in columns]
-    return _curve_set(table, metadata.text("imt"), _sites(table, "custom_site_id"), levels, rates, trail)
-
-
-def _sites(table: Table, name_column: str) -> list[Site]:
-    names = table.text(name_column) if name_column in table else [""] * len(table)
-    places = zip(table.numbers("lon").tolist(), table.numbers("lat").tolist(), names, strict=True)
-    return [Site(index, *place) for index, place in enumerate(places)]
-
-
-def _values(table: Table, columns: Sequence[str], most: float) -> Array:
-    limits.enforce(len(columns), limits.CURVE_LEVELS, f"levels in {table.name}", "Keep fewer.")
-    values = np.column_stack([table.numbers(column) for column in columns])
-    for row, column in np.argwhere((values < 0) | (values > most))[:1]:
-        kind = "a probability" if most == 1 else "0 or more"
-        raise table.error(row, f"{values[row, column]:g} in the column {columns[column]} must be {kind}.")
-    return values
-
-
-def _two_columns(text: str, name: str, trail: Trail) -> CurveSet:
-    table = parse_two_columns(text, name, f"{_EXPECTED} (intensity, then annual rate)")
-    level, rate = table.columns
-    if re.search(r"poe|prob|return|(^|[^a-z])rp([^a-z]|$)", rate) or re.search(r"rate|freq|return", level):
-        raise InputError(
-            f'{name}: the columns are "{level}" and "{rate}". Give intensity, then annual rate of exceedance; a '
-            "probability p in t years is the rate -ln(1 - p) / t."
-        )
-    if re.search(r"m/s|gal\b|%", level):
-        raise InputError(f'{name}: the column "{level}" is not in g. Convert it, and rename it.')
-    limits.enforce(len(table), limits.CURVE_LEVELS, f"levels in {name}", "Keep fewer.")
-    measure = re.search(r"sa_?\([\d.]+\)|pga|pgv", level)
-    imt = measure[0].replace("_", "") if measure else None
-    levels, rates = (_values(table, [column], np.inf)[:, 0] for column in (level, rate))
-    return _curve_set(table, imt, [Site(0, np.nan, np.nan)], list(map(repr, levels.tolist())), rates[None], trail)
-
-
-def _curve_set(
-    table: Table, imt: str | None, sites: list[Site], labels: Sequence[str], rates: Array, trail: Trail
-) -> CurveSet:
-    """Sort the levels, and drop those that repeat or are zero."""
-    for label in labels:
-        if not is_number(label) or not 0 <= float(label.replace(",", ".")) < 1e6:
-            raise InputError(f'{table.name}: "{label}" is not an intensity level. Correct it.')
-    levels = np.array([float(label.replace(",", ".")) for label in labels])
-    distinct, first, which = np.unique(np.round(levels, 10), return_index=True, return_inverse=True)
-    differing = ~np.isclose(rates, rates[:, first[which]], rtol=_ROUNDING, atol=0).all(axis=0)
-    if differing.any():
-        raise InputError(f"{table.name}: the level {levels[differing][0]:g} appears twice with different values.")
-    keep = first[distinct > 0]
-    if len(keep) < len(levels):
-        trail.note(f"{table.name}: repeated or zero levels are left out.")
-    if len(keep) < 2:
-        raise InputError(f"{table.name}: a curve needs at least two levels above 0.")
-    places = [f"{table.name}, line {line}" for line in table.lines] if len(sites) == len(table) else [table.name]
-    return CurveSet(table.name, imt, sites, levels[keep], rates[:, keep], places)
+    sites = (site for one in sets for site in one.sites)
+    return CurveSet(
+        sets[0].name,
+        [Site(index, site.lon, site.lat, site.name) for index, site in enumerate(sites)],
+        stacked([np.broadcast_to(one.levels, one.rates.shape) for one in sets]),
+        stacked([one.rates for one in sets]),
+        places=[place for one in sets for place in one.places or [one.name] * len(one.sites)],
+        continue_from=max(one.continue_from for one in sets),
+    )

@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,11 +15,9 @@ import numpy as np
 from oq_slope.common.arrays import Array
 from oq_slope.common.trail import Trail
 from oq_slope.errors import InputError
-from oq_slope.formats.curve_set import CurveSet, to_rates
-from oq_slope.formats.oq_disaggregation import Bin, Rung
-from oq_slope.formats.published import ASK_FOR_BINS, Disaggregation, Published
+from oq_slope.formats.contents import ASK_FOR_BINS, Bin, Contents, Disaggregation, Points, Rung, Series
+from oq_slope.formats.curve_set import to_rates
 from oq_slope.hazard.occurrence import Site
-from oq_slope.models.measures import parse_measure
 
 _PGV_IN_OTHER_UNITS = r"(MorikawaFujiwara2013|NBCC2015_AA13|NGAEastAUS23|SabettaPugliese1996|Atkinson2008prime)\w*"
 
@@ -67,14 +66,14 @@ def sites_of(columns: Any, names: Any) -> list[Site]:
     return [Site(i, round(x, 5), round(y, 5), label) for i, x, y, label in zip(ids, lon, lat, labels, strict=True)]
 
 
-def read_datastore(path: Path, trail: Trail) -> Published:
+def read_datastore(path: Path, trail: Trail) -> Contents:
     with open_datastore(path) as file:
         trail.source |= identity(file)
         if "disagg-bins" not in file:
             reason = f"{path} holds no disaggregation. `oq-slope check` prints the job's lines for one."
-            return Published(str(path), {}, (), reason)
+            return Contents(no_disaggregation=reason)
         try:
-            return _published(path, file)
+            return _contents(path, file)
         except (KeyError, IndexError) as error:
             raise InputError(
                 f"{path}: its disaggregation cannot be read on its own ({error}). Export it with the engine that "
@@ -82,7 +81,7 @@ def read_datastore(path: Path, trail: Trail) -> Published:
             ) from None
 
 
-def _published(path: Path, file: h5py.File) -> Published:
+def _contents(path: Path, file: h5py.File) -> Contents:
     parameters = job_parameters(file)
     years = parameters["investigation_time"]
     ignored = {
@@ -95,26 +94,31 @@ def _published(path: Path, file: h5py.File) -> Published:
     described = json.loads(file["hcurves-stats"].attrs["json"])
     imts = described["imt"]
     means = file["hcurves-stats"][:, described["stat"].index("mean")]
-    curves = {
-        measure: CurveSet(
+    series = [
+        Series(
             f"{path}, {imt}",
+            partial(Points, sites, np.array(parameters["hazard_imtls"][imt]), means[:, m].astype(float)),
             imt,
-            sites,
-            np.array(parameters["hazard_imtls"][imt]),
-            to_rates(means[:, m], years),
+            "cm/s" if imt == "PGV" else "g",
+            "probability",
+            years,
+            statistic="mean",
+            origin=str(path),
+            averages_probabilities=len(file["weights"]) > 1,
         )
         for m, imt in enumerate(imts)
-        if (measure := parse_measure(imt)) is not None
-    }
+    ]
+    contents = Contents(series, formats=["OpenQuake datastore"], no_pgv=_doubt_pgv(path, file))
     group = "disagg-stats" if "disagg-stats" in file else "disagg-rlzs"
     kinds = [kind for kind in file[group] if "Mag" in kind.split("_")]
     if not kinds:
-        return Published(str(path), curves, (), f"{path}: its disaggregation has no magnitude axis. {ASK_FOR_BINS}")
+        return replace(contents, no_disaggregation=f"{path}: its disaggregation has no magnitude axis. {ASK_FOR_BINS}")
     kind = max(kinds, key=lambda name: ("TRT" in name, "Dist" in name, -len(name)))
     regions = tuple(name.decode() for name in file["disagg-bins/TRT"][:])
     read = partial(_rungs, path, f"{group}/{kind}", imts, years, regions)
-    binned = tuple(Disaggregation(site, regions, "TRT" in kind, partial(read, site.id)) for site in sites)
-    return Published(str(path), curves, binned, no_pgv=_doubt_pgv(path, file))
+    columns = frozenset(kind.lower().split("_"))
+    binned = [Disaggregation(str(path), site, columns, regions, partial(read, site.id), str(path)) for site in sites]
+    return replace(contents, disaggregations=binned)
 
 
 def _doubt_pgv(path: Path, file: h5py.File) -> str:

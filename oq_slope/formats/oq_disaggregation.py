@@ -1,7 +1,6 @@
 """Disaggregation exports, in every layout since engine 3.7."""
 
 import re
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -10,28 +9,43 @@ from oq_slope.common import limits
 from oq_slope.common.arrays import Array, group_ids
 from oq_slope.common.trail import Trail
 from oq_slope.errors import InputError
+from oq_slope.formats.contents import ASK_FOR_BINS, Contents, Disaggregation, Format, Hints, Rung
 from oq_slope.formats.curve_set import to_rates
+from oq_slope.formats.files import File
 from oq_slope.formats.oq_comment import Metadata
-from oq_slope.formats.table import Table, parse_table
-
-Bin = tuple[str, float, float]  # tectonic region type ("" if not given), magnitude, distance (-1 if not given)
-
-
-@dataclass(frozen=True)
-class Rung:
-    """The disaggregation of one measure at one level."""
-
-    name: str
-    imt: str
-    level: float | None  # None in the layouts that do not record it
-    target_rate: float | None
-    bins: dict[Bin, float]  # annual rates of exceedance
-    realization: str | None  # set when the bins are one realization's, not the mean
+from oq_slope.formats.table import Table, parse_table, peek_header
+from oq_slope.hazard.occurrence import Site
 
 
 def is_disaggregation_header(cells: list[str]) -> bool:
     has_values = "poe" in cells or "mean" in cells
     return has_values and bool({"mag", "dist", "trt"} & set(cells) or {"lon", "lat"} <= set(cells))
+
+
+def _read(file: File, hints: Hints, trail: Trail) -> Contents:
+    preamble, columns = peek_header(file.head, is_disaggregation_header) or ("", [])
+    if "traditional" in file.path.name.lower():
+        return Contents(
+            no_disaggregation=f'{file.name} is a "traditional" export, which holds fractions instead of '
+            "probabilities. Export disagg-stats or disagg-rlzs instead."
+        )
+    if "mag" not in columns:
+        return Contents(no_disaggregation=f"{file.name} has no magnitude axis. {ASK_FOR_BINS}")
+    metadata = Metadata(file.name, preamble)
+    metadata.identify(trail)
+    in_name = re.search(r"sid-(\d+)|-(\d+)(?:_\d+)?\.\w+$", file.path.name, re.IGNORECASE)
+    lon, lat = (metadata.number(key) for key in ("lon", "lat"))
+    place = (np.nan, np.nan) if lon is None or lat is None else (round(lon, 5), round(lat, 5))
+    found = Disaggregation(
+        file.name,
+        Site(int(in_name[1] or in_name[2]) if in_name else 0, *place),
+        frozenset(columns),
+        tuple(metadata.items("tectonic_region_types")),
+        lambda: parse_disaggregation(file.text(trail), file.name, trail),
+        metadata.origin,
+        None if "imt" in columns else single_measure(metadata),
+    )
+    return Contents(disaggregations=[found])
 
 
 def parse_disaggregation(text: str, name: str, trail: Trail) -> list[Rung]:
@@ -125,3 +139,8 @@ def _mean_rates(table: Table, metadata: Metadata, trail: Trail) -> tuple[Array, 
         )
     trail.note(f"{len(columns)} realizations are averaged by their weights.")
     return np.average([rates_of(column) for column in named], axis=0, weights=weights), None
+
+
+BINS = Format(
+    "OpenQuake disaggregation", lambda file: bool(peek_header(file.head, is_disaggregation_header)), _read, rank=0
+)

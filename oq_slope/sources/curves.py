@@ -1,8 +1,8 @@
-"""The `curves` method: a hazard curve for each setting, with magnitudes from the slope file."""
+"""The `curves` method: a hazard curve for each setting, with magnitudes from a deaggregation or the slope file."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
-from functools import cached_property
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import cache, cached_property, partial
 
 import numpy as np
 
@@ -10,47 +10,21 @@ from oq_slope.common.trail import Trail
 from oq_slope.config.load import Config
 from oq_slope.config.plan import Plan
 from oq_slope.errors import InputError, located
-from oq_slope.formats.curve_set import CurveSet, parse_curves
-from oq_slope.formats.text import read_text
+from oq_slope.formats.contents import Deaggregation
+from oq_slope.formats.curve_set import CurveSet
+from oq_slope.formats.headings import same_label
+from oq_slope.formats.selection import Choice
 from oq_slope.hazard.curve import BinnedCurve, Curve, add_curves
-from oq_slope.hazard.curve_hazard import TabulatedHazard
+from oq_slope.hazard.curve_hazard import LazySpectrum, TabulatedHazard
 from oq_slope.hazard.occurrence import Site, SiteHazard
-from oq_slope.hazard.study import Branches
-from oq_slope.models.measures import Measure, parse_measure
+from oq_slope.models.measures import Measure
 from oq_slope.sources.base import HazardSource
-from oq_slope.sources.disaggregation import only_setting
 from oq_slope.sources.given import Given
-from oq_slope.sources.spectra import check_tabulated, site_hazard
+from oq_slope.sources.magnitudes import Magnitudes
+from oq_slope.sources.parts import Parts, check_sums, listed_parts, source_parts
+from oq_slope.sources.spectra import check_distances, check_tabulated, site_hazard
 
-CurveSets = Mapping[str, Mapping[Measure, Sequence[CurveSet]]]  # by setting and measure: files that add up
-
-
-def listed_curves(config: Config, trail: Trail) -> CurveSets:
-    """The files that the slope file lists as [[curve]]."""
-    sets: dict[str, dict[Measure, list[CurveSet]]] = defaultdict(lambda: defaultdict(list))
-    seen = set()
-    for number, entry in enumerate(config.keys.curve, 1):
-        path, place = config.path(entry.file), f"{config.name}: curve[{number}]"
-        curve_set = parse_curves(read_text(path, trail), str(path), trail)
-        named = [imt for imt in (entry.imt, curve_set.imt) if imt]
-        if not named:
-            raise InputError(
-                f'{place}: {entry.file} does not say which measure it holds. Add one like imt = "SA(1.0)".'
-            )
-        measures = [parse_measure(imt) for imt in named]
-        if measures[0] is None or measures[-1] is None:
-            raise InputError(f"{place}: the displacement models need PGA or SA(T), not {named[measures.index(None)]}.")
-        if measures[0] != measures[-1]:
-            raise InputError(f"{place}: imt is {named[0]}, but {entry.file} holds {named[-1]}. Correct or remove imt.")
-        if path.resolve() in seen:
-            raise InputError(f"{place}: {entry.file} is listed twice, and would count twice. Remove one.")
-        seen.add(path.resolve())
-        sets[entry.setting][measures[0]].append(curve_set)
-    for setting, by_measure in sets.items():
-        if len({len(files) for files in by_measure.values()}) > 1:
-            counts = ", ".join(f"{len(files)} for {measure}" for measure, files in by_measure.items())
-            trail.warn(f"The {setting} measures have different numbers of files ({counts}). Is one missing?")
-    return sets
+CurveOf = Callable[[Site, str, Measure], Curve]  # for a setting
 
 
 class CurveSource(HazardSource):
@@ -58,78 +32,120 @@ class CurveSource(HazardSource):
 
     @classmethod
     def serves(cls, given: Given) -> bool:
-        return given.is_empty or bool(given.published and given.published.curves)
+        return given.is_empty or bool(given.contents and given.contents.series)
 
     def justify_default(self) -> None:
-        if reason := self.given.published and self.given.published.no_disaggregation:
+        if reason := self.given.contents and self.given.contents.no_disaggregation:
             if not self.config.keys.magnitudes:
                 raise InputError(reason)
             self.trail.warn(f"Only the hazard curves are used: {reason}")
 
     @cached_property
-    def sets(self) -> CurveSets:
-        if not (published := self.given.published):
-            return listed_curves(self.config, self.trail)
-        setting = only_setting(self.config, f"{self.name}: a hazard curve is the total of all sources", self.trail)
-        return {setting: {measure: [curve_set] for measure, curve_set in published.curves.items()}}
+    def parts(self) -> Parts:
+        if contents := self.given.contents:
+            return source_parts(self.name, contents, self.config, self.trail)
+        return listed_parts(self.config, self.trail)
+
+    @cached_property
+    def _reference(self) -> CurveSet:
+        """The curves whose sites are the run's. One measure of each file and setting is enough to look at."""
+        first = [choices[0].curves for _, _, choices in self.parts.files]
+        return max(first, key=lambda one: (one.has_places, len(one.sites)))
 
     def sites(self) -> Sequence[Site]:
-        files = [one for by_measure in self.sets.values() for group in by_measure.values() for one in group]
-        return max(files, key=lambda one: (not np.isnan(one.sites[0].lon), len(one.sites))).sites
+        sites = self._reference.sites
+        if len({(site.lon, site.lat, site.name) for site in sites}) < len(sites):
+            self.trail.warn(f"{self._reference.name} has several rows for one place, and nothing tells them apart.")
+        return sites
 
     def settings(self, sites: Sequence[Site]) -> Iterable[str]:
-        return self.sets
+        return self.parts.choices
 
     def hazards(self, plan: Plan) -> Iterable[Sequence[SiteHazard]]:
-        name = self.config.name if self.given.is_empty else self.name
-        return [curve_hazards(name, self.sets, plan, self.config, self.trail)]
+        name, parts = self.config.name if self.given.is_empty else self.name, self.parts
+
+        def at_site(site: Site, curves: CurveSet) -> Curve:
+            return curves.curve(self._row(curves, site, len(plan.sites)), self.trail)
+
+        @cache
+        def check(site: Site, measure: Measure) -> None:
+            check_sums(parts, measure, partial(at_site, site), self.trail)
+
+        def curve_of(site: Site, setting: str, measure: Measure) -> Curve:
+            found = [at_site(site, choice.curves) for choice in parts.choices[setting][measure]]
+            check(site, measure)
+            with located(f"{setting} {measure}"):
+                return add_curves(found)
+
+        everything = [choice for _, _, choices in parts.files for choice in choices]
+        vs30 = _one_vs30([one for one in everything if len(one.candidates) == 1 or one.used], name)
+        hazards = curve_hazards(
+            name, parts.choices, curve_of, plan, self.config, self.trail, parts.deaggregations, vs30
+        )
+        parts.give_account(self.trail)
+        return [hazards]
+
+    def _row(self, curves: CurveSet, site: Site, site_count: int) -> int:
+        if curves is self._reference:
+            return site.id
+        if not curves.has_places and len(curves.sites) == 1:
+            if site_count > 1:
+                raise InputError(
+                    f"{curves.name} is one site's curve, but other files hold several. Give the slope a site."
+                )
+            return 0
+        if (index := curves.index_of(site, self._reference.origin)) is None:
+            raise InputError(f"{curves.name} has no row for ({site.lon:g}, {site.lat:g}). Use files of the same sites.")
+        if site.name and (other := curves.sites[index].name) and other.lower() != site.name.lower():
+            self.trail.warn(
+                f'"{other}" of {curves.name} is taken for the site "{site.name}", which is at the same place.'
+            )
+        return index
 
 
-def curve_hazards(name: str, sets: CurveSets, plan: Plan, config: Config, trail: Trail) -> list[TabulatedHazard]:
-    check_tabulated(config, plan, "curves", has_distance=False)
-    magnitudes = {setting: _magnitudes(config, setting, trail) for setting in plan.settings}
+def _one_vs30(choices: Sequence[Choice], name: str) -> str | None:
+    """Files for one place must not mix soils."""
+    by_choice = [{one.labels["vs30"] for one in choice.candidates if "vs30" in one.labels} for choice in choices]
+    single = sorted({value for values in by_choice if len(values) == 1 for value in values})
+    if single and not all(same_label(value, single[0]) for value in single):
+        raise InputError(f"{name}: the curves are for different Vs30 values ({', '.join(single)}). Use one.")
+    return next(iter(single), None)
+
+
+def curve_hazards(
+    name: str,
+    measures: Mapping[str, Iterable[Measure]],
+    curve_of: CurveOf,
+    plan: Plan,
+    config: Config,
+    trail: Trail,
+    deaggregations: Sequence[Deaggregation] = (),
+    vs30: str | None = None,
+) -> list[TabulatedHazard]:
+    """`measures` has those that each setting offers."""
+    check_tabulated(config, plan, "curves")
+    check_distances(config, plan, bool(deaggregations))
     for setting in (config.keys.models.keys() | config.keys.magnitudes.keys()) - set(plan.settings):
         trail.warn(f"{config.name} names {setting}, but there is no {setting} hazard curve: it adds nothing.")
-    hazards = []
-    for site in plan.sites:
-        spectra: dict[str, dict[Measure, BinnedCurve]] = defaultdict(dict)
-        for setting in plan.settings:
-            mags = magnitudes[setting]
-            bins = (
-                np.full(len(mags.values), setting),
-                np.array(mags.values),
-                np.full(len(mags.values), np.nan),
+
+    def at(site: Site) -> TabulatedHazard:
+        own = cache(partial(curve_of, site))
+
+        def whole(setting: str, measure: Measure) -> BinnedCurve:
+            unknown = np.array([np.nan])
+            return BinnedCurve(
+                own(setting, measure), np.array([setting]), unknown, unknown, np.zeros(1), np.ones((1, 1))
             )
-            for measure, group in sets[setting].items():
-                parts = [_site_curve(one, site, len(plan.sites), trail) for one in group]
-                with located(f"{name}, {setting} {measure}"):
-                    total = add_curves(parts)
-                spectra[setting][measure] = BinnedCurve(total, *bins, np.zeros(1), np.array(mags.weights)[:, None])
-        hazards.append(site_hazard(name, site, spectra, plan, trail))
+
+        def by_setting(measure: Measure) -> dict[str, Curve]:
+            return {setting: own(setting, measure) for setting in plan.settings if measure in measures[setting]}
+
+        spectra = {setting: LazySpectrum(measures[setting], partial(whole, setting)) for setting in plan.settings}
+        hazard = site_hazard(name, site, spectra, plan, trail)
+        magnitudes = Magnitudes(site, deaggregations, by_setting, vs30, config, trail)
+        return replace(hazard, curves={key: magnitudes.split(*key, one.curve) for key, one in hazard.curves.items()})
+
+    hazards = [at(site) for site in plan.sites]
+    with_hazard = [one for hazard in hazards for one in hazard.curves.values() if len(one.curve.rates)]
+    check_distances(config, plan, not any(np.isnan(one.dist).any() for one in with_hazard))
     return hazards
-
-
-def _site_curve(curve_set: CurveSet, site: Site, site_count: int, trail: Trail) -> Curve:
-    if np.isnan(curve_set.sites[0].lon):
-        if site_count > 1:
-            raise InputError(
-                f"{curve_set.name} is one site's curve, but other files hold several. Give the slope a site."
-            )
-        return curve_set.curve(0, trail)
-    if (index := curve_set.index_of(site)) is None:
-        raise InputError(f"{curve_set.name} has no row for ({site.lon:g}, {site.lat:g}). Use files of the same sites.")
-    return curve_set.curve(index, trail)
-
-
-def _magnitudes(config: Config, setting: str, trail: Trail) -> Branches:
-    if given := config.keys.magnitudes.get(setting):
-        listed = ", ".join(f"M {mag:g} ({weight:.0%})" for mag, weight in given.items())
-        trail.note(f"At every level of shaking, {setting} earthquakes are taken as {listed}.")
-        return given
-    for model, _ in config.models[setting]:
-        if "mag" in model.inputs:
-            raise InputError(
-                f"{config.name}: {model.name} needs a magnitude, which hazard curves do not give. Add the one that "
-                f"controls the hazard, for example:\n    [magnitudes]\n    {setting} = 7.0"
-            )
-    return Branches.single(np.nan)

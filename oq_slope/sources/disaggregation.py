@@ -1,7 +1,9 @@
 """The `disaggregation` method: each bin's own hazard curve, from a ladder of disaggregated levels."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,17 +13,18 @@ from oq_slope.config.load import Config
 from oq_slope.config.plan import Plan
 from oq_slope.config.regions import settings_of
 from oq_slope.errors import InputError
-from oq_slope.formats.oq_disaggregation import Bin, Rung
-from oq_slope.formats.published import ASK_FOR_BINS, Disaggregation, Published
-from oq_slope.hazard.curve import BinnedCurve, Curve
-from oq_slope.hazard.curve_hazard import TabulatedHazard
+from oq_slope.formats.account import account, account_note
+from oq_slope.formats.contents import ASK_FOR_BINS, Bin, Disaggregation, Hints, Rung
+from oq_slope.formats.selection import choose, other_measures, two_calculations
+from oq_slope.hazard.curve import BinnedCurve
+from oq_slope.hazard.curve_hazard import LazySpectrum, TabulatedHazard
 from oq_slope.hazard.occurrence import Site, SiteHazard
 from oq_slope.models.base import SETTINGS
 from oq_slope.models.measures import PGV, Measure, parse_measure
 from oq_slope.sources.base import HazardSource
 from oq_slope.sources.given import Given
-from oq_slope.sources.ladder import binned_curve
-from oq_slope.sources.spectra import check_tabulated, site_hazard
+from oq_slope.sources.ladder import binned_curve, check_same_hazard
+from oq_slope.sources.spectra import check_distances, check_tabulated, site_hazard
 
 _WIDE_NEAR_BIN_KM = 8.0
 _WIDE_MAG_BIN = 0.5
@@ -32,33 +35,43 @@ class DisaggregationSource(HazardSource):
 
     def __init__(self, given: Given, config: Config, trail: Trail) -> None:
         super().__init__(given, config, trail)
-        assert given.published
-        self.published = given.published
-        self.by_id = {one.site.id: one for one in self.published.disaggregations}
+        assert given.contents
+        self.contents = contents = given.contents
+        self.by_id = _best_files(contents.disaggregations, self.name)
+        usable = any(parse_measure(one.imt or "") for one in contents.series)
+        choices = choose(contents, Hints(), self.name, trail, with_pgv=True) if usable else []
+        self.curves = {choice.measure: choice for choice in choices if not choice.part}
 
     @classmethod
     def serves(cls, given: Given) -> bool:
-        return bool(given.published and given.published.disaggregations)
+        return bool(given.contents and given.contents.disaggregations)
 
     def sites(self) -> Sequence[Site]:
-        return [one.site for one in self.by_id.values()]
+        """The bins' files do not name their sites, but the curves of the same calculation do."""
+        sites = []
+        for one, *_ in self.by_id.values():
+            named = [choice.curves for choice in list(self.curves.values())[:1]]
+            index = named[0].index_of(one.site, one.origin) if named else None
+            sites.append(one.site if index is None else replace(one.site, name=named[0].sites[index].name))
+        return sites
 
     def settings(self, sites: Sequence[Site]) -> Iterable[str]:
-        self.rungs = {site.id: self.by_id[site.id].read() for site in sites}
-        sources = [self.by_id[site.id] for site in sites]
-        self.by_region = _settings(self.published, sources, self.rungs, self.config, self.trail)
+        self.rungs = {site.id: [rung for one in self.by_id[site.id] for rung in one.read()] for site in sites}
+        sources = [self.by_id[site.id][0] for site in sites]
+        self.by_region = _settings(self.name, sources, self.rungs, self.config, self.trail)
         return self.by_region.values()
 
     def hazards(self, plan: Plan) -> Iterable[Sequence[SiteHazard]]:
-        published, config, trail = self.published, self.config, self.trail
+        contents, config, trail = self.contents, self.config, self.trail
         every = {key for rungs in self.rungs.values() for rung in rungs for key in rung.bins}
         bins = sorted(key for key in every if key[0] in self.by_region)
         setting = np.array([self.by_region[region] for region, _, _ in bins])
         mag, dist = (np.array([key[axis] for key in bins], float) for axis in (1, 2))
         dist[dist < 0] = np.nan
-        check_tabulated(config, plan, "disaggregation", has_distance=not np.isnan(dist).any())
-        if published.no_pgv and any(PGV in need.seconds for need in plan.needs.values()):
-            raise InputError(published.no_pgv)
+        check_tabulated(config, plan, "disaggregation")
+        check_distances(config, plan, not np.isnan(dist).any())
+        if contents.no_pgv and any(PGV in need.seconds for need in plan.needs.values()):
+            raise InputError(contents.no_pgv)
         _describe_bins(mag, dist, plan, config, trail)
 
         hazards = []
@@ -67,10 +80,60 @@ class DisaggregationSource(HazardSource):
             for rung in self.rungs[site.id]:
                 if measure := parse_measure(rung.imt):
                     by_measure[measure].append(rung)
-            spectrum = _Spectrum(published, self.by_id[site.id], by_measure, bins, (setting, mag, dist), trail)
-            hazards.append(site_hazard(published.name, site, dict.fromkeys(plan.settings, spectrum), plan, trail))
+            spectrum = LazySpectrum(by_measure, partial(self._binned, site, by_measure, bins, (setting, mag, dist)))
+            hazards.append(site_hazard(self.name, site, dict.fromkeys(plan.settings, spectrum), plan, trail))
         _check_reach(hazards, plan, trail)
+        used = [series for choice in self.curves.values() for series in choice.used]
+        trail.note(account_note(self.name, account(contents, used, plan.sites)))
         return [hazards]
+
+    def _binned(
+        self,
+        site: Site,
+        rungs: Mapping[Measure, Sequence[Rung]],
+        bins: Sequence[Bin],
+        axes: tuple[Array, Array, Array],
+        measure: Measure,
+    ) -> BinnedCurve:
+        curve, source = None, self.by_id[site.id][0]
+        if choice := self.curves.get(measure):
+            curves = choice.curves
+            if (index := curves.index_of(source.site, source.origin)) is None:
+                raise InputError(
+                    f"{curves.name} has no row for the disaggregated site ({site.lon:g}, {site.lat:g}). Use the "
+                    f"{measure} curve of the same calculation."
+                )
+            curve = curves.curve(index, self.trail)
+            if source.origin and curves.origin and source.origin != curves.origin:
+                check_same_hazard(rungs[measure], curve, curves.name, self.trail)
+        curve, ladder, shares = binned_curve(rungs[measure], bins, curve, self.trail)
+        return BinnedCurve(curve, *axes, ladder, shares)
+
+
+def _best_files(files: Sequence[Disaggregation], name: str) -> dict[int, list[Disaggregation]]:
+    """For each site, the files with the most useful axes. Old engines write one for each measure and level."""
+
+    def merit(one: Disaggregation) -> tuple[bool, bool, bool, int]:
+        columns = one.columns
+        return "trt" in columns, "mean" in columns, "dist" in columns, -len({"eps", "lon", "lat"} & columns)
+
+    if len(origins := {one.origin: one.name for one in files if one.origin}) > 1:
+        raise two_calculations(*list(origins.values())[:2])
+    by_site = defaultdict(list)
+    for one in files:
+        if not one.imt or parse_measure(one.imt):
+            by_site[one.site.id].append(one)
+    if not by_site:
+        raise other_measures(name, [one.imt or "" for one in files])
+    best = {}
+    for site, own in sorted(by_site.items()):
+        first = max(own, key=merit)
+        best[site] = [one for one in own if merit(one) == merit(first)]
+        if "imt" in first.columns:
+            best[site] = same = [one for one in best[site] if one.columns == first.columns]
+            if len(same) > 1:
+                raise InputError(f"{same[0].name} and {same[1].name} are both for site {site}. Remove one.")
+    return best
 
 
 def _check_reach(hazards: Sequence[TabulatedHazard], plan: Plan, trail: Trail) -> None:
@@ -84,7 +147,7 @@ def _check_reach(hazards: Sequence[TabulatedHazard], plan: Plan, trail: Trail) -
             frequent, rare = binned.curve(binned.ladder[[0, -1]])
             if frequent * min(periods) < 1 / 2 or rare * max(periods) > 2:
                 trail.warn(
-                    f"A return measure lies beyond the disaggregated {measure} levels, so its mix of "
+                    f"A return period lies beyond the disaggregated {measure} levels, so its mix of "
                     "earthquakes is assumed. Widen poes_disagg."
                 )
             # The copula needs each bin's whole rate of earthquakes, which only a low level of shaking shows.
@@ -95,51 +158,8 @@ def _check_reach(hazards: Sequence[TabulatedHazard], plan: Plan, trail: Trail) -
                 )
 
 
-class _Spectrum(Mapping[Measure, BinnedCurve]):
-    """Built measure by measure on use, so that a flaw in a measure that nobody needs does no harm."""
-
-    def __init__(
-        self,
-        published: Published,
-        source: Disaggregation,
-        rungs: Mapping[Measure, Sequence[Rung]],
-        bins: Sequence[Bin],
-        axes: tuple[Array, Array, Array],
-        trail: Trail,
-    ) -> None:
-        self.published, self.source, self.rungs = published, source, rungs
-        self.bins, self.axes, self.trail = bins, axes, trail
-        self.built: dict[Measure, BinnedCurve] = {}
-
-    def __iter__(self) -> Iterator[Measure]:
-        return iter(self.rungs)
-
-    def __len__(self) -> int:
-        return len(self.rungs)
-
-    def __contains__(self, measure: object) -> bool:
-        return measure in self.rungs
-
-    def __getitem__(self, measure: Measure) -> BinnedCurve:
-        if measure not in self.built:
-            curve, ladder, shares = binned_curve(self.rungs[measure], self.bins, self._curve(measure), self.trail)
-            self.built[measure] = BinnedCurve(curve, *self.axes, ladder, shares)
-        return self.built[measure]
-
-    def _curve(self, measure: Measure) -> Curve | None:
-        curve_set, site = self.published.curves.get(measure), self.source.site
-        if curve_set is None:
-            return None
-        if (index := curve_set.index_of(site)) is None:
-            raise InputError(
-                f"{curve_set.name} has no row for the disaggregated site ({site.lon:g}, {site.lat:g}). Use the "
-                f"{measure} curve of the same calculation."
-            )
-        return curve_set.curve(index, self.trail)
-
-
 def _settings(
-    published: Published,
+    name: str,
     sources: Sequence[Disaggregation],
     rungs: Mapping[int, Sequence[Rung]],
     config: Config,
@@ -150,8 +170,8 @@ def _settings(
     active = sorted({key[0] for rung in every for key, rate in rung.bins.items() if rate > 0 and key[0]})
     settings = settings_of(active, config, trail) if active else {}
     for source in sources:
-        if not source.has_region_axis:
-            settings[""] = only_setting(config, f"{published.name}: the disaggregation has no TRT axis", trail)
+        if "trt" not in source.columns:
+            settings[""] = only_setting(config, f"{name}: the disaggregation has no TRT axis", trail)
             if len(source.regions) > 1:
                 trail.warn(f"These tectonic region types all count as {settings['']}: {', '.join(source.regions)}.")
     return settings or {key[0]: SETTINGS[0] for key in every[0].bins}  # no hazard at all

@@ -11,9 +11,9 @@ from oq_slope.common.trail import Trail
 from oq_slope.config.load import Config, ConfigSource
 from oq_slope.engine.installed import engine_installed, require_engine
 from oq_slope.errors import InputError
-from oq_slope.formats.exports import read_exports
+from oq_slope.formats.contents import Contents, Hints
 from oq_slope.formats.oq_datastore import identity, job_parameters, open_datastore, read_datastore
-from oq_slope.formats.published import Published
+from oq_slope.formats.registry import read_hazard
 
 if TYPE_CHECKING:
     from oq_slope.engine.calculation import Calculation
@@ -45,7 +45,7 @@ class Given:
         return type(self) is Given
 
     @cached_property
-    def published(self) -> Published | None:
+    def contents(self) -> Contents | None:
         """Its curves and disaggregations, as far as they can be read without the engine."""
         return None
 
@@ -71,13 +71,20 @@ class Files(Given):
         self.path, self.name = path, str(path)
 
     @cached_property
-    def published(self) -> Published:
-        return read_exports(self.path, self.trail)
+    def contents(self) -> Contents:
+        return read_hazard(self.path, Hints(), self.trail)
 
     def lacks(self, method: str | None) -> str:
         if method not in (None, "disaggregation", "curves"):
             return f"{self.name}: exports hold no {method}. Give the calculation, or leave out --method."
-        return self.published.no_disaggregation or f"{self.name} holds no disaggregation."
+        if self.contents.deaggregations and not self.contents.series:
+            return (
+                f"{self.name}: a deaggregation holds shares, not a curve. Put the hazard curves in its folder, and "
+                "give that."
+            )
+        if method == "curves":
+            return f"{self.name} holds no hazard curves."
+        return self.contents.no_disaggregation or f"{self.name} holds no disaggregation of the engine."
 
 
 class Datastore(Files):
@@ -96,7 +103,7 @@ class Datastore(Files):
         return Path(self.parameters["base_path"])
 
     @cached_property
-    def published(self) -> Published:
+    def contents(self) -> Contents:
         return read_datastore(self.path, self.trail)
 
     @cached_property
@@ -111,7 +118,7 @@ class Datastore(Files):
 
     def lacks(self, method: str | None) -> str:
         if method == "disaggregation":
-            return self.published.no_disaggregation
+            return self.contents.no_disaggregation
         require_engine(f"{self.path}: the {method} method")
         return f"{self.name}: a {self.mode} calculation does not allow --method {method}. Leave that out."
 
@@ -155,11 +162,10 @@ def identify(source: Source, trail: Trail) -> Given:
         path = _calculation_path(int(str(source)))
     if not path.exists():
         raise InputError(f"{path}: there is no such file, folder or calculation.")
-    kinds = {".ini": JobFile, ".hdf5": Datastore, ".zip": Files}
-    if (kind := Files if path.is_dir() else kinds.get(path.suffix.lower())) is None:
-        fix = "Give a slope file with -c." if path.suffix.lower() == ".toml" else "For an export, give its folder."
-        raise InputError(f"{path}: a source is a job.ini, a calc_N.hdf5, or a folder or zip of exports. {fix}")
-    return kind(path, trail)
+    if path.suffix.lower() == ".toml" and not path.is_dir():
+        raise InputError(f"{path}: a source is a job.ini, a calc_N.hdf5, or hazard files. Give a slope file with -c.")
+    kinds = {".ini": JobFile, ".hdf5": Datastore}
+    return (Files if path.is_dir() else kinds.get(path.suffix.lower(), Files))(path, trail)
 
 
 def _calculation_path(number: int) -> Path:

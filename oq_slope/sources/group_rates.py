@@ -4,7 +4,9 @@ from collections.abc import Iterable, Sequence
 
 from oq_slope.config.plan import Plan
 from oq_slope.errors import located
-from oq_slope.hazard.occurrence import SiteHazard
+from oq_slope.hazard.curve import Curve
+from oq_slope.hazard.occurrence import Site, SiteHazard
+from oq_slope.models.measures import Measure
 from oq_slope.sources.base import HazardSource
 from oq_slope.sources.calculation import ClassicalSource
 from oq_slope.sources.curves import curve_hazards
@@ -22,6 +24,10 @@ class GroupRateSource(ClassicalSource):
             soil = job_amplification(self.calculation.job, self.calculation.sitecol.array, self.trail)
         soil = None if soil and soil.is_kernel else soil  # the kernel method stores rates on soil
         by_setting = setting_curves(self.calculation, self.by_region, soil, self.trail)
-        sets = {setting: {measure: [one] for measure, one in found.items()} for setting, found in by_setting.items()}
-        rock = curve_hazards(self.name, sets, plan, self.config, self.trail)
+        row = {site.id: index for index, site in enumerate(self.sites())}
+
+        def curve_of(site: Site, setting: str, measure: Measure) -> Curve:
+            return by_setting[setting][measure].curve(row[site.id], self.trail)
+
+        rock = curve_hazards(self.name, by_setting, curve_of, plan, self.config, self.trail)
         return [[soil.on_soil(one, {measure for _, measure in one.curves}) if soil else one for one in rock]]

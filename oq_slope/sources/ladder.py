@@ -8,7 +8,7 @@ import numpy as np
 from oq_slope.common.arrays import Array
 from oq_slope.common.trail import Trail
 from oq_slope.errors import InputError
-from oq_slope.formats.oq_disaggregation import Bin, Rung
+from oq_slope.formats.contents import Bin, Rung
 from oq_slope.hazard.curve import Curve
 
 _POOR_CLOSURE = 0.1
@@ -79,6 +79,21 @@ def binned_curve(
     if len(ladder) == 1:
         trail.warn(f"{first.imt} is disaggregated at one level only, so its shares are assumed at all levels.")
     return curve, ladder, rates / totals * (1.0 if scaled else closure)
+
+
+def check_same_hazard(rungs: Sequence[Rung], curve: Curve, curve_name: str, trail: Trail) -> None:
+    """Bins may be joined to another calculation's curve if they add up to it wherever both are known."""
+    points = np.array([(rung.level, sum(rung.bins.values())) for rung in rungs if rung.level]).reshape(-1, 2)
+    levels, totals = np.log(points[:, 0]), points[:, 1]
+    low, high = curve.ln_levels[[0, -1]] if len(curve.rates) else (np.inf, 0)
+    shared = (levels >= low) & (levels <= high) & (totals > 0) & np.isfinite(totals)
+    ratios = totals[shared] / curve(levels[shared])
+    worst = float(ratios[np.abs(np.log(ratios)).argmax()]) if shared.any() else np.nan
+    pair = f"{rungs[0].name} and {curve_name} come from different calculations"
+    if not abs(worst - 1) <= _POOR_CLOSURE:
+        found = f"the bins add up to {worst:.3g} times the curve" if shared.any() else "they share no stated level"
+        raise InputError(f"{pair}, and {found}. Use the curves of the same hazard model.")
+    trail.note(f"{pair}. They are joined, since they agree within {abs(worst - 1):.1%} at the levels that they share.")
 
 
 def _check_restored(ratios: Array, label: str) -> None:

@@ -24,8 +24,7 @@ def site_hazard(name: str, site: Site, spectra: Mapping[str, Spectrum], plan: Pl
         if site.id in need.sites:
             for wanted in (measure, *need.seconds):
                 try:
-                    with located(f"{name}, {setting}"):
-                        curves[setting, wanted] = curve_for(spectra[setting], wanted, trail)
+                    curves[setting, wanted] = curve_for(spectra[setting], wanted, trail, f"{name}, {setting}")
                 except MissingMeasure:
                     if need.required:
                         missing[wanted] = setting
@@ -60,7 +59,7 @@ def _check_pgv(velocity: Curve, acceleration: Curve, measure: Measure) -> None:
         )
 
 
-def check_tabulated(config: Config, plan: Plan, method: str, has_distance: bool) -> None:
+def check_tabulated(config: Config, plan: Plan, method: str) -> None:
     if plan.study.map:
         raise InputError(f"{config.name}: a [map] needs the ruptures method, so a calculation and the engine.")
     for term in plan.terms():
@@ -69,6 +68,10 @@ def check_tabulated(config: Config, plan: Plan, method: str, has_distance: bool)
                 f"{config.name}: {term.model.name} needs Sa and PGV jointly, which hazard curves do not give. Choose "
                 "a model without PGV, or use a disaggregation or a calculation."
             )
+
+
+def check_distances(config: Config, plan: Plan, has_distance: bool) -> None:
+    for term in plan.terms():
         if term.shaking.by_distance and not has_distance:
             raise InputError(
                 f"{config.name}: {term.model.name} needs the mean period, and this hazard has no distances to "

@@ -1,4 +1,4 @@
-"""Each stated limit is refused by a process that is capped at 2 GB of memory and 20 seconds of processor time."""
+"""Each stated limit is refused by a process that is capped at 1 GB of memory and 20 seconds of processor time."""
 
 import os
 import shutil
@@ -10,10 +10,11 @@ import pytest
 
 from oq_slope.common import limits
 from tests import support
+from tests.formats.layouts import write_workbook
 
 CAPPED = """
 import resource
-resource.setrlimit(resource.RLIMIT_AS, (2 * 10**9, 2 * 10**9))
+resource.setrlimit(resource.RLIMIT_AS, (10**9, 10**9))
 resource.setrlimit(resource.RLIMIT_CPU, (20, 20))
 from oq_slope.cli import main
 main()
@@ -46,7 +47,43 @@ def test_file_sizes(tmp_path):
     sparse_file(tmp_path / "curve.csv", 10**10)
     assert "the limit is 100,000,000" in refusal(tmp_path, CURVE)
     (tmp_path / "curve.csv").write_text("sa,rate\n" + "1,1\n" * 24_000_000)
+    assert "the limit is 2,000,000" in refusal(tmp_path, CURVE)
+    (tmp_path / "curve.csv").write_text("lon,lat,0.1,0.2\n" + "1,1,1,1\n" * 12_000_000)
     assert "the limit is 10,000,000" in refusal(tmp_path, CURVE)
+
+
+LAUGHS = "".join(f'<!ENTITY e{n + 1} "{f"&e{n};" * 10}">' for n in range(12))
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b'{"status": "success", "response": [{"metadata": {"xvals": [0.1, 0.', "cut short"),
+        (b'{"status": "error", "message": "Latitude 95 is out of range"}', '"error", and no hazard: "Latitude 95'),
+        (b'{"status": "usage", "response": {}}', 'the status "usage"'),
+        (b'{"response": ' + b"[" * 100_000, "cut short or damaged"),
+        (b"<!DOCTYPE html><html><body>503</body></html>", "a web page"),
+        (
+            f'<!DOCTYPE nrml [<!ENTITY e0 "ha">{LAUGHS}]><nrml><hazardCurves>&e12;</hazardCurves></nrml>'.encode(),
+            "entities",
+        ),
+        (b"<nrml><sourceModel/></nrml>", "holds sourceModel, not hazardCurves"),
+        (b"\xd0\xcf\x11\xe0" + bytes(600), "an old .xls workbook"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_files_that_hold_no_hazard(tmp_path, content, message):
+    (tmp_path / "download").write_bytes(content)
+    assert message in refusal(tmp_path, SLOPE, "download")
+
+
+def test_workbooks(tmp_path):
+    path = write_workbook(tmp_path / "hazard.xlsx", {"PGA": [["PGA (g)", "rate"], [0.1, 0.01], [0.2, "=B2/10"]]})
+    assert 'sheet "PGA", cell B3: this formula has no stored value' in refusal(tmp_path, SLOPE, path)
+    with zipfile.ZipFile(path, "a", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        archive.writestr("xl/worksheets/sheet2.xml", "")
+        archive.filelist[-1].file_size = 4 * 10**9  # what the directory says, which is all that is ever unpacked
+    assert "the limit is 30,000,000" in refusal(tmp_path, SLOPE, path)
 
 
 def test_levels(tmp_path):
@@ -87,7 +124,7 @@ def test_archives(tmp_path):
 def test_raster_size(tmp_path):
     import rasterio
 
-    from tests.engine.test_maps import DEGREES, raster
+    from tests.maps.test_maps import DEGREES, raster
 
     job = support.small_job(tmp_path / "job", **support.HOOK_LINES)
     (job.parent / "slope.toml").write_text(f'[map]\nky = "{raster(tmp_path / "ky.tif", 0.1)}"\n')

@@ -61,7 +61,8 @@ def test_the_levels_of_engine_3_7_make_a_bound(tmp_path):
 
 @pytest.mark.parametrize("path", sorted(USGS.glob("**/*.csv")), ids=lambda path: "/".join(path.parts[-3:]))
 def test_every_usgs_table_is_read(path):
-    results = oq_slope.run(None, curve_config(path, "PGA", slope=[RIGID], deaggregation=False))
+    period = {"PGA": 0, "SA0P2": 0.2, "SA1P0": 1.0}[path.relative_to(USGS).parts[0]]
+    results = oq_slope.run(None, curve_config(path, None, slope=[RIGID | {"ts": period / 1.3}], deaggregation=False))
     assert results.design.site_id.nunique() == 4 and rates(results).max() > 0
 
 

@@ -73,18 +73,18 @@ def test_a_truncated_curve_gives_a_bound_and_says_so(tmp_path, curve, levels, wa
 @pytest.mark.parametrize(
     ("header", "message"),
     [
-        ("sa,poe", "annual rate of exceedance"),
-        ("rate,sa", "intensity, then"),
-        ("sa (cm/s2),rate", "not in g"),
+        ("sa,poe", "not in how many years"),
+        ("rate,sa", "does not say the unit"),
+        ("sa (ft/s2),rate", "does not say the unit"),
         ("0.05,1", "no header"),
-        ("Sa,Probability of exceedance\n(g),(-)", "annual rate of exceedance"),
-        ("Sa,rate\n[cm/s2],[1/yr]", "not in g"),
+        ("Sa,Probability of exceedance\n(g),(-)", "not in how many years"),
+        ("Sa,rate\n[g],[1/100 yr]", "does not say the quantity"),
         ("sa,rate\n0.05,n/a", 'line 2: "n/a" is not a plain number'),
         ("sa,rate\n#REF!,#REF!", 'line 2: "#REF!" is not a plain number'),
         ("sa,rate\n0.02,2\n#DIV/0!,1", 'line 3: "#DIV/0!" is not a plain number'),
     ],
 )
-def test_a_two_column_file_must_hold_rates_against_g(tmp_path, header, message):
+def test_a_two_column_file_must_say_what_it_holds(tmp_path, header, message):
     with pytest.raises(InputError, match=message):
         run(write_curve(tmp_path / "curve.csv", [0.1, 0.2], [1e-2, 1e-3], header))
 

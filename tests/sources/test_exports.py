@@ -153,10 +153,26 @@ def test_bins_that_do_not_close_are_reported(exports):
     assert any("SA(0.429) -30" in note for note in results.notes)
 
 
-def test_two_calculations_in_one_folder_are_refused(exports):
+def test_bins_join_another_calculations_curves_only_if_they_agree(exports, clean):
     exports.comment = re.sub(r"checksum=\d+", "checksum=1", exports.comment)
-    with pytest.raises(InputError, match="come from different calculations"):
-        oq_slope.run(exports.write("TRT_Mag_Dist-mean-0", exports.table), CONFIG)
+    joined = oq_slope.run(exports.write("TRT_Mag_Dist-mean-0", exports.table), CONFIG)
+    assert joined.curves.equals(clean.curves) and any("They are joined" in note for note in joined.notes)
+    with pytest.raises(InputError, match=r"different calculations, and the bins add up to 0\.7"):
+        oq_slope.run(
+            exports.write("TRT_Mag_Dist-mean-0", exports.table.assign(mean=0.75 * exports.table["mean"])), CONFIG
+        )
+
+
+def test_one_disaggregated_level_joins_the_curves_of_another_job(exports):
+    table = exports.table[exports.table.imt == "SA(0.429)"]
+    level = table[table.poe == min(table.poe.unique(), key=lambda poe: abs(poe - 1e-3))]
+    one_job = oq_slope.run(exports.write("TRT_Mag_Dist-mean-0", level), CONFIG)
+    next(exports.folder.glob("TRT_Mag_Dist*")).unlink()
+    exports.comment, exports.suffix = re.sub(r"checksum=\d+", "checksum=1", exports.comment), "_99.csv"
+    own_curve = pd.DataFrame({"lon": [-76.4], "lat": -11.9, f"poe-{level.iml.max()}": level.poe.max()})
+    exports.write("hazard_curve-mean-SA(0.429)", own_curve, ", kind='mean', imt='SA(0.429)'")
+    results = oq_slope.run(exports.write("TRT_Mag_Dist-mean-0", level), CONFIG)
+    assert results.curves.equals(one_job.curves) and any("at one level only" in text for text in results.warnings)
 
 
 @pytest.mark.parametrize(
