@@ -20,6 +20,7 @@ _COLUMNS = {
     "slab_thickness": ("m", "depth_m", 1.0),
     "saturation": ("a fraction", "saturation", 1.0),
 }
+_USUAL_KY = 0.6  # g; a slope that anyone studies is weaker
 _STEEPEST = 5.0  # m/m, or 79 degrees
 
 
@@ -47,8 +48,21 @@ def site_ky(model: Array | None, sites: Array, trail: Trail) -> SiteKy:
     def ky(source: str) -> Array:
         if source == "crit_accel":
             trail.note("ky is the site model's crit_accel, read in g.")
-            return column("crit_accel", "g", -np.inf, np.inf)
-        inputs = {"slope_deg": np.degrees(np.arctan(column("slope", "m/m (not degrees)", 0, _STEEPEST)))}
+            values = column("crit_accel", "g", -np.inf, np.inf)
+            if np.median(values) > _USUAL_KY or values.max() > 2 * _USUAL_KY:
+                trail.warn(
+                    f"The site model's crit_accel reaches {values.max():.3g}, and is read in g. Site models for engine "
+                    "3.23 and before give it in m/s2: if this one does, divide it by 9.81, or the result is far too "
+                    "low."
+                )
+            return values
+        gradients = column("slope", "m/m (not degrees)", 0, _STEEPEST)
+        if np.median(gradients) > 1 or gradients.max() > 2:
+            trail.warn(
+                f"The site model's slope reaches {gradients.max():.3g}, and is read in m/m, so as "
+                f"{np.degrees(np.arctan(gradients.max())):.0f} degrees. If it is in degrees, convert it."
+            )
+        inputs = {"slope_deg": np.degrees(np.arctan(gradients))}
         for name, (unit, target, factor) in _COLUMNS.items():
             inputs[target] = factor * column(name, unit, *(limit / factor for limit in SPANS[target]))
         if 0 < inputs["cohesion_kpa"].max() < 0.5:

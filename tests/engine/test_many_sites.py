@@ -112,3 +112,22 @@ def test_ky_comes_from_the_site_model(tmp_path):
 def test_a_site_model_in_the_wrong_units_is_refused(tmp_path):
     with pytest.raises(InputError, match=r"slope = 25 .* in m/m \(not degrees\)"):
         oq_slope.run(site_model_calculation(tmp_path, slope=25), {"slope": [RIGID | {"ky": "infinite_slope"}]})
+
+
+@pytest.mark.parametrize(
+    ("column", "values", "ky", "warning"),
+    [
+        ("crit_accel", [0.98, 1.37], "crit_accel", "m/s2"),
+        ("slope", [2.0, 4.5], "infinite_slope", "If it is in degrees"),
+    ],
+)
+def test_a_site_model_in_the_older_units_is_warned_of(column, values, ky, warning):
+    from oq_slope.common.trail import Trail
+    from oq_slope.engine.site_model import site_ky
+
+    usual = {"lon": [0.0, 1.0], "lat": 0.0, "crit_accel": 0.1, "slope": 0.5, "cohesion_mid": 5000, "friction_mid": 32}
+    usual |= {"dry_density": 1500, "slab_thickness": 2.5, "saturation": 0.1}
+    for columns, warns in ((usual, False), (usual | {column: values}, True)):
+        model, trail = pd.DataFrame(columns).to_records(), Trail()
+        site_ky(model, model, trail)(ky)
+        assert any(warning in text for text in trail.warnings) == warns
