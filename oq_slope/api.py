@@ -35,7 +35,7 @@ class Results:
 def run(source: Source = None, config: ConfigSource | None = None, *, method: str | None = None) -> Results:
     """Compute displacement hazard.
 
-    `source` is a job.ini, a calculation id, a calc_N.hdf5, or a folder or zip of exports; it is None when the
+    `source` is a job.ini, a calculation id, a calc_N.hdf5, or a hazard file, folder or zip; it is None when the
     slope file lists curves. `config` is the slope file's path, or a dictionary with the same keys.
     """
     computed = Request(source, config, method).run(attach_step=register)

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from oq_slope.cli import models, scenario, settlement, study
+from oq_slope.cli import inspect, models, scenario, settlement, study
 from oq_slope.common.cycle_collector import rarely_collected
 from oq_slope.errors import InputError
 from oq_slope.version import __version__
@@ -25,6 +25,7 @@ app = typer.Typer(
 for command in (
     study.run,
     study.check,
+    inspect.inspect,
     study.init,
     scenario.scenario,
     models.models,

@@ -23,7 +23,7 @@ class Template(StrEnum):
 Source = Annotated[
     str | None,
     typer.Argument(
-        help="A job.ini, a calculation id, a calc_N.hdf5, or a folder or zip of exports. None for [[curve]] files.",
+        help="A job.ini, a calculation id, a calc_N.hdf5, or a hazard file, folder or zip. None for [[curve]] files.",
         show_default=False,
     ),
 ]

@@ -1,0 +1,29 @@
+"""`inspect`."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from oq_slope.cli.printing import remark
+from oq_slope.common.trail import Trail
+
+
+def inspect(
+    file: Annotated[Path, typer.Argument(help="A hazard file, a folder, a zip or a calc_N.hdf5.", show_default=False)],
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Say what is understood of a hazard file: its format, places, measures, units, quantity and parts."""
+    from oq_slope.common.formatting import aligned
+    from oq_slope.errors import InputError
+    from oq_slope.formats.account import account_lines, full_account
+    from oq_slope.sources.given import identify
+
+    contents = identify(file, trail := Trail()).contents
+    if not contents or not contents.formats:
+        raise InputError(f"{file} is a job or a calculation, not a hazard file. Use: oq-slope check {file}")
+    said = full_account(contents)
+    remark("Note", [*trail.notes, *filter(None, [contents.no_disaggregation])])
+    remark("Warning", trail.warnings)
+    print(json.dumps(said, indent=1) if as_json else "\n".join(aligned(account_lines(said))))
