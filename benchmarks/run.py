@@ -1,4 +1,4 @@
-"""Speed and memory, each as a ratio measured in one run: python benchmarks/run.py [site slopes exports sites raster]"""
+"""Speed and memory, each as a ratio measured in one run: python benchmarks/run.py [names of some]"""
 
 import compileall
 import gzip
@@ -101,6 +101,31 @@ def exports():
         statistics.median, zip(*((elapsed(*command), elapsed(BIN / "oq", "--version")) for _ in range(5)), strict=True)
     )
     report("run from exports / oq --version", ours, theirs, 1 / 3)
+    download = (BIN / "oq-slope", "run", ROOT / "demo_sites" / "seattle", "--no-report")
+    times = zip(*((elapsed(*download), elapsed(*command)) for _ in range(5)), strict=True)
+    report("run from a USGS download / from exports", *map(statistics.median, times), 1)
+
+
+def tables():
+    """Whole runs on a table of many sites, and on a table of free form with many curves."""
+    levels = [0.005 * 1.3**n for n in range(30)]
+    rates = ",".join(f"{1e-4 * level**-2:.6g}" for level in levels)
+    layouts = {
+        "a USGS table": (2_000, f"name,lon,lat,{','.join(map(str, levels))}\n", lambda n: f"{n},{n / 1e3},0,{rates}\n"),
+        "a long table": (
+            100,
+            "Site,PGA (g),Annual rate\n",
+            lambda n: "".join(f"{n},{level},{1e-4 * level**-2}\n" for level in levels),
+        ),
+    }
+    curve = '[[curve]]\nsetting = "crustal"\nfile = "table.csv"\nimt = "PGA"\n[magnitudes]\ncrustal = 7\n'
+    Path("table.toml").write_text(f'{RIGID_SLOPE}site = "7"\n{curve}')
+    for name, (usual, header, rows) in layouts.items():
+        seconds = []
+        for count in (10 * usual, usual):
+            Path("table.csv").write_text(header + "".join(map(rows, range(count))))
+            seconds.append(elapsed(BIN / "oq-slope", "run", "-c", "table.toml", "--no-report"))
+        report(f"{name} of {10 * usual:,} sites / of {usual:,}", *seconds, 10)
 
 
 def sites():
@@ -127,7 +152,7 @@ def raster():
 
 
 if __name__ == "__main__":
-    benchmarks = {function.__name__: function for function in (site, slopes, exports, sites, raster)}
+    benchmarks = {function.__name__: function for function in (site, slopes, exports, tables, sites, raster)}
     with tempfile.TemporaryDirectory() as folder:
         os.environ |= {"HOME": folder, "CI": "true"}
         Path(folder, "oqdata").mkdir()
