@@ -213,7 +213,8 @@ class _Reader:
             imt = None
         quantity = of_values.quantity or (None if of_values.doubtful else title.quantity)
         part = role.get("part") or ("" if len(self.numeric) == 2 else self._part(own))
-        by_value = table.columns.index(values) < table.columns.index(levels)
+        values_first = table.columns.index(values) < table.columns.index(levels)
+        is_spectrum = values_first or own == levels or quantity == "return_period"
         return Series(
             table.name if is_plain else f'{table.name}, column "{own.strip()}"',
             partial(self._points, levels, values, rows, role),
@@ -233,7 +234,7 @@ class _Reader:
             origin=table.name,
             headings=(levels.strip(), values.strip()),
             plain=is_plain,
-            continue_from=_CODE_RATE if by_value else np.inf,
+            continue_from=_CODE_RATE if is_spectrum else np.inf,
         )
 
     def _part(self, column: str) -> str:
