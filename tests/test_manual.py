@@ -7,7 +7,8 @@ import shutil
 
 import pytest
 
-from oq_slope.config.schema import CurveEntry, MapEntry, SlopeEntry, SlopeFile
+from oq_slope.config.map_keys import MapEntry
+from oq_slope.config.schema import CurveEntry, SlopeEntry, SlopeFile
 from oq_slope.hazard.design import STATUS_MEANINGS
 from oq_slope.hazard.rows import COLUMNS
 from oq_slope.models.catalogue import BUILT_IN

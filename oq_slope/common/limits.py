@@ -19,6 +19,12 @@ SLOPE_BRANCHES = 2_000  # ky x Ts x displacement models
 TREE_BRANCHES = 200_000  # the most that `max_branches` may ask for
 SLOPES = 100_000
 RASTER_CELLS = 2_000_000_000
+DEM_TILES = 500
+POLYGONS = 500_000
+POLYGON_BYTES = 500_000_000
+GEOLOGICAL_UNITS = 5_000
+SOIL_BRANCHES = 500
+FIELD_VALUES = 200_000_000  # at the sites and measures that a run uses
 
 
 def enforce(count: float, limit: int, what: str, fix: str) -> None:

@@ -15,12 +15,14 @@ from pydantic import ValidationError
 from oq_slope.common import limits
 from oq_slope.common.trail import Trail
 from oq_slope.config.custom_models import Definitions
+from oq_slope.config.map_keys import PATH_KEYS, MapEntry, UnitSoil, check_units, unit_rows
 from oq_slope.config.schema import DEFAULT_CORRELATION, DEFAULT_MODELS, SlopeEntry, SlopeFile
 from oq_slope.config.validators import Section
 from oq_slope.errors import InputError, located
 from oq_slope.formats.headings import UNITS, VELOCITIES
 from oq_slope.formats.table import DEGREES, read_table
 from oq_slope.formats.text import read_text
+from oq_slope.hazard.study import Branches
 from oq_slope.models.base import SETTINGS, Model
 from oq_slope.models.catalogue import BUILT_IN, find_model
 from oq_slope.models.correlation import NAMES, Constant, Correlation, Tabulated, find_correlation
@@ -41,13 +43,16 @@ class Config:
     slopes: tuple[SlopeEntry, ...]
     models: Mapping[str, tuple[tuple[Model, float], ...]]
     correlations: Mapping[str, Correlation]
+    units: Mapping[str, UnitSoil]  # the map's, by name
 
     def path(self, relative: str) -> Path:
         return _beside(self.folder, relative)
 
-    def map_layers(self) -> dict[str, float | str]:
-        layers = self.keys.map.layers() if self.keys.map else {}
-        return {key: str(self.path(value)) if isinstance(value, str) else value for key, value in layers.items()}
+    @property
+    def has_soil_branches(self) -> bool:
+        entry = self.keys.map
+        soils = [entry.soil_of(unit) for unit in [*self.units.values()] or [UnitSoil()]] if entry else []
+        return any(isinstance(value, Branches) and len(value.values) > 1 for soil in soils for value in soil.values())
 
     def portable(self) -> str | dict[str, Any]:
         """The same configuration, in a form that a job.ini can hold and that means the same in any folder."""
@@ -84,7 +89,19 @@ def load_config(source: ConfigSource, trail: Trail, folder: Path = Path()) -> Co
         models = {setting: _models(keys, setting, custom_models) for setting in SETTINGS}
         correlations = {setting: _correlation(keys, setting, custom_correlations) for setting in SETTINGS}
         _check_slopes(slopes, keys, math.prod(map(len, models.values())))
-    return Config(name, file, folder.absolute(), text, keys, slopes, models, correlations)
+    units = _units(keys.map, folder, name, trail) if keys.map else {}
+    return Config(name, file, folder.absolute(), text, keys, slopes, models, correlations, units)
+
+
+def _units(entry: MapEntry, folder: Path, name: str, trail: Trail) -> dict[str, UnitSoil]:
+    units = {unit.strip(): soil for unit, soil in entry.units.items()}
+    for place, unit, keys in unit_rows(_beside(folder, entry.units_csv), trail) if entry.units_csv else ():
+        if unit in units:
+            raise InputError(f'{place}: the unit "{unit}" is given twice. Remove one.')
+        units[unit] = _validate(UnitSoil, keys, place)
+    with located(f"{name}: map"):
+        check_units(entry, units)
+    return units
 
 
 def load_custom_models(path: Path, trail: Trail) -> tuple[Model, ...]:
@@ -105,7 +122,11 @@ def _with_absolute_paths(table: dict[str, Any], config: Config) -> dict[str, Any
     if keys.slopes_csv:
         table["slopes_csv"] = str(config.path(keys.slopes_csv))
     if keys.map:
-        table["map"] = {key.strip().lower(): value for key, value in table["map"].items()} | config.map_layers()
+        table["map"] = {key.strip().lower(): value for key, value in table["map"].items()}
+        for key in PATH_KEYS:
+            if isinstance(value := getattr(keys.map, key), str):
+                table["map"][key] = str(config.path(value))
+        table["map"]["dem"] = [str(config.path(tile)) for tile in keys.map.dem]
     return table
 
 

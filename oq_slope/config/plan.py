@@ -87,6 +87,7 @@ def make_plan(
     trail: Trail,
     *,
     has_tree: bool = False,
+    scenario: bool = False,
     site_ky: SiteKy | None = None,
 ) -> Plan:
     """`has_tree` says that the hazard's own logic tree is known, not just its mean.
@@ -109,12 +110,12 @@ def make_plan(
                 slopes[sites[index].id].append(Slope(entry.name, ky, entry.ts, entry.amplification, entry.tm))
     few = 0 < len(slopes) <= FEW_SITES
     quantiles = keys.quantiles if keys.quantiles is not None else DEFAULT_QUANTILES if few and has_tree else ()
-    if quantiles and not has_tree:
+    if quantiles and not has_tree and not scenario:
         trail.warn("The quantiles cover ky, Ts and the displacement models only: the ground-motion hazard is a mean.")
     request = None
     if keys.map:
         open_slope = Slope("map", Branches.single(np.nan), keys.map.ts, keys.map.amplification, keys.map.tm)
-        request = MapRequest(open_slope, tuple(keys.map.displacements_cm))
+        request = MapRequest(open_slope, tuple(keys.map.displacements_cm), config.has_soil_branches)
     study = Study(
         config.models,
         config.correlations,
@@ -127,6 +128,11 @@ def make_plan(
         seed=keys.seed,
         map=request,
     )
+    if scenario:
+        for key in {"return_periods", "quantiles", "allowable_displacements_cm"} & keys.model_fields_set:
+            trail.note(f"A scenario has no rates, so {key} is not used.")
+        # With probabilities in place of rates, the median is the value whose "return period" is 2.
+        study = replace(study, return_periods=(2.0,), quantiles=(), allowable=(), scenario=True)
     used = tuple(site for site in sites if request or site.id in slopes)
     present = set(settings_at(used))
     plan = Plan(study, tuple(setting for setting in SETTINGS if setting in present), used, dict(slopes))

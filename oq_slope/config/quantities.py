@@ -51,7 +51,7 @@ def _geometric_period(value: Any) -> Any:
     return [_geometric_period(item) for item in value] if isinstance(value, list) else value
 
 
-def _branches(value: Any) -> Branches:
+def branches_of(value: Any) -> Branches:
     if not isinstance(value, Mapping):
         return Branches.single(number_of(value))
     table = known_keys(value, [*Listing.model_fields, *_Lognormal.model_fields])
@@ -66,7 +66,7 @@ def _ky(value: Any) -> Branches | str:
         if (name := value.strip().lower()) not in SITE_MODEL_KY:
             raise ValueError(f'"{value}" is neither a number nor a source of ky. {suggest(name, SITE_MODEL_KY)}')
         return name
-    branches = _branches(value)
+    branches = branches_of(value)
     for ky in branches.values:
         if not 0 < ky < math.inf:
             raise ValueError(
@@ -77,7 +77,7 @@ def _ky(value: Any) -> Branches | str:
 
 
 def _ts(value: Any) -> Branches:
-    branches = _branches(_geometric_period(value))
+    branches = branches_of(_geometric_period(value))
     for ts in branches.values:
         if not 0 <= ts <= _TS_MAX:
             raise ValueError(f"must be a period from 0 (a rigid block) to {_TS_MAX:g} s, not {ts:g}.")
@@ -85,7 +85,7 @@ def _ts(value: Any) -> Branches:
 
 
 def _magnitudes(value: Any) -> Branches:
-    branches = Listing.model_validate(value).branches() if isinstance(value, Mapping) else _branches(value)
+    branches = Listing.model_validate(value).branches() if isinstance(value, Mapping) else branches_of(value)
     for mag in branches.values:
         if not 0 < mag <= MAG_MAX:
             raise ValueError(f"must be a moment magnitude above 0 and up to {MAG_MAX:g}, not {mag:g}.")

@@ -1,14 +1,16 @@
 """The keys of a slope file. docs/slope-file.md describes them."""
 
 import unicodedata
-from typing import Annotated, Any, Self
+from typing import Annotated, Any
 
-from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, TypeAdapter, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, TypeAdapter
 
 from oq_slope.common import limits
 from oq_slope.config.custom_models import Definitions
+from oq_slope.config.map_keys import MapEntry
 from oq_slope.config.quantities import Ky, Magnitudes, Ts
 from oq_slope.config.validators import (
+    Amplification,
     BySetting,
     Distinct,
     Listed,
@@ -24,7 +26,6 @@ from oq_slope.config.validators import (
 )
 from oq_slope.errors import suggest
 from oq_slope.formats.headings import QUANTITIES, VELOCITIES, read_heading
-from oq_slope.hazard.study import Branches
 
 DEFAULT_MODELS = {
     "crustal": "BrayMacedo2019",
@@ -34,7 +35,6 @@ DEFAULT_MODELS = {
 DEFAULT_CORRELATION = "Bradley2012"
 DEFAULT_DISPLACEMENTS = (0.5, 1, 2, 3, 5, 7, 10, 15, 20, 30, 50, 70, 100, 150, 200, 300, 500, 1000)
 DEFAULT_QUANTILES = (0.05, 0.16, 0.5, 0.84, 0.95)
-STRENGTH_KEYS = ("cohesion_kpa", "friction_deg", "unit_weight_kn_m3", "depth_m", "saturation")
 
 
 def _site(value: Any) -> tuple[float, float] | str:
@@ -75,12 +75,6 @@ def _name_or_rho(value: Any) -> str | float:
     return value if isinstance(value, str) else TypeAdapter(Rho).validate_python(value)
 
 
-def _number_or_path(value: Any) -> float | str:
-    return value if isinstance(value, str) else TypeAdapter(Number).validate_python(value)
-
-
-Amplification = Annotated[Number, Field(ge=0.1, le=10)]
-Layer = Annotated[float | str | None, PlainValidator(_number_or_path)]
 ModelWeights = Annotated[
     dict[str, NonNegative],
     BeforeValidator(lambda value: {value: 1.0} if isinstance(value, str) else value),
@@ -107,34 +101,6 @@ class CurveEntry(Section):
     unit: Annotated[str | None, PlainValidator(_unit)] = None
     quantity: Annotated[str | None, PlainValidator(_quantity)] = None
     years: Positive | None = None
-
-
-class MapEntry(Section):
-    ky: str | None = None
-    slope_deg: str | None = None
-    cohesion_kpa: Layer = None
-    friction_deg: Layer = None
-    unit_weight_kn_m3: Layer = None
-    depth_m: Layer = None
-    saturation: Layer = None
-    ts: Ts = Branches.single(0.0)
-    amplification: Amplification = 1.0
-    tm: Positive | None = None
-    displacements_cm: Annotated[list[Positive], Listed, Short, Distinct] = Field(default=[5.0, 15.0])
-    reach_km: NonNegative = 0.0
-
-    @model_validator(mode="after")
-    def _one_source_of_ky(self) -> Self:
-        given = [key for key in ("slope_deg", *STRENGTH_KEYS) if getattr(self, key) is not None]
-        if self.ky and given:
-            raise ValueError(f"has both ky and {given[0]}. Give a ky raster, or a slope raster with strengths.")
-        if not self.ky and (missing := [key for key in ("slope_deg", *STRENGTH_KEYS) if key not in given]):
-            raise ValueError(f"give a ky raster, or add {', '.join(missing)}.")
-        return self
-
-    def layers(self) -> dict[str, float | str]:
-        """Numbers and raster paths by key. The first is the raster whose grid the maps take."""
-        return {key: getattr(self, key) for key in (("ky",) if self.ky else ("slope_deg", *STRENGTH_KEYS))}
 
 
 class SlopeFile(Definitions):

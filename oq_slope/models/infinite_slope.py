@@ -15,6 +15,20 @@ SPANS = {
     "depth_m": (0.01, 1000.0),
     "saturation": (0.0, 1.0),
 }
+SOIL_KEYS = tuple(SPANS)[1:]
+
+
+def resistance(
+    cohesion_kpa: Array, friction_deg: Array, unit_weight_kn_m3: Array, depth_m: Array, saturation: Array
+) -> tuple[Array, Array]:
+    """What cohesion and friction each add to the ky of level ground."""
+    friction = (1 - saturation * WATER_UNIT_WEIGHT / unit_weight_kn_m3) * np.tan(np.radians(friction_deg))
+    return cohesion_kpa / (unit_weight_kn_m3 * depth_m), friction
+
+
+def failure_probability(displacement_cm: Array) -> Array:
+    """Of a shallow slide, by Jibson et al. (2000)."""
+    return -0.335 * np.expm1(-0.048 * displacement_cm**1.565)
 
 
 def infinite_slope_ky(
@@ -30,5 +44,5 @@ def infinite_slope_ky(
     The depth is normal to the slope, and `saturation` is the submerged part of it. 0 or less is unstable.
     """
     angle = np.radians(slope_deg)
-    friction = (1 - saturation * WATER_UNIT_WEIGHT / unit_weight_kn_m3) * np.tan(np.radians(friction_deg))
-    return cohesion_kpa / (unit_weight_kn_m3 * depth_m) + friction * np.cos(angle) - np.sin(angle)
+    cohesion, friction = resistance(cohesion_kpa, friction_deg, unit_weight_kn_m3, depth_m, saturation)
+    return cohesion + friction * np.cos(angle) - np.sin(angle)
