@@ -3,13 +3,11 @@
 from typing import Any
 
 import numpy as np
-from pyproj import Transformer
-from pyproj.exceptions import ProjError
 from scipy.spatial import Delaunay, KDTree, QhullError
 
 from oq_slope.common.arrays import Array
 from oq_slope.common.geography import EARTH_RADIUS_KM, cartesian
-from oq_slope.errors import InputError
+from oq_slope.maps.grid import Grid, on_lattice
 
 _GAP = 4.0  # a triangle this many site spacings long spans a hole or a bay in the sites
 _LATTICE_KM = 2.0  # cells are projected exactly this far apart, and linearly in between
@@ -19,12 +17,11 @@ _FAR_KM = 1e9
 class Locator:
     """Works in a stereographic plane about the sites, so the raster's coordinate system does not matter."""
 
-    def __init__(self, lon: Array, lat: Array, grid: Any, reach_km: float) -> None:
-        self.transform = grid.transform
-        try:
-            self.to_degrees = Transformer.from_crs(grid.crs.to_wkt(), "EPSG:4326", always_xy=True)
-        except ProjError:
-            raise InputError(f"{grid.name} has a local coordinate system. Reproject it to a geographic one.") from None
+    def __init__(self, lon: Array, lat: Array, grid: Grid, reach_km: float) -> None:
+        self.grid = grid
+        if np.isnan(lon).all():  # a curve that names no place holds everywhere
+            lon, lat = (part[0] for part in grid.degrees(np.array([grid.height / 2]), np.array([grid.width / 2])))
+            reach_km = np.inf
         up = cartesian(lon, lat).mean(axis=0)
         east = np.cross([0, 0, 1], up) if np.hypot(*up[:2]) > 1e-6 else np.array([1.0, 0, 0])
         self.axes = np.array([axis / np.linalg.norm(axis) for axis in (east, np.cross(up, east), up)])
@@ -44,6 +41,7 @@ class Locator:
         # The middle spacing of the three, so that one remote site does not cover the ground on its way.
         limit = _GAP * np.maximum(np.median(spacing[self.mesh.simplices], axis=1), np.median(spacing))
         self.usable = np.append(longest <= limit, False)  # -1 is no triangle
+        self.barycentric = self.mesh.transform.reshape(-1, 6).T
 
     def _plane(self, lon: Array, lat: Array) -> Array:
         with np.errstate(all="ignore"):
@@ -53,22 +51,11 @@ class Locator:
 
     def project(self, rows: Array, columns: Array) -> Array:
         """[row, column, 2] in km, from positions counted in cells."""
-        column, row = np.meshgrid(columns, rows)
-        t = self.transform
-        return self._plane(*self.to_degrees.transform(t.a * column + t.b * row + t.c, t.d * column + t.e * row + t.f))
+        return self._plane(*self.grid.degrees(rows, columns))
 
     def centres(self, window: Any) -> Array:
         """[row, column, 2] in km."""
-        step = int(np.clip(_LATTICE_KM / max(self.cell_km, 1e-9), 1, 64))
-        (row, row_share), (column, column_share) = (
-            np.divmod(np.arange(n), step) for n in (window.height, window.width)
-        )
-        lattice = self.project(
-            window.row_off + 0.5 + step * np.arange(row[-1] + 2),
-            window.col_off + 0.5 + step * np.arange(column[-1] + 2),
-        )
-        across = lattice[:, column] + (column_share / step)[:, None] * np.diff(lattice, axis=1)[:, column]
-        return across[row] + (row_share / step)[:, None, None] * np.diff(across, axis=0)[row]
+        return on_lattice(window, int(np.clip(_LATTICE_KM / max(self.cell_km, 1e-9), 1, 64)), self.project)
 
     def weights(self, points: Array) -> tuple[Array, Array, Array]:
         """For [n, 2] points: three sites [n, 3], their weights [n, 3], and whether the point has any."""
@@ -78,7 +65,7 @@ class Locator:
         else:
             triangle = self.mesh.find_simplex(points)
             covered, sites = self.usable[triangle], self.mesh.simplices.take(triangle, axis=0)
-            a, b, c, d, x0, y0 = self.mesh.transform.reshape(-1, 6).T.take(triangle, axis=1)
+            a, b, c, d, x0, y0 = self.barycentric.take(triangle, axis=1)
             x, y = points[:, 0] - x0, points[:, 1] - y0
             first, second = a * x + b * y, c * x + d * y
             weights = np.column_stack([first, second, 1 - first - second]).astype(np.float32)
