@@ -1,97 +1,104 @@
-"""Terrain rasters, read as ky a window at a time."""
+"""The terrain of a map, read a window at a time."""
 
-import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from pathlib import Path
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 import rasterio
-from rasterio.errors import NotGeoreferencedWarning, RasterioError
+from rasterio.windows import Window
 
-from oq_slope.common import limits
 from oq_slope.common.arrays import Array
+from oq_slope.common.trail import Trail
 from oq_slope.errors import InputError
-from oq_slope.models.infinite_slope import SPANS, infinite_slope_ky
+from oq_slope.maps.dem import Dem
+from oq_slope.maps.geology import open_geology
+from oq_slope.maps.grid import cell_areas
+from oq_slope.maps.inputs import MapInputs
+from oq_slope.maps.rasters import Raster
+from oq_slope.maps.soil import Soils
+from oq_slope.models.infinite_slope import SOIL_KEYS, SPANS
 
 _SPANS = {**SPANS, "ky": (-5.0, np.inf)}  # a lower ky is a nodata value that the file does not declare
 
 
+@dataclass(frozen=True)
+class Patch:
+    """A window's cells, in rows."""
+
+    layers: dict[str, Array]  # what the rasters and the DEM give, by key
+    unit: Array  # index of its name, or -1
+    soil: Array  # its row of Soils, or -1
+    area_km2: Array
+    shade: Array | None  # 0 to 1
+
+
 class Terrain:
-    def __init__(self, layers: Mapping[str, Any]) -> None:
-        """Each layer is a number or an open raster. The first is a raster."""
-        self.layers = layers
-        self.grid = next(iter(layers.values()))
-        self.largest = dict.fromkeys(layers, -np.inf)
-
-    def ky(self, **window: Any) -> Array:
-        """NaN where any layer has no data. `window` goes to rasterio's read."""
-        values = {key: self._read(key, window) for key in self.layers}
-        return values["ky"] if "ky" in values else infinite_slope_ky(**values)
-
-    def _read(self, key: str, window: Mapping[str, Any]) -> Array:
-        layer, name = self.layers[key], key
-        if isinstance(layer, float | int):
-            values = np.array(layer, np.float32)
-        else:
-            name = f"{key} ({layer.name})"
-            try:
-                values = layer.read(1, masked=True, out_dtype="float32", **window).filled(np.nan)
-            except RasterioError as error:
-                raise InputError(f"{name} is damaged ({error.__cause__ or error}). Save it again.") from None
-            values = values * np.float32(layer.scales[0]) + np.float32(layer.offsets[0])
-        low, high = _SPANS[key]
-        if (wrong := (values < np.float32(low)) | (values > np.float32(high))).any():
+    def __init__(self, inputs: MapInputs, stack: ExitStack, trail: Trail) -> None:
+        self.trail, self.dem = trail, Dem(inputs.dem, inputs.elevation_unit, stack) if inputs.dem else None
+        rasters = {key: Raster(key, path, stack) for key, path in inputs.layers.items() if isinstance(path, str)}
+        self.grid = (self.dem or rasters.get("ky") or rasters["slope_deg"]).grid
+        self.rasters = {key: raster.onto(self.grid, trail) for key, raster in rasters.items()}
+        if (ky := rasters.get("ky")) and np.issubdtype(ky.file.dtypes[0], np.integer) and ky.file.scales[0] == 1:
             raise InputError(
-                f"{name} holds {values[wrong].flat[0]:g}, outside {low:g} to {high:g}. Check its unit, or declare "
-                "that value as the raster's nodata."
+                f"{ky.name} holds whole numbers, which cannot be ky in g. Convert it, or set the band's scale."
             )
-        self.largest[key] = float(np.fmax.reduce(values, axis=None, initial=self.largest[key]))
+        self.geology = open_geology(inputs, self.grid, stack, trail)
+        self.soils = None if ky else Soils(inputs)
+        self.largest = dict.fromkeys(rasters, -np.inf)
+        if self.soils:
+            self.largest["cohesion_kpa"] = float(np.fmax.reduce(self.soils.values[0], axis=None, initial=-np.inf))
+
+    @property
+    def unit_names(self) -> list[str]:
+        return self.geology.names if self.geology else [""]
+
+    def read(self, window: Window) -> Patch:
+        layers, sides, shade = {key: self._checked(key, window) for key in self.rasters}, self.grid.sides(window), None
+        if self.dem:
+            east, north = (part.ravel() for part in self.dem.gradient(window, sides))
+            steepness = east**2 + north**2
+            layers["slope_deg"] = np.degrees(np.arctan(np.sqrt(steepness)))
+            shade = np.maximum(0.7071 + 0.5 * (east - north), 0) / np.sqrt(1 + steepness)  # lit from the north-west
+        elif "slope_deg" in layers:
+            shade = 0.85 * np.cos(np.radians(layers["slope_deg"])) ** 2
+        unit = self.geology.units(window).ravel() if self.geology else np.zeros(window.width * window.height, int)
+        rows = [self.soils.row.get(name, -1) if self.soils else 0 for name in self.unit_names]
+        return Patch(layers, unit, np.array([*rows, -1])[unit], cell_areas(sides).ravel() / 1e6, shade)
+
+    def ky(self, patch: Patch, cells: slice) -> tuple[Array, Array]:
+        """[cell, 1 + branch], with the value for the mean soil first; and the weights [cell, branch]."""
+        if not self.soils:
+            ky = patch.layers["ky"][cells, None]
+            return np.hstack([ky, ky]), np.ones_like(ky)
+        rows, rasters = patch.soil[cells], {key: patch.layers[key][cells] for key in SOIL_KEYS if key in patch.layers}
+        return self.soils.ky(patch.layers["slope_deg"][cells], rows, rasters), self.soils.weights.take(rows, axis=0)
+
+    def _checked(self, key: str, window: Window) -> Array:
+        values, (low, high) = self.rasters[key].read(window).ravel(), _SPANS[key]
+        slack = 1e-6 * abs(min(high, 1e6))  # resampling rounds
+        if (wrong := (values < np.float32(low - 1e-6)) | (values > np.float32(high + slack))).any():
+            raise InputError(
+                f"{self.rasters[key].name} holds {values[wrong][0]:g}, outside {low:g} to {high:g}. Check its unit, "
+                "or declare that value as the raster's nodata."
+            )
+        self.largest[key] = float(np.fmax.reduce(values, initial=self.largest[key]))
         return values
 
-    def doubts(self) -> Iterator[str]:
-        """Signs of a wrong unit in what has been read."""
+    def describe(self) -> None:
+        """What has been read, with any sign of a wrong unit."""
+        if self.dem:
+            self.dem.describe(self.trail)
         if 0 < self.largest.get("slope_deg", 0) < 1.6:
-            yield "No slope is steeper than 1.6. The raster is read in degrees, not in radians or m/m."
+            self.trail.warn("No slope is steeper than 1.6. The raster is read in degrees, not in radians or m/m.")
         if self.largest.get("cohesion_kpa", 0) > 2000:
-            yield "The cohesion passes 2,000. It is read in kPa, not Pa."
+            self.trail.warn("The cohesion passes 2,000. It is read in kPa, not Pa.")
         if self.largest.get("ky", 0) > 5:
-            yield "The ky raster passes 5. It is read in g, not in percent or m/s2."
-
-
-def _open(key: str, path: str) -> Any:
-    if not Path(path).is_file():
-        raise InputError(f"{key}: there is no file {path}. Give a number or a raster's path.")
-    try:
-        with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
-            return rasterio.open(Path(path))
-    except RasterioError as error:
-        raise InputError(f"{key}: {path} is not a raster that can be read ({error}). Save it as a GeoTIFF.") from None
-
-
-def _check(key: str, raster: Any, grid: Any) -> None:
-    name = f"{key} ({raster.name})"
-    limits.enforce(raster.width * raster.height, limits.RASTER_CELLS, f"cells in {name}", "Split it into tiles.")
-    if raster.count != 1:
-        raise InputError(f"{name} has {raster.count} bands. Save the one that holds {key} by itself.")
-    if not raster.crs or raster.transform.is_identity:
-        raise InputError(f"{name} has no coordinate system or position. Assign them, for example with gdal_translate.")
-    if key == "ky" and np.issubdtype(raster.dtypes[0], np.integer) and raster.scales[0] == 1:
-        raise InputError(f"{name} holds whole numbers, which cannot be ky in g. Convert it, or set the band's scale.")
-    corners = [(0, 0), (grid.width, 0), (0, grid.height)]
-    shift = max(np.hypot(*np.subtract(~grid.transform * (raster.transform * at), at)) for at in corners)
-    if raster.shape != grid.shape or raster.crs != grid.crs or shift > 0.01:
-        raise InputError(
-            f"{name} is not on the grid of {grid.name}. Resample it to that grid, for example with gdalwarp."
-        )
+            self.trail.warn("The ky raster passes 5. It is read in g, not in percent or m/s2.")
 
 
 @contextmanager
-def open_terrain(layers: Mapping[str, float | str]) -> Iterator[Terrain]:
+def open_terrain(inputs: MapInputs, trail: Trail) -> Iterator[Terrain]:
     with ExitStack() as stack:
         stack.enter_context(rasterio.Env(GDAL_CACHEMAX=200_000_000))  # the default grows with the machine
-        rasters = {key: stack.enter_context(_open(key, path)) for key, path in layers.items() if isinstance(path, str)}
-        for key, raster in rasters.items():
-            _check(key, raster, next(iter(rasters.values())))
-        yield Terrain({**layers, **rasters})
+        yield Terrain(inputs, stack, trail)
