@@ -8,6 +8,8 @@ from oq_slope.common.arrays import Array
 SMALLEST_CM, LARGEST_CM = 0.01, 5000.0
 DISPLACEMENTS = np.geomspace(SMALLEST_CM, LARGEST_CM, 67)  # design values are solved here, whatever is written
 LOWEST_RATE = 1e-9
+UNRESOLVED_LIMIT = 0.05  # past this share from the ends of a hazard curve, a result is only a bound
+ENOUGH_EVENTS = 25  # a rate that fewer carry has a sampling error above 20%
 
 STATUS_MEANINGS = {
     "negligible": "the return period is too short for a displacement above the models' threshold",
@@ -17,6 +19,7 @@ STATUS_MEANINGS = {
     "beyond_range": f"the solution is past {LARGEST_CM:,.0f} cm, a ky of 5 or a billion years: this is a lower bound",
     "curve_too_short": "the hazard curve stops too early, so the number is a lower bound",
     "extrapolated": "the return period is longer than the spectra's last, so the number rests on their continuation",
+    "few_events": f"fewer than {ENOUGH_EVENTS} simulated earthquakes carry the rate, so it is uncertain by over 20%",
     "period_gap": "Sa is interpolated between PGA and a period beyond 0.1 s, which can halve the displacement",
 }
 

@@ -1,22 +1,24 @@
 """Hazard against ky at each site: all that a map needs, whatever the terrain."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from oq_slope.common.arrays import Array
 from oq_slope.common.numerics import MonotoneCubic
 from oq_slope.hazard.convolution import convolve_each
-from oq_slope.hazard.design import DISPLACEMENTS, SMALLEST_CM, solve
+from oq_slope.hazard.design import DISPLACEMENTS, ENOUGH_EVENTS, SMALLEST_CM, UNRESOLVED_LIMIT, solve
 from oq_slope.hazard.grids import Shaking
 from oq_slope.hazard.occurrence import Occurrence, Rows, SiteHazard
 from oq_slope.hazard.rate_table import NEGLIGIBLE_RATE, tabulate
-from oq_slope.hazard.study import MapRequest, Study, lowest_ky
+from oq_slope.hazard.study import MapRequest, Study, Term, lowest_ky, threshold_cm
 from oq_slope.models.base import KY_MAX, SETTINGS
+from oq_slope.models.infinite_slope import failure_probability
 
 _LN_KY_STEP = 0.07  # of the convolution
-_REFINEMENT = 5  # the stored steps are this much finer, so that a map can interpolate linearly
+REFINEMENT = 5  # the stored steps are this much finer, so that a map can interpolate linearly
 
 
 @dataclass(frozen=True)
@@ -30,31 +32,66 @@ class KyTable(Rows):
     displacement: Array  # [site, ky, return period], cm, not yet cut at the models' threshold
     rate: Array  # [site, ky, mapped displacement]
     percent: Array  # [site, ky, return period, setting]: share of the design rate
+    # Tables stored in format 1 have none of these.
+    failure: Array | None = None  # [site, ky]: annual rate
+    doubtful: Array | None = None  # [site, ky]
+    curves: Array | None = None  # [site, every REFINEMENT-th ky, DISPLACEMENTS]
 
 
-def _mean_occurrence(hazards: Sequence[SiteHazard], setting: str, shaking: Shaking) -> Iterator[Occurrence]:
-    """With sites in place of branches, one convolution serves them all."""
-    for index, hazard in enumerate(hazards):
-        weights = hazard.realizations.branch_weights(shaking.primary)
-        for block in hazard.occurrence(setting, shaking):
-            rate = block.rate * weights[block.branch][:, None]
-            yield replace(block, branch=np.full(len(rate), index), rate=rate)
+Blocks = Callable[[SiteHazard, str, Shaking], Iterable[Occurrence]]
+
+
+def _mean_occurrence(hazard: SiteHazard, setting: str, shaking: Shaking) -> Iterator[Occurrence]:
+    weights = hazard.realizations.branch_weights(shaking.primary)
+    return (replace(one, rate=one.rate * weights[one.branch][:, None]) for one in hazard.occurrence(setting, shaking))
+
+
+def _curve_end(end: int, hazard: SiteHazard, setting: str, shaking: Shaking) -> Iterator[Occurrence]:
+    return (block for block in hazard.curve_ends(setting, shaking) if block.branch[0] == end)
+
+
+def _convolved(
+    hazards: Sequence[SiteHazard], blocks: Blocks, terms: Sequence[Term], all_ky: Array, displacements: Array
+) -> tuple[Array, Array]:
+    """[site, setting, displacement, ky] rates of sliding, and each site's rate of the motions themselves."""
+    rates, occurring = np.zeros((len(hazards), len(SETTINGS), len(displacements), len(all_ky))), np.zeros(len(hazards))
+    for key in dict.fromkeys((term.setting, term.shaking) for term in terms):
+        # With sites in place of branches, one convolution serves them all.
+        by_site = (
+            replace(block, branch=np.full(len(block.rate), index))
+            for index, hazard in enumerate(hazards)
+            for block in blocks(hazard, *key)
+        )
+        table = tabulate(by_site, key[1])
+        for term in (term for term in terms if (term.setting, term.shaking) == key and len(table.branches)):
+            occurring[table.branches] += term.weight * table.rates.sum(axis=1)
+            for index, convolved in enumerate(convolve_each(table, term, all_ky.tolist(), displacements)):
+                rates[table.branches, SETTINGS.index(term.setting), :, index] += term.weight * convolved
+    return rates, occurring
+
+
+def _doubtful(
+    hazards: Sequence[SiteHazard], terms: Sequence[Term], all_ky: Array, design: Array, study: Study
+) -> Array:
+    """[site, ky]: where a slope's status would question the hazard, at any return period."""
+    periods = np.array(study.return_periods)
+    (first, _), (last, beyond), (_, past_table) = (
+        _convolved(hazards, partial(_curve_end, end), terms, all_ky, DISPLACEMENTS) for end in range(3)
+    )
+    at = DISPLACEMENTS.searchsorted(np.maximum(design, threshold_cm(terms))).clip(max=len(DISPLACEMENTS) - 1)
+    first, last = (np.take_along_axis(np.swapaxes(one.sum(axis=1), 1, 2), at, axis=2) for one in (first, last))
+    short = periods * (first + np.maximum(beyond[:, None, None] - last, 0)) > UNRESOLVED_LIMIT
+    few = np.array([hazard.simulated_years for hazard in hazards]) < ENOUGH_EVENTS * periods.max()
+    return short.any(axis=2) | (few | (past_table * periods.max() > 1 + UNRESOLVED_LIMIT))[:, None]
 
 
 def tabulate_ky(hazards: Sequence[SiteHazard], study: Study, request: MapRequest) -> KyTable:
     terms = study.terms(request.slope, hazards[0].settings)
     lowest = lowest_ky(terms)
     steps = int(np.ceil(np.log(KY_MAX / lowest) / _LN_KY_STEP))
-    coarse, fine = (np.geomspace(lowest, KY_MAX, count + 1) for count in (steps, steps * _REFINEMENT))
+    coarse, fine = (np.geomspace(lowest, KY_MAX, count + 1) for count in (steps, steps * REFINEMENT))
     displacements = np.concatenate([DISPLACEMENTS, request.displacements])
-    rates = np.zeros((len(hazards), len(SETTINGS), len(displacements), len(coarse)))
-    for setting, shaking in dict.fromkeys((term.setting, term.shaking) for term in terms):
-        table = tabulate(_mean_occurrence(hazards, setting, shaking), shaking)
-        for term in terms:
-            if (term.setting, term.shaking) == (setting, shaking):
-                for index, convolved in enumerate(convolve_each(table, term, coarse.tolist(), displacements)):
-                    rates[table.branches, SETTINGS.index(setting), :, index] += term.weight * convolved
-
+    rates, _ = _convolved(hazards, _mean_occurrence, terms, coarse, displacements)
     spline = MonotoneCubic(np.log(coarse), np.log(np.maximum(rates, NEGLIGIBLE_RATE)))
     rates = np.moveaxis(np.exp(spline(np.log(fine))), -1, 1)
     rates[rates < 2 * NEGLIGIBLE_RATE] = 0
@@ -62,6 +99,7 @@ def tabulate_ky(hazards: Sequence[SiteHazard], study: Study, request: MapRequest
     grid = len(DISPLACEMENTS)
     design = np.stack([solve(total[..., :grid], period) for period in study.return_periods], axis=-1)
     rising = (design[:, 1:] > design[:, :-1] * (1 + 1e-4)).any(axis=-1)
+    doubtful = _doubtful(hazards, terms, coarse, design[:, ::REFINEMENT], study)
     return KyTable(
         lon=np.array([hazard.site.lon for hazard in hazards]),
         lat=np.array([hazard.site.lat for hazard in hazards]),
@@ -70,7 +108,17 @@ def tabulate_ky(hazards: Sequence[SiteHazard], study: Study, request: MapRequest
         displacement=design.astype(np.float32),
         rate=total[..., grid:].astype(np.float32),
         percent=_setting_percent(rates[..., :grid], design),
+        failure=(total[..., :grid] @ _failure_weights()).astype(np.float32),
+        doubtful=doubtful[:, np.round(np.arange(len(fine)) / REFINEMENT).astype(int)],
+        curves=total[:, ::REFINEMENT, :grid].astype(np.float32) if request.whole_curves else None,
     )
+
+
+def _failure_weights() -> Array:
+    """By parts, the rate of failure is the hazard curve integrated over the rise of the probability of failure."""
+    step, small = np.log(DISPLACEMENTS[1] / DISPLACEMENTS[0]), 1e-4
+    above, below = (failure_probability(DISPLACEMENTS * np.exp(sign * small)) for sign in (1, -1))
+    return step * (above - below) / (2 * small)
 
 
 def _setting_percent(rates: Array, design: Array) -> Array:

@@ -66,6 +66,7 @@ class SiteHazard(ABC):
     realizations: Realizations
     source_names: Sequence[str] = ()
     truncation: float = np.inf
+    simulated_years: float = np.inf  # if its rates come from a catalogue of simulated earthquakes
 
     @abstractmethod
     def covers(self, setting: str, measure: Measure) -> bool:

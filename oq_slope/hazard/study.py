@@ -83,6 +83,7 @@ class MapRequest:
 
     slope: Slope
     displacements: tuple[float, ...]
+    whole_curves: bool = False  # soil branches need them
 
 
 @dataclass(frozen=True)
@@ -97,6 +98,7 @@ class Study:
     max_branches: int
     seed: int
     map: MapRequest | None = None
+    scenario: bool = False
 
     def terms(self, slope: Slope, settings: Iterable[str]) -> list[Term]:
         return [

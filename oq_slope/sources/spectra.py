@@ -60,8 +60,6 @@ def _check_pgv(velocity: Curve, acceleration: Curve, measure: Measure) -> None:
 
 
 def check_tabulated(config: Config, plan: Plan, method: str) -> None:
-    if plan.study.map:
-        raise InputError(f"{config.name}: a [map] needs the ruptures method, so a calculation and the engine.")
     for term in plan.terms():
         if term.shaking.second and method == "curves":
             raise InputError(
