@@ -1,84 +1,41 @@
-"""Writing the map layers, a window at a time."""
+"""Drawing a map, a window at a time."""
 
 import errno
 import hashlib
 import logging
-import math
-from collections.abc import Callable, Iterator, Sequence
+import os
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import rasterio
+import pandas as pd
+from rasterio._err import CPLE_BaseError
 from rasterio.errors import RasterioError
 from rasterio.windows import Window
 
 from oq_slope.common.arrays import Array
+from oq_slope.common.trail import Trail
 from oq_slope.errors import InputError
 from oq_slope.hazard.ky_table import KyTable
 from oq_slope.maps.cells import CellHazard, Cells
+from oq_slope.maps.grid import Grid
 from oq_slope.maps.inputs import MapInputs
+from oq_slope.maps.layers import NODATA, finish, layers_of, open_draft
 from oq_slope.maps.locate import Locator
-from oq_slope.maps.overview import MapOverview, Status
-from oq_slope.maps.terrain import open_terrain
-from oq_slope.models.base import SETTINGS
+from oq_slope.maps.overview import WITH_VALUES, MapOverview, Status
+from oq_slope.maps.tally import Tally
+from oq_slope.maps.terrain import Patch, Terrain, open_terrain
 
 log = logging.getLogger("oq_slope")
 
-NODATA = -9999.0
-_TILE = 256
-_PREVIEW_CELLS = 600
+_THREADS = min(os.cpu_count() or 1, 4)  # each holds a window, so more would pass a gigabyte
+_VALUES_AT_ONCE = 200_000  # cells times branches
 
 
-@dataclass(frozen=True)
-class _Layer:
-    name: str
-    description: str
-    unit: str  # "" for a layer of codes
-
-
-def profile(grid: Any, dtype: str) -> dict[str, Any]:
-    return {
-        "driver": "GTiff",
-        "count": 1,
-        **{key: getattr(grid, key) for key in ("width", "height", "crs", "transform")},
-        "dtype": dtype,
-        "nodata": NODATA if dtype == "float32" else Status.NO_TERRAIN.value,
-        "compress": "deflate",
-        "predictor": 3 if dtype == "float32" else 1,
-        "tiled": True,
-        "blockxsize": _TILE,
-        "blockysize": _TILE,
-        "bigtiff": "if_safer",
-    }
-
-
-def _layers(periods: Sequence[float], displacements: Sequence[float]) -> list[_Layer]:
-    settings = ", ".join(f"{code} {name}" for code, name in enumerate(("none", *SETTINGS)))
-    statuses = ", ".join(f"{status.value} {status.name.lower()}" for status in Status)
-    return [
-        *(_Layer(f"map_{p:.10g}y", f"Displacement with a return period of {p:.10g} years", "cm") for p in periods),
-        *(_Layer(f"map_rate_{d:.10g}cm", f"Annual rate of exceeding {d:.10g} cm", "1/year") for d in displacements),
-        *(_Layer(f"map_setting_{p:.10g}y", f"Dominant setting at {p:.10g} years: {settings}", "") for p in periods),
-        _Layer("map_status", f"Status: {statuses}", ""),
-    ]
-
-
-def _bands(cells: Cells) -> list[Array]:
-    """In the order of _layers."""
-    numbers = [np.where(cells.status == Status.OK, band, NODATA) for band in (*cells.displacement.T, *cells.rate.T)]
-    return [*numbers, *cells.setting.T, cells.status]
-
-
-def _windows(grid: Any) -> Iterator[Window]:
-    for row in range(0, grid.height, _TILE):
-        for column in range(0, grid.width, _TILE):
-            yield Window(column, row, min(_TILE, grid.width - column), min(_TILE, grid.height - row))
-
-
-def _no_overlap(grid: Any, lon: Array, lat: Array) -> InputError:
+def _no_overlap(grid: Grid, lon: Array, lat: Array) -> InputError:
     return InputError(
         f"{grid.name} has no cell among the hazard sites, which span longitude {lon.min():g} to {lon.max():g} and "
         f"latitude {lat.min():g} to {lat.max():g}. Check its coordinate system, put sites around it, or set "
@@ -88,109 +45,136 @@ def _no_overlap(grid: Any, lon: Array, lat: Array) -> InputError:
 
 def check_terrain(inputs: MapInputs, lon: Array, lat: Array) -> None:
     """A quick look at a sample of the cells. Writing the maps checks all of them."""
-    with open_terrain(inputs.layers) as terrain:
+    with open_terrain(inputs, Trail()) as terrain:
         grid = terrain.grid
-        for row in np.unique(np.linspace(0, grid.height - 1, 10).astype(int)):
-            terrain.ky(window=Window(0, row, min(grid.width, 100_000), 1))
+        for row, column in np.linspace(0, np.subtract(grid.shape, 1), 8).astype(int).tolist():
+            terrain.read(Window(column, row, min(grid.width - column, 64), min(grid.height - row, 64)))
         locator = Locator(lon, lat, grid, inputs.reach_km)
         sample = locator.project(*(np.linspace(0.5, size - 0.5, min(size, 200)) for size in grid.shape))
-        x, y = locator.to_degrees.transform(lon, lat, direction="INVERSE")
         with np.errstate(invalid="ignore"):
-            column, row = ~grid.transform * (x, y)
+            column, row = ~grid.transform * grid.to_degrees.transform(lon, lat, direction="INVERSE")
         holds_a_site = ((column >= 0) & (column <= grid.width) & (row >= 0) & (row <= grid.height)).any()
         if not holds_a_site and not locator.weights(sample.reshape(-1, 2))[2].any():
             raise _no_overlap(grid, lon, lat)
 
 
+def _computed(terrain: Terrain, hazard: CellHazard) -> Iterator[tuple[Window, Patch, Array, Cells]]:
+    """Each window with its mean soil's ky and its cells. Files are read in this thread, and the rest in others."""
+
+    def compute(window: Window, patch: Patch) -> tuple[Window, Patch, Array, Cells]:
+        points = hazard.locator.centres(window).reshape(-1, 2)
+        size, means, parts = _VALUES_AT_ONCE // (1 + (terrain.soils.branches if terrain.soils else 1)), [], []
+        for cells in (slice(start, start + size) for start in range(0, len(points), size)):
+            ky, weights = terrain.ky(patch, cells)
+            means.append(ky[:, 0])
+            parts.append(hazard(ky[:, 1:], weights, points[cells]))
+        joined = Cells.join(parts)
+        if "slope_deg" in patch.layers:
+            joined.status[(patch.unit >= 0) & (patch.soil < 0) & ~np.isnan(patch.layers["slope_deg"])] = (
+                Status.UNKNOWN_UNIT
+            )
+        return window, patch, np.concatenate(means), joined
+
+    with ThreadPoolExecutor(_THREADS) as pool:
+        waiting: deque[Future[tuple[Window, Patch, Array, Cells]]] = deque()
+        for window in terrain.grid.windows():
+            waiting.append(pool.submit(compute, window, terrain.read(window)))
+            if len(waiting) > _THREADS:
+                yield waiting.popleft().result()
+        yield from (future.result() for future in waiting)
+
+
 def write_maps(
-    table: KyTable, inputs: MapInputs, periods: list[float], named: Callable[[str], Path], provenance: str
+    table: KyTable,
+    inputs: MapInputs,
+    periods: list[float],
+    named: Callable[[str], Path],
+    provenance: str,
+    scenario: bool = False,
 ) -> MapOverview:
-    layers = _layers(periods, inputs.displacements)
+    layers, trail, count = layers_of(inputs, periods, scenario), Trail(), len(periods)
     paths = [named(f"{layer.name}.tif") for layer in layers]
-    with open_terrain(inputs.layers) as terrain:
+    with open_terrain(inputs, trail) as terrain:
         grid = terrain.grid
         log.info("Mapping %s cells", f"{grid.width * grid.height:,}")
         locator = Locator(table.lon, table.lat, grid, inputs.reach_km)
-        hazard = CellHazard(table, locator, periods, inputs.threshold_cm)
-        stride = math.ceil(max(grid.shape) / _PREVIEW_CELLS)
-        previews = np.zeros((len(layers), *(math.ceil(size / stride) for size in grid.shape)), np.float32)
-        counts, off_range = np.zeros(256, np.int64), 0
+        hazard = CellHazard(table, locator, periods, inputs.threshold_cm, bool(inputs.failure))
+        tally, off_range = Tally(grid, count), 0
         try:
             with ExitStack() as stack:
                 files = [
-                    stack.enter_context(_create(*pair, grid, provenance)) for pair in zip(paths, layers, strict=True)
+                    stack.enter_context(open_draft(*pair, grid, provenance)) for pair in zip(paths, layers, strict=True)
                 ]
-                for window in _windows(grid):
-                    ky = terrain.ky(window=window).ravel()
-                    cells = hazard(ky, locator.centres(window).reshape(-1, 2))
-                    counts += np.bincount(cells.status, minlength=256)
+                for window, patch, ky, cells in _computed(terrain, hazard):
+                    bands = [*cells.values.T, *(() if scenario else cells.setting.T), cells.status, ky, cells.unstable]
+                    for file, band in zip(files, [*bands, patch.layers.get("slope_deg")], strict=False):
+                        assert band is not None
+                        filled = band if band.dtype == np.uint8 else np.where(np.isnan(band), np.float32(NODATA), band)
+                        file.write(filled.reshape(window.height, window.width), 1, window=window)
+                    tally.add(patch, cells.status, cells.values[:, :count])
                     beyond_data = (ky < inputs.ky_range[0]) | (ky > inputs.ky_range[1])
-                    off_range += int((beyond_data & (cells.displacement[:, -1] > 0)).sum())
-                    for file, preview, band in zip(files, previews, _bands(cells), strict=True):
-                        band = band.reshape(window.height, window.width)
-                        file.write(band, 1, window=window)
-                        thinned = band[-window.row_off % stride :: stride, -window.col_off % stride :: stride]
-                        row, column = -(-window.row_off // stride), -(-window.col_off // stride)
-                        preview[row : row + len(thinned), column : column + thinned.shape[1]] = thinned
-            for path in paths:
-                _check_complete(path)
-        except RasterioError as error:
+                    off_range += int((beyond_data & (cells.values[:, count - 1] > 0)).sum())
+                    tally.preview("status", window, cells.status)
+                    tally.preview("shade", window, np.full_like(ky, np.nan) if patch.shade is None else patch.shade)
+                    for index in range(count):
+                        tally.preview(f"displacement {index}", window, cells.values[:, index])
+                        tally.preview(f"setting {index}", window, cells.setting[:, index])
+            areas = tally.area_rows(terrain.unit_names, [np.nan] if scenario else periods)
+            _review(terrain, table, inputs, tally.counts, areas, off_range)
+            for path, layer in zip(paths, layers, strict=True):
+                finish(path, layer)
+        except (RasterioError, CPLE_BaseError) as error:
             raise OSError(errno.EIO, f"a map could not be written, as happens on a full disk: {error}") from error
-        if counts[Status.NO_TERRAIN] == counts.sum():
-            raise InputError(f"{grid.name}: no cell has data in every layer. Check the rasters' nodata values.")
-        if (
-            counts[Status.OUTSIDE_SITES]
-            and not counts[[Status.OK, Status.BELOW_TURNING_POINT, Status.BEYOND_RANGE]].any()
-        ):
-            raise _no_overlap(grid, table.lon, table.lat)
-        warnings = list(terrain.doubts())
-        if off_range:
-            warnings.append(f"{off_range:,} sliding cells have a ky outside the data range of a displacement model.")
-        displacement = np.moveaxis(previews[: len(periods)], 0, -1)
-        return MapOverview(
-            counts,
-            warnings,
-            {path: _sha256(path) for path in inputs.layers.values() if isinstance(path, str)},
-            previews[-1],
-            np.where(displacement == NODATA, np.nan, displacement),
-            np.moveaxis(previews[-1 - len(periods) : -1], 0, -1),
-            *_frame(grid),
+    for name in inputs.paths():
+        with Path(name).open("rb") as file:
+            trail.checksums[name] = hashlib.file_digest(file, "sha256").hexdigest()
+    displacement, setting = (
+        np.dstack([tally.previews[f"{name} {index}"] for index in range(count)]) for name in ("displacement", "setting")
+    )
+    status, shade = tally.previews["status"], tally.previews["shade"]
+    return MapOverview(
+        tally.counts, areas, trail, [path.name for path in paths], status, displacement, setting, shade, grid.frame()
+    )
+
+
+def _review(
+    terrain: Terrain, table: KyTable, inputs: MapInputs, counts: Array, areas: pd.DataFrame, off_range: int
+) -> None:
+    trail, grid = terrain.trail, terrain.grid
+    on_terrain = counts.sum() - counts[Status.NO_TERRAIN]
+    if not on_terrain:
+        raise InputError(f"{grid.name}: no cell has data in every layer. Check their places and their nodata values.")
+    if counts[Status.UNKNOWN_UNIT]:
+        unknown = (
+            areas[areas["class"] == "unknown_unit"].drop_duplicates("unit").sort_values("area_km2", ascending=False)
         )
-
-
-def _create(path: Path, layer: _Layer, grid: Any, provenance: str) -> Any:
-    file = rasterio.open(path, "w", **profile(grid, "float32" if layer.unit else "uint8"))
-    file.descriptions, file.units = (layer.description,), (layer.unit or "code",)
-    file.update_tags(PROVENANCE=provenance)
-    return file
-
-
-def _check_complete(path: Path) -> None:
-    """GDAL writes its last tiles on closing, and does not report a failure then."""
-    with rasterio.open(path) as file:
-        for (row, column), _ in file.block_windows(1):
-            start, size = (
-                int(file.get_tag_item(f"BLOCK_{part}_{column}_{row}", "TIFF", 1) or 0) for part in ("OFFSET", "SIZE")
-            )
-            if not size or start + size > path.stat().st_size:
-                raise RasterioError(f"{path.name} is incomplete")
-
-
-def _sha256(path: str) -> str:
-    with Path(path).open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def _frame(grid: Any) -> tuple[tuple[float, float, float, float], tuple[str, str], float]:
-    """Extent, axis labels and aspect for a figure."""
-    if not grid.transform.is_rectilinear or grid.transform.a == 0:
-        return (0, grid.width, grid.height, 0), ("Column", "Row"), 1.0
-    (left, top), (right, bottom) = grid.transform * (0, 0), grid.transform * (grid.width, grid.height)
-    if grid.crs.is_geographic:
-        return (
-            (left, right, bottom, top),
-            ("Longitude", "Latitude"),
-            1 / math.cos(math.radians((top + bottom) / 2)),
+        listed = ", ".join(f'"{row.unit}" ({row.area_km2:.3g} km2)' for row in unknown.head(30).itertuples())
+        more = f" and {len(unknown) - 30} more in map_areas.csv" if len(unknown) > 30 else ""
+        text = f"These units of {inputs.geology} have no soil in [map.units] or units_csv: {listed}{more}."
+        if counts[Status.UNKNOWN_UNIT] == on_terrain:
+            raise InputError(f"{text} Add them, or check geology_field.")
+        trail.warn(f"{text} Their cells have the status unknown_unit.")
+    if (
+        counts[Status.OUTSIDE_SITES]
+        and not counts[[*WITH_VALUES, Status.BELOW_TURNING_POINT, Status.BEYOND_RANGE]].any()
+    ):
+        raise _no_overlap(grid, table.lon, table.lat)
+    terrain.describe()
+    meanings = {
+        Status.WEAK_BRANCHES: "have soil branches below the models' turning point, so their values are lower bounds",
+        Status.DOUBTFUL_HAZARD: "rest on a short or continued curve, a gap in the periods, or few simulated events",
+    }
+    for status, meaning in meanings.items():
+        if counts[status]:
+            trail.warn(f"{counts[status]:,} cells ({status.name.lower()}) {meaning}.")
+    if counts[Status.OUTSIDE_SITES] > on_terrain / 2:
+        trail.warn("Most of the terrain lies outside the hazard sites. Add sites, or raise reach_km.")
+    if np.isnan(table.lon).all():
+        trail.warn("The hazard curve names no place, and is applied to the whole terrain.")
+    if off_range:
+        trail.warn(f"{off_range:,} sliding cells have a ky outside the data range of a displacement model.")
+    if inputs.failure:
+        trail.warn(
+            "The failure layer uses Jibson et al. (2000), which was fitted to the shallow slides of one earthquake in "
+            "southern California, with that paper's own displacements. It never gives a probability above 0.335."
         )
-    km = grid.crs.linear_units_factor[1] / 1000 if grid.crs.is_projected else 1e-3
-    return (left * km, right * km, bottom * km, top * km), ("Easting (km)", "Northing (km)"), 1.0

@@ -25,18 +25,17 @@ class Delivered:
 
 
 def _inputs(computed: Computed) -> list[str]:
-    layers = computed.map_inputs.layers.values() if computed.map_inputs else ()
     return [
         *computed.trail.checksums,
         computed.info.source,
-        *(layer for layer in layers if isinstance(layer, str)),
+        *(computed.map_inputs.paths() if computed.map_inputs else ()),
     ]
 
 
 def write_all(computed: Computed, folder: Path, report: bool) -> Delivered:
     paths: list[Path] = []
     with staged(folder, _inputs(computed), paths) as scratch:
-        for name in MAIN:
+        for name in () if computed.info.scenario else MAIN:
             write_csv(scratch / f"slope_{name}.csv", computed.tables[name], provenance(computed))
         maps = _write_rest(computed, scratch.joinpath, "report.html" if report else None, "figures")
         if computed.ky_table:
@@ -72,12 +71,15 @@ def _write_rest(computed: Computed, named: Namer, report: str | None, figures: s
     if computed.ky_table and computed.map_inputs:
         from oq_slope.maps.render import write_maps
 
-        maps = write_maps(computed.ky_table, computed.map_inputs, computed.info.return_periods, named, comment)
+        maps = write_maps(
+            computed.ky_table, computed.map_inputs, computed.info.return_periods, named, comment, computed.info.scenario
+        )
         write_csv(
             named("map_status.csv"),
             pd.DataFrame(maps.status_rows(), columns=["code", "status", "cells"]),
             comment,
         )
+        write_csv(named("map_areas.csv"), maps.areas, comment)
     if report:
         from oq_slope.output.report import write_report
 

@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import BoundaryNorm, ListedColormap
+from matplotlib.colors import BoundaryNorm, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
+from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from oq_slope.common.arrays import Array
 from oq_slope.common.formatting import rounded
-from oq_slope.maps.overview import MapOverview, Status
+from oq_slope.maps.overview import CLASS_COLOURS, CLASS_EDGES_CM, CLASSES, STATUS_COLOURS, WITH_VALUES, MapOverview
 from oq_slope.models.base import SETTINGS
 from oq_slope.output.plotting import COLOURS, new_figure
 
@@ -22,17 +23,11 @@ _SCALE: dict[str, Any] = {
     "cmap": colormaps["YlGnBu"],
     "norm": BoundaryNorm(_CLASSES_CM, 256, extend="max"),
 }
-_FLAGS = {
-    Status.UNSTABLE: "#D55E00",
-    Status.BELOW_TURNING_POINT: "#CC79A7",
-    Status.OUTSIDE_SITES: "#bbbbbb",
-    Status.BEYOND_RANGE: "#000000",
-}
 _MOST_PERIODS = 3
 
 
 def _map_axes(title: str, labels: tuple[str, str]) -> tuple[Figure, Axes]:
-    figure = new_figure(title, 4.8)
+    figure = new_figure(title, 5.6)
     axes = figure.add_subplot(xlabel=labels[0], ylabel=labels[1])
     axes.locator_params(nbins=5)
     return figure, axes
@@ -51,7 +46,7 @@ def site_maps(answers: pd.DataFrame) -> Iterator[tuple[str, str, Figure]]:
         size = float(np.clip(30_000 / rows.site_id.nunique(), 2, 60))
         _colour_bar(figure, axes.scatter(good.lon, good.lat, size, good.displacement_cm, linewidths=0, **_SCALE))
         if len(flagged):
-            axes.scatter(flagged.lon, flagged.lat, size, _FLAGS[Status.UNSTABLE], marker="x", label="flagged")
+            axes.scatter(flagged.lon, flagged.lat, size, "#D55E00", marker="x", label="flagged")
             figure.legend(loc="outside lower center")
         axes.set_aspect(1 / np.cos(np.radians(rows.lat.mean())), adjustable="datalim")
         yield (
@@ -61,30 +56,58 @@ def site_maps(answers: pd.DataFrame) -> Iterator[tuple[str, str, Figure]]:
         )
 
 
-def raster_maps(maps: MapOverview, periods: list[float]) -> Iterator[tuple[str, str, Figure]]:
-    flags = {status.value: (status.name.lower(), colour) for status, colour in _FLAGS.items() if maps.counts[status]}
-    settings = {code: (name, COLOURS[name]) for code, name in enumerate(SETTINGS, 1)} | {0: ("negligible", "#f0f0f0")}
-    frame: dict[str, Any] = {"extent": maps.extent, "aspect": maps.aspect, "interpolation": "nearest"}
+def raster_maps(maps: MapOverview, periods: list[float], scenario: bool) -> Iterator[tuple[str, str, Figure]]:
+    flags = {
+        len(CLASSES) + status: (status.name.lower(), colour)
+        for status, colour in STATUS_COLOURS.items()
+        if maps.counts[status] and status not in WITH_VALUES
+    }
+    legend = dict(enumerate(zip(CLASSES, CLASS_COLOURS, strict=True))) | flags
     for index, period in list(enumerate(periods))[-_MOST_PERIODS:]:
-        years = rounded(period, 10)
-        figure, axes = _map_axes(f"Displacement with a return period of {years} years", maps.axis_labels)
-        _colour_bar(figure, axes.imshow(maps.displacement[..., index], **frame, **_SCALE))
-        _show_codes(figure, axes, maps.status, flags, frame)
-        yield f"map-{years}y", f"Displacement at {years} years. Flagged cells have no value.", figure
-    figure, axes = _map_axes(f"Dominant tectonic setting at {years} years", maps.axis_labels)
-    _show_codes(figure, axes, maps.setting[..., -1], settings, frame)
-    yield (
-        f"map-setting-{years}y",
-        f"The setting that gives most of the {years}-year displacement's rate. White cells have no value.",
-        figure,
+        years, values = rounded(period, 10), maps.displacement[..., index]
+        codes = np.where(np.isnan(values), len(CLASSES) + maps.status.astype(int), np.digitize(values, CLASS_EDGES_CM))
+        title = "Median displacement" if scenario else f"Displacement with a return period of {years} years"
+        name = "map-scenario" if scenario else f"map-{years}y"
+        yield name, f"{title}. A cell with a named status has no value.", _class_map(title, maps, codes, legend)
+    if not scenario:
+        settings = {code: (name, COLOURS[name]) for code, name in enumerate(SETTINGS, 1)} | {
+            0: ("negligible", "#f0f0f0")
+        }
+        figure = _class_map(f"Dominant tectonic setting at {years} years", maps, maps.setting[..., -1], settings)
+        yield f"map-setting-{years}y", f"The setting that gives most of the {years}-year displacement's rate.", figure
+
+
+def _class_map(title: str, maps: MapOverview, codes: Array, legend: Mapping[int, tuple[str, str]]) -> Figure:
+    figure, axes = _map_axes(title, maps.frame.axis_labels)
+    colours = np.ones((len(CLASSES) + 256, 3))
+    colours[list(legend)] = [to_rgb(colour) for _, colour in legend.values()]
+    # Few shades of few colours keep the picture small.
+    light = np.round(12 * np.clip(0.25 + np.nan_to_num(maps.shade, nan=1.0) * 0.9, 0, 1)) / 12
+    axes.imshow(
+        colours[codes] * light[..., None], extent=maps.frame.extent, aspect=maps.frame.aspect, interpolation="nearest"
     )
+    handles = [Patch(facecolor=colour, edgecolor="#555555", label=name) for name, colour in legend.values()]
+    figure.legend(handles=handles, loc="outside lower center", ncols=5)
+    _scale_and_north(axes, maps.frame.width_km, maps.frame.north_deg)
+    return figure
 
 
-def _show_codes(
-    figure: Figure, axes: Axes, codes: Array, legend: Mapping[int, tuple[str, str]], frame: Mapping[str, Any]
-) -> None:
-    colours = ListedColormap([legend[code][1] if code in legend else "#ffffff00" for code in range(256)])
-    axes.imshow(codes, cmap=colours, vmin=-0.5, vmax=255.5, **frame)
-    if legend:
-        handles = [Patch(color=colour, label=name) for name, colour in legend.values()]
-        figure.legend(handles=handles, loc="outside lower center", ncols=4)
+def _scale_and_north(axes: Axes, width_km: float, north_deg: float) -> None:
+    decade = 10 ** np.floor(np.log10(width_km / 4))
+    length = max(step * decade for step in (1, 2, 5) if step * decade <= width_km / 4)
+    bar = AnchoredSizeBar(axes.transAxes, length / width_km, f"{length:g} km", "lower left", 0.4, size_vertical=0.008)
+    bar.patch.set(alpha=0.85, linewidth=0)
+    axes.add_artist(bar)
+    angle = np.radians(north_deg)
+    axes.annotate(
+        "N",
+        (0.94, 0.96),
+        (-30 * np.sin(angle), -30 * np.cos(angle)),
+        xycoords="axes fraction",
+        textcoords="offset points",
+        ha="center",
+        va="center",
+        weight="bold",
+        arrowprops={"facecolor": "black", "edgecolor": "white", "width": 3, "headwidth": 9},
+        bbox={"boxstyle": "circle,pad=0.2", "facecolor": "white", "linewidth": 0},
+    )

@@ -14,8 +14,9 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-# Okabe and Ito's colours, which the colour-blind can tell apart. Dashes and markers repeat the distinction.
-COLOURS = {"crustal": "#E69F00", "interface": "#0072B2", "intraslab": "#009E73", "total": "#000000"}
+from oq_slope.common.colours import SETTING_COLOURS
+
+COLOURS = SETTING_COLOURS | {"total": "#000000"}  # dashes and markers repeat the distinction
 DASHES = {"crustal": ":", "interface": "--", "intraslab": "-.", "total": "-"}
 MARKERS = {"crustal": "^", "interface": "s", "intraslab": "o"}
 GREY = "#555555"

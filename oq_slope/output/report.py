@@ -24,7 +24,7 @@ from oq_slope.output.map_figures import raster_maps, site_maps
 from oq_slope.output.plotting import png, style
 from oq_slope.output.results import Computed
 from oq_slope.output.site_figures import site_figures
-from oq_slope.output.summary import CASE, answers
+from oq_slope.output.summary import CASE, answers, area_rows, scenario_rows, system_rows
 
 _MOST_CASES, _MOST_ROWS, _MOST_SOURCES, _MOST_INPUTS = 12, 40, 5, 30
 _MAPPED_SITES = 4  # from here on, the sites get a map
@@ -46,7 +46,11 @@ def _cases(computed: Computed) -> list[Case]:
     several_sites = tables["design"].site_id.nunique() > 1
     cases = []
     for number, (slope, site) in enumerate(detailed.head(_MOST_CASES).itertuples(index=False), 1):
-        own = {name: table[(table.slope == slope) & (table.site_id == site)] for name, table in tables.items()}
+        own = {
+            name: table[(table.slope == slope) & (table.site_id == site)]
+            for name, table in tables.items()
+            if "slope" in table
+        }
         letters = unicodedata.normalize("NFKD", slope).encode("ascii", "ignore").decode()
         words = re.findall(r"[a-z0-9]+", letters.lower()[:40])
         prefix = "-".join([str(number), *words, *([f"site{site}"] if several_sites else [])])
@@ -57,7 +61,7 @@ def _cases(computed: Computed) -> list[Case]:
 def figures(computed: Computed, maps: MapOverview | None) -> Iterator[tuple[str, str, str, Figure]]:
     """The case's prefix ("" for maps), file name, caption and figure. Call under `style()`."""
     if maps:
-        yield from (("", *drawn) for drawn in raster_maps(maps, computed.info.return_periods))
+        yield from (("", *drawn) for drawn in raster_maps(maps, computed.info.return_periods, computed.info.scenario))
     if computed.tables["design"].site_id.nunique() >= _MAPPED_SITES:
         yield from (("", *drawn) for drawn in site_maps(answers(computed)))
     for case in _cases(computed):
@@ -100,8 +104,10 @@ def write_report(computed: Computed, maps: MapOverview | None, path: Path, figur
     shown = design
     if len(design) > _MOST_ROWS:
         shown = design.sort_values("displacement_cm", ascending=False, kind="stable").head(_MOST_ROWS)
-    statuses = set(computed.tables["design"].status) | set(coefficients.status)
-    checksums = computed.trail.checksums | (maps.checksums if maps else {})
+    statuses = (
+        set(computed.tables["design"].status) | set(coefficients.status) | set(computed.tables["scenario"].status)
+    )
+    checksums = computed.trail.checksums | (maps.trail.checksums if maps else {})
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
@@ -113,7 +119,9 @@ def write_report(computed: Computed, maps: MapOverview | None, path: Path, figur
     page = template.render(
         info=computed.info,
         trail=computed.trail,
-        warnings=computed.trail.warnings + (maps.warnings if maps else []),
+        warnings=computed.trail.warnings + (maps.trail.warnings if maps else []),
+        notes=computed.trail.notes + (maps.trail.notes if maps else []),
+        areas=[area_rows(maps), *([area_rows(maps, by_unit=True)] if maps.areas.unit.any() else [])] if maps else [],
         design=_records(shown.fillna({"setting": ""})),
         design_count=len(design),
         coefficients=_records(coefficients.head(_MOST_ROWS)),
@@ -121,6 +129,8 @@ def write_report(computed: Computed, maps: MapOverview | None, path: Path, figur
         statuses={status: meaning for status, meaning in STATUS_MEANINGS.items() if status in statuses},
         cases=[_case_context(case) for case in _cases(computed)],
         case_count=len(computed.tables["properties"]),
+        scenario=scenario_rows(computed, _MOST_ROWS),
+        system=system_rows(computed),
         images=images,
         maps=maps,
         config_text=computed.info.config_text[:_MOST_CONFIG],

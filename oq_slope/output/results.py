@@ -21,6 +21,7 @@ class RunInfo:
     fingerprint: str  # equal for two runs that differ only in their terrain
     return_periods: list[float]
     models: list[dict[str, Any]] = field(default_factory=list)
+    scenario: bool = False  # of one earthquake, so with probabilities in place of rates
 
 
 @dataclass(frozen=True)

@@ -20,14 +20,14 @@ import pandas as pd
 from oq_slope.common.trail import Trail
 from oq_slope.errors import InputError
 from oq_slope.hazard.ky_table import KyTable
-from oq_slope.hazard.rows import COLUMNS, KEY, MAIN, join_tables
+from oq_slope.hazard.rows import COLUMNS, MAIN, join_tables
 from oq_slope.maps.inputs import MapInputs
 from oq_slope.output.results import Computed, RunInfo
 
 FORMAT_VERSION = 2
 MAP_TABLE = "map_table.hdf5"
 _REPORT, _PARTIAL = "slope_report", "_slope_partial"
-_SINCE_FORMAT_2 = ("pseudo_probabilistic",)
+_SINCE_FORMAT_2 = ("pseudo_probabilistic", "events", "scenario", "scenario_curves", "system")
 
 
 def _root(file: h5py.File) -> h5py.Group:
@@ -55,7 +55,10 @@ def save(computed: Computed, file: h5py.File) -> None:
     root = _root(file)
     root.pop(_PARTIAL, None)
     partial = root.create_group(_PARTIAL)
+    main = () if computed.info.scenario else MAIN  # a scenario has none, and the engine would list them
     for name, table in computed.tables.items():
+        if name in MAIN and not main:
+            continue
         group = partial.create_group(_place(name))
         for column, values in table.items():
             if pd.api.types.is_numeric_dtype(values):
@@ -68,8 +71,9 @@ def save(computed: Computed, file: h5py.File) -> None:
     _put_json(partial[_REPORT], "run", {key: part and asdict(part) for key, part in described.items()})
     if computed.ky_table:
         for field in fields(KyTable):
-            _put(partial[_REPORT], f"ky_table/{field.name}", getattr(computed.ky_table, field.name))
-    for key in [*map(_place, MAIN), _REPORT]:
+            if (values := getattr(computed.ky_table, field.name)) is not None:
+                _put(partial[_REPORT], f"ky_table/{field.name}", values)
+    for key in [*map(_place, main), _REPORT]:
         partial[key].attrs["format_version"] = FORMAT_VERSION
         root.pop(key, None)
         root.move(f"{_PARTIAL}/{key}", key)
@@ -91,12 +95,13 @@ def load(file: h5py.File) -> Computed:
         labels = f"{name}.labels"
         return np.array(_get_json(group, labels), object)[group[name][:]] if labels in group else group[name][:]
 
-    tables = join_tables([]) | {
-        table: pd.DataFrame({name: column(root[_place(table)], name) for name in KEY + names})
-        for table, names in COLUMNS.items()
-        if version > 1 or table not in _SINCE_FORMAT_2
-    }
     run = _get_json(report, "run")
+    absent = _SINCE_FORMAT_2 if version == 1 else MAIN if run["info"]["scenario"] else ()
+    tables = join_tables([]) | {
+        table: pd.DataFrame({name: column(root[_place(table)], name) for name in names})
+        for table, names in COLUMNS.items()
+        if table not in absent
+    }
     ky_table = KyTable(**{name: data[:] for name, data in report["ky_table"].items()}) if "ky_table" in report else None
     map_inputs = MapInputs(**run["map_inputs"]) if run["map_inputs"] else None
     return Computed(tables, RunInfo(**run["info"]), Trail(**run["record"]), ky_table, map_inputs)

@@ -1,9 +1,12 @@
 """The answer in brief, for the terminal, the engine's log and the top of the report."""
 
+import textwrap
+
 import numpy as np
 import pandas as pd
 
 from oq_slope.common.formatting import aligned, rounded
+from oq_slope.maps.overview import CLASS_EDGES_CM, MapOverview
 from oq_slope.output.results import Computed
 
 CASE = ["slope", "site_id"]
@@ -21,6 +24,51 @@ def answers(computed: Computed) -> pd.DataFrame:
     return design.merge(shares.sort_values("fraction").drop_duplicates(keys, keep="last"), on=keys, how="left")
 
 
+def area_rows(maps: MapOverview, by_unit: bool = False) -> list[list[str]]:
+    """A header, and areas in km2."""
+    keys = [*["unit"] * by_unit, "return_period"]
+    table = maps.area_table(*keys).reset_index()
+    rows = [[*["unit"] * by_unit, "years", *table.columns[len(keys) :]]]
+    for row in table.itertuples(index=False):
+        rows.append([*row[:by_unit], rounded(row[by_unit], 10), *map(rounded, row[len(keys) :])])
+    return rows
+
+
+def map_lines(maps: MapOverview) -> list[str]:
+    cells = ", ".join(f"{cells:,} {status}" for _, status, cells in maps.status_rows() if cells)
+    layers = textwrap.wrap(f"Layers: {', '.join(maps.files)}", 110, subsequent_indent="  ")
+    return ["Area in km2 by displacement:", *aligned(area_rows(maps)), f"Map cells: {cells}", *layers, ""]
+
+
+def scenario_rows(computed: Computed, most: int = _MOST_ROWS) -> list[list[str]]:
+    """A header, and the slopes that slide most."""
+    table = computed.tables["scenario"].sort_values("d84_cm", ascending=False, kind="stable").head(most).sort_index()
+    rows = [
+        [
+            row.slope,
+            str(row.site_id),
+            *map(rounded, (round(row.p_zero, 3), row.d16_cm, row.d50_cm, row.d84_cm)),
+            row.status,
+        ]
+        for row in table.itertuples()
+    ]
+    return rows and [["slope", "site", "P(negligible)", "16% (cm)", "median (cm)", "84% (cm)", "status"], *rows]
+
+
+def system_rows(computed: Computed) -> list[list[str]]:
+    """A header, and return periods for a few counts of slopes and a few displacements."""
+    if not len(table := computed.tables["system"]):
+        return []
+    rates = table.pivot_table("annual_rate", "at_least", "displacement_cm")
+    shown = [level for level in rates.columns if level in CLASS_EDGES_CM] or list(rates.columns[:6])
+    counts = [count for count in rates.index if count in (1, 2, 3, 5, 10, 20, rates.index[-1])]
+    rows = [
+        [str(count), *(rounded(1 / rate) if rate > 1e-7 else "-" for rate in rates.loc[count, shown])]
+        for count in counts
+    ]
+    return [["at least so many slopes", *(f"{level:g} cm" for level in shown)], *rows]
+
+
 def summary_lines(computed: Computed) -> list[str]:
     lines = [f"Method: {computed.info.method}"]
     if (check := computed.trail.self_check).get("points"):
@@ -33,6 +81,8 @@ def summary_lines(computed: Computed) -> list[str]:
             numbers = (rounded(row.return_period, 10), rounded(row.allowable_cm), rounded(row.k))
             rows.append([row.slope, str(row.site_id), *numbers, row.status])
         lines += ["", *aligned(rows)]
+    if scenario := scenario_rows(computed):
+        lines += ["", *aligned(scenario)]
     design = answers(computed)
     if len(design) > _MOST_ROWS:
         lines += ["", f"The {_MOST_ROWS} largest of {len(design):,} design displacements:"]

@@ -1,7 +1,9 @@
 import json
 import shutil
 import sys
+from dataclasses import replace
 
+import h5py
 import numpy as np
 import pytest
 import rasterio
@@ -11,6 +13,8 @@ from rasterio.transform import from_origin
 import oq_slope
 from oq_slope import InputError
 from oq_slope.maps.overview import Status
+from oq_slope.output import store
+from oq_slope.output.deliver import write_all
 from tests import support
 from tests.support import RIGID, run_job, small_job
 
@@ -84,6 +88,7 @@ def test_cells_that_have_no_answer_are_flagged_counted_and_empty(draw, tmp_path)
     status = layers.pop("status")
     assert list(status[5, 1:8]) == [255, 255, Status.UNSTABLE, Status.UNSTABLE, Status.BELOW_TURNING_POINT, 0, 0]
     assert (status[:, 31:] == Status.OUTSIDE_SITES).all() and layers["2475y"][5, 6] == 0
+    assert all((layers.pop(name).mask == (status == 255)).all() for name in ("ky", "unstable_probability"))
     assert all((layer.mask == (status != Status.OK)).all() for layer in layers.values())
     counts = support.read_output(tmp_path / "out" / "map_status.csv")
     assert list(counts.cells) == [(status == code).sum() for code in counts.code] and counts.cells.sum() == ky.size
@@ -143,11 +148,8 @@ def test_a_raster_that_cannot_be_mapped_gets_a_clear_message(draw, tmp_path, opt
     assert not list(tmp_path.glob("out/*"))
 
 
-def test_rasters_must_share_a_grid_and_have_sensible_units(draw, tmp_path):
+def test_rasters_must_have_sensible_units(draw, tmp_path):
     slope = raster(tmp_path / "slope.tif", 20)
-    shifted = raster(tmp_path / "wet.tif", 0.3, DEGREES | {"transform": from_origin(-76.6, -11.695, 0.01, 0.01)})
-    with pytest.raises(InputError, match=r"wet\.tif.* is not on the grid of"):
-        draw(slope_deg=slope, **STRENGTH | {"saturation": shifted})
     with pytest.raises(InputError, match="unit_weight_kn_m3 holds 1900"):
         draw(slope_deg=slope, **STRENGTH | {"unit_weight_kn_m3": 1900})
 
@@ -179,8 +181,8 @@ def test_new_terrain_needs_no_integration_and_no_engine(calculation, tmp_path, c
 KILL_WHILE_MAPPING = """
 import os, signal
 from oq_slope.cli import main
-from oq_slope.maps import render
-render._check_complete = lambda path: os.kill(os.getpid(), signal.SIGKILL)
+from oq_slope.maps import layers
+layers._check_complete = lambda path: os.kill(os.getpid(), signal.SIGKILL)
 main()
 """
 SMALL_DISK = (
@@ -206,3 +208,14 @@ def test_an_interrupted_run_leaves_no_half_written_map(calculation, tmp_path, cl
     assert {name: data for name, data in support.snapshot(tmp_path / "out").items() if len(name.parts) == 1} == before
     assert cli(*command).status == 0 and support.snapshot(tmp_path / "out").keys() == before.keys()
     assert (tmp_path / calculation.name).read_bytes() == calculation.read_bytes()
+
+
+def test_a_table_of_format_1_opens_and_redraws(tmp_path):
+    """Commit 973c3a0 wrote it, and the values, for a ky raster of 0.1."""
+    with h5py.File(support.DATA / "map_table_format_1.hdf5") as file:
+        stored = store.load(file)
+    inputs = replace(stored.map_inputs, layers={"ky": raster(tmp_path / "ky.tif", 0.1)})
+    write_all(replace(stored, map_inputs=inputs), tmp_path / "out", report=True)
+    for name, value in {"475y": 2.722370148, "2475y": 26.422357559, "rate_5cm": 0.001618202}.items():
+        with rasterio.open(tmp_path / "out" / f"map_{name}.tif") as file:
+            assert file.read(1)[15, 15] == pytest.approx(value, rel=1e-5)
