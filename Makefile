@@ -52,4 +52,4 @@ test-engine-%: $(READY)
 	$(BIN)/uv pip install --quiet --compile-bytecode --python .engines/$*/bin/python pip $(ENGINE_$*)
 	.engines/$*/bin/python tests/install_beside_engine.py
 	.engines/$*/bin/pip install --quiet '.[test]'
-	.engines/$*/bin/pytest -m engine --numprocesses 2 --dist loadfile tests/engine tests/plugin tests/maps
+	.engines/$*/bin/pytest -m engine --numprocesses 2 --dist loadfile tests/engine tests/plugin tests/maps tests/sources/test_fields.py

@@ -23,13 +23,18 @@ class Results:
         self.design: pd.DataFrame = computed.tables["design"]
         self.deagg: pd.DataFrame = computed.tables["deagg"]
         self.coefficients: pd.DataFrame = computed.tables["coefficients"]
+        self.scenario: pd.DataFrame = computed.tables["scenario"]
+        self.system: pd.DataFrame = computed.tables["system"]
         self.method: str = computed.info.method
         self.notes: list[str] = computed.trail.notes
         self.warnings: list[str] = computed.trail.warnings
 
     def write(self, folder: str | os.PathLike[str], *, report: bool = True) -> list[Path]:
         """Write the tables, any maps and the report, all or none. Returns the files' paths."""
-        return write_all(self._computed, Path(folder), report).paths
+        delivered = write_all(self._computed, Path(folder), report)
+        for warning in delivered.maps.trail.warnings if delivered.maps else ():
+            logging.getLogger("oq_slope").warning(warning)
+        return delivered.paths
 
 
 def run(source: Source = None, config: ConfigSource | None = None, *, method: str | None = None) -> Results:

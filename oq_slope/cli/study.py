@@ -36,7 +36,8 @@ SlopeFile = Annotated[
     ),
 ]
 MethodChoice = Annotated[
-    str | None, typer.Option(help="ruptures, disaggregation or curves. Default: the most exact that SOURCE allows.")
+    str | None,
+    typer.Option(help="ruptures, fields, disaggregation or curves. Default: the most exact that SOURCE allows."),
 ]
 
 
@@ -50,7 +51,7 @@ def run(
     """Compute displacement hazard, and write its tables, maps and report."""
     from oq_slope.output.deliver import write_all
     from oq_slope.output.staging import check_writable
-    from oq_slope.output.summary import summary_lines
+    from oq_slope.output.summary import map_lines, summary_lines
     from oq_slope.plugin.hook import register
     from oq_slope.runner import request
 
@@ -59,14 +60,12 @@ def run(
         attach_step=register, earlier_folder=output, own_process=True
     )
     delivered = write_all(computed, output, report=not no_report)
-    remark("Note", computed.trail.notes)
-    remark("Warning", computed.trail.warnings + (delivered.maps.warnings if delivered.maps else []))
+    trails = [computed.trail, *([delivered.maps.trail] if delivered.maps else [])]
+    remark("Note", (note for trail in trails for note in trail.notes))
+    remark("Warning", (warning for trail in trails for warning in trail.warnings))
     print(f"Wrote {len(delivered.paths)} files to {output}" + ("" if no_report else ". Start with report.html."))
     if delivered.maps:
-        print(
-            "Map cells: "
-            + ", ".join(f"{cells:,} {status}" for _, status, cells in delivered.maps.status_rows() if cells)
-        )
+        print("\n".join(map_lines(delivered.maps)))
     print("\n".join(summary_lines(computed)))
 
 
@@ -82,7 +81,7 @@ def check(source: Source = None, config: SlopeFile = None, method: MethodChoice 
     print(f"{checked.name} is valid.")
     if prepared:
         _describe(prepared)
-    print("\nTo compute it inside a classical or disaggregation job, add to job.ini:\n")
+    print("\nTo compute it inside a job, add to job.ini:\n")
     print("\n".join(job_lines.step_lines(checked)))
     print("\nTo compute it from exports instead, ask for the CSV exports of a job with these lines:\n")
     print("\n".join(job_lines.disaggregation_lines(checked)))

@@ -8,6 +8,7 @@ from typing import Any
 
 from oq_slope.common.trail import Trail
 from oq_slope.errors import InputError
+from oq_slope.formats.oq_datastore import makes_fields
 
 MODES = ("classical", "disaggregation")
 
@@ -42,7 +43,7 @@ NO_EFFECT = (
         quantile_hazard_curves quantiles split_by_gsim split_time std strict tiling time_per_task uniform_hazard_spectra
         vs30_tolerance
     """)
-    # Ground-motion fields and ShakeMaps, which classical jobs do not make.
+    # Ground-motion fields and ShakeMaps, which the `fields` method takes as the engine made them.
     | _names("""
         cholesky_limit compare_with_classical correlation_cutoff extreme_gmv gmf_max_gb gmfs
         ground_motion_correlation_model ground_motion_correlation_params ground_motion_fields hazard_curves_from_gmfs
@@ -95,8 +96,11 @@ def is_sorted(name: str) -> bool:
 def check_job(job: Any, name: str, trail: Trail) -> None:
     # The engine renames a classical job that names fragility functions.
     renamed = job.calculation_mode == "classical_damage" and "source_model_logic_tree" in job.inputs
-    if job.calculation_mode not in MODES and not renamed:
-        raise InputError(f"{name}: calculation_mode is {job.calculation_mode}. Use classical or disaggregation.")
+    if job.calculation_mode not in MODES and not renamed and not makes_fields(job.calculation_mode):
+        raise InputError(
+            f"{name}: calculation_mode is {job.calculation_mode}. Use classical, disaggregation, event_based or "
+            "scenario."
+        )
     # The job also holds the engine's working values, which are not parameters of its class.
     given = [key for key in vars(job) if type(vars(type(job)).get(key)).__name__ == "Param"] + list(job.inputs)
     for key in given:

@@ -27,7 +27,7 @@ from oq_slope.engine.queue import check_queue
 from oq_slope.engine.site_model import site_ky
 from oq_slope.engine.support import Candidate, supported_needs
 from oq_slope.errors import InputError, located, suggest
-from oq_slope.formats.oq_datastore import sites_of
+from oq_slope.formats.oq_datastore import makes_fields, sites_of
 from oq_slope.hazard.occurrence import Site
 from oq_slope.models.measures import Measure
 
@@ -68,8 +68,9 @@ class Job:
         return step_arguments(self.job.postproc_args, str(self.path))[0]
 
     @property
-    def own_method(self) -> str | None:
-        return self.job.postproc_args.get("method") if self.job.postproc_func == HOOK else None
+    def own_method(self) -> str:
+        named = self.job.postproc_args.get("method") if self.job.postproc_func == HOOK else None
+        return named or ("fields" if makes_fields(self.job.calculation_mode) else "ruptures")
 
     @cached_property
     def _source_groups(self) -> Any:
@@ -85,6 +86,12 @@ class Job:
         if method == "disaggregation" and self.job.calculation_mode != method:
             raise InputError(f"{self.path}: --method disaggregation needs calculation_mode = disaggregation.")
         features.check_job(self.job, str(self.path), trail)
+        if (method == "fields") != makes_fields(self.job.calculation_mode):
+            raise InputError(
+                f"{self.path}: a {self.job.calculation_mode} job does not allow --method {method}. Leave that out."
+            )
+        if method == "fields" and not self.job.ground_motion_fields:
+            raise InputError(f"{self.path}: the job keeps no fields. Set ground_motion_fields = true.")
 
     @cached_property
     def regions(self) -> list[str]:

@@ -22,6 +22,14 @@ from oq_slope.hazard.occurrence import Site
 _PGV_IN_OTHER_UNITS = r"(MorikawaFujiwara2013|NBCC2015_AA13|NGAEastAUS23|SabettaPugliese1996|Atkinson2008prime)\w*"
 
 
+def is_scenario(calculation_mode: str | None) -> bool:
+    return str(calculation_mode).startswith("scenario")
+
+
+def makes_fields(calculation_mode: str | None) -> bool:
+    return is_scenario(calculation_mode) or str(calculation_mode).startswith(("event_based", "ebrisk"))
+
+
 @contextmanager
 def open_datastore(path: Path) -> Iterator[h5py.File]:
     try:

@@ -8,7 +8,17 @@ import numpy as np
 
 from oq_slope.common.arrays import Array, weighted_quantiles
 from oq_slope.hazard import deaggregation, rows, slope_tree
-from oq_slope.hazard.design import DISPLACEMENTS, LOWEST_RATE, SMALLEST_CM, classify, solve
+from oq_slope.hazard.design import (
+    DISPLACEMENTS,
+    ENOUGH_EVENTS,
+    LARGEST_CM,
+    LOWEST_RATE,
+    SMALLEST_CM,
+    UNRESOLVED_LIMIT,
+    classify,
+    solve,
+)
+from oq_slope.hazard.field_hazard import FieldHazard
 from oq_slope.hazard.ky_table import KyTable, tabulate_ky
 from oq_slope.hazard.occurrence import SiteHazard
 from oq_slope.hazard.pseudo import GroundMotionHazard
@@ -18,7 +28,6 @@ from oq_slope.hazard.study import Branches, Slope, Study
 from oq_slope.models.base import SETTINGS
 from oq_slope.models.coefficient import largest_root
 
-UNRESOLVED_LIMIT = 0.05  # past this share from the ends of a hazard curve, a result is only a bound
 _GRID = slice(len(DISPLACEMENTS))
 _REQUESTED = slice(len(DISPLACEMENTS), None)
 
@@ -43,6 +52,9 @@ def analyse(hazards: Sequence[SiteHazard], slopes: Mapping[int, Sequence[Slope]]
 def _slope_rows(analysis: SlopeHazard) -> Iterator[Row]:
     slope, study = analysis.slope, analysis.study
     yield rows.Properties(slope.ky.mean, slope.ts.mean, slope.amplification, slope_tree.count_branches(analysis))
+    if study.scenario:
+        yield from _scenario_rows(analysis)
+        return
     yield from _coefficient_rows(analysis)
     if min(slope.ky.values) <= 0:
         for period in study.return_periods:
@@ -62,6 +74,8 @@ def _slope_rows(analysis: SlopeHazard) -> Iterator[Row]:
         yield rows.Design("mean", period, displacement, pseudo[period], status)
         if (shares := _end_shares(analysis, slope.ky, displacement, period)) is not None:
             yield rows.CurveEnds(period, shares.first_level, shares.last_level, shares.unresolved, shares.continued)
+        if isinstance(analysis.hazard, FieldHazard):
+            yield rows.Events(period, round(_events(analysis, analysis.hazard, slope.ky, displacement), 1))
     if study.quantiles:
         yield from _quantile_rows(analysis, pseudo)
     yield from _deaggregation_rows(analysis, {period: d for period, (d, _) in design.items() if d > 0})
@@ -70,12 +84,40 @@ def _slope_rows(analysis: SlopeHazard) -> Iterator[Row]:
         yield from _sensitivity_rows(analysis)
 
 
+def _scenario_rows(analysis: SlopeHazard) -> Iterator[Row]:
+    ky = analysis.slope.ky
+    if min(ky.values) <= 0:
+        yield rows.Scenario(np.nan, np.nan, np.nan, np.nan, "unstable")
+        return
+    curve = analysis.mean_curves.sum(axis=0)
+    sliding = float(ky.weights @ analysis.rates_for(ky.values, np.array([1e-30]))[:, 0])
+    d16, d50, d84 = (float(solve(curve[_GRID], 1 / exceeded)) for exceeded in (0.84, 0.5, 0.16))
+    status = "beyond_range" if d84 >= LARGEST_CM * (1 - 1e-9) else "ok"
+    status = (
+        "no_hazard"
+        if not analysis.has_hazard
+        else "below_turning_point"
+        if min(ky.values) < analysis.lowest_ky
+        else status
+    )
+    yield rows.Scenario(max(1 - sliding, 0.0), d16, d50, d84, status)
+    yield rows.ScenarioCurves(np.array(analysis.study.displacements), curve[_REQUESTED])
+
+
+def _events(analysis: SlopeHazard, hazard: FieldHazard, ky: Branches, displacement: float) -> float:
+    return hazard.carrying_events(analysis.terms, ky, max(displacement, analysis.threshold_cm, SMALLEST_CM))
+
+
 def _end_shares(analysis: SlopeHazard, ky: Branches, displacement: float, period: float) -> EndShares | None:
     return analysis.end_shares(ky, max(displacement, analysis.threshold_cm, SMALLEST_CM), period)
 
 
-def _table_status(analysis: SlopeHazard, ky: Branches, displacement: float, period: float) -> str | None:
-    """If the result hangs on what tabulated curves do not hold."""
+def _sample_status(analysis: SlopeHazard, ky: Branches, displacement: float, period: float) -> str | None:
+    """If the result hangs on what tabulated curves or a simulated catalogue do not hold."""
+    hazard = analysis.hazard
+    # A catalogue this long has enough events even if each one slides the slope for certain or not at all.
+    if isinstance(hazard, FieldHazard) and hazard.simulated_years < ENOUGH_EVENTS * period:
+        return "few_events" if not displacement or _events(analysis, hazard, ky, displacement) < ENOUGH_EVENTS else None
     if (shares := _end_shares(analysis, ky, displacement, period)) is None:
         return None
     if shares.first_level + shares.unresolved > UNRESOLVED_LIMIT:
@@ -87,11 +129,11 @@ def _design(analysis: SlopeHazard, solution: Array, period: float, ky: Branches 
     ky = ky or analysis.slope.ky
     displacement, status = classify(solution, period, analysis.threshold_cm)
     if not analysis.has_hazard:
-        status = "no_hazard"
+        status = "few_events" if analysis.hazard.simulated_years < ENOUGH_EVENTS * period else "no_hazard"
     elif min(ky.values) < analysis.lowest_ky:
         status = "below_turning_point"
     elif status != "beyond_range":
-        status = _table_status(analysis, ky, displacement, period) or status
+        status = _sample_status(analysis, ky, displacement, period) or status
     return displacement, status
 
 
@@ -135,7 +177,7 @@ def _coefficient_rows(analysis: SlopeHazard) -> Iterator[Row]:
             elif 1 / period < LOWEST_RATE:
                 status = "beyond_range"
             elif status == "ok":
-                status = _table_status(analysis, Branches.single(k), limit, period) or status
+                status = _sample_status(analysis, Branches.single(k), limit, period) or status
             yield rows.Coefficients(period, limit, k, status)
 
 

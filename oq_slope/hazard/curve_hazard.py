@@ -70,12 +70,18 @@ def bracket(available: Collection[Measure], wanted: Measure, trail: Trail, how: 
     return {below: 1 - weight, above: weight}
 
 
+def acceleration_bracket(available: Collection[Measure], wanted: Measure, trail: Trail) -> dict[Measure, float]:
+    """The same for ground motions, which peak at short periods."""
+    weights = bracket(available, wanted, trail, f"{wanted} is interpolated at constant rate")
+    if min(weights) == PGA and max(weights).period > PEAK_FROM and weights[max(weights)] > 0:
+        trail.period_gap(str(wanted))
+    return weights
+
+
 def curve_for(spectrum: Spectrum, wanted: Measure, trail: Trail, name: str) -> BinnedCurve:
     """Between two periods, the levels are interpolated at constant rate."""
-    weights = bracket(spectrum, wanted, trail, f"{wanted} is interpolated at constant rate")
+    weights = acceleration_bracket(spectrum, wanted, trail)
     short, long = min(weights), max(weights)
-    if short == PGA and long.period > PEAK_FROM and weights[long] > 0:
-        trail.period_gap(str(wanted))
     curve = spectrum[short] if short == long else between_periods(spectrum[short], spectrum[long], weights[long])
     if curve is None:
         raise InputError(

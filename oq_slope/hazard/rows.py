@@ -130,6 +130,32 @@ class CurveEnds(NamedTuple):
     continued_share: float
 
 
+class Events(NamedTuple):
+    return_period: float
+    events: float
+
+
+class Scenario(NamedTuple):
+    p_zero: float
+    d16_cm: float
+    d50_cm: float
+    d84_cm: float
+    status: str
+
+
+class ScenarioCurves(NamedTuple):
+    displacement_cm: Array
+    probability: Array
+
+
+class System(NamedTuple):
+    """Of all the slopes together, so without a key."""
+
+    displacement_cm: Array
+    at_least: Array
+    annual_rate: Array
+
+
 class Properties(NamedTuple):
     ky: float
     ts: float
@@ -144,12 +170,12 @@ class PlotCurves(Curves):
 Row = Any  # an instance of one of these
 _KINDS: tuple[Row, ...] = (
     *(Curves, Design, Deagg, Coefficients, MotionDeagg, Scenarios, PseudoProbabilistic, Sources, Validity),
-    *(Sensitivity, KyCurves, CurveEnds, Properties, PlotCurves),
+    *(Sensitivity, KyCurves, CurveEnds, Events, Scenario, ScenarioCurves, System, Properties, PlotCurves),
 )
 _NAMES = {kind: re.sub(r"\B([A-Z])", r"_\1", kind.__name__).lower() for kind in _KINDS}
 
 KEY = list(Key._fields)
-COLUMNS = {name: list(kind._fields) for kind, name in _NAMES.items()}
+COLUMNS = {name: [*(() if kind is System else KEY), *kind._fields] for kind, name in _NAMES.items()}
 MAIN = ("curves", "design", "deagg", "coefficients")
 
 Tables = dict[str, pd.DataFrame]
@@ -160,7 +186,7 @@ def to_tables(rows: Iterable[tuple[Key, Row]]) -> Tables:
     by_name = defaultdict(list)
     for key, row in rows:
         by_name[_NAMES[type(row)]].append(key + row)
-    return {name: _table(found, KEY + COLUMNS[name]) for name, found in by_name.items()}
+    return {name: _table(found, COLUMNS[name]) for name, found in by_name.items()}
 
 
 def _table(rows: list[tuple[Any, ...]], names: list[str]) -> pd.DataFrame:
@@ -181,8 +207,8 @@ def join_tables(parts: list[Tables]) -> Tables:
         filled = [part[name] for part in parts if name in part]
         table = pd.concat(filled, ignore_index=True) if len(filled) > 1 else next(iter(filled), None)
         if table is None:
-            table = pd.DataFrame(np.zeros((0, len(KEY + columns)), object), columns=KEY + columns)
-        elif not table.site_id.is_monotonic_increasing:
+            table = pd.DataFrame(np.zeros((0, len(columns)), object), columns=columns)
+        elif "site_id" in table and not table.site_id.is_monotonic_increasing:
             table = table.sort_values("site_id", kind="stable", ignore_index=True)
         joined[name] = table
     return joined

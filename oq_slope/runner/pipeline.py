@@ -19,7 +19,7 @@ from oq_slope.hazard.ky_table import KyTable
 from oq_slope.hazard.occurrence import SiteHazard
 from oq_slope.hazard.rows import join_tables
 from oq_slope.hazard.study import threshold_cm
-from oq_slope.maps.inputs import MapInputs
+from oq_slope.maps.inputs import MapInputs, terrain_keys
 from oq_slope.models.base import describe_motion, describe_ranges
 from oq_slope.output.results import Computed, RunInfo
 from oq_slope.runner.review import mark_period_gaps, review_plan, review_results
@@ -40,9 +40,8 @@ class Prepared:
 
 
 def prepare(source: HazardSource) -> Prepared:
-    plan = make_plan(
-        source.config, source.sites(), source.settings, source.trail, has_tree=source.has_tree, site_ky=source.site_ky
-    )
+    known: dict[str, Any] = {"has_tree": source.has_tree, "scenario": source.scenario, "site_ky": source.site_ky}
+    plan = make_plan(source.config, source.sites(), source.settings, source.trail, **known)
     return Prepared(source, plan, source.hazards(plan))
 
 
@@ -78,25 +77,24 @@ def _analysed(prepared: Prepared, own_process: bool) -> Iterator[Analysed]:
 
 def map_inputs(config: Config, plan: Plan) -> MapInputs | None:
     """What the maps are drawn from. The rasters are opened, so that a flaw shows before the integration."""
-    entry, request = config.keys.map, plan.study.map
-    if entry is None or request is None:
+    if (request := plan.study.map) is None:
         return None
     terms = plan.study.terms(request.slope, plan.settings)
     ranges = [term.model.ranges.get("ky", (None, None)) for term in terms]
     inputs = MapInputs(
-        config.map_layers(),
-        list(request.displacements),
-        threshold_cm(terms),
-        [max(low or 0.0 for low, _ in ranges), min(high or 1e9 for _, high in ranges)],
-        entry.reach_km,
+        displacements=list(request.displacements),
+        threshold_cm=0.0 if plan.study.scenario else threshold_cm(terms),
+        ky_range=[max(low or 0.0 for low, _ in ranges), min(high or 1e9 for _, high in ranges)],
+        **terrain_keys(config),
     )
     _check_terrain(config, inputs, *np.array([(site.lon, site.lat) for site in plan.sites]).T)
     return inputs
 
 
 def _check_terrain(config: Config, inputs: MapInputs, lon: Array, lat: Array) -> None:
-    if not all(map(find_spec, ("rasterio", "pyproj"))):
-        raise InputError(f'{config.name}: a [map] needs rasterio and pyproj. Run: pip install "oq-slope[maps]"')
+    needed = ["rasterio", "pyproj", *["fiona", "shapely"] * bool(inputs.geology), *["numba"] * config.has_soil_branches]
+    if missing := [name for name in needed if not find_spec(name)]:
+        raise InputError(f'{config.name}: this [map] needs {", ".join(missing)}. Run: pip install "oq-slope[maps]"')
     from oq_slope.maps.render import check_terrain
 
     with located(f"{config.name}: map"):
@@ -128,6 +126,7 @@ def run_info(prepared: Prepared, config: Config, trail: Trail) -> RunInfo:
         fingerprint,
         periods,
         models,
+        study.scenario,
     )
 
 
@@ -154,7 +153,11 @@ def with_new_terrain(earlier: Iterable[Computed], config: Config, trail: Trail) 
         return None
     for same in earlier:
         if same.info.fingerprint == _fingerprint(config, trail) and same.map_inputs and same.ky_table:
-            inputs = replace(same.map_inputs, layers=config.map_layers(), reach_km=config.keys.map.reach_km)
+            if (config.has_soil_branches and same.ky_table.curves is None) or (
+                config.keys.map.failure and same.ky_table.failure is None
+            ):
+                continue
+            inputs = replace(same.map_inputs, **terrain_keys(config))
             _check_terrain(config, inputs, same.ky_table.lon, same.ky_table.lat)
             same.trail.note("The stored table of hazard against ky was reused: nothing was integrated again.")
             return replace(
@@ -170,10 +173,10 @@ def compute(prepared: Prepared, config: Config, trail: Trail, own_process: bool 
     """`own_process` says that the program is ours or the engine's, and not a user's script."""
     plan = prepared.plan
     inputs, info = map_inputs(config, plan), run_info(prepared, config, trail)
-    review_plan(plan, trail)
+    review_plan(plan, prepared.source.correlates, trail)
     parts = list(_analysed(prepared, own_process))
-    tables = join_tables([part.tables for part in parts])
+    tables = join_tables([*(part.tables for part in parts), prepared.source.joint_tables(plan)])
     ky_table = KyTable.join([part.ky_table for part in parts if part.ky_table]) if inputs else None
-    mark_period_gaps(tables, plan, trail)
+    mark_period_gaps(tables, ky_table, plan, trail)
     review_results(tables, plan, trail)
     return Computed(tables, info, trail, ky_table, inputs)

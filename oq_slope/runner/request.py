@@ -61,7 +61,7 @@ class Request:
         with self.given.opened:
             prepared = self._prepare()
             pipeline.map_inputs(self.config, prepared.plan)
-            review_plan(prepared.plan, self.trail)
+            review_plan(prepared.plan, prepared.source.correlates, self.trail)
         return prepared
 
     def run(
@@ -78,7 +78,7 @@ class Request:
             # If nothing is stored, the step failed or the job has another. Running it here settles both.
             stored = next(store.load_if_present(finished.stored_results()), None)
             return stored or Request(finished, self.config.portable(), self.method).run()
-        if (places := self.given.stored_results()) and self.method in (None, "ruptures"):
+        if (places := self.given.stored_results()) and self.method in (None, "ruptures", "fields"):
             places += [earlier_folder / store.MAP_TABLE] if earlier_folder else []
             if reused := pipeline.with_new_terrain(store.load_if_present(places), self.config, self.trail):
                 return reused

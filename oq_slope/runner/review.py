@@ -6,7 +6,9 @@ import pandas as pd
 from oq_slope.common.trail import Trail
 from oq_slope.config.plan import Plan
 from oq_slope.hazard.design import STATUS_MEANINGS
+from oq_slope.hazard.ky_table import KyTable
 from oq_slope.hazard.rows import Tables
+from oq_slope.hazard.study import Slope
 from oq_slope.models.base import describe_range, usage_cautions
 
 OUTSIDE_LIMIT = 0.2
@@ -14,7 +16,7 @@ END_LIMIT, LAST_LEVEL_LIMIT = 0.02, 0.1
 _STRONG_KY = 1.5
 
 
-def review_plan(plan: Plan, trail: Trail) -> None:
+def review_plan(plan: Plan, correlates: bool, trail: Trail) -> None:
     periods: dict[tuple[str, str], dict[str, None]] = {}
     for term in plan.terms():
         model = term.model
@@ -29,7 +31,7 @@ def review_plan(plan: Plan, trail: Trail) -> None:
                 f"{model.name} is unbiased for {describe_range('pgv', model.ranges['pgv'])}. It does not use PGV, "
                 "so the share of the hazard beyond that is not assessed."
             )
-        if second := term.shaking.second:
+        if correlates and (second := term.shaking.second):
             name = plan.study.correlations[term.setting].name
             pairs = periods.setdefault((term.setting, name), {})
             pairs[f"{second.rho:.3f} with {term.shaking.primary}"] = None
@@ -40,25 +42,38 @@ def review_plan(plan: Plan, trail: Trail) -> None:
         trail.warn(f"ky reaches {strongest:.3g}. Check that it is in g.")
 
 
-def mark_period_gaps(tables: Tables, plan: Plan, trail: Trail) -> None:
-    doubtful = {
-        slope.name
-        for slopes in (plan.slopes.values() if trail.period_gaps else ())
-        for slope in slopes
-        if any(str(term.shaking.primary) in trail.period_gaps for term in plan.study.terms(slope, plan.settings))
-    }
-    for table in tables.values() if doubtful else ():
+def mark_period_gaps(tables: Tables, ky_table: KyTable | None, plan: Plan, trail: Trail) -> None:
+    if not trail.period_gaps:
+        return
+
+    def has_gap(slope: Slope) -> bool:
+        return any(str(term.shaking.primary) in trail.period_gaps for term in plan.study.terms(slope, plan.settings))
+
+    names = {slope.name for slopes in plan.slopes.values() for slope in slopes if has_gap(slope)}
+    for table in tables.values():
         if "status" in table:
-            table.loc[table.slope.isin(doubtful) & table.status.isin(["ok", "negligible"]), "status"] = "period_gap"
+            table.loc[table.slope.isin(names) & table.status.isin(["ok", "negligible"]), "status"] = "period_gap"
+    if plan.study.map and ky_table and ky_table.doubtful is not None and has_gap(plan.study.map.slope):
+        ky_table.doubtful[:] = True
 
 
 def _where(row: pd.Series) -> str:
     return f'"{row.slope}" at site {row.site_id}, {row.return_period:g} years'
 
 
+def _sliding(table: pd.DataFrame, design: pd.DataFrame) -> pd.DataFrame:
+    keys = ["slope", "site_id", "return_period"]
+    return table.merge(design.loc[design.displacement_cm > 0, keys]) if len(table) else table
+
+
 def review_results(tables: Tables, plan: Plan, trail: Trail) -> None:
     design = tables["design"][tables["design"].stat == "mean"]
-    for name, table in (("design displacement", design), ("seismic coefficient", tables["coefficients"])):
+    results = {
+        "design displacement": design,
+        "seismic coefficient": tables["coefficients"],
+        "scenario": tables["scenario"],
+    }
+    for name, table in results.items():
         for status, rows in table[~table.status.isin(["ok", "negligible"])].groupby("status"):
             trail.warn(f"{len(rows)} {name}(s) have the status {status}: {STATUS_MEANINGS[status]}.")
     if (design.pseudo_probabilistic_cm.isna() & (design.status != "unstable")).any():
@@ -93,6 +108,13 @@ def review_results(tables: Tables, plan: Plan, trail: Trail) -> None:
                 f"({_where(ends.iloc[int(np.argmax(beyond))])}). Stronger motions count as that level, so the result "
                 "can be low. Add higher levels."
             )
+    if len(events := _sliding(tables["events"], design)):
+        least = events.iloc[int(np.argmin(events.events))]
+        error = f"{1 / np.sqrt(least.events):.0%}" if least.events else "100%"
+        trail.note(
+            f"At the least, {least.events:,.0f} events carry a design rate, for a sampling error of {error}: "
+            f"{_where(least)}."
+        )
     if trail.closure:
         listed = ", ".join(f"{imt} {misfit:+.1%}" for imt, misfit in trail.closure.items())
         trail.note(f"At their worst level, the bins close on the hazard curve to: {listed}.")

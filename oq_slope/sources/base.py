@@ -8,6 +8,7 @@ from oq_slope.common.trail import Trail
 from oq_slope.config.load import Config
 from oq_slope.config.plan import Plan, SiteKy
 from oq_slope.hazard.occurrence import Site, SiteHazard
+from oq_slope.hazard.rows import Tables
 from oq_slope.sources.given import Given
 
 Result = TypeVar("Result")
@@ -18,6 +19,8 @@ class HazardSource(ABC):
 
     method: str
     has_tree = False  # the hazard's own logic tree is known, and not just its mean
+    scenario = False  # it is one earthquake, whose "rates" are probabilities
+    correlates = True  # it joins Sa and a second measure by the slope file's correlations
     site_ky: SiteKy | None = None
 
     def __init__(self, given: Given, config: Config, trail: Trail) -> None:
@@ -42,6 +45,10 @@ class HazardSource(ABC):
 
         The call itself checks all that it can, such as the measures. Long work waits until the result is iterated.
         """
+
+    def joint_tables(self, plan: Plan) -> Tables:
+        """Results that no one site's rates give. Called once the hazards have been iterated."""
+        return {}
 
     def justify_default(self) -> None:  # noqa: B027
         """Called when it was chosen without being asked for. It may warn, or raise InputError."""

@@ -8,6 +8,7 @@ from oq_slope.common.trail import Trail
 from oq_slope.config.load import Config
 from oq_slope.config.regions import settings_of
 from oq_slope.errors import located
+from oq_slope.formats.oq_datastore import makes_fields
 from oq_slope.hazard.occurrence import Site
 from oq_slope.sources.base import HazardSource, Result
 from oq_slope.sources.given import Given
@@ -39,7 +40,7 @@ class ClassicalSource(HazardSource):
 
     @classmethod
     def serves(cls, given: Given) -> bool:
-        return given.mode is not None
+        return given.mode is not None and not makes_fields(given.mode)
 
     def sites(self) -> Sequence[Site]:
         return self.calculation.sites

@@ -148,7 +148,7 @@ class JobFile(Given):
         from oq_slope.engine.job import Job
 
         self.job = Job(path)
-        self.own_config, self.own_method = self.job.own_config, self.job.own_method or "ruptures"
+        self.own_config, self.own_method = self.job.own_config, self.job.own_method
 
     def run_first(self, config: Config, method: str) -> Datastore:
         return Datastore(self.job.run(config.portable(), method), Trail())

@@ -1,0 +1,112 @@
+"""Occurrence rates from ground-motion fields: each simulated earthquake is a scenario with one known motion."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from oq_slope.common.arrays import Array, group_ids
+from oq_slope.hazard.grids import LN_LEVELS, STEP, Shaking
+from oq_slope.hazard.occurrence import Occurrence, Rows, Site, SiteHazard
+from oq_slope.hazard.realizations import Realizations
+from oq_slope.hazard.study import Branches, Term
+from oq_slope.models.base import evaluate
+from oq_slope.models.measures import SECONDS, Measure
+
+_SECOND_STEP = 0.05
+
+
+@dataclass(frozen=True)
+class Events(Rows):
+    """Those of one setting that shake one site, by rising number."""
+
+    number: Array  # the same at every site
+    rate: Array  # per year; in a scenario, the field's probability
+    mag: Array
+    source: Array
+
+
+@dataclass(frozen=True)
+class FieldHazard(SiteHazard):
+    site: Site
+    settings: tuple[str, ...]
+    events: Mapping[str, Events]  # by setting
+    motions: Mapping[tuple[str, Measure], Array]  # logarithms, by setting and measure
+    source_names: Sequence[str] = ()
+    simulated_years: float = np.inf
+    realizations: Realizations = field(default_factory=Realizations.mean_only)
+
+    def covers(self, setting: str, measure: Measure) -> bool:
+        return (setting, measure) in self.motions
+
+    def occurrence(self, setting: str, shaking: Shaking) -> Iterator[Occurrence]:
+        events = self.events[setting]
+        if not len(events.rate):
+            return
+        ln_motion = self.motions[setting, shaking.primary] + np.log(shaking.amplification)
+        place = np.clip((ln_motion - LN_LEVELS[0]) / STEP, 0, len(LN_LEVELS) - 1.000001)
+        lower = place.astype(np.int64)
+        keys = [events.source, np.round(np.nan_to_num(events.mag) * 100).astype(np.int64), lower]
+        if shaking.second:
+            ln_second = self.motions[setting, shaking.second.measure] + shaking.second_shift
+            keys.append(np.round(ln_second / _SECOND_STEP).astype(np.int64))
+        row, count = group_ids(*keys)
+        one = np.empty(count, np.int64)
+        one[row] = np.arange(len(row))  # an event that stands for each row
+        total, upper = (np.bincount(row, events.rate * share, count) for share in (1.0, place - lower))
+        block = Occurrence(
+            np.zeros(count, int),
+            events.source[one],
+            events.mag[one],
+            np.full(count, np.nan),
+            lower[one, None] + np.arange(2),
+            np.column_stack([total - upper, upper]),
+        )
+        if shaking.second:
+            mean = np.bincount(row, events.rate * ln_second, count) / total
+            block = replace(block, second_mean=np.column_stack([mean, mean]), second_sigma=np.zeros((count, 1)))
+        yield block
+
+    def chances(self, terms: Sequence[Term], ky: Branches, displacements: Array, rows: slice = slice(None)) -> Array:
+        """[event, displacement]: each one's probability of sliding further, summed over terms of one setting."""
+        total = np.zeros((1, len(displacements)))
+        for term in terms:
+            shaking = term.shaking
+            motion = shaking.amplification * np.exp(
+                self.motions[term.setting, shaking.primary][rows, None].astype(float)
+            )
+            inputs: dict[str, Any] = {"ts": term.ts, "tm": term.tm, "sa": motion, "pga": motion}
+            inputs["mag"] = self.events[term.setting].mag[rows, None]
+            if second := shaking.second:
+                ln_second = self.motions[term.setting, second.measure][rows, None] + shaking.second_shift
+                inputs[SECONDS[second.measure].input_name] = np.exp(ln_second)
+            for value, weight in ky.items():
+                total = total + term.weight * weight * evaluate(term.model, inputs | {"ky": value}).exceedance(
+                    displacements
+                )
+        return total
+
+    def carrying_events(self, terms: Sequence[Term], ky: Branches, displacement: float) -> float:
+        """The number of equal events that would give the rate of exceedance with the same sampling error."""
+        parts = [
+            self.events[setting].rate
+            * self.chances([t for t in terms if t.setting == setting], ky, np.array([displacement]))[:, 0]
+            for setting in self.settings
+        ]
+        rates = np.concatenate(parts)
+        return float(rates.sum() ** 2 / max(rates @ rates, 1e-300))
+
+
+def between_periods(short: Array, long: Array, weight: float, rates: Array) -> Array:
+    """Logarithms at constant rate, as for curves. Averaging each event's own two would narrow their scatter."""
+    orders = [np.argsort(values, kind="stable") for values in (short, long)]
+    shares = [np.cumsum(rates[order]) - rates[order] / 2 for order in orders]
+    nearer, found = round(weight), np.empty_like(short)
+    if len(found):
+        low, high = (
+            np.interp(shares[nearer], at, one[order])
+            for at, one, order in zip(shares, (short, long), orders, strict=True)
+        )
+        found[orders[nearer]] = low + weight * (high - low)
+    return found
