@@ -1,25 +1,39 @@
-"""Write a synthetic raster of slope angles: python make_terrain.py slope.tif CELLS_PER_SIDE"""
+"""Write dem.tif from the real elevations that matplotlib ships, and geology.geojson, which is made up from them."""
 
-import sys
+import json
+from pathlib import Path
 
 import numpy as np
 import rasterio
+from matplotlib import cbook
+from rasterio.features import shapes, sieve
 from rasterio.transform import from_origin
 from scipy.ndimage import gaussian_filter
+from shapely import coverage_simplify, set_precision
+from shapely.geometry import shape
 
-WEST, NORTH, SIDE = 336_000, 8_696_000, 24_000  # metres, UTM zone 18 south
+UNITS = ("valley fill", "shale", "sandstone")
+CONTACTS_M = (380, 700)
 
 
-def main(path, cells):
-    random = np.random.default_rng(1)
-    relief = sum(gaussian_filter(random.normal(size=(cells, cells)), cells / n) / n**2.2 for n in (12, 30, 80))
-    steepness = np.hypot(*np.gradient(relief))
-    degrees = np.degrees(np.arctan(0.85 * steepness / np.quantile(steepness, 0.99)))
-    grid = {"crs": "EPSG:32718", "transform": from_origin(WEST, NORTH, SIDE / cells, SIDE / cells)}
-    storage = {"dtype": "uint8", "nodata": 255, "compress": "deflate", "predictor": 2}
-    with rasterio.open(path, "w", "GTiff", cells, cells, 1, **grid, **storage) as raster:
-        raster.write(degrees.round().astype("uint8"), 1)
+def main():
+    sample = cbook.get_sample_data("jacksboro_fault_dem.npz")
+    heights, cell = sample["elevation"], float(sample["dx"])
+    transform = from_origin(float(sample["xmin"]), max(float(sample["ymin"]), float(sample["ymax"])), cell, cell)
+    grid = {"crs": "EPSG:4326", "transform": transform, "dtype": "int16", "compress": "deflate", "predictor": 2}
+    with rasterio.open("dem.tif", "w", "GTiff", *heights.shape[::-1], 1, **grid) as dem:
+        dem.write(heights, 1)
+        dem.units = ("metre",)
+    codes = sieve(np.digitize(gaussian_filter(heights.astype(float), 4), CONTACTS_M).astype("uint8"), 200)
+    found = list(shapes(codes, transform=transform))
+    outlines = set_precision(coverage_simplify([shape(outline) for outline, _ in found], 2 * cell), 1e-5)
+    features = [
+        {"type": "Feature", "properties": {"unit": UNITS[int(code)]}, "geometry": outline.__geo_interface__}
+        for outline, (_, code) in zip(outlines, found, strict=True)
+    ]
+    collection = {"type": "FeatureCollection", "features": features}
+    Path("geology.geojson").write_text(json.dumps(collection, separators=(",", ":")) + "\n")
 
 
 if __name__ == "__main__":
-    main(sys.argv[1], int(sys.argv[2]))
+    main()
