@@ -5,8 +5,10 @@ import tempfile
 import time
 from pathlib import Path
 
+import fiona
 import numpy as np
 import rasterio
+import shapely
 from rasterio.transform import from_origin
 from scipy.ndimage import gaussian_filter
 
@@ -24,6 +26,29 @@ def terrain(path):
         file.write(ky.astype("float32"), 1)
 
 
+def landscape(side):
+    """A DEM of this many cells a side on the same ground, and 1,000 polygons of 20 units."""
+    side, random = int(side), np.random.default_rng(1)
+    cell = 28 * SIDE / side
+    noise = gaussian_filter(random.normal(size=(SIDE, SIDE)), 6, mode="wrap")
+    heights = (2000 + 2.2 * cell * noise / noise.std()).astype("float32")
+    grid = {"crs": "EPSG:32718", "transform": from_origin(290_000, 8_732_000, cell, cell), "bigtiff": "yes"}
+    with rasterio.open(
+        "dem.tif", "w", "GTiff", side, side, 1, dtype="float32", compress="deflate", tiled=True, **grid
+    ) as file:
+        for _, window in file.block_windows(1):
+            rows, columns = (np.arange(*span) % SIDE for span in window.toranges())
+            file.write(heights[np.ix_(rows, columns)], 1, window=window)
+    centres = shapely.multipoints(np.array([290_000, 8_732_000]) + random.random((1000, 2)) * 28 * SIDE * [1, -1])
+    outlines = shapely.segmentize(shapely.get_parts(shapely.voronoi_polygons(centres)), 100)
+    with fiona.open(
+        "units.gpkg", "w", crs="EPSG:32718", schema={"geometry": "Polygon", "properties": {"unit": "int"}}
+    ) as file:
+        file.writerecords(
+            {"geometry": one.__geo_interface__, "properties": {"unit": n % 20}} for n, one in enumerate(outlines)
+        )
+
+
 def draw(calculation):
     from oq_slope.maps.render import write_maps
     from oq_slope.output.store import load_if_present
@@ -37,6 +62,8 @@ def draw(calculation):
 
 def copy(source, maps):
     """Time reading the terrain and writing the very same layers, with nothing computed."""
+    from oq_slope.maps.layers import COG
+
     start = time.perf_counter()
     with rasterio.open(source) as file:
         file.read(1)
@@ -45,7 +72,7 @@ def copy(source, maps):
         for path in Path(maps).glob("*.tif"):
             with rasterio.open(path) as file:
                 band = file.read(1)
-                profile = file.profile | {"predictor": int(file.tags(ns="IMAGE_STRUCTURE").get("PREDICTOR", 1))}
+                profile = file.meta | COG | {"predictor": "yes" if band.dtype == "float32" else "no"}
             start = time.perf_counter()
             with rasterio.open(Path(folder, path.name), "w", **profile) as file:
                 file.write(band, 1)
@@ -54,4 +81,4 @@ def copy(source, maps):
 
 
 if __name__ == "__main__":
-    {"terrain": terrain, "draw": draw, "copy": copy}[sys.argv[1]](*sys.argv[2:])
+    {"terrain": terrain, "landscape": landscape, "draw": draw, "copy": copy}[sys.argv[1]](*sys.argv[2:])

@@ -3,6 +3,7 @@
 import compileall
 import gzip
 import os
+import re
 import shutil
 import statistics
 import subprocess
@@ -12,6 +13,7 @@ import time
 from pathlib import Path
 
 import h5py
+import numpy as np
 import psutil
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -58,7 +60,8 @@ def run_job(job, slope_file=None, *changes):
         rows = datastore["performance_data"][:]
         sites = len(datastore["sitecol/sids"])
     step = rows["time_sec"][[name.endswith(b".main") for name in rows["operation"]]].sum()
-    return rows["time_sec"][rows["operation"] == b"ClassicalCalculator.run"].sum() - step, step, sites, peak
+    whole = np.isin(rows["operation"], [b"ClassicalCalculator.run", b"EventBasedCalculator.run"])
+    return rows["time_sec"][whole].sum() - step, step, sites, peak
 
 
 def last_calculation():
@@ -151,8 +154,50 @@ def raster():
     report("that process / 1 GB", peak, 1, 1, "GB")
 
 
+def dem():
+    script = ROOT / "benchmarks" / "raster.py"
+    soil = "cohesion_kpa = { mean = 8, cov = 0.3 }\nsaturation = { values = [0, 0.5, 1], weights = [0.6, 0.3, 0.1] }\n"
+    units = "".join(f"[map.units.{n}]\nfriction_deg = {28 + n / 2}\n" for n in range(20))
+    terrain = 'dem = "dem.tif"\ngeology = "units.gpkg"\ngeology_field = "unit"\nunit_weight_kn_m3 = 19\ndepth_m = 3\n'
+    Path("dem.toml").write_text(f"[map]\n{terrain}{soil}{units}")
+    measure(sys.executable, script, "landscape", 300)
+    run_job("job_map.ini", "dem.toml")
+    command = (BIN / "oq-slope", "run", last_calculation(), "-o", "dem_maps", "--no-report")
+    measure(*command)  # compiles the loop over branches
+    measure(sys.executable, script, "landscape", 3163)
+    ours, _, peak = measure(*command)
+    copying = float(measure(sys.executable, script, "copy", "dem.tif", "dem_maps")[1])
+    report("a whole run on a DEM of 10 million cells / rasterio", ours, copying, 4)
+    report("that process / 1 GB", peak, 1, 1, "GB")
+    measure(sys.executable, script, "landscape", 10_000)
+    larger, _, peak = measure(*command)
+    report("100 million cells / 10 million", larger, ours, 10)
+    report("that process / 1 GB", peak, 1, 1, "GB")
+
+
+def fields():
+    Path("sites.toml").write_text(RIGID_SLOPE)
+    text = re.sub(
+        r"intensity_measure_types_and_levels.*", "intensity_measure_types = PGA", Path("job_map.ini").read_text()
+    )
+    Path("events.ini").write_text(
+        text.replace("classical", "event_based") + "number_of_logic_tree_samples = 10\nses_per_logic_tree_path = 800\n"
+    )
+    engine, step, sites, _ = run_job("events.ini", "sites.toml")
+    with h5py.File(last_calculation()) as datastore:
+        report(f"step on {len(datastore['gmf_data/sid']):,} motions at {sites} sites / the engine", step, engine, 1)
+    Path("events.ini").write_text(
+        Path("events.ini").read_text().replace("spacing = 5", "spacing = 40").replace("= 800", "= 45000")
+    )
+    engine, step, sites, _ = run_job("events.ini", "sites.toml")
+    with h5py.File(last_calculation()) as datastore:
+        report(f"step on {len(datastore['gmf_data/sid']):,} motions at {sites} sites / the engine", step, engine, 1)
+
+
 if __name__ == "__main__":
-    benchmarks = {function.__name__: function for function in (site, slopes, exports, tables, sites, raster)}
+    benchmarks = {
+        function.__name__: function for function in (site, slopes, exports, tables, sites, raster, fields, dem)
+    }
     with tempfile.TemporaryDirectory() as folder:
         os.environ |= {"HOME": folder, "CI": "true"}
         Path(folder, "oqdata").mkdir()
