@@ -247,5 +247,5 @@ def test_a_shakemap_takes_its_magnitude_from_the_slope_file(tmp_path):
     with pytest.raises(InputError, match=r"\[magnitudes\]\n    crustal"):
         oq_slope.run(calculation, CRUSTAL | {"slope": ROUTE})
     table = fields(calculation)
-    assert table.PGA.median() == pytest.approx(0.45, rel=0.05)
+    assert table.PGA.mean() == pytest.approx(0.45, rel=0.05)
     check_scenario(oq_slope.run(calculation, {"slope": ROUTE, "magnitudes": {"crustal": 6.7}}), table, 6.7)
