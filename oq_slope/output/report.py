@@ -1,25 +1,22 @@
 """report.html: one file, which loads nothing else."""
 
-import base64
 import platform
 import re
 import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
-from importlib import resources
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import numpy as np
 import pandas as pd
 import scipy
 from matplotlib.figure import Figure
 
-from oq_slope.common.formatting import rounded
 from oq_slope.hazard.design import STATUS_MEANINGS
 from oq_slope.hazard.rows import Tables
 from oq_slope.maps.overview import MapOverview
+from oq_slope.output.html import image, render
 from oq_slope.output.map_figures import raster_maps, site_maps
 from oq_slope.output.plotting import png, style
 from oq_slope.output.results import Computed
@@ -98,7 +95,7 @@ def write_report(computed: Computed, maps: MapOverview | None, path: Path, figur
             content = png(figure)
             figure_folder.mkdir(exist_ok=True)
             (figure_folder / f"{name}.png").write_bytes(content)
-            images.setdefault(prefix, []).append({"caption": caption, "data": base64.b64encode(content).decode()})
+            images.setdefault(prefix, []).append(image(content, caption))
 
     design, coefficients = answers(computed), computed.tables["coefficients"]
     shown = design
@@ -108,15 +105,8 @@ def write_report(computed: Computed, maps: MapOverview | None, path: Path, figur
         set(computed.tables["design"].status) | set(coefficients.status) | set(computed.tables["scenario"].status)
     )
     checksums = computed.trail.checksums | (maps.trail.checksums if maps else {})
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    environment.filters |= {
-        "rounded": rounded,
-        "percent": lambda share: "-" if pd.isna(share) else f"{share:.1%}",
-    }
-    template = environment.from_string(resources.files(__package__).joinpath("report.html.jinja").read_text("utf-8"))
-    page = template.render(
+    page = render(
+        "report",
         info=computed.info,
         trail=computed.trail,
         warnings=computed.trail.warnings + (maps.trail.warnings if maps else []),
