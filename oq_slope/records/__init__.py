@@ -1,0 +1,1 @@
+"""Sliding-block analysis of ground-motion records."""
