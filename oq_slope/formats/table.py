@@ -200,10 +200,10 @@ def parse_table(text: str, name: str, is_header: IsHeader, expected: str) -> Tab
     lines = text.split("\n", _HEADER_WITHIN)
     if not (found := _find_header(lines[:_HEADER_WITHIN], is_header)):
         raise InputError(f"{name}: no header row was found. Expected {expected}.")
-    return _table_under(lines, *found, name)
+    return table_under(lines, *found, name)
 
 
-def _table_under(lines: Sequence[str], start: int, delimiter: str, columns: list[str], name: str) -> Table:
+def table_under(lines: Sequence[str], start: int, delimiter: str, columns: list[str], name: str) -> Table:
     """`start` is the header's index in `lines`, whose last item holds the rest of the text."""
     if twice := [column for column, same in itertools.groupby(sorted(columns)) if column and len(list(same)) > 1]:
         raise InputError(f"{name}, line {start + 1}: the column {twice[0]} appears twice. Remove one.")
