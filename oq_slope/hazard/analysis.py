@@ -194,6 +194,7 @@ def _deaggregation_rows(analysis: SlopeHazard, design: Mapping[float, float]) ->
             for setting, fraction in zip(SETTINGS, rates / rates.sum(), strict=True):
                 yield rows.Deagg(period, displacement, setting, mag=np.nan, dist=np.nan, eps=np.nan, fraction=fraction)
         return
+    yield from deaggregation.design_motions(analysis.tables, contributions.kernels, list(design))
     all_parts = deaggregation.deaggregate(analysis.tables, contributions.kernels)
     for (period, displacement), parts in zip(design.items(), all_parts, strict=True):
         yield rows.Deagg(period, displacement, **parts.bin_fractions()._asdict())

@@ -51,6 +51,22 @@ class DesignContributions:
                     self.outside[term.setting, model.name, limit] += (table.rates[0] * beyond) @ chance
 
 
+def design_motions(tables: SiteTables, kernels: Kernels, periods: Sequence[float]) -> Iterator[rows.DesignMotions]:
+    """The geometric mean of the accelerations that cause each outcome, by setting and measure."""
+    sums: dict[tuple[str, str], Any] = defaultdict(float)
+    for (setting, shaking), kernel in kernels.items():
+        table = tables.mean(setting, shaking)
+        sums[setting, str(shaking.primary)] += (
+            table.rates[0] * [np.log(table.motion), table.mag, np.ones(len(table.mag))] @ kernel
+        )
+    totals = np.sum([found[-1] for found in sums.values()], axis=0)
+    for index, period in enumerate(periods):
+        for key, found in sums.items():
+            ln_level, mag, rate = found[:, index]
+            if rate > 0:
+                yield rows.DesignMotions(period, *key, np.exp(ln_level / rate), mag / rate, rate / totals[index])
+
+
 def deaggregate(tables: SiteTables, kernels: Kernels) -> list["Deaggregation"]:
     """For each outcome."""
     pieces = []

@@ -82,6 +82,15 @@ class Scenarios(NamedTuple):
     modal_eps: float
 
 
+class DesignMotions(NamedTuple):
+    return_period: float
+    setting: str
+    imt: str
+    level_g: float
+    mean_mag: float
+    fraction: float
+
+
 class PseudoProbabilistic(NamedTuple):
     return_period: float
     setting: str
@@ -170,7 +179,18 @@ class PlotCurves(Curves):
 Row = Any  # an instance of one of these
 _KINDS: tuple[Row, ...] = (
     *(Curves, Design, Deagg, Coefficients, MotionDeagg, Scenarios, PseudoProbabilistic, Sources, Validity),
-    *(Sensitivity, KyCurves, CurveEnds, Events, Scenario, ScenarioCurves, System, Properties, PlotCurves),
+    *(
+        Sensitivity,
+        KyCurves,
+        CurveEnds,
+        DesignMotions,
+        Events,
+        Scenario,
+        ScenarioCurves,
+        System,
+        Properties,
+        PlotCurves,
+    ),
 )
 _NAMES = {kind: re.sub(r"\B([A-Z])", r"_\1", kind.__name__).lower() for kind in _KINDS}
 

@@ -27,7 +27,7 @@ from oq_slope.output.results import Computed, RunInfo
 FORMAT_VERSION = 2
 MAP_TABLE = "map_table.hdf5"
 _REPORT, _PARTIAL = "slope_report", "_slope_partial"
-_SINCE_FORMAT_2 = ("pseudo_probabilistic", "events", "scenario", "scenario_curves", "system")
+_SINCE_FORMAT_2 = ("pseudo_probabilistic", "design_motions", "events", "scenario", "scenario_curves", "system")
 
 
 def _root(file: h5py.File) -> h5py.Group:
