@@ -79,10 +79,7 @@ def load_config(source: ConfigSource, trail: Trail, folder: Path = Path()) -> Co
         name, folder, text = str(path), path.parent, read_text(path, trail, limits.SLOPE_FILE_BYTES)
         file, table = path.absolute(), _parse_toml(text, name)
     keys = _validate(SlopeFile, table, name)
-    slopes = (
-        *keys.slope,
-        *(_table_slopes(_beside(folder, keys.slopes_csv), trail) if keys.slopes_csv else ()),
-    )
+    slopes = _slopes(keys, folder, trail)
     files = {name: keys} | _model_files([_beside(folder, relative) for relative in keys.model_files], trail)
     custom_models, custom_correlations = _build_definitions(files)
     with located(name):
@@ -104,9 +101,22 @@ def _units(entry: MapEntry, folder: Path, name: str, trail: Trail) -> dict[str, 
     return units
 
 
+def _slopes(keys: SlopeFile, folder: Path, trail: Trail) -> tuple[SlopeEntry, ...]:
+    return (*keys.slope, *(_table_slopes(_beside(folder, keys.slopes_csv), trail) if keys.slopes_csv else ()))
+
+
+def _read_keys(path: Path, trail: Trail) -> SlopeFile:
+    return _validate(SlopeFile, _parse_toml(read_text(path, trail, limits.SLOPE_FILE_BYTES), str(path)), str(path))
+
+
+def load_slopes(path: Path, trail: Trail) -> tuple[SlopeEntry, ...]:
+    """Without the models, one of which may not have been fitted yet."""
+    return _slopes(_read_keys(path, trail), path.parent, trail)
+
+
 def load_custom_models(path: Path, trail: Trail) -> tuple[Model, ...]:
     """The models that a slope file or a model file defines."""
-    keys = _validate(SlopeFile, _parse_toml(read_text(path, trail, limits.SLOPE_FILE_BYTES), str(path)), str(path))
+    keys = _read_keys(path, trail)
     others = _model_files([_beside(path.parent, relative) for relative in keys.model_files], trail)
     return _build_definitions({str(path): keys} | others)[0]
 
