@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from oq_slope.cli import inspect, models, scenario, settlement, study
+from oq_slope.cli import inspect, models, records, scenario, settlement, study
 from oq_slope.common.cycle_collector import rarely_collected
 from oq_slope.errors import InputError
 from oq_slope.version import __version__
@@ -28,6 +28,8 @@ for command in (
     inspect.inspect,
     study.init,
     scenario.scenario,
+    records.slide,
+    records.fit,
     models.models,
     settlement.settlement,
 ):

@@ -1,6 +1,8 @@
 """The answer in brief, for the terminal, the engine's log and the top of the report."""
 
 import textwrap
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -67,6 +69,22 @@ def system_rows(computed: Computed) -> list[list[str]]:
         for count in counts
     ]
     return [["at least so many slopes", *(f"{level:g} cm" for level in shown)], *rows]
+
+
+def suite_rows(rows: Sequence[Mapping[str, Any]]) -> list[list[str]]:
+    """A header, and a row for each record."""
+    shown = {
+        "scale": "scale",
+        "pga_g": "PGA (g)",
+        "pgv_cm_s": "PGV (cm/s)",
+        "arias_m_s": "Ia (m/s)",
+        "d5_95_s": "D5-95 (s)",
+    }
+    shown |= {"normal_cm": "normal (cm)", "inverse_cm": "inverse (cm)", "combined_cm": "combined (cm)"}
+    return [
+        ["record", *shown.values()],
+        *([row["record"], *(rounded(round(row[key], 4)) for key in shown)] for row in rows),
+    ]
 
 
 def summary_lines(computed: Computed) -> list[str]:

@@ -9,7 +9,7 @@ import numpy as np
 from oq_slope.output.plotting import GREY, label_numbers, new_figure, style
 from tests import support
 from tests.sweeps import COUNTS
-from tests.verification import integrals, published
+from tests.verification import integrals, published, sliding
 
 PAGE = support.ROOT / "docs" / "verification.md"
 FIGURE = PAGE.parent / "figures" / "case-histories.png"
@@ -39,6 +39,11 @@ INTRODUCTIONS = {
         "quadrature over the same ruptures (converged to about 0.02%). Rates are at 1 to 200 cm."
     ),
     "The disaggregation method": "The same margin and the same quadrature, from the engine's CSV exports alone.",
+    "Sliding blocks: closed forms": "Exact solutions of the block's equations, and Darendeli's (2001) curves.",
+    "Sliding blocks: records": (
+        "Against pySLAMMER 0.2.2 on its own records, resampled until its result had converged: the rows of "
+        "`tests/data/sliding_values.csv`. Displacements are in cm."
+    ),
 }
 NOT_VERIFIED = """\
 - The coefficients of MacedoEtAl2023Interface and MacedoEtAl2023Intraslab. Their one source is Bray and Macedo (2023),
@@ -79,6 +84,8 @@ def all_checks(calculation, exports, scratch):
             [*integrals.closed_form(scratch), *integrals.by_parts(scratch)],
             integrals.ruptures(calculation),
             [*integrals.exports(exports, scratch), *integrals.vector_errors(narrow, "the template's bins", 4)],
+            sliding.closed_forms(),
+            sliding.records(),
         ]
         return {title: list(checks) for title, checks in zip(INTRODUCTIONS, groups, strict=True)}
 
