@@ -178,7 +178,9 @@ def dem():
 def fields():
     Path("sites.toml").write_text(RIGID_SLOPE)
     text = re.sub(
-        r"intensity_measure_types_and_levels.*", "intensity_measure_types = PGA", Path("job_map.ini").read_text()
+        r"intensity_measure_types_and_levels.*",
+        "intensity_measure_types = PGA\nminimum_intensity = 0.005",
+        Path("job_map.ini").read_text(),
     )
     Path("events.ini").write_text(
         text.replace("classical", "event_based") + "number_of_logic_tree_samples = 10\nses_per_logic_tree_path = 800\n"
@@ -194,9 +196,13 @@ def fields():
         report(f"step on {len(datastore['gmf_data/sid']):,} motions at {sites} sites / the engine", step, engine, 1)
 
 
+def records():
+    print(measure(sys.executable, ROOT / "benchmarks" / "sliding.py")[1], end="", flush=True)
+
+
 if __name__ == "__main__":
     benchmarks = {
-        function.__name__: function for function in (site, slopes, exports, tables, sites, raster, fields, dem)
+        function.__name__: function for function in (site, slopes, exports, tables, sites, raster, fields, dem, records)
     }
     with tempfile.TemporaryDirectory() as folder:
         os.environ |= {"HOME": folder, "CI": "true"}
