@@ -103,7 +103,7 @@ def test_a_child_calculation_uses_its_parent_s_ruptures(small_calculation, tmp_p
             "SadighEtAl1997|BrayMacedo2019D50",
             "SadighEtAl1997.*does not give PGV",
         ),
-        ("job.ini", "= classical", "= event_based", "Use classical or disaggregation"),
+        ("job.ini", "= classical", "= event_based", "the fields have only PGA"),
         ("job.ini", "truncation_level = 3", "truncation_level = x", "the engine cannot read this job"),
         ("job.ini", "'config'", "'confg'", 'Did you mean "config"'),
     ],
