@@ -23,6 +23,8 @@ def scenario(
     mag: Annotated[Number, typer.Option(help="Moment magnitude.")] = None,
     tm: Annotated[Number, typer.Option(help="Mean period of the motion, s.")] = None,
     rrup: Annotated[Number, typer.Option(help="Distance, km, to estimate a missing --tm.")] = None,
+    ia: Annotated[Number, typer.Option(help="Arias intensity, m/s.")] = None,
+    h_ratio: Annotated[Number, typer.Option(help="The slide's depth over the slope's height.")] = None,
     threshold: Annotated[Number, typer.Option(help="Also give the probability of exceeding this, cm.")] = None,
     allowable: Annotated[Number, typer.Option(help="Also give the seismic coefficient for this, cm.")] = None,
     epsilon: Annotated[
@@ -39,7 +41,7 @@ def scenario(
     from oq_slope.models.catalogue import find_model
     from oq_slope.runner.scenarios import INPUTS, QUESTIONS, Case, read_cases, solve_case
 
-    options = (ky, ts, sa, pga, pgv, mag, tm, rrup, threshold, allowable, epsilon)
+    options = (ky, ts, sa, pga, pgv, mag, tm, rrup, ia, h_ratio, threshold, allowable, epsilon)
     given = {name: value for name, value in zip((*INPUTS, *QUESTIONS), options, strict=True) if value is not None}
     trail = Trail()
     custom: tuple[Any, ...] = ()

@@ -14,6 +14,7 @@ from pydantic import ValidationError
 
 from oq_slope.common import limits
 from oq_slope.common.trail import Trail
+from oq_slope.config.conditional_keys import policies
 from oq_slope.config.custom_models import Definitions
 from oq_slope.config.map_keys import PATH_KEYS, MapEntry, UnitSoil, check_units, unit_rows
 from oq_slope.config.schema import DEFAULT_CORRELATION, DEFAULT_MODELS, SlopeEntry, SlopeFile
@@ -25,7 +26,9 @@ from oq_slope.formats.text import read_text
 from oq_slope.hazard.study import Branches
 from oq_slope.models.base import SETTINGS, Model
 from oq_slope.models.catalogue import BUILT_IN, find_model
+from oq_slope.models.conditional import Policy
 from oq_slope.models.correlation import NAMES, Constant, Correlation, Tabulated, find_correlation
+from oq_slope.models.measures import Measure
 
 ConfigSource = str | os.PathLike[str] | Mapping[str, Any]
 SectionT = TypeVar("SectionT", bound=Section)
@@ -44,6 +47,7 @@ class Config:
     models: Mapping[str, tuple[tuple[Model, float], ...]]
     correlations: Mapping[str, Correlation]
     units: Mapping[str, UnitSoil]  # the map's, by name
+    policies: Mapping[tuple[str, Measure], Policy]  # by setting and second measure
 
     def path(self, relative: str) -> Path:
         return _beside(self.folder, relative)
@@ -85,9 +89,10 @@ def load_config(source: ConfigSource, trail: Trail, folder: Path = Path()) -> Co
     with located(name):
         models = {setting: _models(keys, setting, custom_models) for setting in SETTINGS}
         correlations = {setting: _correlation(keys, setting, custom_correlations) for setting in SETTINGS}
+        chosen = policies(keys.conditional)
         _check_slopes(slopes, keys, math.prod(map(len, models.values())))
     units = _units(keys.map, folder, name, trail) if keys.map else {}
-    return Config(name, file, folder.absolute(), text, keys, slopes, models, correlations, units)
+    return Config(name, file, folder.absolute(), text, keys, slopes, models, correlations, units, chosen)
 
 
 def _units(entry: MapEntry, folder: Path, name: str, trail: Trail) -> dict[str, UnitSoil]:
@@ -192,7 +197,7 @@ def _table_slopes(path: Path, trail: Trail) -> Iterator[SlopeEntry]:
     seconds = dict.fromkeys(("s", "sec", "seconds"), 1.0)
     units = {"ky": {unit: UNITS[unit] for unit in UNITS if unit not in VELOCITIES}, "ts": seconds, "tm": seconds}
     columns |= {name: table.numbers(name, units=units[name]).tolist() for name in ("ky", "ts")}
-    for name in ("amplification", "tm"):
+    for name in ("amplification", "tm", "h_ratio"):
         if name in table:
             values = table.numbers(name, blank=True, units=units.get(name))
             columns[name] = [None if math.isnan(value) else value for value in values]

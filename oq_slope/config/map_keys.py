@@ -82,6 +82,7 @@ class MapEntry(Section):
     ts: Ts = Branches.single(0.0)
     amplification: Amplification = 1.0
     tm: Positive | None = None
+    h_ratio: Positive | None = None
     displacements_cm: Annotated[list[Positive], Listed, Short, Distinct] = Field(default=[5.0, 15.0])
     reach_km: NonNegative = 0.0
 

@@ -17,6 +17,7 @@ from oq_slope.hazard.occurrence import Site
 from oq_slope.hazard.pseudo import central_terms
 from oq_slope.hazard.study import Branches, MapRequest, Slope, Study, Term
 from oq_slope.models.base import SETTINGS
+from oq_slope.models.conditional import Policy
 from oq_slope.models.measures import Measure
 
 FEW_SITES = 10  # up to here, deaggregation and quantiles are computed without being asked for
@@ -40,6 +41,7 @@ class Plan:
     settings: tuple[str, ...]
     sites: tuple[Site, ...]  # those with something to compute
     slopes: Mapping[int, Sequence[Slope]]  # by site id
+    policies: Mapping[tuple[str, Measure], Policy] = field(default_factory=dict)  # by setting and second measure
 
     @cached_property
     def _sites_by_slope(self) -> dict[Slope, list[int]]:
@@ -47,7 +49,9 @@ class Plan:
         sites = defaultdict(list)
         for site, slopes in self.slopes.items():
             for slope in slopes:
-                sites[Slope("", Branches.single(1), slope.ts, slope.amplification, slope.tm)].append(site)
+                sites[Slope("", Branches.single(1), slope.ts, slope.amplification, slope.tm, slope.h_ratio)].append(
+                    site
+                )
         return sites
 
     def at_sites(self, ids: Collection[int]) -> "Plan":
@@ -107,14 +111,18 @@ def make_plan(
                     f'ky = "{entry.ky}" needs a calculation with a site model, and the ruptures or curves method.'
                 )
             for index, ky in zip(indices, all_ky, strict=True):
-                slopes[sites[index].id].append(Slope(entry.name, ky, entry.ts, entry.amplification, entry.tm))
+                slopes[sites[index].id].append(
+                    Slope(entry.name, ky, entry.ts, entry.amplification, entry.tm, entry.h_ratio)
+                )
     few = 0 < len(slopes) <= FEW_SITES
     quantiles = keys.quantiles if keys.quantiles is not None else DEFAULT_QUANTILES if few and has_tree else ()
     if quantiles and not has_tree and not scenario:
         trail.warn("The quantiles cover ky, Ts and the displacement models only: the ground-motion hazard is a mean.")
     request = None
     if keys.map:
-        open_slope = Slope("map", Branches.single(np.nan), keys.map.ts, keys.map.amplification, keys.map.tm)
+        open_slope = Slope(
+            "map", Branches.single(np.nan), keys.map.ts, keys.map.amplification, keys.map.tm, keys.map.h_ratio
+        )
         request = MapRequest(open_slope, tuple(keys.map.displacements_cm), config.has_soil_branches)
     study = Study(
         config.models,
@@ -135,7 +143,9 @@ def make_plan(
         study = replace(study, return_periods=(2.0,), quantiles=(), allowable=(), scenario=True)
     used = tuple(site for site in sites if request or site.id in slopes)
     present = set(settings_at(used))
-    plan = Plan(study, tuple(setting for setting in SETTINGS if setting in present), used, dict(slopes))
+    plan = Plan(
+        study, tuple(setting for setting in SETTINGS if setting in present), used, dict(slopes), config.policies
+    )
     with located(config.name):
         _ = plan.needs  # raises if a correlation does not reach a period
     return plan

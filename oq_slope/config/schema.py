@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, TypeAdapter
 
 from oq_slope.common import limits
+from oq_slope.config.conditional_keys import ConditionalKeys
 from oq_slope.config.custom_models import Definitions
 from oq_slope.config.map_keys import MapEntry
 from oq_slope.config.quantities import Ky, Magnitudes, Ts
@@ -88,6 +89,7 @@ class SlopeEntry(Section):
     ts: Ts
     amplification: Amplification = 1.0
     tm: Positive | None = None
+    h_ratio: Positive | None = None
     site: Annotated[tuple[float, float] | str | None, PlainValidator(_site)] = None
 
 
@@ -124,6 +126,7 @@ class SlopeFile(Definitions):
     correlation: Annotated[dict[str, Annotated[str | float, PlainValidator(_name_or_rho)]], BySetting] = Field(
         default_factory=dict
     )
+    conditional: ConditionalKeys = Field(default_factory=dict)
     magnitudes: Annotated[dict[str, Magnitudes], BySetting] = Field(default_factory=dict)
     curve: Annotated[list[CurveEntry], Listed] = Field(default_factory=list)
     map: MapEntry | None = None

@@ -14,6 +14,7 @@ from oq_slope.engine import compat
 from oq_slope.engine.contexts import NOT_DISTANCES, representatives
 from oq_slope.engine.interpolation import across_distance, across_periods
 from oq_slope.errors import InputError
+from oq_slope.models.conditional import Conditional, Earthquake
 from oq_slope.models.measures import SA, Measure
 
 _LARGEST_SIGMA = 2.0  # of the logarithm; published models stay under 1.3
@@ -99,7 +100,8 @@ def _check(gsim: Any, imts: list[str], contexts: Array, means: Array, sigmas: Ar
     for imt, (low, high, narrowest, widest) in zip(imts, np.transpose(extremes).tolist(), strict=True):
         if not math.isfinite(low + high + widest) or low == high == 0:
             raise _refusal(gsim, f"gives no number for {imt}", contexts)
-        if imt.startswith(("PGA", "PGV", "SA")) and not 0 <= narrowest <= widest <= _LARGEST_SIGMA:
+        most = _LARGEST_SIGMA * (2 if imt == "IA" else 1)  # it grows as the square of the motion
+        if imt.startswith(("PGA", "PGV", "SA", "IA")) and not 0 <= narrowest <= widest <= most:
             worst = narrowest if narrowest < 0 else widest
             raise _refusal(gsim, f"gives ln {imt} a standard deviation of {worst:.3g}", contexts)
         if imt.startswith(("PGA", "SA")) and high > math.log(_LARGEST_MEDIAN_G):
@@ -120,9 +122,24 @@ class BranchModel:
     number: int
     gsim: Any
     recipes: Mapping[Measure, Sequence[Recipe]]  # by measure, for each of `single_models`
+    conditionals: Mapping[Measure, Conditional]  # for the measures that it does not give itself
+    vs30: Array  # by site id
 
     def mixture(self, maker: Any, contexts: Array, measures: Sequence[Measure]) -> Mixture:
         """`measures` are sorted. Contexts share one magnitude."""
+        if not (derived := [measure for measure in measures if measure in self.conditionals]):
+            return self._own(maker, contexts, measures)
+        quake = Earthquake(float(contexts["mag"][0]), contexts["rrup"], self.vs30[contexts["sids"]])
+        if {"rx", "rjb"} <= set(maker.REQUIRES_DISTANCES):
+            quake = quake._replace(rjb_over_fault=np.where(contexts["rx"] > 0, contexts["rjb"], np.inf))
+        equations = {measure: self.conditionals[measure].equation(quake) for measure in derived}
+        given = sorted({*measures, *(one for linear in equations.values() for one in linear.slopes)} - set(derived))
+        weights, moments = self._own(maker, contexts, given)
+        found = dict(zip(given, np.moveaxis(moments, (2, 1), (0, 1)), strict=True))  # each [moment, lognormal, context]
+        found |= {measure: np.array(linear.marginal(found)) for measure, linear in equations.items()}
+        return Mixture(weights, np.moveaxis(np.array([found[measure] for measure in measures]), (0, 1), (2, 1)))
+
+    def _own(self, maker: Any, contexts: Array, measures: Sequence[Measure]) -> Mixture:
         weights, moments = [], []
         for index, (share, gsim) in enumerate(single_models(self.gsim)):
             recipes = [
@@ -134,7 +151,9 @@ class BranchModel:
         return Mixture(np.concatenate(weights), np.concatenate(moments) if len(moments) > 1 else moments[0])
 
     def is_as_given(self, measure: Measure) -> bool:
-        return all(recipe == Recipe.as_given(str(measure)) for recipe in self.recipes.get(measure, ()))
+        return measure not in self.conditionals and all(
+            recipe == Recipe.as_given(str(measure)) for recipe in self.recipes.get(measure, ())
+        )
 
     def as_given(self, maker: Any, contexts: Array, imt: str) -> Mixture:
         """What the engine itself used, with nothing converted."""

@@ -13,6 +13,7 @@ import numpy as np
 from openquake.baselib.general import block_splitter
 from openquake.hazardlib.tom import PoissonTOM
 
+from oq_slope.common.arrays import Array
 from oq_slope.common.trail import Trail
 from oq_slope.config.plan import Plan
 from oq_slope.engine.amplification import Amplification, job_amplification
@@ -81,7 +82,9 @@ class _Integration:
             trail.note(f"Sites labelled {calculation.label} take that label's ground-motion logic tree.")
         self.candidates = self._candidates()
         site = calculation.sitecol.array[plan.sites[0].id]
-        self.needs = supported_needs(plan.needs, list(self.candidates.values()), site, amplification, trail)
+        self.needs = supported_needs(
+            plan.needs, list(self.candidates.values()), site, amplification, trail, policies=plan.policies
+        )
         study = plan.study
         self.keep_branches = study.deaggregate or bool(study.quantiles)
         imts = {str(measure) for _, measure in self.needs}
@@ -91,6 +94,21 @@ class _Integration:
         used = {measure for (_, measure), need in self.needs.items() if need.required}
         used |= {second for need in self.needs.values() for second in need.seconds}
         self.check = SelfCheck(self.tree, plan.sites, used, amplification, trail)
+
+    @cached_property
+    def _vs30(self) -> Array:
+        """The engine keeps it on the sites only if a ground-motion model asks for it."""
+        if not any(candidate.conditionals for candidate in self.candidates.values()):
+            return np.zeros(0)
+        sites, job = self.calculation.sitecol.array, self.calculation.job
+        reference = np.nan if "site_model" in job.inputs else job.reference_vs30_value
+        vs30 = np.array(sites["vs30"] if "vs30" in sites.dtype.names else [reference] * len(sites), float)
+        if not (vs30 > 0).all():
+            raise InputError(
+                "a conditional model needs each site's Vs30. Give the job a reference_vs30_value, or vs30 in its site "
+                "model."
+            )
+        return vs30
 
     def _candidates(self) -> dict[tuple[str, Any], Candidate]:
         """By tectonic region type and model."""
@@ -146,9 +164,10 @@ class _Integration:
             dependence_of(group.sources, self.calculation.job.investigation_time),
             group.is_dependent,
             [
-                BranchModel(branch, gsim, self.candidates[group.region, gsim].recipes)
+                BranchModel(branch, gsim, candidate.recipes, candidate.conditionals, self._vs30)
                 for branch, gsim, members in group.branches()
                 if len(members) and self.tree.has_weight(group.region, gsim)
+                for candidate in [self.candidates[group.region, gsim]]
             ],
             needs,
             {measure: self.realizations.branch_weights(measure) for measure in needs},

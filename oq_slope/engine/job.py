@@ -180,7 +180,7 @@ def _try_at_any_magnitude(plan: Plan, candidate: Candidate, site: Any) -> None:
     errors = []
     for mag in _TRIAL_MAGS:
         try:
-            supported_needs(plan.needs, [candidate], site, None, Trail(), mag)
+            supported_needs(plan.needs, [candidate], site, None, Trail(), mag, plan.policies)
             return
         except InputError as error:
             errors.append(error)

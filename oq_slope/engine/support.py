@@ -7,10 +7,11 @@ from typing import Any
 from oq_slope.common.trail import Trail
 from oq_slope.config.plan import Need
 from oq_slope.engine.amplification import Amplification
-from oq_slope.engine.ground_motion import Recipe, single_models
-from oq_slope.engine.trial import Trial
+from oq_slope.engine.ground_motion import Recipe, model_name, single_models
+from oq_slope.engine.trial import Lacking, Trial
 from oq_slope.errors import InputError
-from oq_slope.models.measures import Measure
+from oq_slope.models.conditional import Conditional, Policy, conditionals_for
+from oq_slope.models.measures import IA, Measure
 
 
 @dataclass
@@ -22,6 +23,7 @@ class Candidate:
     gsim: Any
     counts_at: Callable[[Measure], bool]  # whether it has any weight for a measure
     recipes: dict[Measure, list[Recipe]] = field(default_factory=dict)
+    conditionals: dict[Measure, Conditional] = field(default_factory=dict)
 
 
 def supported_needs(
@@ -31,6 +33,7 @@ def supported_needs(
     amplification: Amplification | None,
     trail: Trail,
     mag: float | None = None,
+    policies: Mapping[tuple[str, Measure], Policy] | None = None,
 ) -> dict[tuple[str, Measure], Need]:
     """Optional needs are dropped if unmet. `mag` is the trial's, where the job's own magnitudes are not known."""
     trials = [
@@ -48,9 +51,45 @@ def supported_needs(
                     amplification.columns_for(wanted)
                 for candidate, own in zip(candidates, trials, strict=True):
                     if candidate.setting == setting and candidate.counts_at(measure):
-                        candidate.recipes[wanted] = [trial.recipe(wanted) for trial in own]
+                        _provide(
+                            candidate, own, wanted, (policies or {}).get((setting, wanted), Policy(True, None)), trail
+                        )
             supported[setting, measure] = need
         except InputError:
             if need.required:
                 raise
     return supported
+
+
+def _provide(candidate: Candidate, trials: Sequence[Trial], wanted: Measure, policy: Policy, trail: Trail) -> None:
+    if wanted in candidate.conditionals:
+        return
+    if policy.own:
+        try:
+            candidate.recipes[wanted] = [trial.recipe(wanted) for trial in trials]
+            return
+        except Lacking:
+            if policy.fallback is None:
+                raise
+    model = policy.fallback
+    assert model
+    name, mags = model_name(candidate.gsim), [float(mag) for mag in candidate.maker.mags] or [trials[0].mag]
+    mags = [trials[0].mag] if trials[0].is_guessed else [min(mags), max(mags)]
+    for given in sorted({one for mag in mags for one in model.linear(mag).slopes}):
+        try:
+            candidate.recipes[given] = [trial.recipe(given) for trial in trials]
+        except Lacking:
+            others = [other.name for other in conditionals_for(wanted, candidate.setting) if other is not model]
+            fix = f", or name {' or '.join(others)} under [conditional]" if others else ""
+            raise InputError(
+                f"{trials[0].label} gives neither {wanted} nor {given}, from which {model.name} would estimate it. "
+                f"Replace it in the logic tree{fix}."
+            ) from None
+    candidate.conditionals[wanted] = model
+    trail.note(f'The branch {name} of "{candidate.maker.trt}" takes {wanted} from the conditional model {model.name}.')
+    if len(model.programs) == 1:
+        trail.warn(f"The coefficients of {model.name} rest on one source, the program {model.programs[0]}.")
+    if model.largest_mag and max(mags) > model.largest_mag:
+        trail.warn(f"{model.name} holds up to magnitude {model.largest_mag:g}, and is used up to {max(mags):g}.")
+    if wanted == IA and candidate.setting == "crustal" and not {"rx", "rjb"} <= set(candidate.maker.REQUIRES_DISTANCES):
+        trail.note(f"The job has no Rx, so {model.name} leaves out its hanging-wall term of up to 9%.")

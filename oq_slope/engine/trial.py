@@ -17,16 +17,21 @@ from oq_slope.engine.contexts import NOT_DISTANCES
 from oq_slope.engine.ground_motion import Recipe, evaluate, model_name
 from oq_slope.errors import InputError
 from oq_slope.hazard.plausibility import USUAL_PGV_RATIO, pgv_ratio_limits
-from oq_slope.models.measures import PEAK_FROM, PGA_PERIOD, PGV, SA, Measure
+from oq_slope.models.measures import IA, PEAK_FROM, PGA_PERIOD, PGV, SA, Measure
 
 _RUPTURE = {"dip": 60, "width": 15, "hypo_depth": 15, "ztor": 5, "zbot": 20}
 _ROCK = {"vs30": 760, "z1pt0": 40, "z1pt4": 100, "z2pt5": 0.6}
 _LARGEST_MAG, _DISTANCE_KM = 7.0, 50.0
 _MEDIAN_G = (1e-8, 5.0)
+_MEDIAN_ARIAS = (1e-6, 5.0)
 _FIRST_PERIODS = (0.02, 0.025, 0.03, 0.04, 0.05, 0.06, 0.075, 0.08, 0.1, 0.12, 0.15, 0.2, 0.25, 0.3)
 _TRIED_PERIODS = 8
 _CM_PER_G = 980.665
 _DIVIDES_PGV_BY_G = "MorikawaFujiwara2013"
+
+
+class Lacking(InputError):
+    """The model does not give a measure at all."""
 
 
 class Trial:
@@ -36,6 +41,7 @@ class Trial:
         self.maker, self.gsim, self.site, self.trail = maker, gsim, site, trail
         mags = [float(mag) for mag in maker.mags] or [_LARGEST_MAG]
         self.mag = mag or min(mags, key=lambda known: abs(known - _LARGEST_MAG))
+        self.is_guessed = mag is not None  # the job's own magnitudes are not known
         self.label = f'the ground-motion model {model_name(gsim)} of "{maker.trt}"'
         self._medians: dict[str, float | None] = {}
         self._sound: set[Measure] = set()
@@ -47,6 +53,8 @@ class Trial:
             raise InputError(f"{self.label} is of vertical motion, and slopes need the horizontal. Replace it.")
         if measure == PGV:
             return self._pgv()
+        if measure == IA:
+            return self._arias()
         imt = str(measure)
         if self._context is None and self._declares(imt):  # the trial earthquake is to blame: the real ones will tell
             return Recipe.as_given(imt)
@@ -116,7 +124,7 @@ class Trial:
         return median if 1e-40 < median < 1e40 and median != 1 else None
 
     def _lacks(self, imt: str, fix: str) -> InputError:
-        return InputError(
+        return Lacking(
             f"{self.label} does not give {imt}, which the slope file needs. Replace it in the logic tree, or choose "
             f"a displacement model {fix}."
         )
@@ -150,6 +158,16 @@ class Trial:
             self.trail.note(text)
         return Recipe({"PGA": 1 - weight, str(SA(first)): weight})
 
+    def _arias(self) -> Recipe:
+        if (arias := self.median("IA")) is None:
+            raise self._lacks("IA", "without it")
+        if not _MEDIAN_ARIAS[0] < arias < _MEDIAN_ARIAS[1]:
+            raise InputError(
+                f"{self.label} gives a median IA of {arias:.3g} m/s {self._scenario}, which is not plausible. Name a "
+                "model under [conditional] to stand in for it."
+            )
+        return Recipe.as_given("IA")
+
     def _pgv(self) -> Recipe:
         pgv, period = self.median("PGV"), next((p for p in (1.0, 0.0) if self.median(str(SA(p)))), None)
         if pgv is None or period is None:
@@ -170,7 +188,7 @@ class Trial:
             return Recipe({"PGV": 1.0}, float(np.log(_CM_PER_G)))
         raise InputError(
             f"{self.label} gives {found}, where {low:.0f} to {high:.0f} is plausible, so its PGV is not to be trusted "
-            "as cm/s. Replace it in the logic tree, or choose a displacement model without PGV."
+            "as cm/s. Name a model under [conditional] to stand in for it, or choose a displacement model without PGV."
         )
 
 

@@ -130,7 +130,7 @@ def to_curve_set(series: Series, hints: Hints, trail: Trail) -> tuple[CurveSet, 
         raise InputError(f"{series.name}: {series.unit} is not a unit of {series.imt}. Correct the heading.")
     levels, rates = points.levels * UNITS[series.unit], to_rates(points.values, series.years, series.quantity)
     rates = np.broadcast_to(rates, (len(points.sites), levels.shape[-1]))
-    if any(series.headings) and not is_velocity and _implausible(levels, rates):
+    if any(series.headings) and (series.imt or "").upper().startswith(("PGA", "SA")) and _implausible(levels, rates):
         trail.warn(f"{series.name}: read in {series.unit}, its accelerations are too high to be true. Check the unit.")
     if series.quantity == "rate" and points.lines and _levels_off(points) and np.nanmax(rates) > 0.98:
         trail.warn(f"{series.name}: the values level off as probabilities do, but are read as annual rates.")

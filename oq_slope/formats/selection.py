@@ -15,7 +15,7 @@ from oq_slope.formats.conversion import lines_to_add, to_curve_set
 from oq_slope.formats.curve_set import CurveSet, side_by_side
 from oq_slope.formats.headings import plain, same_label
 from oq_slope.formats.table import is_number
-from oq_slope.models.measures import PGV, Measure, parse_measure
+from oq_slope.models.measures import Measure, parse_measure
 
 _MEAN_MISFIT = 0.01
 
@@ -184,7 +184,7 @@ class Choice:
         )
 
 
-def choose(contents: Contents, hints: Hints, name: str, trail: Trail, with_pgv: bool = False) -> list[Choice]:
+def choose(contents: Contents, hints: Hints, name: str, trail: Trail, with_seconds: bool = False) -> list[Choice]:
     """A choice for each measure and part that the hints leave."""
     series = _of_measure(_matching(contents.series, hints, name), hints, name)
     origins = {one.origin: one.name for one in series if one.headings[1].startswith("poe-") and one.origin}
@@ -192,8 +192,8 @@ def choose(contents: Contents, hints: Hints, name: str, trail: Trail, with_pgv: 
         raise two_calculations(*list(origins.values())[:2])
     groups = defaultdict(list)
     for one in series:
-        if (measure := parse_measure(one.imt or "")) and (with_pgv or measure != PGV):
+        if (measure := parse_measure(one.imt or "")) and (with_seconds or measure.is_acceleration):
             groups[measure, one.part].append(one)
     if not groups:
-        raise InputError(f"{name} holds only PGV. The displacement models need PGA or SA(T).")
+        raise InputError(f"{name} holds no acceleration. The displacement models need PGA or SA(T).")
     return [Choice(*key, group, contents.weights, hints, trail) for key, group in groups.items()]

@@ -27,6 +27,7 @@ def cell_inputs(table: RateTable, term: Term, ky: float | Array) -> dict[str, An
         "sa": table.motion,
         "pga": table.motion,
         "mag": table.mag,
+        "h_ratio": term.h_ratio,
     }
     if second := table.shaking.second:
         inputs[SECONDS[second.measure].input_name] = table.second
@@ -44,8 +45,7 @@ def _predict(table: RateTable, term: Term, ky: float | Array) -> Displacement:
     if not np.all((p_zero == 1) | ((p_zero >= 0) & (p_zero < 1) & np.isfinite(ln_median) & (result.sigma > 0))):
         raise InputError(
             f"{term.model.name} gives no valid distribution for ky = {np.min(ky):g} and Ts = {term.ts:g} at some "
-            "ground "
-            "motions. Check its definition."
+            "ground motions. Check its definition."
         )
     return Displacement(p_zero, np.where(p_zero == 1, -np.inf, ln_median), result.sigma)
 

@@ -76,7 +76,13 @@ class FieldHazard(SiteHazard):
             motion = shaking.amplification * np.exp(
                 self.motions[term.setting, shaking.primary][rows, None].astype(float)
             )
-            inputs: dict[str, Any] = {"ts": term.ts, "tm": term.tm, "sa": motion, "pga": motion}
+            inputs: dict[str, Any] = {
+                "ts": term.ts,
+                "tm": term.tm,
+                "h_ratio": term.h_ratio,
+                "sa": motion,
+                "pga": motion,
+            }
             inputs["mag"] = self.events[term.setting].mag[rows, None]
             if second := shaking.second:
                 ln_second = self.motions[term.setting, second.measure][rows, None] + shaking.second_shift

@@ -36,6 +36,7 @@ class Motions(Rows):
     sigma: Array
     second_mean: Array | None = None  # [row, second measure]
     second_sigma: Array | None = None
+    second_rise: Array | None = None  # per epsilon, where a conditional model sets it; NaN where the correlation does
     boost: Array | None = None  # [row, node]: for ruptures that are not independent, a factor on the rate
 
     def pooled(self, by_distance: bool) -> "Motions":
@@ -43,6 +44,8 @@ class Motions(Rows):
         for name, width in _POOL_WIDTHS.items():
             if (column := getattr(self, name)) is not None:
                 keys += list(np.atleast_2d(bin_index(column, width).T))
+        if self.second_rise is not None:
+            keys += list(np.isnan(self.second_rise).T)
         if by_distance:
             keys.append(bin_index(self.dist, DIST_BIN))
         pool, count = group_ids(*keys)
@@ -62,6 +65,8 @@ class Motions(Rows):
         if self.second_mean is not None and self.second_sigma is not None:
             mean, sigma = np.stack(list(map(moments, self.second_mean.T, self.second_sigma.T)), axis=-1)
             pooled = replace(pooled, second_mean=mean, second_sigma=sigma)
+        if self.second_rise is not None:
+            pooled = replace(pooled, second_rise=np.column_stack(list(map(average, self.second_rise.T))))
         if self.boost is not None:
             averaging = sparse.csr_matrix((self.rate / rate[pool], (pool, np.arange(len(pool)))))
             pooled = replace(pooled, boost=(averaging @ self.boost).astype(np.float32))
@@ -146,10 +151,10 @@ class RuptureHazard(SiteHazard):
         if second := shaking.second:
             assert rows.second_mean is not None and rows.second_sigma is not None
             mean, sigma = rows.second_mean[:, column, None], rows.second_sigma[:, column, None]
-            given_motion = (
-                mean + shaking.second_shift + second.rho * sigma * epsilon,
-                sigma * np.sqrt(1 - second.rho**2),
-            )
+            rise = second.rho * sigma
+            if rows.second_rise is not None:
+                rise = np.where(np.isnan(own := rows.second_rise[:, column, None]), rise, own)
+            given_motion = mean + shaking.second_shift + rise * epsilon, np.sqrt(sigma**2 - rise**2)
         if rows.boost is not None:
             rate *= _between_nodes(rows.boost, node - shift / STEP)
         np.clip(node, 0, len(LN_LEVELS) - 1, out=node)

@@ -7,9 +7,11 @@ from typing import Self
 
 import numpy as np
 
+from oq_slope.errors import InputError
 from oq_slope.hazard.grids import Second, Shaking
 from oq_slope.models.base import Model, primary_measure, second_measure, turning_ky
-from oq_slope.models.correlation import Correlation
+from oq_slope.models.correlation import Correlation, with_arias
+from oq_slope.models.measures import IA
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,7 @@ class Slope:
     ts: Branches
     amplification: float = 1.0
     tm: float | None = None
+    h_ratio: float | None = None  # the slide's depth over the slope's height
 
 
 @dataclass(frozen=True)
@@ -71,6 +74,7 @@ class Term:
     ts_weight: float
     tm: float | None
     shaking: Shaking
+    h_ratio: float | None = None
 
     @property
     def weight(self) -> float:
@@ -102,7 +106,9 @@ class Study:
 
     def terms(self, slope: Slope, settings: Iterable[str]) -> list[Term]:
         return [
-            Term(setting, model, weight, ts, ts_weight, slope.tm, self._shaking(slope, setting, model, ts))
+            Term(
+                setting, model, weight, ts, ts_weight, slope.tm, self._shaking(slope, setting, model, ts), slope.h_ratio
+            )
             for setting in settings
             for ts, ts_weight in slope.ts.items()
             for model, weight in self.models[setting]
@@ -110,7 +116,11 @@ class Study:
 
     def _shaking(self, slope: Slope, setting: str, model: Model, ts: float) -> Shaking:
         primary, second = primary_measure(model, ts), None
-        if measure := second_measure(model):
+        if "h_ratio" in model.inputs and slope.h_ratio is None:
+            raise InputError(f"{model.name} needs each slope's h_ratio: the slide's depth over the slope's height.")
+        if (measure := second_measure(model)) == IA:
+            second = Second(IA, with_arias(primary.period))
+        elif measure:
             # One set of breaks lets the setting's vector models share their table of rates.
             breaks = tuple(sorted({value for other, _ in self.models[setting] for value in other.pgv_breaks}))
             second = Second(measure, self.correlations[setting](primary.period), breaks)

@@ -13,7 +13,7 @@ from oq_slope.errors import InputError, suggest
 from oq_slope.models.measures import SA, SECONDS, Measure
 
 SETTINGS = ("crustal", "interface", "intraslab")
-UNITS = {"ky": "g", "ts": "s", "sa": "g", "pga": "g", "pgv": "cm/s", "mag": "", "tm": "s"}
+UNITS = {"ky": "g", "ts": "s", "sa": "g", "pga": "g", "pgv": "cm/s", "ia": "m/s", "h_ratio": "", "mag": "", "tm": "s"}
 KY_MIN, KY_MAX = 0.001, 5.0  # the span over which ky is searched and tabulated
 MAG_MAX = 10.0
 
@@ -76,8 +76,11 @@ class Model:
         for name in (*self.inputs, *self.ranges):
             if name not in UNITS:
                 raise InputError(f'{self.name}: unknown input "{name}". {suggest(name, UNITS)}')
-        if "ky" not in self.inputs or ("sa" in self.inputs) == ("pga" in self.inputs):
-            raise InputError(f"{self.name}: the inputs must hold ky, and either sa or pga.")
+        counts = [len(set(self.inputs) & names) for names in ({"sa", "pga"}, {"pgv", "ia"})]
+        if "ky" not in self.inputs or max(counts) != 1:
+            raise InputError(
+                f"{self.name}: the inputs must hold ky, and either sa or pga, either pgv or ia, or one of each."
+            )
         if ("sa" in self.inputs) != (self.period_ratio > 0):
             raise InputError(f"{self.name}: give a period_ratio with sa, and none with pga.")
 
@@ -92,10 +95,12 @@ class Model:
         mag: ArrayLike | None = None,
         tm: ArrayLike | None = None,
         rrup: ArrayLike | None = None,
+        ia: ArrayLike | None = None,
+        h_ratio: ArrayLike | None = None,
     ) -> Displacement:
         """The displacement in a scenario. Arrays broadcast; use outside the model's range warns."""
         raw = {"ky": ky, "ts": ts, "sa": sa, "pga": pga, "pgv": pgv, "mag": mag, "tm": tm, "rrup": rrup}
-        given = complete_inputs(self, raw)
+        given = complete_inputs(self, raw | {"ia": ia, "h_ratio": h_ratio})
         for caution in cautions(self, given):
             warnings.warn(caution, stacklevel=2)
         result = evaluate(self, given)
@@ -141,7 +146,8 @@ def describe_ranges(model: Model) -> str:
 
 def describe_motion(model: Model) -> str:
     acceleration = f"Sa({model.period_ratio:g} Ts)" if model.period_ratio else "PGA"
-    return f"{acceleration} and {second}" if (second := second_measure(model)) else acceleration
+    motions = [acceleration] if {"sa", "pga"} & set(model.inputs) else []
+    return " and ".join([*motions, *map(str, filter(None, [second_measure(model)]))])
 
 
 def usage_cautions(model: Model, ts: ArrayLike) -> list[str]:

@@ -4,11 +4,11 @@ from collections.abc import Iterable
 from importlib.metadata import entry_points
 
 from oq_slope.errors import InputError, suggest
-from oq_slope.models import bray, rigid
+from oq_slope.models import bray, natural_slopes, rigid
 from oq_slope.models.base import Model
 
 ENTRY_POINT_GROUP = "oq_slope.models"
-BUILT_IN = {model.name: model for model in (*bray.MODELS, *rigid.MODELS)}
+BUILT_IN = {model.name: model for model in (*bray.MODELS, *rigid.MODELS, *natural_slopes.MODELS)}
 
 
 def model_names() -> list[str]:

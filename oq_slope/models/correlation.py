@@ -1,7 +1,8 @@
-"""Correlation of ln PGV with ln Sa."""
+"""Correlations of ln Sa with ln PGV, with ln Ia and with itself."""
 
 import csv
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib import resources
 
@@ -11,6 +12,12 @@ from oq_slope.errors import InputError, suggest
 from oq_slope.models.measures import PGA_PERIOD
 
 NAMES = ("Bradley2012", "BakerBradley2017", "CandiaEtAl2020")
+
+
+def _in_segments(segments: Sequence[tuple[float, ...]], period: float) -> float:
+    """Bradley's form. A segment is the period at which it ends, and four coefficients."""
+    _, a, b, c, d = next(segment for segment in segments if period < segment[0])
+    return (a + b) / 2 - (a - b) / 2 * math.tanh(d * math.log(period / c))
 
 
 @dataclass(frozen=True)
@@ -40,8 +47,26 @@ class Bradley2012:
             (2.5, 0.80, 0.76, 1.1, 3.0),
             (math.inf, 0.76, 0.70, 5.0, 3.2),
         )
-        _, a, b, c, d = next(segment for segment in segments if period < segment[0])
-        return (a + b) / 2 - (a - b) / 2 * math.tanh(d * math.log(period / c))
+        return _in_segments(segments, period)
+
+
+def with_arias(period: float) -> float:
+    """For a ground-motion model's own Arias intensity (Bradley 2015)."""
+    segments = ((0.2, 0.83, 0.74, 0.05, 2.5), (4, 0.74, 0.46, 1, 1.5), (math.inf, 0.46, 0.35, 5.5, 6))
+    return _in_segments(segments, period) if period else 0.83
+
+
+def between_accelerations(first: float, second: float) -> float:
+    """At two periods (Baker and Jayaram 2008), with PGA at 0.01 s."""
+    short, long = sorted(max(period, PGA_PERIOD) for period in (first, second))
+    far = 1 - math.cos(math.pi / 2 - 0.366 * math.log(long / max(short, 0.109)))
+    if short > 0.109:
+        return far
+    across = far + 0.5 * (math.sqrt(max(far, 0)) - far) * (1 + math.cos(math.pi * short / 0.109))
+    if long >= 0.2:
+        return across
+    near = 1 - 0.105 * (1 - 1 / (1 + math.exp(100 * long - 5))) * (long - short) / (long - 0.0099)
+    return near if long < 0.109 else min(near, across)
 
 
 @dataclass(frozen=True)

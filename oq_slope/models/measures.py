@@ -33,7 +33,7 @@ def SA(period: float) -> Measure:
     return Measure("SA", period)
 
 
-PGA, PGV = SA(0.0), Measure("PGV")
+PGA, PGV, IA = SA(0.0), Measure("PGV"), Measure("IA")
 
 
 class SecondKind(NamedTuple):
@@ -44,7 +44,7 @@ class SecondKind(NamedTuple):
     power: float  # it grows as this power of a factor on the whole motion
 
 
-SECONDS = {PGV: SecondKind("pgv", (0.2, 2000.0), 1.0)}
+SECONDS = {PGV: SecondKind("pgv", (0.2, 2000.0), 1.0), IA: SecondKind("ia", (1e-4, 300.0), 2.0)}
 
 
 def parse_measure(text: str) -> Measure | None:
@@ -58,4 +58,4 @@ def parse_measure(text: str) -> Measure | None:
         return SA(float(match[1].replace(",", ".")))
     if match := re.fullmatch(r"SA(\d+)P(\d+)", text):  # as the USGS writes it
         return SA(float(f"{match[1]}.{match[2]}"))
-    return {"PGA": PGA, "PGV": PGV}.get(text)
+    return {"PGA": PGA, "PGV": PGV, "IA": IA}.get(text)

@@ -11,31 +11,33 @@ from oq_slope.models.base import Displacement, Model
 _LN_10 = np.log(10)
 
 
-def _sliding(ratio: Array, ln_median: Array, sigma: Array | float) -> Displacement:
+def sliding(ratio: Array, ln_median: Array, sigma: Array | float) -> Displacement:
     """A block whose ky reaches the peak acceleration does not move, whatever the equation gives there."""
     return Displacement(np.where(ratio < 1, 0.0, 1.0), ln_median, np.asarray(sigma))
 
 
 @dataclass(frozen=True)
-class _Quartic:
+class Quartic:
     """ln D and its deviation as polynomials in r = ky / PGA, lowest power first."""
 
     ratio: tuple[float, ...]
     ln_pga: float
     sigma: tuple[float, ...]
     ln_pgv: float = 0.0
+    ln_ia: float = 0.0
     mag: float = 0.0
 
-    def ln_median(self, ky: Array, pga: Array, pgv: Array | float = 1.0, mag: Array | float = 6.0) -> Array:
-        return (
-            polyval(ky / pga, self.ratio) + self.ln_pga * np.log(pga) + self.ln_pgv * np.log(pgv) + self.mag * (mag - 6)
-        )
+    def ln_median(
+        self, ky: Array, pga: Array, pgv: Array | float = 1.0, ia: Array | float = 1.0, mag: Array | float = 6.0
+    ) -> Array:
+        of_motion = self.ln_pga * np.log(pga) + self.ln_pgv * np.log(pgv) + self.ln_ia * np.log(ia)
+        return polyval(ky / pga, self.ratio) + of_motion + self.mag * (mag - 6)
 
     def __call__(self, ky: Array, pga: Array, **others: Array) -> Displacement:
         ratio = ky / pga
         ln_median = np.where(ratio < 1, self.ln_median(ky, pga, **others), -np.inf)
         # Past r = 1 nothing slides; holding r there only keeps the unused deviation positive.
-        return _sliding(ratio, ln_median, polyval(np.minimum(ratio, 1), self.sigma))
+        return sliding(ratio, ln_median, polyval(np.minimum(ratio, 1), self.sigma))
 
 
 @dataclass(frozen=True)
@@ -53,12 +55,12 @@ class _PowerLaw:
         with np.errstate(divide="ignore", invalid="ignore"):
             log_d = self.const + self.log_margin * np.log10(1 - ratio) + self.log_ratio * np.log10(ratio)
         ln_median = np.where(ratio < 1, _LN_10 * (log_d + self.mag * mag), -np.inf)
-        return _sliding(ratio, ln_median, _LN_10 * self.sigma_log10)
+        return sliding(ratio, ln_median, _LN_10 * self.sigma_log10)
 
 
-_PGA_2008 = _Quartic((5.52, -4.43, -20.39, 42.61, -28.74), ln_pga=0.72, sigma=(1.13,))
-_PGV_2008 = _Quartic((-1.56, -4.58, -20.84, 44.75, -30.50), ln_pga=-0.64, ln_pgv=1.55, sigma=(0.405, 0.524))
-_MAG_2009 = _Quartic((4.89, -4.85, -19.64, 42.49, -29.06), ln_pga=0.72, mag=0.89, sigma=(0.732, 0.789, -0.539))
+_PGA_2008 = Quartic((5.52, -4.43, -20.39, 42.61, -28.74), ln_pga=0.72, sigma=(1.13,))
+_PGV_2008 = Quartic((-1.56, -4.58, -20.84, 44.75, -30.50), ln_pga=-0.64, ln_pgv=1.55, sigma=(0.405, 0.524))
+_MAG_2009 = Quartic((4.89, -4.85, -19.64, 42.49, -29.06), ln_pga=0.72, mag=0.89, sigma=(0.732, 0.789, -0.539))
 
 
 def flexible_response(pga: Array, ts: Array, tm: Array) -> tuple[Array, Array]:
@@ -75,16 +77,16 @@ def flexible_response(pga: Array, ts: Array, tm: Array) -> tuple[Array, Array]:
 def _flexible(ky: Array, ts: Array, pga: Array, mag: Array, tm: Array) -> Displacement:
     kmax, _ = flexible_response(pga, ts, tm)
     ln_median = _MAG_2009.ln_median(ky, kmax, mag=mag) + np.where(ts <= 1.5, 3.69 * ts - 1.22 * ts**2, 2.78)
-    return _sliding(ky / kmax, ln_median, 0.694 + 0.322 * ky / kmax)
+    return sliding(ky / kmax, ln_median, 0.694 + 0.322 * ky / kmax)
 
 
 def _flexible_pgv(ky: Array, ts: Array, pga: Array, pgv: Array, tm: Array) -> Displacement:
     kmax, velocity_ratio = flexible_response(pga, ts, tm)
     ln_median = _PGV_2008.ln_median(ky, kmax, pgv=pgv * velocity_ratio) + np.where(ts <= 0.5, 1.42 * ts, 0.71)
-    return _sliding(ky / kmax, ln_median, 0.40 + 0.284 * ky / kmax)
+    return sliding(ky / kmax, ln_median, 0.40 + 0.284 * ky / kmax)
 
 
-_SAYGILI_2008 = (
+SAYGILI_2008 = (
     "Saygili and Rathje (2008). Empirical predictive models for earthquake-induced sliding displacements of "
     "slopes. J. Geotech. Geoenviron. Eng. 134(6), 790-803."
 )
@@ -96,27 +98,27 @@ _RATHJE_2011 = (
     "Rathje and Antonakos (2011). A unified model for predicting earthquake-induced sliding displacements of "
     "rigid and flexible slopes. Eng. Geol. 122, 51-60. Equations from their conference paper of 2010."
 )
-_JIBSON_2007 = (
+JIBSON_2007 = (
     "Jibson (2007). Regression models for estimating coseismic landslide displacement. Eng. Geol. 91, 209-218."
 )
 _AMBRASEYS_1988 = (
     "Ambraseys and Menu (1988). Earthquake-induced ground displacements. Earthq. Eng. Struct. Dyn. 16(7), 985-1006."
 )
-_RIGID_RANGES = {"ky": (0.05, 0.30)}
-_FLEXIBLE_RANGES = {**_RIGID_RANGES, "pga": (None, 1.0), "ts": (None, 1.5)}
+RIGID_RANGES = {"ky": (0.05, 0.30)}
+_FLEXIBLE_RANGES = {**RIGID_RANGES, "pga": (None, 1.0), "ts": (None, 1.5)}
 _MEDIANS = "Tm, kmax and k-velmax are taken at their medians. Above 1 g, kmax is not allowed to fall."
 
 # fmt: off
 MODELS = (
-    Model("SaygiliRathje2008", setting="crustal", reference=_SAYGILI_2008, ranges=_RIGID_RANGES,
+    Model("SaygiliRathje2008", setting="crustal", reference=SAYGILI_2008, ranges=RIGID_RANGES,
           inputs=("ky", "pga"), equation=_PGA_2008),
-    Model("SaygiliRathje2008PGV", setting="crustal", reference=_SAYGILI_2008, ranges=_RIGID_RANGES,
+    Model("SaygiliRathje2008PGV", setting="crustal", reference=SAYGILI_2008, ranges=RIGID_RANGES,
           inputs=("ky", "pga", "pgv"), equation=_PGV_2008),
-    Model("RathjeSaygili2009", setting="crustal", reference=_RATHJE_2009, ranges=_RIGID_RANGES,
+    Model("RathjeSaygili2009", setting="crustal", reference=_RATHJE_2009, ranges=RIGID_RANGES,
           inputs=("ky", "pga", "mag"), equation=_MAG_2009),
-    Model("Jibson2007", setting="crustal", reference=_JIBSON_2007,
+    Model("Jibson2007", setting="crustal", reference=JIBSON_2007,
           inputs=("ky", "pga"), equation=_PowerLaw(0.215, 2.341, -1.438, sigma_log10=0.510)),
-    Model("Jibson2007Mag", setting="crustal", reference=_JIBSON_2007, ranges={"mag": (5.3, 7.6)},
+    Model("Jibson2007Mag", setting="crustal", reference=JIBSON_2007, ranges={"mag": (5.3, 7.6)},
           inputs=("ky", "pga", "mag"), equation=_PowerLaw(-2.710, 2.335, -1.478, sigma_log10=0.454, mag=0.424)),
     Model("AmbraseysMenu1988", setting="crustal", reference=_AMBRASEYS_1988,
           inputs=("ky", "pga"), equation=_PowerLaw(0.90, 2.53, -1.09, sigma_log10=0.30)),

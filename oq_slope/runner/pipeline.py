@@ -138,7 +138,7 @@ def _fingerprint(config: Config, trail: Trail) -> str:
         __version__,
         trail.source,
         config.keys.model_copy(update={"map": None}),
-        entry and (entry.ts, entry.amplification, entry.tm, entry.displacements_cm),
+        entry and (entry.ts, entry.amplification, entry.tm, entry.h_ratio, entry.displacements_cm),
         config.slopes,
         config.correlations,
         # A function's repr holds its address, so its name stands for it.

@@ -10,6 +10,7 @@ from oq_slope.hazard.ky_table import KyTable
 from oq_slope.hazard.rows import Tables
 from oq_slope.hazard.study import Slope
 from oq_slope.models.base import describe_range, usage_cautions
+from oq_slope.models.measures import PGV
 
 OUTSIDE_LIMIT = 0.2
 END_LIMIT, LAST_LEVEL_LIMIT = 0.02, 0.1
@@ -31,7 +32,7 @@ def review_plan(plan: Plan, correlates: bool, trail: Trail) -> None:
                 f"{model.name} is unbiased for {describe_range('pgv', model.ranges['pgv'])}. It does not use PGV, "
                 "so the share of the hazard beyond that is not assessed."
             )
-        if correlates and (second := term.shaking.second):
+        if correlates and (second := term.shaking.second) and second.measure == PGV:
             name = plan.study.correlations[term.setting].name
             pairs = periods.setdefault((term.setting, name), {})
             pairs[f"{second.rho:.3f} with {term.shaking.primary}"] = None

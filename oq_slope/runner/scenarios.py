@@ -13,7 +13,7 @@ from oq_slope.formats.table import read_table
 from oq_slope.models.base import Model, complete_inputs
 from oq_slope.models.coefficient import scenario_coefficient
 
-INPUTS = ("ky", "ts", "sa", "pga", "pgv", "mag", "tm", "rrup")
+INPUTS = ("ky", "ts", "sa", "pga", "pgv", "mag", "tm", "rrup", "ia", "h_ratio")
 QUESTIONS = ("threshold", "allowable", "epsilon")
 
 

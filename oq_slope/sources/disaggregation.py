@@ -39,7 +39,7 @@ class DisaggregationSource(HazardSource):
         self.contents = contents = given.contents
         self.by_id = _best_files(contents.disaggregations, self.name)
         usable = any(parse_measure(one.imt or "") for one in contents.series)
-        choices = choose(contents, Hints(), self.name, trail, with_pgv=True) if usable else []
+        choices = choose(contents, Hints(), self.name, trail, with_seconds=True) if usable else []
         self.curves = {choice.measure: choice for choice in choices if not choice.part}
 
     @classmethod

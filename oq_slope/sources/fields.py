@@ -173,6 +173,12 @@ class FieldSource(HazardSource):
         for (_, primary), need in plan.needs.items():
             if PGV in need.seconds:
                 self._check_pgv(primary, motions)
+            for second in need.seconds:
+                trail.warn(
+                    f"Sa and {second} are taken as each field has them. The engine correlates at most their "
+                    "between-event "
+                    f"parts, so Sa-{second} results from fields are low. A classical job has no such loss."
+                )
 
     def _check_pgv(self, primary: Measure, motions: Mapping[Measure, Array]) -> None:
         nearest = min((one for one in motions if one.is_acceleration), key=lambda one: abs(one.period - primary.period))
@@ -185,7 +191,3 @@ class FieldSource(HazardSource):
                 "models' "
                 "PGV unit, or choose a displacement model without PGV."
             )
-        self.trail.warn(
-            "Sa and PGV are taken as each field has them, and [correlation] is not used. The engine correlates at most "
-            "their between-event parts, so Sa-PGV results from fields are low. A classical job has no such loss."
-        )

@@ -63,8 +63,9 @@ def check_tabulated(config: Config, plan: Plan, method: str) -> None:
     for term in plan.terms():
         if term.shaking.second and method == "curves":
             raise InputError(
-                f"{config.name}: {term.model.name} needs Sa and PGV jointly, which hazard curves do not give. Choose "
-                "a model without PGV, or use a disaggregation or a calculation."
+                f"{config.name}: {term.model.name} needs Sa and {term.shaking.second.measure} jointly, which hazard "
+                "curves do not give. Choose "
+                "a model in Sa or PGA alone, or use a disaggregation or a calculation."
             )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from oq_slope.output.plotting import GREY, label_numbers, new_figure, style
 from tests import support
 from tests.sweeps import COUNTS
-from tests.verification import integrals, published, sliding
+from tests.verification import integrals, measures, published, sliding
 
 PAGE = support.ROOT / "docs" / "verification.md"
 FIGURE = PAGE.parent / "figures" / "case-histories.png"
@@ -39,6 +39,9 @@ INTRODUCTIONS = {
         "quadrature over the same ruptures (converged to about 0.02%). Rates are at 1 to 200 cm."
     ),
     "The disaggregation method": "The same margin and the same quadrature, from the engine's CSV exports alone.",
+    "Conditional models, and models in other measures": (
+        "The rows of `tests/data/measure_values.csv` whose model is implemented, each from the program that it names."
+    ),
     "Sliding blocks: closed forms": "Exact solutions of the block's equations, and Darendeli's (2001) curves.",
     "Sliding blocks: records": (
         "Against pySLAMMER 0.2.2 on its own records, resampled until its result had converged: the rows of "
@@ -84,6 +87,7 @@ def all_checks(calculation, exports, scratch):
             [*integrals.closed_form(scratch), *integrals.by_parts(scratch)],
             integrals.ruptures(calculation),
             [*integrals.exports(exports, scratch), *integrals.vector_errors(narrow, "the template's bins", 4)],
+            measures.other_programs(),
             sliding.closed_forms(),
             sliding.records(),
         ]

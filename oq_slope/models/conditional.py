@@ -1,0 +1,146 @@
+"""Conditional ground-motion models: a measure that a hazard lacks, from the accelerations that it has."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from oq_slope.common.arrays import Array
+from oq_slope.models.correlation import between_accelerations
+from oq_slope.models.measures import IA, PGA, PGV, SA, Measure
+
+S1 = SA(1.0)
+
+
+class Earthquake(NamedTuple):
+    """One magnitude, seen from several sites or at several places."""
+
+    mag: float
+    rrup: Array | float
+    vs30: Array | float
+    rjb_over_fault: Array | float = np.inf  # Rjb on the hanging wall, and infinite elsewhere
+
+
+class Linear(NamedTuple):
+    """ln Y = constant + the sum of slope x ln X, with this deviation."""
+
+    constant: Array | float
+    slopes: Mapping[Measure, float]
+    sigma: float
+
+    def marginal(self, moments: Mapping[Measure, Array]) -> tuple[Array, Array]:
+        """The mean and deviation of ln Y, from those of each ln X."""
+        mean = self.constant + sum(slope * moments[one][0] for one, slope in self.slopes.items())
+        shared = sum(slope * moments[one][1] * self.rise(moments, one) for one, slope in self.slopes.items())
+        return np.asarray(mean), np.sqrt(self.sigma**2 + shared)
+
+    def rise(self, moments: Mapping[Measure, Array], other: Measure) -> Array:
+        """How much ln Y rises with each epsilon of an acceleration, if its own residual is independent of that."""
+        parts = (
+            slope * moments[one][1] * between_accelerations(one.period, other.period)
+            for one, slope in self.slopes.items()
+        )
+        return np.asarray(sum(parts))
+
+
+@dataclass(frozen=True)
+class Conditional:
+    name: str
+    measure: Measure
+    setting: str
+    reference: str
+    programs: tuple[str, ...]  # independent ones whose coefficients agree; the papers were not seen
+    equation: Callable[[Earthquake], Linear] = field(repr=False)
+    largest_mag: float | None = None
+
+    def linear(self, mag: float) -> Linear:
+        """For its inputs and slopes, which depend on the magnitude alone."""
+        return self.equation(Earthquake(mag, 1.0, 1.0))
+
+
+@dataclass(frozen=True)
+class _Velocity:
+    a: tuple[float, ...]  # a1 to a8
+    pivots: tuple[float, float, float, float, float]  # of three magnitude terms, of the slope, and of Vs30
+    given: Measure | tuple[float, float]  # or ln T of Sa, as a line in magnitude
+    sigma: tuple[float, float]  # at magnitudes 5 and 7
+
+    def __call__(self, quake: Earthquake) -> Linear:
+        (a1, a2, a3, a4, a5, a6, a7, a8), (linear, square, of_site, of_slope, vs30), mag = (
+            self.a,
+            self.pivots,
+            quake.mag,
+        )
+        given = (
+            self.given
+            if isinstance(self.given, Measure)
+            else SA(round(float(np.exp(self.given[0] + self.given[1] * mag)), 3))
+        )
+        slope = a2 if mag < 5 else a3 if mag > 7.5 else a2 + (a3 - a2) * (mag - of_slope) / 2.5
+        constant = a1 + a4 * (mag - linear) + a5 * (square - mag) ** 2
+        constant = (
+            constant
+            + a6 * np.log(quake.rrup + 5 * np.exp(0.4 * (mag - 6)))
+            + (a7 + a8 * (mag - of_site)) * np.log(quake.vs30 / vs30)
+        )
+        return Linear(constant, {given: slope}, float(np.interp(mag, (5, 7), self.sigma)))
+
+
+@dataclass(frozen=True)
+class _Arias:
+    c: tuple[float, float, float, float, float]
+    sigma: tuple[float, ...]  # one, or at magnitudes 3 to 7
+    hanging_wall: float = 0.0
+
+    def __call__(self, quake: Earthquake) -> Linear:
+        c1, c2, c3, c4, c5 = self.c
+        constant = (
+            c1
+            + c2 * np.log(quake.vs30)
+            + c3 * quake.mag
+            + self.hanging_wall * np.clip(2 - quake.rjb_over_fault / 5, 0, 1)
+        )
+        return Linear(
+            constant, {PGA: c4, S1: c5}, float(np.interp(quake.mag, 3 + np.arange(len(self.sigma)), self.sigma))
+        )
+
+
+_CRUSTAL, _BHASIN, _LIU = (6, 8.5, 5, 5, 425), "Abrahamson and Bhasin (2020)", "Liu, in the programs GMMs_CGMMs"
+_INTERFACE_SIGMA, _INTRASLAB_SIGMA = float(np.hypot(0.22, 0.33)), float(np.hypot(0.21, 0.31))
+
+# The first for a measure and a setting is its default.
+# fmt: off
+CONDITIONALS = {model.name: model for model in (
+    Conditional("AbrahamsonBhasin2020", PGV, "crustal", _BHASIN, ("OpenQuake", "pygmm", "nshmp-haz", "GMMs_CGMMs"),
+                _Velocity((5.39, 0.799, 0.654, 0.479, -0.062, -0.359, -0.134, 0.023), _CRUSTAL, (-4.09, 0.66),
+                          (0.33, 0.33)), largest_mag=8.5),
+    Conditional("AbrahamsonBhasin2020SA1", PGV, "crustal", _BHASIN, ("OpenQuake", "pygmm"),
+                _Velocity((4.80, 0.82, 0.55, 0.27, 0.054, -0.382, -0.21, 0), _CRUSTAL, S1, (0.30, 0.42)), 8.5),
+    Conditional("AbrahamsonBhasin2020PGA", PGV, "crustal", _BHASIN, ("OpenQuake", "pygmm"),
+                _Velocity((4.77, 0.738, 0.484, 0.275, -0.036, -0.332, -0.44, 0), _CRUSTAL, PGA, (0.34, 0.49)), 8.5),
+    Conditional("LiuPGVInterface", PGV, "interface", _LIU, ("GMMs_CGMMs",),
+                _Velocity((7.12, 0.633, 0.674, 0.66, -0.038, -0.51, 0.018, 0.093), (8.4, 10, 8.4, 5.5, 450),
+                          (-4.06, 0.57), (_INTERFACE_SIGMA, _INTERFACE_SIGMA))),
+    Conditional("LiuPGVIntraslab", PGV, "intraslab", _LIU, ("GMMs_CGMMs",),
+                _Velocity((6.12, 0.76, 0.71, 0.77, 0.017, -0.57, -0.12, -0.01), (7.2, 10, 7.2, 5.5, 460),
+                          (-2.32, 0.28), (_INTRASLAB_SIGMA, _INTRASLAB_SIGMA))),
+    Conditional("AbrahamsonEtAl2016", IA, "crustal", "Abrahamson et al. (2016)", ("pygeems",),
+                _Arias((0.47, -0.28, 0.50, 1.52, 0.21), (0.40, 0.39, 0.37, 0.33, 0.40), hanging_wall=0.09)),
+    Conditional("MacedoEtAl2019Interface", IA, "interface", "Macedo et al. (2019)", ("OpenQuake", "Seismic-Hazard"),
+                _Arias((0.85, -0.36, 0.53, 1.54, 0.17), (0.36,))),
+    Conditional("MacedoEtAl2019Intraslab", IA, "intraslab", "Macedo et al. (2019)", ("OpenQuake", "Seismic-Hazard"),
+                _Arias((-0.74, -0.24, 0.66, 1.58, 0.14), (0.33,))),
+)}
+# fmt: on
+
+
+class Policy(NamedTuple):
+    """Where a branch of the hazard gets a measure."""
+
+    own: bool  # from its own ground-motion model, if that has it
+    fallback: Conditional | None
+
+
+def conditionals_for(measure: Measure, setting: str) -> list[Conditional]:
+    return [model for model in CONDITIONALS.values() if (model.measure, model.setting) == (measure, setting)]

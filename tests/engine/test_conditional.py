@@ -1,0 +1,162 @@
+"""Measures that a hazard lacks, against sampling the same chain over the engine's own ruptures."""
+
+import itertools
+import re
+
+import numpy as np
+import pytest
+from scipy.optimize import brentq
+from scipy.special import ndtr, ndtri
+from scipy.stats import qmc
+
+import oq_slope
+from oq_slope import InputError
+from oq_slope.models.conditional import CONDITIONALS, Earthquake
+from oq_slope.models.correlation import Bradley2012, between_accelerations
+from oq_slope.models.measures import SA
+from tests import support
+from tests.support import DAM, RIGID, design_cm, small_job
+from tests.verification import measures
+
+pytestmark = [pytest.mark.engine, pytest.mark.filterwarnings("ignore:.*(data range|turning point)")]
+VECTOR = {"slope": [DAM], "models": {"crustal": "BrayMacedo2019D100"}, "quantiles": [], "deaggregation": False}
+
+
+def test_the_outside_values_are_reproduced():
+    checks = list(measures.other_programs())
+    assert len(checks) > 45 and [check for check in checks if not check.agrees] == []
+
+
+def test_the_correlation_of_two_accelerations_is_the_engines():
+    from openquake.hazardlib import imt
+    from openquake.hazardlib.cross_correlation import BakerJayaram2008
+
+    for pair in itertools.combinations([0.01, 0.05, 0.1, 0.15, 0.429, 1.0, 3.0], 2):
+        assert between_accelerations(*pair) == pytest.approx(BakerJayaram2008().get_correlation(*map(imt.SA, pair)))
+
+
+def crustal_branches(path, imts_at):
+    """For each crustal model and magnitude: the ruptures, their weighted rates, and the moments of some measures."""
+    from openquake.hazardlib.contexts import ContextMaker
+
+    from oq_slope.engine.calculation import open_calculation
+    from oq_slope.engine.contexts import stored_contexts
+
+    with open_calculation(path, "") as calculation:
+        weights, stored = (
+            calculation.dstore["weights"][:],
+            stored_contexts(calculation.dstore, calculation.sitecol.array, False),
+        )
+        for group in (group for group in calculation.groups if "Crust" in group.region):
+            contexts = stored[group.id]
+            for (_, gsim, members), mag in itertools.product(group.branches(), np.unique(contexts.mag)):
+                rows, imts = contexts[contexts.mag == mag], imts_at(round(float(mag), 3))
+                maker = ContextMaker(group.region, [gsim], {"imtls": {str(one): [1] for one in imts}})
+                moments = dict(zip(maker.imtls, maker.get_mean_stds([rows])[:2, 0].swapaxes(0, 1), strict=True))
+                yield rows, rows.occurrence_rate * weights[members].sum(), {one: moments[str(one)] for one in imts}
+
+
+def sampled_rates(path, model, slope, conditional, second_given_first):
+    """The crustal rate of exceeding a displacement, from quasi-random draws of each rupture's motions."""
+    primary, draws = SA(round(1.3 * slope["ts"], 4)), qmc.Sobol(3, seed=1).random(2048)
+    epsilon = ndtri(ndtr(-3) + (1 - 2 * ndtr(-3)) * (np.arange(2048) + 0.5) / 2048)[
+        np.argsort(np.argsort(draws[:, 0])), None
+    ]
+    parts = []
+    for rows, rates, moments in crustal_branches(path, lambda mag: {primary, *conditional.linear(mag).slopes}):
+        over_fault = np.where(rows.rx > 0, rows.rjb, np.inf) if "rx" in rows.dtype.names else np.inf
+        linear = conditional.equation(Earthquake(round(float(rows.mag[0]), 3), rows.rrup, 760.0, over_fault))
+        second = np.exp(second_given_first(linear, moments, epsilon, ndtri(draws[:, 1:].T)[..., None]))
+        first = np.exp(moments[primary][0] + moments[primary][1] * epsilon)
+        inputs = {"sa": first, "pga": first, "pgv": second, "ia": second, "mag": rows.mag, **slope}
+        found = model.predict(**{name: inputs[name] for name in model.inputs})
+        kept, weights = (1 - found.p_zero) * rates > 1e-11, np.broadcast_to(rates / 2048, first.shape)
+        parts.append((weights[kept], oq_slope.Displacement(*(one[kept] for one in vars(found).values()))))
+    return lambda level: sum(weights @ found.exceedance(level) for weights, found in parts)
+
+
+def check_design(calculation, config, crustal_rate):
+    results = oq_slope.run(calculation, config)
+    for years, ours in zip((475, 2475), design_cm(results), strict=True):
+        near = oq_slope.run(
+            calculation, config | {"displacements_cm": (levels := ours * np.array([0.9, 1, 1.1])).tolist()}
+        )
+        sampled = np.array([crustal_rate(level) for level in levels])
+        assert support.rates(near, "crustal") == pytest.approx(sampled, rel=0.01)
+        total = np.log(sampled + support.rates(near, "interface") + support.rates(near, "intraslab"))
+        solved = brentq(lambda d, x=levels, y=total, p=years: np.interp(d, x, y) + np.log(p), levels[0], levels[-1])
+        assert ours == pytest.approx(solved, rel=0.01)
+    return results
+
+
+def test_a_conditional_pgv_agrees_with_sampling_the_same_chain(reference_calculation):
+    def pgv(linear, moments, epsilon, normal):
+        [(given, slope)], rho = linear.slopes.items(), Bradley2012()(0.429)
+        mean, sigma = linear.constant + slope * moments[given][0], np.hypot(linear.sigma, slope * moments[given][1])
+        return mean + sigma * (rho * epsilon + np.sqrt(1 - rho**2) * normal[0])
+
+    model, conditional = oq_slope.get_model("BrayMacedo2019D100"), CONDITIONALS["AbrahamsonBhasin2020"]
+    config = VECTOR | {"conditional": {"PGV": {"crustal": conditional.name}}}
+    results = check_design(
+        reference_calculation, config, sampled_rates(reference_calculation, model, DAM, conditional, pgv)
+    )
+    assert any("takes PGV from the conditional model AbrahamsonBhasin2020" in note for note in results.notes)
+    print("conditional / own:", design_cm(results) / design_cm(oq_slope.run(reference_calculation, VECTOR)))
+
+
+@pytest.mark.parametrize("name", ["Jibson2007Ia", "SaygiliRathje2008Ia"])
+def test_an_arias_model_agrees_with_sampling_the_same_chain(small_calculation, name):
+    def arias(linear, moments, epsilon, normal):
+        rho = between_accelerations(0, 1)
+        residuals = {SA(0.0): epsilon, SA(1.0): rho * epsilon + np.sqrt(1 - rho**2) * normal[0]}
+        motions = (slope * (moments[one][0] + moments[one][1] * residuals[one]) for one, slope in linear.slopes.items())
+        return linear.constant + sum(motions) + linear.sigma * normal[1]
+
+    conditional = CONDITIONALS["AbrahamsonEtAl2016"]
+    config = VECTOR | {
+        "slope": [RIGID],
+        "models": {"crustal": name},
+        "conditional": {"IA": {"crustal": conditional.name}},
+    }
+    check_design(
+        small_calculation, config, sampled_rates(small_calculation, oq_slope.get_model(name), RIGID, conditional, arias)
+    )
+
+
+def test_a_tree_without_pgv_runs_a_vector_model_from_one_command(tmp_path, cli):
+    job = small_job(tmp_path, intensity_measure_types_and_levels='{"PGA": logscale(0.005, 4, 30)}')
+    sets = (tree := tmp_path / "gmm_tree.xml").read_text().split("<logicTreeBranchSet")
+    models = {"Crust": "ZhaoEtAl2006Asc", "Interface": "AbrahamsonEtAl2015SInter", "Slab": "ZhaoEtAl2006SSlab"}
+    for index, text in enumerate(sets[1:], 1):
+        model = next(name for word, name in models.items() if word in text.partition(">")[0])
+        branch = (
+            "<logicTreeBranch "
+            f'branchID="b{index}"><uncertaintyModel>{model}</uncertaintyModel><uncertaintyWeight>1</uncertaintyWeight></logicTreeBranch>'
+        )
+        sets[index] = re.sub(r"(?s)<logicTreeBranch .*</logicTreeBranch>", branch, text)
+    tree.write_text("<logicTreeBranchSet".join(sets))
+    support.edit_job(job, reference_backarc="false")
+    settings = "".join(f'{name} = "BrayMacedo2019D100"\n' for name in ("crustal", "interface", "intraslab"))
+    (tmp_path / "slope.toml").write_text(
+        slopes := f'[[slope]]\nname = "dam"\nky = 0.14\nts = 0.33\n[models]\n{settings}'
+    )
+    done = cli("run", job, "--no-report")
+    assert done.status == 0 and all(f"The branch {name} of" in done.err for name in models.values()), done.err
+    assert "LiuPGVInterface rest on one source" in done.err
+    assert set(support.mean(support.read_output(tmp_path / "slope_results" / "slope_design.csv")).status) == {"ok"}
+    (tmp_path / "slope.toml").write_text(slopes + '[conditional]\nPGV = { interface = "job" }\n')
+    assert "does not give PGV" in cli("check", job).err
+
+
+def test_a_model_of_another_setting_cannot_stand_in(small_calculation):
+    with pytest.raises(InputError, match="is no interface model of PGV"):
+        oq_slope.run(small_calculation, VECTOR | {"conditional": {"PGV": {"interface": "AbrahamsonBhasin2020"}}})
+
+
+def test_cho_and_rathje_need_the_depth_of_the_slide(small_calculation):
+    config = VECTOR | {"models": {"crustal": "ChoRathje2022"}}
+    with pytest.raises(InputError, match="needs each slope's h_ratio"):
+        oq_slope.run(small_calculation, config)
+    slopes = [DAM | {"name": str(ratio), "h_ratio": ratio} for ratio in (0.4, 0.9)]
+    shallow, deep = support.rates(oq_slope.run(small_calculation, config | {"slope": slopes}), "crustal").reshape(2, -1)
+    assert shallow[4] > 0 and deep[4] > 0 and shallow[4] != pytest.approx(deep[4], rel=0.1)
