@@ -25,6 +25,7 @@ class Results:
         self.coefficients: pd.DataFrame = computed.tables["coefficients"]
         self.scenario: pd.DataFrame = computed.tables["scenario"]
         self.system: pd.DataFrame = computed.tables["system"]
+        self.settlement: pd.DataFrame = computed.tables["settlement_design"]
         self.method: str = computed.info.method
         self.notes: list[str] = computed.trail.notes
         self.warnings: list[str] = computed.trail.warnings

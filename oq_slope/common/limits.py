@@ -18,6 +18,7 @@ LIST_LENGTH = 25  # return periods, quantiles, allowable displacements, values o
 SLOPE_BRANCHES = 2_000  # ky x Ts x displacement models
 TREE_BRANCHES = 200_000  # the most that `max_branches` may ask for
 SLOPES = 100_000
+BUILDINGS = 1_000
 RASTER_CELLS = 2_000_000_000
 DEM_TILES = 500
 POLYGONS = 500_000

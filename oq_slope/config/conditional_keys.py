@@ -9,13 +9,14 @@ from oq_slope.config.validators import BySetting, known_keys
 from oq_slope.errors import InputError, suggest
 from oq_slope.models.base import SETTINGS
 from oq_slope.models.conditional import Policy, conditionals_for
-from oq_slope.models.measures import SECONDS, Measure
+from oq_slope.models.measures import CAV, CAV_DP, SECONDS, Measure
 
 _OWN = "job"
+_MEASURES = (*SECONDS, CAV, CAV_DP)
 
 
 def _by_measure(table: Any) -> Any:
-    return known_keys(table, [str(measure).lower() for measure in SECONDS])
+    return known_keys(table, [str(measure).lower() for measure in _MEASURES])
 
 
 ConditionalKeys = Annotated[dict[str, Annotated[dict[str, str], BySetting]], BeforeValidator(_by_measure)]
@@ -24,10 +25,12 @@ ConditionalKeys = Annotated[dict[str, Annotated[dict[str, str], BySetting]], Bef
 def policies(keys: Mapping[str, Mapping[str, str]]) -> dict[tuple[str, Measure], Policy]:
     """By setting and measure."""
     found = {}
-    for measure in SECONDS:
+    for measure in _MEASURES:
         for setting in SETTINGS:
             models = conditionals_for(measure, setting)
-            choices = {model.name: Policy(False, model) for model in models} | {_OWN: Policy(True, None)}
+            choices = {model.name: Policy(False, model) for model in models} | (
+                {} if measure == CAV_DP else {_OWN: Policy(True, None)}
+            )
             if (name := keys.get(str(measure).lower(), {}).get(setting)) is None:
                 found[setting, measure] = Policy(True, models[0])
             elif chosen := [policy for key, policy in choices.items() if key.lower() == name.strip().lower()]:

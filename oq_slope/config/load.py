@@ -136,6 +136,12 @@ def _with_absolute_paths(table: dict[str, Any], config: Config) -> dict[str, Any
     table["model_files"] = [str(config.path(relative)) for relative in keys.model_files]
     if keys.slopes_csv:
         table["slopes_csv"] = str(config.path(keys.slopes_csv))
+    if keys.building:
+        table["building"] = [
+            entry.model_dump(exclude_unset=True, warnings=False)
+            | {key: str(config.path(path)) for key in ("cpt", "layers") if (path := getattr(entry, key))}
+            for entry in keys.building
+        ]
     if keys.map:
         table["map"] = {key.strip().lower(): value for key, value in table["map"].items()}
         for key in PATH_KEYS:
@@ -249,8 +255,12 @@ def _correlation(keys: SlopeFile, setting: str, custom: tuple[Tabulated, ...]) -
 
 
 def _check_slopes(slopes: tuple[SlopeEntry, ...], keys: SlopeFile, model_branches: int) -> None:
-    if not slopes and not keys.map:
-        raise InputError("there is no slope. Add a [[slope]] with name, ky and ts, a slopes_csv or a [map].")
+    if not slopes and not keys.map and not keys.building:
+        raise InputError(
+            "there is no slope. Add a [[slope]] with name, ky and ts, a slopes_csv, a [map] or a [[building]]."
+        )
+    if len({building.name for building in keys.building}) < len(keys.building):
+        raise InputError("two buildings have one name. Give each its own.")
     seen = set()
     for slope in slopes:
         if slope.name in seen:

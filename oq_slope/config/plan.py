@@ -10,6 +10,7 @@ import numpy as np
 from oq_slope.common.arrays import Array
 from oq_slope.common.geography import nearest
 from oq_slope.common.trail import Trail
+from oq_slope.config.building_keys import BuildingEntry
 from oq_slope.config.load import Config
 from oq_slope.config.schema import DEFAULT_QUANTILES, SlopeEntry
 from oq_slope.errors import InputError, located, suggest
@@ -18,7 +19,7 @@ from oq_slope.hazard.pseudo import central_terms
 from oq_slope.hazard.study import Branches, MapRequest, Slope, Study, Term
 from oq_slope.models.base import SETTINGS
 from oq_slope.models.conditional import Policy
-from oq_slope.models.measures import Measure
+from oq_slope.models.measures import PGA, SETTLING, Measure
 
 FEW_SITES = 10  # up to here, deaggregation and quantiles are computed without being asked for
 
@@ -77,6 +78,10 @@ class Plan:
                 if second := term.shaking.second:
                     need.seconds = tuple(sorted({*need.seconds, second.measure}))
                 need.by_distance |= term.shaking.by_distance
+        if built_on := {site.id for site in self.sites} & self.study.buildings.keys():
+            for need in (needs[setting, PGA] for setting in self.settings):
+                need.sites.update(built_on)
+                need.required, need.seconds = True, tuple(sorted({*need.seconds, SETTLING}))
         for slope, sites in self._sites_by_slope.items():
             for term in central_terms(self.study.terms(slope, self.settings), slope):
                 for setting in self.settings:
@@ -101,7 +106,7 @@ def make_plan(
     keys = config.keys
     slopes = defaultdict(list)
     with located(config.name):
-        for entry, indices in zip(config.slopes, _locate(config, sites, trail), strict=True):
+        for entry, indices in zip(config.slopes, _locate(config.slopes, config, sites, trail), strict=True):
             if isinstance(entry.ky, Branches):
                 all_ky = [entry.ky] * len(indices)
             elif site_ky:
@@ -114,6 +119,12 @@ def make_plan(
                 slopes[sites[index].id].append(
                     Slope(entry.name, ky, entry.ts, entry.amplification, entry.tm, entry.h_ratio)
                 )
+        located_buildings = _locate(keys.building, config, sites, trail)
+    buildings = defaultdict(list)
+    for planned, indices in zip(keys.building, located_buildings, strict=True):
+        building = planned.build(config.path, trail)
+        for index in indices:
+            buildings[sites[index].id].append(building)
     few = 0 < len(slopes) <= FEW_SITES
     quantiles = keys.quantiles if keys.quantiles is not None else DEFAULT_QUANTILES if few and has_tree else ()
     if quantiles and not has_tree and not scenario:
@@ -135,13 +146,15 @@ def make_plan(
         max_branches=keys.max_branches,
         seed=keys.seed,
         map=request,
+        buildings=dict(buildings),
+        settlements=tuple(keys.settlements_mm),
     )
     if scenario:
         for key in {"return_periods", "quantiles", "allowable_displacements_cm"} & keys.model_fields_set:
             trail.note(f"A scenario has no rates, so {key} is not used.")
         # With probabilities in place of rates, the median is the value whose "return period" is 2.
         study = replace(study, return_periods=(2.0,), quantiles=(), allowable=(), scenario=True)
-    used = tuple(site for site in sites if request or site.id in slopes)
+    used = tuple(site for site in sites if request or site.id in slopes or site.id in buildings)
     present = set(settings_at(used))
     plan = Plan(
         study, tuple(setting for setting in SETTINGS if setting in present), used, dict(slopes), config.policies
@@ -163,10 +176,12 @@ def _check_alone(by_slope: Mapping[str, int], sites: Sequence[Site]) -> None:
             raise InputError(f'{len(same)} hazard sites lie at the place of the slope "{name}". {fix}.')
 
 
-def _locate(config: Config, sites: Sequence[Site], trail: Trail) -> list[list[int]]:
+def _locate(
+    entries: Sequence[SlopeEntry | BuildingEntry], config: Config, sites: Sequence[Site], trail: Trail
+) -> list[list[int]]:
     """For each slope, the indices of its sites."""
     lon, lat = np.array([(site.lon, site.lat) for site in sites]).T
-    placed = [entry for entry in config.slopes if isinstance(entry.site, tuple)]
+    placed = [entry for entry in entries if isinstance(entry.site, tuple)]
     by_place: dict[str, int] = {}
     if placed and not np.isnan(lon).any():
         indices, distances = nearest(lon, lat, *np.array([entry.site for entry in placed]).T)
@@ -186,7 +201,7 @@ def _locate(config: Config, sites: Sequence[Site], trail: Trail) -> list[list[in
     for index, site in enumerate(sites):
         by_name[site.name.lower()].append(index)
 
-    def indices_of(entry: SlopeEntry) -> list[int]:
+    def indices_of(entry: SlopeEntry | BuildingEntry) -> list[int]:
         if not isinstance(entry.site, str):
             return [by_place[entry.name]] if entry.name in by_place else list(range(len(sites)))
         if len(by_name.get(entry.site.lower(), ())) > 1:
@@ -197,4 +212,4 @@ def _locate(config: Config, sites: Sequence[Site], trail: Trail) -> list[list[in
             raise InputError(f'the slope "{entry.name}" is at the unknown site "{entry.site}". {fix}')
         return by_name[entry.site.lower()]
 
-    return [indices_of(entry) for entry in config.slopes]
+    return [indices_of(entry) for entry in entries]

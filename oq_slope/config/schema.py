@@ -1,11 +1,11 @@
 """The keys of a slope file. docs/slope-file.md describes them."""
 
-import unicodedata
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, TypeAdapter
 
 from oq_slope.common import limits
+from oq_slope.config.building_keys import BuildingEntry
 from oq_slope.config.conditional_keys import ConditionalKeys
 from oq_slope.config.custom_models import Definitions
 from oq_slope.config.map_keys import MapEntry
@@ -15,15 +15,16 @@ from oq_slope.config.validators import (
     BySetting,
     Distinct,
     Listed,
+    Name,
     NonNegative,
     Number,
+    Place,
     Positive,
     Rho,
     Section,
     Setting,
     Short,
     normalised,
-    number_of,
 )
 from oq_slope.errors import suggest
 from oq_slope.formats.headings import QUANTITIES, VELOCITIES, read_heading
@@ -35,24 +36,8 @@ DEFAULT_MODELS = {
 }
 DEFAULT_CORRELATION = "Bradley2012"
 DEFAULT_DISPLACEMENTS = (0.5, 1, 2, 3, 5, 7, 10, 15, 20, 30, 50, 70, 100, 150, 200, 300, 500, 1000)
+DEFAULT_SETTLEMENTS = (1, 2, 5, 10, 15, 25, 35, 50, 75, 100, 150, 200, 300, 500, 700, 1000, 2000)
 DEFAULT_QUANTILES = (0.05, 0.16, 0.5, 0.84, 0.95)
-
-
-def _site(value: Any) -> tuple[float, float] | str:
-    if isinstance(value, str):
-        return value.strip()
-    if isinstance(value, list | tuple) and len(value) == 2:
-        lon, lat = map(number_of, value)
-        if abs(lon) <= 360 and abs(lat) <= 90:
-            return lon, lat
-    raise ValueError(f"must be [lon, lat] in degrees or a custom_site_id in quotes, not {value!r}.")
-
-
-def _name(value: Any) -> str:
-    name = " ".join(str(value).split()) if isinstance(value, str | int) else ""
-    if not 0 < len(name) <= 200 or any(unicodedata.category(letter) in ("Cc", "Cs") for letter in name):
-        raise ValueError("must be a line of text of 1 to 200 characters.")
-    return name
 
 
 def _unit(value: Any) -> str:
@@ -84,13 +69,13 @@ ModelWeights = Annotated[
 
 
 class SlopeEntry(Section):
-    name: Annotated[str, PlainValidator(_name)]
+    name: Name
     ky: Ky
     ts: Ts
     amplification: Amplification = 1.0
     tm: Positive | None = None
     h_ratio: Positive | None = None
-    site: Annotated[tuple[float, float] | str | None, PlainValidator(_site)] = None
+    site: Place = None
 
 
 class CurveEntry(Section):
@@ -121,6 +106,10 @@ class SlopeFile(Definitions):
     slopes_csv: str | None = None
     model_files: Annotated[list[str], Listed, Short] = Field(default_factory=list)
     slope: Annotated[list[SlopeEntry], Listed, Field(max_length=limits.SLOPES)] = Field(default_factory=list)
+    building: Annotated[list[BuildingEntry], Listed, Field(max_length=limits.BUILDINGS)] = Field(default_factory=list)
+    settlements_mm: Annotated[
+        list[Positive], Listed, Field(min_length=1, max_length=limits.DISPLACEMENT_LEVELS), Distinct
+    ] = Field(default=[float(level) for level in DEFAULT_SETTLEMENTS])
     models: Annotated[dict[str, ModelWeights], BySetting] = Field(default_factory=dict)
     settings: dict[str, Setting] = Field(default_factory=dict)
     correlation: Annotated[dict[str, Annotated[str | float, PlainValidator(_name_or_rho)]], BySetting] = Field(

@@ -1,9 +1,10 @@
 """Building blocks of the slope file's schema."""
 
+import unicodedata
 from collections.abc import Iterable, Mapping
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
 
 from oq_slope.common import limits
 from oq_slope.errors import suggest
@@ -50,6 +51,25 @@ def normalised(weights: Iterable[float]) -> tuple[float, ...]:
     return tuple(weight / sum(weights) for weight in weights)
 
 
+def _site(value: Any) -> tuple[float, float] | str:
+    if isinstance(value, str):
+        return value.strip()
+    if isinstance(value, list | tuple) and len(value) == 2:
+        lon, lat = map(number_of, value)
+        if abs(lon) <= 360 and abs(lat) <= 90:
+            return lon, lat
+    raise ValueError(f"must be [lon, lat] in degrees or a custom_site_id in quotes, not {value!r}.")
+
+
+def _name(value: Any) -> str:
+    name = " ".join(str(value).split()) if isinstance(value, str | int) else ""
+    if not 0 < len(name) <= 200 or any(unicodedata.category(letter) in ("Cc", "Cs") for letter in name):
+        raise ValueError("must be a line of text of 1 to 200 characters.")
+    return name
+
+
+Name = Annotated[str, PlainValidator(_name)]
+Place = Annotated[tuple[float, float] | str | None, PlainValidator(_site)]
 Number = Annotated[float, BeforeValidator(_not_boolean), Field(allow_inf_nan=False)]
 Positive = Annotated[Number, Field(gt=0)]
 NonNegative = Annotated[Number, Field(ge=0)]

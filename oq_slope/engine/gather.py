@@ -16,7 +16,7 @@ from oq_slope.engine.ground_motion import BranchModel, Mixture, has_weight
 from oq_slope.engine.recurrence import dependent_contexts, mean_numbers, recurrence
 from oq_slope.hazard.dependence import Dependence, Recurrence
 from oq_slope.hazard.rupture_hazard import Motions, exceedance, node_probabilities
-from oq_slope.models.measures import IA, Measure, parse_measure
+from oq_slope.models.measures import PGV, Measure, parse_measure
 
 _WAITING_ROWS = 2_000_000  # to be pooled, over all measures
 _POOL_AT_ONCE = 20_000  # rows
@@ -164,10 +164,12 @@ class GroupTask:
             }
             measures = sorted({*weighted, *(second for primary in weighted for second in self.needs[primary].seconds)})
             # PGV keeps its published correlation: a conditional model's residual is far from independent of Sa.
-            arias = (
-                branch.conditionals[IA].linear(float(mag[0])) if IA in branch.conditionals and IA in measures else None
-            )
-            measures = sorted({*measures, *(arias.slopes if arias else ())})
+            derived = {
+                one: model.linear(float(mag[0]))
+                for one, model in branch.conditionals.items()
+                if one != PGV and one in measures
+            }
+            measures = sorted({*measures, *(given for linear in derived.values() for given in linear.slopes)})
             if all_checked:  # one call of the model is cheaper than two
                 measures = sorted({*measures, *(one for imt, one in checked.items() if has_weight(branch.gsim, imt))})
             mixture = ruptures.joined([branch.mixture(self.maker, run, measures) for run in ruptures.runs])
@@ -182,14 +184,11 @@ class GroupTask:
                     )
                     for share, moments in zip(*mixture, strict=True)
                 ]
-                if IA in (wanted := self.needs[primary].seconds):
+                if set(wanted := self.needs[primary].seconds) - {PGV}:
                     for index, moments in enumerate(mixture.moments):
-                        rise = np.full((len(site), len(wanted)), np.nan)
-                        if arias:
-                            rise[:, wanted.index(IA)] = arias.rise(
-                                {one: moments[:, column[one]] for one in arias.slopes}, primary
-                            )
-                        parts[index] = replace(parts[index], second_rise=rise)
+                        given, unset = {one: moments[:, at] for one, at in column.items()}, np.full(len(site), np.nan)
+                        rises = [derived[one].rise(given, primary) if one in derived else unset for one in wanted]
+                        parts[index] = replace(parts[index], second_rise=np.column_stack(rises))
                 if ruptures.recurrence is not None:
                     parts = list(self._boosted(parts, mixture.weights, ruptures.recurrence, gathered.by_distance[key]))
                 elif not isinstance(occurring, slice):

@@ -132,6 +132,8 @@ class BranchModel:
         quake = Earthquake(float(contexts["mag"][0]), contexts["rrup"], self.vs30[contexts["sids"]])
         if {"rx", "rjb"} <= set(maker.REQUIRES_DISTANCES):
             quake = quake._replace(rjb_over_fault=np.where(contexts["rx"] > 0, contexts["rjb"], np.inf))
+        if "dip" in maker.REQUIRES_RUPTURE_PARAMETERS:
+            quake = quake._replace(dip=contexts["dip"])
         equations = {measure: self.conditionals[measure].equation(quake) for measure in derived}
         given = sorted({*measures, *(one for linear in equations.values() for one in linear.slopes)} - set(derived))
         weights, moments = self._own(maker, contexts, given)

@@ -44,6 +44,7 @@ _ADVICE = (
     "The job is unfinished, has a mixture_model whose logic tree file is gone, or uses a feature that the ruptures "
     "method does not know. Use --method disaggregation or curves."
 )
+_STIFF_VS30 = 360.0
 _LIKELY = 0.2  # occurrences in the investigation time
 
 
@@ -91,6 +92,13 @@ class _Integration:
         self.realizations = self.tree.realizations(imts, with_nodes=study.deaggregate)
         if self.tree.weighted_measures and (plain := sorted(imts - self.tree.weighted_measures)):
             trail.note(f"The logic tree has no weights of its own for {', '.join(plain)}: its defaults apply.")
+        own = {site.id for site in plan.sites} & study.buildings.keys()
+        if own and (stiffest := self._vs30[list(own)].max()) > _STIFF_VS30:
+            trail.warn(
+                f"A building stands on a Vs30 of {stiffest:g} m/s, which is rock's or that of very stiff soil. "
+                "Settlement "
+                "needs the motion at the surface of the soil that liquefies: give the job that Vs30."
+            )
         used = {measure for (_, measure), need in self.needs.items() if need.required}
         used |= {second for need in self.needs.values() for second in need.seconds}
         self.check = SelfCheck(self.tree, plan.sites, used, amplification, trail)

@@ -10,8 +10,10 @@ from oq_slope.engine.amplification import Amplification
 from oq_slope.engine.ground_motion import Recipe, model_name, single_models
 from oq_slope.engine.trial import Lacking, Trial
 from oq_slope.errors import InputError
-from oq_slope.models.conditional import Conditional, Policy, conditionals_for
-from oq_slope.models.measures import IA, Measure
+from oq_slope.models.conditional import Conditional, Policy, conditionals_for, settling
+from oq_slope.models.measures import CAV, CAV_DP, PGV, SETTLING, Measure
+
+Policies = Mapping[tuple[str, Measure], Policy]
 
 
 @dataclass
@@ -33,7 +35,7 @@ def supported_needs(
     amplification: Amplification | None,
     trail: Trail,
     mag: float | None = None,
-    policies: Mapping[tuple[str, Measure], Policy] | None = None,
+    policies: Policies | None = None,
 ) -> dict[tuple[str, Measure], Need]:
     """Optional needs are dropped if unmet. `mag` is the trial's, where the job's own magnitudes are not known."""
     trials = [
@@ -51,9 +53,7 @@ def supported_needs(
                     amplification.columns_for(wanted)
                 for candidate, own in zip(candidates, trials, strict=True):
                     if candidate.setting == setting and candidate.counts_at(measure):
-                        _provide(
-                            candidate, own, wanted, (policies or {}).get((setting, wanted), Policy(True, None)), trail
-                        )
+                        _provide(candidate, own, wanted, policies or {}, trail)
             supported[setting, measure] = need
         except InputError:
             if need.required:
@@ -61,18 +61,26 @@ def supported_needs(
     return supported
 
 
-def _provide(candidate: Candidate, trials: Sequence[Trial], wanted: Measure, policy: Policy, trail: Trail) -> None:
-    if wanted in candidate.conditionals:
-        return
+def _stand_in(candidate: Candidate, trials: Sequence[Trial], wanted: Measure, policies: Policies) -> Conditional | None:
+    """None if the branch gives the measure itself."""
+    if wanted == SETTLING:
+        standardised = policies[candidate.setting, CAV_DP].fallback
+        assert standardised
+        return settling(standardised, _stand_in(candidate, trials, CAV, policies))
+    policy = policies.get((candidate.setting, wanted), Policy(True, None))
     if policy.own:
         try:
             candidate.recipes[wanted] = [trial.recipe(wanted) for trial in trials]
-            return
+            return None
         except Lacking:
             if policy.fallback is None:
                 raise
-    model = policy.fallback
-    assert model
+    return policy.fallback
+
+
+def _provide(candidate: Candidate, trials: Sequence[Trial], wanted: Measure, policies: Policies, trail: Trail) -> None:
+    if wanted in candidate.conditionals or not (model := _stand_in(candidate, trials, wanted, policies)):
+        return
     name, mags = model_name(candidate.gsim), [float(mag) for mag in candidate.maker.mags] or [trials[0].mag]
     mags = [trials[0].mag] if trials[0].is_guessed else [min(mags), max(mags)]
     for given in sorted({one for mag in mags for one in model.linear(mag).slopes}):
@@ -91,5 +99,9 @@ def _provide(candidate: Candidate, trials: Sequence[Trial], wanted: Measure, pol
         trail.warn(f"The coefficients of {model.name} rest on one source, the program {model.programs[0]}.")
     if model.largest_mag and max(mags) > model.largest_mag:
         trail.warn(f"{model.name} holds up to magnitude {model.largest_mag:g}, and is used up to {max(mags):g}.")
-    if wanted == IA and candidate.setting == "crustal" and not {"rx", "rjb"} <= set(candidate.maker.REQUIRES_DISTANCES):
-        trail.note(f"The job has no Rx, so {model.name} leaves out its hanging-wall term of up to 9%.")
+    if (
+        wanted != PGV
+        and candidate.setting == "crustal"
+        and not {"rx", "rjb"} <= set(candidate.maker.REQUIRES_DISTANCES)
+    ):
+        trail.note(f"The job has no Rx, so {model.name} leaves out any hanging-wall term.")

@@ -17,12 +17,14 @@ from oq_slope.engine.contexts import NOT_DISTANCES
 from oq_slope.engine.ground_motion import Recipe, evaluate, model_name
 from oq_slope.errors import InputError
 from oq_slope.hazard.plausibility import USUAL_PGV_RATIO, pgv_ratio_limits
-from oq_slope.models.measures import IA, PEAK_FROM, PGA_PERIOD, PGV, SA, Measure
+from oq_slope.models.measures import CAV, IA, PEAK_FROM, PGA_PERIOD, PGV, SA, Measure
 
 _RUPTURE = {"dip": 60, "width": 15, "hypo_depth": 15, "ztor": 5, "zbot": 20}
 _ROCK = {"vs30": 760, "z1pt0": 40, "z1pt4": 100, "z2pt5": 0.6}
 _LARGEST_MAG, _DISTANCE_KM = 7.0, 50.0
 _MEDIAN_G = (1e-8, 5.0)
+_CAV_TO_G_S = {"CampbellBozorgnia2014": 1 / 9.81, "CampbellBozorgnia2019": 1 / 9.81}
+_CAV_TO_G_S |= {"CampbellBozorgnia2008": 1.0, "SandikkayaAkkar2017": 1.0}
 _MEDIAN_ARIAS = (1e-6, 5.0)
 _FIRST_PERIODS = (0.02, 0.025, 0.03, 0.04, 0.05, 0.06, 0.075, 0.08, 0.1, 0.12, 0.15, 0.2, 0.25, 0.3)
 _TRIED_PERIODS = 8
@@ -53,6 +55,8 @@ class Trial:
             raise InputError(f"{self.label} is of vertical motion, and slopes need the horizontal. Replace it.")
         if measure == PGV:
             return self._pgv()
+        if measure == CAV:
+            return self._cav()
         if measure == IA:
             return self._arias()
         imt = str(measure)
@@ -157,6 +161,14 @@ class Trial:
         else:
             self.trail.note(text)
         return Recipe({"PGA": 1 - weight, str(SA(first)): weight})
+
+    def _cav(self) -> Recipe:
+        """The engine's models give it in two units, which its size does not tell apart safely."""
+        classes = _base_classes(self.gsim)
+        factor = next((factor for name, factor in _CAV_TO_G_S.items() if name in classes), None)
+        if factor is None or self.median("CAV") is None:
+            raise self._lacks("CAV in a known unit", "without it")
+        return Recipe({"CAV": 1.0}, float(np.log(factor)))
 
     def _arias(self) -> Recipe:
         if (arias := self.median("IA")) is None:

@@ -23,6 +23,7 @@ from oq_slope.hazard.ky_table import KyTable, tabulate_ky
 from oq_slope.hazard.occurrence import SiteHazard
 from oq_slope.hazard.pseudo import GroundMotionHazard
 from oq_slope.hazard.rows import Row, Tables, to_tables
+from oq_slope.hazard.settlement_hazard import building_rows
 from oq_slope.hazard.slope_hazard import EndShares, SiteTables, SlopeHazard
 from oq_slope.hazard.study import Branches, Slope, Study
 from oq_slope.models.base import SETTINGS
@@ -46,6 +47,9 @@ def analyse(hazards: Sequence[SiteHazard], slopes: Mapping[int, Sequence[Slope]]
         for slope in slopes.get(site.id, ()):
             key = rows.Key(slope.name, site.id, site.lon, site.lat)
             found += [(key, row) for row in _slope_rows(SlopeHazard(tables, slope, study))]
+        for building in study.buildings.get(site.id, ()):
+            key = rows.Key(building.name, site.id, site.lon, site.lat)
+            found += [(key, row) for row in building_rows(hazard, building, study)]
     return Analysed(to_tables(found), tabulate_ky(hazards, study, study.map) if study.map else None)
 
 

@@ -83,14 +83,18 @@ def deaggregate(tables: SiteTables, kernels: Kernels) -> list["Deaggregation"]:
                     [np.einsum("rcv,rcv->rc", one[slot[:, None], node], second_shares) for one in unfolded]
                 )
                 slot, node = np.arange(len(slot)), np.broadcast_to(np.arange(node.shape[1]), node.shape)
-            binned = _binned(block, weights[block.branch], chance, slot, node, tables.hazard.truncation)
-            binned[..., _SETTING] = SETTINGS.index(setting)
-            pieces.append(binned)
+            pieces.append(
+                binned(
+                    block, SETTINGS.index(setting), weights[block.branch], chance, slot, node, tables.hazard.truncation
+                )
+            )
     by_outcome = np.concatenate(pieces, axis=1) if pieces else ()
-    return [Deaggregation(parts[parts[:, _RATE] > 0]) for parts in by_outcome]
+    return [Deaggregation.of(parts) for parts in by_outcome]
 
 
-def _binned(block: Occurrence, weight: Array, chance: Array, slot: Array, node: Array, truncation: float) -> Array:
+def binned(
+    block: Occurrence, setting: int, weight: Array, chance: Array, slot: Array, node: Array, truncation: float
+) -> Array:
     """[outcome, part, column]. A cell's probability of an outcome is chance[outcome, slot of its row, its node]."""
     weights = np.column_stack([weight, weight * block.mag, weight * block.dist])
     if block.epsilon is None:  # the scenarios are bins already
@@ -115,6 +119,7 @@ def _binned(block: Occurrence, weight: Array, chance: Array, slot: Array, node: 
         integers = (np.array(array, np.int64, order="C") for array in (slot, node, group))
         sum_by_epsilon(*floats, *integers, weights, sums)
     parts = np.zeros((len(chance), labels.size // 4, _RATE + 4))
+    parts[..., _SETTING] = setting
     parts[..., _SOURCE:_RATE], parts[..., _RATE:] = labels.reshape(-1, 4), sums.reshape(len(chance), -1, 4)
     return parts
 
@@ -143,6 +148,10 @@ class Deaggregation:
     """One outcome's rate by setting, source and bin, with the sums that give mean scenarios."""
 
     parts: Array  # [part, column]
+
+    @classmethod
+    def of(cls, parts: Array) -> "Deaggregation":
+        return cls(parts[parts[:, _RATE] > 0])
 
     @cached_property
     def _bins(self) -> Array:

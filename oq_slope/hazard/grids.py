@@ -37,7 +37,9 @@ class Shaking:
     @property
     def second_shift(self) -> float:
         """What the amplification adds to the logarithm of the second measure."""
-        return SECONDS[self.second.measure].power * math.log(self.amplification) if self.second else 0.0
+        if not self.second or self.amplification == 1:
+            return 0.0
+        return SECONDS[self.second.measure].power * math.log(self.amplification)
 
 
 @cache

@@ -165,6 +165,42 @@ class System(NamedTuple):
     annual_rate: Array
 
 
+class SettlementCurves(NamedTuple):
+    setting: str
+    stat: str
+    settlement_mm: Array
+    annual_rate: Array
+
+
+class SettlementDesign(NamedTuple):
+    stat: str
+    return_period: float
+    settlement_mm: float
+    pseudo_probabilistic_cm: float
+    status: str
+
+
+class SettlementDeagg(NamedTuple):
+    return_period: float
+    settlement_mm: float
+    setting: Array
+    mag: Array
+    dist: Array
+    eps: Array
+    fraction: Array
+
+
+class SettlementSummary(NamedTuple):
+    return_period: float
+    liquefaction_rate: float
+    fraction_outside: float
+    pga_g: float
+    mag: float
+    lbs: float
+    hl: float
+    scenario_mm: float
+
+
 class Properties(NamedTuple):
     ky: float
     ts: float
@@ -179,24 +215,26 @@ class PlotCurves(Curves):
 Row = Any  # an instance of one of these
 _KINDS: tuple[Row, ...] = (
     *(Curves, Design, Deagg, Coefficients, MotionDeagg, Scenarios, PseudoProbabilistic, Sources, Validity),
-    *(
-        Sensitivity,
-        KyCurves,
-        CurveEnds,
-        DesignMotions,
-        Events,
-        Scenario,
-        ScenarioCurves,
-        System,
-        Properties,
-        PlotCurves,
-    ),
+    *(Sensitivity, KyCurves, CurveEnds, DesignMotions, Events, Scenario, ScenarioCurves, System, Properties),
+    *(PlotCurves, SettlementCurves, SettlementDesign, SettlementDeagg, SettlementSummary),
 )
 _NAMES = {kind: re.sub(r"\B([A-Z])", r"_\1", kind.__name__).lower() for kind in _KINDS}
 
 KEY = list(Key._fields)
-COLUMNS = {name: [*(() if kind is System else KEY), *kind._fields] for kind, name in _NAMES.items()}
 MAIN = ("curves", "design", "deagg", "coefficients")
+SETTLEMENT_MAIN = ("settlement_curves", "settlement_design", "settlement_deagg")
+
+
+def full_name(table: str) -> str:
+    """Of its file, and of the engine's output."""
+    return table if table.startswith("settlement_") else f"slope_{table}"
+
+
+def _key_of(table: str) -> list[str]:
+    return [] if table == "system" else ["building", *KEY[1:]] if full_name(table) == table else KEY
+
+
+COLUMNS = {name: [*_key_of(name), *kind._fields] for kind, name in _NAMES.items()}
 
 Tables = dict[str, pd.DataFrame]
 

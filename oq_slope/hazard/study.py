@@ -1,17 +1,20 @@
 """What to compute: slopes, their branches, and the models that apply to each setting."""
 
 import math
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
 
+from oq_slope.common.arrays import Array
 from oq_slope.errors import InputError
 from oq_slope.hazard.grids import Second, Shaking
 from oq_slope.models.base import Model, primary_measure, second_measure, turning_ky
+from oq_slope.models.building_settlement import Liquefaction
 from oq_slope.models.correlation import Correlation, with_arias
 from oq_slope.models.measures import IA
+from oq_slope.models.sounding import Sounding
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,20 @@ class Slope:
 
 
 @dataclass(frozen=True)
+class Building:
+    name: str
+    q: float
+    b: float
+    ground: Sounding | Liquefaction
+
+    def liquefaction(self, ln_pga: Array, mag: float) -> tuple[Array, Array]:
+        """LBS and HL."""
+        if isinstance(self.ground, Sounding):
+            return self.ground(ln_pga, mag)
+        return np.full(ln_pga.shape, self.ground.lbs), np.full(ln_pga.shape, self.ground.hl)
+
+
+@dataclass(frozen=True)
 class Term:
     """One model at one Ts in one setting. The mean hazard is the weighted sum of the terms."""
 
@@ -103,6 +120,8 @@ class Study:
     seed: int
     map: MapRequest | None = None
     scenario: bool = False
+    buildings: Mapping[int, Sequence[Building]] = field(default_factory=dict)  # by site id
+    settlements: tuple[float, ...] = ()  # mm
 
     def terms(self, slope: Slope, settings: Iterable[str]) -> list[Term]:
         return [

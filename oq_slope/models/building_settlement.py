@@ -1,10 +1,10 @@
 """Liquefaction-induced settlement of a building on shallow foundations (Macedo 2017, thesis, chapter 5).
 
-A scenario procedure. Lengths are in m, pressures and strengths in kPa, settlements in mm.
+Lengths are in m, pressures and strengths in kPa, settlements in mm.
 """
 
 import warnings
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,8 +22,8 @@ __all__ = [
     "total_settlement",
 ]
 
-_SIGMA = 0.50
-_ANALYSED = {"q": (20, 240, "kPa"), "b": (6, 24, "m"), "hl": (1, 18, "m")}  # the thesis's table 5.1
+SIGMA, CAV_POWER, SA1_POWER = 0.50, 0.84, 0.41
+ANALYSED = {"q": (20, 240, "kPa"), "b": (6, 24, "m"), "hl": (1, 18, "m")}  # the thesis's table 5.1
 
 
 class Settlement(NamedTuple):
@@ -37,20 +37,25 @@ class Liquefaction(NamedTuple):
     hl: float  # the thickness that liquefies
 
 
+def ln_site_term(q: Array | float, b: Array | float, hl: Array, lbs: Array) -> Array:
+    """All of eq. 5.9 but the ground motion. Minus infinity where nothing liquefies."""
+    of_index = np.where(lbs > 16, -7.48 + 0.014 * lbs, -8.35 + 0.072 * lbs)
+    with np.errstate(divide="ignore"):
+        return of_index + 4.59 * np.log(q) - 0.42 * np.log(q) ** 2 - 0.02 * b + 0.58 * np.log(np.tanh(hl / 6))
+
+
 def shear_settlement(
     *, q: ArrayLike, b: ArrayLike, hl: ArrayLike, lbs: ArrayLike, cav: ArrayLike, sa1: ArrayLike
 ) -> Settlement:
     """Eq. 5.9, from contact pressure, width, HL, LBS, CAVdp in g-s and Sa(1 s) in g. Arrays broadcast."""
     given = {"q": checked("q", q), "b": checked("b", b), "hl": checked("hl", hl, zero_allowed=True)}
     index = checked("lbs", lbs, zero_allowed=True)
-    for name, (low, high, unit) in _ANALYSED.items():
+    for name, (low, high, unit) in ANALYSED.items():
         if ((given[name] < low) | (given[name] > high)).any():
             warnings.warn(f"{name} is outside the {low} to {high} {unit} of the analyses behind eq. 5.9.", stacklevel=2)
-    ln_q = np.log(given["q"])
-    ln_rest = np.where(index > 16, -7.48 + 0.014 * index, -8.35 + 0.072 * index) + 4.59 * ln_q - 0.42 * ln_q**2
-    shaking = checked("cav", cav, zero_allowed=True) ** 0.84 * checked("sa1", sa1) ** 0.41
-    median = np.exp(ln_rest - 0.02 * given["b"]) * np.tanh(given["hl"] / 6) ** 0.58 * shaking
-    return Settlement(median, median * np.exp(-_SIGMA), median * np.exp(_SIGMA))
+    shaking = checked("cav", cav, zero_allowed=True) ** CAV_POWER * checked("sa1", sa1) ** SA1_POWER
+    median = np.exp(ln_site_term(given["q"], given["b"], given["hl"], index)) * shaking
+    return Settlement(median, median * np.exp(-SIGMA), median * np.exp(SIGMA))
 
 
 def total_settlement(shear: Settlement, *, volumetric: ArrayLike = 0, ejecta: ArrayLike = 0) -> Settlement:
@@ -104,9 +109,18 @@ def from_layers(
         raise InputError(f"the layer from {tops[layer]:g} to {bottoms[layer]:g} m is inverted or overlaps the next.")
     if 0 < strain[safety < 0.8].max(initial=0) < 1:
         warnings.warn("the liquefied layers' shear strains are all below 1. They are read in percent.", stacklevel=2)
-    below = np.clip(checked("embedment", embedment, zero_allowed=True), tops, bottoms)
-    lbs = np.sum(strain * (bottoms - below) / ((below + bottoms) / 2))
+    lbs = strain @ index_weights(tops, bottoms, embedment)
     return Liquefaction(float(lbs), float(np.sum((bottoms - tops)[safety <= 1])))
+
+
+def index_weights(tops: Array, bottoms: Array, embedment: float) -> Array:
+    """What each layer's strain adds to LBS."""
+    below = np.clip(checked("embedment", embedment, zero_allowed=True), tops, bottoms)
+    return (bottoms - below) / ((below + bottoms) / 2)
+
+
+def layer_edges(depths: Array) -> Array:
+    return np.concatenate([depths[:1], (depths[:-1] + depths[1:]) / 2, depths[-1:]])
 
 
 def from_cpt(
@@ -126,6 +140,31 @@ def from_cpt(
     liquepy gives the safety factor (Boulanger and Idriss) and the shear strain (Zhang et al. 2004, with that
     paper's relative density; the thesis averages three other correlations).
     """
+    found = trigger(
+        depth=depth, qc=qc, sleeve=sleeve, u2=u2, water_depth=water_depth, pga=pga, mag=mag, area_ratio=area_ratio
+    )
+    from liquepy.trigger import calc_relative_density_zhang_2002, calc_shear_strain_zhang_2004
+
+    with np.errstate(all="ignore"):
+        safety = found.factor_of_safety
+        strain = 100 * calc_shear_strain_zhang_2004(safety, calc_relative_density_zhang_2002(found.q_c1n_cs))
+    # liquepy caps the safety factor at 2, where its strain is not yet 0, and gives dry soil that cap too.
+    strain, edges = np.where(safety >= 2, 0.0, strain), layer_edges(found.depth)
+    return from_layers(top=edges[:-1], bottom=edges[1:], fs=safety, shear_strain=strain, embedment=embedment)
+
+
+def trigger(
+    *,
+    depth: ArrayLike,
+    qc: ArrayLike,
+    sleeve: ArrayLike,
+    u2: ArrayLike = 0,
+    water_depth: float,
+    pga: float,
+    mag: float,
+    area_ratio: float = 0.8,
+) -> Any:
+    """liquepy's assessment of a sounding, once its readings are checked."""
     try:
         import liquepy
     except ImportError:
@@ -148,11 +187,4 @@ def from_cpt(
     pore = np.broadcast_to(np.asarray(u2, float), depths.shape).copy()
     sounding = liquepy.field.CPT(depths, tip, friction, pore, water, float(checked("area_ratio", area_ratio, most=1)))
     with np.errstate(all="ignore"):
-        found = liquepy.trigger.run_bi2014(sounding, float(checked("pga", pga)), float(checked("mag", mag, most=10)))
-        density = liquepy.trigger.calc_relative_density_zhang_2002(found.q_c1n_cs)
-        safety = found.factor_of_safety
-        strain = 100 * liquepy.trigger.calc_shear_strain_zhang_2004(safety, density)
-    # liquepy caps the safety factor at 2, where its strain is not yet 0, and gives dry soil that cap too.
-    strain = np.where(safety >= 2, 0.0, strain)
-    edges = np.concatenate([depths[:1], (depths[:-1] + depths[1:]) / 2, depths[-1:]])
-    return from_layers(top=edges[:-1], bottom=edges[1:], fs=safety, shear_strain=strain, embedment=embedment)
+        return liquepy.trigger.run_bi2014(sounding, float(checked("pga", pga)), float(checked("mag", mag, most=10)))

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from oq_slope.common.arrays import Array
-from oq_slope.models.correlation import between_accelerations
-from oq_slope.models.measures import IA, PGA, PGV, SA, Measure
+from oq_slope.models.building_settlement import CAV_POWER, SA1_POWER
+from oq_slope.models.correlation import between
+from oq_slope.models.measures import CAV, CAV_DP, IA, PGA, PGV, SA, SETTLING, Measure
 
 S1 = SA(1.0)
 
@@ -20,6 +21,7 @@ class Earthquake(NamedTuple):
     rrup: Array | float
     vs30: Array | float
     rjb_over_fault: Array | float = np.inf  # Rjb on the hanging wall, and infinite elsewhere
+    dip: Array | float = 90.0
 
 
 class Linear(NamedTuple):
@@ -37,10 +39,7 @@ class Linear(NamedTuple):
 
     def rise(self, moments: Mapping[Measure, Array], other: Measure) -> Array:
         """How much ln Y rises with each epsilon of an acceleration, if its own residual is independent of that."""
-        parts = (
-            slope * moments[one][1] * between_accelerations(one.period, other.period)
-            for one, slope in self.slopes.items()
-        )
+        parts = (slope * moments[one][1] * between(one, other) for one, slope in self.slopes.items())
         return np.asarray(sum(parts))
 
 
@@ -48,7 +47,7 @@ class Linear(NamedTuple):
 class Conditional:
     name: str
     measure: Measure
-    setting: str
+    setting: str  # empty for all
     reference: str
     programs: tuple[str, ...]  # independent ones whose coefficients agree; the papers were not seen
     equation: Callable[[Earthquake], Linear] = field(repr=False)
@@ -106,7 +105,34 @@ class _Arias:
         )
 
 
+@dataclass(frozen=True)
+class _CumulativeVelocity:
+    c: tuple[float, float, float, float, float]  # for m/s
+    sigmas: tuple[float, float]  # between and within events
+    is_crustal: bool = False
+
+    def __call__(self, quake: Earthquake) -> Linear:
+        c1, c2, c3, c4, c5 = self.c
+        constant = c1 + c2 * np.log(quake.vs30) + c3 * quake.mag - np.log(9.81)
+        if self.is_crustal:
+            small = np.clip(quake.mag - 6.5, -1, 0)
+            tapers = (90 - np.maximum(quake.dip, 30)) / 45 * (1 + 0.2 * small - 0.8 * small**2)
+            constant = (
+                constant
+                - 0.0026 * np.log(np.maximum(quake.rrup, 0.1))
+                + 0.17 * tapers * np.maximum(1 - quake.rjb_over_fault / 15, 0)
+            )
+        return Linear(constant, {PGA: c4} | ({S1: c5} if c5 else {}), float(np.hypot(*self.sigmas)))
+
+
+def _standardised(quake: Earthquake) -> Linear:
+    return Linear(
+        0.0072 - 0.067 * max(quake.mag - 6.5, 0) - 0.0033 * quake.rrup, {CAV: 1.115}, float(np.hypot(0.115, 0.147))
+    )
+
+
 _CRUSTAL, _BHASIN, _LIU = (6, 8.5, 5, 5, 425), "Abrahamson and Bhasin (2020)", "Liu, in the programs GMMs_CGMMs"
+_CAV_PROGRAMS = ("Seismic-Hazard", "OpenQuake")
 _INTERFACE_SIGMA, _INTRASLAB_SIGMA = float(np.hypot(0.22, 0.33)), float(np.hypot(0.21, 0.31))
 
 # The first for a measure and a setting is its default.
@@ -131,6 +157,14 @@ CONDITIONALS = {model.name: model for model in (
                 _Arias((0.85, -0.36, 0.53, 1.54, 0.17), (0.36,))),
     Conditional("MacedoEtAl2019Intraslab", IA, "intraslab", "Macedo et al. (2019)", ("OpenQuake", "Seismic-Hazard"),
                 _Arias((-0.74, -0.24, 0.66, 1.58, 0.14), (0.33,))),
+    Conditional("MacedoEtAl2021", CAV, "crustal", "Macedo et al. (2021)", _CAV_PROGRAMS,
+                _CumulativeVelocity((1.79, -0.47, 0.57, 0.67, 0), (0.17, 0.26), is_crustal=True)),
+    Conditional("LiuMacedo2022Interface", CAV, "interface", "Liu and Macedo (2022)", _CAV_PROGRAMS,
+                _CumulativeVelocity((2.37, -0.27, 0.41, 0.62, 0.14), (0.14, 0.25))),
+    Conditional("LiuMacedo2022Intraslab", CAV, "intraslab", "Liu and Macedo (2022)", _CAV_PROGRAMS,
+                _CumulativeVelocity((1.50, -0.23, 0.49, 0.63, 0.12), (0.17, 0.25))),
+    Conditional("CampbellBozorgnia2011", CAV_DP, "", "Campbell and Bozorgnia (2011), with the velocity check",
+                ("Seismic-Hazard", "gmms", "GMMs_CGMMs"), _standardised),
 )}
 # fmt: on
 
@@ -143,4 +177,25 @@ class Policy(NamedTuple):
 
 
 def conditionals_for(measure: Measure, setting: str) -> list[Conditional]:
-    return [model for model in CONDITIONALS.values() if (model.measure, model.setting) == (measure, setting)]
+    return [model for model in CONDITIONALS.values() if model.measure == measure and model.setting in ("", setting)]
+
+
+@dataclass(frozen=True)
+class _Settling:
+    standardised: Conditional
+    cav: Conditional | None
+
+    def __call__(self, quake: Earthquake) -> Linear:
+        outer = self.standardised.equation(quake)
+        inner = self.cav.equation(quake) if self.cav else Linear(0.0, {CAV: 1.0}, 0.0)
+        power = CAV_POWER * outer.slopes[CAV]
+        slopes = {one: power * slope for one, slope in inner.slopes.items()}
+        slopes[S1] = slopes.get(S1, 0.0) + SA1_POWER
+        sigma = float(np.hypot(CAV_POWER * outer.sigma, power * inner.sigma))
+        return Linear(CAV_POWER * outer.constant + power * inner.constant, slopes, sigma)
+
+
+def settling(standardised: Conditional, cav: Conditional | None) -> Conditional:
+    """The chain from a branch's accelerations, or without `cav` from its own CAV, to what settlement takes."""
+    name = f"{standardised.name} on {cav.name if cav else 'its own CAV'}"
+    return Conditional(name, SETTLING, "", standardised.reference, standardised.programs, _Settling(standardised, cav))

@@ -9,7 +9,7 @@ from importlib import resources
 import numpy as np
 
 from oq_slope.errors import InputError, suggest
-from oq_slope.models.measures import PGA_PERIOD
+from oq_slope.models.measures import CAV, PGA_PERIOD, Measure
 
 NAMES = ("Bradley2012", "BakerBradley2017", "CandiaEtAl2020")
 
@@ -54,6 +54,16 @@ def with_arias(period: float) -> float:
     """For a ground-motion model's own Arias intensity (Bradley 2015)."""
     segments = ((0.2, 0.83, 0.74, 0.05, 2.5), (4, 0.74, 0.46, 1, 1.5), (math.inf, 0.46, 0.35, 5.5, 6))
     return _in_segments(segments, period) if period else 0.83
+
+
+def between(first: Measure, second: Measure) -> float:
+    """Of two accelerations, or of one and a ground-motion model's own CAV (Bradley 2012)."""
+    if CAV not in (first, second):
+        return between_accelerations(first.period, second.period)
+    if first == second:
+        return 1.0
+    segments = ((0.2, 0.70, 0.635, 0.043, 2.5), (3, 0.635, 0.525, 0.95, 3), (math.inf, 0.525, 0.39, 6.2, 4))
+    return _in_segments(segments, period) if (period := first.period + second.period) else 0.70
 
 
 def between_accelerations(first: float, second: float) -> float:

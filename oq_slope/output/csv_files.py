@@ -13,7 +13,7 @@ from oq_slope.hazard.rows import KEY
 from oq_slope.output.results import Computed
 from oq_slope.output.summary import answers
 
-_USERS_TEXT = {"slope", "source", "model", "node", "branch", "unit", "record"}
+_USERS_TEXT = {"slope", "source", "model", "node", "branch", "unit", "building", "record"}
 _LISTED_INPUTS = 12
 _CHUNK_ROWS = 100_000
 

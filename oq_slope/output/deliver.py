@@ -8,7 +8,7 @@ from pathlib import Path
 import h5py
 import pandas as pd
 
-from oq_slope.hazard.rows import COLUMNS, MAIN
+from oq_slope.hazard.rows import COLUMNS, full_name
 from oq_slope.maps.overview import MapOverview
 from oq_slope.output import store
 from oq_slope.output.csv_files import provenance, write_csv, write_geojson
@@ -35,8 +35,8 @@ def _inputs(computed: Computed) -> list[str]:
 def write_all(computed: Computed, folder: Path, report: bool) -> Delivered:
     paths: list[Path] = []
     with staged(folder, _inputs(computed), paths) as scratch:
-        for name in () if computed.info.scenario else MAIN:
-            write_csv(scratch / f"slope_{name}.csv", computed.tables[name], provenance(computed))
+        for name in computed.main_tables:
+            write_csv(scratch / f"{full_name(name)}.csv", computed.tables[name], provenance(computed))
         maps = _write_rest(computed, scratch.joinpath, "report.html" if report else None, "figures")
         if computed.ky_table:
             image = io.BytesIO()  # HDF5 copes badly with a full disk, so it writes to memory
@@ -54,7 +54,7 @@ def export_one(computed: Computed, key: str, folder: Path, suffix: str) -> list[
         def named(name: str) -> Path:
             return (scratch / name).with_stem(Path(name).stem + suffix)
 
-        if (table := key.removeprefix("slope_")) in MAIN:
+        if (table := key.removeprefix("slope_")) in COLUMNS:
             write_csv(named(f"{key}.csv"), computed.tables[table], provenance(computed))
         else:
             _write_rest(computed, named, "slope_report.html", "slope_figures")
@@ -64,8 +64,8 @@ def export_one(computed: Computed, key: str, folder: Path, suffix: str) -> list[
 def _write_rest(computed: Computed, named: Namer, report: str | None, figures: str) -> MapOverview | None:
     comment = provenance(computed)
     for name in COLUMNS:
-        if name not in (*MAIN, "plot_curves") and len(computed.tables[name]):
-            write_csv(named(f"slope_{name}.csv"), computed.tables[name], comment)
+        if name not in (*computed.main_tables, "plot_curves") and len(computed.tables[name]):
+            write_csv(named(f"{full_name(name)}.csv"), computed.tables[name], comment)
     write_geojson(named("slope_sites.geojson"), computed)
     maps = None
     if computed.ky_table and computed.map_inputs:

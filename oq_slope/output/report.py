@@ -16,12 +16,13 @@ from matplotlib.figure import Figure
 from oq_slope.hazard.design import STATUS_MEANINGS
 from oq_slope.hazard.rows import Tables
 from oq_slope.maps.overview import MapOverview
+from oq_slope.output.building_figures import building_figures
 from oq_slope.output.html import image, render
 from oq_slope.output.map_figures import raster_maps, site_maps
 from oq_slope.output.plotting import png, style
 from oq_slope.output.results import Computed
 from oq_slope.output.site_figures import site_figures
-from oq_slope.output.summary import CASE, answers, area_rows, scenario_rows, system_rows
+from oq_slope.output.summary import CASE, answers, area_rows, building_rows, scenario_rows, system_rows
 
 _MOST_CASES, _MOST_ROWS, _MOST_SOURCES, _MOST_INPUTS = 12, 40, 5, 30
 _MAPPED_SITES = 4  # from here on, the sites get a map
@@ -61,6 +62,7 @@ def figures(computed: Computed, maps: MapOverview | None) -> Iterator[tuple[str,
         yield from (("", *drawn) for drawn in raster_maps(maps, computed.info.return_periods, computed.info.scenario))
     if computed.tables["design"].site_id.nunique() >= _MAPPED_SITES:
         yield from (("", *drawn) for drawn in site_maps(answers(computed)))
+    yield from (("buildings", *drawn) for drawn in building_figures(computed.tables))
     for case in _cases(computed):
         for name, caption, figure in site_figures(case.tables, case.name):
             yield case.prefix, f"{case.prefix}-{name}", f"{case.name}. {caption}", figure
@@ -121,6 +123,7 @@ def write_report(computed: Computed, maps: MapOverview | None, path: Path, figur
         case_count=len(computed.tables["properties"]),
         scenario=scenario_rows(computed, _MOST_ROWS),
         system=system_rows(computed),
+        buildings=building_rows(computed, _MOST_ROWS),
         images=images,
         maps=maps,
         config_text=computed.info.config_text[:_MOST_CONFIG],

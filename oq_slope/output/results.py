@@ -5,7 +5,7 @@ from typing import Any
 
 from oq_slope.common.trail import Trail
 from oq_slope.hazard.ky_table import KyTable
-from oq_slope.hazard.rows import Tables
+from oq_slope.hazard.rows import MAIN, SETTLEMENT_MAIN, Tables
 from oq_slope.maps.inputs import MapInputs
 
 
@@ -31,3 +31,10 @@ class Computed:
     trail: Trail
     ky_table: KyTable | None = None
     map_inputs: MapInputs | None = None
+
+    @property
+    def main_tables(self) -> tuple[str, ...]:
+        """Those that are written even when they are empty, and that the engine lists as outputs."""
+        return (
+            () if self.info.scenario else (*MAIN, *(SETTLEMENT_MAIN if len(self.tables["settlement_design"]) else ()))
+        )

@@ -20,7 +20,7 @@ import pandas as pd
 from oq_slope.common.trail import Trail
 from oq_slope.errors import InputError
 from oq_slope.hazard.ky_table import KyTable
-from oq_slope.hazard.rows import COLUMNS, MAIN, join_tables
+from oq_slope.hazard.rows import COLUMNS, MAIN, SETTLEMENT_MAIN, full_name, join_tables
 from oq_slope.maps.inputs import MapInputs
 from oq_slope.output.results import Computed, RunInfo
 
@@ -35,7 +35,7 @@ def _root(file: h5py.File) -> h5py.Group:
 
 
 def _place(table: str) -> str:
-    return f"slope_{table}" if table in MAIN else f"{_REPORT}/{table}"
+    return full_name(table) if table in (*MAIN, *SETTLEMENT_MAIN) else f"{_REPORT}/{table}"
 
 
 def _put(group: h5py.Group, name: str, values: Any) -> None:
@@ -55,9 +55,9 @@ def save(computed: Computed, file: h5py.File) -> None:
     root = _root(file)
     root.pop(_PARTIAL, None)
     partial = root.create_group(_PARTIAL)
-    main = () if computed.info.scenario else MAIN  # a scenario has none, and the engine would list them
+    main = computed.main_tables  # the engine would list the others too, though they are empty
     for name, table in computed.tables.items():
-        if name in MAIN and not main:
+        if name in (*MAIN, *SETTLEMENT_MAIN) and name not in main:
             continue
         group = partial.create_group(_place(name))
         for column, values in table.items():
@@ -96,11 +96,11 @@ def load(file: h5py.File) -> Computed:
         return np.array(_get_json(group, labels), object)[group[name][:]] if labels in group else group[name][:]
 
     run = _get_json(report, "run")
-    absent = _SINCE_FORMAT_2 if version == 1 else MAIN if run["info"]["scenario"] else ()
+    optional = (*MAIN, *SETTLEMENT_MAIN) if version > 1 else (*_SINCE_FORMAT_2, *SETTLEMENT_MAIN, "settlement_summary")
     tables = join_tables([]) | {
         table: pd.DataFrame({name: column(root[_place(table)], name) for name in names})
         for table, names in COLUMNS.items()
-        if table not in absent
+        if table not in optional or _place(table) in root
     }
     ky_table = KyTable(**{name: data[:] for name, data in report["ky_table"].items()}) if "ky_table" in report else None
     map_inputs = MapInputs(**run["map_inputs"]) if run["map_inputs"] else None

@@ -87,6 +87,28 @@ def suite_rows(rows: Sequence[Mapping[str, Any]]) -> list[list[str]]:
     ]
 
 
+def building_rows(computed: Computed, most: int = _MOST_ROWS) -> list[list[str]]:
+    """A header, and the buildings that settle most."""
+    if not len(table := computed.tables["settlement_design"]):
+        return []
+    table = table.merge(computed.tables["settlement_summary"]).nlargest(most, "settlement_mm").sort_index()
+    rows = [["building", "site", "years", "settlement (mm)", "status", "scenario (mm)", "liquefies every (years)"]]
+    for row in table.itertuples():
+        every = rounded(1 / row.liquefaction_rate) if row.liquefaction_rate else "-"
+        rows.append(
+            [
+                row.building,
+                str(row.site_id),
+                rounded(row.return_period, 10),
+                rounded(row.settlement_mm),
+                row.status,
+                rounded(row.scenario_mm),
+                every,
+            ]
+        )
+    return rows
+
+
 def summary_lines(computed: Computed) -> list[str]:
     lines = [f"Method: {computed.info.method}"]
     if (check := computed.trail.self_check).get("points"):
@@ -99,8 +121,8 @@ def summary_lines(computed: Computed) -> list[str]:
             numbers = (rounded(row.return_period, 10), rounded(row.allowable_cm), rounded(row.k))
             rows.append([row.slope, str(row.site_id), *numbers, row.status])
         lines += ["", *aligned(rows)]
-    if scenario := scenario_rows(computed):
-        lines += ["", *aligned(scenario)]
+    for others in filter(None, (scenario_rows(computed), building_rows(computed))):
+        lines += ["", *aligned(others)]
     design = answers(computed)
     if len(design) > _MOST_ROWS:
         lines += ["", f"The {_MOST_ROWS} largest of {len(design):,} design displacements:"]

@@ -13,6 +13,9 @@ OUTPUT_NAMES = {
     "slope_deagg": "Slope Displacement Deaggregation",
     "slope_coefficients": "Slope Seismic Coefficients",
     "slope_report": "Slope Displacement Report",
+    "settlement_curves": "Building Settlement Hazard Curves",
+    "settlement_design": "Building Design Settlements",
+    "settlement_deagg": "Building Settlement Deaggregation",
 }
 
 

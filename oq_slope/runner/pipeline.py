@@ -40,6 +40,10 @@ class Prepared:
 
 
 def prepare(source: HazardSource) -> Prepared:
+    if source.config.keys.building and source.method != "ruptures":
+        raise InputError(
+            f"{source.config.name}: a [[building]] needs the ruptures method, so a classical job and the engine."
+        )
     known: dict[str, Any] = {"has_tree": source.has_tree, "scenario": source.scenario, "site_ky": source.site_ky}
     plan = make_plan(source.config, source.sites(), source.settings, source.trail, **known)
     return Prepared(source, plan, source.hazards(plan))
@@ -62,7 +66,7 @@ def _tasks(hazards: Sequence[SiteHazard], plan: Plan, split_sites: bool) -> Iter
 
 
 def _is_crowded(plan: Plan, site: int) -> bool:
-    return len(plan.slopes.get(site, ())) >= _CROWDED and not plan.study.map
+    return len(plan.slopes.get(site, ())) >= _CROWDED and not plan.study.map and site not in plan.study.buildings
 
 
 def _analysed(prepared: Prepared, own_process: bool) -> Iterator[Analysed]:
@@ -113,7 +117,7 @@ def run_info(prepared: Prepared, config: Config, trail: Trail) -> RunInfo:
             "reference": model.reference,
             "remark": model.remark,
         }
-        for setting in prepared.plan.settings
+        for setting in (prepared.plan.settings if prepared.plan.slopes or study.map else ())
         for model, weight in study.models[setting]
     ]
     fingerprint, periods = _fingerprint(config, trail), list(study.return_periods)

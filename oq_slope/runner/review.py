@@ -10,7 +10,9 @@ from oq_slope.hazard.ky_table import KyTable
 from oq_slope.hazard.rows import Tables
 from oq_slope.hazard.study import Slope
 from oq_slope.models.base import describe_range, usage_cautions
+from oq_slope.models.building_settlement import ANALYSED
 from oq_slope.models.measures import PGV
+from oq_slope.models.sounding import Sounding
 
 OUTSIDE_LIMIT = 0.2
 END_LIMIT, LAST_LEVEL_LIMIT = 0.02, 0.1
@@ -52,7 +54,7 @@ def mark_period_gaps(tables: Tables, ky_table: KyTable | None, plan: Plan, trail
 
     names = {slope.name for slopes in plan.slopes.values() for slope in slopes if has_gap(slope)}
     for table in tables.values():
-        if "status" in table:
+        if "status" in table and "slope" in table:
             table.loc[table.slope.isin(names) & table.status.isin(["ok", "negligible"]), "status"] = "period_gap"
     if plan.study.map and ky_table and ky_table.doubtful is not None and has_gap(plan.study.map.slope):
         ky_table.doubtful[:] = True
@@ -67,12 +69,35 @@ def _sliding(table: pd.DataFrame, design: pd.DataFrame) -> pd.DataFrame:
     return table.merge(design.loc[design.displacement_cm > 0, keys]) if len(table) else table
 
 
+def _review_buildings(tables: Tables, plan: Plan, trail: Trail) -> None:
+    trail.note(
+        "A building's settlement is the shear-induced part only: volumetric settlement and ejecta come on top. CAVdp "
+        "is "
+        "never set to 0 by its thresholds, which errs on the high side."
+    )
+    for building in (one for own in plan.study.buildings.values() for one in own):
+        if not isinstance(building.ground, Sounding):
+            trail.warn(
+                f'"{building.name}" has fixed LBS and HL, as if even weak shaking liquefied its soil. A cpt avoids '
+                "that."
+            )
+    for name, share in tables["settlement_summary"].groupby("building").fraction_outside.max().items():
+        if share > OUTSIDE_LIMIT:
+            ranges = ", ".join(f"{key} {low} to {high} {unit}" for key, (low, high, unit) in ANALYSED.items())
+            trail.warn(
+                f'Up to {share:.0%} of a design rate of "{name}" comes from outside the model\'s analyses ({ranges}).'
+            )
+
+
 def review_results(tables: Tables, plan: Plan, trail: Trail) -> None:
+    if plan.study.buildings:
+        _review_buildings(tables, plan, trail)
     design = tables["design"][tables["design"].stat == "mean"]
     results = {
         "design displacement": design,
         "seismic coefficient": tables["coefficients"],
         "scenario": tables["scenario"],
+        "design settlement": tables["settlement_design"],
     }
     for name, table in results.items():
         for status, rows in table[~table.status.isin(["ok", "negligible"])].groupby("status"):

@@ -101,7 +101,6 @@ def test_a_conditional_pgv_agrees_with_sampling_the_same_chain(reference_calcula
         reference_calculation, config, sampled_rates(reference_calculation, model, DAM, conditional, pgv)
     )
     assert any("takes PGV from the conditional model AbrahamsonBhasin2020" in note for note in results.notes)
-    print("conditional / own:", design_cm(results) / design_cm(oq_slope.run(reference_calculation, VECTOR)))
 
 
 @pytest.mark.parametrize("name", ["Jibson2007Ia", "SaygiliRathje2008Ia"])

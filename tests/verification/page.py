@@ -40,7 +40,9 @@ INTRODUCTIONS = {
     ),
     "The disaggregation method": "The same margin and the same quadrature, from the engine's CSV exports alone.",
     "Conditional models, and models in other measures": (
-        "The rows of `tests/data/measure_values.csv` whose model is implemented, each from the program that it names."
+        "The rows of `tests/data/measure_values.csv` whose model is implemented, each from the program that it names. "
+        "Two "
+        "sigmas of CAV are compared at that program's PGA-Sa(1 s) correlation of 0.464; a run uses 0.52."
     ),
     "Sliding blocks: closed forms": "Exact solutions of the block's equations, and Darendeli's (2001) curves.",
     "Sliding blocks: records": (
