@@ -196,13 +196,26 @@ def fields():
         report(f"step on {len(datastore['gmf_data/sid']):,} motions at {sites} sites / the engine", step, engine, 1)
 
 
+def building():
+    depth = np.arange(1, 1001) * 0.02
+    qc = 6 + 3 * np.sin(depth) + 0.2 * depth
+    np.savetxt(
+        "cpt.csv", np.column_stack([depth, qc, 5 * qc]), delimiter=",", header="depth_m,qc_mpa,fs_kpa", comments=""
+    )
+    keys = 'q = 100\nb = 20\ncpt = "cpt.csv"\nembedment = 1\nwater_depth = 2\n'
+    Path("building.toml").write_text(f'[[building]]\nname = "tower"\n{keys}')
+    classical, step, *_ = run_job("job.ini", "building.toml")
+    report("a building on a sounding of 1,000 rows / classical", step, classical, 0.25)
+
+
 def records():
     print(measure(sys.executable, ROOT / "benchmarks" / "sliding.py")[1], end="", flush=True)
 
 
 if __name__ == "__main__":
     benchmarks = {
-        function.__name__: function for function in (site, slopes, exports, tables, sites, raster, fields, dem, records)
+        function.__name__: function
+        for function in (site, slopes, exports, tables, sites, raster, fields, dem, records, building)
     }
     with tempfile.TemporaryDirectory() as folder:
         os.environ |= {"HOME": folder, "CI": "true"}
