@@ -115,6 +115,7 @@ class SlopeFile(Definitions):
     correlation: Annotated[dict[str, Annotated[str | float, PlainValidator(_name_or_rho)]], BySetting] = Field(
         default_factory=dict
     )
+    vs30: Annotated[Number, Field(ge=100, le=3000)] | None = None
     conditional: ConditionalKeys = Field(default_factory=dict)
     magnitudes: Annotated[dict[str, Magnitudes], BySetting] = Field(default_factory=dict)
     curve: Annotated[list[CurveEntry], Listed] = Field(default_factory=list)

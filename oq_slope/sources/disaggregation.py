@@ -12,7 +12,7 @@ from oq_slope.common.trail import Trail
 from oq_slope.config.load import Config
 from oq_slope.config.plan import Plan
 from oq_slope.config.regions import settings_of
-from oq_slope.errors import InputError
+from oq_slope.errors import InputError, located
 from oq_slope.formats.account import account, account_note
 from oq_slope.formats.contents import ASK_FOR_BINS, Bin, Disaggregation, Hints, Rung
 from oq_slope.formats.selection import choose, other_measures, two_calculations
@@ -22,6 +22,7 @@ from oq_slope.hazard.occurrence import Site, SiteHazard
 from oq_slope.models.base import SETTINGS
 from oq_slope.models.measures import PGV, Measure, parse_measure
 from oq_slope.sources.base import HazardSource
+from oq_slope.sources.estimated_pgv import estimated_pgv
 from oq_slope.sources.given import Given
 from oq_slope.sources.ladder import binned_curve, check_same_hazard
 from oq_slope.sources.spectra import check_distances, check_tabulated, site_hazard
@@ -70,7 +71,8 @@ class DisaggregationSource(HazardSource):
         dist[dist < 0] = np.nan
         check_tabulated(config, plan, "disaggregation")
         check_distances(config, plan, not np.isnan(dist).any())
-        if contents.no_pgv and any(PGV in need.seconds for need in plan.needs.values()):
+        with_pgv = {key for key, need in plan.needs.items() if PGV in need.seconds}
+        if contents.no_pgv and any(config.policies[setting, PGV].own for setting, _ in with_pgv):
             raise InputError(contents.no_pgv)
         _describe_bins(mag, dist, plan, config, trail)
 
@@ -81,8 +83,21 @@ class DisaggregationSource(HazardSource):
                 if measure := parse_measure(rung.imt):
                     by_measure[measure].append(rung)
             spectrum = LazySpectrum(by_measure, partial(self._binned, site, by_measure, bins, (setting, mag, dist)))
-            hazards.append(site_hazard(self.name, site, dict.fromkeys(plan.settings, spectrum), plan, trail))
-        _check_reach(hazards, plan, trail)
+            estimated = {
+                setting: measure
+                for setting, measure in sorted(with_pgv)
+                if site.id in plan.needs[setting, measure].sites
+                and (policy := config.policies[setting, PGV]).fallback
+                and not (policy.own and PGV in spectrum)
+            }
+            hazard = site_hazard(self.name, site, dict.fromkeys(plan.settings, spectrum), plan, trail, estimated)
+            _check_reach(hazard, plan, bool(estimated), trail)
+            with located(self.name):
+                more = {
+                    (key[0], PGV): estimated_pgv(key[0], spectrum, hazard.curves[key], config, trail)
+                    for key in estimated.items()
+                }
+            hazards.append(replace(hazard, curves={**hazard.curves, **more}))
         used = [series for choice in self.curves.values() for series in choice.used]
         trail.note(account_note(self.name, account(contents, used, plan.sites)))
         return [hazards]
@@ -136,26 +151,25 @@ def _best_files(files: Sequence[Disaggregation], name: str) -> dict[int, list[Di
     return best
 
 
-def _check_reach(hazards: Sequence[TabulatedHazard], plan: Plan, trail: Trail) -> None:
+def _check_reach(hazard: TabulatedHazard, plan: Plan, estimates_pgv: bool, trail: Trail) -> None:
     """Say where the ladder of disaggregated levels ends, since each bin's share is only held beyond it."""
     trail.note("Between the disaggregated levels each bin's share is interpolated, and beyond them it is held.")
     periods = plan.study.return_periods
-    for hazard in hazards:
-        for (_, measure), binned in hazard.curves.items():
-            if not len(binned.curve.rates):
-                continue
-            frequent, rare = binned.curve(binned.ladder[[0, -1]])
-            if frequent * min(periods) < 1 / 2 or rare * max(periods) > 2:
-                trail.warn(
-                    f"A return period lies beyond the disaggregated {measure} levels, so its mix of "
-                    "earthquakes is assumed. Widen poes_disagg."
-                )
-            # The copula needs each bin's whole rate of earthquakes, which only a low level of shaking shows.
-            if measure == PGV and frequent < min(0.1, binned.curve.rates[0] / 4):
-                trail.warn(
-                    "The ladder of disaggregated levels stops short of frequent motions, which makes Sa-PGV results "
-                    "less exact. Use the poes_disagg that `oq-slope check` prints, or models without PGV."
-                )
+    for (_, measure), binned in hazard.curves.items():
+        if not len(binned.curve.rates):
+            continue
+        frequent, rare = binned.curve(binned.ladder[[0, -1]])
+        if frequent * min(periods) < 1 / 2 or rare * max(periods) > 2:
+            trail.warn(
+                f"A return period lies beyond the disaggregated {measure} levels, so its mix of "
+                "earthquakes is assumed. Widen poes_disagg."
+            )
+        # The copula needs each bin's whole rate of earthquakes, which only a low level of shaking shows.
+        if (measure == PGV or estimates_pgv) and frequent < min(0.1, binned.curve.rates[0] / 4):
+            trail.warn(
+                "The ladder of disaggregated levels stops short of frequent motions, which makes Sa-PGV results "
+                "less exact. Use the poes_disagg that `oq-slope check` prints, or models without PGV."
+            )
 
 
 def _settings(

@@ -30,8 +30,8 @@ def open_source(given: Given, config: Config, method: str | None, trail: Trail) 
     for source in SOURCES:
         if method in (None, source.method) and source.serves(given):
             opened = source(given, config, trail)
-            if config.keys.conditional and source.method != "ruptures":
-                trail.warn(f"{config.name}: [conditional] is used only by the ruptures method.")
+            if config.keys.conditional and source.method not in ("ruptures", "disaggregation"):
+                trail.warn(f"{config.name}: [conditional] is used only by the ruptures and disaggregation methods.")
             if method is None:
                 opened.justify_default()
             return opened

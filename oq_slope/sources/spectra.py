@@ -1,6 +1,6 @@
 """What the `curves` and `disaggregation` methods share."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
@@ -17,12 +17,17 @@ from oq_slope.models.measures import PGV, Measure
 _DESIGN_RATE = 1e-3
 
 
-def site_hazard(name: str, site: Site, spectra: Mapping[str, Spectrum], plan: Plan, trail: Trail) -> TabulatedHazard:
-    """From each setting's curves at the available periods to those at the needed ones."""
+def site_hazard(
+    name: str, site: Site, spectra: Mapping[str, Spectrum], plan: Plan, trail: Trail, estimated: Collection[str] = ()
+) -> TabulatedHazard:
+    """From each setting's curves at the available periods to those at the needed ones.
+
+    The settings in `estimated` are left without PGV, for the caller to add.
+    """
     curves, missing = {}, {}
     for (setting, measure), need in plan.needs.items():
         if site.id in need.sites:
-            for wanted in (measure, *need.seconds):
+            for wanted in (measure, *(one for one in need.seconds if one != PGV or setting not in estimated)):
                 try:
                     curves[setting, wanted] = curve_for(spectra[setting], wanted, trail, f"{name}, {setting}")
                 except MissingMeasure:
@@ -37,7 +42,7 @@ def site_hazard(name: str, site: Site, spectra: Mapping[str, Spectrum], plan: Pl
             "Periods are interpolated, never extrapolated. Compute those; `oq-slope check` prints the job's lines."
         )
     for (setting, measure), need in plan.needs.items():
-        if PGV in need.seconds and site.id in need.sites:
+        if PGV in need.seconds and site.id in need.sites and setting not in estimated:
             with located(name):
                 _check_pgv(curves[setting, PGV].curve, curves[setting, measure].curve, measure)
     return TabulatedHazard(site, plan.settings, curves)
