@@ -17,7 +17,7 @@ from oq_slope.errors import InputError, located, suggest
 from oq_slope.hazard.occurrence import Site
 from oq_slope.hazard.pseudo import central_terms
 from oq_slope.hazard.study import Branches, MapRequest, Slope, Study, Term
-from oq_slope.models.base import SETTINGS
+from oq_slope.models.base import SETTINGS, unused_pgv_limit
 from oq_slope.models.conditional import Policy
 from oq_slope.models.measures import PGA, SETTLING, Measure
 
@@ -34,6 +34,7 @@ class Need:
     required: bool = False  # otherwise only the pseudo-probabilistic comparison wants it
     seconds: tuple[Measure, ...] = ()  # wanted jointly with it
     by_distance: bool = False
+    checks_pgv: bool = False  # a model that does not take PGV has a range of it, to be assessed if that can be done
 
 
 @dataclass(frozen=True)
@@ -78,6 +79,7 @@ class Plan:
                 if second := term.shaking.second:
                     need.seconds = tuple(sorted({*need.seconds, second.measure}))
                 need.by_distance |= term.shaking.by_distance
+                need.checks_pgv |= self.study.deaggregate and unused_pgv_limit(term.model) is not None
         if built_on := {site.id for site in self.sites} & self.study.buildings.keys():
             for need in (needs[setting, PGA] for setting in self.settings):
                 need.sites.update(built_on)

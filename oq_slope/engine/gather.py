@@ -14,6 +14,7 @@ from oq_slope.engine import compat
 from oq_slope.engine.contexts import by_magnitude
 from oq_slope.engine.ground_motion import BranchModel, Mixture, has_weight
 from oq_slope.engine.recurrence import dependent_contexts, mean_numbers, recurrence
+from oq_slope.errors import InputError
 from oq_slope.hazard.dependence import Dependence, Recurrence
 from oq_slope.hazard.rupture_hazard import Motions, exceedance, node_probabilities
 from oq_slope.models.measures import PGV, Measure, parse_measure
@@ -174,6 +175,7 @@ class GroupTask:
                 measures = sorted({*measures, *(one for imt, one in checked.items() if has_weight(branch.gsim, imt))})
             mixture = ruptures.joined([branch.mixture(self.maker, run, measures) for run in ruptures.runs])
             column = {measure: index for index, measure in enumerate(measures)}
+            pgv = self._pgv(branch, ruptures) if any(self.needs[one].checks_pgv for one in weighted) else None
             labels = site, np.full(len(site), branch.number if self.keep_branches else 0, np.int32), source
             for primary in weighted:
                 key, seconds = (self.setting, primary), [column[second] for second in self.needs[primary].seconds]
@@ -184,6 +186,8 @@ class GroupTask:
                     )
                     for share, moments in zip(*mixture, strict=True)
                 ]
+                if pgv is not None and self.needs[primary].checks_pgv:
+                    parts = [replace(part, pgv_mean=pgv[0], pgv_sigma=pgv[1]) for part in parts]
                 if set(wanted := self.needs[primary].seconds) - {PGV}:
                     for index, moments in enumerate(mixture.moments):
                         given, unset = {one: moments[:, at] for one, at in column.items()}, np.full(len(site), np.nan)
@@ -206,6 +210,14 @@ class GroupTask:
         if ruptures.recurrence is not None and self.dependence.cluster_rate is None:
             likeliest = np.bincount(site, ruptures.rates).max() if self.is_dependent else ruptures.rates.max()
             gathered.likeliest = max(gathered.likeliest, float(likeliest) * self.dependence.years)
+
+    def _pgv(self, branch: BranchModel, ruptures: Ruptures) -> Array:
+        """The mean and deviation of ln PGV. It only serves a check, so a model that fails gives NaN."""
+        try:
+            weights, moments = ruptures.joined([branch.mixture(self.maker, run, [PGV]) for run in ruptures.runs])
+        except InputError:
+            return np.full((2, len(ruptures.rates)), np.nan)
+        return np.tensordot(weights, moments[:, :, 0], 1)
 
     def _boosted(self, parts: list[Motions], weights: Array, rows: Recurrence, by_distance: bool) -> Iterator[Motions]:
         """`parts` are the lognormals of one model, with these weights."""

@@ -111,7 +111,7 @@ class _Integration:
         sites, job = self.calculation.sitecol.array, self.calculation.job
         reference = np.nan if "site_model" in job.inputs else job.reference_vs30_value
         vs30 = np.array(sites["vs30"] if "vs30" in sites.dtype.names else [reference] * len(sites), float)
-        if not (vs30 > 0).all():
+        if not (vs30 > 0).all() and any(need.seconds for need in self.needs.values()):
             raise InputError(
                 "a conditional model needs each site's Vs30. Give the job a reference_vs30_value, or vs30 in its site "
                 "model."

@@ -1,7 +1,7 @@
 """Whether the job's ground-motion models and site amplification give what the slopes need."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from oq_slope.common.trail import Trail
@@ -58,6 +58,15 @@ def supported_needs(
         except InputError:
             if need.required:
                 raise
+    for setting in {key[0] for key, need in supported.items() if need.checks_pgv}:
+        try:
+            if amplification:
+                amplification.columns_for(PGV)
+            for candidate, own in zip(candidates, trials, strict=True):
+                if candidate.setting == setting:
+                    _provide(candidate, own, PGV, policies or {}, Trail())
+        except InputError:  # no result depends on it
+            supported |= {key: replace(need, checks_pgv=False) for key, need in supported.items() if key[0] == setting}
     return supported
 
 

@@ -9,12 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from oq_slope.common.arrays import Array, group_ids
+from oq_slope.errors import InputError
 from oq_slope.hazard import rows
 from oq_slope.hazard.convolution import cell_inputs, probabilities
 from oq_slope.hazard.grids import Shaking
 from oq_slope.hazard.occurrence import DIST_BIN, MAG_BIN, Occurrence, bin_index
+from oq_slope.hazard.rate_table import RateTable, tabulate
 from oq_slope.hazard.slope_hazard import SiteTables, SlopeHazard
-from oq_slope.models.base import SETTINGS, describe_range, outside, turning_ky
+from oq_slope.hazard.study import Term
+from oq_slope.models.base import SETTINGS, describe_range, outside, turning_ky, unused_pgv_limit
 
 # Columns of a deaggregation: setting, source, the bin's magnitude, distance and epsilon, its rate, and then
 # its rate times its true mean magnitude, distance and epsilon.
@@ -34,21 +37,44 @@ class DesignContributions:
         for term in analysis.terms:
             key, model = (term.setting, term.shaking), term.model
             table = analysis.tables.mean(*key)
-            turning = turning_ky(model, term.ts, table.motion)
+            fast = _above_pgv_limit(analysis, term)
             for ky, ky_weight in analysis.slope.ky.items():
                 chance = term.weight * ky_weight * probabilities(table, term, ky, displacements)
                 self.kernels[key] = self.kernels.get(key, 0.0) + chance
                 self.by_setting[SETTINGS.index(term.setting)] += table.rates[0] @ chance
-                inputs = cell_inputs(table, term, ky)
-                limits = {
-                    describe_range(name, bounds): outside(bounds, inputs[name])
-                    for name, bounds in model.ranges.items()
-                    if name in model.inputs or name == "mag"
+                found = {
+                    limit: (table.rates[0] * beyond) @ chance for limit, beyond in _limits(table, term, ky).items()
                 }
-                limits["ky above the turning point"] = ky < turning
-                limits["any"] = np.any(np.broadcast_arrays(*limits.values()), axis=0)
-                for limit, beyond in limits.items():
-                    self.outside[term.setting, model.name, limit] += (table.rates[0] * beyond) @ chance
+                if fast is not None:
+                    chance = term.weight * ky_weight * probabilities(fast, term, ky, displacements)
+                    found[describe_range("pgv", model.ranges["pgv"])] = fast.rates[0] @ chance
+                    found["any"] = found.pop("any") + (fast.rates[0] * ~_limits(fast, term, ky)["any"]) @ chance
+                for limit, rates in found.items():
+                    self.outside[term.setting, model.name, limit] += rates
+
+
+def _limits(table: RateTable, term: Term, ky: float) -> dict[str, Array]:
+    """The cells that lie outside each of the model's ranges."""
+    model, inputs = term.model, cell_inputs(table, term, ky)
+    limits = {
+        describe_range(name, bounds): outside(bounds, inputs[name])
+        for name, bounds in model.ranges.items()
+        if name in model.inputs or name == "mag"
+    }
+    limits["ky above the turning point"] = ky < turning_ky(model, term.ts, table.motion)
+    return limits | {"any": np.any(np.broadcast_arrays(*limits.values()), axis=0)}
+
+
+def _above_pgv_limit(analysis: SlopeHazard, term: Term) -> RateTable | None:
+    if not analysis.study.deaggregate or term.shaking.second or (limit := unused_pgv_limit(term.model)) is None:
+        return None
+    try:
+        rho = analysis.study.correlations[term.setting](term.shaking.primary.period)
+    except InputError:  # its table does not reach this period
+        return None
+    if (blocks := analysis.hazard.above_pgv(term.setting, term.shaking, limit, rho)) is None:
+        return None
+    return tabulate(blocks, term.shaking).combined(analysis.realizations.branch_weights(term.shaking.primary))
 
 
 def design_motions(tables: SiteTables, kernels: Kernels, periods: Sequence[float]) -> Iterator[rows.DesignMotions]:

@@ -80,6 +80,10 @@ class SiteHazard(ABC):
         """It may drop the other accelerations, so as to be sent to a worker more quickly."""
         return self
 
+    def above_pgv(self, setting: str, shaking: Shaking, limit: float, rho: float) -> Iterator[Occurrence] | None:
+        """The part of the rates that comes with a PGV above the limit, if that is known."""
+        return None
+
     def curve_ends(self, setting: str, shaking: Shaking) -> Iterator[Occurrence]:
         """For tabulated hazard: the rate of exceeding the first level (branch 0) and the last (branch 1).
 

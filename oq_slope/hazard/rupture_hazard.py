@@ -37,6 +37,8 @@ class Motions(Rows):
     second_mean: Array | None = None  # [row, second measure]
     second_sigma: Array | None = None
     second_rise: Array | None = None  # per epsilon, where a conditional model sets it; NaN where the correlation does
+    pgv_mean: Array | None = None  # for a check of a model's range; ruptures are pooled without regard to it
+    pgv_sigma: Array | None = None
     boost: Array | None = None  # [row, node]: for ruptures that are not independent, a factor on the rate
 
     def pooled(self, by_distance: bool) -> "Motions":
@@ -65,6 +67,9 @@ class Motions(Rows):
         if self.second_mean is not None and self.second_sigma is not None:
             mean, sigma = np.stack(list(map(moments, self.second_mean.T, self.second_sigma.T)), axis=-1)
             pooled = replace(pooled, second_mean=mean, second_sigma=sigma)
+        if self.pgv_mean is not None and self.pgv_sigma is not None:
+            pgv_mean, pgv_sigma = moments(self.pgv_mean, self.pgv_sigma)
+            pooled = replace(pooled, pgv_mean=pgv_mean, pgv_sigma=pgv_sigma)
         if self.second_rise is not None:
             pooled = replace(pooled, second_rise=np.column_stack(list(map(average, self.second_rise.T))))
         if self.boost is not None:
@@ -141,6 +146,24 @@ class RuptureHazard(SiteHazard):
         for motions in self.motions[key]:
             for start in range(0, len(motions.rate), _BLOCK_ROWS):
                 yield self._spread(motions.take(slice(start, start + _BLOCK_ROWS)), shaking, column)
+
+    def above_pgv(self, setting: str, shaking: Shaking, limit: float, rho: float) -> Iterator[Occurrence] | None:
+        parts = self.motions[setting, shaking.primary]
+        if any(part.pgv_mean is None or np.isnan(part.pgv_mean).any() for part in parts):
+            return None
+
+        def blocks() -> Iterator[Occurrence]:
+            for rows in (
+                part.take(slice(at, at + _BLOCK_ROWS)) for part in parts for at in range(0, len(part.rate), _BLOCK_ROWS)
+            ):
+                block = self._spread(rows, shaking, 0)
+                assert rows.pgv_mean is not None and rows.pgv_sigma is not None and block.epsilon is not None
+                margin = (rows.pgv_mean + np.log(shaking.amplification / limit)) / rows.pgv_sigma
+                yield replace(
+                    block, rate=block.rate * ndtr((margin[:, None] + rho * block.epsilon) / np.sqrt(1 - rho**2))
+                )
+
+        return blocks()
 
     def _spread(self, rows: Motions, shaking: Shaking, column: int) -> Occurrence:
         shift = np.log(shaking.amplification)

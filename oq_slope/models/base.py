@@ -121,6 +121,11 @@ def second_measure(model: Model) -> Measure | None:
     return next((measure for measure, kind in SECONDS.items() if kind.input_name in model.inputs), None)
 
 
+def unused_pgv_limit(model: Model) -> float | None:
+    """The top of its range of PGV, if it has one although it does not take PGV."""
+    return None if "pgv" in model.inputs else model.ranges.get("pgv", (None, None))[1]
+
+
 def turning_ky(model: Model, ts: ArrayLike, sa: ArrayLike = 1.0) -> Array:
     """The ky below which the fitted equation gives a weaker slope less displacement."""
     turning = getattr(model.equation, "turning_ky", None)

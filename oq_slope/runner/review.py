@@ -9,7 +9,7 @@ from oq_slope.hazard.design import STATUS_MEANINGS
 from oq_slope.hazard.ky_table import KyTable
 from oq_slope.hazard.rows import Tables
 from oq_slope.hazard.study import Slope
-from oq_slope.models.base import describe_range, usage_cautions
+from oq_slope.models.base import unused_pgv_limit, usage_cautions
 from oq_slope.models.building_settlement import ANALYSED
 from oq_slope.models.measures import PGV
 from oq_slope.models.sounding import Sounding
@@ -29,11 +29,6 @@ def review_plan(plan: Plan, correlates: bool, trail: Trail) -> None:
             trail.warn(f"{model.name} was fitted to {model.setting} earthquakes, but is used for {term.setting} ones.")
         if term.shaking.by_distance:
             trail.note(f"{model.name} takes Tm as the median for rock of Rathje et al. (2004).")
-        if "pgv" in model.ranges and "pgv" not in model.inputs:
-            trail.note(
-                f"{model.name} is unbiased for {describe_range('pgv', model.ranges['pgv'])}. It does not use PGV, "
-                "so the share of the hazard beyond that is not assessed."
-            )
         if correlates and (second := term.shaking.second) and second.measure == PGV:
             name = plan.study.correlations[term.setting].name
             pairs = periods.setdefault((term.setting, name), {})
@@ -106,6 +101,9 @@ def review_results(tables: Tables, plan: Plan, trail: Trail) -> None:
         trail.note("The pseudo-probabilistic displacement is blank: not every setting has the period that it needs.")
 
     validity = tables["validity"]
+    limited = {term.model.name for term in plan.terms() if unused_pgv_limit(term.model)} & set(validity.model)
+    if unassessed := sorted(limited - {row.model for row in validity.itertuples() if row.limit.startswith("pgv")}):
+        trail.note(f"The PGV range of {' and '.join(unassessed)} is assessed only in a full deaggregation of ruptures.")
     for (model, limit), rows in validity[validity["limit"] != "any"].groupby(["model", "limit"]):
         worst = rows.iloc[int(np.argmax(rows.fraction_outside))]
         if worst.fraction_outside > OUTSIDE_LIMIT:

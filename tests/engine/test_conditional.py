@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,11 +12,12 @@ from scipy.stats import qmc
 
 import oq_slope
 from oq_slope import InputError
+from oq_slope.models.catalogue import BUILT_IN
 from oq_slope.models.conditional import CONDITIONALS, Earthquake
 from oq_slope.models.correlation import Bradley2012, between_accelerations
 from oq_slope.models.measures import SA
 from tests import support
-from tests.support import DAM, RIGID, design_cm, small_job
+from tests.support import DAM, RIGID, design_cm, run_job, small_job
 from tests.verification import measures
 
 pytestmark = [pytest.mark.engine, pytest.mark.filterwarnings("ignore:.*(data range|turning point)")]
@@ -159,3 +161,43 @@ def test_cho_and_rathje_need_the_depth_of_the_slide(small_calculation):
     slopes = [DAM | {"name": str(ratio), "h_ratio": ratio} for ratio in (0.4, 0.9)]
     shallow, deep = support.rates(oq_slope.run(small_calculation, config | {"slope": slopes}), "crustal").reshape(2, -1)
     assert shallow[4] > 0 and deep[4] > 0 and shallow[4] != pytest.approx(deep[4], rel=0.1)
+
+
+def test_a_disaggregation_without_pgv_gives_about_what_the_ruptures_do(tmp_path):
+    template = (support.ROOT / "job_templates" / "disaggregation" / "job.ini").read_text().splitlines()
+    keys = ("calculation_mode", "poes_disagg", "mag_bin", "disagg_", "coordinate_bin", "num_epsilon")
+    lines = dict(line.split(" = ", 1) for line in template if line.startswith(keys))
+    levels = ", ".join(f'"SA({period})": logscale(0.0005, 6, 40)' for period in (0.429, 1.0, 2.4))
+    calculation = run_job(
+        small_job(tmp_path, source_id="crust", intensity_measure_types_and_levels=f"{{{levels}}}", **lines)
+    )
+    config = VECTOR | {"slope": [DAM | {"ky": 0.03}], "return_periods": [2475, 10_000]}
+    with pytest.raises(InputError, match="vs30 = 760"):
+        oq_slope.run(calculation, config, method="disaggregation")
+    binned = oq_slope.run(calculation, config | {"vs30": 760}, method="disaggregation")
+    exact = oq_slope.run(calculation, config | {"conditional": {"PGV": {"crustal": "AbrahamsonBhasin2020"}}})
+    assert design_cm(binned) == pytest.approx(design_cm(exact), rel=0.05) and design_cm(exact).min() > 1
+
+
+def test_the_share_beyond_a_pgv_limit_agrees_with_the_joint_integral(reference_calculation, monkeypatch):
+    """A model that takes PGV and ignores it has the same hazard, and its range is assessed cell by cell."""
+    model = oq_slope.get_model("MacedoEtAl2023Interface")
+    twin = replace(
+        model,
+        name="Twin",
+        inputs=(*model.inputs, "pgv"),
+        pgv_breaks=(40.0,),
+        equation=lambda pgv, **rest: model.equation(**rest),
+    )
+    monkeypatch.setitem(BUILT_IN, "Twin", twin)
+    ours, joint = (
+        oq_slope.run(reference_calculation, {"slope": [DAM], "models": {"interface": name}, "quantiles": []})
+        for name in (model.name, "Twin")
+    )
+    shares = [
+        one._computed.tables["validity"].query("setting == 'interface' and limit in ('pgv up to 40 cm/s', 'any')")
+        for one in (ours, joint)
+    ]
+    found, expected = (one.sort_values(["limit", "return_period"]).fraction_outside.to_numpy() for one in shares)
+    assert found == pytest.approx(expected, rel=0.02) and len(found) == 4
+    assert not any("assessed" in note for note in ours.notes)
