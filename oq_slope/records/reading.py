@@ -75,7 +75,8 @@ def _columns(text: str, name: str, unit: str | None, dt: float | None) -> Record
     )
     if first is None:
         raise InputError(
-            f"{name}: no row of numbers was found. A record is PEER AT2, CSMIP V2, COSMOS, ESM, K-NET or plain columns."
+            f"{name}: no row of numbers was found. A record is PEER AT2, CSMIP V2, COSMOS, ESM, K-NET, or columns of "
+            "time and acceleration with nothing beside them."
         )
     sample = lines[first : min(first + 20, _HEADER_LINES)]
     delimiter = max(DELIMITERS, key=lambda one: sum(numbers_in(line, one) for line in sample))
@@ -87,7 +88,8 @@ def _columns(text: str, name: str, unit: str | None, dt: float | None) -> Record
         columns = ["acceleration", "time"][:width]
     else:
         columns = ["time", "acceleration"][-width:]
-    if first and any(map(is_number, re.split(r"[,;\t]", lines[first - 1])[:1])):
+    above = [cell for _, row in split_lines(lines[first - 1][:1000], delimiter, name) for cell in row] if first else []
+    if len(above) == width and any(map(is_number, above)) and not above[0].startswith("# "):
         first -= 1  # a damaged first row is no header
     table = table_under([*lines[:first], "", *lines[first:]], first, delimiter, columns, name)
     table = replace(table, lines=[line - 1 for line in table.lines])

@@ -107,6 +107,7 @@ def test_each_format_is_recognised_by_its_content(tmp_path, name):
         ("columns", "\n2.00,", "\n2.004,", "line 202: the time step is uneven"),
         ("columns", " (m/s2)", "", "--unit"),
         ("columns", "Acceleration (m/s2)", "Velocity (m/s)", "Give accelerations"),
+        ("columns", "\n0.00,", "\nn/a,", 'line 2: "n/a" is not a plain number'),
         ("columns", "\n0.00,", "\n0.00,x", "line 2: .* is not a plain number"),
     ],
 )
