@@ -201,3 +201,14 @@ def test_the_share_beyond_a_pgv_limit_agrees_with_the_joint_integral(reference_c
     found, expected = (one.sort_values(["limit", "return_period"]).fraction_outside.to_numpy() for one in shares)
     assert found == pytest.approx(expected, rel=0.02) and len(found) == 4
     assert not any("assessed" in note for note in ours.notes)
+
+
+def test_a_branchs_own_arias_intensity_is_used_and_is_of_the_conditional_size(tmp_path):
+    calculation = run_job(
+        small_job(tmp_path, source_id="crust", gsim_logic_tree_file=None, gsim="CampbellBozorgnia2019")
+    )
+    config = {"slope": [RIGID | {"ky": 0.03}], "models": {"crustal": "SaygiliRathje2008Ia"}, "return_periods": [2475]}
+    own = oq_slope.run(calculation, config)
+    derived = oq_slope.run(calculation, config | {"conditional": {"IA": {"crustal": "AbrahamsonEtAl2016"}}})
+    assert ["conditional model" in " ".join(one.notes) for one in (own, derived)] == [False, True]
+    assert design_cm(own) == pytest.approx(design_cm(derived), rel=0.35) and design_cm(own) > 1

@@ -20,12 +20,12 @@ from oq_slope.models.rigid import flexible_response
 from tests import support
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
-SCENARIO = {"ky": 0.1, "ts": 0.3, "sa": 0.5, "pga": 0.4, "pgv": 40, "mag": 7, "tm": 0.5}
+SCENARIO = {"ky": 0.1, "ts": 0.3, "sa": 0.5, "pga": 0.4, "pgv": 40, "mag": 7, "tm": 0.5, "ia": 2, "h_ratio": 0.8}
 THESIS = ["scenario", "--model", "BrayEtAl2018", "--ky", 0.14, "--ts", 0.33, "--sa", 0.47, "--mag", 9]
 
 
-def test_there_are_nineteen_models():
-    assert len(catalogue.BUILT_IN) == 19
+def test_there_are_twenty_four_models():
+    assert len(catalogue.BUILT_IN) == 24
 
 
 @pytest.mark.parametrize("name", catalogue.BUILT_IN)
