@@ -71,7 +71,7 @@ def test_a_model_that_cannot_be_believed_is_refused_by_name(model, message, tmp_
     job = job_with(model, tmp_path)
     for source in (job, run_job(job)):
         with pytest.raises(InputError, match=f"{model[:13]}.*{message}"):
-            oq_slope.run(source, VECTOR)
+            oq_slope.run(source, VECTOR | ({"conditional": {"PGV": {"crustal": "job"}}} if "Zhao" in model else {}))
 
 
 def test_an_absurd_deviation_is_refused(tmp_path):

@@ -99,8 +99,8 @@ def test_a_child_calculation_uses_its_parent_s_ruptures(small_calculation, tmp_p
         ("*.xml", "Subduction IntraSlab", "Deep Seismicity", '"Deep Seismicity" = "intraslab"'),
         (
             "*.[xt]*ml",
-            "ChiouYoungs2014|BrayMacedo2019",
-            "SadighEtAl1997|BrayMacedo2019D50",
+            "ChiouYoungs2014|BrayMacedo2019|[models]\n",
+            'SadighEtAl1997|BrayMacedo2019D50|[conditional]\nPGV = { crustal = "job" }\n[models]\n',
             "SadighEtAl1997.*does not give PGV",
         ),
         ("job.ini", "= classical", "= event_based", "the fields have only PGA"),
