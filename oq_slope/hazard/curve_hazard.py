@@ -11,14 +11,13 @@ from oq_slope.common.arrays import Array
 from oq_slope.common.trail import Trail
 from oq_slope.errors import InputError
 from oq_slope.hazard.curve import BinnedCurve, between_periods
-from oq_slope.hazard.grids import LN_LEVELS, STEP, Second, Shaking
+from oq_slope.hazard.grids import LN_EDGES, LN_LEVELS, Second, Shaking
 from oq_slope.hazard.occurrence import Occurrence, Site, SiteHazard
 from oq_slope.hazard.realizations import Realizations
 from oq_slope.models.measures import PEAK_FROM, PGA, PGA_PERIOD, SECONDS, Measure
 
 _NEAR_PERIOD = 0.02
 _WIDE_PERIOD_RATIO = 2.5
-_EDGES = np.append(LN_LEVELS - STEP / 2, 50)  # the last node takes all that lies above it
 
 Spectrum = Mapping[Measure, BinnedCurve]
 
@@ -103,7 +102,7 @@ class TabulatedHazard(SiteHazard):
     def occurrence(self, setting: str, shaking: Shaking) -> Iterator[Occurrence]:
         shift = np.log(shaking.amplification)
         part = self.curves[setting, shaking.primary].of_setting(setting)
-        exceeding = part(_EDGES - shift)
+        exceeding = part(LN_EDGES - shift)
         rate = np.maximum(-np.diff(exceeding, axis=1), 0)
         if not rate.any():
             return
@@ -119,13 +118,13 @@ class TabulatedHazard(SiteHazard):
         curve = self.curves[setting, shaking.primary].curve
         for block in self.occurrence(setting, shaking):
             for branch, ln_level in enumerate(curve.ln_levels[[0, -1]] + np.log(shaking.amplification)):
-                node = np.clip(_EDGES.searchsorted(ln_level) - 1, 0, len(LN_LEVELS) - 1)
+                node = np.clip(LN_EDGES.searchsorted(ln_level) - 1, 0, len(LN_LEVELS) - 1)
                 rate = np.zeros_like(block.rate)
                 if branch == 0 or curve.ln_zero is None:
                     rate[:, node] = block.rate[:, node:].sum(axis=1)
                 yield replace(block, branch=block.branch + branch, rate=rate)
             if curve.ln_continued is not None:
-                edges = _EDGES - np.log(shaking.amplification)
+                edges = LN_EDGES - np.log(shaking.amplification)
                 beyond = -np.diff(curve(np.maximum(edges, curve.ln_continued)))
                 share = beyond / np.maximum(-np.diff(curve(edges)), 1e-300)
                 yield replace(block, branch=block.branch + 2, rate=block.rate * share)

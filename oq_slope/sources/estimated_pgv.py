@@ -8,12 +8,11 @@ from oq_slope.config.load import Config
 from oq_slope.errors import InputError
 from oq_slope.hazard.curve import BinnedCurve, Curve
 from oq_slope.hazard.curve_hazard import MissingMeasure, Spectrum, bracket, curve_for
-from oq_slope.hazard.grids import LN_LEVELS, STEP
+from oq_slope.hazard.grids import LN_EDGES, LN_LEVELS
 from oq_slope.models.conditional import Conditional, Earthquake, conditionals_for
 from oq_slope.models.measures import PGV, Measure
 
 _LN_PGV = np.arange(np.log(1e-3), np.log(3000), 0.1)
-_EDGES = np.append(LN_LEVELS - STEP / 2, 50)
 
 
 def _input(model: Conditional, mag: float) -> Measure:
@@ -55,7 +54,7 @@ def estimated_pgv(setting: str, spectrum: Spectrum, primary: BinnedCurve, config
         linear = model.equation(Earthquake(mag, own.dist[bins], config.keys.vs30))
         curve = curve_for(spectrum, given, remarks, setting).of_setting(setting)
         # Below the ladder the shares are only held, which would add earthquakes to bins that have no more.
-        occurring = -np.diff(curve(np.maximum(_EDGES, curve.ladder[0]))[bins], axis=1)
+        occurring = -np.diff(curve(np.maximum(LN_EDGES, curve.ladder[0]))[bins], axis=1)
         means = np.asarray(linear.constant)[:, None] + linear.slopes[given] * LN_LEVELS
         rates[bins] = np.einsum("bn,bnv->bv", occurring, ndtr((means[..., None] - _LN_PGV) / linear.sigma))
     trail.note(f"The {setting} PGV is estimated for each bin by {model.name}, at a Vs30 of {config.keys.vs30:g} m/s.")
