@@ -87,10 +87,12 @@ def test_a_wrapped_model_s_pgv_is_converted_and_checked_as_the_engine_gave_it(tm
     tree.write_text(tree.read_text().replace("MorikawaFujiwara2013Crustal", wrapped))
     results = oq_slope.run(job)
     assert design_cm(results) == pytest.approx([22.61, 152.0], rel=0.003)
-    assert any("multiplied back to cm/s" in text for text in results.notes)
+    converted = any("multiplied back to cm/s" in text for text in results.notes)
+    assert converted == (not engine_is("3.26"))  # which gives this PGV in cm/s itself
     assert results._computed.trail.self_check["imt"] == "PGV, SA(0.429)"
 
 
+@pytest.mark.skipif(engine_is("3.26"), reason="engine 3.26 gives this model's PGV in cm/s")
 def test_a_disaggregation_with_pgv_in_another_unit_is_refused(tmp_path):
     bins = {"mag_bin_width": 1, "distance_bin_width": 100, "coordinate_bin_width": 10, "num_epsilon_bins": 1}
     lines = {"calculation_mode": "disaggregation", "poes_disagg": "0.005 0.002 0.0004", "export_dir": "exports"}
