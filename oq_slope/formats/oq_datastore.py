@@ -19,7 +19,8 @@ from oq_slope.formats.contents import ASK_FOR_BINS, Bin, Contents, Disaggregatio
 from oq_slope.formats.curve_set import to_rates
 from oq_slope.hazard.occurrence import Site
 
-_PGV_IN_OTHER_UNITS = r"(MorikawaFujiwara2013|NBCC2015_AA13|NGAEastAUS23|SabettaPugliese1996|Atkinson2008prime)\w*"
+_PGV_IN_OTHER_UNITS = ("NBCC2015_AA13", "NGAEastAUS23", "SabettaPugliese1996", "Atkinson2008prime")
+_PGV_MENDED_IN = {"MorikawaFujiwara2013": (3, 26)}  # in other units until that release of the engine
 
 
 def is_scenario(calculation_mode: str | None) -> bool:
@@ -132,7 +133,9 @@ def _contents(path: Path, file: h5py.File) -> Contents:
 def _doubt_pgv(path: Path, file: h5py.File) -> str:
     """One such branch among sound ones spoils the PGV hazard too little for its size to show."""
     models = b" ".join(file["full_lt/gsim_lt"]["uncertainty"]).decode() if "full_lt/gsim_lt" in file else ""
-    if not (found := re.search(_PGV_IN_OTHER_UNITS, models)):
+    release = tuple(map(int, re.findall(r"\d+", str(file.attrs.get("engine_version")))[:2]))
+    doubted = [*_PGV_IN_OTHER_UNITS, *(name for name, mended in _PGV_MENDED_IN.items() if release < mended)]
+    if not (found := re.search(rf"({'|'.join(doubted)})\w*", models)):
         return ""
     return f"{path}: the engine's PGV for {found[0]} is not in cm/s. Use --method ruptures, or models without PGV."
 

@@ -92,12 +92,17 @@ def test_a_wrapped_model_s_pgv_is_converted_and_checked_as_the_engine_gave_it(tm
     assert results._computed.trail.self_check["imt"] == "PGV, SA(0.429)"
 
 
-@pytest.mark.skipif(engine_is("3.26"), reason="engine 3.26 gives this model's PGV in cm/s")
-def test_a_disaggregation_with_pgv_in_another_unit_is_refused(tmp_path):
+def test_a_disaggregation_is_refused_if_its_engine_gave_pgv_in_another_unit(tmp_path):
     bins = {"mag_bin_width": 1, "distance_bin_width": 100, "coordinate_bin_width": 10, "num_epsilon_bins": 1}
     lines = {"calculation_mode": "disaggregation", "poes_disagg": "0.005 0.002 0.0004", "export_dir": "exports"}
     job = feature_job("pgv_units", tmp_path, intensity_measure_types_and_levels=LEVELS, **bins | lines)
     calculation = run_job(job, exports="csv")
+    if engine_is("3.26"):  # which gives this PGV in cm/s
+        stored, exported = (
+            oq_slope.run(one, VECTOR, method="disaggregation") for one in (calculation, tmp_path / "exports")
+        )
+        assert design_cm(stored).all() and design_cm(stored) == pytest.approx(design_cm(exported), rel=0.01)
+        return
     with pytest.raises(InputError, match="MorikawaFujiwara2013Crustal is not in cm/s"):
         oq_slope.run(calculation, VECTOR, method="disaggregation")
     with pytest.raises(InputError, match=r"PGV of 0\.\d+ for each g"):
