@@ -106,7 +106,7 @@ class Calculation:
             gridded = any(source.code == b"p" for source in group.sources)
             for source in group.sources:
                 merged = gridded and source.code in b"pP"
-                by_id[source.id] = GRIDDED_POINTS if merged else re.sub(r"[;:.]\d+|!.*", "", source.source_id)
+                by_id[source.id] = GRIDDED_POINTS if merged else source_name(source.source_id)
         names, found = np.unique(list(by_id.values()), return_inverse=True)
         index = np.zeros(max(by_id) + 1, int)
         index[list(by_id)] = found
@@ -119,6 +119,11 @@ class Calculation:
     def check_finished(self) -> None:
         if "hcurves-stats" not in self.dstore and "hcurves-rlzs" not in self.dstore:
             raise InputError(f"{self.name}: the calculation has no hazard curves. Let the job finish, or run it again.")
+
+
+def source_name(source_id: str) -> str:
+    """Without what the engine adds for each variant and fragment."""
+    return re.sub(r"[;:.]\d+|!.*", "", source_id)
 
 
 def sites_by_label(job: Any, sites: Array) -> dict[str | None, set[int]]:

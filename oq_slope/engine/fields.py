@@ -1,6 +1,5 @@
 """The ground-motion fields of an event-based, scenario or ShakeMap calculation."""
 
-import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -9,7 +8,7 @@ import numpy as np
 
 from oq_slope.common import limits
 from oq_slope.common.arrays import Array
-from oq_slope.engine.calculation import Calculation
+from oq_slope.engine.calculation import Calculation, source_name
 from oq_slope.errors import InputError
 from oq_slope.models.measures import Measure, parse_measure
 
@@ -69,9 +68,7 @@ def read_catalogue(calculation: Calculation, scenario: bool) -> Catalogue:
         source, sources = zeros, []
         if "source_info" in dstore and not scenario:
             info = dstore["source_info"][:]
-            names, index = np.unique(
-                [re.sub(r"[;:.]\d+|!.*", "", _text(one)) for one in info["source_id"]], return_inverse=True
-            )
+            names, index = np.unique([source_name(_text(one)) for one in info["source_id"]], return_inverse=True)
             source, sources = index[own["source_id"]], names.tolist()
     mag = np.round(own["mag"].astype(float), 4)
     return Catalogue(events["id"], rate, mag, region, source, regions, sources, len(ruptures), years)

@@ -90,8 +90,8 @@ def _stand_in(candidate: Candidate, trials: Sequence[Trial], wanted: Measure, po
 def _provide(candidate: Candidate, trials: Sequence[Trial], wanted: Measure, policies: Policies, trail: Trail) -> None:
     if wanted in candidate.conditionals or not (model := _stand_in(candidate, trials, wanted, policies)):
         return
-    name, mags = model_name(candidate.gsim), [float(mag) for mag in candidate.maker.mags] or [trials[0].mag]
-    mags = [trials[0].mag] if trials[0].is_guessed else [min(mags), max(mags)]
+    name, listed = model_name(candidate.gsim), [float(mag) for mag in candidate.maker.mags]
+    mags = [min(listed), max(listed)] if listed and not trials[0].is_guessed else [trials[0].mag]
     for given in sorted({one for mag in mags for one in model.linear(mag).slopes}):
         try:
             candidate.recipes[given] = [trial.recipe(given) for trial in trials]
@@ -104,10 +104,8 @@ def _provide(candidate: Candidate, trials: Sequence[Trial], wanted: Measure, pol
             ) from None
     candidate.conditionals[wanted] = model
     trail.note(f'The branch {name} of "{candidate.maker.trt}" takes {wanted} from the conditional model {model.name}.')
-    if len(model.programs) == 1:
-        trail.warn(f"The coefficients of {model.name} rest on one source, the program {model.programs[0]}.")
-    if model.largest_mag and max(mags) > model.largest_mag:
-        trail.warn(f"{model.name} holds up to magnitude {model.largest_mag:g}, and is used up to {max(mags):g}.")
+    for caution in model.cautions(max(mags)):
+        trail.warn(caution)
     if (
         wanted != PGV
         and candidate.setting == "crustal"

@@ -17,7 +17,7 @@ from oq_slope.engine.contexts import NOT_DISTANCES
 from oq_slope.engine.ground_motion import Recipe, evaluate, model_name
 from oq_slope.errors import InputError
 from oq_slope.hazard.plausibility import USUAL_PGV_RATIO, pgv_ratio_limits
-from oq_slope.models.measures import CAV, IA, PEAK_FROM, PGA_PERIOD, PGV, SA, Measure
+from oq_slope.models.measures import CAV, CM_PER_G, IA, PEAK_FROM, PGA_PERIOD, PGV, SA, Measure
 
 _RUPTURE = {"dip": 60, "width": 15, "hypo_depth": 15, "ztor": 5, "zbot": 20}
 _ROCK = {"vs30": 760, "z1pt0": 40, "z1pt4": 100, "z2pt5": 0.6}
@@ -28,7 +28,6 @@ _CAV_TO_G_S |= {"CampbellBozorgnia2008": 1.0, "SandikkayaAkkar2017": 1.0}
 _MEDIAN_ARIAS = (1e-6, 5.0)
 _FIRST_PERIODS = (0.02, 0.025, 0.03, 0.04, 0.05, 0.06, 0.075, 0.08, 0.1, 0.12, 0.15, 0.2, 0.25, 0.3)
 _TRIED_PERIODS = 8
-_CM_PER_G = 980.665
 _DIVIDES_PGV_BY_G = "MorikawaFujiwara2013"
 
 
@@ -192,12 +191,12 @@ class Trial:
                 usual = "{:g} to {:g}".format(*USUAL_PGV_RATIO)
                 self.trail.warn(f"{model_name(self.gsim)} gives {found}, where {usual} is usual. It is used as it is.")
             return Recipe.as_given("PGV")
-        if _DIVIDES_PGV_BY_G in _base_classes(self.gsim) and low <= ratio * _CM_PER_G <= high:
+        if _DIVIDES_PGV_BY_G in _base_classes(self.gsim) and low <= ratio * CM_PER_G <= high:
             self.trail.note(
-                f"The engine divides the PGV of {model_name(self.gsim)} by {_CM_PER_G}, as if it were an acceleration. "
+                f"The engine divides the PGV of {model_name(self.gsim)} by {CM_PER_G}, as if it were an acceleration. "
                 "It is multiplied back to cm/s here; the engine's own PGV outputs are not."
             )
-            return Recipe({"PGV": 1.0}, float(np.log(_CM_PER_G)))
+            return Recipe({"PGV": 1.0}, float(np.log(CM_PER_G)))
         raise InputError(
             f"{self.label} gives {found}, where {low:.0f} to {high:.0f} is plausible, so its PGV is not to be trusted "
             "as cm/s. Name a model under [conditional] to stand in for it, or choose a displacement model without PGV."

@@ -1,6 +1,6 @@
 """Conditional ground-motion models: a measure that a hazard lacks, from the accelerations that it has."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -52,6 +52,12 @@ class Conditional:
     programs: tuple[str, ...]  # independent ones whose coefficients agree; the papers were not seen
     equation: Callable[[Earthquake], Linear] = field(repr=False)
     largest_mag: float | None = None
+
+    def cautions(self, largest_mag: float) -> Iterator[str]:
+        if len(self.programs) == 1:
+            yield f"The coefficients of {self.name} rest on one source, the program {self.programs[0]}."
+        if self.largest_mag and largest_mag > self.largest_mag:
+            yield f"{self.name} holds up to magnitude {self.largest_mag:g}, and is used up to {largest_mag:g}."
 
     def linear(self, mag: float) -> Linear:
         """For its inputs and slopes, which depend on the magnitude alone."""

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 from typing import NamedTuple
 
+CM_PER_G = 980.665  # per second squared
 PGA_PERIOD = 0.01  # where PGA sits on a logarithmic period axis
 PEAK_FROM = 0.1  # a line from PGA to a longer period than this can cut under the spectrum's peak
 

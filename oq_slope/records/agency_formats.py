@@ -10,7 +10,8 @@ from oq_slope.common.arrays import Array
 from oq_slope.common.trail import Trail
 from oq_slope.errors import InputError
 from oq_slope.formats.headings import UNITS, VELOCITIES, read_heading
-from oq_slope.records.record import CM_PER_G, Record
+from oq_slope.models.measures import CM_PER_G
+from oq_slope.records.record import Record
 
 NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?"
 VERTICAL = r"up|dwn|down|u-?d|v|z|ver|vrt|vert|vertical|[behs][nhlg]z"

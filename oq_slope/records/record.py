@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from oq_slope.common import limits
 from oq_slope.common.arrays import Array, checked
 from oq_slope.errors import InputError
+from oq_slope.models.measures import CM_PER_G
 
-CM_PER_G = 980.665
 SHORTEST_PERIOD = 0.001
 _STEPS_S = (1e-5, 0.1)
 

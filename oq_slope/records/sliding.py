@@ -9,7 +9,9 @@ from numpy.typing import ArrayLike
 
 from oq_slope.common.arrays import Array, checked
 from oq_slope.errors import InputError, suggest
-from oq_slope.records.record import CM_PER_G, SHORTEST_PERIOD, Record
+from oq_slope.models.measures import CM_PER_G
+from oq_slope.models.sliding_mass import period_from_height
+from oq_slope.records.record import SHORTEST_PERIOD, Record
 from oq_slope.records.soil import Soil
 
 METHODS = ("rigid", "decoupled", "coupled")  # in the kernel's order
@@ -47,12 +49,12 @@ class Sliding:
     @cached_property
     def displacement_cm(self) -> Array:
         """When the block comes to rest, which may be after the record's end."""
-        return self._run(None)
+        return self._traced[0] if "_traced" in vars(self) else self._run(None)
 
     @cached_property
-    def _histories(self) -> Array:
-        self._run(histories := np.zeros((*np.shape(self.ky), 3, len(self.record.acceleration))))
-        return histories
+    def _traced(self) -> tuple[Array, Array]:
+        histories = np.zeros((*np.shape(self.ky), 3, len(self.record.acceleration)))
+        return self._run(histories), histories
 
     @property
     def time(self) -> Array:
@@ -61,17 +63,17 @@ class Sliding:
     @property
     def acceleration(self) -> Array:
         """Of the sliding mass on average, in g."""
-        return self._histories[..., 0, :]
+        return self._traced[1][..., 0, :]
 
     @property
     def velocity(self) -> Array:
         """Of the slip, in cm/s."""
-        return CM_PER_G * self._histories[..., 1, :]
+        return CM_PER_G * self._traced[1][..., 1, :]
 
     @property
     def displacement(self) -> Array:
         """In cm."""
-        return CM_PER_G * self._histories[..., 2, :]
+        return CM_PER_G * self._traced[1][..., 2, :]
 
 
 @dataclass(frozen=True)
@@ -85,14 +87,11 @@ class Mass:
     def under(self, record: Record, ky: ArrayLike) -> Sliding:
         distinct, which = np.unique(self.ts, return_inverse=True)
         modes = np.array([self.soil.under(record, ts) if ts else (0.0, 0.0) for ts in distinct.tolist()])
+        yields, shaped = checked("ky", ky), [part[which].reshape(self.ts.shape) for part in modes.T]
         try:
-            ky, period, damping = np.broadcast_arrays(
-                checked("ky", ky), *(part[which].reshape(self.ts.shape) for part in modes.T)
-            )
-        except ValueError as error:
-            raise (
-                error if isinstance(error, InputError) else InputError("the shapes of ky and ts do not broadcast.")
-            ) from None
+            ky, period, damping = np.broadcast_arrays(yields, *shaped)
+        except ValueError:
+            raise InputError("the shapes of ky and ts do not broadcast.") from None
         return Sliding(record, self.method, ky, period, damping)
 
 
@@ -111,11 +110,10 @@ def describe_mass(
         None if value is None else float(checked(name, value)) for name, value in (("height", height), ("vs", vs))
     )
     if height and vs:
-        if ts is not None and not np.allclose(periods, 4 * height / vs, rtol=0.01):
-            raise InputError(
-                f"height and vs give a period of {4 * height / vs:.3g} s, which is not ts. Give two of the three."
-            )
-        periods = np.array(4 * height / vs)
+        derived = np.asarray(period_from_height(height, vs, shape="layer"))
+        if ts is not None and not np.allclose(periods, derived, rtol=0.01):
+            raise InputError(f"height and vs give a period of {derived:.3g} s, which is not ts. Give two of the three.")
+        periods = derived
     elif vs or (height and ts is None):
         raise InputError("height and vs go together. Give both, or ts.")
     method = (method or ("coupled" if periods.any() else "rigid")).lower()

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 from oq_slope.common.arrays import checked
 from oq_slope.errors import InputError, suggest
-from oq_slope.records.record import CM_PER_G, Record
+from oq_slope.models.measures import CM_PER_G
+from oq_slope.records.record import Record
 
 REFERENCE_STRAINS = {"linear": math.inf, "darendeli": 0.0502, "hyperbolic": 0.05}  # in percent
 _EFFECTIVE_STRAIN = 0.65

@@ -108,7 +108,7 @@ def analyse_suite(
     def analyse(case: tuple[Motion, float]) -> Analysed:
         slidings = [both_ways(record.scaled(case[1]), mass, ky) for record in case[0]]
         for one in itertools.chain(*slidings):
-            if one.displacement_cm > 1.01 * one.displacement[-1] + 0.01:
+            if 1.01 * one.displacement[-1] + 0.01 < one.displacement_cm:  # in this order, the kernel runs once
                 trail.warn(
                     f"{one.record.name} ends while the mass slides. The ground is taken to be still from then on."
                 )
