@@ -96,8 +96,7 @@ class _Integration:
         if own and (stiffest := self._vs30[list(own)].max()) > _STIFF_VS30:
             trail.warn(
                 f"A building stands on a Vs30 of {stiffest:g} m/s, which is rock's or that of very stiff soil. "
-                "Settlement "
-                "needs the motion at the surface of the soil that liquefies: give the job that Vs30."
+                "Settlement needs the motion at the surface of the soil that liquefies: give the job that Vs30."
             )
         used = {measure for (_, measure), need in self.needs.items() if need.required}
         used |= {second for need in self.needs.values() for second in need.seconds}

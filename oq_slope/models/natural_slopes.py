@@ -33,8 +33,7 @@ def _cho_rathje(ky: Array, ts: Array, pgv: Array, h_ratio: Array) -> Displacemen
     if np.any(shallow & ((ts < low) | (ts > high))):
         raise InputError(
             f"with h_ratio up to {_SHALLOW}, ChoRathje2022 needs a ts from {low:g} to {high:g} s. Beyond those, it "
-            "would "
-            "give less displacement for more PGV."
+            "would give less displacement for more PGV."
         )
     t, x, v = np.log(np.clip(ts, low, high)), np.log(ky), np.log(pgv)
     ln_median = np.where(

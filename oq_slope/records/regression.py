@@ -53,8 +53,7 @@ def fit_model(values: Mapping[str, Array], displacement_cm: Array, threshold_cm:
     if slides.sum() < _LEAST_SLIDING or (~slides).sum() < 5:
         raise InputError(
             f"{slides.sum()} of {len(slides)} analyses slide more than {threshold_cm:g} cm. A fit needs many that do "
-            "and "
-            "some that do not: widen the range of --scales."
+            "and some that do not: widen the range of --scales."
         )
     others = [term for term in ("ts", "mag") if term in values]
     probit_terms = ["const", "ln_ky", "ln_sa", *others]

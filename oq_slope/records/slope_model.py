@@ -62,8 +62,7 @@ def fit_slope(
     if len(motions) < LEAST_MOTIONS:
         raise InputError(
             f"there are {len(motions)} independent motions, and a fit needs at least {LEAST_MOTIONS}. Scaled copies "
-            "and the "
-            "two components of one record do not add to them."
+            "and the two components of one record do not add to them."
         )
     all_ky, periods = np.geomspace(min(ky.values) / 2, 2 * max(ky.values), _KY_VALUES), np.atleast_1d(mass.ts)
 
@@ -96,7 +95,6 @@ def fit_slope(
     say = trail.warn if len(motions) < AMPLE_MOTIONS else trail.note
     say(
         f"The {len(table):,} analyses come from {len(motions)} motions, and scaled copies are not independent: the "
-        "median "
-        f"is uncertain by about {by_motion.std() / np.sqrt(len(by_motion)):.0%}."
+        f"median is uncertain by about {by_motion.std() / np.sqrt(len(by_motion)):.0%}."
     )
     return SlopeModel(table, fit, mass.method)

@@ -66,9 +66,8 @@ class Target:
         )
         return (
             f'The design displacement of "{self.slope}" at {self.return_period:g} years is {self.displacement_cm:.3g} '
-            "cm "
-            f"({self.status}). It is exceeded at a mean {self.motions.imt.iloc[0]} of {self._of(None, 'level_g'):.3g} "
-            f"g: {levels}."
+            f"cm ({self.status}). It is exceeded at a mean {self.motions.imt.iloc[0]} of "
+            f"{self._of(None, 'level_g'):.3g} g: {levels}."
         )
 
 

@@ -67,8 +67,7 @@ def _sliding(table: pd.DataFrame, design: pd.DataFrame) -> pd.DataFrame:
 def _review_buildings(tables: Tables, plan: Plan, trail: Trail) -> None:
     trail.note(
         "A building's settlement is the shear-induced part only: volumetric settlement and ejecta come on top. CAVdp "
-        "is "
-        "never set to 0 by its thresholds, which errs on the high side."
+        "is never set to 0 by its thresholds, which errs on the high side."
     )
     for building in (one for own in plan.study.buildings.values() for one in own):
         if not isinstance(building.ground, Sounding):

@@ -176,8 +176,8 @@ class FieldSource(HazardSource):
             for second in need.seconds:
                 trail.warn(
                     f"Sa and {second} are taken as each field has them. The engine correlates at most their "
-                    "between-event "
-                    f"parts, so Sa-{second} results from fields are low. A classical job has no such loss."
+                    f"between-event parts, so Sa-{second} results from fields are low. A classical job has no such "
+                    "loss."
                 )
 
     def _check_pgv(self, primary: Measure, motions: Mapping[Measure, Array]) -> None:
@@ -188,6 +188,5 @@ class FieldSource(HazardSource):
         if len(ratios) and ((ratios < low / 20) | (ratios > high * 20)).mean() > 0.02:
             raise InputError(
                 f"{self.name}: in many fields PGV is out of all proportion to {nearest}. Check the ground-motion "
-                "models' "
-                "PGV unit, or choose a displacement model without PGV."
+                "models' PGV unit, or choose a displacement model without PGV."
             )

@@ -69,8 +69,7 @@ def check_tabulated(config: Config, plan: Plan, method: str) -> None:
         if term.shaking.second and method == "curves":
             raise InputError(
                 f"{config.name}: {term.model.name} needs Sa and {term.shaking.second.measure} jointly, which hazard "
-                "curves do not give. Choose "
-                "a model in Sa or PGA alone, or use a disaggregation or a calculation."
+                "curves do not give. Choose a model in Sa or PGA alone, or use a disaggregation or a calculation."
             )
 
 
