@@ -10,12 +10,8 @@ from oq_slope.common.arrays import Array, weighted_quantiles
 from oq_slope.hazard import deaggregation, rows, slope_tree
 from oq_slope.hazard.design import (
     DISPLACEMENTS,
-    ENOUGH_EVENTS,
     LARGEST_CM,
     LOWEST_RATE,
-    SMALLEST_CM,
-    UNRESOLVED_LIMIT,
-    classify,
     solve,
 )
 from oq_slope.hazard.field_hazard import FieldHazard
@@ -24,7 +20,8 @@ from oq_slope.hazard.occurrence import SiteHazard
 from oq_slope.hazard.pseudo import GroundMotionHazard
 from oq_slope.hazard.rows import Row, Tables, to_tables
 from oq_slope.hazard.settlement_hazard import building_rows
-from oq_slope.hazard.slope_hazard import EndShares, SiteTables, SlopeHazard
+from oq_slope.hazard.slope_hazard import SiteTables, SlopeHazard
+from oq_slope.hazard.status import carrying_events, end_shares, judged, sample_status
 from oq_slope.hazard.study import Branches, Slope, Study
 from oq_slope.models.base import SETTINGS
 from oq_slope.models.coefficient import largest_root
@@ -72,14 +69,14 @@ def _slope_rows(analysis: SlopeHazard) -> Iterator[Row]:
         for term, *values in scenarios if study.deaggregate else ():
             yield rows.PseudoProbabilistic(period, term.setting, term.model.name, str(term.shaking.primary), *values)
     total = analysis.mean_curves.sum(axis=0)
-    design = {period: _design(analysis, solve(total[_GRID], period), period) for period in study.return_periods}
+    design = {period: judged(analysis, solve(total[_GRID], period), period) for period in study.return_periods}
     yield from _curve_rows(analysis, "mean", np.vstack([analysis.mean_curves, total]))
     for period, (displacement, status) in design.items():
         yield rows.Design("mean", period, displacement, pseudo[period], status)
-        if (shares := _end_shares(analysis, slope.ky, displacement, period)) is not None:
+        if (shares := end_shares(analysis, slope.ky, displacement, period)) is not None:
             yield rows.CurveEnds(period, shares.first_level, shares.last_level, shares.unresolved, shares.continued)
         if isinstance(analysis.hazard, FieldHazard):
-            yield rows.Events(period, round(_events(analysis, analysis.hazard, slope.ky, displacement), 1))
+            yield rows.Events(period, round(carrying_events(analysis, analysis.hazard, slope.ky, displacement), 1))
     if study.quantiles:
         yield from _quantile_rows(analysis, pseudo)
     yield from _deaggregation_rows(analysis, {period: d for period, (d, _) in design.items() if d > 0})
@@ -108,39 +105,6 @@ def _scenario_rows(analysis: SlopeHazard) -> Iterator[Row]:
     yield rows.ScenarioCurves(np.array(analysis.study.displacements), curve[_REQUESTED])
 
 
-def _events(analysis: SlopeHazard, hazard: FieldHazard, ky: Branches, displacement: float) -> float:
-    return hazard.carrying_events(analysis.terms, ky, max(displacement, analysis.threshold_cm, SMALLEST_CM))
-
-
-def _end_shares(analysis: SlopeHazard, ky: Branches, displacement: float, period: float) -> EndShares | None:
-    return analysis.end_shares(ky, max(displacement, analysis.threshold_cm, SMALLEST_CM), period)
-
-
-def _sample_status(analysis: SlopeHazard, ky: Branches, displacement: float, period: float) -> str | None:
-    """If the result hangs on what tabulated curves or a simulated catalogue do not hold."""
-    hazard = analysis.hazard
-    # A catalogue this long has enough events even if each one slides the slope for certain or not at all.
-    if isinstance(hazard, FieldHazard) and hazard.simulated_years < ENOUGH_EVENTS * period:
-        return "few_events" if not displacement or _events(analysis, hazard, ky, displacement) < ENOUGH_EVENTS else None
-    if (shares := _end_shares(analysis, ky, displacement, period)) is None:
-        return None
-    if shares.first_level + shares.unresolved > UNRESOLVED_LIMIT:
-        return "curve_too_short"
-    return "extrapolated" if shares.past_table > 1 + UNRESOLVED_LIMIT else None
-
-
-def _design(analysis: SlopeHazard, solution: Array, period: float, ky: Branches | None = None) -> tuple[float, str]:
-    ky = ky or analysis.slope.ky
-    displacement, status = classify(solution, period, analysis.threshold_cm)
-    if not analysis.has_hazard:
-        status = "few_events" if analysis.hazard.simulated_years < ENOUGH_EVENTS * period else "no_hazard"
-    elif min(ky.values) < analysis.lowest_ky:
-        status = "below_turning_point"
-    elif status != "beyond_range":
-        status = _sample_status(analysis, ky, displacement, period) or status
-    return displacement, status
-
-
 def _curve_rows(analysis: SlopeHazard, stat: str, curves: Array) -> Iterator[Row]:
     """`curves` holds the three settings, then the total."""
     for setting, rates in zip((*SETTINGS, "total"), curves, strict=True):
@@ -162,7 +126,7 @@ def _quantile_rows(analysis: SlopeHazard, pseudo: Mapping[float, float]) -> Iter
     for index, stat in enumerate(stats):
         yield from _curve_rows(analysis, stat, curves[index])
         for period, solutions in solved.items():
-            displacement, status = _design(analysis, solutions[index], period)
+            displacement, status = judged(analysis, solutions[index], period)
             yield rows.Design(stat, period, displacement, pseudo[period], status)
 
 
@@ -181,7 +145,7 @@ def _coefficient_rows(analysis: SlopeHazard) -> Iterator[Row]:
             elif 1 / period < LOWEST_RATE:
                 status = "beyond_range"
             elif status == "ok":
-                status = _sample_status(analysis, Branches.single(k), limit, period) or status
+                status = sample_status(analysis, Branches.single(k), limit, period) or status
             yield rows.Coefficients(period, limit, k, status)
 
 
@@ -225,7 +189,7 @@ def _sensitivity_rows(analysis: SlopeHazard) -> Iterator[Row]:
     solved = {period: solve(np.array(curves), period) for period in analysis.study.return_periods if curves}
     for index, (node, branch, _) in enumerate(branches):
         for period, solutions in solved.items():
-            yield rows.Sensitivity(period, node, branch, *_design(analysis, solutions[index], period))
+            yield rows.Sensitivity(period, node, branch, *judged(analysis, solutions[index], period))
     for index, ky in enumerate(all_ky, len(branches)):
         for period, solutions in solved.items():
-            yield rows.KyCurves(period, ky, *_design(analysis, solutions[index], period, Branches.single(ky)))
+            yield rows.KyCurves(period, ky, *judged(analysis, solutions[index], period, Branches.single(ky)))

@@ -79,8 +79,7 @@ def _unknown_parts(name: str, unknown: Sequence[Choice], hints: Hints) -> InputE
     one = f"column = {json.dumps(column, ensure_ascii=False)}" if column else f'where = {{ part = "{parts[0]}" }}'
     return InputError(
         f"{name}: the curves {', '.join(map(json.dumps, parts[:20]))} tell no setting. If they are parts that add up, "
-        "give "
-        f'each its own ("crustal", "interface" or "intraslab"):\n    [settings]{lines}\nOr use just one. '
+        f'give each its own ("crustal", "interface" or "intraslab"):\n    [settings]{lines}\nOr use just one. '
         + lines_to_add(hints, one)
     )
 
