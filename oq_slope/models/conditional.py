@@ -65,7 +65,7 @@ class Conditional:
 
 
 @dataclass(frozen=True)
-class _Velocity:
+class Velocity:
     a: tuple[float, ...]  # a1 to a8
     pivots: tuple[float, float, float, float, float]  # of three magnitude terms, of the slope, and of Vs30
     given: Measure | tuple[float, float]  # or ln T of Sa, as a line in magnitude
@@ -93,7 +93,7 @@ class _Velocity:
 
 
 @dataclass(frozen=True)
-class _Arias:
+class Arias:
     c: tuple[float, float, float, float, float]
     sigma: tuple[float, ...]  # one, or at magnitudes 3 to 7
     hanging_wall: float = 0.0
@@ -112,7 +112,7 @@ class _Arias:
 
 
 @dataclass(frozen=True)
-class _CumulativeVelocity:
+class CumulativeVelocity:
     c: tuple[float, float, float, float, float]  # for m/s
     sigmas: tuple[float, float]  # between and within events
     is_crustal: bool = False
@@ -145,30 +145,30 @@ _INTERFACE_SIGMA, _INTRASLAB_SIGMA = float(np.hypot(0.22, 0.33)), float(np.hypot
 # fmt: off
 CONDITIONALS = {model.name: model for model in (
     Conditional("AbrahamsonBhasin2020", PGV, "crustal", _BHASIN, ("OpenQuake", "pygmm", "nshmp-haz", "GMMs_CGMMs"),
-                _Velocity((5.39, 0.799, 0.654, 0.479, -0.062, -0.359, -0.134, 0.023), _CRUSTAL, (-4.09, 0.66),
+                Velocity((5.39, 0.799, 0.654, 0.479, -0.062, -0.359, -0.134, 0.023), _CRUSTAL, (-4.09, 0.66),
                           (0.33, 0.33)), largest_mag=8.5),
     Conditional("AbrahamsonBhasin2020SA1", PGV, "crustal", _BHASIN, ("OpenQuake", "pygmm"),
-                _Velocity((4.80, 0.82, 0.55, 0.27, 0.054, -0.382, -0.21, 0), _CRUSTAL, S1, (0.30, 0.42)), 8.5),
+                Velocity((4.80, 0.82, 0.55, 0.27, 0.054, -0.382, -0.21, 0), _CRUSTAL, S1, (0.30, 0.42)), 8.5),
     Conditional("AbrahamsonBhasin2020PGA", PGV, "crustal", _BHASIN, ("OpenQuake", "pygmm"),
-                _Velocity((4.77, 0.738, 0.484, 0.275, -0.036, -0.332, -0.44, 0), _CRUSTAL, PGA, (0.34, 0.49)), 8.5),
+                Velocity((4.77, 0.738, 0.484, 0.275, -0.036, -0.332, -0.44, 0), _CRUSTAL, PGA, (0.34, 0.49)), 8.5),
     Conditional("LiuPGVInterface", PGV, "interface", _LIU, ("GMMs_CGMMs",),
-                _Velocity((7.12, 0.633, 0.674, 0.66, -0.038, -0.51, 0.018, 0.093), (8.4, 10, 8.4, 5.5, 450),
+                Velocity((7.12, 0.633, 0.674, 0.66, -0.038, -0.51, 0.018, 0.093), (8.4, 10, 8.4, 5.5, 450),
                           (-4.06, 0.57), (_INTERFACE_SIGMA, _INTERFACE_SIGMA))),
     Conditional("LiuPGVIntraslab", PGV, "intraslab", _LIU, ("GMMs_CGMMs",),
-                _Velocity((6.12, 0.76, 0.71, 0.77, 0.017, -0.57, -0.12, -0.01), (7.2, 10, 7.2, 5.5, 460),
+                Velocity((6.12, 0.76, 0.71, 0.77, 0.017, -0.57, -0.12, -0.01), (7.2, 10, 7.2, 5.5, 460),
                           (-2.32, 0.28), (_INTRASLAB_SIGMA, _INTRASLAB_SIGMA))),
     Conditional("AbrahamsonEtAl2016", IA, "crustal", "Abrahamson et al. (2016)", ("pygeems",),
-                _Arias((0.47, -0.28, 0.50, 1.52, 0.21), (0.40, 0.39, 0.37, 0.33, 0.40), hanging_wall=0.09)),
+                Arias((0.47, -0.28, 0.50, 1.52, 0.21), (0.40, 0.39, 0.37, 0.33, 0.40), hanging_wall=0.09)),
     Conditional("MacedoEtAl2019Interface", IA, "interface", "Macedo et al. (2019)", ("OpenQuake", "Seismic-Hazard"),
-                _Arias((0.85, -0.36, 0.53, 1.54, 0.17), (0.36,))),
+                Arias((0.85, -0.36, 0.53, 1.54, 0.17), (0.36,))),
     Conditional("MacedoEtAl2019Intraslab", IA, "intraslab", "Macedo et al. (2019)", ("OpenQuake", "Seismic-Hazard"),
-                _Arias((-0.74, -0.24, 0.66, 1.58, 0.14), (0.33,))),
+                Arias((-0.74, -0.24, 0.66, 1.58, 0.14), (0.33,))),
     Conditional("MacedoEtAl2021", CAV, "crustal", "Macedo et al. (2021)", _CAV_PROGRAMS,
-                _CumulativeVelocity((1.79, -0.47, 0.57, 0.67, 0), (0.17, 0.26), is_crustal=True)),
+                CumulativeVelocity((1.79, -0.47, 0.57, 0.67, 0), (0.17, 0.26), is_crustal=True)),
     Conditional("LiuMacedo2022Interface", CAV, "interface", "Liu and Macedo (2022)", _CAV_PROGRAMS,
-                _CumulativeVelocity((2.37, -0.27, 0.41, 0.62, 0.14), (0.14, 0.25))),
+                CumulativeVelocity((2.37, -0.27, 0.41, 0.62, 0.14), (0.14, 0.25))),
     Conditional("LiuMacedo2022Intraslab", CAV, "intraslab", "Liu and Macedo (2022)", _CAV_PROGRAMS,
-                _CumulativeVelocity((1.50, -0.23, 0.49, 0.63, 0.12), (0.17, 0.25))),
+                CumulativeVelocity((1.50, -0.23, 0.49, 0.63, 0.12), (0.17, 0.25))),
     Conditional("CampbellBozorgnia2011", CAV_DP, "", "Campbell and Bozorgnia (2011), with the velocity check",
                 ("Seismic-Hazard", "gmms", "GMMs_CGMMs"), _standardised),
 )}

@@ -41,7 +41,7 @@ class Quartic:
 
 
 @dataclass(frozen=True)
-class _PowerLaw:
+class PowerLaw:
     """log10 D = const + a log10(1 - r) + b log10 r + c M."""
 
     const: float
@@ -58,9 +58,9 @@ class _PowerLaw:
         return sliding(ratio, ln_median, _LN_10 * self.sigma_log10)
 
 
-_PGA_2008 = Quartic((5.52, -4.43, -20.39, 42.61, -28.74), ln_pga=0.72, sigma=(1.13,))
-_PGV_2008 = Quartic((-1.56, -4.58, -20.84, 44.75, -30.50), ln_pga=-0.64, ln_pgv=1.55, sigma=(0.405, 0.524))
-_MAG_2009 = Quartic((4.89, -4.85, -19.64, 42.49, -29.06), ln_pga=0.72, mag=0.89, sigma=(0.732, 0.789, -0.539))
+PGA_2008 = Quartic((5.52, -4.43, -20.39, 42.61, -28.74), ln_pga=0.72, sigma=(1.13,))
+PGV_2008 = Quartic((-1.56, -4.58, -20.84, 44.75, -30.50), ln_pga=-0.64, ln_pgv=1.55, sigma=(0.405, 0.524))
+MAG_2009 = Quartic((4.89, -4.85, -19.64, 42.49, -29.06), ln_pga=0.72, mag=0.89, sigma=(0.732, 0.789, -0.539))
 
 
 def flexible_response(pga: Array, ts: Array, tm: Array) -> tuple[Array, Array]:
@@ -76,13 +76,13 @@ def flexible_response(pga: Array, ts: Array, tm: Array) -> tuple[Array, Array]:
 
 def _flexible(ky: Array, ts: Array, pga: Array, mag: Array, tm: Array) -> Displacement:
     kmax, _ = flexible_response(pga, ts, tm)
-    ln_median = _MAG_2009.ln_median(ky, kmax, mag=mag) + np.where(ts <= 1.5, 3.69 * ts - 1.22 * ts**2, 2.78)
+    ln_median = MAG_2009.ln_median(ky, kmax, mag=mag) + np.where(ts <= 1.5, 3.69 * ts - 1.22 * ts**2, 2.78)
     return sliding(ky / kmax, ln_median, 0.694 + 0.322 * ky / kmax)
 
 
 def _flexible_pgv(ky: Array, ts: Array, pga: Array, pgv: Array, tm: Array) -> Displacement:
     kmax, velocity_ratio = flexible_response(pga, ts, tm)
-    ln_median = _PGV_2008.ln_median(ky, kmax, pgv=pgv * velocity_ratio) + np.where(ts <= 0.5, 1.42 * ts, 0.71)
+    ln_median = PGV_2008.ln_median(ky, kmax, pgv=pgv * velocity_ratio) + np.where(ts <= 0.5, 1.42 * ts, 0.71)
     return sliding(ky / kmax, ln_median, 0.40 + 0.284 * ky / kmax)
 
 
@@ -111,17 +111,17 @@ _MEDIANS = "Tm, kmax and k-velmax are taken at their medians. Above 1 g, kmax is
 # fmt: off
 MODELS = (
     Model("SaygiliRathje2008", setting="crustal", reference=SAYGILI_2008, ranges=RIGID_RANGES,
-          inputs=("ky", "pga"), equation=_PGA_2008),
+          inputs=("ky", "pga"), equation=PGA_2008),
     Model("SaygiliRathje2008PGV", setting="crustal", reference=SAYGILI_2008, ranges=RIGID_RANGES,
-          inputs=("ky", "pga", "pgv"), equation=_PGV_2008),
+          inputs=("ky", "pga", "pgv"), equation=PGV_2008),
     Model("RathjeSaygili2009", setting="crustal", reference=_RATHJE_2009, ranges=RIGID_RANGES,
-          inputs=("ky", "pga", "mag"), equation=_MAG_2009),
+          inputs=("ky", "pga", "mag"), equation=MAG_2009),
     Model("Jibson2007", setting="crustal", reference=JIBSON_2007,
-          inputs=("ky", "pga"), equation=_PowerLaw(0.215, 2.341, -1.438, sigma_log10=0.510)),
+          inputs=("ky", "pga"), equation=PowerLaw(0.215, 2.341, -1.438, sigma_log10=0.510)),
     Model("Jibson2007Mag", setting="crustal", reference=JIBSON_2007, ranges={"mag": (5.3, 7.6)},
-          inputs=("ky", "pga", "mag"), equation=_PowerLaw(-2.710, 2.335, -1.478, sigma_log10=0.454, mag=0.424)),
+          inputs=("ky", "pga", "mag"), equation=PowerLaw(-2.710, 2.335, -1.478, sigma_log10=0.454, mag=0.424)),
     Model("AmbraseysMenu1988", setting="crustal", reference=_AMBRASEYS_1988,
-          inputs=("ky", "pga"), equation=_PowerLaw(0.90, 2.53, -1.09, sigma_log10=0.30)),
+          inputs=("ky", "pga"), equation=PowerLaw(0.90, 2.53, -1.09, sigma_log10=0.30)),
     Model("RathjeAntonakos2011", setting="crustal", reference=_RATHJE_2011, ranges=_FLEXIBLE_RANGES,
           inputs=("ky", "ts", "pga", "mag", "tm"), equation=_flexible, remark=_MEDIANS),
     Model("RathjeAntonakos2011PGV", setting="crustal", reference=_RATHJE_2011, ranges=_FLEXIBLE_RANGES,
