@@ -22,6 +22,7 @@ from oq_slope.models.conditional import Policy
 from oq_slope.models.measures import PGA, SETTLING, Measure
 
 FEW_SITES = 10  # up to here, deaggregation and quantiles are computed without being asked for
+_FEW_PAIRS = 200  # of slope and site: up to here, so is the hazard at other ky
 
 SiteKy = Callable[[str], Array]  # from one of SITE_MODEL_KY to each site's ky
 
@@ -150,6 +151,9 @@ def make_plan(
         map=request,
         buildings=dict(buildings),
         settlements=tuple(keys.settlements_mm),
+        sweeps_ky=(few or sum(map(len, slopes.values())) <= _FEW_PAIRS)
+        if keys.deaggregation is None
+        else keys.deaggregation,
     )
     if scenario:
         for key in {"return_periods", "quantiles", "allowable_displacements_cm"} & keys.model_fields_set:

@@ -12,9 +12,11 @@ from oq_slope.hazard.design import (
     DISPLACEMENTS,
     LARGEST_CM,
     LOWEST_RATE,
+    SCENARIO_CHANCES,
     solve,
 )
 from oq_slope.hazard.field_hazard import FieldHazard
+from oq_slope.hazard.ky_sweep import KY_FACTORS, sweep_rows
 from oq_slope.hazard.ky_table import KyTable, tabulate_ky
 from oq_slope.hazard.occurrence import SiteHazard
 from oq_slope.hazard.pseudo import GroundMotionHazard
@@ -55,6 +57,7 @@ def _slope_rows(analysis: SlopeHazard) -> Iterator[Row]:
     yield rows.Properties(slope.ky.mean, slope.ts.mean, slope.amplification, slope_tree.count_branches(analysis))
     if study.scenario:
         yield from _scenario_rows(analysis)
+        yield from sweep_rows(analysis)
         return
     yield from _coefficient_rows(analysis)
     if min(slope.ky.values) <= 0:
@@ -83,6 +86,7 @@ def _slope_rows(analysis: SlopeHazard) -> Iterator[Row]:
     if study.deaggregate and analysis.has_hazard:
         yield from _motion_rows(motion)
         yield from _sensitivity_rows(analysis)
+    yield from sweep_rows(analysis)
 
 
 def _scenario_rows(analysis: SlopeHazard) -> Iterator[Row]:
@@ -92,7 +96,7 @@ def _scenario_rows(analysis: SlopeHazard) -> Iterator[Row]:
         return
     curve = analysis.mean_curves.sum(axis=0)
     sliding = float(ky.weights @ analysis.rates_for(ky.values, np.array([1e-30]))[:, 0])
-    d16, d50, d84 = (float(solve(curve[_GRID], 1 / exceeded)) for exceeded in (0.84, 0.5, 0.16))
+    d16, d50, d84 = (float(solve(curve[_GRID], 1 / exceeded)) for exceeded in SCENARIO_CHANCES)
     status = "beyond_range" if d84 >= LARGEST_CM * (1 - 1e-9) else "ok"
     status = (
         "no_hazard"
@@ -184,8 +188,8 @@ def _motion_rows(motion: GroundMotionHazard) -> Iterator[Row]:
 
 def _sensitivity_rows(analysis: SlopeHazard) -> Iterator[Row]:
     branches = list(slope_tree.conditional_curves(analysis))
-    all_ky = [ky for ky in analysis.slope.ky.mean * 2 ** np.arange(-2, 2.1, 0.5) if ky >= analysis.lowest_ky]
-    curves = [rates[_GRID] for *_, rates in branches] + list(analysis.rates_for(all_ky, DISPLACEMENTS))
+    all_ky = [ky for ky in analysis.slope.ky.mean * KY_FACTORS if ky >= analysis.lowest_ky]
+    curves = [rates[_GRID] for *_, rates in branches] + list(analysis.curves_for(all_ky).sum(axis=1))
     solved = {period: solve(np.array(curves), period) for period in analysis.study.return_periods if curves}
     for index, (node, branch, _) in enumerate(branches):
         for period, solutions in solved.items():

@@ -10,7 +10,9 @@ DISPLACEMENTS = np.geomspace(SMALLEST_CM, LARGEST_CM, 67)  # design values are s
 LOWEST_RATE = 1e-9
 UNRESOLVED_LIMIT = 0.05  # past this share from the ends of a hazard curve, a result is only a bound
 ENOUGH_EVENTS = 25  # a rate that fewer carry has a sampling error above 20%
+SCENARIO_CHANCES = (0.84, 0.5, 0.16)  # of exceeding its 16th, 50th and 84th percentile
 
+SOUND = ("ok", "negligible")  # the statuses that cast no doubt
 STATUS_MEANINGS = {
     "negligible": "the return period is too short for a displacement above the models' threshold",
     "no_hazard": "no earthquake of the hazard model reaches the site",

@@ -212,16 +212,34 @@ class PlotCurves(Curves):
     """On a finer grid, for the figures."""
 
 
+class SweepCurves(NamedTuple):
+    """The mean rates by setting, if the slope's branches of ky were scaled to this mean."""
+
+    ky: Array
+    displacement_cm: Array
+    crustal: Array
+    interface: Array
+    intraslab: Array
+
+
+class SweepDesign(NamedTuple):
+    return_period: float  # for a scenario, the inverse of a chance
+    ky: Array
+    displacement_cm: Array
+    status: Array
+
+
 Row = Any  # an instance of one of these
 _KINDS: tuple[Row, ...] = (
     *(Curves, Design, Deagg, Coefficients, MotionDeagg, Scenarios, PseudoProbabilistic, Sources, Validity),
     *(Sensitivity, KyCurves, CurveEnds, DesignMotions, Events, Scenario, ScenarioCurves, System, Properties),
-    *(PlotCurves, SettlementCurves, SettlementDesign, SettlementDeagg, SettlementSummary),
+    *(PlotCurves, SweepCurves, SweepDesign, SettlementCurves, SettlementDesign, SettlementDeagg, SettlementSummary),
 )
 _NAMES = {kind: re.sub(r"\B([A-Z])", r"_\1", kind.__name__).lower() for kind in _KINDS}
 
 KEY = list(Key._fields)
 MAIN = ("curves", "design", "deagg", "coefficients")
+REPORT_ONLY = ("plot_curves", "sweep_curves", "sweep_design")
 SETTLEMENT_MAIN = ("settlement_curves", "settlement_design", "settlement_deagg")
 
 

@@ -81,6 +81,7 @@ class SlopeHazard:
         self.lowest_ky = lowest_ky(self.terms)
         self.threshold_cm = threshold_cm(self.terms)
         self.displacements = np.concatenate([DISPLACEMENTS, study.displacements])
+        self._curves: dict[float, Array] = {}
 
     @cached_property
     def has_hazard(self) -> bool:
@@ -115,14 +116,23 @@ class SlopeHazard:
             curves[SETTINGS.index(term.setting)] += term.weight * (self.slope.ky.weights @ rates)
         return curves
 
-    def rates_for(self, all_ky: Sequence[float], displacements: Array) -> Array:
-        """The mean total rate of exceedance if the slope had each of these ky: [ky, displacement]."""
-        total = np.zeros((len(all_ky), len(displacements)))
+    def _by_setting(self, all_ky: Sequence[float], displacements: Array) -> Array:
+        curves = np.zeros((len(all_ky), len(SETTINGS), len(displacements)))
         for term in self.terms:
             table = self.tables.mean(term.setting, term.shaking)
-            for row, rates in zip(total, convolve_each(table, term, all_ky, displacements), strict=True):
-                row += term.weight * rates[0]
-        return total
+            for row, rates in zip(curves, convolve_each(table, term, all_ky, displacements), strict=True):
+                row[SETTINGS.index(term.setting)] += term.weight * rates[0]
+        return curves
+
+    def rates_for(self, all_ky: Sequence[float], displacements: Array) -> Array:
+        """The mean total rate of exceedance if the slope had each of these ky: [ky, displacement]."""
+        return self._by_setting(all_ky, displacements).sum(axis=1)
+
+    def curves_for(self, all_ky: Sequence[float]) -> Array:
+        """The same by setting, and computed once for each ky: [ky, setting, DISPLACEMENTS]."""
+        new = [ky for ky in dict.fromkeys(all_ky) if ky not in self._curves]
+        self._curves.update(zip(new, self._by_setting(new, DISPLACEMENTS), strict=True))
+        return np.reshape([self._curves[ky] for ky in all_ky], (len(all_ky), len(SETTINGS), len(DISPLACEMENTS)))
 
     @cached_property
     def _end_tables(self) -> list[tuple[Term, RateTable]]:

@@ -43,6 +43,9 @@ class Branches:
         middle = 3 * mean / (2 + c)
         return cls((middle / q, middle, middle * q), (1 / 6, 2 / 3, 1 / 6))
 
+    def scaled(self, factor: float) -> "Branches":
+        return Branches(tuple(factor * value for value in self.values), self.weights)
+
     def items(self) -> list[tuple[float, float]]:
         return list(zip(self.values, self.weights, strict=True))
 
@@ -122,6 +125,7 @@ class Study:
     scenario: bool = False
     buildings: Mapping[int, Sequence[Building]] = field(default_factory=dict)  # by site id
     settlements: tuple[float, ...] = ()  # mm
+    sweeps_ky: bool = False
 
     def terms(self, slope: Slope, settings: Iterable[str]) -> list[Term]:
         return [

@@ -8,7 +8,7 @@ from pathlib import Path
 import h5py
 import pandas as pd
 
-from oq_slope.hazard.rows import COLUMNS, full_name
+from oq_slope.hazard.rows import COLUMNS, REPORT_ONLY, full_name
 from oq_slope.maps.overview import MapOverview
 from oq_slope.output import store
 from oq_slope.output.csv_files import provenance, write_csv, write_geojson
@@ -64,7 +64,7 @@ def export_one(computed: Computed, key: str, folder: Path, suffix: str) -> list[
 def _write_rest(computed: Computed, named: Namer, report: str | None, figures: str) -> MapOverview | None:
     comment = provenance(computed)
     for name in COLUMNS:
-        if name not in (*computed.main_tables, "plot_curves") and len(computed.tables[name]):
+        if name not in (*computed.main_tables, *REPORT_ONLY) and len(computed.tables[name]):
             write_csv(named(f"{full_name(name)}.csv"), computed.tables[name], comment)
     write_geojson(named("slope_sites.geojson"), computed)
     maps = None

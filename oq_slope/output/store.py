@@ -4,7 +4,8 @@ Each table is a group with one dataset per column. A text column holds integer c
 labels as JSON in `<column>.labels`. The four main tables are top-level groups, which the engine lists as
 outputs; everything else is under `slope_report`. Nothing is pickled.
 
-Format 2 has tables that format 1 lacks, which open as empty, and the column continued_share, which was 0.
+Tables that an earlier format lacks open as empty, and so do fields of the run's description. In format 1 the column
+continued_share is missing, and was 0.
 """
 
 import json
@@ -24,10 +25,16 @@ from oq_slope.hazard.rows import COLUMNS, MAIN, SETTLEMENT_MAIN, full_name, join
 from oq_slope.maps.inputs import MapInputs
 from oq_slope.output.results import Computed, RunInfo
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MAP_TABLE = "map_table.hdf5"
 _REPORT, _PARTIAL = "slope_report", "_slope_partial"
-_SINCE_FORMAT_2 = ("pseudo_probabilistic", "design_motions", "events", "scenario", "scenario_curves", "system")
+_ADDED_IN = {
+    2: (
+        *("pseudo_probabilistic", "design_motions", "events"),
+        *("scenario", "scenario_curves", "system", "settlement_summary"),
+    ),
+    3: ("sweep_curves", "sweep_design"),
+}
 
 
 def _root(file: h5py.File) -> h5py.Group:
@@ -96,7 +103,8 @@ def load(file: h5py.File) -> Computed:
         return np.array(_get_json(group, labels), object)[group[name][:]] if labels in group else group[name][:]
 
     run = _get_json(report, "run")
-    optional = (*MAIN, *SETTLEMENT_MAIN) if version > 1 else (*_SINCE_FORMAT_2, *SETTLEMENT_MAIN, "settlement_summary")
+    later = [table for added, names in _ADDED_IN.items() if added > version for table in names]
+    optional = (*MAIN, *SETTLEMENT_MAIN, *later) if version > 1 else (*SETTLEMENT_MAIN, *later)
     tables = join_tables([]) | {
         table: pd.DataFrame({name: column(root[_place(table)], name) for name in names})
         for table, names in COLUMNS.items()

@@ -5,7 +5,7 @@ import pandas as pd
 
 from oq_slope.common.trail import Trail
 from oq_slope.config.plan import Plan
-from oq_slope.hazard.design import STATUS_MEANINGS
+from oq_slope.hazard.design import SOUND, STATUS_MEANINGS
 from oq_slope.hazard.ky_table import KyTable
 from oq_slope.hazard.rows import Tables
 from oq_slope.hazard.study import Slope
@@ -50,7 +50,7 @@ def mark_period_gaps(tables: Tables, ky_table: KyTable | None, plan: Plan, trail
     names = {slope.name for slopes in plan.slopes.values() for slope in slopes if has_gap(slope)}
     for table in tables.values():
         if "status" in table and "slope" in table:
-            table.loc[table.slope.isin(names) & table.status.isin(["ok", "negligible"]), "status"] = "period_gap"
+            table.loc[table.slope.isin(names) & table.status.isin(SOUND), "status"] = "period_gap"
     if plan.study.map and ky_table and ky_table.doubtful is not None and has_gap(plan.study.map.slope):
         ky_table.doubtful[:] = True
 
@@ -94,7 +94,7 @@ def review_results(tables: Tables, plan: Plan, trail: Trail) -> None:
         "design settlement": tables["settlement_design"],
     }
     for name, table in results.items():
-        for status, rows in table[~table.status.isin(["ok", "negligible"])].groupby("status"):
+        for status, rows in table[~table.status.isin(SOUND)].groupby("status"):
             trail.warn(f"{len(rows)} {name}(s) have the status {status}: {STATUS_MEANINGS[status]}.")
     if (design.pseudo_probabilistic_cm.isna() & (design.status != "unstable")).any():
         trail.note("The pseudo-probabilistic displacement is blank: not every setting has the period that it needs.")

@@ -141,8 +141,10 @@ def test_a_broken_plugin_does_not_stop_the_engine():
     assert "oq-slope failed to load" in succeed(BIN / "python", "-c", code).err
 
 
-def test_results_of_format_1_still_open(tmp_path):
-    [stored] = load_if_present([support.DATA / "results_format_1.hdf5"])
+@pytest.mark.parametrize(("version", "expected"), [(1, [24.92, 104.2]), (2, [8.873, 42.98])])
+def test_results_of_earlier_formats_still_open(tmp_path, version, expected):
+    """Commit 973c3a0 wrote the first, and c43751a the second, from the Seattle demo."""
+    [stored] = load_if_present([support.DATA / f"results_format_{version}.hdf5"])
     write_all(stored, tmp_path, report=True)
     design = support.mean(read_output(tmp_path / "slope_design.csv"))
-    assert list(design.displacement_cm) == pytest.approx([24.92, 104.2], rel=0.01)
+    assert list(design.displacement_cm) == pytest.approx(expected, rel=0.01)
