@@ -17,6 +17,7 @@ DISPLACEMENT_LEVELS = 200
 LIST_LENGTH = 25  # return periods, quantiles, allowable displacements, values of ky or Ts
 SLOPE_BRANCHES = 2_000  # ky x Ts x displacement models
 TREE_BRANCHES = 200_000  # the most that `max_branches` may ask for
+TITLE_LETTERS, NOTE_LETTERS = 300, 20_000  # in the report's title block
 SLOPES = 100_000
 BUILDINGS = 1_000
 RASTER_CELLS = 2_000_000_000

@@ -15,6 +15,7 @@ class Trail:
     self_check: dict[str, Any] = field(default_factory=dict)
     closure: dict[str, float] = field(default_factory=dict)  # by measure: bins / hazard curve - 1, at its worst
     period_gaps: list[str] = field(default_factory=list)  # measures interpolated under the spectrum's peak
+    conditionals: list[str] = field(default_factory=list)  # the conditional models that were used
 
     def period_gap(self, measure: str) -> None:
         if measure not in self.period_gaps:

@@ -24,6 +24,7 @@ from oq_slope.config.validators import (
     Section,
     Setting,
     Short,
+    Text,
     normalised,
 )
 from oq_slope.errors import suggest
@@ -90,6 +91,13 @@ class CurveEntry(Section):
     years: Positive | None = None
 
 
+class TitleBlock(Section):
+    title: Annotated[Text, Field(max_length=limits.TITLE_LETTERS)] = ""
+    project: Annotated[Text, Field(max_length=limits.TITLE_LETTERS)] = ""
+    prepared_by: Annotated[Text, Field(max_length=limits.TITLE_LETTERS)] = ""
+    notes: Annotated[Text, Field(max_length=limits.NOTE_LETTERS)] = ""
+
+
 class SlopeFile(Definitions):
     return_periods: Annotated[list[Positive], Listed, Short, Field(min_length=1), Distinct] = Field(
         default=[475.0, 2475.0]
@@ -120,3 +128,4 @@ class SlopeFile(Definitions):
     magnitudes: Annotated[dict[str, Magnitudes], BySetting] = Field(default_factory=dict)
     curve: Annotated[list[CurveEntry], Listed] = Field(default_factory=list)
     map: MapEntry | None = None
+    report: TitleBlock = Field(default_factory=TitleBlock)

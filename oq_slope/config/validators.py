@@ -68,6 +68,14 @@ def _name(value: Any) -> str:
     return name
 
 
+def _text(value: Any) -> str:
+    """A project's number may come without quotes, but 24.10 would lose its last digit."""
+    if type(value) not in (str, int):
+        raise ValueError(f"must be text in quotes, not {value!r:.60}.")
+    return str(value).strip()
+
+
+Text = Annotated[str, BeforeValidator(_text)]
 Name = Annotated[str, PlainValidator(_name)]
 Place = Annotated[tuple[float, float] | str | None, PlainValidator(_site)]
 Number = Annotated[float, BeforeValidator(_not_boolean), Field(allow_inf_nan=False)]

@@ -104,8 +104,7 @@ def _provide(candidate: Candidate, trials: Sequence[Trial], wanted: Measure, pol
             ) from None
     candidate.conditionals[wanted] = model
     trail.note(f'The branch {name} of "{candidate.maker.trt}" takes {wanted} from the conditional model {model.name}.')
-    for caution in model.cautions(max(mags)):
-        trail.warn(caution)
+    model.report_use(max(mags), trail)
     if (
         wanted != PGV
         and candidate.setting == "crustal"

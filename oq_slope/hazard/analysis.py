@@ -1,7 +1,7 @@
 """Everything that is reported for the slopes at a site, as rows of the result tables."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 
 import numpy as np
@@ -25,31 +25,47 @@ from oq_slope.hazard.settlement_hazard import building_rows
 from oq_slope.hazard.slope_hazard import SiteTables, SlopeHazard
 from oq_slope.hazard.status import carrying_events, end_shares, judged, sample_status
 from oq_slope.hazard.study import Branches, Slope, Study
+from oq_slope.hazard.worked_cell import WorkedCell, largest_cell
 from oq_slope.models.base import SETTINGS
 from oq_slope.models.coefficient import largest_root
 
 _GRID = slice(len(DISPLACEMENTS))
 _REQUESTED = slice(len(DISPLACEMENTS), None)
+_EXAMPLE_KY, _EXAMPLE_CM = Branches.single(0.1), 5.0  # for a map, which has no slope of its own
 
 
 @dataclass(frozen=True)
 class Analysed:
     tables: Tables
     ky_table: KyTable | None
+    worked: WorkedCell | None  # of the first slope that slides
 
 
 def analyse(hazards: Sequence[SiteHazard], slopes: Mapping[int, Sequence[Slope]], study: Study) -> Analysed:
     """`slopes` is keyed by site id."""
-    found = []
+    found, worked = [], None
     for hazard in hazards:
         site, tables = hazard.site, SiteTables(hazard)
         for slope in slopes.get(site.id, ()):
-            key = rows.Key(slope.name, site.id, site.lon, site.lat)
-            found += [(key, row) for row in _slope_rows(SlopeHazard(tables, slope, study))]
+            key, analysis = rows.Key(slope.name, site.id, site.lon, site.lat), SlopeHazard(tables, slope, study)
+            own = list(_slope_rows(analysis))
+            found += [(key, row) for row in own]
+            if not worked and (displacement := _largest_result(own)):
+                worked = largest_cell(analysis, displacement)
+        if study.map and not worked:
+            example = replace(study.map.slope, name="a map cell", ky=_EXAMPLE_KY)
+            worked = largest_cell(SlopeHazard(tables, example, study), _EXAMPLE_CM)
         for building in study.buildings.get(site.id, ()):
             key = rows.Key(building.name, site.id, site.lon, site.lat)
             found += [(key, row) for row in building_rows(hazard, building, study)]
-    return Analysed(to_tables(found), tabulate_ky(hazards, study, study.map) if study.map else None)
+    return Analysed(to_tables(found), tabulate_ky(hazards, study, study.map) if study.map else None, worked)
+
+
+def _largest_result(own: Sequence[Row]) -> float:
+    """To three digits, as the report gives it."""
+    values = [row.displacement_cm for row in own if isinstance(row, rows.Design) and row.stat == "mean"]
+    values += [row.d84_cm for row in own if isinstance(row, rows.Scenario)]
+    return float(f"{max((value for value in values if value > 0), default=0):.3g}")
 
 
 def _slope_rows(analysis: SlopeHazard) -> Iterator[Row]:

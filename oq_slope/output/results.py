@@ -22,6 +22,10 @@ class RunInfo:
     return_periods: list[float]
     models: list[dict[str, Any]] = field(default_factory=list)
     scenario: bool = False  # of one earthquake, so with probabilities in place of rates
+    title_block: dict[str, str] = field(default_factory=dict)
+    other_models: list[dict[str, Any]] = field(default_factory=list)
+    slopes: list[list[str]] = field(default_factory=list)
+    worked: list[dict[str, Any]] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

@@ -17,11 +17,11 @@ from oq_slope.errors import InputError, located
 from oq_slope.hazard.analysis import Analysed, analyse
 from oq_slope.hazard.ky_table import KyTable
 from oq_slope.hazard.occurrence import SiteHazard
-from oq_slope.hazard.rows import join_tables
+from oq_slope.hazard.rows import Tables, join_tables
 from oq_slope.hazard.study import threshold_cm
 from oq_slope.maps.inputs import MapInputs, terrain_keys
-from oq_slope.models.base import describe_motion, describe_ranges
 from oq_slope.output.results import Computed, RunInfo
+from oq_slope.runner import appendix
 from oq_slope.runner.review import mark_period_gaps, review_plan, review_results
 from oq_slope.sources.base import HazardSource
 from oq_slope.version import __version__
@@ -105,43 +105,37 @@ def _check_terrain(config: Config, inputs: MapInputs, lon: Array, lat: Array) ->
         check_terrain(inputs, lon, lat)
 
 
-def run_info(prepared: Prepared, config: Config, trail: Trail) -> RunInfo:
-    study = prepared.plan.study
-    models: list[dict[str, Any]] = [
-        {
-            "setting": setting,
-            "name": model.name,
-            "weight": weight,
-            "motion": describe_motion(model),
-            "ranges": describe_ranges(model),
-            "reference": model.reference,
-            "remark": model.remark,
-        }
-        for setting in (prepared.plan.settings if prepared.plan.slopes or study.map else ())
-        for model, weight in study.models[setting]
-    ]
-    fingerprint, periods = _fingerprint(config, trail), list(study.return_periods)
+def _as_configured(config: Config) -> dict[str, Any]:
+    """The fields of RunInfo that may change without anything being computed again."""
+    return {"config_name": config.name, "config_text": config.text, "title_block": config.keys.report.model_dump()}
+
+
+def _run_info(prepared: Prepared, config: Config, trail: Trail, parts: Sequence[Analysed], tables: Tables) -> RunInfo:
+    plan, cell = prepared.plan, next((part.worked for part in parts if part.worked), None)
+    worked = [cell and appendix.worked_slope(cell), appendix.worked_building(tables["settlement_summary"], plan)]
     return RunInfo(
-        __version__,
-        prepared.source.method,
-        prepared.source.name,
-        config.name,
-        config.text,
-        fingerprint,
-        periods,
-        models,
-        study.scenario,
+        version=__version__,
+        method=prepared.source.method,
+        source=prepared.source.name,
+        fingerprint=_fingerprint(config, trail),
+        return_periods=list(plan.study.return_periods),
+        scenario=plan.study.scenario,
+        models=appendix.displacement_models(plan),
+        other_models=list(appendix.other_models(plan, trail)),
+        slopes=appendix.slope_rows(plan),
+        worked=[one for one in worked if one],
+        **_as_configured(config),
     )
 
 
 def _fingerprint(config: Config, trail: Trail) -> str:
-    """Of everything that the integration depends on, which leaves out the terrain."""
+    """Of everything that the integration depends on, which leaves out the terrain and the title block."""
     entry = config.keys.map
     models = [model for choices in config.models.values() for model, _ in choices]
     parts = [
         __version__,
         trail.source,
-        config.keys.model_copy(update={"map": None}),
+        config.keys.model_copy(update={"map": None, "report": None}),
         entry and (entry.ts, entry.amplification, entry.tm, entry.h_ratio, entry.displacements_cm),
         config.slopes,
         config.correlations,
@@ -152,7 +146,7 @@ def _fingerprint(config: Config, trail: Trail) -> str:
 
 
 def with_new_terrain(earlier: Iterable[Computed], config: Config, trail: Trail) -> Computed | None:
-    """Earlier results of the calculation in `record`, if they differ from this run in nothing but the terrain."""
+    """Earlier results of the calculation in `trail`, if they differ from this run in nothing but the terrain."""
     if config.keys.map is None:
         return None
     for same in earlier:
@@ -166,7 +160,7 @@ def with_new_terrain(earlier: Iterable[Computed], config: Config, trail: Trail) 
             same.trail.note("The stored table of hazard against ky was reused: nothing was integrated again.")
             return replace(
                 same,
-                info=replace(same.info, config_name=config.name, config_text=config.text),
+                info=replace(same.info, **_as_configured(config)),
                 trail=replace(same.trail, checksums=trail.checksums),
                 map_inputs=inputs,
             )
@@ -176,11 +170,11 @@ def with_new_terrain(earlier: Iterable[Computed], config: Config, trail: Trail) 
 def compute(prepared: Prepared, config: Config, trail: Trail, own_process: bool = False) -> Computed:
     """`own_process` says that the program is ours or the engine's, and not a user's script."""
     plan = prepared.plan
-    inputs, info = map_inputs(config, plan), run_info(prepared, config, trail)
+    inputs = map_inputs(config, plan)
     review_plan(plan, prepared.source.correlates, trail)
     parts = list(_analysed(prepared, own_process))
     tables = join_tables([*(part.tables for part in parts), prepared.source.joint_tables(plan)])
     ky_table = KyTable.join([part.ky_table for part in parts if part.ky_table]) if inputs else None
     mark_period_gaps(tables, ky_table, plan, trail)
     review_results(tables, plan, trail)
-    return Computed(tables, info, trail, ky_table, inputs)
+    return Computed(tables, _run_info(prepared, config, trail, parts, tables), trail, ky_table, inputs)

@@ -62,7 +62,6 @@ def estimated_pgv(setting: str, spectrum: Spectrum, primary: BinnedCurve, config
         trail.warn(
             f"The periods from which the {setting} PGV is interpolated are far apart. Disaggregate more of them."
         )
-    for caution in model.cautions(max(mags)):
-        trail.warn(caution)
+    model.report_use(max(mags), trail)
     total = np.minimum.accumulate(np.maximum(rates.sum(axis=0), 1e-30))
     return BinnedCurve(Curve(_LN_PGV, total), own.setting, own.mag, own.dist, _LN_PGV, rates / total)
