@@ -3,8 +3,10 @@
 import errno
 import os
 import shutil
+import signal
+import threading
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from oq_slope.errors import InputError
@@ -16,26 +18,48 @@ _UNWRITABLE = (errno.EACCES, errno.EPERM, errno.EROFS, errno.ENOTDIR, errno.EEXI
 @contextmanager
 def _scratch(folder: Path, tag: str) -> Iterator[Path]:
     scratch = folder / f".oq-slope-partial{tag}"
+    missing = [path for path in (folder, *folder.parents) if not os.path.lexists(path)]
     shutil.rmtree(scratch, ignore_errors=True)  # left by a run that was killed
+    try:
+        _make_folder(scratch, folder)
+        yield scratch
+    finally:
+        with _uninterrupted():
+            shutil.rmtree(scratch, ignore_errors=True)
+            for path in missing:
+                with suppress(OSError):  # it holds the results
+                    path.rmdir()
+
+
+def _make_folder(scratch: Path, folder: Path) -> None:
     try:
         scratch.mkdir(parents=True)
     except OSError as error:
         if error.errno not in _UNWRITABLE:
             raise
         raise InputError(f"{folder}: cannot write there ({error.strerror}). Choose another output folder.") from None
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Ctrl-C takes effect after the block."""
+    if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGINT) is None:
+        yield
+        return
+    pressed: list[int] = []
+    handler = signal.signal(signal.SIGINT, lambda number, _: pressed.append(number))
     try:
-        yield scratch
+        yield
     finally:
-        shutil.rmtree(scratch, ignore_errors=True)
+        signal.signal(signal.SIGINT, handler)
+        if pressed:
+            signal.raise_signal(signal.SIGINT)
 
 
 def check_writable(folder: Path) -> None:
     """Find out before computing, and leave nothing behind."""
-    missing = [path for path in (folder, *folder.parents) if not os.path.lexists(path)]
     with _scratch(folder, "-trial"):
         pass
-    for path in missing:
-        path.rmdir()
 
 
 @contextmanager
@@ -62,11 +86,12 @@ def staged(folder: Path, inputs: Collection[str], written: list[Path], tag: str 
         except OSError as error:
             reason = error.strerror or error
             raise OSError(error.errno, f"{folder}: writing failed ({reason}). Earlier results are untouched") from error
-        for name in stale:
-            if (folder / name).resolve() not in protected:
-                (folder / name).unlink(missing_ok=True)
-        for name in names if tag else [Path(MANIFEST), *names]:
-            (scratch / name).replace(folder / name)
+        with _uninterrupted():
+            for name in stale:
+                if (folder / name).resolve() not in protected:
+                    (folder / name).unlink(missing_ok=True)
+            for name in names if tag else [Path(MANIFEST), *names]:
+                (scratch / name).replace(folder / name)
         written += [folder / name for name in names]
 
 
