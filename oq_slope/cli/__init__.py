@@ -2,7 +2,6 @@
 
 import atexit
 import gc
-import logging
 import os
 import sys
 from typing import Annotated
@@ -10,6 +9,7 @@ from typing import Annotated
 import typer
 
 from oq_slope.cli import inspect, models, records, scenario, settlement, study
+from oq_slope.cli.printing import remark
 from oq_slope.common.cycle_collector import rarely_collected
 from oq_slope.errors import InputError
 from oq_slope.version import __version__
@@ -52,26 +52,16 @@ def _options(
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Exit status: 0 done, 2 bad input, 1 anything else."""
+    """Exit status: 0 done, 2 bad input, 130 interrupted, 1 anything else."""
     atexit.register(gc.freeze)  # or Python scans every object once more on its way out
-    log, progress = logging.getLogger("oq_slope"), logging.StreamHandler()
-    log.handlers, log.propagate = [progress], False
-    log.setLevel(logging.INFO)
-    if not logging.root.handlers:  # as `oq` does, so that the engine shows its progress in its own format
-        logging.basicConfig(level=logging.INFO, handlers=[logging.NullHandler()])
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show is no failure
     try:
         with rarely_collected():
             app(arguments, prog_name="oq-slope")
     except InputError as error:
-        print(f"Error: {error}", file=sys.stderr)
+        remark("Error", [str(error)])
         sys.exit(2)
     except OSError as error:
-        print(
-            f"Error: {error.strerror or error}" + (f": {os.fspath(error.filename)}" if error.filename else "."),
-            file=sys.stderr,
-        )
+        remark("Error", [f"{error.strerror or error}" + (f": {os.fspath(error.filename)}" if error.filename else ".")])
         sys.exit(1)
-    finally:
-        log.handlers, log.propagate = [], True

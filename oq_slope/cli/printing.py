@@ -1,14 +1,23 @@
 """Results go to standard output, and everything else to standard error."""
 
+import os
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
+import typer
+
+_COLOURS = {"Warning": "yellow", "Error": "red"}
+
 
 def remark(label: str, texts: Iterable[str]) -> None:
+    sys.stdout.flush()  # so that both streams keep their order in one pipe
+    heading = f"{label}:"
+    if label in _COLOURS and sys.stderr.isatty() and not os.environ.get("NO_COLOR"):
+        heading = typer.style(heading, fg=_COLOURS[label], bold=True, reverse=True)
     for text in dict.fromkeys(texts):
-        print(f"{label}: {text}", file=sys.stderr)
+        typer.echo(f"{heading} {text}", err=True)
 
 
 @contextmanager

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from oq_slope.cli.console import working
 from oq_slope.cli.printing import collected_warnings, remark
 from oq_slope.common.trail import Trail
 from oq_slope.errors import InputError, suggest
@@ -68,7 +69,7 @@ def slide(
         ky, ts = target.ky if ky is None else ky, target.ts if ts is None and vs is None else ts
     if ky is None:
         raise InputError("give --ky, or --like with a run's results.")
-    with collected_warnings() as doubts:
+    with working(), collected_warnings() as doubts:
         mass = describe_mass(ts, method, damping, soil, height, vs, vs_base, reference_strain)
         motions = suite.motions_of(read_suite(records, unit, dt, trail), trail)
         period = target.period if target else round(suite.PERIOD_RATIO * float(mass.ts), 4)
@@ -90,10 +91,9 @@ def slide(
     if output:
         from oq_slope.output.suite import write_suite
 
-        trail.note(
-            f"Wrote {len(write_suite(output, analysed, rows, said, trail))} files to {output}. Start with "
-            "sliding_report.html."
-        )
+        with working():
+            written = write_suite(output, analysed, rows, said, trail)
+        trail.note(f"Wrote {len(written)} files to {output}. Start with sliding_report.html.")
     remark("Note", trail.notes)
     remark("Warning", trail.warnings)
     print(
@@ -138,14 +138,15 @@ def fit(
         raise InputError(f'the name "{name}" is taken or empty. Choose another.')
     if not 0 < scales[0] < scales[1] < 1000:
         raise InputError("--scales takes two positive factors, the smaller first.")
-    suite = read_suite(records, unit, dt, trail)
+    with working():
+        suite = read_suite(records, unit, dt, trail)
     if setting is None and len(listed := {record.setting or "crustal" for record in suite}) > 1:
         raise InputError(f"the records are {' and '.join(sorted(listed))}. Fit one setting at a time, with --setting.")
     if (setting := (setting or listed.pop()).lower()) not in SETTINGS:
         raise InputError(f'unknown setting "{setting}". {suggest(setting, SETTINGS)}')
     own = [record for record in suite if record.setting in (None, setting)]
     trail.note(f"{len(own)} of the {len(suite)} records are used, as {setting} ones.")
-    with collected_warnings() as doubts:
+    with working(), collected_warnings() as doubts:
         mass = describe_mass(chosen[0].ts.values, method, damping, soil, height, None, vs_base, reference_strain)
         if mass.method == "rigid" and any(chosen[0].ts.values):
             raise InputError(f'"{chosen[0].name}" has a period, so its model cannot be rigid. Give it ts = 0.')

@@ -1,12 +1,14 @@
 """`run`, `check` and `init`."""
 
 import shutil
+import sys
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from oq_slope.cli.console import working
 from oq_slope.cli.printing import remark
 from oq_slope.errors import InputError
 
@@ -47,36 +49,44 @@ def run(
     output: Annotated[Path, typer.Option("-o", "--output", help="The folder for the results.")] = Path("slope_results"),
     method: MethodChoice = None,
     no_report: Annotated[bool, typer.Option("--no-report", help="Leave out report.html and the figures.")] = False,
+    verbose: Annotated[bool, typer.Option("-v", "--verbose", help="Show the engine's log, and every note.")] = False,
 ) -> None:
     """Compute displacement hazard, and write its tables, maps and report."""
-    from oq_slope.output.deliver import write_all
-    from oq_slope.output.staging import check_writable
-    from oq_slope.output.summary import map_lines, summary_lines
-    from oq_slope.plugin.hook import register
-    from oq_slope.runner import request
+    with working(verbose) as remarks:
+        from oq_slope.output.deliver import NOTES, write_all
+        from oq_slope.output.staging import check_writable
+        from oq_slope.output.summary import map_lines, summary_lines
+        from oq_slope.plugin.hook import register
+        from oq_slope.runner.request import Request
 
-    check_writable(output)
-    computed = request.Request(source, config, method).run(
-        attach_step=register, earlier_folder=output, own_process=True
-    )
-    delivered = write_all(computed, output, report=not no_report)
-    trails = [computed.trail, *([delivered.maps.trail] if delivered.maps else [])]
-    remark("Note", (note for trail in trails for note in trail.notes))
-    remark("Warning", (warning for trail in trails for warning in trail.warnings))
-    print(f"Wrote {len(delivered.paths)} files to {output}" + ("" if no_report else ". Start with report.html."))
-    if delivered.maps:
-        print("\n".join(map_lines(delivered.maps)))
-    print("\n".join(summary_lines(computed)))
+        check_writable(output)
+        request = Request(source, config, method)
+        computed = request.run(attach_step=register, earlier_folder=output, own_process=True)
+        for text in remarks:
+            computed.trail.note(text, routine=True)
+        delivered = write_all(computed, output, report=not no_report, engine_log=request.given.log)
+    trail = delivered.trail
+    notes = [note for note in trail.notes if verbose or note not in trail.routine]
+    advice = "" if no_report else " Start with report.html."
+    if others := len(trail.notes) - len(notes):
+        advice += f" {others} routine note{' is' if others == 1 else 's are'} in {NOTES if no_report else 'it'}."
+    print(f"Wrote {len(delivered.paths)} files to {output}.{advice}\n")
+    print("\n".join([*(map_lines(delivered.maps) if delivered.maps else ()), *summary_lines(computed)]), flush=True)
+    if notes or trail.warnings:
+        print(file=sys.stderr)
+    remark("Note", notes)
+    remark("Warning", trail.warnings)
 
 
 def check(source: Source = None, config: SlopeFile = None, method: MethodChoice = None) -> None:
     """Validate the inputs, say what would be computed, and print the lines that a job needs."""
-    from oq_slope.config import job_lines
-    from oq_slope.runner import request
+    with working() as remarks:
+        from oq_slope.config import job_lines
+        from oq_slope.runner.request import Request
 
-    asked = request.Request(source, config, method)
-    prepared, checked, trail = asked.check(), asked.config, asked.trail
-    remark("Note", trail.notes)
+        asked = Request(source, config, method)
+        prepared, checked, trail = asked.check(), asked.config, asked.trail
+    remark("Note", trail.notes + remarks)
     remark("Warning", trail.warnings)
     print(f"{checked.name} is valid.")
     if prepared:

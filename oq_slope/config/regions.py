@@ -79,5 +79,7 @@ def settings_of(
         )
     for name in chosen:
         trail.warn(f'{config.name}: [settings] names "{name}", which is not a tectonic region type of this hazard.')
-    trail.note("Settings: " + "; ".join(f"{region} is {setting}" for region, setting in settings.items()) + ".")
+    trail.note(
+        "Settings: " + "; ".join(f"{region} is {setting}" for region, setting in settings.items()) + ".", routine=True
+    )
     return settings

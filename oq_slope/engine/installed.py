@@ -1,9 +1,16 @@
 """Whether the engine is there, and works. This module does not need it."""
 
+import logging
+import os
+import sys
 from importlib import import_module
 from importlib.util import find_spec
+from pathlib import Path
 
+from oq_slope.common.progress import stage
 from oq_slope.errors import InputError
+
+_MODULES = ("openquake.commonlib.readinput", "openquake.commonlib.datastore")
 
 
 def engine_installed() -> bool:
@@ -11,12 +18,30 @@ def engine_installed() -> bool:
     return find_spec("openquake") is not None and find_spec("openquake.hazardlib") is not None
 
 
+def _is_compiled() -> bool:
+    """numba keeps its code where it is told to, else beside the source, else in the user's cache."""
+    spec = find_spec("openquake.hazardlib")
+    assert spec and spec.origin
+    source = Path(spec.origin).parent
+    if os.access(source, os.W_OK) and "NUMBA_CACHE_DIR" not in os.environ:
+        return any(source.glob("geo/__pycache__/*.nbi"))
+    return any(Path(os.environ.get("NUMBA_CACHE_DIR", Path.home() / ".cache" / "numba")).glob("geo_*/*.nbi"))
+
+
+def _load() -> None:
+    if missing := [module for module in _MODULES if module not in sys.modules]:
+        if not _is_compiled():
+            logging.getLogger("oq_slope").warning("The engine compiles itself on first use: allow up to three minutes.")
+        with stage("Loading the engine"):
+            for module in missing:
+                import_module(module)
+
+
 def require_engine(purpose: str) -> None:
     if not engine_installed():
         raise InputError(f'{purpose} needs the OpenQuake engine. Run: pip install "oq-slope[engine]"')
     try:
-        for module in ("openquake.commonlib.readinput", "openquake.commonlib.datastore"):
-            import_module(module)
+        _load()
     except Exception as error:  # a wrong NumPy shows as almost any error
         missing = (getattr(error, "name", None) or "").split(".")[0] if isinstance(error, ModuleNotFoundError) else ""
         fix = f"Run: pip install {missing}\nIf that does not help, repair" if missing else "Repair"

@@ -1,7 +1,6 @@
 """From a calculation's ruptures to each site's pooled ground motions, a tile of sites at a time."""
 
 import itertools
-import logging
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -14,6 +13,7 @@ from openquake.baselib.general import block_splitter
 from openquake.hazardlib.tom import PoissonTOM
 
 from oq_slope.common.arrays import Array
+from oq_slope.common.progress import tracked
 from oq_slope.common.trail import Trail
 from oq_slope.config.plan import Plan
 from oq_slope.engine.amplification import Amplification, job_amplification
@@ -31,8 +31,6 @@ from oq_slope.hazard.occurrence import Site, SiteHazard
 from oq_slope.hazard.realizations import Realizations
 from oq_slope.hazard.rupture_hazard import Motions, RuptureHazard
 from oq_slope.models.measures import Measure
-
-log = logging.getLogger("oq_slope")
 
 # Sites are taken a tile at a time, and only pooled motions are kept, so memory does not grow with their number.
 _TILE_NEEDS, _DETAILED_TILE_NEEDS = 2000, 150  # (site, setting, period) triples in a tile
@@ -80,7 +78,7 @@ class _Integration:
         if not calculation.has_contexts:
             _check_sections(calculation.groups)
         if calculation.label:
-            trail.note(f"Sites labelled {calculation.label} take that label's ground-motion logic tree.")
+            trail.note(f"Sites labelled {calculation.label} take that label's ground-motion logic tree.", routine=True)
         self.candidates = self._candidates()
         site = calculation.sitecol.array[plan.sites[0].id]
         self.needs = supported_needs(
@@ -91,7 +89,9 @@ class _Integration:
         imts = {str(measure) for _, measure in self.needs}
         self.realizations = self.tree.realizations(imts, with_nodes=study.deaggregate)
         if self.tree.weighted_measures and (plain := sorted(imts - self.tree.weighted_measures)):
-            trail.note(f"The logic tree has no weights of its own for {', '.join(plain)}: its defaults apply.")
+            trail.note(
+                f"The logic tree has no weights of its own for {', '.join(plain)}: its defaults apply.", routine=True
+            )
         own = {site.id for site in plan.sites} & study.buildings.keys()
         if own and (stiffest := self._vs30[list(own)].max()) > _STIFF_VS30:
             trail.warn(
@@ -136,7 +136,6 @@ class _Integration:
         count = min(math.ceil(load / (_DETAILED_TILE_NEEDS if self.keep_branches else _TILE_NEEDS)), len(sites))
         for number in range(count):
             tile = sites[number * len(sites) // count : (number + 1) * len(sites) // count]
-            log.info("Integrating the ruptures at %d site(s), part %d of %d", len(tile), number + 1, count)
             gathered = self._gather(tile)
             totals.add(replace(gathered, motions={}))
             yield self._hazards(tile, gathered)
@@ -200,7 +199,7 @@ class _Integration:
         tasks = [(self._task(group, ids), group) for group in calculation.groups]
         sites = calculation.sitecol.filtered(sorted(ids))
         if calculation.has_contexts:
-            return self._summed(self._from_stored(task, group, sites) for task, group in tasks)
+            return self._summed((self._from_stored(task, group, sites) for task, group in tasks), len(tasks))
 
         def cost(source: Any) -> float:
             return max(source.num_ruptures, 1) * (len(ids) + _RUPTURE_OVERHEAD)
@@ -211,7 +210,7 @@ class _Integration:
             for task, group in tasks
             for block in ([group.sources] if group.is_dependent else block_splitter(group.sources, size, cost))
         ]
-        return self._summed(in_order(gather_sources, blocks, calculation))
+        return self._summed(in_order(gather_sources, blocks, calculation), len(blocks))
 
     def _from_stored(self, task: GroupTask, group: Group, sites: Any) -> Gathered:
         if group.is_dependent:  # the engine stores neither all such ruptures nor their sources
@@ -220,10 +219,10 @@ class _Integration:
             return task.gather([])
         return task.gather([rows if len(sites) == len(sites.complete) else rows[np.isin(rows.sids, sites.sids)]])
 
-    def _summed(self, parts: Iterator[Gathered]) -> Gathered:
+    def _summed(self, parts: Iterator[Gathered], count: int) -> Gathered:
         total = Gathered({key: self.plan.study.deaggregate or need.by_distance for key, need in self.needs.items()})
         with located(self.calculation.name):
-            for part in parts:
+            for part in tracked(parts, "Integrating the ruptures", count):
                 total.add(part)
         return total
 

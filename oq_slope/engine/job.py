@@ -1,6 +1,5 @@
 """A job.ini before it runs: checking it against a slope file, and starting the engine."""
 
-import logging
 import re
 import signal
 import sys
@@ -23,6 +22,7 @@ from oq_slope.engine.amplification import job_amplification
 from oq_slope.engine.caches import forget_interpolations
 from oq_slope.engine.calculation import calculation_path, sites_by_label
 from oq_slope.engine.depths import seismicity
+from oq_slope.engine.job_log import logged
 from oq_slope.engine.queue import check_queue
 from oq_slope.engine.site_model import site_ky
 from oq_slope.engine.support import Candidate, supported_needs
@@ -142,10 +142,10 @@ class Job:
             for candidate in candidates:
                 _try_at_any_magnitude(plan, candidate, sites[plan.sites[0].id])
 
-    def run(self, config: ConfigSource, method: str) -> Path:
-        """Run the engine, with the slope step unless the job has a post-processor of its own."""
+    def run(self, config: ConfigSource, method: str) -> tuple[Path, Path]:
+        """Give the datastore and the log. The job has the slope step, unless it has a post-processor of its own."""
         from openquake.baselib import config as engine_config
-        from openquake.commonlib import dbapi
+        from openquake.commonlib import dbapi, logs
         from openquake.engine.engine import create_jobs, run_jobs
         from openquake.hazardlib import InvalidFile
         from openquake.server.db.actions import upgrade_db
@@ -160,15 +160,20 @@ class Job:
             database.parent.mkdir(parents=True, exist_ok=True)
             upgrade_db(dbapi.db)
         check_queue()
+        [job] = create_jobs([parameters], "info")
+        log = (calculation := calculation_path(job.calc_id)).with_suffix(".log")
         try:
-            with redirect_stdout(sys.stderr), _own_signals_and_logging():
-                [job] = run_jobs(create_jobs([parameters], "info"))
+            with redirect_stdout(sys.stderr), _own_signals(), logged(job, log):
+                run_jobs([job])
+        except KeyboardInterrupt:
+            logs.dbcmd("finish", job.calc_id, "aborted")  # or the next job would wait for it
+            raise
         except (InvalidFile, ValueError, RuntimeError, SystemExit) as error:
             reason = str(error).strip()
             if reason.startswith('File "'):  # from a worker, with its traceback in front
                 reason = re.split(r"\n(?=\S)", reason, maxsplit=1)[-1]
-            raise InputError(f"{self.path}: the engine stopped. {reason}") from error
-        return calculation_path(job.calc_id)
+            raise InputError(f"{self.path}: the engine stopped. {reason}\nIts log is {log}") from error
+        return calculation, log
 
 
 def _has_weight(branch: Any, measure: Measure) -> bool:
@@ -188,17 +193,13 @@ def _try_at_any_magnitude(plan: Plan, candidate: Candidate, site: Any) -> None:
 
 
 @contextmanager
-def _own_signals_and_logging() -> Iterator[None]:
+def _own_signals() -> Iterator[None]:
     """The engine takes these over, and does not give them back."""
     numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
     handlers = {number: signal.getsignal(number) for number in numbers}
-    ours = logging.getLogger("oq_slope")
-    propagate, own_handlers = ours.propagate, ours.handlers
-    ours.propagate, ours.handlers = True, []
     try:
         yield
     finally:
-        ours.propagate, ours.handlers = propagate, own_handlers
         for number, handler in handlers.items():
             if signal.getsignal(number) is not handler:
                 signal.signal(number, handler)

@@ -1,6 +1,5 @@
 """Running tasks on the engine's Starmap, so on the user's cores or cluster."""
 
-import logging
 import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -58,7 +57,7 @@ def in_order(
     numbered = [(number, function, arguments) for number, arguments in enumerate(tasks)]
     timings = calculation.dstore.hdf5 if calculation.in_job else None
     early, turn = {}, 0
-    for number, result in Starmap(slope_task, numbered, h5=timings, progress=logging.getLogger("oq_slope").info):
+    for number, result in Starmap(slope_task, numbered, h5=timings):
         early[number] = result
         while turn in early and not isinstance(early[turn], InputError):
             yield early.pop(turn)

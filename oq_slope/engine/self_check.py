@@ -146,5 +146,5 @@ def _choose_measures(listed: Sequence[str], measures: Collection[Measure], trail
     names = list(chosen) or list(listed[:1])
     if missing:
         unlisted = ", ".join(map(str, missing[:4])) + (f" and {len(missing) - 4} more" if missing[4:] else "")
-        trail.note(f"The job does not list {unlisted}, so the self-check is of {', '.join(names)} alone.")
+        trail.note(f"The job does not list {unlisted}, so the self-check is of {', '.join(names)} alone.", routine=True)
     return names

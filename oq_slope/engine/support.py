@@ -110,4 +110,4 @@ def _provide(candidate: Candidate, trials: Sequence[Trial], wanted: Measure, pol
         and candidate.setting == "crustal"
         and not {"rx", "rjb"} <= set(candidate.maker.REQUIRES_DISTANCES)
     ):
-        trail.note(f"The job has no Rx, so {model.name} leaves out any hanging-wall term.")
+        trail.note(f"The job has no Rx, so {model.name} leaves out any hanging-wall term.", routine=True)

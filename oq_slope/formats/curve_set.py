@@ -84,7 +84,7 @@ class CurveSet:
             raise InputError(f"{place}: the level {levels[differing][0]:g} appears twice with different values.")
         keep = first[distinct > 0]
         if len(keep) < len(levels):
-            trail.note(f"{self.name}: repeated or zero levels are left out.")
+            trail.note(f"{self.name}: repeated or zero levels are left out.", routine=True)
         if len(keep) < 2:
             raise InputError(f"{place}: a curve needs at least two levels above 0.")
         return levels[keep], rates[keep]
@@ -107,7 +107,7 @@ class CurveSet:
         if len(rates) < 2:
             raise InputError(f"{place}: fewer than two levels have a probability below 1. Compute higher levels.")
         if not usable.all():
-            trail.note(f"{self.name}: levels with probability 1 give no rate, and are left out.")
+            trail.note(f"{self.name}: levels with probability 1 give no rate, and are left out.", routine=True)
         if np.median(levels[1:] / levels[:-1]) > _COARSE_RATIO:
             trail.warn(f"{self.name}: the levels are far apart, so the result rests on interpolation between them.")
         curve = Curve.from_points(np.log(levels), np.minimum.accumulate(rates))

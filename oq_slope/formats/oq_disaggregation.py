@@ -137,7 +137,7 @@ def _mean_rates(table: Table, metadata: Metadata, trail: Trail) -> tuple[Array, 
             f"{table.name}: the first line's rlz_ids and weights do not match the rlz columns, so they cannot be "
             "averaged. Export the file again."
         )
-    trail.note(f"{len(columns)} realizations are averaged by their weights.")
+    trail.note(f"{len(columns)} realizations are averaged by their weights.", routine=True)
     return np.average([rates_of(column) for column in named], axis=0, weights=weights), None
 
 

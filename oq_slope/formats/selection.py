@@ -178,7 +178,7 @@ class Choice:
             if not np.allclose(rebuilt, stated, rtol=_MEAN_MISFIT, atol=1e-7):
                 self.trail.warn(f"The realizations do not average to {other.name}, so only that mean is used.")
                 return None
-        self.trail.note(f"The mean rate is taken over {len(sets)} realizations, by their weights.")
+        self.trail.note(f"The mean rate is taken over {len(sets)} realizations, by their weights.", routine=True)
         return replace(
             sets[0], name=f"the mean of {sets[0].name} and the others", rates=np.tensordot(shares, rates, 1), places=()
         )

@@ -7,6 +7,7 @@ from functools import cache, partial
 import numpy as np
 
 from oq_slope.common.arrays import Array, weighted_quantiles
+from oq_slope.common.progress import tracked
 from oq_slope.hazard import deaggregation, rows, slope_tree
 from oq_slope.hazard.design import (
     DISPLACEMENTS,
@@ -46,7 +47,7 @@ def analyse(hazards: Sequence[SiteHazard], slopes: Mapping[int, Sequence[Slope]]
     found, worked = [], None
     for hazard in hazards:
         site, tables = hazard.site, SiteTables(hazard)
-        for slope in slopes.get(site.id, ()):
+        for slope in tracked(slopes.get(site.id, ()), "Slopes"):
             key, analysis = rows.Key(slope.name, site.id, site.lon, site.lat), SlopeHazard(tables, slope, study)
             own = list(_slope_rows(analysis))
             found += [(key, row) for row in own]

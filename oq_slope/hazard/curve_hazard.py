@@ -54,7 +54,7 @@ def bracket(available: Collection[Measure], wanted: Measure, trail: Trail, how: 
         raise MissingMeasure(wanted)
     nearest = min(known, key=lambda measure: abs(measure.period - period))
     if abs(nearest.period - period) <= _NEAR_PERIOD * period * (1 + 1e-9):
-        trail.note(f"{nearest} stands for {wanted}: the periods are within 2%.")
+        trail.note(f"{nearest} stands for {wanted}: the periods are within 2%.", routine=True)
         return {nearest: 1.0}
     if not known[0] < wanted < known[-1]:
         raise MissingMeasure(wanted)

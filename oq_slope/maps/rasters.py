@@ -48,7 +48,7 @@ class Raster:
             frame = {key: getattr(grid, key) for key in ("crs", "transform", "width", "height")}
             view = WarpedVRT(self.file, resampling=how, dtype="float64", nodata=np.nan, tolerance=0.01, **frame)
             self.view = self.stack.enter_context(view)
-            trail.note(f"{self.name} is resampled to the terrain's grid ({how.name}).")
+            trail.note(f"{self.name} is resampled to the terrain's grid ({how.name}).", routine=True)
         return self
 
     def read(self, window: Window, dtype: str = "float32") -> Array:

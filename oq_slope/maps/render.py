@@ -2,7 +2,6 @@
 
 import errno
 import hashlib
-import logging
 import os
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -17,6 +16,7 @@ from rasterio.errors import RasterioError
 from rasterio.windows import Window
 
 from oq_slope.common.arrays import Array
+from oq_slope.common.progress import stage, tracked
 from oq_slope.common.trail import Trail
 from oq_slope.errors import InputError
 from oq_slope.hazard.ky_table import KyTable
@@ -28,8 +28,6 @@ from oq_slope.maps.locate import Locator
 from oq_slope.maps.overview import WITH_VALUES, MapOverview, Status
 from oq_slope.maps.tally import Tally
 from oq_slope.maps.terrain import Patch, Terrain, open_terrain
-
-log = logging.getLogger("oq_slope")
 
 _THREADS = min(os.cpu_count() or 1, 4)  # each holds a window, so more would pass a gigabyte
 _VALUES_AT_ONCE = 200_000  # cells times branches
@@ -96,7 +94,6 @@ def write_maps(
     paths = [named(f"{layer.name}.tif") for layer in layers]
     with open_terrain(inputs, trail) as terrain:
         grid = terrain.grid
-        log.info("Mapping %s cells", f"{grid.width * grid.height:,}")
         locator = Locator(table.lon, table.lat, grid, inputs.reach_km)
         hazard = CellHazard(table, locator, periods, inputs.threshold_cm, bool(inputs.failure))
         tally, off_range = Tally(grid, count), 0
@@ -105,6 +102,7 @@ def write_maps(
                 files = [
                     stack.enter_context(open_draft(*pair, grid, provenance)) for pair in zip(paths, layers, strict=True)
                 ]
+                mapping = stack.enter_context(stage(f"Mapping {grid.width * grid.height:,} cells"))
                 for window, patch, ky, cells in _computed(terrain, hazard):
                     bands = [*cells.values.T, *(() if scenario else cells.setting.T), cells.status, ky, cells.unstable]
                     for file, band in zip(files, [*bands, patch.layers.get("slope_deg")], strict=False):
@@ -112,6 +110,7 @@ def write_maps(
                         filled = band if band.dtype == np.uint8 else np.where(np.isnan(band), np.float32(NODATA), band)
                         file.write(filled.reshape(window.height, window.width), 1, window=window)
                     tally.add(patch, cells.status, cells.values[:, :count])
+                    mapping.reach(tally.counts.sum() / (grid.width * grid.height))
                     beyond_data = (ky < inputs.ky_range[0]) | (ky > inputs.ky_range[1])
                     off_range += int((beyond_data & (cells.values[:, count - 1] > 0)).sum())
                     tally.preview("status", window, cells.status)
@@ -121,7 +120,7 @@ def write_maps(
                         tally.preview(f"setting {index}", window, cells.setting[:, index])
             areas = tally.area_rows(terrain.unit_names, [np.nan] if scenario else periods)
             _review(terrain, table, inputs, tally.counts, areas, off_range)
-            for path, layer in zip(paths, layers, strict=True):
+            for path, layer in tracked(list(zip(paths, layers, strict=True)), "Compressing the layers"):
                 finish(path, layer)
         except (RasterioError, CPLE_BaseError) as error:
             raise OSError(errno.EIO, f"a map could not be written, as happens on a full disk: {error}") from error

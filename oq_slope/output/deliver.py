@@ -1,6 +1,7 @@
 """Which files a run writes, under `oq-slope run` and under the engine's export."""
 
 import io
+import shutil
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,6 +9,8 @@ from pathlib import Path
 import h5py
 import pandas as pd
 
+from oq_slope.common.progress import stage
+from oq_slope.common.trail import Trail
 from oq_slope.hazard.rows import COLUMNS, REPORT_ONLY, full_name
 from oq_slope.maps.overview import MapOverview
 from oq_slope.output import store
@@ -15,6 +18,7 @@ from oq_slope.output.csv_files import provenance, write_csv, write_geojson
 from oq_slope.output.results import Computed
 from oq_slope.output.staging import staged
 
+NOTES = "slope_notes.txt"
 Namer = Callable[[str], Path]  # from a file's plain name to its path
 
 
@@ -22,6 +26,7 @@ Namer = Callable[[str], Path]  # from a file's plain name to its path
 class Delivered:
     paths: list[Path]
     maps: MapOverview | None
+    trail: Trail  # the run's and the map's
 
 
 def _inputs(computed: Computed) -> list[str]:
@@ -32,9 +37,15 @@ def _inputs(computed: Computed) -> list[str]:
     ]
 
 
-def write_all(computed: Computed, folder: Path, report: bool) -> Delivered:
+def _whole_trail(computed: Computed, maps: MapOverview | None) -> Trail:
+    return computed.trail.followed_by(maps.trail) if maps else computed.trail
+
+
+def write_all(computed: Computed, folder: Path, report: bool, engine_log: Path | None = None) -> Delivered:
     paths: list[Path] = []
-    with staged(folder, _inputs(computed), paths) as scratch:
+    with staged(folder, _inputs(computed), paths) as scratch, stage("Writing the results"):
+        if engine_log:
+            shutil.copyfile(engine_log, scratch / "engine.log")
         for name in computed.main_tables:
             write_csv(scratch / f"{full_name(name)}.csv", computed.tables[name], provenance(computed))
         maps = _write_rest(computed, scratch.joinpath, "report.html" if report else None, "figures")
@@ -43,7 +54,11 @@ def write_all(computed: Computed, folder: Path, report: bool) -> Delivered:
             with h5py.File(image, "w") as file:
                 store.save(computed, file)
             (scratch / store.MAP_TABLE).write_bytes(image.getbuffer())
-    return Delivered(paths, maps)
+        trail = _whole_trail(computed, maps)
+        if not report:
+            lines = [*(f"Warning: {text}" for text in trail.warnings), *(f"Note: {text}" for text in trail.notes)]
+            (scratch / NOTES).write_text("".join(f"{line}\n" for line in lines), "utf-8")
+    return Delivered(paths, maps, trail)
 
 
 def export_one(computed: Computed, key: str, folder: Path, suffix: str) -> list[Path]:

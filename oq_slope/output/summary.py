@@ -115,6 +115,9 @@ def summary_lines(computed: Computed) -> list[str]:
         lines.append(
             f"Self-check: the engine's {check['imt']} hazard is rebuilt within {max(check['misfit'], 1e-5):.3%}"
         )
+    elif closure := computed.trail.closure:
+        misfit = max(*map(abs, closure.values()), 0.001)
+        lines.append(f"Self-check: the bins close on the hazard curve within {misfit:.1%}")
     if 0 < len(coefficients := computed.tables["coefficients"]) <= _MOST_ROWS:
         rows = [["slope", "site", "years", "allowable (cm)", "seismic coefficient", "status"]]
         for row in coefficients.itertuples():

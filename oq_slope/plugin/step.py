@@ -15,6 +15,8 @@ from oq_slope.output.summary import summary_lines
 from oq_slope.runner.request import Request
 from oq_slope.sources.given import RunningJob
 
+_RESULT = {"is_result": True}  # `oq-slope run` prints these itself
+
 
 def run_step(dstore: Any, arguments: Mapping[str, Any]) -> None:
     job = dstore["oqparam"]
@@ -29,8 +31,8 @@ def run_step(dstore: Any, arguments: Mapping[str, Any]) -> None:
     computed = Request(RunningJob(dstore, trail), config, method).run(own_process=True)
     store.save(computed, dstore.hdf5)
     for warning in computed.trail.warnings:
-        logging.warning(warning)
-    logging.info("Slope displacement hazard\n%s", "\n".join(summary_lines(computed)))
+        logging.warning(warning, extra=_RESULT)
+    logging.info("Slope displacement hazard\n%s", "\n".join(summary_lines(computed)), extra=_RESULT)
 
 
 def export_stored(key: str, dstore: Any) -> list[str]:

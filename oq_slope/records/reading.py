@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from oq_slope.common import limits
+from oq_slope.common.progress import tracked
 from oq_slope.common.trail import Trail
 from oq_slope.errors import InputError, suggest
 from oq_slope.formats.files import on_disk
@@ -197,7 +198,7 @@ def read_suite(paths: Sequence[Path], unit: str | None, dt: float | None, trail:
         tables = [file for file in files if peek_header(on_disk(file).head[:5000], _is_suite_header)]
         if tables and path.is_dir():
             trail.note(f"The records of {path} are those that {' and '.join(one.name for one in tables)} lists.")
-        for file in tables or files:
+        for file in tracked(tables or files, "Reading the records"):
             for record in (_listed if tables else _channels)(_text(file, trail), file, unit, dt, trail):
                 records.append(record)
                 points += len(record.acceleration)

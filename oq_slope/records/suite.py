@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from oq_slope.common.arrays import Array
+from oq_slope.common.progress import tracked
 from oq_slope.common.trail import Trail
 from oq_slope.errors import InputError
 from oq_slope.records.record import Record
@@ -28,8 +29,12 @@ Result = TypeVar("Result")
 
 def on_all_cores(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """The kernel frees the interpreter, so threads are enough."""
+    cases = list(items)
     with ThreadPoolExecutor(os.cpu_count()) as pool:
-        return list(pool.map(function, items))
+        try:
+            return list(tracked(pool.map(function, cases), "Sliding-block analyses", len(cases)))
+        finally:
+            pool.shutdown(cancel_futures=True)  # or Ctrl-C would wait for them all
 
 
 def motions_of(records: Sequence[Record], trail: Trail) -> list[Motion]:

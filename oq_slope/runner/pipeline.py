@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from oq_slope.common.arrays import Array
+from oq_slope.common.progress import stage
 from oq_slope.common.trail import Trail
 from oq_slope.config.load import Config
 from oq_slope.config.plan import Plan, make_plan
@@ -75,8 +76,14 @@ def _analysed(prepared: Prepared, own_process: bool) -> Iterator[Analysed]:
     split_sites = own_process and any(_is_crowded(plan, site.id) for site in plan.sites)
     if split_sites:
         source.warm_up()
-    for hazards in prepared.hazards:
-        yield from source.spread(analyse, list(_tasks(hazards, plan, split_sites)))
+    done, total = 0, sum(len(plan.slopes.get(site.id, ())) or 1 for site in plan.sites)
+    with stage(f"Computing with the {source.method} method") as computing:
+        for hazards in prepared.hazards:
+            tasks = list(_tasks(hazards, plan, split_sites))
+            for part, (_, slopes, _) in zip(source.spread(analyse, tasks), tasks, strict=True):
+                done += sum(len(own) or 1 for own in slopes.values())
+                computing.reach(done / total)
+                yield part
 
 
 def map_inputs(config: Config, plan: Plan) -> MapInputs | None:

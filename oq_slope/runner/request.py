@@ -1,9 +1,9 @@
 """A SOURCE with its slope file and method: finding the slope file, then running or checking the two."""
 
-import logging
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
+from oq_slope.common.progress import stage
 from oq_slope.common.trail import Trail
 from oq_slope.config.job_lines import ZIP_ADVICE
 from oq_slope.config.load import Config, ConfigSource, load_config
@@ -14,8 +14,6 @@ from oq_slope.runner import pipeline
 from oq_slope.runner.review import review_plan
 from oq_slope.sources.given import Given, Source, identify
 from oq_slope.sources.registry import check_method, open_source
-
-log = logging.getLogger("oq_slope")
 
 
 class Request:
@@ -72,7 +70,8 @@ class Request:
     ) -> Computed:
         """`attach_step` makes the engine know our step. `earlier_folder` may hold a table of hazard against ky."""
         if self.given.must_run_first:
-            self.check()
+            with stage("Checking the job"):
+                self.check()
             attach_step()
             finished = self.given.run_first(self.config, str(self.method))
             # If nothing is stored, the step failed or the job has another. Running it here settles both.
@@ -83,6 +82,6 @@ class Request:
             if reused := pipeline.with_new_terrain(store.load_if_present(places), self.config, self.trail):
                 return reused
         with self.given.opened:
-            prepared = self._prepare()
-            log.info("Computing with the %s method", prepared.source.method)
+            with stage("Reading the hazard", announced=False):
+                prepared = self._prepare()
             return pipeline.compute(prepared, self.config, self.trail, own_process)

@@ -17,6 +17,7 @@ from oq_slope.models.sounding import Sounding
 OUTSIDE_LIMIT = 0.2
 END_LIMIT, LAST_LEVEL_LIMIT = 0.02, 0.1
 _STRONG_KY = 1.5
+_WORTH_SAYING = 0.0005  # a smaller share prints as 0.0%
 
 
 def review_plan(plan: Plan, correlates: bool, trail: Trail) -> None:
@@ -28,13 +29,13 @@ def review_plan(plan: Plan, correlates: bool, trail: Trail) -> None:
         if model.setting != term.setting:
             trail.warn(f"{model.name} was fitted to {model.setting} earthquakes, but is used for {term.setting} ones.")
         if term.shaking.by_distance:
-            trail.note(f"{model.name} takes Tm as the median for rock of Rathje et al. (2004).")
+            trail.note(f"{model.name} takes Tm as the median for rock of Rathje et al. (2004).", routine=True)
         if correlates and (second := term.shaking.second) and second.measure == PGV:
             name = plan.study.correlations[term.setting].name
             pairs = periods.setdefault((term.setting, name), {})
             pairs[f"{second.rho:.3f} with {term.shaking.primary}"] = None
     for (setting, name), pairs in periods.items():
-        trail.note(f"Correlation of {setting} PGV ({name}): {', '.join(list(pairs)[:9])}.")
+        trail.note(f"Correlation of {setting} PGV ({name}): {', '.join(list(pairs)[:9])}.", routine=True)
     strongest = max((slope.ky.mean for slopes in plan.slopes.values() for slope in slopes), default=0)
     if strongest > _STRONG_KY:
         trail.warn(f"ky reaches {strongest:.3g}. Check that it is in g.")
@@ -97,12 +98,18 @@ def review_results(tables: Tables, plan: Plan, trail: Trail) -> None:
         for status, rows in table[~table.status.isin(SOUND)].groupby("status"):
             trail.warn(f"{len(rows)} {name}(s) have the status {status}: {STATUS_MEANINGS[status]}.")
     if (design.pseudo_probabilistic_cm.isna() & (design.status != "unstable")).any():
-        trail.note("The pseudo-probabilistic displacement is blank: not every setting has the period that it needs.")
+        trail.note(
+            "The pseudo-probabilistic displacement is blank: not every setting has the period that it needs.",
+            routine=True,
+        )
 
     validity = tables["validity"]
     limited = {term.model.name for term in plan.terms() if unused_pgv_limit(term.model)} & set(validity.model)
     if unassessed := sorted(limited - {row.model for row in validity.itertuples() if row.limit.startswith("pgv")}):
-        trail.note(f"The PGV range of {' and '.join(unassessed)} is assessed only in a full deaggregation of ruptures.")
+        trail.note(
+            f"The PGV range of {' and '.join(unassessed)} is assessed only in a full deaggregation of ruptures.",
+            routine=True,
+        )
     for (model, limit), rows in validity[validity["limit"] != "any"].groupby(["model", "limit"]):
         worst = rows.iloc[int(np.argmax(rows.fraction_outside))]
         if worst.fraction_outside > OUTSIDE_LIMIT:
@@ -113,9 +120,9 @@ def review_results(tables: Tables, plan: Plan, trail: Trail) -> None:
 
     if len(ends := tables["curve_ends"]):
         first, last = ends.first_level_share.max(), ends.last_level_share.max()
-        trail.note(
-            f"The hazard curves' first level gives up to {first:.1%} of a design rate, and their last {last:.1%}."
-        )
+        if max(first, last) >= _WORTH_SAYING:
+            shares = f"first level gives up to {first:.1%} of a design rate, and their last {last:.1%}"
+            trail.note(f"The hazard curves' {shares}.", routine=True)
         if continued := ends.continued_share.max():
             trail.warn(
                 "The hazard table ends early, and its last log-log slope is continued. Motions beyond the table give "
@@ -138,9 +145,6 @@ def review_results(tables: Tables, plan: Plan, trail: Trail) -> None:
             f"At the least, {least.events:,.0f} events carry a design rate, for a sampling error of {error}: "
             f"{_where(least)}."
         )
-    if trail.closure:
-        listed = ", ".join(f"{imt} {misfit:+.1%}" for imt, misfit in trail.closure.items())
-        trail.note(f"At their worst level, the bins close on the hazard curve to: {listed}.")
 
     study = plan.study
     if study.quantiles and (most := max(tables["properties"].branches, default=0)) > study.max_branches:

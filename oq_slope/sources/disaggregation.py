@@ -99,7 +99,7 @@ class DisaggregationSource(HazardSource):
                 }
             hazards.append(replace(hazard, curves={**hazard.curves, **more}))
         used = [series for choice in self.curves.values() for series in choice.used]
-        trail.note(account_note(self.name, account(contents, used, plan.sites)))
+        trail.note(account_note(self.name, account(contents, used, plan.sites)), routine=True)
         return [hazards]
 
     def _binned(
@@ -153,7 +153,9 @@ def _best_files(files: Sequence[Disaggregation], name: str) -> dict[int, list[Di
 
 def _check_reach(hazard: TabulatedHazard, plan: Plan, estimates_pgv: bool, trail: Trail) -> None:
     """Say where the ladder of disaggregated levels ends, since each bin's share is only held beyond it."""
-    trail.note("Between the disaggregated levels each bin's share is interpolated, and beyond them it is held.")
+    trail.note(
+        "Between the disaggregated levels each bin's share is interpolated, and beyond them it is held.", routine=True
+    )
     periods = plan.study.return_periods
     for (_, measure), binned in hazard.curves.items():
         if not len(binned.curve.rates):
@@ -202,13 +204,13 @@ def only_setting(config: Config, problem: str, trail: Trail) -> str:
 
 
 def _describe_bins(mag: Array, dist: Array, plan: Plan, config: Config, trail: Trail) -> None:
-    trail.note("Each bin's earthquakes are taken at its central magnitude and distance.")
+    trail.note("Each bin's earthquakes are taken at its central magnitude and distance.", routine=True)
     if config.keys.magnitudes:
         trail.warn(f"{config.name}: [magnitudes] is not used, since the disaggregation gives the magnitudes.")
     if (width := np.diff(np.unique(mag)).max(initial=0)) > _WIDE_MAG_BIN + 1e-6:
         trail.warn(f"Magnitude bins are up to {width:.2g} wide, and displacement is sensitive to magnitude.")
     if any(term.shaking.second for term in plan.terms()):
-        trail.note("Sa and PGV are joined by a Gaussian copula on each bin's two curves.")
+        trail.note("Sa and PGV are joined by a Gaussian copula on each bin's two curves.", routine=True)
         if not (nearest := 2 * dist.min()) <= _WIDE_NEAR_BIN_KM:
             bins = "Without distance bins" if np.isnan(nearest) else f"With distance bins {nearest:g} km wide"
             trail.warn(

@@ -138,7 +138,7 @@ class FieldSource(HazardSource):
             return self.catalogue.mag
         [setting] = plan.settings
         if setting in given and len(given[setting].values) == 1:
-            self.trail.note(f"The magnitude is taken as {given[setting].mean:g}.")
+            self.trail.note(f"The magnitude is taken as {given[setting].mean:g}.", routine=True)
             return np.full(len(self.catalogue.mag), given[setting].mean)
         if any("mag" in term.model.inputs for term in plan.terms()):
             raise InputError(
@@ -150,7 +150,7 @@ class FieldSource(HazardSource):
     def _review(self, plan: Plan, motions: Mapping[Measure, Array], shaken: set[int]) -> None:
         trail, job, catalogue = self.trail, self.calculation.job, self.catalogue
         span = "" if self.scenario else f", which stand for {catalogue.years:,.0f} years"
-        trail.note(f"The job has {len(catalogue.number):,} ground-motion fields{span}.")
+        trail.note(f"The job has {len(catalogue.number):,} ground-motion fields{span}.", routine=True)
         if self.scenario and len(np.unique(catalogue.mag[~np.isnan(catalogue.mag)])) > 1:
             trail.warn("The scenario has several ruptures. The results mix them, each by its number of fields.")
         if self.scenario and len(catalogue.number) < 100:

@@ -30,6 +30,7 @@ class Given:
     own_method: str | None = None
     needs_own_config = False  # no other slope file may stand in for it unasked
     must_run_first = False  # it has no hazard until `run_first` gives its calculation
+    log: Path | None = None  # the engine's, once `run_first` has run it
     mode: str | None = None  # its calculation_mode, if the engine can open it
 
     def __init__(self, trail: Trail) -> None:
@@ -151,7 +152,8 @@ class JobFile(Given):
         self.own_config, self.own_method = self.job.own_config, self.job.own_method
 
     def run_first(self, config: Config, method: str) -> Datastore:
-        return Datastore(self.job.run(config.portable(), method), Trail())
+        calculation, self.log = self.job.run(config.portable(), method)
+        return Datastore(calculation, Trail())
 
 
 def identify(source: Source, trail: Trail) -> Given:

@@ -93,7 +93,10 @@ def check_same_hazard(rungs: Sequence[Rung], curve: Curve, curve_name: str, trai
     if not abs(worst - 1) <= _POOR_CLOSURE:
         found = f"the bins add up to {worst:.3g} times the curve" if shared.any() else "they share no stated level"
         raise InputError(f"{pair}, and {found}. Use the curves of the same hazard model.")
-    trail.note(f"{pair}. They are joined, since they agree within {abs(worst - 1):.1%} at the levels that they share.")
+    trail.note(
+        f"{pair}. They are joined, since they agree within {abs(worst - 1):.1%} at the levels that they share.",
+        routine=True,
+    )
 
 
 def _check_restored(ratios: Array, label: str) -> None:
@@ -123,7 +126,9 @@ def _ladder(
         rates = np.array([rung.bins.get(key, 0.0) for key in bins])
         level = _ln_level(rung, curve, trail) if 0 < rates.sum() < np.inf and rung.level != 0 else None
         if level is None:
-            trail.note(f"Some {rung.imt} levels are out of the hazard's reach or saturated, and are left out.")
+            trail.note(
+                f"Some {rung.imt} levels are out of the hazard's reach or saturated, and are left out.", routine=True
+            )
         else:
             by_level[round(level, 5)].append((rung, rates))
     levels = sorted(by_level)
@@ -152,7 +157,7 @@ def _ln_level(rung: Rung, curve: Curve | None, trail: Trail) -> float | None:
         )
     if not len(curve.rates) or rung.target_rate > curve.rates[0]:
         return None
-    trail.note("The export gives no levels, so they are read off the hazard curve.")
+    trail.note("The export gives no levels, so they are read off the hazard curve.", routine=True)
     return float(curve.level_at(np.array(rung.target_rate)))
 
 

@@ -123,7 +123,8 @@ class Magnitudes:
         periods = ", ".join(f"{one.return_period:,.0f}" for one, _ in found)
         self.trail.note(
             f"The {setting} earthquakes are those of the {found[0][0].measure} deaggregation at {periods} years, with "
-            + ("shares interpolated between and held beyond." if len(found) > 1 else "shares held at every level.")
+            + ("shares interpolated between and held beyond." if len(found) > 1 else "shares held at every level."),
+            routine=True,
         )
         if setting in self.config.keys.magnitudes:
             self.trail.warn(f"{self.config.name}: magnitudes.{setting} is not used where a deaggregation gives them.")
@@ -132,7 +133,7 @@ class Magnitudes:
     def _given(self, setting: str, has_hazard: bool) -> tuple[Array, Array]:
         if given := self.config.keys.magnitudes.get(setting):
             listed = ", ".join(f"M {mag:g} ({weight:.0%})" for mag, weight in given.items())
-            self.trail.note(f"At every level of shaking, {setting} earthquakes are taken as {listed}.")
+            self.trail.note(f"At every level of shaking, {setting} earthquakes are taken as {listed}.", routine=True)
             return np.array(given.values), np.array(given.weights)
         for model, _ in self.config.models[setting]:
             if "mag" in model.inputs and has_hazard:

@@ -94,7 +94,7 @@ def _with_totals(parts: Parts, name: str, choices: Sequence[Choice], trail: Trai
         else:
             parts.totals.append((total, [one for one in choices if one.part and one.measure == total.measure]))
     pairs = {one.part: setting_of(one.part, config) for one in choices if one.part}
-    trail.note("Settings: " + "; ".join(f"{part} is {setting}" for part, setting in pairs.items()) + ".")
+    trail.note("Settings: " + "; ".join(f"{part} is {setting}" for part, setting in pairs.items()) + ".", routine=True)
 
 
 def _total_as(setting: str, name: str, choices: Sequence[Choice], config: Config, trail: Trail) -> list[Choice]:

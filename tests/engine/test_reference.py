@@ -136,7 +136,7 @@ def test_a_slope_among_many_periods_is_as_it_is_alone(small_calculation, tmp_pat
     (tmp_path / "slope.toml").write_text(
         "".join("[[slope]]\nname = '{name}'\nky = {ky}\nts = {ts}\n".format(**s) for s in slopes)
     )
-    command = (support.BIN / "oq-slope", "run", small_calculation, "-c", "slope.toml", "--no-report")
+    command = (support.BIN / "oq-slope", "run", small_calculation, "-c", "slope.toml", "--no-report", "-v")
     done = support.succeed(*command, cwd=tmp_path, env=os.environ | {"OQ_DISTRIBUTE": "processpool"})
     together = support.mean(support.read_output(tmp_path / "slope_results" / "slope_curves.csv"))
     assert "slope_task" in done.err and list(together.slope.unique()) == [slope["name"] for slope in slopes]

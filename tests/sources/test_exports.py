@@ -50,7 +50,7 @@ def exports(tmp_path):
 def test_the_command_needs_no_engine(reference_exports, tmp_path):
     command = ("run", reference_exports, "-c", REFERENCE / "scalar.toml", "-o", tmp_path)
     done = support.succeed(sys.executable, "-c", support.WITHOUT_ENGINE, *command)
-    assert "Method: disaggregation" in done.out and "the bins close on the hazard curve" in done.err
+    assert "Method: disaggregation" in done.out and "the bins close on the hazard curve" in done.out
     assert support.curve_errors(support.read_output(tmp_path / "slope_curves.csv"), "scalar").error.abs().max() < 0.01
 
 

@@ -1,0 +1,94 @@
+"""What the terminal shows while a command works: bars on a terminal, and plain lines when piped."""
+
+import logging
+import sys
+import time
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+import typer
+
+from oq_slope.common import progress
+
+_INTERRUPTED = 130
+_SHOWN_AFTER = 0.4  # seconds: shorter stages would only flicker
+
+
+class _Lines(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print(self.format(record), file=sys.stderr, flush=True)  # looked up now, since the bars stand in for it
+
+
+def _bars() -> Any:
+    from rich.progress_bar import ProgressBar
+    from rich.table import Column, Table
+    from rich.text import Text
+
+    table = Table.grid(Column(ratio=1), Column(width=20), Column(width=24), padding=(0, 1), expand=True)
+    for depth, stage in enumerate(list(progress.running)):
+        if time.monotonic() - stage.started > _SHOWN_AFTER:
+            bar = ProgressBar(1 if stage.fraction else None, stage.fraction or 0, complete_style="blue")
+            table.add_row(Text("  " * depth + stage.label, no_wrap=True, overflow="ellipsis"), bar, stage.outlook())
+    return table
+
+
+@contextmanager
+def _handled(logger: logging.Logger, handler: logging.Handler, level: int, alone: bool = True) -> Iterator[None]:
+    before = logger.handlers, logger.level, logger.propagate
+    logger.handlers, logger.propagate = [*([] if alone else logger.handlers), handler], False
+    logger.setLevel(level)
+    try:
+        yield
+    finally:
+        logger.handlers, level, logger.propagate = before
+        logger.setLevel(level)
+
+
+@contextmanager
+def _engine_warnings(said: list[str]) -> Iterator[None]:
+    """Such as that a ground-motion model is experimental. Python would print each with a line of source."""
+    show = warnings.showwarning
+
+    def keep(message: Warning | str, category: type[Warning], filename: str, *others: Any) -> None:
+        if "openquake" in Path(filename).parts and category.__module__.startswith("openquake"):
+            said.append(f"The engine says: {message}")
+        else:
+            show(message, category, filename, *others)
+
+    warnings.showwarning = keep  # type: ignore[assignment]
+    try:
+        yield
+    finally:
+        warnings.showwarning = show
+
+
+@contextmanager
+def working(verbose: bool = False) -> Iterator[list[str]]:
+    """Yields a list that fills with the engine's remarks on its models. `verbose` shows the engine's log."""
+    remarks: list[str] = []
+    engine_log = _Lines() if verbose else logging.NullHandler()
+    engine_log.setFormatter(logging.Formatter("[%(asctime)s %(levelname)s] %(message)s", "%H:%M:%S"))
+    engine_log.addFilter(lambda record: not getattr(record, "is_result", False))
+    try:
+        with ExitStack() as stack:
+            stack.enter_context(_handled(logging.root, engine_log, logging.INFO, alone=False))
+            stack.enter_context(_handled(logging.getLogger("oq_slope"), _Lines(), logging.INFO))
+            stack.enter_context(_engine_warnings(remarks))
+            if sys.stderr.isatty() and not verbose:
+                _draw_bars(stack)
+            yield remarks
+    except KeyboardInterrupt:
+        print("Interrupted. No result is left half written.", file=sys.stderr)
+        raise typer.Exit(_INTERRUPTED) from None
+
+
+def _draw_bars(stack: ExitStack) -> None:
+    from rich.console import Console
+    from rich.live import Live
+
+    if not (console := Console(file=sys.stderr, soft_wrap=True)).is_dumb_terminal:
+        stack.enter_context(_handled(progress.log, logging.NullHandler(), logging.INFO))
+        stack.enter_context(Live(console=console, get_renderable=_bars, transient=True, redirect_stdout=False))
