@@ -103,7 +103,10 @@ def _provide(candidate: Candidate, trials: Sequence[Trial], wanted: Measure, pol
                 f"Replace it in the logic tree{fix}."
             ) from None
     candidate.conditionals[wanted] = model
-    trail.note(f'The branch {name} of "{candidate.maker.trt}" takes {wanted} from the conditional model {model.name}.')
+    trail.note(
+        f'The branch {name} of "{candidate.maker.trt}" takes {wanted} from the conditional model {model.name}.',
+        routine=wanted == SETTLING,  # which no branch gives itself
+    )
     model.report_use(max(mags), trail)
     if (
         wanted != PGV

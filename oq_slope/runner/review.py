@@ -120,9 +120,9 @@ def review_results(tables: Tables, plan: Plan, trail: Trail) -> None:
 
     if len(ends := tables["curve_ends"]):
         first, last = ends.first_level_share.max(), ends.last_level_share.max()
-        if max(first, last) >= _WORTH_SAYING:
-            shares = f"first level gives up to {first:.1%} of a design rate, and their last {last:.1%}"
-            trail.note(f"The hazard curves' {shares}.", routine=True)
+        for end, share in (("first", first), ("last", last)):
+            if share >= _WORTH_SAYING:
+                trail.note(f"The hazard curves' {end} level gives up to {share:.1%} of a design rate.", routine=True)
         if continued := ends.continued_share.max():
             trail.warn(
                 "The hazard table ends early, and its last log-log slope is continued. Motions beyond the table give "
