@@ -13,7 +13,7 @@ from oq_slope.hazard.status import judged
 from oq_slope.models.base import KY_MAX
 
 KY_FACTORS = 2 ** np.arange(-2, 2.1, 0.5)
-_REFINEMENT = 8  # design values are this much closer than the factors, so that a straight line joins them
+_REFINEMENT = 16  # design values are this much closer than the factors, since they fall steeply as they near 0
 _DRAWN = slice(10, None, 2)  # of DISPLACEMENTS: from 0.07 cm
 
 
