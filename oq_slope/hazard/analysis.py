@@ -54,7 +54,7 @@ def analyse(hazards: Sequence[SiteHazard], slopes: Mapping[int, Sequence[Slope]]
             if not worked and (displacement := _largest_result(own)):
                 worked = largest_cell(analysis, displacement)
         if study.map and not worked:
-            example = replace(study.map.slope, name="a map cell", ky=_EXAMPLE_KY)
+            example = replace(study.map.slope, ky=_EXAMPLE_KY)
             worked = largest_cell(SlopeHazard(tables, example, study), _EXAMPLE_CM)
         for building in study.buildings.get(site.id, ()):
             key = rows.Key(building.name, site.id, site.lon, site.lat)

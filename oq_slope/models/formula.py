@@ -39,7 +39,7 @@ _TYPESET = {
     r"\*\*4\b(?!\.)": "\N{SUPERSCRIPT FOUR}",
     r"\*\*": "^",
     r"\*": "\N{MULTIPLICATION SIGN}",
-    "-": "\N{MINUS SIGN}",
+    r"(?<!\de)-": "\N{MINUS SIGN}",
     "<=": "\N{LESS-THAN OR EQUAL TO}",
     ">=": "\N{GREATER-THAN OR EQUAL TO}",
     "Phi": "\N{GREEK CAPITAL LETTER PHI}",

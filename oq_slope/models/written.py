@@ -182,7 +182,7 @@ def conditional_lines(model: conditional.Conditional) -> Sequence[Line]:
         case conditional.CumulativeVelocity(c, (between, within), is_crustal):
             wall = (
                 Line("u", "min(max(M - 6.5, -1), 0)"),
-                Line("W", "(90 - max(dip, 30)) / 45 * (1 + 0.2 * u - 0.8 * u**2) * max(1 - Rh / 15, 0)"),
+                Line("W", "(90 - max(dip, 30)) * (1 + 0.2 * u - 0.8 * u**2) * max(1 - Rh / 15, 0) / 45"),
             )
             terms = [*zip(c, factors, strict=True), *[(-0.0026, "ln(max(R, 0.1))"), (0.17, "W")] * is_crustal]
             deviation = Line("sigma", f"sqrt({between}**2 + {within}**2)")

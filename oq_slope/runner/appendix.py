@@ -56,7 +56,8 @@ def other_models(plan: Plan, trail: Trail) -> Iterator[dict[str, Any]]:
             "Building settlement",
             [written.SETTLING_MOTION, *written.SETTLEMENT],
             "Macedo (2017), eq. 5.9. S is the median in mm, Q the contact pressure in kPa, B the width and HL the "
-            "thickness that liquefies in m, LBS the settlement index, CAVdp in g s, and Sa1 is Sa(1 s) in g.",
+            "thickness that liquefies in m, LBS the settlement index, CAVdp in g s, and Sa1 is Sa(1 s) in g. "
+            "P is the chance that a lognormal settlement with this median and deviation exceeds d.",
         )
     for model in (CONDITIONALS[name] for name in trail.conditionals):
         yield _described(model.name, written.conditional_lines(model), f"{model.reference}. {_CONDITIONAL_SYMBOLS}")
@@ -97,7 +98,7 @@ def worked_slope(cell: WorkedCell) -> dict[str, Any]:
     given = ", ".join(f"{written.SYMBOLS[name]} = {value:g} {UNITS[name]}".strip() for name, value in inputs.items())
     product = f" {_TIMES} ".join(f"{factor:.5g}" for factor in (weight, cell.occurrence_rate, known["P"]))
     return {
-        "case": f'"{cell.slope}" at site {cell.site_id}, with d = {cell.displacement_cm:g} cm. At its central ky, the '
+        "case": f'"{cell.slope}" at site {cell.site_id}, with d = {cell.displacement_cm:g} cm. At this ky, the '
         f"cell that adds most is {term.setting}, under {term.model.name}: {given}.",
         "steps": [*steps, f"weight {_TIMES} rate {_TIMES} P = {product} = {rate:.5g}"],
         "result": f"The program's own P is {predicted.exceedance(cell.displacement_cm):.5g}. All the cells and "
