@@ -76,19 +76,22 @@ def export_one(computed: Computed, key: str, folder: Path, suffix: str) -> list[
     return paths
 
 
+def draw_maps(computed: Computed, named: Namer) -> MapOverview | None:
+    if not (computed.ky_table and computed.map_inputs):
+        return None
+    from oq_slope.maps.render import write_maps
+
+    info, comment = computed.info, provenance(computed)
+    return write_maps(computed.ky_table, computed.map_inputs, info.return_periods, named, comment, info.scenario)
+
+
 def _write_rest(computed: Computed, named: Namer, report: str | None, figures: str) -> MapOverview | None:
     comment = provenance(computed)
     for name in COLUMNS:
         if name not in (*computed.main_tables, *REPORT_ONLY) and len(computed.tables[name]):
             write_csv(named(f"{full_name(name)}.csv"), computed.tables[name], comment)
     write_geojson(named("slope_sites.geojson"), computed)
-    maps = None
-    if computed.ky_table and computed.map_inputs:
-        from oq_slope.maps.render import write_maps
-
-        maps = write_maps(
-            computed.ky_table, computed.map_inputs, computed.info.return_periods, named, comment, computed.info.scenario
-        )
+    if maps := draw_maps(computed, named):
         write_csv(
             named("map_status.csv"),
             pd.DataFrame(maps.status_rows(), columns=["code", "status", "cells"]),
@@ -98,5 +101,5 @@ def _write_rest(computed: Computed, named: Namer, report: str | None, figures: s
     if report:
         from oq_slope.output.report import write_report
 
-        write_report(computed, maps, named(report), named(figures))
+        write_report(computed, maps, _whole_trail(computed, maps), named(report), named(figures))
     return maps

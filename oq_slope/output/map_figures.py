@@ -14,6 +14,7 @@ from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from oq_slope.common.arrays import Array
 from oq_slope.common.formatting import rounded
+from oq_slope.hazard.design import SOUND
 from oq_slope.maps.overview import CLASS_COLOURS, CLASS_EDGES_CM, CLASSES, STATUS_COLOURS, WITH_VALUES, MapOverview
 from oq_slope.models.base import SETTINGS
 from oq_slope.output.plotting import COLOURS, new_figure
@@ -24,6 +25,7 @@ _SCALE: dict[str, Any] = {
     "norm": BoundaryNorm(_CLASSES_CM, 256, extend="max"),
 }
 _MOST_PERIODS = 3
+_MOST_MARKERS = 2_000  # more are kept as pixels in an SVG
 
 
 def _map_axes(title: str, labels: tuple[str, str]) -> tuple[Figure, Axes]:
@@ -37,38 +39,51 @@ def _colour_bar(figure: Figure, image: Any) -> None:
     figure.colorbar(image, label="Displacement (cm)", ticks=_CLASSES_CM, format="%g", shrink=0.9)
 
 
+def site_map(answers: pd.DataFrame, period: float) -> Figure | None:
+    """None if no site has a place."""
+    if not len(rows := answers[answers.return_period == period].dropna(subset=["lon"])):
+        return None
+    figure, axes = _map_axes(
+        f"Design displacement at the sites, {rounded(period, 10)} years", ("Longitude", "Latitude")
+    )
+    solved = rows.status.isin([*SOUND, "no_hazard"])
+    good, flagged = rows[solved].sort_values("displacement_cm"), rows[~solved]
+    size = float(np.clip(30_000 / rows.site_id.nunique(), 2, 60))
+    look: dict[str, Any] = _SCALE | {"linewidths": 0, "rasterized": len(good) > _MOST_MARKERS}
+    _colour_bar(figure, axes.scatter(good.lon, good.lat, size, good.displacement_cm, **look))
+    if len(flagged):
+        axes.scatter(flagged.lon, flagged.lat, size, "#D55E00", marker="x", label="flagged")
+        figure.legend(loc="outside lower center")
+    axes.set_aspect(1 / np.cos(np.radians(rows.lat.mean())), adjustable="datalim")
+    return figure
+
+
 def site_maps(answers: pd.DataFrame) -> Iterator[tuple[str, str, Figure]]:
-    for period, rows in list(answers.dropna(subset=["lon"]).groupby("return_period"))[-_MOST_PERIODS:]:
-        years = rounded(period, 10)
-        figure, axes = _map_axes(f"Design displacement at the sites, {years} years", ("Longitude", "Latitude"))
-        solved = rows.status.isin(["ok", "negligible", "no_hazard"])
-        good, flagged = rows[solved].sort_values("displacement_cm"), rows[~solved]
-        size = float(np.clip(30_000 / rows.site_id.nunique(), 2, 60))
-        _colour_bar(figure, axes.scatter(good.lon, good.lat, size, good.displacement_cm, linewidths=0, **_SCALE))
-        if len(flagged):
-            axes.scatter(flagged.lon, flagged.lat, size, "#D55E00", marker="x", label="flagged")
-            figure.legend(loc="outside lower center")
-        axes.set_aspect(1 / np.cos(np.radians(rows.lat.mean())), adjustable="datalim")
-        yield (
-            f"sites-{years}y",
-            f"The largest {years}-year displacement among the slopes at each site.",
-            figure,
-        )
+    for period in sorted(answers.return_period.unique())[-_MOST_PERIODS:]:
+        if figure := site_map(answers, period):
+            years = rounded(period, 10)
+            yield f"sites-{years}y", f"The largest {years}-year displacement among the slopes at each site.", figure
 
 
-def raster_maps(maps: MapOverview, periods: list[float], scenario: bool) -> Iterator[tuple[str, str, Figure]]:
+def raster_map(maps: MapOverview, index: int, period: float | None) -> Figure:
+    """`index` is that of the return period. A scenario has none."""
     flags = {
         len(CLASSES) + status: (status.name.lower(), colour)
         for status, colour in STATUS_COLOURS.items()
         if maps.counts[status] and status not in WITH_VALUES
     }
     legend = dict(enumerate(zip(CLASSES, CLASS_COLOURS, strict=True))) | flags
+    values = maps.displacement[..., index]
+    codes = np.where(np.isnan(values), len(CLASSES) + maps.status.astype(int), np.digitize(values, CLASS_EDGES_CM))
+    title = f"Displacement with a return period of {rounded(period, 10)} years" if period else "Median displacement"
+    return _class_map(title, maps, codes, legend)
+
+
+def raster_maps(maps: MapOverview, periods: list[float], scenario: bool) -> Iterator[tuple[str, str, Figure]]:
     for index, period in list(enumerate(periods))[-_MOST_PERIODS:]:
-        years, values = rounded(period, 10), maps.displacement[..., index]
-        codes = np.where(np.isnan(values), len(CLASSES) + maps.status.astype(int), np.digitize(values, CLASS_EDGES_CM))
-        title = "Median displacement" if scenario else f"Displacement with a return period of {years} years"
-        name = "map-scenario" if scenario else f"map-{years}y"
-        yield name, f"{title}. A cell with a named status has no value.", _class_map(title, maps, codes, legend)
+        years, figure = rounded(period, 10), raster_map(maps, index, None if scenario else period)
+        name, when = ("scenario", "median") if scenario else (f"{years}y", f"{years}-year")
+        yield f"map-{name}", f"The {when} displacement. A cell with a named status has no value.", figure
     if not scenario:
         settings = {code: (name, COLOURS[name]) for code, name in enumerate(SETTINGS, 1)} | {
             0: ("negligible", "#f0f0f0")

@@ -35,6 +35,8 @@ _STYLE: Any = {
     "legend.frameon": False,
     "text.parse_math": False,  # a $ in a slope's name is a dollar
     "text.usetex": False,
+    "svg.fonttype": "none",  # text stays text, and can be edited
+    "svg.hashsalt": "oq-slope",  # or each run would give other bytes
 }
 
 
@@ -45,9 +47,17 @@ def style() -> Iterator[None]:
         yield
 
 
+class _ShownFigure(Figure):
+    """A notebook shows it without pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        with style():
+            return png(self, dpi=100)
+
+
 def new_figure(title: str, height: float = 4.0) -> Figure:
     lines = textwrap.wrap(title, 75)
-    figure = Figure(figsize=(WIDTH, height + 0.17 * len(lines)), dpi=150, layout="constrained")
+    figure = _ShownFigure(figsize=(WIDTH, height + 0.17 * len(lines)), dpi=150, layout="constrained")
     FigureCanvasAgg(figure)
     figure.suptitle("\n".join(lines))
     return figure
@@ -65,7 +75,15 @@ def label_powers(axis: Axis) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
-def png(figure: Figure) -> bytes:
+def png(figure: Figure, dpi: int = 150) -> bytes:
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", metadata={"Software": None})
+    figure.savefig(buffer, format="png", dpi=dpi, metadata={"Software": None})
+    return buffer.getvalue()
+
+
+def svg(figure: Figure) -> bytes:
+    """Call it after `png`, whose layout it keeps."""
+    figure.set_layout_engine("none")
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
     return buffer.getvalue()

@@ -12,6 +12,7 @@ from matplotlib.lines import Line2D
 from oq_slope.common.formatting import rounded
 from oq_slope.hazard.rows import Tables
 from oq_slope.models.base import SETTINGS
+from oq_slope.output.cases import Case
 from oq_slope.output.plotting import COLOURS, DASHES, GREY, MARKERS, label_numbers, label_powers, new_figure
 
 _MOST_PERIODS = 4  # with figures of their own
@@ -19,27 +20,21 @@ _MOST_NODES = 10
 _MARKER_AREAS = {"s": 1.0, "o": np.pi / 4, "^": 0.5}  # matplotlib sizes a marker by its bounding square
 
 
-def site_figures(tables: Tables, name: str) -> Iterator[tuple[str, str, Figure]]:
-    """File name, caption and figure. `tables` hold this slope and site only."""
+def site_figures(case: Case) -> Iterator[tuple[str, str, Figure]]:
+    """File name, caption and figure."""
+    tables, name = case.tables, case.name
     curves, design = tables["plot_curves"], tables["design"][tables["design"].stat == "mean"]
-    if not curves.annual_rate.any():
+    if not (figure := curves_figure(case)):
         return
-    yield "curves", "Mean displacement hazard, by tectonic setting.", _by_setting(curves, design, name)
+    yield "curves", "Mean displacement hazard, by tectonic setting.", figure
     if curves.stat.nunique() > 1:
         yield "quantiles", "Quantiles of the total over the logic tree.", _quantiles(curves, design, name)
     sliding = design[design.displacement_cm > 0].tail(_MOST_PERIODS)
-    for row in sliding.itertuples():
-        years = rounded(row.return_period, 10)
-        panels = {f"Displacement above {rounded(row.displacement_cm)} cm": _at(tables["deagg"], row.return_period)}
-        if len(motion := _at(tables["motion_deagg"], row.return_period)):
-            panels[f"{motion.imt.iloc[0]} above {rounded(motion.level_g.iloc[0])} g"] = motion
-        if all(panel.mag.notna().all() for panel in panels.values()):
+    for period in sliding.return_period:
+        if figure := deaggregation_figure(case, period):
+            years = rounded(period, 10)
             caption = f"The earthquakes behind the displacement and behind the ground motion, at {years} years."
-            yield (
-                f"deaggregation-{years}y",
-                caption,
-                _deaggregation(panels, f"{name}: deaggregation at {years} years"),
-            )
+            yield f"deaggregation-{years}y", caption, figure
     if (tables["ky_curves"].status == "ok").any():
         caption = "Design displacement if ky were known exactly. Diamonds are the seismic coefficients."
         yield "ky", caption, _against_ky(tables, name)
@@ -52,6 +47,37 @@ def site_figures(tables: Tables, name: str) -> Iterator[tuple[str, str, Figure]]
                 caption,
                 _tornado(nodes, row.displacement_cm, f"{name}: sensitivity at {years} years"),
             )
+
+
+def curves_figure(case: Case) -> Figure | None:
+    curves = case.tables["plot_curves" if len(case.tables["plot_curves"]) else "curves"]
+    mean, design = (table[table.stat == "mean"] for table in (curves, case.tables["design"]))
+    return _by_setting(mean, design, case.name) if mean.annual_rate.any() else None
+
+
+def scenario_figure(case: Case) -> Figure | None:
+    if not (curve := case.tables["scenario_curves"]).probability.any():
+        return None
+    figure = new_figure(f"{case.name}: displacement in the scenario")
+    axes = figure.add_subplot(xscale="log", xlabel="Displacement (cm)", ylabel="Probability of exceedance", ylim=(0, 1))
+    axes.plot(curve.displacement_cm, curve.probability, color="black", marker=".")
+    label_numbers(axes.xaxis, np.ptp(np.log10(curve.displacement_cm.to_numpy())))
+    axes.grid()
+    return figure
+
+
+def deaggregation_figure(case: Case, period: float) -> Figure | None:
+    """None unless the magnitudes are known."""
+    bins, motion = (_at(case.tables[name], period) for name in ("deagg", "motion_deagg"))
+    if not len(bins):
+        return None
+    quantity, unit = ("settlement", "mm") if "settlement_mm" in bins else ("displacement", "cm")
+    panels = {f"{quantity.capitalize()} above {rounded(bins[f'{quantity}_{unit}'].iloc[0])} {unit}": bins}
+    if len(motion):
+        panels[f"{motion.imt.iloc[0]} above {rounded(motion.level_g.iloc[0])} g"] = motion
+    if any(panel.mag.isna().any() for panel in panels.values()):
+        return None
+    return _deaggregation(panels, f"{case.name}: deaggregation at {rounded(period, 10)} years")
 
 
 def _at(table: pd.DataFrame, period: float) -> pd.DataFrame:
@@ -89,8 +115,7 @@ def _line(axes: Axes, points: pd.DataFrame, **look: Any) -> None:
     axes.plot(points.displacement_cm, points.annual_rate.where(points.annual_rate > 0), **look)
 
 
-def _by_setting(curves: pd.DataFrame, design: pd.DataFrame, name: str) -> Figure:
-    mean = curves[curves.stat == "mean"]
+def _by_setting(mean: pd.DataFrame, design: pd.DataFrame, name: str) -> Figure:
     figure, axes = _hazard_axes(mean, design, f"{name}: displacement hazard")
     for setting in ("total", *SETTINGS):
         if (points := mean[mean.setting == setting]).annual_rate.any():

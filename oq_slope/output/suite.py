@@ -9,10 +9,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from oq_slope.common.progress import tracked
 from oq_slope.common.trail import Trail
 from oq_slope.output.csv_files import write_csv
-from oq_slope.output.html import image, render
-from oq_slope.output.plotting import COLOURS, GREY, label_numbers, new_figure, png, style
+from oq_slope.output.html import render_page, saved_image
+from oq_slope.output.plotting import COLOURS, GREY, label_numbers, new_figure, style
+from oq_slope.output.report_tables import with_capitals
 from oq_slope.output.staging import staged
 from oq_slope.output.summary import suite_rows
 from oq_slope.records.sliding import Sliding
@@ -60,16 +62,24 @@ def write_suite(
     with staged(folder, trail.checksums, written, tag="-slide") as scratch, style():
         write_csv(scratch / "sliding.csv", pd.DataFrame(rows), comment)
         (scratch / "histories").mkdir()
-        for number, (row, pair) in enumerate(
-            zip(rows, (pair for one in analysed for pair in one.slidings), strict=True), 1
-        ):
+        pairs = [pair for one in analysed for pair in one.slidings]
+        for number, (row, pair) in enumerate(zip(rows, tracked(pairs, "Writing the histories"), strict=True), 1):
             stem = scratch / "histories" / "-".join([str(number), *re.findall(r"[A-Za-z0-9]+", row["record"][:80])])
             write_csv(stem.with_suffix(".csv"), table := _histories(pair), comment)
             if number <= _MOST_FIGURES:
                 title = f"{row['record']}, scaled by {row['scale']:.3g}"
-                stem.with_suffix(".png").write_bytes(content := png(_history_figure(title, table, float(pair[0].ky))))
-                images.append(image(content, title))
-        page = render("suite", version=__version__, said=said, table=suite_rows(rows), images=images, trail=trail)
+                caption = f"{row['record']} slides {row['normal_cm']:.3g} cm as given, and {row['inverse_cm']:.3g} cm inverted."
+                images.append(saved_image(_history_figure(title, table, float(pair[0].ky)), stem, caption))
+        page = render_page(
+            "suite",
+            title="Sliding-block analysis",
+            title_block={"Computed by": f"oq-slope {__version__}"},
+            answer=[" ".join(said)],
+            trail=trail,
+            rows=with_capitals(suite_rows(rows)),
+            images=images,
+            checksums=[["File", "SHA-256"], *([Path(name).name, digest] for name, digest in trail.checksums.items())],
+        )
         (scratch / "sliding_report.html").write_text(page, "utf-8")
     return written
 
@@ -92,7 +102,7 @@ def write_model(path: Path, name: str, setting: str, model: SlopeModel, trail: T
     written: list[Path] = []
     with staged(path.parent, trail.checksums, written, tag="-fit") as scratch, style():
         (scratch / path.name).write_text(model.toml(name, setting), "utf-8")
-        (scratch / f"{path.stem}-residuals.png").write_bytes(png(_residual_figure(name, model)))
+        saved_image(_residual_figure(name, model), scratch / f"{path.stem}-residuals", "")
         table = model.analyses.assign(residual=model.fit.residuals)
         write_csv(scratch / f"{path.stem}-analyses.csv", table, f"generated_by='oq-slope {__version__}'")
     return written

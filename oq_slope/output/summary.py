@@ -9,9 +9,9 @@ import pandas as pd
 
 from oq_slope.common.formatting import aligned, rounded
 from oq_slope.maps.overview import CLASS_EDGES_CM, MapOverview
+from oq_slope.output.cases import CASE
 from oq_slope.output.results import Computed
 
-CASE = ["slope", "site_id"]
 _MOST_ROWS = 20
 
 

@@ -196,3 +196,13 @@ def test_a_correlation_table_serves_like_a_number(reference_exports):
     table["periods"] = [1, 2]
     with pytest.raises(InputError, match=r"Mine covers 1 to 2 s, not 0\.429 s"):
         crustal("Mine")
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [({"project": 24.10}, "report.project: must be text in quotes"), ({"titel": "x"}, 'Did you mean "title"')],
+)
+def test_a_title_block_is_plain_text(keys, message):
+    assert load_config({"slope": [DAM], "report": {"project": 117}}, Trail()).keys.report.project == "117"
+    with pytest.raises(InputError, match=message):
+        load_config({"slope": [DAM], "report": keys}, Trail())

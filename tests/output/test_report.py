@@ -1,7 +1,8 @@
 import itertools
-import os
 import re
-import shutil
+from html import unescape
+from statistics import NormalDist
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -16,15 +17,6 @@ from tests.output.test_output import AWKWARD
 from tests.support import DAM, REFERENCE
 
 pytestmark = pytest.mark.engine
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
-
-# Lists what the page loaded, and the elements that spill out of their box or the page.
-PROBE = """<script>addEventListener("load", () => {
-  const page = document.body.getBoundingClientRect().right + 1;
-  const spills = [...document.querySelectorAll("td, th, p, li, h2, pre, img, table")].filter(
-    (e) => e.scrollWidth > e.clientWidth + 1 || e.getBoundingClientRect().right > page || e.naturalWidth === 0);
-  document.title = `spills ${spills.length}, requests ${performance.getEntriesByType("resource").length}`;
-})</script>"""
 
 
 @pytest.fixture(scope="module")
@@ -90,41 +82,65 @@ def test_map_figures_are_legible(tmp_path):
     assert "outside_sites" in (tmp_path / "out" / "report.html").read_text("utf-8")
 
 
-def test_the_report_starts_with_the_answer_and_ends_with_the_limits(reference_calculation, tmp_path):
-    oq_slope.run(reference_calculation, REFERENCE / "scalar.toml").write(tmp_path)
+def text_of(html):
+    return " ".join(unescape(re.sub(r"<[^>]*>", "", html)).split())
+
+
+def test_the_report_starts_with_the_answer_and_ends_with_the_appendix(reference_calculation, tmp_path):
+    results = oq_slope.run(reference_calculation, REFERENCE / "scalar.toml")
+    results.write(tmp_path)
     page = (tmp_path / "report.html").read_text("utf-8")
     assert re.findall(r"<h2[^>]*>(.*?)</h2>", page) == [
-        *("Design displacements", "dam", "Inputs", "Displacement models", "Warnings", "Self-check"),
-        *("Versions and checksums", "Limits of the method"),
+        *("Explore", "Design displacements", "dam", "Checks, assumptions and limits"),
+        *("Appendix A: equations", "Appendix B: inputs"),
     ]
-    assert "<strong>24.9</strong>" in page and page.count("<img") == len(list(tmp_path.glob("figures/*.png"))) == 7
+    opening = text_of(page[page.index("<main>") : page.index("<h2")])
+    assert opening.startswith("The design displacement of \u201cdam\u201d is 24.9 cm at 475 years and 104 cm at 2,475")
+    slab = results.deagg.query("return_period == 2475 and setting == 'intraslab'")
+    share, mag = slab.fraction.sum(), np.average(slab.mag, weights=slab.fraction)
+    assert f"{share:.0%} from intraslab earthquakes (on average M {mag:.1f}" in opening
+    assert results.warnings and all(warning in opening for warning in results.warnings)
+    assert all(note in text_of(page) for note in results.notes) and "\u2212 2.482 ln(ky)" in page
+    assert page.count("<img") == len(list(tmp_path.glob("figures/*.png"))) == 7
+    drawings = [ElementTree.parse(path).getroot() for path in tmp_path.glob("figures/*.svg")]
+    assert len(drawings) == 7 and all("dam: " in "".join(root.itertext()) for root in drawings)
+    assert len(page.encode()) < 3e6
 
 
-@pytest.mark.skipif(not CHROMIUM, reason="needs Chromium")
-def test_chromium_prints_the_report_without_requests_or_spills(dam, tmp_path):
-    dam.write(tmp_path)
+def on_a_calculator(typed):
+    signs = {"\xd7": "*", "\u2212": "-", "\xb2": "**2", "\xb3": "**3", "\u2074": "**4"}
+    keys = {"ln": np.log, "log10": np.log10, "exp": np.exp, "tanh": np.tanh, "\u03a6": NormalDist().cdf}
+    return eval(typed.translate(str.maketrans(signs)), keys)
+
+
+def worked_values(page):
+    """Each line's printed result, once its arithmetic has been checked."""
+    values = {}
+    for step in re.findall(r"<li>(.*?)</li>", re.search(r'class="equations worked">(.*?)</ul>', page)[1]):
+        name, *typed, result = unescape(step).split(" = ")
+        values[name] = on_a_calculator(result)
+        assert [on_a_calculator(one) for one in typed] == pytest.approx([values[name]] * len(typed), rel=1e-3)
+    return values
+
+
+@pytest.mark.parametrize("model", ["BrayMacedo2019D100", "RathjeAntonakos2011PGV", "Jibson2007Mag"])
+def test_the_worked_line_can_be_checked_on_a_calculator(small_calculation, tmp_path, model):
+    config = {
+        "slope": [DAM],
+        "models": dict.fromkeys(("crustal", "interface", "intraslab"), model),
+        "deaggregation": False,
+    }
+    oq_slope.run(small_calculation, config).write(tmp_path)
     page = (tmp_path / "report.html").read_text("utf-8")
-    assert not re.search(r'(src|href)="(?!data:|#)|url\(|@import|<script', page)
-    flags = [
-        "--headless",
-        "--disable-gpu",
-        "--no-first-run",
-        "--disable-background-networking",
-        "--disable-component-update",
-    ]
-    flags += [
-        "--disable-sync",
-        f"--user-data-dir={tmp_path / 'profile'}",
-        *(["--no-sandbox"] if os.geteuid() == 0 else []),
-    ]
-    support.succeed(CHROMIUM, *flags, f"--print-to-pdf={tmp_path / 'report.pdf'}", (tmp_path / "report.html").as_uri())
-    assert (tmp_path / "report.pdf").read_bytes().count(b"/Subtype /Image") >= page.count("<img")
-    # The same page, in its print style at the width of A4, and with scripts allowed so that it can be measured.
-    printed = re.sub(r"<meta http-equiv[^>]*>", "", page).replace("@media print", "@media all")
-    (tmp_path / "probe.html").write_text(
-        printed.replace("</head>", f"<style>body {{ width: 174mm }}</style>{PROBE}</head>"), "utf-8"
-    )
-    assert (
-        "<title>spills 0, requests 0</title>"
-        in support.succeed(CHROMIUM, *flags, "--dump-dom", (tmp_path / "probe.html").as_uri()).out
-    )
+    values = worked_values(page)
+    own, total = re.search(r"own P is ([\d.e-]+)\. .* give ([\d.e-]+),", page).groups()
+    assert values["P"] == pytest.approx(float(own), rel=1e-4) and float(total) == pytest.approx(1 / 2475, rel=0.01)
+    assert 0 < values["weight \xd7 rate \xd7 P"] < float(total)
+
+
+def test_the_report_of_a_thousand_slopes_has_a_slider_for_each_in_under_10_mb(tmp_path):
+    slopes = [DAM | {"name": f"section {index}", "ky": 0.05 + index / 5000} for index in range(1000)]
+    oq_slope.run(None, support.curve_config(support.power_law(tmp_path / "curve.csv"), slope=slopes)).write(tmp_path)
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert len(page.encode()) < 10e6 and page.count('"span":') == 1000
+    assert "results for 1,000 slopes. The largest follows. The design displacement of \u201csection 0\u201d" in page

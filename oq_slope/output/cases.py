@@ -1,0 +1,31 @@
+"""The results of one slope at one site."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from oq_slope.hazard.rows import Tables
+
+CASE = ["slope", "site_id"]
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str  # with its site, if there are several
+    tables: Tables
+
+
+def case_name(name: str, site: int, tables: Tables) -> str:
+    """Of a slope or a building."""
+    sites = (tables[table].site_id for table in ("properties", "settlement_design"))
+    return f"{name}, site {site}" if any(len(ids) and ids.iloc[0] != ids.iloc[-1] for ids in sites) else name
+
+
+def case_of(tables: Tables, slope: str, site: int) -> Case:
+    def own(table: pd.DataFrame) -> pd.DataFrame:
+        at_site = table[table.site_id == site]
+        return at_site[at_site.slope == slope]
+
+    return Case(
+        case_name(slope, site, tables), {name: own(table) for name, table in tables.items() if "slope" in table}
+    )
