@@ -2,16 +2,23 @@
 
 import logging
 import os
+import tempfile
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from oq_slope.config.load import ConfigSource
-from oq_slope.output.deliver import write_all
+from oq_slope.maps.overview import MapOverview
+from oq_slope.output.deliver import draw_maps, write_all
 from oq_slope.output.results import Computed
+from oq_slope.output.summary import summary_lines
 from oq_slope.plugin.hook import register
 from oq_slope.runner.request import Request
 from oq_slope.sources.given import Source
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Results:
@@ -19,6 +26,7 @@ class Results:
 
     def __init__(self, computed: Computed) -> None:
         self._computed = computed
+        self._maps: MapOverview | None = None
         self.curves: pd.DataFrame = computed.tables["curves"]
         self.design: pd.DataFrame = computed.tables["design"]
         self.deagg: pd.DataFrame = computed.tables["deagg"]
@@ -30,12 +38,47 @@ class Results:
         self.notes: list[str] = computed.trail.notes
         self.warnings: list[str] = computed.trail.warnings
 
+    def __repr__(self) -> str:
+        return "\n".join([*summary_lines(self._computed), *(f"Warning: {text}" for text in self.warnings)])
+
+    def _repr_html_(self) -> str:
+        from oq_slope.output.notebook import summary_html
+
+        return summary_html(self._computed)
+
+    def plot_curves(self, name: str | None = None, *, site: int | None = None) -> "Figure":
+        """The hazard curves of a slope or a building. `name` and `site` choose among several."""
+        from oq_slope.output.notebook import plot_curves
+
+        return plot_curves(self._computed, name, site)
+
+    def plot_deaggregation(
+        self, name: str | None = None, *, site: int | None = None, return_period: float | None = None
+    ) -> "Figure":
+        """The earthquakes behind its design value, by default at the longest return period."""
+        from oq_slope.output.notebook import plot_deaggregation
+
+        return plot_deaggregation(self._computed, name, site, return_period)
+
+    def plot_map(self, *, return_period: float | None = None) -> "Figure":
+        """The displacement of the `[map]`, or else of the sites. Before `write`, this works through the terrain."""
+        from oq_slope.output.notebook import plot_map
+
+        if self._maps is None:
+            with tempfile.TemporaryDirectory() as folder:
+                self._keep(draw_maps(self._computed, Path(folder).joinpath))
+        return plot_map(self._computed, self._maps, return_period)
+
     def write(self, folder: str | os.PathLike[str], *, report: bool = True) -> list[Path]:
         """Write the tables, any maps and the report, all or none. Returns the files' paths."""
         delivered = write_all(self._computed, Path(folder), report)
-        for warning in delivered.maps.trail.warnings if delivered.maps else ():
-            logging.getLogger("oq_slope").warning(warning)
+        self._keep(delivered.maps)
         return delivered.paths
+
+    def _keep(self, maps: MapOverview | None) -> None:
+        self._maps = maps
+        for warning in maps.trail.warnings if maps else ():
+            logging.getLogger("oq_slope").warning(warning)
 
 
 def run(source: Source = None, config: ConfigSource | None = None, *, method: str | None = None) -> Results:

@@ -1,0 +1,98 @@
+"""Results in a notebook: their summary, and the report's figures one at a time."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+from markupsafe import Markup
+from matplotlib.figure import Figure
+
+from oq_slope.errors import InputError, suggest
+from oq_slope.maps.overview import MapOverview
+from oq_slope.output import map_figures, site_figures
+from oq_slope.output.answer import answer_paragraphs
+from oq_slope.output.building_figures import settlement_figure
+from oq_slope.output.cases import Case, case_of
+from oq_slope.output.html import render
+from oq_slope.output.plotting import style
+from oq_slope.output.report_tables import coefficient_rows, design_rows, with_capitals
+from oq_slope.output.results import Computed
+from oq_slope.output.summary import answers, building_rows, scenario_rows
+
+_MOST_ROWS = 10
+
+
+def summary_html(computed: Computed) -> str:
+    tables = [
+        design_rows(answers(computed), _MOST_ROWS),
+        coefficient_rows(computed.tables["coefficients"], _MOST_ROWS),
+        *(with_capitals(rows(computed, _MOST_ROWS)) for rows in (scenario_rows, building_rows)),
+    ]
+    answer = answer_paragraphs(computed, None) or [Markup("These are the results of a map, which plot_map() shows.")]
+    return render("notebook", answer=answer, trail=computed.trail, tables=tables)
+
+
+def _chosen(computed: Computed, name: str | None, site: int | None) -> tuple[str, int, bool]:
+    """Its name and site, and whether it is a building."""
+    known = dict.fromkeys(
+        (own_name, int(own_site), column == "building")
+        for table, column in (("properties", "slope"), ("settlement_design", "building"))
+        for own_name, own_site in computed.tables[table][[column, "site_id"]].values
+    )
+    if not known:
+        raise InputError("these results have no slope and no building. Use plot_map().")
+    named = [one for one in known if name in (None, one[0])]
+    if len({one[0] for one in named}) != 1:
+        raise InputError(f"name one slope or building. {suggest(name or '', (one[0] for one in known)):.300}")
+    if len({one[1] for one in named if site in (None, one[1])}) != 1:
+        raise InputError(f'give one site of "{named[0][0]}": {", ".join(str(one[1]) for one in named[:20])}.')
+    return next(one for one in named if site in (None, one[1]))
+
+
+def _period(periods: Sequence[float], wanted: float | None) -> float:
+    if wanted is not None and wanted not in periods:
+        raise InputError(
+            f"there is no return period {wanted}. Use one of: {', '.join(f'{one:.10g}' for one in periods)}."
+        )
+    return max(periods) if wanted is None else wanted
+
+
+def _drawn(figure: Figure | None, reason: str) -> Figure:
+    if figure is None:
+        raise InputError(f"there is nothing to plot: {reason}.")
+    return figure
+
+
+@style()
+def plot_curves(computed: Computed, name: str | None, site: int | None) -> Figure:
+    name, site, is_building = _chosen(computed, name, site)
+    if is_building:
+        return _drawn(settlement_figure(computed.tables, name, site), "it does not settle")
+    case = case_of(computed.tables, name, site)
+    if computed.info.scenario:
+        return _drawn(site_figures.scenario_figure(case), "the slope is unstable, or does not slide")
+    return _drawn(site_figures.curves_figure(case), "the slope is unstable, or does not slide")
+
+
+@style()
+def plot_deaggregation(computed: Computed, name: str | None, site: int | None, period: float | None) -> Figure:
+    name, site, is_building = _chosen(computed, name, site)
+    period = _period(computed.info.return_periods, period)
+    if is_building:
+        table = computed.tables["settlement_deagg"]
+        own = table[(table.building == name) & (table.site_id == site)]
+        case = Case(name, {"deagg": own, "motion_deagg": pd.DataFrame({"return_period": []})})
+    else:
+        case = case_of(computed.tables, name, site)
+    reason = (
+        "it needs a return period with some displacement, known magnitudes and, past 10 sites, deaggregation = true"
+    )
+    return _drawn(site_figures.deaggregation_figure(case, period), reason)
+
+
+@style()
+def plot_map(computed: Computed, maps: MapOverview | None, period: float | None) -> Figure:
+    periods = computed.info.return_periods
+    period = _period(periods, period)
+    if maps:
+        return map_figures.raster_map(maps, periods.index(period), None if computed.info.scenario else period)
+    return _drawn(map_figures.site_map(answers(computed), period), "it needs a [map], or slopes at known places")

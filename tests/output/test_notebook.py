@@ -1,0 +1,50 @@
+"""What a notebook asks of Results."""
+
+import numpy as np
+import pytest
+
+import oq_slope
+from oq_slope import InputError
+from tests import support
+from tests.output.test_output import AWKWARD
+from tests.support import DAM, DEMO_EXPORTS, ROOT
+
+
+@pytest.fixture(scope="module")
+def results():
+    terrain = {"ts": 0.33, "reach_km": 100, "slope_deg": ROOT / "job_templates" / "map" / "slope.tif"}
+    terrain |= {"cohesion_kpa": 6, "friction_deg": 32, "unit_weight_kn_m3": 19, "depth_m": 3, "saturation": 0}
+    return oq_slope.run(DEMO_EXPORTS, {"slope": [DAM, DAM | {"name": AWKWARD, "ky": 0.1}], "map": terrain})
+
+
+def test_the_summary_has_the_answer_and_keeps_names_as_text(results):
+    value, html = f"{results.design.displacement_cm.iloc[1]:.3g}", results._repr_html_()
+    assert f"<strong>{value}\xa0cm</strong>" in html and "<b>" not in html and "&lt;b&gt;=1+1" in html
+    assert value in repr(results) and AWKWARD in repr(results)
+
+
+def test_the_plots_show_the_results(results, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    curves = results.plot_curves("dam")
+    [total] = [line for line in curves.axes[0].lines if line.get_label() == "total"]
+    ln_rate = np.interp(np.log(support.design_cm(results)[0]), *np.log(total.get_data()))
+    assert np.exp(-ln_rate) == pytest.approx(475, rel=0.01)
+    deaggregation, terrain = results.plot_deaggregation(AWKWARD, return_period=475), results.plot_map()
+    assert deaggregation.get_suptitle() == f"{AWKWARD}: deaggregation at 475 years"
+    assert "2475 years" in terrain.get_suptitle() and terrain.axes[0].images
+    assert all(figure._repr_png_().startswith(b"\x89PNG") for figure in (curves, deaggregation, terrain))
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_plot_that_cannot_be_chosen_says_what_there_is(results, tmp_path):
+    with pytest.raises(InputError, match=r"name one slope or building\. Use one of: dam, "):
+        results.plot_curves()
+    with pytest.raises(InputError, match='one site of "dam": 0'):
+        results.plot_curves("dam", site=3)
+    with pytest.raises(InputError, match="Use one of: 475, 2475"):
+        results.plot_map(return_period=1000)
+    plain = oq_slope.run(None, support.curve_config(support.power_law(tmp_path / "curve.csv"), deaggregation=False))
+    assert plain.plot_curves().axes
+    for plot in (plain.plot_map, plain.plot_deaggregation):
+        with pytest.raises(InputError, match="nothing to plot"):
+            plot()
