@@ -36,11 +36,17 @@ def run_the_site_template(commands, folder):
         commands / "oq-slope", "run", "study/job.ini", cwd=folder, env=os.environ | {"HOME": str(folder / "home")}
     )
     assert "Method: ruptures" in done.out and (folder / "slope_results" / "report.html").exists()
+    assert "compiles itself on first use" in done.err and len((done.out + done.err).splitlines()) < 40
 
 
 def test_the_distributions_hold_their_data(built):
     names = zipfile.ZipFile(built[0]).namelist()
-    for name in ("py.typed", "models/pgv_correlations.csv", "output/report.html.jinja", "job_templates/map/slope.tif"):
+    for name in (
+        "py.typed",
+        "models/pgv_correlations.csv",
+        "output/templates/vendor/uPlot.LICENSE",
+        "job_templates/map/slope.tif",
+    ):
         assert f"oq_slope/{name}" in names
     assert [name for name in names if name.startswith("openquake")] == ["openquake/calculators/postproc/slope.py"]
     assert any(name.endswith("licenses/LICENSE") for name in names)
@@ -54,6 +60,8 @@ def test_the_wheel_works_alone_and_then_with_the_engine(built, tmp_path):
     assert (
         "Method: disaggregation" in succeed(commands / "oq-slope", "run", "demo/exports", "-o", "out", cwd=tmp_path).out
     )
+    succeed(commands / "oq-slope", "run", ROOT / "demo_sites" / "seattle", "-o", "download", cwd=tmp_path)
+    assert "8.87" in (tmp_path / "download" / "report.html").read_text("utf-8")
     refused = support.shell(commands / "oq-slope", "run", "demo/job.ini", cwd=tmp_path)
     assert refused.status == 2 and "oq-slope[engine]" in refused.err
     succeed(commands / "pip", "install", f"{built[0]}[engine]", **INSTALLING)
