@@ -11,6 +11,14 @@ def rounded(value: float, digits: int = 3) -> str:
     return "-" if math.isnan(value) else np.format_float_positional(value, digits, fractional=False, trim="-")
 
 
+def some_of(items: Sequence[object], most: int) -> str:
+    """
+    >>> some_of("abcd", 2)
+    'a, b and 2 more'
+    """
+    return ", ".join(map(str, items[:most])) + (f" and {len(items) - most:,} more" if len(items) > most else "")
+
+
 def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return ["  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in rows]

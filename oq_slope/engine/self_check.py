@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from oq_slope.common.arrays import Array
+from oq_slope.common.formatting import some_of
 from oq_slope.common.trail import Trail
 from oq_slope.engine.amplification import Amplification
 from oq_slope.engine.logic_tree import LogicTree
@@ -145,6 +146,6 @@ def _choose_measures(listed: Sequence[str], measures: Collection[Measure], trail
             chosen[known[accelerations[int(np.abs(gaps).argmin())]]] = None
     names = list(chosen) or list(listed[:1])
     if missing:
-        unlisted = ", ".join(map(str, missing[:4])) + (f" and {len(missing) - 4} more" if missing[4:] else "")
+        unlisted = some_of(missing, 4)
         trail.note(f"The job does not list {unlisted}, so the self-check is of {', '.join(names)} alone.", routine=True)
     return names

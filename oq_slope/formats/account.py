@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from oq_slope.common.formatting import some_of
 from oq_slope.formats.contents import Contents, Series
 from oq_slope.hazard.occurrence import Site
 from oq_slope.models.measures import parse_measure
@@ -59,11 +60,8 @@ def full_account(contents: Contents) -> dict[str, Any]:
 
 
 def account_lines(said: dict[str, Any]) -> list[tuple[str, str]]:
-    def listed(values: Sequence[str]) -> str:
-        return ", ".join(values[:_MOST]) + (f" and {len(values) - _MOST:,} more" if len(values) > _MOST else "")
-
     lists = {key: values for key, values in said.items() if isinstance(values, list)} | said["choices"]
-    return [("format", said["format"]), *((key, listed(values)) for key, values in lists.items() if values)]
+    return [("format", said["format"]), *((key, some_of(values, _MOST)) for key, values in lists.items() if values)]
 
 
 def account_note(name: str, said: dict[str, Any]) -> str:

@@ -4,9 +4,9 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
-# To g, or for a velocity to cm/s.
 from oq_slope.models.measures import CM_PER_G
 
+# To g, or for a velocity to cm/s.
 UNITS = {"g": 1.0, "gal": 1 / CM_PER_G, "m/s2": 100 / CM_PER_G, "%g": 0.01, "cm/s": 1.0, "m/s": 100.0}
 VELOCITIES = ("cm/s", "m/s")
 QUANTITIES = ("rate", "return_period", "probability", "percent")  # from the most exact in a table to the least

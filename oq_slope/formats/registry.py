@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from oq_slope.common.formatting import some_of
 from oq_slope.common.trail import Trail
 from oq_slope.errors import InputError
 from oq_slope.formats import free_table, haz45, nrml, nz_curves, oq_curves, oq_disaggregation, usgs_folder, usgs_json
@@ -85,9 +86,7 @@ def _read_several(source: Path, files: Sequence[File], hints: Hints, trail: Trai
     if best and best[0] == free_table.TABLE.rank:
         tables = [file for file in files if file.path.suffix.lower() != ".json" and file.path not in order]
         if unread := [file.path.name for file in tables if len(file.path.absolute().parts) == best[1] + 1]:
-            trail.warn(
-                f"{source}: these files are not understood as hazard, and are not used: {', '.join(unread[:20])}."
-            )
+            trail.warn(f"{source}: these files are not understood as hazard, and are not used: {some_of(unread, 20)}.")
     return contents
 
 

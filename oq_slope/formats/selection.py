@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from oq_slope.common.formatting import some_of
 from oq_slope.common.trail import Trail
 from oq_slope.errors import InputError, suggest
 from oq_slope.formats.contents import Contents, Hints, Series
@@ -21,8 +22,7 @@ _MEAN_MISFIT = 0.01
 
 
 def _listed(values: Iterable[str]) -> str:
-    distinct = list(dict.fromkeys(values))
-    return ", ".join(distinct[:12]) + (", ..." if len(distinct) > 12 else "")
+    return some_of(list(dict.fromkeys(values)), 12)
 
 
 def _labels(series: Series) -> dict[str, str]:

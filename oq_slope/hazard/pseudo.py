@@ -60,7 +60,7 @@ class GroundMotionHazard:
         return {setting: self.analysis.tables.mean(setting, shaking) for setting in self.analysis.hazard.settings}
 
     def level(self, measure: Measure, return_period: float) -> float:
-        """The acceleration with this return measure: 0 if earthquakes are rarer, NaN if a setting lacks the period."""
+        """The acceleration with this return period: 0 if earthquakes are rarer, NaN if a setting lacks the period."""
         if not self._covered(measure):
             return np.nan
         if measure not in self._rates_above:

@@ -68,7 +68,7 @@ def write_suite(
             write_csv(stem.with_suffix(".csv"), table := _histories(pair), comment)
             if number <= _MOST_FIGURES:
                 title = f"{row['record']}, scaled by {row['scale']:.3g}"
-                caption = f"{row['record']} slides {row['normal_cm']:.3g} cm as given, and {row['inverse_cm']:.3g} cm inverted."
+                caption = "{record} slides {normal_cm:.3g} cm as given, and {inverse_cm:.3g} cm inverted.".format(**row)
                 images.append(saved_image(_history_figure(title, table, float(pair[0].ky)), stem, caption))
         page = render_page(
             "suite",

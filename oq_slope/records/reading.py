@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from oq_slope.common import limits
+from oq_slope.common.formatting import some_of
 from oq_slope.common.progress import tracked
 from oq_slope.common.trail import Trail
 from oq_slope.errors import InputError, suggest
@@ -204,7 +205,7 @@ def read_suite(paths: Sequence[Path], unit: str | None, dt: float | None, trail:
                 points += len(record.acceleration)
                 limits.enforce(points, limits.SUITE_POINTS, "points or more in the suite", "Give fewer records.")
     if vertical := [record.name for record in records if record.vertical]:
-        listed = ", ".join(vertical[:10]) + (f" and {len(vertical) - 10} more" if len(vertical) > 10 else "")
+        listed = some_of(vertical, 10)
         if len(vertical) == len(records):
             raise InputError(f"{listed}: this is vertical motion, and a slope slides under horizontal motion.")
         trail.warn(f"Vertical components are left out: {listed}.")

@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from oq_slope.common.arrays import Array
+from oq_slope.common.formatting import some_of
 from oq_slope.common.progress import tracked
 from oq_slope.common.trail import Trail
 from oq_slope.errors import InputError
@@ -126,7 +127,7 @@ def analyse_suite(
         if not low <= scale <= high
     ]:
         trail.warn(
-            f"Scale factors outside {low:g} to {high:g} may make a record unlike a real one: {', '.join(odd[:10])}."
+            f"Scale factors outside {low:g} to {high:g} may make a record unlike a real one: {some_of(odd, 10)}."
         )
     return on_all_cores(analyse, zip(motions, scales, strict=True))
 
