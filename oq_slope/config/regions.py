@@ -83,3 +83,14 @@ def settings_of(
         "Settings: " + "; ".join(f"{region} is {setting}" for region, setting in settings.items()) + ".", routine=True
     )
     return settings
+
+
+def only_setting(config: Config, problem: str, trail: Trail) -> str:
+    """For a hazard that cannot be split by setting. `problem` says why not."""
+    if config.only_setting is None:
+        raise InputError(
+            f"{problem} If its earthquakes are all of one setting, name only that one in {config.name}, for example:"
+            '\n    [models]\n    crustal = "BrayMacedo2019"'
+        )
+    trail.note(f"All earthquakes are taken as {config.only_setting}, the slope file's only setting.")
+    return config.only_setting

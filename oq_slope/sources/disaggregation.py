@@ -11,7 +11,7 @@ from oq_slope.common.arrays import Array
 from oq_slope.common.trail import Trail
 from oq_slope.config.load import Config
 from oq_slope.config.plan import Plan
-from oq_slope.config.regions import settings_of
+from oq_slope.config.regions import only_setting, settings_of
 from oq_slope.errors import InputError, located
 from oq_slope.formats.account import account, account_note
 from oq_slope.formats.contents import ASK_FOR_BINS, Bin, Disaggregation, Hints, Rung
@@ -187,20 +187,10 @@ def _settings(
     settings = settings_of(active, config, trail) if active else {}
     for source in sources:
         if "trt" not in source.columns:
-            settings[""] = only_setting(config, f"{name}: the disaggregation has no TRT axis", trail)
+            settings[""] = only_setting(config, f"{name}: the disaggregation has no TRT axis. {ASK_FOR_BINS}", trail)
             if len(source.regions) > 1:
                 trail.warn(f"These tectonic region types all count as {settings['']}: {', '.join(source.regions)}.")
     return settings or {key[0]: SETTINGS[0] for key in every[0].bins}  # no hazard at all
-
-
-def only_setting(config: Config, problem: str, trail: Trail) -> str:
-    if config.only_setting is None:
-        raise InputError(
-            f"{problem}, so its earthquakes cannot be told apart by setting. {ASK_FOR_BINS} If they are all of one "
-            f'setting, name only that one in {config.name}, for example:\n    [models]\n    crustal = "BrayMacedo2019"'
-        )
-    trail.note(f"All earthquakes are taken as {config.only_setting}, the slope file's only setting.")
-    return config.only_setting
 
 
 def _describe_bins(mag: Array, dist: Array, plan: Plan, config: Config, trail: Trail) -> None:

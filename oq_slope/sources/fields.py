@@ -9,7 +9,7 @@ from oq_slope.common.arrays import Array
 from oq_slope.common.trail import Trail
 from oq_slope.config.load import Config
 from oq_slope.config.plan import Plan
-from oq_slope.config.regions import settings_of
+from oq_slope.config.regions import only_setting, settings_of
 from oq_slope.errors import InputError
 from oq_slope.formats.oq_datastore import is_scenario, makes_fields, sites_of
 from oq_slope.hazard.curve_hazard import MissingMeasure, acceleration_bracket
@@ -71,13 +71,7 @@ class FieldSource(HazardSource):
         regions = [self.catalogue.regions[index] for index in np.unique(self.catalogue.region)]
         if regions != ["*"]:
             return settings_of(regions, self.config, self.trail)
-        if (setting := self.config.only_setting) is None:
-            raise InputError(
-                f"{self.name} does not say its tectonic region type. Name the one setting in {self.config.name}, for "
-                'example:\n    [models]\n    crustal = "BrayMacedo2019"'
-            )
-        self.trail.note(f"All earthquakes are taken as {setting}, the slope file's only setting.")
-        return {"*": setting}
+        return {"*": only_setting(self.config, f"{self.name} does not say its tectonic region type.", self.trail)}
 
     @classmethod
     def serves(cls, given: Given) -> bool:

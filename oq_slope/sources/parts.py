@@ -11,6 +11,7 @@ import numpy as np
 
 from oq_slope.common.trail import Trail
 from oq_slope.config.load import Config
+from oq_slope.config.regions import only_setting
 from oq_slope.errors import InputError
 from oq_slope.formats.account import account, account_note
 from oq_slope.formats.contents import Contents, Deaggregation, Hints
@@ -21,7 +22,6 @@ from oq_slope.formats.registry import read_hazard
 from oq_slope.formats.selection import Choice, choose
 from oq_slope.hazard.curve import Curve
 from oq_slope.models.measures import Measure, parse_measure
-from oq_slope.sources.disaggregation import only_setting
 
 _NAMES = {
     "interface": r"(subduction )?interface|megathrust",
@@ -119,7 +119,8 @@ def source_parts(name: str, contents: Contents, config: Config, trail: Trail) ->
     elif split and (mapped or not has_total or not config.only_setting):
         raise _unknown_parts(name, split[None], Hints())
     else:
-        setting = only_setting(config, f"{name}: a hazard curve is the total of all sources", trail)
+        problem = f"{name}: a hazard curve is the total of all sources, so they cannot be told apart by setting."
+        setting = only_setting(config, problem, trail)
         parts.add(name, contents, {setting: _total_as(setting, name, choices, config, trail)})
     return parts
 
