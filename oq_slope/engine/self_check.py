@@ -12,7 +12,7 @@ from oq_slope.engine.amplification import Amplification
 from oq_slope.engine.logic_tree import LogicTree
 from oq_slope.errors import InputError
 from oq_slope.hazard.occurrence import Site
-from oq_slope.models.measures import PGA_PERIOD, Measure, parse_measure
+from oq_slope.models.measures import Measure, parse_measure
 
 WARN_ABOVE, REFUSE_ABOVE = 0.01, 0.05
 _MOST_SITES = 10
@@ -140,10 +140,7 @@ def _choose_measures(listed: Sequence[str], measures: Collection[Measure], trail
     missing = sorted(measure for measure in measures if measure not in known)
     for measure in missing:
         if measure.is_acceleration and accelerations:
-            gaps = np.log(
-                np.maximum([one.period for one in accelerations], PGA_PERIOD) / max(measure.period, PGA_PERIOD)
-            )
-            chosen[known[accelerations[int(np.abs(gaps).argmin())]]] = None
+            chosen[known[min(accelerations, key=measure.distance_from)]] = None
     names = list(chosen) or list(listed[:1])
     if missing:
         unlisted = some_of(missing, 4)

@@ -1,5 +1,6 @@
 """Measures of ground motion, as named values."""
 
+import math
 import re
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -28,6 +29,10 @@ class Measure:
     @property
     def is_acceleration(self) -> bool:
         return self.kind == "SA"
+
+    def distance_from(self, other: "Measure") -> float:
+        """Between two accelerations, in ln T."""
+        return abs(math.log(max(self.period, PGA_PERIOD) / max(other.period, PGA_PERIOD)))
 
 
 def SA(period: float) -> Measure:

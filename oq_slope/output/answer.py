@@ -10,7 +10,7 @@ from oq_slope.common.formatting import rounded
 from oq_slope.hazard.design import SOUND, STATUS_MEANINGS
 from oq_slope.maps.overview import CLASS_EDGES_CM, CLASSES, MapOverview
 from oq_slope.models.base import SETTINGS
-from oq_slope.output.cases import CASE, case_name, case_of
+from oq_slope.output.cases import CASE, case_name, case_of, mean_rows
 from oq_slope.output.results import Computed
 
 _MOST_TOLD, _MOST_PERIODS = 3, 4
@@ -86,12 +86,12 @@ def _told(table: pd.DataFrame, keys: list[str], column: str, what: str) -> tuple
 
 
 def _slopes(computed: Computed) -> Iterator[list[str]]:
-    design = computed.tables["design"][computed.tables["design"].stat == "mean"]
+    design = mean_rows(computed.tables["design"])
     opening, told = _told(
         design, CASE, "displacement_cm", "slopes" if design.site_id.nunique() == 1 else "slope-site pairs"
     )
     for case in (case_of(computed.tables, *key) for key in told):
-        own = case.tables["design"][case.tables["design"].stat == "mean"]
+        own = mean_rows(case.tables["design"])
         yield [
             *opening,
             _design("design displacement", case.name, own, "displacement_cm", "cm"),

@@ -15,6 +15,10 @@ class Case:
     tables: Tables
 
 
+def mean_rows(table: pd.DataFrame) -> pd.DataFrame:
+    return table[table.stat == "mean"]
+
+
 def case_name(name: str, site: int, tables: Tables) -> str:
     """Of a slope or a building."""
     sites = (tables[table].site_id for table in ("properties", "settlement_design"))

@@ -13,7 +13,7 @@ from oq_slope.common.colours import SETTING_COLOURS
 from oq_slope.hazard.design import SCENARIO_CHANCES, SOUND, STATUS_MEANINGS
 from oq_slope.hazard.rows import Tables
 from oq_slope.models.base import SETTINGS
-from oq_slope.output.cases import CASE, case_name
+from oq_slope.output.cases import CASE, case_name, mean_rows
 from oq_slope.output.results import Computed
 
 _MOST_CASES, _MOST_BYTES = 1_000, 5_500_000
@@ -54,18 +54,14 @@ def _largest(table: pd.DataFrame, keys: list[str], column: str) -> list[tuple[st
     return list(sizes.index[np.sort(np.argsort(-sizes.to_numpy(), kind="stable")[:_MOST_CASES])])
 
 
-def _mean(table: pd.DataFrame) -> pd.DataFrame:
-    return table[table.stat == "mean"]
-
-
 def _fixed_curves(curves: pd.DataFrame, column: str) -> Entry:
     rates = curves[curves.setting != "total"].annual_rate
     return {"x": _numbers(curves[column].unique()), "parts": len(SETTINGS), "rates": _packed(rates)}
 
 
 def _slopes(tables: Tables, scenario: bool) -> Iterator[Entry]:
-    design = tables["scenario"] if scenario else _mean(tables["design"])
-    curves = tables["scenario_curves"] if scenario else _mean(tables["curves"])
+    design = tables["scenario"] if scenario else mean_rows(tables["design"])
+    curves = tables["scenario_curves"] if scenario else mean_rows(tables["curves"])
     by_case = [_ByCase(table, CASE) for table in (tables["properties"], design, curves)]
     sweep_curves, sweep_design = (_ByCase(tables[name], CASE) for name in ("sweep_curves", "sweep_design"))
     for key in _largest(design, CASE, "d84_cm" if scenario else "displacement_cm"):

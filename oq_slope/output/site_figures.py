@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from oq_slope.common.formatting import rounded
 from oq_slope.hazard.rows import Tables
 from oq_slope.models.base import SETTINGS
-from oq_slope.output.cases import Case
+from oq_slope.output.cases import Case, mean_rows
 from oq_slope.output.plotting import COLOURS, DASHES, GREY, MARKERS, label_numbers, label_powers, new_figure
 
 _MOST_PERIODS = 4  # with figures of their own
@@ -23,7 +23,7 @@ _MARKER_AREAS = {"s": 1.0, "o": np.pi / 4, "^": 0.5}  # matplotlib sizes a marke
 def site_figures(case: Case) -> Iterator[tuple[str, str, Figure]]:
     """File name, caption and figure."""
     tables, name = case.tables, case.name
-    curves, design = tables["plot_curves"], tables["design"][tables["design"].stat == "mean"]
+    curves, design = tables["plot_curves"], mean_rows(tables["design"])
     if not (figure := curves_figure(case)):
         return
     yield "curves", "Mean displacement hazard, by tectonic setting.", figure
@@ -51,7 +51,7 @@ def site_figures(case: Case) -> Iterator[tuple[str, str, Figure]]:
 
 def curves_figure(case: Case) -> Figure | None:
     curves = case.tables["plot_curves" if len(case.tables["plot_curves"]) else "curves"]
-    mean, design = (table[table.stat == "mean"] for table in (curves, case.tables["design"]))
+    mean, design = mean_rows(curves), mean_rows(case.tables["design"])
     return _by_setting(mean, design, case.name) if mean.annual_rate.any() else None
 
 
@@ -127,7 +127,7 @@ def _by_setting(mean: pd.DataFrame, design: pd.DataFrame, name: str) -> Figure:
 def _quantiles(curves: pd.DataFrame, design: pd.DataFrame, name: str) -> Figure:
     total = curves[curves.setting == "total"]
     figure, axes = _hazard_axes(total, design, f"{name}: uncertainty of the displacement hazard")
-    _line(axes, total[total.stat == "mean"], color="black", linewidth=1.8, label="mean")
+    _line(axes, mean_rows(total), color="black", linewidth=1.8, label="mean")
     stats = [stat for stat in total.stat.unique() if stat != "mean"]
     labels = {stat: f"{float(stat.removeprefix('quantile-')) * 100:g}%" for stat in stats}
     for depth in range(min(len(stats) // 2, 3)):

@@ -9,7 +9,7 @@ import pandas as pd
 
 from oq_slope.common.formatting import aligned, rounded
 from oq_slope.maps.overview import CLASS_EDGES_CM, MapOverview
-from oq_slope.output.cases import CASE
+from oq_slope.output.cases import CASE, mean_rows
 from oq_slope.output.results import Computed
 
 _MOST_ROWS = 20
@@ -18,7 +18,7 @@ _MOST_ROWS = 20
 def answers(computed: Computed) -> pd.DataFrame:
     """The mean design displacements, with each slope's properties and its dominant setting."""
     tables, keys = computed.tables, [*CASE, "return_period"]
-    design = tables["design"][tables["design"].stat == "mean"]
+    design = mean_rows(tables["design"])
     design = design.merge(tables["properties"].drop(columns=["lon", "lat"]), on=CASE)
     if not len(tables["deagg"]):
         return design.assign(setting=None, fraction=np.nan)

@@ -13,7 +13,7 @@ from oq_slope.formats.contents import Deaggregation
 from oq_slope.formats.headings import same_label
 from oq_slope.hazard.curve import BinnedCurve, Curve
 from oq_slope.hazard.occurrence import Site
-from oq_slope.models.measures import PGA_PERIOD, Measure
+from oq_slope.models.measures import Measure
 from oq_slope.sources.parts import setting_of
 
 _SAME_PLACE_DEG = 0.006  # a file's name may round its place to two decimals
@@ -52,8 +52,7 @@ class Magnitudes:
             self.trail.warn(f"No deaggregation is for the site ({self.site.lon:g}, {self.site.lat:g}).")
 
         def gap(one: Deaggregation) -> tuple[float, float]:
-            ratio = max(one.measure.period, PGA_PERIOD) / max(measure.period, PGA_PERIOD)
-            return abs(float(np.log(ratio))), one.measure.period
+            return one.measure.distance_from(measure), one.measure.period
 
         nearest = {round(one.return_period): one for one in here if gap(one) == min(map(gap, here))}
         for one in nearest.values():
