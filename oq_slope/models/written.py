@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 from oq_slope.models import building_settlement, conditional, infinite_slope, rigid
 from oq_slope.models.base import Model
 from oq_slope.models.bray_form import TERMS, BrayEquation, Polynomial
-from oq_slope.models.catalogue import BUILT_IN
 from oq_slope.models.formula import Line, sum_of
 from oq_slope.models.measures import Measure
 
@@ -143,7 +142,7 @@ def displacement_lines(model: Model) -> Sequence[Line]:
         case rigid.PowerLaw(const, log_margin, log_ratio, sigma, mag):
             terms = [(const, ""), (log_margin, "log10(1 - r)"), (log_ratio, "log10(r)"), (mag, "M")]
             return _rigid(f"ln(10) * ({sum_of(terms)})", f"{sigma} * ln(10)")
-    return _BY_NAME[model.name] if model.name in BUILT_IN else ()
+    return _BY_NAME.get(model.name, ())
 
 
 def _by_magnitude(name: str, mags: Sequence[float], values: Sequence[float]) -> Line:

@@ -145,6 +145,8 @@ def review_results(tables: Tables, plan: Plan, trail: Trail) -> None:
             f"At the least, {least.events:,.0f} events carry a design rate, for a sampling error of {error}: "
             f"{_where(least)}."
         )
+    if misfits := [f"{imt} {misfit:+.1%}" for imt, misfit in trail.closure.items() if abs(misfit) >= _WORTH_SAYING]:
+        trail.note(f"At their worst level, the bins close on the hazard curve to: {', '.join(misfits)}.", routine=True)
 
     study = plan.study
     if study.quantiles and (most := max(tables["properties"].branches, default=0)) > study.max_branches:
