@@ -54,7 +54,8 @@ def logged(job: Any, path: Path) -> Iterator[None]:
     job.log_file = str(path)
     root.addHandler(progress)
     try:
-        with stage(f"Running the engine, which logs to {path}"), progress.open:
+        logging.getLogger("oq_slope").info("The engine logs to %s", path)
+        with stage("Running the engine"), progress.open:
             yield
     finally:
         root.handlers = handlers
