@@ -8,7 +8,7 @@ import shutil
 import pytest
 
 from oq_slope.config.map_keys import MapEntry
-from oq_slope.config.schema import CurveEntry, SlopeEntry, SlopeFile
+from oq_slope.config.schema import CurveEntry, SlopeEntry, SlopeFile, TitleBlock
 from oq_slope.hazard.design import STATUS_MEANINGS
 from oq_slope.hazard.rows import COLUMNS, KEY
 from oq_slope.models.catalogue import BUILT_IN
@@ -67,7 +67,9 @@ def test_links_lead_somewhere(page):
 
 def test_the_manual_names_every_key_column_status_and_model():
     text = "".join(page.read_text() for page in PAGES)
-    keys = [key for section in (SlopeFile, SlopeEntry, CurveEntry, MapEntry) for key in section.model_fields]
+    keys = [
+        key for section in (SlopeFile, SlopeEntry, CurveEntry, MapEntry, TitleBlock) for key in section.model_fields
+    ]
     columns = [column for names in COLUMNS.values() for column in names if column not in KEY]
     assert [name for name in (*keys, *columns, *STATUS_MEANINGS) if not re.search(rf"`\[*{name}\]*`", text)] == []
     assert [name for name in BUILT_IN if name not in (ROOT / "docs" / "models.md").read_text()] == []

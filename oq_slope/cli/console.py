@@ -1,7 +1,9 @@
 """What the terminal shows while a command works: bars on a terminal, and plain lines when piped."""
 
+import _thread
 import logging
 import sys
+import threading
 import time
 import warnings
 from collections.abc import Iterator
@@ -66,6 +68,24 @@ def _engine_warnings(said: list[str]) -> Iterator[None]:
 
 
 @contextmanager
+def _insistent_interrupts() -> Iterator[None]:
+    """Python drops a Ctrl-C that lands in a finaliser or a callback, so it is sent again."""
+    report = sys.unraisablehook
+
+    def resend(dropped: Any) -> None:
+        if issubclass(dropped.exc_type, KeyboardInterrupt):
+            threading.Timer(0.01, _thread.interrupt_main).start()
+        else:
+            report(dropped)
+
+    sys.unraisablehook = resend
+    try:
+        yield
+    finally:
+        sys.unraisablehook = report
+
+
+@contextmanager
 def working(verbose: bool = False) -> Iterator[list[str]]:
     """Yields a list that fills with the engine's remarks on its models. `verbose` shows the engine's log."""
     remarks: list[str] = []
@@ -77,6 +97,7 @@ def working(verbose: bool = False) -> Iterator[list[str]]:
             stack.enter_context(_handled(logging.root, engine_log, logging.INFO, alone=False))
             stack.enter_context(_handled(logging.getLogger("oq_slope"), _Lines(), logging.INFO))
             stack.enter_context(_engine_warnings(remarks))
+            stack.enter_context(_insistent_interrupts())
             if sys.stderr.isatty() and not verbose:
                 _draw_bars(stack)
             yield remarks

@@ -11,7 +11,9 @@ import time
 from pathlib import Path
 
 import pytest
+import typer
 
+from oq_slope.cli.console import working
 from oq_slope.common import progress
 from oq_slope.engine import installed
 from tests import support
@@ -68,10 +70,10 @@ def test_routine_notes_are_kept_off_the_terminal_but_not_lost(cli):
 
 
 def test_a_long_stage_logs_the_time_left_now_and_then(caplog, monkeypatch):
-    with caplog.at_level(logging.INFO), progress.stage("Working") as working:
+    with caplog.at_level(logging.INFO), progress.stage("Working") as stage:
         for step in range(1, 21):
-            monkeypatch.setattr(time, "monotonic", lambda step=step: working.started + 10 * step)
-            working.reach(step / 20)
+            monkeypatch.setattr(time, "monotonic", lambda step=step: stage.started + 10 * step)
+            stage.reach(step / 20)
         monkeypatch.undo()
     assert caplog.messages[:3] == ["Working", "  Working: 20%, about 3 min left", "  Working: 40%, about 2 min left"]
     assert len(caplog.messages) == 5 and not progress.running
@@ -112,3 +114,15 @@ def test_ctrl_c_waits_while_the_files_move_in(cli, monkeypatch):
     monkeypatch.setattr(Path, "replace", interrupted)
     assert cli("run", DEMO_EXPORTS, "-o", "out", "--no-report").status == 130
     assert support.snapshot(Path("out")) == support.snapshot(Path("whole"))
+
+
+def test_ctrl_c_in_a_finaliser_is_not_lost():
+    class Finalised:
+        def __del__(self):
+            raise KeyboardInterrupt
+
+    with pytest.raises(typer.Exit) as stopped, working():
+        Finalised()
+        for _ in range(500):
+            time.sleep(0.01)
+    assert stopped.value.exit_code == 130
