@@ -26,8 +26,10 @@ def _years(period: float) -> str:
 
 
 def _amount(value: float, unit: str, status: str) -> Markup:
-    text = "negligible" if value == 0 else "undefined" if np.isnan(value) else f"{rounded(value)}\xa0{unit}"
-    return Markup("<strong>{}</strong>{}").format(text, "" if status in SOUND else f" ({status})")
+    text = "undefined" if np.isnan(value) else f"{rounded(value)}\xa0{unit}"
+    if status in SOUND:
+        return Markup("<strong>{}</strong>").format(text if value else "negligible")
+    return Markup("<strong>{}</strong> ({})").format(text, status)
 
 
 def _doubts(statuses: pd.Series) -> list[str]:
@@ -35,13 +37,14 @@ def _doubts(statuses: pd.Series) -> list[str]:
 
 
 def _design(quantity: str, name: str, rows: pd.DataFrame, column: str, unit: str) -> Markup:
+    omitted = ["The table below has the shorter return periods."] * (len(rows) > _MOST_PERIODS)
     rows = rows.tail(_MOST_PERIODS)
     values = [
         Markup("{} at {}").format(_amount(value, unit, status), _years(period))
         for value, status, period in zip(rows[column], rows.status, rows.return_period, strict=True)
     ]
     sentence = Markup("The {} of \u201c{}\u201d is {}.").format(quantity, name, _joined(values))
-    return Markup(" ").join([sentence, *_doubts(rows.status)])
+    return Markup(" ").join([sentence, *omitted, *_doubts(rows.status)])
 
 
 def _causes(deagg: pd.DataFrame, scenarios: pd.DataFrame | None = None) -> Iterator[str]:

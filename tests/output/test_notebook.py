@@ -48,3 +48,11 @@ def test_a_plot_that_cannot_be_chosen_says_what_there_is(results, tmp_path):
     for plot in (plain.plot_map, plain.plot_deaggregation):
         with pytest.raises(InputError, match="nothing to plot"):
             plot()
+
+
+def test_a_doubtful_zero_is_not_called_negligible():
+    slopes = [DAM, DAM | {"name": "weak", "ky": 0.004}]
+    html = oq_slope.run(DEMO_EXPORTS, {"slope": slopes, "return_periods": [1]})._repr_html_()
+    assert (
+        html.count("<strong>negligible</strong>") == html.count("<strong>0\xa0cm</strong> (below_turning_point)") == 1
+    )

@@ -54,7 +54,7 @@
     const status = both.find((one) => one.doubt) ?? both[0];
     const [a, b] = [values[low], values[high]];
     if (a === null) return { text: "undefined", status };
-    if (!a && !b) return { text: "negligible", status };
+    if (!a && !b) return { text: status.doubt ? `0 ${shown.unit}` : "negligible", status };
     if (!a || !b) return { text: `at most ${digits(a || b)} ${shown.unit}`, status };
     const size = between([low, high, t], (stop) => Math.log(values[stop]));
     return { size, text: `${digits(size)} ${shown.unit}`, status };
