@@ -1,5 +1,6 @@
 """report.html: one file, which loads nothing else."""
 
+import itertools
 import platform
 import re
 import unicodedata
@@ -32,6 +33,9 @@ from oq_slope.output.summary import answers, area_rows, building_rows, scenario_
 _MOST_CASES, _MOST_ROWS, _MOST_INPUTS = 12, 40, 30
 _MAPPED_SITES = 4  # from here on, the sites get a map
 _MOST_CONFIG = 20_000  # characters
+_MOST_IMAGES = 3_500_000  # bytes, so that the report can be mailed
+
+Images = dict[str, list[dict[str, str]]]  # by part of the report
 
 
 def _cases(computed: Computed) -> dict[str, Case]:
@@ -103,9 +107,17 @@ def _version_rows(computed: Computed, trail: Trail) -> Rows:
     ]
 
 
+def _embedded(images: Images) -> Images:
+    """Whole parts of the report, while there is room."""
+    sizes = itertools.accumulate(sum(len(image["source"]) for image in part) for part in images.values())
+    return {
+        name: images[name] for name, size in zip(images, sizes, strict=True) if size <= _MOST_IMAGES or name == "maps"
+    }
+
+
 def write_report(computed: Computed, maps: MapOverview | None, trail: Trail, path: Path, figure_folder: Path) -> None:
     """`trail` is the run's and the map's."""
-    images: dict[str, list[dict[str, str]]] = {}
+    images: Images = {}
     with style():
         for part, name, caption, figure in figures(computed, maps):
             images.setdefault(part, []).append(saved_image(figure, figure_folder / name, caption))
@@ -132,7 +144,9 @@ def write_report(computed: Computed, maps: MapOverview | None, trail: Trail, pat
         statuses={status: meaning for status, meaning in STATUS_MEANINGS.items() if status in statuses},
         maps=maps,
         areas=list(map(with_capitals, areas)),
-        images=images,
+        images=_embedded(images),
+        drawn=images.keys(),
+        figure_folder=figure_folder.name,
         cases={prefix: case_details(case) for prefix, case in _cases(computed).items()},
         case_count=len(tables["properties"]),
         exceedance=shown([written.EXCEEDANCE]),

@@ -29,10 +29,10 @@ def answers(computed: Computed) -> pd.DataFrame:
 def area_rows(maps: MapOverview, by_unit: bool = False) -> list[list[str]]:
     """A header, and areas in km2."""
     keys = [*["unit"] * by_unit, "return_period"]
-    table = maps.area_table(*keys).reset_index()
-    rows = [[*["unit"] * by_unit, "years", *table.columns[len(keys) :]]]
+    table, dated = maps.area_table(*keys).reset_index(), bool(maps.areas.return_period.notna().any())
+    rows = [[*["unit"] * by_unit, *["years"] * dated, *table.columns[len(keys) :]]]
     for row in table.itertuples(index=False):
-        rows.append([*row[:by_unit], rounded(row[by_unit], 10), *map(rounded, row[len(keys) :])])
+        rows.append([*row[:by_unit], *[rounded(row[by_unit], 10)] * dated, *map(rounded, row[len(keys) :])])
     return rows
 
 

@@ -144,3 +144,11 @@ def test_the_report_of_a_thousand_slopes_has_a_slider_for_each_in_under_10_mb(tm
     page = (tmp_path / "report.html").read_text("utf-8")
     assert len(page.encode()) < 10e6 and page.count('"span":') == 1000
     assert "results for 1,000 slopes. The largest follows. The design displacement of \u201csection 0\u201d" in page
+
+
+def test_figures_beyond_the_report_s_room_are_only_files(dam, tmp_path, monkeypatch):
+    monkeypatch.setattr(report, "_MOST_IMAGES", 1_200_000)
+    dam.write(tmp_path)
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert page.count("<img") == len(list(tmp_path.glob("figures/1-*.png"))) and list(tmp_path.glob("figures/2-*.png"))
+    assert page.count("The figures are in the folder figures") == 1 and len(page) < 1_500_000

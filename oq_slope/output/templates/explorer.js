@@ -6,7 +6,7 @@
   const settings = Object.keys(data.colours);
   const DASHES = [[2, 4], [9, 5], [9, 4, 2, 4]];
   const LOWEST_RATE = 1e-12;
-  let shown, ky, rates, charts = [];
+  let shown, ky, rates, sweptSizes, charts = [];
 
   const digits = (value) => Number(value.toPrecision(3)).toLocaleString("en", { maximumSignificantDigits: 3 });
   const level = () => Number(element("level").value);
@@ -24,16 +24,18 @@
   // Through logarithms: a parabola where the neighbours give one, kept between its ends.
   function between([low, high, t], lnAt) {
     const [a, b] = [lnAt(low), lnAt(high)];
+    if (!Number.isFinite(a + b)) return Math.exp(t < 0.5 ? a : b);
     const bends = [low, high].map((at) => lnAt(at - 1) - 2 * lnAt(at) + lnAt(at + 1)).filter(Number.isFinite);
     const bend = bends.reduce((sum, one) => sum + one / bends.length, 0);
     const curved = a + t * (b - a) - (t * (1 - t) * bend) / 2;
     return Math.exp(Math.min(Math.max(curved, Math.min(a, b)), Math.max(a, b)));
   }
 
-  function unpack(text) {
+  // Gives logarithms.
+  function unpack(text, [top, steps]) {
     const bytes = new DataView(Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0)).buffer);
-    const [top, perLn] = data.packing;
-    return Array.from({ length: bytes.byteLength / 2 }, (_, index) => top - bytes.getUint16(2 * index, true) / perLn);
+    const codes = Array.from({ length: bytes.byteLength / 2 }, (_, index) => bytes.getUint16(2 * index, true));
+    return codes.map((code) => (code === data.packing.zero ? -Infinity : top - code / steps));
   }
 
   // The total, and then each setting's curve.
@@ -47,17 +49,23 @@
     return [total, ...(shown.parts > 1 ? parts : [])].map((one) => one.map((r) => (r > LOWEST_RATE ? r : null)));
   }
 
+  const statusOf = (letter) => data.statuses[letter.charCodeAt(0) - "a".charCodeAt(0)];
+
+  function described(size, status) {
+    if (size === null) return { text: "undefined", status };
+    return { size, status, text: size || status.doubt ? `${digits(size)} ${shown.unit}` : "negligible" };
+  }
+
   function designAt(value, index) {
-    const { values, statuses } = shown.design[index];
-    const [low, high, t] = around(value, values.length);
-    const both = [low, high].map((at) => data.statuses[statuses.charCodeAt(at) - "a".charCodeAt(0)]);
+    if (value === shown.ky) return described(shown.sizes[index], statusOf(shown.statuses[index]));
+    const lnSizes = sweptSizes[index];
+    const place = around(value, lnSizes.length);
+    const ends = place.slice(0, 2);
+    const both = ends.map((stop) => statusOf(shown.sweptStatuses[index][stop]));
     const status = both.find((one) => one.doubt) ?? both[0];
-    const [a, b] = [values[low], values[high]];
-    if (a === null) return { text: "undefined", status };
-    if (!a && !b) return { text: status.doubt ? `0 ${shown.unit}` : "negligible", status };
-    if (!a || !b) return { text: `at most ${digits(a || b)} ${shown.unit}`, status };
-    const size = between([low, high, t], (stop) => Math.log(values[stop]));
-    return { size, text: `${digits(size)} ${shown.unit}`, status };
+    const [a, b] = ends.map((stop) => Math.exp(lnSizes[stop]));
+    if (!a !== !b) return { text: `at most ${digits(a || b)} ${shown.unit}`, status };
+    return described(between(place, (stop) => lnSizes[stop]), status);
   }
 
   function logAxis(label, size, isRate) {
@@ -125,7 +133,7 @@
     if (!rates.length) return;
     const label = `${shown.quantity} (${shown.unit})`;
     const targets = data.levels.map((one) => one.rate);
-    const sizes = shown.design.flatMap((one) => one.values).filter(Boolean);
+    const sizes = [...shown.sizes, ...sweptSizes.flat().map(Math.exp)].filter(Boolean);
     const highest = Math.max(curvesAt(shown.span?.[0])[0][0], ...targets);
     const right = Math.min(shown.x.at(-1), Math.max(100, 3 * Math.max(...sizes)));
     const across = right > shown.x[0] ? [shown.x[0], right] : [shown.x[0] / 2, shown.x.at(-1) * 2];
@@ -145,7 +153,7 @@
 
   function drawAgainstKy(label, sizes) {
     const [low, high] = shown.span;
-    const { values } = shown.design[level()];
+    const values = sweptSizes[level()].map(Math.exp);
     const all = values.map((_, index) => low * (high / low) ** (index / (values.length - 1)));
     const range = [Math.max(Math.min(1, ...sizes), 0.1), 1.3 * Math.max(10, ...sizes)];
     const series = [{ label: "ky" }, { label: `${data.levels[level()].label}, ${shown.unit}`, stroke: "#000", width: 2 }];
@@ -181,7 +189,8 @@
 
   function showCase() {
     shown = data.cases[Number(element("case").value)];
-    rates = unpack(shown.rates);
+    rates = unpack(shown.rates, data.packing.rates);
+    sweptSizes = (shown.sweptSizes ?? []).map((text) => unpack(text, data.packing.sizes));
     ky = shown.ky;
     element("slider").hidden = element("given").hidden = element("swept").hidden = !shown.span;
     element("fixed").hidden = Boolean(shown.span) || ky === undefined;
