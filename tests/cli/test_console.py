@@ -23,6 +23,14 @@ DEMO = ROOT / "demo_sites" / "andean_dam" / "job.ini"
 WITH_WORKERS = {"OQ_DISTRIBUTE": "processpool"}
 
 
+@pytest.fixture(autouse=True)
+def interruptible():
+    """A suite that is started in the background ignores Ctrl-C, and so would the commands that it runs."""
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, handler)
+
+
 def on_a_terminal(*command, **options):
     ours, theirs = pty.openpty()
     environment = os.environ | WITH_WORKERS | {"TERM": "xterm", "COLUMNS": "100", "NO_COLOR": ""}
