@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from openquake.commonlib import readinput
+from openquake.hazardlib import InvalidFile
 from openquake.hazardlib.contexts import ContextMaker
 
 from oq_slope.common.arrays import Array
@@ -33,6 +34,7 @@ from oq_slope.models.measures import Measure
 
 HOOK = "slope.main"
 _TRIAL_MAGS = (7.0, 8.0, 5.0)
+_REFUSALS = (InvalidFile, ValueError, RuntimeError, SystemExit)  # how the engine stops a job
 
 
 def step_arguments(arguments: Mapping[str, Any], job_name: str) -> tuple[ConfigSource, str | None]:
@@ -147,7 +149,6 @@ class Job:
         from openquake.baselib import config as engine_config
         from openquake.commonlib import dbapi, logs
         from openquake.engine.engine import create_jobs, run_jobs
-        from openquake.hazardlib import InvalidFile
         from openquake.server.db.actions import upgrade_db
 
         forget_interpolations()
@@ -160,7 +161,10 @@ class Job:
             database.parent.mkdir(parents=True, exist_ok=True)
             upgrade_db(dbapi.db)
         check_queue()
-        [job] = create_jobs([parameters], "info")
+        try:
+            [job] = create_jobs([parameters], "info")
+        except _REFUSALS as error:
+            raise InputError(f"{self.path}: the engine stopped. {error}") from error
         log = (calculation := calculation_path(job.calc_id)).with_suffix(".log")
         try:
             with redirect_stdout(sys.stderr), _own_signals(), logged(job, log):
@@ -168,7 +172,7 @@ class Job:
         except KeyboardInterrupt:
             logs.dbcmd("finish", job.calc_id, "aborted")  # or the next job would wait for it
             raise
-        except (InvalidFile, ValueError, RuntimeError, SystemExit) as error:
+        except _REFUSALS as error:
             reason = str(error).strip()
             if reason.startswith('File "'):  # from a worker, with its traceback in front
                 reason = re.split(r"\n(?=\S)", reason, maxsplit=1)[-1]

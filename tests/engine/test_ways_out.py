@@ -88,3 +88,15 @@ def test_a_setting_is_suggested_only_where_the_ruptures_leave_no_doubt(tmp_path,
         path.write_text(path.read_text().replace(region, "Zone 7"))
     with pytest.raises(InputError, match=re.escape(f'"Zone 7" = "{setting}"   # ') + r".*\d km deep"):
         oq_slope.run(job)
+
+
+def test_a_job_that_the_engine_cannot_create_is_told(small_calculation, tmp_path):
+    from openquake.commonlib import logs
+
+    [(last,)] = logs.dbcmd("SELECT max(id) FROM job")
+    (in_the_way := small_calculation.with_name(f"calc_{last + 1}.hdf5")).touch()
+    try:
+        with pytest.raises(InputError, match=r"the engine stopped\. .*pre-existing file"):
+            oq_slope.run(feature_job("short_period", tmp_path))
+    finally:
+        in_the_way.unlink()
