@@ -10,7 +10,7 @@ from oq_slope.common.formatting import rounded
 from oq_slope.hazard.design import SOUND, STATUS_MEANINGS
 from oq_slope.maps.overview import CLASS_EDGES_CM, CLASSES, MapOverview
 from oq_slope.models.base import SETTINGS
-from oq_slope.output.cases import CASE, case_name, case_of, mean_rows
+from oq_slope.output.cases import CASE, case_of, mean_rows
 from oq_slope.output.results import Computed
 
 _MOST_TOLD, _MOST_PERIODS = 3, 4
@@ -106,25 +106,23 @@ def _slopes(computed: Computed) -> Iterator[list[str]]:
 def _scenarios(computed: Computed) -> Iterator[list[str]]:
     table = computed.tables["scenario"]
     opening, told = _told(table, CASE, "d84_cm", "slope-site pairs")
-    for slope, site in told:
-        own = table[(table.slope == slope) & (table.site_id == site)]
+    for case in (case_of(computed.tables, *key) for key in told):
+        own = case.tables["scenario"]
         median, high = (_amount(own[column].iloc[0], "cm", own.status.iloc[0]) for column in ("d50_cm", "d84_cm"))
         text = Markup(
             "In this earthquake, the median displacement of \u201c{}\u201d is {}, and the 84th percentile {}."
         )
-        yield [*opening, text.format(case_name(slope, site, computed.tables), median, high), *_doubts(own.status)]
+        yield [*opening, text.format(case.name, median, high), *_doubts(own.status)]
 
 
 def _buildings(computed: Computed) -> Iterator[list[str]]:
-    tables = computed.tables["settlement_design"], computed.tables["settlement_deagg"]
-    opening, told = _told(tables[0], ["building", "site_id"], "settlement_mm", "building-site pairs")
-    for building, site in told:
-        design, deagg = (table[(table.building == building) & (table.site_id == site)] for table in tables)
-        name = case_name(building, site, computed.tables)
+    design = computed.tables["settlement_design"]
+    opening, told = _told(design, ["building", "site_id"], "settlement_mm", "building-site pairs")
+    for case in (case_of(computed.tables, *key, "building") for key in told):
         yield [
             *opening,
-            _design("shear-induced settlement", name, design, "settlement_mm", "mm"),
-            *_causes(deagg),
+            _design("shear-induced settlement", case.name, case.tables["settlement_design"], "settlement_mm", "mm"),
+            *_causes(case.tables["settlement_deagg"]),
             "Volumetric settlement and ejecta come on top.",
         ]
 

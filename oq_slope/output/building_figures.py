@@ -6,21 +6,18 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from oq_slope.hazard.rows import Tables
-from oq_slope.output.cases import case_name
+from oq_slope.output.cases import Case, case_of
 from oq_slope.output.plotting import COLOURS, DASHES, label_numbers, label_powers, new_figure
 
 _MOST_BUILDINGS = 12
 
 
-def settlement_figure(tables: Tables, name: str, site: int) -> Figure | None:
+def settlement_figure(case: Case) -> Figure | None:
     """None if the building does not settle."""
-    curves, design = (
-        table[(table.building == name) & (table.site_id == site)]
-        for table in (tables["settlement_curves"], tables["settlement_design"])
-    )
+    curves, design = case.tables["settlement_curves"], case.tables["settlement_design"]
     if not len(curves := curves[curves.annual_rate > 1e-7]):
         return None
-    figure = new_figure(f"{case_name(name, site, tables)}: settlement hazard")
+    figure = new_figure(f"{case.name}: settlement hazard")
     axes = figure.add_subplot(
         xscale="log", yscale="log", xlabel="Shear-induced settlement (mm)", ylabel="Annual rate of exceedance"
     )
@@ -38,6 +35,6 @@ def settlement_figure(tables: Tables, name: str, site: int) -> Figure | None:
 def building_figures(tables: Tables) -> Iterator[tuple[str, str, Figure]]:
     cases = tables["settlement_design"][["building", "site_id"]].drop_duplicates().head(_MOST_BUILDINGS)
     for number, (name, site) in enumerate(cases.itertuples(index=False), 1):
-        if figure := settlement_figure(tables, name, site):
-            caption = f"{case_name(name, site, tables)}. The mean hazard of settlement, by tectonic setting."
+        if figure := settlement_figure(case := case_of(tables, name, site, "building")):
+            caption = f"{case.name}. The mean hazard of settlement, by tectonic setting."
             yield f"building-{number}", caption, figure

@@ -1,4 +1,4 @@
-"""The results of one slope at one site."""
+"""The results of one slope or building at one site."""
 
 from dataclasses import dataclass
 
@@ -25,11 +25,11 @@ def case_name(name: str, site: int, tables: Tables) -> str:
     return f"{name}, site {site}" if any(len(ids) and ids.iloc[0] != ids.iloc[-1] for ids in sites) else name
 
 
-def case_of(tables: Tables, slope: str, site: int) -> Case:
+def case_of(tables: Tables, name: str, site: int, kind: str = "slope") -> Case:
+    """With the tables of its `kind`: "slope" or "building"."""
+
     def own(table: pd.DataFrame) -> pd.DataFrame:
         at_site = table[table.site_id == site]
-        return at_site[at_site.slope == slope]
+        return at_site[at_site[kind] == name]
 
-    return Case(
-        case_name(slope, site, tables), {name: own(table) for name, table in tables.items() if "slope" in table}
-    )
+    return Case(case_name(name, site, tables), {key: own(table) for key, table in tables.items() if kind in table})

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-import pandas as pd
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
@@ -31,10 +30,9 @@ def summary_html(computed: Computed) -> str:
     return render("notebook", answer=answer, trail=computed.trail, tables=tables)
 
 
-def _chosen(computed: Computed, name: str | None, site: int | None) -> tuple[str, int, bool]:
-    """Its name and site, and whether it is a building."""
+def _chosen(computed: Computed, name: str | None, site: int | None) -> Case:
     known = dict.fromkeys(
-        (own_name, int(own_site), column == "building")
+        (own_name, int(own_site), column)
         for table, column in (("properties", "slope"), ("settlement_design", "building"))
         for own_name, own_site in computed.tables[table][[column, "site_id"]].values
     )
@@ -45,7 +43,7 @@ def _chosen(computed: Computed, name: str | None, site: int | None) -> tuple[str
         raise InputError(f"name one slope or building. {suggest(name or '', (one[0] for one in known)):.300}")
     if len({one[1] for one in named if site in (None, one[1])}) != 1:
         raise InputError(f'give one site of "{named[0][0]}": {", ".join(str(one[1]) for one in named[:20])}.')
-    return next(one for one in named if site in (None, one[1]))
+    return case_of(computed.tables, *next(one for one in named if site in (None, one[1])))
 
 
 def _period(periods: Sequence[float], wanted: float | None) -> float:
@@ -64,10 +62,8 @@ def _drawn(figure: Figure | None, reason: str) -> Figure:
 
 @style()
 def plot_curves(computed: Computed, name: str | None, site: int | None) -> Figure:
-    name, site, is_building = _chosen(computed, name, site)
-    if is_building:
-        return _drawn(settlement_figure(computed.tables, name, site), "it does not settle")
-    case = case_of(computed.tables, name, site)
+    if "settlement_curves" in (case := _chosen(computed, name, site)).tables:
+        return _drawn(settlement_figure(case), "it does not settle")
     if computed.info.scenario:
         return _drawn(site_figures.scenario_figure(case), "the slope is unstable, or does not slide")
     return _drawn(site_figures.curves_figure(case), "the slope is unstable, or does not slide")
@@ -75,14 +71,7 @@ def plot_curves(computed: Computed, name: str | None, site: int | None) -> Figur
 
 @style()
 def plot_deaggregation(computed: Computed, name: str | None, site: int | None, period: float | None) -> Figure:
-    name, site, is_building = _chosen(computed, name, site)
-    period = _period(computed.info.return_periods, period)
-    if is_building:
-        table = computed.tables["settlement_deagg"]
-        own = table[(table.building == name) & (table.site_id == site)]
-        case = Case(name, {"deagg": own, "motion_deagg": pd.DataFrame({"return_period": []})})
-    else:
-        case = case_of(computed.tables, name, site)
+    case, period = _chosen(computed, name, site), _period(computed.info.return_periods, period)
     reason = (
         "it needs a return period with some displacement, known magnitudes and, past 10 sites, deaggregation = true"
     )

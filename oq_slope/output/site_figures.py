@@ -68,12 +68,12 @@ def scenario_figure(case: Case) -> Figure | None:
 
 def deaggregation_figure(case: Case, period: float) -> Figure | None:
     """None unless the magnitudes are known."""
-    bins, motion = (_at(case.tables[name], period) for name in ("deagg", "motion_deagg"))
-    if not len(bins):
+    settles = "settlement_deagg" in case.tables
+    if not len(bins := _at(case.tables["settlement_deagg" if settles else "deagg"], period)):
         return None
-    quantity, unit = ("settlement", "mm") if "settlement_mm" in bins else ("displacement", "cm")
+    quantity, unit = ("settlement", "mm") if settles else ("displacement", "cm")
     panels = {f"{quantity.capitalize()} above {rounded(bins[f'{quantity}_{unit}'].iloc[0])} {unit}": bins}
-    if len(motion):
+    if not settles and len(motion := _at(case.tables["motion_deagg"], period)):
         panels[f"{motion.imt.iloc[0]} above {rounded(motion.level_g.iloc[0])} g"] = motion
     if any(panel.mag.isna().any() for panel in panels.values()):
         return None
