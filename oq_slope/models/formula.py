@@ -80,6 +80,11 @@ def shown(lines: Iterable[Line]) -> list[list[str]]:
     ]
 
 
+def described(name: str, lines: Iterable[Line], remark: str) -> dict[str, Any]:
+    """An entry of the report's appendix."""
+    return {"name": name, "equations": shown(lines), "remark": remark}
+
+
 def _value(node: ast.expr, known: Mapping[str, float]) -> Any:
     match node:
         case ast.Constant(number):

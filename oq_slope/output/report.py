@@ -17,7 +17,7 @@ from oq_slope.common.trail import Trail
 from oq_slope.hazard.design import STATUS_MEANINGS
 from oq_slope.maps.overview import MapOverview
 from oq_slope.models import written
-from oq_slope.models.formula import shown
+from oq_slope.models.formula import described, shown
 from oq_slope.output.answer import answer_paragraphs
 from oq_slope.output.building_figures import building_figures
 from oq_slope.output.cases import CASE, Case, case_of
@@ -50,7 +50,9 @@ def _cases(computed: Computed) -> dict[str, Case]:
     return cases
 
 
-def figures(computed: Computed, maps: MapOverview | None) -> Iterator[tuple[str, str, str, Figure]]:
+def figures(
+    computed: Computed, maps: MapOverview | None, cases: dict[str, Case]
+) -> Iterator[tuple[str, str, str, Figure]]:
     """The part of the report, file name, caption and figure. Call under `style()`."""
     if maps:
         info = computed.info
@@ -58,7 +60,7 @@ def figures(computed: Computed, maps: MapOverview | None) -> Iterator[tuple[str,
     if computed.tables["design"].site_id.nunique() >= _MAPPED_SITES:
         yield from (("maps", *drawn) for drawn in site_maps(answers(computed)))
     yield from (("buildings", *drawn) for drawn in building_figures(computed.tables))
-    for prefix, case in tracked(_cases(computed).items(), "Drawing the figures"):
+    for prefix, case in tracked(cases.items(), "Drawing the figures"):
         for name, caption, figure in site_figures(case):
             yield prefix, f"{prefix}-{name}", f"{case.name}. {caption}", figure
 
@@ -87,13 +89,9 @@ def _terrain_models(computed: Computed) -> Iterator[dict[str, Any]]:
     if inputs and "ky" not in inputs.layers:
         symbols = "a is the slope's angle, f the friction angle, c the cohesion in kPa, w the unit weight in kN/m\xb3, "
         symbols += "t the depth normal to the slope in m, and m the submerged part of it."
-        yield {"name": "Infinite slope", "equations": shown([written.INFINITE_SLOPE]), "remark": symbols}
+        yield described("Infinite slope", [written.INFINITE_SLOPE], symbols)
     if inputs and inputs.failure:
-        yield {
-            "name": "Probability of failure",
-            "equations": shown([written.FAILURE]),
-            "remark": "Jibson et al. (2000).",
-        }
+        yield described("Probability of failure", [written.FAILURE], "Jibson et al. (2000).")
 
 
 def _version_rows(computed: Computed, trail: Trail) -> Rows:
@@ -118,8 +116,9 @@ def _embedded(images: Images) -> Images:
 def write_report(computed: Computed, maps: MapOverview | None, trail: Trail, path: Path, figure_folder: Path) -> None:
     """`trail` is the run's and the map's."""
     images: Images = {}
+    cases = _cases(computed)
     with style():
-        for part, name, caption, figure in figures(computed, maps):
+        for part, name, caption, figure in figures(computed, maps, cases):
             images.setdefault(part, []).append(saved_image(figure, figure_folder / name, caption))
     tables, design, explorer = computed.tables, answers(computed), explorer_data(computed)
     statuses = {
@@ -147,7 +146,7 @@ def write_report(computed: Computed, maps: MapOverview | None, trail: Trail, pat
         images=_embedded(images),
         drawn=images.keys(),
         figure_folder=figure_folder.name,
-        cases={prefix: case_details(case) for prefix, case in _cases(computed).items()},
+        cases={prefix: case_details(case) for prefix, case in cases.items()},
         case_count=len(tables["properties"]),
         exceedance=shown([written.EXCEEDANCE]),
         other_models=[*computed.info.other_models, *_terrain_models(computed)],

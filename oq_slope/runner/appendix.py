@@ -1,7 +1,7 @@
 """The equations and inputs of a run, as plain text that is stored with its results."""
 
 import itertools
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from oq_slope.models import written
 from oq_slope.models.base import UNITS, describe_motion, describe_ranges, evaluate
 from oq_slope.models.building_settlement import ln_site_term
 from oq_slope.models.conditional import CONDITIONALS
-from oq_slope.models.formula import Line, shown, work_out
+from oq_slope.models.formula import Line, described, shown, work_out
 
 _MOST_SLOPES = 40
 _TIMES = "\N{MULTIPLICATION SIGN}"
@@ -44,15 +44,11 @@ def displacement_models(plan: Plan) -> list[dict[str, Any]]:
     ]
 
 
-def _described(name: str, lines: Iterable[Line], remark: str) -> dict[str, Any]:
-    return {"name": name, "equations": shown(lines), "remark": remark}
-
-
 def other_models(plan: Plan, trail: Trail) -> Iterator[dict[str, Any]]:
     if any(term.shaking.by_distance for term in plan.terms()):
-        yield _described("Mean period", [written.MEAN_PERIOD], "Rathje et al. (2004). R is the distance in km.")
+        yield described("Mean period", [written.MEAN_PERIOD], "Rathje et al. (2004). R is the distance in km.")
     if plan.study.buildings:
-        yield _described(
+        yield described(
             "Building settlement",
             [written.SETTLING_MOTION, *written.SETTLEMENT],
             "Macedo (2017), eq. 5.9. S is the median in mm, Q the contact pressure in kPa, B the width and HL the "
@@ -60,7 +56,7 @@ def other_models(plan: Plan, trail: Trail) -> Iterator[dict[str, Any]]:
             "P is the chance that a lognormal settlement with this median and deviation exceeds d.",
         )
     for model in (CONDITIONALS[name] for name in trail.conditionals):
-        yield _described(model.name, written.conditional_lines(model), f"{model.reference}. {_CONDITIONAL_SYMBOLS}")
+        yield described(model.name, written.conditional_lines(model), f"{model.reference}. {_CONDITIONAL_SYMBOLS}")
 
 
 def _listed(branches: Branches) -> str:

@@ -48,7 +48,9 @@ def label_faults(figure):
 
 def check_labels(computed, maps=None):
     with style():
-        drawn = {name: label_faults(figure) for _, name, _, figure in report.figures(computed, maps)}
+        drawn = {
+            name: label_faults(figure) for _, name, _, figure in report.figures(computed, maps, report._cases(computed))
+        }
     assert drawn and {name: faults for name, faults in drawn.items() if faults} == {}
 
 
@@ -56,7 +58,7 @@ def test_no_label_is_clipped_or_overlaps_another(dam, tmp_path):
     check_labels(dam._computed)
     check_labels(oq_slope.run(None, support.curve_config(support.power_law(tmp_path / "curve.csv")))._computed)
     with style():
-        *_, figure = next(report.figures(dam._computed, None))
+        *_, figure = next(report.figures(dam._computed, None, report._cases(dam._computed)))
         assert AWKWARD in figure.get_suptitle()
         figure.text(0.5, 0.98, "in the way", va="top")
         assert label_faults(figure)
