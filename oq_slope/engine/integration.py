@@ -191,8 +191,9 @@ class _Integration:
             type(getattr(source, "temporal_occurrence_model", None)) is PoissonTOM and source.code != b"F"
             for source in sources
         )
+        makers = {group.id: group.maker for group in calculation.groups}
         with calculation.reading():
-            return stored_contexts(calculation.dstore, calculation.sitecol.array, with_probabilities=not poisson)
+            return stored_contexts(calculation.dstore, calculation.sitecol.array, makers, not poisson)
 
     def _gather(self, tile: Sequence[Site]) -> Gathered:
         calculation, ids = self.calculation, {site.id for site in tile}

@@ -15,6 +15,7 @@ pytestmark = pytest.mark.engine
 
 # The 475- and 2,475-year displacements at the first and the last site.
 RIGHT_CM = {
+    "basin_term_at_few_sites": [42.12, 208.4],
     "cluster": [34.12, 130.2],
     "conditional_pgv": [5.533, 34.44],
     "multifault_tiles": [24.91, 95.16, 5.789, 28.91],
@@ -44,8 +45,8 @@ def test_the_job_gives_the_right_displacements(name, tmp_path):
     assert results._computed.trail.self_check["misfit"] < 0.002
 
 
-@pytest.mark.parametrize("name", ["cluster", "mutex_sources"])
-def test_dependent_ruptures_give_the_same_among_many_sites(name, tmp_path):
+@pytest.mark.parametrize("name", ["basin_term_at_few_sites", "cluster", "mutex_sources"])
+def test_a_site_gives_the_same_among_many(name, tmp_path):
     found = design_cm(oq_slope.run(feature_job(name, tmp_path, sites=GRID)))
     assert found[:2] == pytest.approx(RIGHT_CM[name], rel=0.003)
 
