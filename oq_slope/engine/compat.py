@@ -68,7 +68,10 @@ def build_contexts(maker: Any, sites: Any, sources: list[Any]) -> Iterator[Any]:
     for source in sources:
         if source.code != b"F":
             maker.dparam = {}
-        yield from builder.gen_ctxs(source)
+        for block in builder.gen_ctxs(source):
+            if source.code in b"pP":  # among many sites the engine leaves a point's ruptures without numbers
+                block["rup_id"] = source.offset
+            yield block
 
 
 def maker_for(maker: Any, gsim: Any, imts: list[str]) -> Any:
@@ -76,6 +79,11 @@ def maker_for(maker: Any, gsim: Any, imts: list[str]) -> Any:
     from openquake.baselib.general import DictArray
 
     new = maker.copy(gsims={gsim: []}, imtls=DictArray({imt: [1.0] for imt in imts}))
-    if hasattr(gsim, "set_tables"):  # 3.23 tabulates a table-based model ahead, for one set of measures at a time
-        gsim.set_tables(new.mags, new.imtls)
+    tabulate_model(gsim, new)
     return new
+
+
+def tabulate_model(gsim: Any, maker: Any) -> None:
+    """Prepare a model for a ContextMaker's measures. Engine 3.23 tabulates a table-based model ahead."""
+    if hasattr(gsim, "set_tables"):
+        gsim.set_tables(maker.mags, maker.imtls)

@@ -1,6 +1,5 @@
 """From one source group's rupture-site contexts to pooled ground motions. This runs on the workers."""
 
-import itertools
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -12,7 +11,8 @@ from oq_slope.common.arrays import Array
 from oq_slope.config.plan import Need
 from oq_slope.engine import compat
 from oq_slope.engine.contexts import by_magnitude
-from oq_slope.engine.ground_motion import BranchModel, Mixture, has_weight
+from oq_slope.engine.ground_motion import BranchModel, Mixture
+from oq_slope.engine.probes import Probe
 from oq_slope.engine.recurrence import dependent_contexts, mean_numbers, recurrence
 from oq_slope.errors import InputError
 from oq_slope.hazard.dependence import Dependence, Recurrence
@@ -34,7 +34,7 @@ class Gathered:
     by_distance: Mapping[Key, bool]
     # Independent ruptures are kept apart from the others, which carry a boost.
     motions: dict[tuple[Key, bool], list[Motions]] = field(default_factory=lambda: defaultdict(list))
-    check_rates: dict[tuple[str, int], Array] = field(default_factory=dict)  # by measure and branch: [site, level]
+    check_rates: dict[Probe, Array] = field(default_factory=dict)  # [checked site, level]
     likeliest: float = 0.0  # the largest expected number of ruptures that are not Poissonian, at a site
 
     def add_motions(self, key: Key, motions: Motions) -> None:
@@ -50,15 +50,15 @@ class Gathered:
         for (key, _), parts in self.motions.items():
             self._pool(key, parts)
 
-    def add_check(self, imt: str, branch: int, rates: Array) -> None:
-        self.check_rates[imt, branch] = self.check_rates.get((imt, branch), 0.0) + rates
+    def add_check(self, probe: Probe, rates: Array) -> None:
+        self.check_rates[probe] = self.check_rates.get(probe, 0.0) + rates
 
     def add(self, other: "Gathered") -> None:
         for (key, _), parts in other.motions.items():
             for part in parts:
                 self.add_motions(key, part)
-        for label, rates in other.check_rates.items():
-            self.add_check(*label, rates)
+        for probe, rates in other.check_rates.items():
+            self.add_check(probe, rates)
         self.likeliest = max(self.likeliest, other.likeliest)
 
     def pop_pooled(self, key: Key) -> Iterator[Motions]:
@@ -79,6 +79,10 @@ class Ruptures:
     def column(self, name: str) -> Array:
         return np.concatenate([run[name] for run in self.runs])[self.order]
 
+    def counted_by(self, probe: Probe) -> Array:
+        """Return whether each rupture counts for a self-check's probe."""
+        return np.concatenate([probe.rows(run) for run in self.runs])[self.order]
+
     def joined(self, by_run: list[Mixture]) -> Mixture:
         moments = np.concatenate([part.moments for part in by_run], axis=-1) if len(by_run) > 1 else by_run[0].moments
         return Mixture(by_run[0].weights, moments[..., self.order])
@@ -95,7 +99,7 @@ class GroupTask:
     weights: Mapping[Measure, Array]  # by measure: [branch]
     keep_branches: bool  # otherwise they are merged into the mean at once
     source_index: Array | None  # None when sources are not told apart
-    check_levels: Mapping[str, Array]  # the engine's curves that are to be rebuilt
+    probes: Sequence[Probe]  # for the self-checks
     check_sites: Array  # sorted
 
     def gather(self, contexts: Iterable[Any]) -> Gathered:
@@ -105,21 +109,28 @@ class GroupTask:
         for measure, need in self.needs.items():
             by_sites[frozenset(need.sites)].append(measure)
         for runs, alone in self._batches(contexts):
-            unchecked = {(imt, branch.number) for imt in self.check_levels for branch in self.branches}
+            unchecked = [probe for probe in self.probes if any(map(probe.concerns, runs))]
             for sites, measures in by_sites.items():
                 if ruptures := self._at_sites(runs, list(sites), alone):
                     # What is evaluated anyway is also checked, if it covers the checked sites.
-                    covered = unchecked if sites >= set(self.check_sites.tolist()) else set()
+                    covered = unchecked if sites >= set(self.check_sites.tolist()) else []
                     step = max(_MOMENTS // len(ruptures.rates), 1)
                     for start in range(0, len(measures), step):
                         self._add_motions(gathered, ruptures, measures[start : start + step], covered)
-            if unchecked and (ruptures := self._at_sites(runs, self.check_sites, alone)):
-                for imt, branch in itertools.product(self.check_levels, self.branches):
-                    if (imt, branch.number) in unchecked and has_weight(branch.gsim, imt):
-                        mixture = ruptures.joined([branch.as_given(self.maker, run, imt) for run in ruptures.runs])
-                        self._add_check(gathered, ruptures, imt, branch.number, mixture, 0)
+            self._answer_probes(gathered, runs, alone, unchecked)
         gathered.pool_all()
         return gathered
+
+    def _answer_probes(self, gathered: Gathered, runs: list[Array], alone: bool, probes: Sequence[Probe]) -> None:
+        """Evaluate the models for the probes that the slopes' own measures and sites have not answered."""
+        branches = {branch.number: branch for branch in self.branches}
+        for sample in dict.fromkeys(probe.sample for probe in probes):
+            sampled = [run[sample.holds(run)] for run in runs] if sample else runs
+            if not (ruptures := self._at_sites(sampled, self.check_sites, alone)):
+                continue
+            for probe in (probe for probe in probes if probe.sample == sample):
+                by_run = [branches[probe.branch].as_given(self.maker, run, probe.imt) for run in ruptures.runs]
+                self._add_check(gathered, ruptures, probe, ruptures.joined(by_run), 0)
 
     def _batches(self, contexts: Iterable[Any]) -> Iterator[tuple[list[Array], bool]]:
         """Runs that must be taken together, and whether each of their ruptures simply has a rate."""
@@ -146,7 +157,7 @@ class GroupTask:
         return Ruptures(runs, self.dependence.rare_rates(rows.take(order)), rows.take(order), order)
 
     def _add_motions(
-        self, gathered: Gathered, ruptures: Ruptures, primaries: list[Measure], unchecked: set[tuple[str, int]]
+        self, gathered: Gathered, ruptures: Ruptures, primaries: list[Measure], unchecked: list[Probe]
     ) -> None:
         site, mag, dist = (ruptures.column(name) for name in ("sids", "mag", "rrup"))
         source = np.zeros(len(site), np.int32)
@@ -159,9 +170,11 @@ class GroupTask:
             if not weighted:
                 continue
             checked = {
-                imt: measure
-                for imt in self.check_levels
-                if (imt, branch.number) in unchecked and (measure := parse_measure(imt)) and branch.is_as_given(measure)
+                probe: measure
+                for probe in unchecked
+                if probe.branch == branch.number
+                and (measure := parse_measure(probe.imt))
+                and branch.is_as_given(measure)
             }
             measures = sorted({*weighted, *(second for primary in weighted for second in self.needs[primary].seconds)})
             # PGV keeps its published correlation: a conditional model's residual is far from independent of Sa.
@@ -172,7 +185,7 @@ class GroupTask:
             }
             measures = sorted({*measures, *(given for linear in derived.values() for given in linear.slopes)})
             if all_checked:  # one call of the model is cheaper than two
-                measures = sorted({*measures, *(one for imt, one in checked.items() if has_weight(branch.gsim, imt))})
+                measures = sorted({*measures, *(one for probe, one in checked.items() if not probe.sample)})
             mixture = ruptures.joined([branch.mixture(self.maker, run, measures) for run in ruptures.runs])
             column = {measure: index for index, measure in enumerate(measures)}
             pgv = self._pgv(branch, ruptures) if any(self.needs[one].checks_pgv for one in weighted) else None
@@ -202,11 +215,10 @@ class GroupTask:
                         gathered.add_motions(key, part.pooled(gathered.by_distance[key]))
                     elif part.rate.any():
                         gathered.add_motions(key, part)
-            for imt, measure in checked.items():
+            for probe, measure in checked.items():
                 if measure in column:
-                    unchecked.remove((imt, branch.number))
-                    if has_weight(branch.gsim, imt):
-                        self._add_check(gathered, ruptures, imt, branch.number, mixture, column[measure])
+                    unchecked.remove(probe)
+                    self._add_check(gathered, ruptures, probe, mixture, column[measure])
         if ruptures.recurrence is not None and self.dependence.cluster_rate is None:
             likeliest = np.bincount(site, ruptures.rates).max() if self.is_dependent else ruptures.rates.max()
             gathered.likeliest = max(gathered.likeliest, float(likeliest) * self.dependence.years)
@@ -231,13 +243,11 @@ class GroupTask:
                 if part.rate.any():
                     yield replace(part, boost=boost).take(np.flatnonzero(part.rate)).pooled(by_distance)
 
-    def _add_check(
-        self, gathered: Gathered, ruptures: Ruptures, imt: str, branch: int, mixture: Mixture, column: int
-    ) -> None:
+    def _add_check(self, gathered: Gathered, ruptures: Ruptures, probe: Probe, mixture: Mixture, column: int) -> None:
         site = ruptures.column("sids")
-        if not len(rows := np.flatnonzero(np.isin(site, self.check_sites))):
+        if not len(rows := np.flatnonzero(np.isin(site, self.check_sites) & ruptures.counted_by(probe))):
             return
-        levels, truncation = self.check_levels[imt], self.maker.truncation_level
+        levels, truncation = np.array(probe.ln_levels), probe.truncation
         parts = [exceedance(mean, sigma, levels, truncation) for mean, sigma in mixture.moments[:, :, column, rows]]
         exceeding = np.tensordot(mixture.weights, parts, 1) if len(parts) > 1 else parts[0]
         if ruptures.recurrence is None:
@@ -245,7 +255,7 @@ class GroupTask:
         else:
             combined = self.dependence.combine(ruptures.recurrence.take(rows), exceeding).rates
             rates = (np.unique(site[rows]) == self.check_sites[:, None]) @ combined
-        gathered.add_check(imt, branch, rates)
+        gathered.add_check(probe, rates)
 
 
 def _columns(moments: Array, seconds: list[int]) -> list[Array]:

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
@@ -20,10 +21,12 @@ from oq_slope.engine.amplification import Amplification, job_amplification
 from oq_slope.engine.calculation import Calculation, Group
 from oq_slope.engine.contexts import stored_contexts
 from oq_slope.engine.gather import Gathered, GroupTask, gather_sources
-from oq_slope.engine.ground_motion import BranchModel
+from oq_slope.engine.ground_motion import BranchModel, has_weight
 from oq_slope.engine.logic_tree import LogicTree
 from oq_slope.engine.parallel import in_order
+from oq_slope.engine.probes import Probe
 from oq_slope.engine.recurrence import dependence_of
+from oq_slope.engine.sample_check import SampleCheck, sampled_measures
 from oq_slope.engine.self_check import SelfCheck
 from oq_slope.engine.support import Candidate, supported_needs
 from oq_slope.errors import InputError, located
@@ -102,6 +105,18 @@ class _Integration:
         used |= {second for need in self.needs.values() for second in need.seconds}
         self.check = SelfCheck(self.tree, plan.sites, used, amplification, trail)
 
+    def _unlisted_imts(self, group: Group, gsim: Any) -> list[str]:
+        """Return the measures that the results take from one model, and that no hazard curve of the job checks."""
+        candidate, setting = self.candidates[group.region, gsim], self.settings[group.region]
+        needs = {key[1]: need for key, need in self.needs.items() if key[0] == setting and need.required}
+        used = set()
+        for primary, need in needs.items():
+            if candidate.counts_at(primary):
+                used |= {primary, *need.seconds}
+        unlisted = [measure for measure in used if str(measure) not in self.check.levels]
+        imts = {imt for measure in sampled_measures(unlisted, self.trail) for imt in candidate.engine_imts(measure)}
+        return sorted(imt for imt in imts if imt not in self.check.levels and has_weight(gsim, imt))
+
     @cached_property
     def _vs30(self) -> Array:
         """The engine keeps it on the sites only if a ground-motion model asks for it."""
@@ -131,15 +146,21 @@ class _Integration:
 
     def tiles(self) -> Iterator[list[SiteHazard]]:
         totals = Gathered({})
+        sample_check = SampleCheck(self.calculation, self.check.sites, self._unlisted_imts, self.trail)
         sites = self.plan.sites
         load = sum(len(need.sites) * (3 if need.seconds else 1) for need in self.needs.values())
         count = min(math.ceil(load / (_DETAILED_TILE_NEEDS if self.keep_branches else _TILE_NEEDS)), len(sites))
         for number in range(count):
             tile = sites[number * len(sites) // count : (number + 1) * len(sites) // count]
-            gathered = self._gather(tile)
+            gathered = self._gather(tile, sample_check)
             totals.add(replace(gathered, motions={}))
             yield self._hazards(tile, gathered)
-        self.check.close(totals.check_rates, "the same ruptures", _ADVICE)
+        by_branch: dict[tuple[str, int], Any] = defaultdict(float)
+        for probe, rates in totals.check_rates.items():
+            if probe.imt in self.check.levels:
+                by_branch[probe.imt, probe.branch] += rates
+        self.check.close(by_branch, "the same ruptures", _ADVICE)
+        sample_check.close(totals.check_rates)
         self._describe_dependence(totals.likeliest)
 
     def _describe_dependence(self, likeliest: float) -> None:
@@ -157,30 +178,43 @@ class _Integration:
                 "equivalent rates hold for that span only, and err on the high side at short return periods."
             )
 
-    def _task(self, group: Group, ids: set[int]) -> GroupTask:
+    def _task(self, group: Group, ids: set[int], sample_check: SampleCheck) -> GroupTask:
         setting = self.settings[group.region]
         needs = {
             measure: replace(need, sites=need.sites & ids)
             for (need_setting, measure), need in self.needs.items()
             if need_setting == setting and need.sites & ids
         }
+        branches = [
+            BranchModel(branch, gsim, candidate.recipes, candidate.conditionals, self._vs30)
+            for branch, gsim, members in group.branches()
+            if len(members) and self.tree.has_weight(group.region, gsim)
+            for candidate in [self.candidates[group.region, gsim]]
+        ]
+        curve_probes = [
+            Probe(
+                group=group.id,
+                branch=branch.number,
+                imt=imt,
+                ln_levels=tuple(levels.tolist()),
+                truncation=group.maker.truncation_level,
+            )
+            for imt, levels in self.check.levels.items()
+            for branch in branches
+            if has_weight(branch.gsim, imt)
+        ]
         return GroupTask(
-            group.maker,
-            setting,
-            dependence_of(group.sources, self.calculation.job.investigation_time),
-            group.is_dependent,
-            [
-                BranchModel(branch, gsim, candidate.recipes, candidate.conditionals, self._vs30)
-                for branch, gsim, members in group.branches()
-                if len(members) and self.tree.has_weight(group.region, gsim)
-                for candidate in [self.candidates[group.region, gsim]]
-            ],
-            needs,
-            {measure: self.realizations.branch_weights(measure) for measure in needs},
-            self.keep_branches,
-            self.calculation.sources[1] if self.plan.study.deaggregate else None,
-            self.check.levels,
-            self.check.sites,
+            maker=group.maker,
+            setting=setting,
+            dependence=dependence_of(group.sources, self.calculation.job.investigation_time),
+            is_dependent=group.is_dependent,
+            branches=branches,
+            needs=needs,
+            weights={measure: self.realizations.branch_weights(measure) for measure in needs},
+            keep_branches=self.keep_branches,
+            source_index=self.calculation.sources[1] if self.plan.study.deaggregate else None,
+            probes=[*curve_probes, *sample_check.probes(group)],
+            check_sites=self.check.sites,
         )
 
     @cached_property
@@ -195,9 +229,9 @@ class _Integration:
         with calculation.reading():
             return stored_contexts(calculation.dstore, calculation.sitecol.array, makers, not poisson)
 
-    def _gather(self, tile: Sequence[Site]) -> Gathered:
+    def _gather(self, tile: Sequence[Site], sample_check: SampleCheck) -> Gathered:
         calculation, ids = self.calculation, {site.id for site in tile}
-        tasks = [(self._task(group, ids), group) for group in calculation.groups]
+        tasks = [(self._task(group, ids, sample_check), group) for group in calculation.groups]
         sites = calculation.sitecol.filtered(sorted(ids))
         if calculation.has_contexts:
             return self._summed((self._from_stored(task, group, sites) for task, group in tasks), len(tasks))

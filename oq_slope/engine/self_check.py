@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from oq_slope.common.arrays import Array
-from oq_slope.common.formatting import some_of
 from oq_slope.common.trail import Trail
 from oq_slope.engine.amplification import Amplification
 from oq_slope.engine.logic_tree import LogicTree
@@ -38,18 +37,21 @@ class SelfCheck:
         self.job = job = self.calculation.job
         self.ids = np.array([site.id for site in sites])
         self.levels: dict[str, Array] = {}  # ln levels, by measure
-        self.sites = np.zeros(0, int)
+        self.sites = _spanning(self.ids)
         if "mean" not in job.hazard_stats() and "hcurves-rlzs" not in self.calculation.dstore:
-            trail.warn("There was no self-check: the job has no mean hazard curve. Set mean = true.")
+            trail.warn(
+                "The job has no mean hazard curve, so the self-check cannot cover its rates and weights. Set "
+                "mean = true."
+            )
             return
-        for imt in _choose_measures(list(job.imtls), measures, trail):
+        for imt in _choose_measures(list(job.imtls), measures):
             levels = self._job_levels(imt)
             self.levels[imt] = amplification.kernel_levels(levels) if self._is_kernel and amplification else levels
         # From the site with the least hazard to the one with the most.
         stored, index = self._stored_curves()
         hazard = stored[:, index, list(job.imtls).index(next(iter(self.levels)))].sum(axis=-1)
         ranked = self.ids[np.argsort(hazard[self.ids], kind="stable")]
-        self.sites = np.unique(ranked[np.linspace(0, len(ranked) - 1, _MOST_SITES).round().astype(int)])
+        self.sites = _spanning(ranked)
 
     @property
     def _is_kernel(self) -> bool:
@@ -108,19 +110,11 @@ class SelfCheck:
         for imt in self.levels:
             misfits = self._misfits(imt, rates, noise)
             misfit = float(misfits.max(initial=0))
-            self._record(imt, len(misfits), misfit)
-            found = f"the engine's {imt} hazard curve, rebuilt from {rebuilt_from}, is off by {misfit:.1%}"
-            if not misfit <= REFUSE_ABOVE:
-                raise InputError(f"{self.calculation.name}: the self-check failed: {found}. {advice}")
-            if misfit > WARN_ABOVE:
-                self.trail.warn(f"Self-check: {found}. The displacement rates may be off by as much.")
+            record_curve_check(self.trail, imt, len(misfits), misfit)
+            finding = f"the engine's {imt} hazard curve, rebuilt from {rebuilt_from}, is off by {misfit:.1%}"
+            judge_misfit(misfit, finding, advice, self.calculation.name, self.trail)
         if self.levels:
             self.trail.self_check["sites"] = self.trail.self_check.get("sites", 0) + len(self.sites)
-
-    def _record(self, imt: str, points: int, misfit: float) -> None:
-        check = self.trail.self_check
-        check["imt"] = ", ".join(dict.fromkeys([*filter(None, check.get("imt", "").split(", ")), imt]))
-        check["points"], check["misfit"] = check.get("points", 0) + points, max(check.get("misfit", 0.0), misfit)
 
     def sites_below(self, imt: str, mean_rates: Array) -> Array:
         """Of all the run's sites, those whose [site id, level] mean rates are too low for the engine's mean curve.
@@ -133,16 +127,31 @@ class SelfCheck:
         return self.ids[(mean_rates[self.ids] < (1 - REFUSE_ABOVE) * theirs - 10 * _LOWEST_RATE).any(axis=1)]
 
 
-def _choose_measures(listed: Sequence[str], measures: Collection[Measure], trail: Trail) -> list[str]:
+def judge_misfit(misfit: float, finding: str, advice: str, name: str, trail: Trail) -> None:
+    """Warn of a self-check's relative misfit, or refuse the calculation `name` with the `advice` if it is large."""
+    if not misfit <= REFUSE_ABOVE:
+        raise InputError(f"{name}: the self-check failed: {finding}. {advice}")
+    if misfit > WARN_ABOVE:
+        trail.warn(f"Self-check: {finding}. The displacement rates may be off by as much.")
+
+
+def record_curve_check(trail: Trail, imt: str, points: int, misfit: float) -> None:
+    """Add one of the engine's hazard curves to the run's record of those that were rebuilt."""
+    check = trail.self_check
+    check["imt"] = ", ".join(dict.fromkeys([*filter(None, check.get("imt", "").split(", ")), imt]))
+    check["points"], check["misfit"] = check.get("points", 0) + points, max(check.get("misfit", 0.0), misfit)
+
+
+def _spanning(site_ids: Array) -> Array:
+    """Return the ids of a few sites, evenly spread over this order, sorted."""
+    return np.unique(site_ids[np.linspace(0, len(site_ids) - 1, _MOST_SITES).round().astype(int)])
+
+
+def _choose_measures(listed: Sequence[str], measures: Collection[Measure]) -> list[str]:
     known = {measure: imt for imt in listed if (measure := parse_measure(imt)) is not None}
     accelerations = [measure for measure in known if measure.is_acceleration]
     chosen = dict.fromkeys(known[measure] for measure in sorted(measures) if measure in known)
-    missing = sorted(measure for measure in measures if measure not in known)
-    for measure in missing:
-        if measure.is_acceleration and accelerations:
+    for measure in sorted(measures):
+        if measure not in known and measure.is_acceleration and accelerations:
             chosen[known[min(accelerations, key=measure.distance_from)]] = None
-    names = list(chosen) or list(listed[:1])
-    if missing:
-        unlisted = some_of(missing, 4)
-        trail.note(f"The job does not list {unlisted}, so the self-check is of {', '.join(names)} alone.", routine=True)
-    return names
+    return list(chosen) or list(listed[:1])

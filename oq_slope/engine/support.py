@@ -26,6 +26,14 @@ class Candidate:
     counts_at: Callable[[Measure], bool]  # whether it has any weight for a measure
     recipes: dict[Measure, list[Recipe]] = field(default_factory=dict)
     conditionals: dict[Measure, Conditional] = field(default_factory=dict)
+    conditional_inputs: dict[Measure, list[Measure]] = field(default_factory=dict)
+
+    def engine_imts(self, measure: Measure) -> set[str]:
+        """Return the names of the measures that the model itself is asked for, in order to give this one."""
+        if measure in self.conditionals:
+            return {imt for given in self.conditional_inputs[measure] for imt in self.engine_imts(given)}
+        # The engine asks all the models of an average for the same measures.
+        return set.intersection(*(set(recipe.weights) for recipe in self.recipes[measure]))
 
 
 def supported_needs(
@@ -92,7 +100,8 @@ def _provide(candidate: Candidate, trials: Sequence[Trial], wanted: Measure, pol
         return
     name, listed = model_name(candidate.gsim), [float(mag) for mag in candidate.maker.mags]
     mags = [min(listed), max(listed)] if listed and not trials[0].is_guessed else [trials[0].mag]
-    for given in sorted({one for mag in mags for one in model.linear(mag).slopes}):
+    inputs = sorted({one for mag in mags for one in model.linear(mag).slopes})
+    for given in inputs:
         try:
             candidate.recipes[given] = [trial.recipe(given) for trial in trials]
         except Lacking:
@@ -102,7 +111,7 @@ def _provide(candidate: Candidate, trials: Sequence[Trial], wanted: Measure, pol
                 f"{trials[0].label} gives neither {wanted} nor {given}, from which {model.name} would estimate it. "
                 f"Replace it in the logic tree{fix}."
             ) from None
-    candidate.conditionals[wanted] = model
+    candidate.conditionals[wanted], candidate.conditional_inputs[wanted] = model, inputs
     trail.note(
         f'The branch {name} of "{candidate.maker.trt}" takes {wanted} from the conditional model {model.name}.',
         routine=wanted == SETTLING,  # which no branch gives itself

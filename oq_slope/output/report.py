@@ -21,6 +21,7 @@ from oq_slope.models.formula import described, shown
 from oq_slope.output.answer import answer_paragraphs
 from oq_slope.output.building_figures import building_figures
 from oq_slope.output.cases import CASE, Case, case_of
+from oq_slope.output.checks import self_check_lines
 from oq_slope.output.explorer import explorer_data
 from oq_slope.output.html import render_page, saved_image
 from oq_slope.output.map_figures import raster_maps, site_maps
@@ -131,6 +132,7 @@ def write_report(computed: Computed, maps: MapOverview | None, trail: Trail, pat
         **_title_block(computed),
         info=computed.info,
         trail=trail,
+        self_checks=self_check_lines(trail),
         answer=answer_paragraphs(computed, maps),
         explorer=explorer,
         design=design_rows(design, _MOST_ROWS),

@@ -10,6 +10,7 @@ import pandas as pd
 from oq_slope.common.formatting import aligned, rounded
 from oq_slope.maps.overview import CLASS_EDGES_CM, MapOverview
 from oq_slope.output.cases import CASE, mean_rows
+from oq_slope.output.checks import self_check_lines
 from oq_slope.output.results import Computed
 
 _MOST_ROWS = 20
@@ -111,13 +112,7 @@ def building_rows(computed: Computed, most: int = _MOST_ROWS) -> list[list[str]]
 
 def summary_lines(computed: Computed) -> list[str]:
     lines = [f"Method: {computed.info.method}"]
-    if (check := computed.trail.self_check).get("points"):
-        lines.append(
-            f"Self-check: the engine's {check['imt']} hazard is rebuilt within {max(check['misfit'], 1e-5):.3%}"
-        )
-    elif closure := computed.trail.closure:
-        misfit = max(*map(abs, closure.values()), 0.001)
-        lines.append(f"Self-check: the bins close on the hazard curve within {misfit:.1%}")
+    lines += [f"Self-check: {line}" for line in self_check_lines(computed.trail)]
     if 0 < len(coefficients := computed.tables["coefficients"]) <= _MOST_ROWS:
         rows = [["slope", "site", "years", "allowable (cm)", "seismic coefficient", "status"]]
         for row in coefficients.itertuples():

@@ -109,9 +109,9 @@ def test_a_disaggregation_is_refused_if_its_engine_gave_pgv_in_another_unit(tmp_
         oq_slope.run(tmp_path / "exports", VECTOR)
 
 
-def test_the_self_check_covers_pgv_or_says_that_it_does_not(tmp_path):
+def test_the_self_check_covers_pgv_whether_the_job_lists_it_or_not(tmp_path):
     unlisted = oq_slope.run(run_job(job_with("BooreEtAl2014", tmp_path / "unlisted")), VECTOR)
-    assert any("does not list PGV, SA(0.429), so the self-check is of" in text for text in unlisted.notes)
+    assert "Self-check: at PGV, SA(0.429), the engine's rates for 1 sampled source are matched" in repr(unlisted)
     calculation = run_job(job_with("BooreEtAl2014", tmp_path / "listed", intensity_measure_types_and_levels=LEVELS))
     with h5py.File(calculation, "r+") as file:
         file["hcurves-stats"][:, :, 0] *= 0.8

@@ -1,5 +1,7 @@
 """The engine's own test cases: the hazard curve is rebuilt, or the job is refused by name."""
 
+import html
+import re
 import shutil
 from importlib.util import find_spec
 from pathlib import Path
@@ -9,7 +11,7 @@ import pytest
 
 import oq_slope
 from oq_slope import InputError
-from tests.support import DAM, RIGID, engine_is, run_job
+from tests.support import DAM, RIGID, engine_is, feature_job, last_calculation, run_job, small_job
 
 pytestmark = pytest.mark.engine
 
@@ -47,7 +49,11 @@ CLOSING = {
 REFUSED = {"aftershock/case_1": "aftershock rates", "classical/case_74": "BaylessAbrahamson2018.* does not give PGA"}
 
 
+WITHOUT_THE_DAM_S_PERIOD = ("classical/case_27", "classical/case_47", "classical/case_80")
+
+
 def run_case(name, folder):
+    """No case lists the dam's period, so a sample of sources is checked as well as the curves."""
     from openquake.commonlib import readinput
 
     job = Path(find_spec("openquake.qa_tests_data").origin).parent / name
@@ -56,22 +62,30 @@ def run_case(name, folder):
         pytest.skip("this engine does not have the case")
     regions = readinput.get_source_model_lt(readinput.get_oqparam(str(job))).tectonic_region_types
     calculation = run_job(job, export_dir=str(folder))
-    return oq_slope.run(calculation, {"slope": [RIGID], "settings": dict.fromkeys(regions, "crustal")})
+    slopes = [RIGID] if name in WITHOUT_THE_DAM_S_PERIOD else [RIGID, DAM]
+    return oq_slope.run(calculation, {"slope": slopes, "settings": dict.fromkeys(regions, "crustal")})
+
+
+def assert_closed(results):
+    check = results._computed.trail.self_check
+    assert check["points"] > 0
+    assert check["misfit"] < 0.01
+    if "dam" in set(results.design.slope):
+        assert check["sample"]["points"] > 0
+        assert check["sample"]["misfit"] < 0.002
 
 
 @pytest.mark.parametrize("name", CLOSING)
 def test_the_self_check_closes(name, tmp_path):
     if name == "classical/case_57" and engine_is("3.25"):
         pytest.skip("engine 3.25 cannot finish this job: it fails to read its own AvgPoeGMPE back")
-    check = run_case(name, tmp_path)._computed.trail.self_check
-    assert check["points"] > 0 and check["misfit"] < 0.01
+    assert_closed(run_case(name, tmp_path))
 
 
 @pytest.mark.parametrize("name", ["classical/case_27", "classical/case_62", "classical/case_65", "classical/case_75"])
 def test_special_sources_close_without_stored_contexts_too(name, tmp_path, monkeypatch):
     monkeypatch.setattr("oq_slope.engine.calculation.Calculation.has_contexts", False)
-    check = run_case(name, tmp_path)._computed.trail.self_check
-    assert check["points"] > 0 and check["misfit"] < 0.01
+    assert_closed(run_case(name, tmp_path))
 
 
 @pytest.mark.parametrize(("name", "feature"), REFUSED.items())
@@ -92,6 +106,56 @@ def test_the_self_check_notices_wrong_ruptures(small_calculation, tmp_path):
     assert any("is off by 2.0%" in text for text in warnings)
     with pytest.raises(InputError, match="the self-check failed"):
         oq_slope.run(tampered(small_calculation, tmp_path, 0.9), {"slope": [DAM]})
+
+
+def test_a_model_that_sees_another_region_s_site_parameter_is_stopped(tmp_path, monkeypatch):
+    """The fault leaves PGA as it is, and the job lists nothing else. Only a check at the slope's period can see it."""
+    monkeypatch.setattr("oq_slope.engine.contexts.shown_columns", lambda maker, available: list(available))
+    finding = r'self-check failed: the SA\(1.04\) rates of the source "megathrust" under ParkerEtAl2020SInter'
+    with pytest.raises(InputError, match=finding):
+        oq_slope.run(feature_job("basin_term_at_few_sites", tmp_path))
+    with h5py.File(last_calculation()) as file:
+        assert "slope_design" not in file
+    with pytest.raises(InputError, match=finding):
+        oq_slope.run(last_calculation(), tmp_path / "slope.toml")
+
+
+@pytest.mark.parametrize("site_count", [1, 12])
+@pytest.mark.parametrize("spoilt", ["SA(0.429)", "PGV"])
+def test_a_fault_at_any_measure_that_is_used_is_stopped(tmp_path, monkeypatch, site_count, spoilt):
+    from oq_slope.engine import ground_motion
+
+    def evaluate(maker, gsim, recipes, contexts, **options):
+        mixture = sound(maker, gsim, recipes, contexts, **options)
+        mixture.moments[:, 0, [spoilt in recipe.weights for recipe in recipes]] += 0.05
+        return mixture
+
+    sites = ", ".join(f"-76.4 {-11.9 + 0.02 * step:g}" for step in range(site_count))
+    calculation = run_job(small_job(tmp_path, sites=sites))
+    config = {"slope": [DAM], "models": {"crustal": "BrayMacedo2019D50"}}
+    assert_closed(oq_slope.run(calculation, config))
+    sound = ground_motion.evaluate
+    monkeypatch.setattr(ground_motion, "evaluate", evaluate)
+    with pytest.raises(InputError, match=f"self-check failed: the {re.escape(spoilt)} rates"):
+        oq_slope.run(calculation, config)
+
+
+@pytest.mark.parametrize("name", ["cluster", "mutex_sources"])
+def test_dependent_ruptures_are_checked_as_a_whole_group(name, tmp_path):
+    assert_closed(oq_slope.run(feature_job(name, tmp_path), {"slope": [DAM | {"ts": 0.5}]}))
+
+
+def test_a_job_without_a_mean_curve_is_still_checked_at_its_listed_measure(tmp_path):
+    results = oq_slope.run(run_job(small_job(tmp_path, mean="false", max="true")), {"slope": [RIGID]})
+    assert "Self-check: at PGA, the engine's rates for" in repr(results)
+    assert any("no mean hazard curve" in text for text in results.warnings)
+
+
+def test_the_report_says_what_was_checked_and_at_which_measure(small_calculation, tmp_path):
+    oq_slope.run(small_calculation, {"slope": [DAM], "deaggregation": False}).write(tmp_path)
+    report = html.unescape((tmp_path / "report.html").read_text(encoding="utf-8"))
+    assert "The engine's PGA hazard is rebuilt within" in report
+    assert "At SA(0.429), the engine's rates for 3 sampled sources are matched within" in report
 
 
 def test_an_untested_engine_gets_a_warning_and_the_self_check(small_calculation, monkeypatch):

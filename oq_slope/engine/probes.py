@@ -1,0 +1,53 @@
+"""What the self-checks ask of the integration: rates of exceeding ground motions, which the engine can also give."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from oq_slope.common.arrays import Array
+
+_RUPTURES_IN_A_SOURCE = 2**30  # the engine stores a rupture's number with its source's id in the higher bits
+SAME_MAG = 0.004
+
+
+@dataclass(frozen=True, kw_only=True)
+class RuptureSample:
+    """The ruptures of one magnitude in one of the engine's sources."""
+
+    source_id: int
+    numbers: range  # of the source's ruptures; the fragments of an area or a fault share one id
+    mag: float
+
+    def holds(self, contexts: Array) -> Array:
+        """Return whether each context is of a rupture in the sample."""
+        number = contexts["rup_id"] % _RUPTURES_IN_A_SOURCE
+        return (
+            (contexts["src_id"] == self.source_id)
+            & (number >= self.numbers.start)
+            & (number < self.numbers.stop)
+            & (np.abs(contexts["mag"] - self.mag) <= SAME_MAG)
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Probe:
+    """A request for one source group's annual rates of exceedance, under one ground-motion model at one measure."""
+
+    group: int
+    branch: int
+    imt: str  # as the model itself gives it, with nothing converted
+    ln_levels: tuple[float, ...]
+    truncation: float
+    sample: RuptureSample | None = None  # None takes all the group's ruptures
+
+    def rows(self, contexts: Array) -> Array:
+        """Return whether each context counts for this probe."""
+        return self.sample.holds(contexts) if self.sample else np.ones(len(contexts), bool)
+
+    def concerns(self, run: Array) -> bool:
+        """Return whether any of these contexts, which share one magnitude, counts for this probe."""
+        if self.sample is None:
+            return True
+        if not len(run) or abs(run["mag"][0] - self.sample.mag) > SAME_MAG:
+            return False
+        return bool(self.sample.holds(run).any())
