@@ -16,8 +16,9 @@ from oq_slope.common.trail import Trail
 from oq_slope.engine.contexts import NOT_DISTANCES
 from oq_slope.engine.ground_motion import Recipe, evaluate, model_name
 from oq_slope.errors import InputError
+from oq_slope.hazard.curve_hazard import WIDE_PERIOD_RATIO
 from oq_slope.hazard.plausibility import USUAL_PGV_RATIO, pgv_ratio_limits
-from oq_slope.models.measures import CAV, CM_PER_G, IA, PEAK_FROM, PGA_PERIOD, PGV, SA, Measure
+from oq_slope.models.measures import CAV, CM_PER_G, IA, PEAK_FROM, PGA_PERIOD, PGV, SA, Measure, parse_measure
 
 _RUPTURE = {"dip": 60, "width": 15, "hypo_depth": 15, "ztor": 5, "zbot": 20}
 _ROCK = {"vs30": 760, "z1pt0": 40, "z1pt4": 100, "z2pt5": 0.6}
@@ -27,6 +28,9 @@ _CAV_TO_G_S = {"CampbellBozorgnia2014": 1 / 9.81, "CampbellBozorgnia2019": 1 / 9
 _CAV_TO_G_S |= {"CampbellBozorgnia2008": 1.0, "SandikkayaAkkar2017": 1.0}
 _MEDIAN_ARIAS = (1e-6, 5.0)
 _FIRST_PERIODS = (0.02, 0.025, 0.03, 0.04, 0.05, 0.06, 0.075, 0.08, 0.1, 0.12, 0.15, 0.2, 0.25, 0.3)
+# Where a model that gives only the periods of its table may have them.
+_LONGER_PERIODS = (0.35, 0.4, 0.45, 0.5, 0.6, 0.7, 0.75, 0.8, 0.9, 1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 7.5, 10)
+_TABLE_PERIODS = (PGA_PERIOD, *_FIRST_PERIODS, *_LONGER_PERIODS)
 _TRIED_PERIODS = 8
 _DIVIDES_PGV_BY_G = "MorikawaFujiwara2013"
 
@@ -64,7 +68,7 @@ class Trial:
         if measure in self._sound:
             return Recipe.as_given(imt)
         if (median := self.median(imt)) is None:
-            return self._below_first_period(measure.period)
+            return self._between_table_periods(measure) or self._below_first_period(measure.period)
         if not _MEDIAN_G[0] < median < _MEDIAN_G[1]:
             raise InputError(
                 f"{self.label} gives a median {imt} of {median:.3g} g {self._scenario}, which is not plausible. "
@@ -77,7 +81,9 @@ class Trial:
         spectrum = sorted(measure for measure in measures if measure.period and self._declares(str(measure)))
         if len(spectrum) > _TRIED_PERIODS:
             tried = [spectrum[round(at)] for at in np.linspace(0, len(spectrum) - 1, _TRIED_PERIODS)]
-            if sound := list(itertools.takewhile(lambda one: self.median(str(one)), reversed(tried))):
+            sound = list(itertools.takewhile(lambda one: self.median(str(one)), reversed(tried)))
+            # The tried periods may all be round ones, so also try one that no table holds.
+            if sound and self.median(str(SA(round(0.9871 * sound[0].period, 4)))):
                 self._sound |= {one for one in spectrum if sound[-1] < one < sound[0] and one not in tried}
 
     def median(self, imt: str) -> float | None:
@@ -131,6 +137,29 @@ class Trial:
             f"{self.label} does not give {imt}, which the slope file needs. Replace it in the logic tree, or choose "
             f"a displacement model {fix}."
         )
+
+    def _between_table_periods(self, measure: Measure) -> Recipe | None:
+        """Return the interpolation in ln T between the nearest periods that the model gives, if it has both."""
+        listed = [one.period for imt in self.maker.imtls if (one := parse_measure(imt)) and one.period]
+        periods = sorted({*_TABLE_PERIODS, *listed})
+        shorter = (SA(period) for period in reversed(periods) if period < measure.period)
+        longer = (SA(period) for period in periods if period > measure.period)
+        below = next((one for one in shorter if self.median(str(one))), None)
+        above = next((one for one in longer if self.median(str(one))), None) if below else None
+        if below is None or above is None:
+            return None
+        for neighbour in (below, above):
+            self.recipe(neighbour)  # refuses a value that is not plausible
+        text = (
+            f"{type(self.gsim).__name__} gives only the periods of its table, so its mean and deviation are "
+            f"interpolated in ln T between {below} and {above}."
+        )
+        if above.period / below.period > WIDE_PERIOD_RATIO:
+            self.trail.warn(f"{text} They are far apart, and a peak of the spectrum between them would be missed.")
+        else:
+            self.trail.note(text)
+        weight = measure.distance_from(below) / above.distance_from(below)
+        return Recipe({str(below): 1 - weight, str(above): weight})
 
     @cached_property
     def _first_period(self) -> float | None:

@@ -17,7 +17,7 @@ from oq_slope.hazard.realizations import Realizations
 from oq_slope.models.measures import PEAK_FROM, PGA, PGA_PERIOD, SECONDS, Measure
 
 _NEAR_PERIOD = 0.02
-_WIDE_PERIOD_RATIO = 2.5
+WIDE_PERIOD_RATIO = 2.5
 
 Spectrum = Mapping[Measure, BinnedCurve]
 
@@ -62,7 +62,7 @@ def bracket(available: Collection[Measure], wanted: Measure, trail: Trail, how: 
     short, long = max(below.period, PGA_PERIOD), above.period
     weight = float(np.log(max(period, short) / short) / np.log(long / short)) if long > short else 1.0
     text = f"{how} between {below} and {above}."
-    if long / short > _WIDE_PERIOD_RATIO:
+    if long / short > WIDE_PERIOD_RATIO:
         trail.warn(f"{text} They are far apart, and a peak of the spectrum between them would be missed.")
     else:
         trail.note(text)

@@ -22,6 +22,7 @@ from tests.support import (
 pytestmark = pytest.mark.engine
 VECTOR = {"slope": [DAM], "models": {"crustal": "BrayMacedo2019D100"}}
 LEVELS = '{"SA(0.429)": logscale(0.005, 3, 20), "PGV": logscale(0.001, 300, 20)}'
+MOSTLY_TABULATED = [0.15, 0.2, 0.3, 0.4, 0.429, 0.5, 0.6, 0.75, 1.0]
 
 
 def job_with(model, folder, **lines):
@@ -123,3 +124,19 @@ def test_the_self_check_covers_pgv_whether_the_job_lists_it_or_not(tmp_path):
 def test_a_period_below_the_first_is_told(tmp_path):
     notes = oq_slope.run(feature_job("short_period", tmp_path)).notes
     assert any("ZhaoEtAl2006Asc has no period below 0.05 s" in text for text in notes)
+
+
+@pytest.mark.skipif(engine_is("3.23"), reason="engine 3.23 lacks the coastal plain")
+def test_a_period_that_a_model_s_table_lacks_is_interpolated_and_told(tmp_path):
+    results = oq_slope.run(feature_job("coastal_plain_period", tmp_path))
+    assert design_cm(results) == pytest.approx([66.04, 417], rel=0.003)
+    assert any("interpolated in ln T between SA(0.4) and SA(0.5)" in text for text in results.notes)
+
+    # Many periods take a shortcut, which must not assume that a model gives those in between.
+    slopes = [
+        {"name": str(step), "ky": 0.1, "ts": round(period / 1.3, 6)} for step, period in enumerate(MOSTLY_TABULATED)
+    ]
+    many = oq_slope.run(last_calculation(), {"slope": slopes, "deaggregation": False})
+    assert design_cm(many).reshape(-1, 2)[MOSTLY_TABULATED.index(0.429)] == pytest.approx([66.04, 417], rel=0.003)
+    with pytest.raises(InputError, match=r"does not give SA\(11.7\)"):
+        oq_slope.run(last_calculation(), {"slope": [DAM | {"ts": 9}]})
