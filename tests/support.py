@@ -76,14 +76,15 @@ def engine_is(release):
     return version("openquake.engine").startswith(f"{release}.")
 
 
-def run_job(job, **parameters):
-    """Run the real engine in this process, and return its datastore."""
+def run_job(job, parent=None, **parameters):
+    """Run the real engine in this process, and return its datastore. `parent` is a datastore, as for --hc."""
     from openquake.commonlib import dbapi, readinput
     from openquake.engine.engine import create_jobs, run_jobs
     from openquake.server.db.actions import upgrade_db
 
     upgrade_db(dbapi.db)
-    [done] = run_jobs(create_jobs([readinput.get_params(str(job)) | parameters], "warning"))
+    parent_id = int(parent.stem[5:]) if parent else None
+    [done] = run_jobs(create_jobs([readinput.get_params(str(job)) | parameters], "warning", hc_id=parent_id))
     return Path.home() / "oqdata" / f"calc_{done.calc_id}.hdf5"
 
 

@@ -1,6 +1,5 @@
 """A job.ini before it runs: checking it against a slope file, and starting the engine."""
 
-import re
 import signal
 import sys
 from collections.abc import Iterator, Mapping
@@ -10,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from openquake.commonlib import readinput
-from openquake.hazardlib import InvalidFile
 from openquake.hazardlib.contexts import ContextMaker
 
 from oq_slope.common.arrays import Array
@@ -23,6 +21,7 @@ from oq_slope.engine.amplification import job_amplification
 from oq_slope.engine.caches import forget_interpolations
 from oq_slope.engine.calculation import calculation_path, sites_by_label
 from oq_slope.engine.depths import seismicity
+from oq_slope.engine.failures import ENGINE_FAILURES, reason_of
 from oq_slope.engine.job_log import logged
 from oq_slope.engine.queue import check_queue
 from oq_slope.engine.site_model import site_ky
@@ -34,7 +33,6 @@ from oq_slope.models.measures import Measure
 
 HOOK = "slope.main"
 _TRIAL_MAGS = (7.0, 8.0, 5.0)
-_REFUSALS = (InvalidFile, ValueError, RuntimeError, SystemExit)  # how the engine stops a job
 
 
 def step_arguments(arguments: Mapping[str, Any], job_name: str) -> tuple[ConfigSource, str | None]:
@@ -60,8 +58,8 @@ class Job:
                 yield
         except InputError:
             raise
-        except Exception as error:  # the engine has no one class for bad input
-            raise InputError(f"{self.path}: the engine cannot read this job. {error}") from error
+        except ENGINE_FAILURES as error:
+            raise InputError(f"{self.path}: the engine cannot read this job. {reason_of(error)}") from error
 
     @property
     def own_config(self) -> ConfigSource | None:
@@ -163,8 +161,8 @@ class Job:
         check_queue()
         try:
             [job] = create_jobs([parameters], "info")
-        except _REFUSALS as error:
-            raise InputError(f"{self.path}: the engine stopped. {error}") from error
+        except ENGINE_FAILURES as error:
+            raise InputError(f"{self.path}: the engine stopped. {reason_of(error)}") from error
         log = (calculation := calculation_path(job.calc_id)).with_suffix(".log")
         try:
             with redirect_stdout(sys.stderr), _own_signals(), logged(job, log):
@@ -172,11 +170,9 @@ class Job:
         except KeyboardInterrupt:
             logs.dbcmd("finish", job.calc_id, "aborted")  # or the next job would wait for it
             raise
-        except _REFUSALS as error:
-            reason = str(error).strip()
-            if reason.startswith('File "'):  # from a worker, with its traceback in front
-                reason = re.split(r"\n(?=\S)", reason, maxsplit=1)[-1]
-            raise InputError(f"{self.path}: the engine stopped. {reason}\nIts log is {log}") from error
+        except ENGINE_FAILURES as error:
+            logs.dbcmd("finish", job.calc_id, "failed")
+            raise InputError(f"{self.path}: the engine stopped. {reason_of(error)}\nIts log is {log}") from error
         return calculation, log
 
 

@@ -100,3 +100,35 @@ def test_a_job_that_the_engine_cannot_create_is_told(small_calculation, tmp_path
             oq_slope.run(feature_job("short_period", tmp_path))
     finally:
         in_the_way.unlink()
+
+
+def test_the_engine_s_advice_reaches_the_user_without_a_traceback(tmp_path, cli):
+    done = cli("run", feature_job("engine_error_traceback", tmp_path / "job"))
+    assert done.status == 2
+    assert re.search(r"Error: .*job\.ini: the engine stopped\. .*vs30_tolerance", done.err)
+    assert "Traceback" not in done.err
+
+
+@pytest.mark.parametrize("inside_a_task", [False, True])
+@pytest.mark.parametrize(
+    ("error", "sentence"),
+    [
+        (KeyError("z1pt0"), "It failed with KeyError: 'z1pt0'."),
+        (AssertionError(), "It failed with AssertionError."),
+        (NotImplementedError("this model cannot do that"), "this model cannot do that."),
+        (OSError(28, "No space left on device"), "No space left on device"),
+    ],
+)
+def test_an_engine_error_of_any_type_is_a_sentence(tmp_path, monkeypatch, error, sentence, inside_a_task):
+    def fail(*arguments, **options):
+        raise error
+
+    job = feature_job("short_period", tmp_path)
+    in_task = "openquake.hazardlib.contexts.ContextMaker.gen_poes"
+    with monkeypatch.context() as patch:
+        patch.setattr(in_task if inside_a_task else "openquake.calculators.classical.ClassicalCalculator.execute", fail)
+        with pytest.raises(InputError, match="the engine stopped") as stopped:
+            oq_slope.run(job)
+    reason, log = str(stopped.value).splitlines()
+    assert sentence in reason
+    assert log.startswith("Its log is ")
