@@ -84,7 +84,7 @@ def run_job(job, parent=None, **parameters):
 
     upgrade_db(dbapi.db)
     parent_id = int(parent.stem[5:]) if parent else None
-    [done] = run_jobs(create_jobs([readinput.get_params(str(job)) | parameters], "warning", hc_id=parent_id))
+    [done] = run_jobs(create_jobs([readinput.get_params(str(job)) | parameters], "warn", hc_id=parent_id))
     return Path.home() / "oqdata" / f"calc_{done.calc_id}.hdf5"
 
 

@@ -1,7 +1,7 @@
 """Rupture-site contexts, arranged so that the ground-motion models run fast on them."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -19,39 +19,30 @@ _ALWAYS_SHOWN = {"probs_occur", "clon", "clat"}
 _LABELS = {"sids", "src_id", "rup_id", "grp_id", "weight", "occurrence_rate", "probs_occur", "member", "rupture_weight"}
 
 
-def stored_contexts(dstore: Any, sites: Array, makers: Mapping[int, Any], with_probabilities: bool) -> dict[int, Any]:
-    """Return the contexts that the engine stored for a job of few sites, by source group.
-
-    `makers` has each group's ContextMaker. The contexts are in double precision, and in an order that does not depend
-    on which task finished first.
-    """
+def stored_contexts(dstore: Any, sites: Array, with_probabilities: bool) -> dict[int, Any]:
+    """By source group, in double precision, in an order that does not depend on which task finished first."""
     columns = {name: data[:] for name, data in dstore["rup"].items() if name != "probs_occur" or with_probabilities}
     order = np.lexsort([columns[name] for name in ("occurrence_rate", "rrup", "rup_id", "sids", "mag", "grp_id")])
-    groups, starts = np.unique(columns["grp_id"][order], return_index=True)
-    by_group = {}
-    for group, rows in zip(groups.tolist(), np.split(order, starts[1:]), strict=False):
-        if group not in makers:
-            continue
-        site_ids = columns["sids"][rows]
-        available = {name: sites[name][site_ids] for name in sites.dtype.names or ()}
-        available |= {name: values[rows] for name, values in columns.items()}
-        shown = {name: available[name] for name in shown_columns(makers[group], available)}
-        # The engine stores every rupture parameter as a single-precision number, even those that are flags.
-        kinds = [
-            (name, site_param_dt.get(name, float) if values.dtype == np.float32 else values.dtype)
-            for name, values in shown.items()
-        ]
-        by_group[group] = np.rec.fromarrays(list(shown.values()), dtype=kinds)
-    return by_group
+    columns = {name: values[order] for name, values in columns.items()}
+    columns = {name: sites[name][columns["sids"]] for name in sites.dtype.names or ()} | columns
+    # The engine stores every rupture parameter as a single-precision number, even those that are flags.
+    kinds = [
+        (name, site_param_dt.get(name, float) if values.dtype == np.float32 else values.dtype)
+        for name, values in columns.items()
+    ]
+    contexts = np.rec.fromarrays(list(columns.values()), dtype=kinds)
+    groups, starts = np.unique(columns["grp_id"], return_index=True)
+    return dict(zip(groups.tolist(), np.split(contexts, starts[1:]), strict=False))
 
 
-def shown_columns(maker: Any, available: Iterable[str]) -> list[str]:
-    """Return the columns that the engine shows to the ground-motion models of one ContextMaker.
+def as_shown_to(maker: Any, contexts: Any) -> Any:
+    """Return stored contexts with only the columns that the engine shows to the models of one ContextMaker.
 
     The stored contexts have the columns of every region. Some models add a term whenever they see its column, as
     ParkerEtAl2020 does with z2pt5, so the other regions' columns must stay hidden.
     """
-    return [name for name in available if name in maker.defaultdict or name in _ALWAYS_SHOWN]
+    names = [name for name in contexts.dtype.names if name in maker.defaultdict or name in _ALWAYS_SHOWN]
+    return np.rec.fromarrays([contexts[name] for name in names], dtype=[(name, contexts.dtype[name]) for name in names])
 
 
 def by_magnitude(contexts: Iterable[Any]) -> Iterator[Array]:

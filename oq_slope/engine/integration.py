@@ -19,7 +19,7 @@ from oq_slope.common.trail import Trail
 from oq_slope.config.plan import Plan
 from oq_slope.engine.amplification import Amplification, job_amplification
 from oq_slope.engine.calculation import Calculation, Group
-from oq_slope.engine.contexts import stored_contexts
+from oq_slope.engine.contexts import as_shown_to, stored_contexts
 from oq_slope.engine.gather import Gathered, GroupTask, gather_sources
 from oq_slope.engine.ground_motion import BranchModel, has_weight
 from oq_slope.engine.logic_tree import LogicTree
@@ -225,9 +225,8 @@ class _Integration:
             type(getattr(source, "temporal_occurrence_model", None)) is PoissonTOM and source.code != b"F"
             for source in sources
         )
-        makers = {group.id: group.maker for group in calculation.groups}
         with calculation.reading():
-            return stored_contexts(calculation.dstore, calculation.sitecol.array, makers, not poisson)
+            return stored_contexts(calculation.dstore, calculation.sitecol.array, with_probabilities=not poisson)
 
     def _gather(self, tile: Sequence[Site], sample_check: SampleCheck) -> Gathered:
         calculation, ids = self.calculation, {site.id for site in tile}
@@ -252,7 +251,9 @@ class _Integration:
             return gather_sources(task, list(group.sources), sites)
         if (rows := self._stored_contexts.get(group.id)) is None:
             return task.gather([])
-        return task.gather([rows if len(sites) == len(sites.complete) else rows[np.isin(rows.sids, sites.sids)]])
+        if len(sites) < len(sites.complete):
+            rows = rows[np.isin(rows.sids, sites.sids)]
+        return task.gather([as_shown_to(group.maker, rows)])
 
     def _summed(self, parts: Iterator[Gathered], count: int) -> Gathered:
         total = Gathered({key: self.plan.study.deaggregate or need.by_distance for key, need in self.needs.items()})

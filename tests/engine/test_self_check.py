@@ -110,7 +110,7 @@ def test_the_self_check_notices_wrong_ruptures(small_calculation, tmp_path):
 
 def test_a_model_that_sees_another_region_s_site_parameter_is_stopped(tmp_path, monkeypatch):
     """The fault leaves PGA as it is, and the job lists nothing else. Only a check at the slope's period can see it."""
-    monkeypatch.setattr("oq_slope.engine.contexts.shown_columns", lambda maker, available: list(available))
+    monkeypatch.setattr("oq_slope.engine.integration.as_shown_to", lambda maker, contexts: contexts)
     finding = r'self-check failed: the SA\(1.04\) rates of the source "megathrust" under ParkerEtAl2020SInter'
     with pytest.raises(InputError, match=finding):
         oq_slope.run(feature_job("basin_term_at_few_sites", tmp_path))
