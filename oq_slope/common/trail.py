@@ -32,6 +32,13 @@ class Trail:
         if text not in self.warnings:
             self.warnings.append(text)
 
+    def repeat(self, other: "Trail") -> None:
+        """Add another trail's notes and warnings to this one."""
+        for text in other.notes:
+            self.note(text, routine=text in other.routine)
+        for text in other.warnings:
+            self.warn(text)
+
     def followed_by(self, other: "Trail") -> "Trail":
         lists: dict[str, Any] = {
             key: getattr(self, key) + getattr(other, key) for key in ("notes", "warnings", "routine")

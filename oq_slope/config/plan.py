@@ -61,8 +61,8 @@ class Plan:
         slopes = {site: own for site, own in self.slopes.items() if site in ids}
         return replace(self, sites=tuple(site for site in self.sites if site.id in ids), slopes=slopes)
 
-    def terms(self) -> Iterator[Term]:
-        for slope in [*self._sites_by_slope, *([self.study.map.slope] if self.study.map else [])]:
+    def terms(self, with_map: bool = True) -> Iterator[Term]:
+        for slope in [*self._sites_by_slope, *([self.study.map.slope] if self.study.map and with_map else [])]:
             yield from self.study.terms(slope, self.settings)
 
     @cached_property

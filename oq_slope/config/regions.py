@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from oq_slope.common.trail import Trail
 from oq_slope.config.load import Config
+from oq_slope.config.schema import DEFAULT_MODELS
 from oq_slope.errors import InputError
 from oq_slope.models.base import SETTINGS
 
@@ -28,6 +29,12 @@ def _recognise(region: str) -> str | None:
     if len(found) != 1 or re.search(_DOUBTFUL, text):
         return None
     return None if found[0] in ("stable", "crustal") and re.search("subduction|deep", text) else found[0]
+
+
+def recognised_setting(region: str) -> str | None:
+    """Return the setting whose models serve a tectonic region type, if its name leaves no doubt."""
+    kind = _recognise(region)
+    return "crustal" if kind == "stable" else kind
 
 
 class Seismicity(NamedTuple):
@@ -85,12 +92,12 @@ def settings_of(
     return settings
 
 
-def only_setting(config: Config, problem: str, trail: Trail) -> str:
-    """For a hazard that cannot be split by setting. `problem` says why not."""
+def only_setting(config: Config, problem: str, trail: Trail, example: str = "crustal") -> str:
+    """For a hazard that cannot be split by setting. `problem` says why not, and `example` is the likely setting."""
     if config.only_setting is None:
         raise InputError(
             f"{problem} If its earthquakes are all of one setting, name only that one in {config.name}, for example:"
-            '\n    [models]\n    crustal = "BrayMacedo2019"'
+            f'\n    [models]\n    {example} = "{DEFAULT_MODELS[example]}"'
         )
     trail.note(f"All earthquakes are taken as {config.only_setting}, the slope file's only setting.")
     return config.only_setting

@@ -59,7 +59,8 @@ class Amplification:
         return rows
 
     def _code(self, site: int) -> bytes:
-        code = self.sites["ampcode"][site] if "ampcode" in (self.sites.dtype.names or ()) else b""
+        row = self.sites["sids"].searchsorted(site)
+        code = self.sites["ampcode"][row] if "ampcode" in (self.sites.dtype.names or ()) else b""
         if not code and len(self.functions) == 1:
             return next(iter(self.functions))
         if code not in self.functions:
@@ -118,7 +119,3 @@ class Amplification:
         if (shaken := probabilities[:, 0] > 0).any():
             soil[shaken] = amplifier.amplify_one(self._code(site), imt, probabilities[shaken].T).T
         return soil
-
-
-def job_amplification(job: Any, sites: Array, trail: Trail) -> Amplification | None:
-    return Amplification(job, sites, trail) if "amplification" in job.inputs else None

@@ -1,13 +1,14 @@
-"""A classical or disaggregation calculation, read through the engine."""
+"""A finished calculation, read through the engine."""
 
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import h5py
 import numpy as np
 from openquake.commonlib import datastore, logs
 
@@ -54,6 +55,8 @@ class Calculation:
         self.name = str(dstore.filename)
         self.job = dstore["oqparam"]
         self.identity = identity(dstore.hdf5)
+        self._labelled: dict[str, Calculation] = {}
+        self.opened = ExitStack()  # closes the calculation whose fields this one imports
 
     @contextmanager
     def reading(self) -> Iterator[None]:
@@ -70,14 +73,40 @@ class Calculation:
         forget_interpolations()
         with self.reading():
             full_lt = self.dstore["full_lt"]
+            if not hasattr(full_lt, "gsim_lt"):
+                raise InputError(
+                    f"{self.name}: the calculation joins the ruptures of several hazard models, each with a logic tree "
+                    "of its own. Give the calculation of one model."
+                )
             full_lt = compat.labelled_tree(self.dstore, full_lt.init(), self.label) if self.label else full_lt.init()
             _restore_mixtures(full_lt.gsim_lt, self.job, self.label)
             return full_lt
 
-    def by_label(self) -> Iterator[tuple["Calculation", set[int]]]:
-        """The calculation as each of its ground-motion logic trees sees it, with the ids of that tree's sites."""
-        for label, ids in sites_by_label(self.job, self.sitecol.array).items():
-            yield Calculation(self.dstore, self.in_job, label) if label else self, ids
+    def with_label(self, label: str | None) -> "Calculation":
+        """Return the calculation as the sites with one of its site_labels see it. None is the default tree."""
+        if label and label not in self._labelled:
+            self._labelled[label] = Calculation(self.dstore, self.in_job, label)
+        return self._labelled[label] if label else self
+
+    def holder_of(self, key: str) -> "Calculation":
+        """Return the calculation whose own file holds a key: this one, or else the nearest parent that has it."""
+        dstore = self.dstore
+        while key not in dstore.hdf5 and dstore.parent != ():
+            dstore = dstore.parent.open("r")
+        return Calculation(dstore) if dstore is not self.dstore and key in dstore.hdf5 else self
+
+    @cached_property
+    def origin_of_fields(self) -> "Calculation":
+        """The calculation that made this one's ground-motion fields: itself, a parent, or one that it imports.
+
+        An import keeps the motions but loses their earthquakes and weights, so its source serves while it is there.
+        """
+        holder = self.holder_of("gmf_data")
+        imported = [Path(name) for name in holder.job.inputs.get("gmfs", ())]
+        if len(imported) != 1 or not holds_whole_calculation(imported[0], "gmf_data"):
+            return holder
+        source = self.opened.enter_context(open_calculation(imported[0], "another engine"))
+        return source.origin_of_fields if _has_same_fields(holder, source) else holder
 
     @cached_property
     def groups(self) -> list[Group]:
@@ -86,8 +115,12 @@ class Calculation:
 
     @cached_property
     def sitecol(self) -> Any:
+        """All the sites of the stored rates, so that a site's id is its row. A risk job uses only some of them."""
         with self.reading():
-            return self.dstore["sitecol"].complete
+            holder = self.holder_of("_rates").dstore
+            whole = holder["complete"] if "complete" in holder.hdf5 else holder["sitecol"]
+            own = self.dstore["sitecol"]
+            return own if len(own) == len(whole) else whole
 
     @cached_property
     def sites(self) -> list[Site]:
@@ -116,27 +149,28 @@ class Calculation:
     def has_contexts(self) -> bool:
         return "rup" in self.dstore and len(self.sites) <= self.job.max_sites_disagg
 
-    def check_finished(self) -> None:
-        if "hcurves-stats" not in self.dstore and "hcurves-rlzs" not in self.dstore:
-            raise InputError(f"{self.name}: the calculation has no hazard curves. Let the job finish, or run it again.")
-
 
 def source_name(source_id: str) -> str:
     """Without what the engine adds for each variant and fragment."""
     return re.sub(r"[;:.]\d+|!.*", "", source_id)
 
 
-def sites_by_label(job: Any, sites: Array) -> dict[str | None, set[int]]:
-    """None stands for the default tree."""
-    labels = getattr(job, "site_labels", None) or {}
-    if list(labels.values()) != list(range(1, len(labels) + 1)):
-        raise InputError(
-            f"site_labels is {labels}, but the engine goes by their order and not by their numbers. Number them 1, 2, "
-            "and so on, and run the job again."
-        )
-    numbers = sites["ilabel"] if labels else np.zeros(len(sites))
-    found = {label: set(sites["sids"][numbers == number].tolist()) for number, label in enumerate([None, *labels])}
-    return {label: ids for label, ids in found.items() if ids}
+def holds_whole_calculation(path: Path, key: str) -> bool:
+    """Return whether a file is a calculation with this key, and not a file of exported fields or of ruptures."""
+    if not path.is_file() or not h5py.is_hdf5(path):
+        return False
+    with h5py.File(path, "r") as file:
+        return all(name in file for name in ("oqparam", "full_lt", "weights", "sitecol", key))
+
+
+def _has_same_fields(copy: Calculation, source: Calculation) -> bool:
+    """Return whether an import is of the file as it is now, judged by a thousand of its rows."""
+    ours, theirs = (calculation.dstore.getitem("gmf_data") for calculation in (copy, source))
+    rows = slice(None, None, max(len(ours["sid"]) // 1000, 1))
+    shared = [name for name in ours.attrs["__pdcolumns__"].split() if name in theirs]
+    return len(ours["sid"]) == len(theirs["sid"]) and all(
+        np.array_equal(ours[name][rows], theirs[name][rows]) for name in shared
+    )
 
 
 def _restore_mixtures(stored_tree: Any, job: Any, label: str | None) -> None:
@@ -172,6 +206,7 @@ def open_calculation(path: Path, made_by: str) -> Iterator[Calculation]:
     except Exception as error:
         raise _unreadable(str(path), made_by, error) from error
     try:
-        yield calculation
+        with calculation.opened:
+            yield calculation
     finally:
         calculation.dstore.close()

@@ -3,32 +3,17 @@
 from collections.abc import Iterator
 from typing import Any
 
-from openquake.baselib import __version__ as ENGINE_VERSION
+from openquake import baselib
 from openquake.commonlib import readinput
 from openquake.hazardlib import contexts
 from openquake.hazardlib.calc.filters import SourceFilter
 from openquake.hazardlib.gsim_lt import GsimLogicTree
 from openquake.hazardlib.site import site_param_dt
 
-from oq_slope.common.trail import Trail
-from oq_slope.errors import InputError
-
-TESTED = ((3, 23), (3, 25), (3, 26))
+ENGINE_VERSION: str = baselib.__version__
 
 # Columns that this engine's site models cannot hold, with the values that its landslide jobs use in their place.
 FIXED_SITE_COLUMNS = {} if "slab_thickness" in site_param_dt else {"slab_thickness": 2.5}
-
-
-def release(version: str) -> tuple[int, ...]:
-    return tuple(int(part) for part in version.split(".")[:2])
-
-
-def check_version(trail: Trail) -> None:
-    tested = ", ".join(f"{major}.{minor}" for major, minor in TESTED)
-    if release(ENGINE_VERSION) < TESTED[0]:
-        raise InputError(f"OpenQuake engine {ENGINE_VERSION} is too old. Use {tested}, or give its CSV exports.")
-    if release(ENGINE_VERSION) not in TESTED:
-        trail.warn(f"OpenQuake engine {ENGINE_VERSION} is untested (tested: {tested}). Look at the self-check.")
 
 
 def read_groups(dstore: Any, full_lt: Any) -> list[tuple[Any, Any]]:

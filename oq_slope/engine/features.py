@@ -3,14 +3,19 @@
 What is in none of the lists comes from a newer engine, and earns a warning. A test keeps the lists complete.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
+from oq_slope.common.arrays import Array
 from oq_slope.common.trail import Trail
+from oq_slope.config.plan import Plan
+from oq_slope.engine.facts import JobFacts, release, sites_by_label
 from oq_slope.errors import InputError
-from oq_slope.formats.oq_datastore import makes_fields
+from oq_slope.formats.oq_datastore import is_scenario, makes_fields
 
-MODES = ("classical", "disaggregation")
+TESTED_ENGINES = ((3, 23), (3, 25), (3, 26))
+# A classical risk or damage job computes its hazard as a classical job does.
+CLASSICAL_MODES = ("classical", "disaggregation", "classical_risk", "classical_damage", "classical_bcr")
 
 
 def _names(text: str) -> frozenset[str]:
@@ -43,7 +48,8 @@ NO_EFFECT = (
         quantile_hazard_curves quantiles split_by_gsim split_time std strict tiling time_per_task uniform_hazard_spectra
         vs30_tolerance
     """)
-    # Ground-motion fields and ShakeMaps, which the `fields` method takes as the engine made them.
+    # Ground-motion fields and ShakeMaps, which the `fields` method takes as the engine made them. Those that bias
+    # the fields are told of in motion_parameters.py.
     | _names("""
         cholesky_limit compare_with_classical correlation_cutoff extreme_gmv gmf_max_gb gmfs
         ground_motion_correlation_model ground_motion_correlation_params ground_motion_fields hazard_curves_from_gmfs
@@ -93,26 +99,96 @@ def is_sorted(name: str) -> bool:
     return name in HANDLED or name in NO_EFFECT or name in REFUSED or name.endswith(_RISK_FILES)
 
 
-def check_job(job: Any, name: str, trail: Trail) -> None:
-    # The engine renames a classical job that names fragility functions.
-    renamed = job.calculation_mode == "classical_damage" and "source_model_logic_tree" in job.inputs
-    if job.calculation_mode not in MODES and not renamed and not makes_fields(job.calculation_mode):
+def has_sources(inputs: Mapping[str, Any]) -> bool:
+    return "source_model_logic_tree" in inputs or "source_model" in inputs
+
+
+def has_risk_models(inputs: Mapping[str, Any]) -> bool:
+    return any(key.endswith(_RISK_FILES) or key == "fragility" for key in inputs)
+
+
+def is_too_old(version: str) -> bool:
+    return release(version) < TESTED_ENGINES[0]
+
+
+def check_engine_version(facts: JobFacts, trail: Trail) -> None:
+    """Refuse an engine that is too old to read the job, and warn of one that is untested."""
+    if facts.read_by is None:
+        return
+    tested = ", ".join(f"{major}.{minor}" for major, minor in TESTED_ENGINES)
+    if is_too_old(facts.read_by):
+        raise InputError(f"OpenQuake engine {facts.read_by} is too old. Use {tested}, or give its CSV exports.")
+    if release(facts.read_by) not in TESTED_ENGINES:
+        trail.warn(f"OpenQuake engine {facts.read_by} is untested (tested: {tested}). Look at the self-check.")
+
+
+def check_mode(mode: str, inputs: Mapping[str, Any], method: str) -> None:
+    """Refuse a job that computes no hazard which this method can use."""
+    if mode not in CLASSICAL_MODES and not makes_fields(mode):
         raise InputError(
-            f"{name}: calculation_mode is {job.calculation_mode}. Use classical, disaggregation, event_based or "
-            "scenario."
+            f"calculation_mode is {mode}. Use classical, disaggregation, event_based or scenario, or a risk or damage "
+            "job of one of those kinds."
         )
-    # The job also holds the engine's working values, which are not parameters of its class.
-    given = [key for key in vars(job) if type(vars(type(job)).get(key)).__name__ == "Param"] + list(job.inputs)
-    for key in given:
-        if key in REFUSED and (key in job.inputs or getattr(job, key)):
-            raise InputError(
-                f"{name}: the job uses {REFUSED[key]}, which oq-slope cannot integrate. Run the job without it, or "
-                "export its hazard curves and list them as [[curve]]."
-            )
-    _warn_unknown("parameter", (key for key in given if not is_sorted(key)), trail)
+    for key in REFUSED.keys() & inputs.keys():
+        raise InputError(
+            f"the job uses {REFUSED[key]}, which oq-slope cannot integrate. Run the job without it, or export its "
+            "hazard curves and list them as [[curve]]."
+        )
+    if method == "disaggregation" and mode != method:
+        raise InputError("--method disaggregation needs calculation_mode = disaggregation.")
+    if (method == "fields") != makes_fields(mode):
+        raise InputError(f"a {mode} job does not allow --method {method}. Leave that out.")
+
+
+def check_job(facts: JobFacts, method: str, trail: Trail) -> None:
+    """Refuse a job's features that the method cannot follow, and warn of those that are unknown."""
+    parameters = facts.parameters
+    check_mode(facts.mode, facts.inputs, method)
+    if not facts.keeps_hazard:
+        raise InputError(
+            "the job keeps no ground-motion fields. Give it ground_motion_fields = true, sites and earthquakes."
+            if method == "fields"
+            else "the calculation has no hazard curves. Let the job finish, or run it again."
+        )
+    if not facts.investigation_time and not is_scenario(facts.mode) and facts.measures is not None:
+        raise InputError("the job has no investigation_time, so its earthquakes have no rates. Give it one.")
+    labels = parameters.get("site_labels") or {}
+    if list(labels.values()) != list(range(1, len(labels) + 1)):
+        raise InputError(
+            f"site_labels is {labels}, but the engine goes by their order and not by their numbers. Number them 1, 2, "
+            "and so on, and run the job again."
+        )
+    if "amplification" in facts.inputs:
+        _check_amplification(facts, method)
+    _warn_unknown("parameter", facts.unknown_parameters, trail)
     for key in ("discard_trts", "source_id", "smlt_branch"):
-        if getattr(job, key, None):
+        if parameters.get(key):
             trail.note(f"The job keeps only part of its source model ({key}), and so do these results.")
+
+
+def _check_amplification(facts: JobFacts, method: str) -> None:
+    if method == "disaggregation":
+        raise InputError("the engine's disaggregation does not follow site amplification. Use --method ruptures.")
+    if method == "fields" and facts.parameters.get("amplification_method") == "kernel":
+        raise InputError(
+            "the engine's fields do not follow site amplification by the kernel method: they stay on rock. Set "
+            "amplification_method = convolution, or use a classical job."
+        )
+    if not facts.read_by:
+        raise InputError('site amplification needs the OpenQuake engine. Run: pip install "oq-slope[engine]"')
+
+
+def check_site_labels(facts: JobFacts, method: str, sites: Array, plan: Plan) -> None:
+    """Refuse a labelled site where the engine gave it the default logic tree in place of its label's."""
+    if method not in ("disaggregation", "fields"):
+        return
+    used = {site.id for site in plan.sites}
+    for label, site_ids in sites_by_label(facts.parameters.get("site_labels"), sites).items():
+        if label and site_ids & used:
+            raise InputError(
+                f"the engine's {method} {'do' if method == 'fields' else 'does'} not follow site_labels, so the sites "
+                f"labelled {label} have the default logic tree. Use a classical job and the ruptures method."
+            )
 
 
 def check_sources(groups: Iterable[Any], branch_sets: Iterable[Any], trail: Trail) -> None:

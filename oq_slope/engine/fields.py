@@ -2,93 +2,70 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from oq_slope.common import limits
 from oq_slope.common.arrays import Array
-from oq_slope.engine.calculation import Calculation, source_name
+from oq_slope.engine.calculation import Calculation
+from oq_slope.engine.catalogue import Catalogue, text_of
 from oq_slope.errors import InputError
 from oq_slope.models.measures import Measure, parse_measure
 
 _CHUNK_ROWS = 2_000_000
-_REGION_SHIFT = 24  # the engine packs a rupture's tectonic region type into the high bits of trt_smr
+DAMAGED = "The calculation is damaged, or does not belong with its parent. Run the job again."
 
 
-@dataclass(frozen=True)
-class Catalogue:
-    """The events, by the engine's numbers."""
+@dataclass(frozen=True, kw_only=True)
+class FieldRows:
+    """The stored motions at some sites. Each row is one event at one site."""
 
-    number: Array
-    rate: Array  # per year; in a scenario, the field's probability
-    mag: Array  # NaN without ruptures
-    region: Array  # index in `regions`
-    source: Array  # index in `sources`
-    regions: list[str]  # "*" stands for none that is known
-    sources: list[str]
-    ruptures: int
-    years: float  # of equally likely events that would be as good a sample
+    site: Array  # its id
+    event: Array  # its row in the Catalogue
+    motions: Mapping[Measure, Array]
 
 
-def _text(value: Any) -> str:
-    return value.decode() if isinstance(value, bytes) else str(value)
-
-
-def field_columns(calculation: Calculation) -> dict[Measure, str]:
-    if "gmf_data" not in calculation.dstore:
-        raise InputError(f"{calculation.name} holds no ground-motion fields. Run it with ground_motion_fields = true.")
-    group = calculation.dstore.getitem("gmf_data")
-    imts = _text(group.attrs["imts"]).split()
+def field_columns(origin: Calculation) -> dict[Measure, str]:
+    """Return the name of the stored column of each measure that a displacement model may take."""
+    group = origin.dstore.getitem("gmf_data")
+    imts = text_of(group.attrs["imts"]).split()
     columns = {imt: imt if imt in group else f"gmv_{index}" for index, imt in enumerate(imts)}  # the second to 3.23
     return {measure: column for imt, column in columns.items() if (measure := parse_measure(imt))}
 
 
-def read_catalogue(calculation: Calculation, scenario: bool) -> Catalogue:
-    dstore, job = calculation.dstore, calculation.job
-    with calculation.reading():
-        events = np.sort(dstore["events"][:], order="id")
-        weights = dstore["weights"][:] if "weights" in dstore else np.ones(1)
-        rate = (weights / weights.sum())[events["rlz_id"]]
-        if scenario:
-            rate = rate / np.bincount(events["rlz_id"])[events["rlz_id"]]
-            rate /= rate.sum()
-        elif job.investigation_time:
-            rate = rate / (job.investigation_time * job.ses_per_logic_tree_path)
-        else:
-            raise InputError(f"{calculation.name}: the job has no investigation_time, so its events have no rates.")
-        years, zeros = np.inf if scenario else float(rate.sum() / (rate @ rate)), np.zeros(len(events), int)
-        from_shakemap = getattr(job, "shakemap_uri", None) or getattr(job, "shakemap_id", None)
-        if from_shakemap or "ruptures" not in dstore or not len(dstore["ruptures"]):
-            return Catalogue(events["id"], rate, zeros * np.nan, zeros, zeros, ["*"], [], 0, years)
-        ruptures = np.sort(dstore["ruptures"][:], order="id")
-        own = ruptures[ruptures["id"].searchsorted(events["rup_id"])]
-        regions = [_text(name) for name in dstore.getitem("full_lt").attrs["trts"]]
-        region = (own["trt_smr"] >> _REGION_SHIFT).astype(int) if len(regions) > 1 else zeros
-        source, sources = zeros, []
-        if "source_info" in dstore and not scenario:
-            info = dstore["source_info"][:]
-            names, index = np.unique([source_name(_text(one)) for one in info["source_id"]], return_inverse=True)
-            source, sources = index[own["source_id"]], names.tolist()
-    mag = np.round(own["mag"].astype(float), 4)
-    return Catalogue(events["id"], rate, mag, region, source, regions, sources, len(ruptures), years)
-
-
 def read_fields(
-    calculation: Calculation, sites: Collection[int], columns: Mapping[Measure, str]
-) -> tuple[Array, Array, dict[Measure, Array]]:
-    """The site, the event and the motions of each row at these sites."""
+    origin: Calculation, catalogue: Catalogue, site_ids: Collection[int], measures: Collection[Measure]
+) -> FieldRows:
+    """Return the motions at these sites. Raises InputError if any row is of an unknown site or event."""
+    columns = {measure: column for measure, column in field_columns(origin).items() if measure in measures}
     names, parts, count = ["sid", "eid", *columns.values()], [], 0
-    with calculation.reading():
-        group = calculation.dstore.getitem("gmf_data")
-        for rows in (slice(start, start + _CHUNK_ROWS) for start in range(0, max(len(group["sid"]), 1), _CHUNK_ROWS)):
-            wanted = np.isin(group["sid"][rows], list(sites))
+    with origin.reading():
+        group, known_sites = origin.dstore.getitem("gmf_data"), _all_site_ids(origin)
+        for start in range(0, max(len(group["sid"]), 1), _CHUNK_ROWS):
+            rows = slice(start, start + _CHUNK_ROWS)
+            stored_sites = group["sid"][rows]
+            if len(unknown := stored_sites[~np.isin(stored_sites, known_sites)]):
+                raise InputError(
+                    f"{origin.name}: the self-check failed: the fields have the site number {unknown[0]}, which is "
+                    f"none of the job's sites. {DAMAGED}"
+                )
+            wanted = np.isin(stored_sites, list(site_ids))
             count += int(wanted.sum()) * len(columns)
-            limits.enforce(
-                count, limits.FIELD_VALUES, f"ground motions in {calculation.name}", "Raise minimum_intensity."
-            )
+            limits.enforce(count, limits.FIELD_VALUES, f"ground motions in {origin.name}", "Raise minimum_intensity.")
             parts.append([group[name][rows][wanted] for name in names])
-    site, event, *motions = map(np.concatenate, zip(*parts, strict=True))
+    site, number, *motions = map(np.concatenate, zip(*parts, strict=True))
     if not all(np.isfinite(values).all() for values in motions):
-        raise InputError(f"{calculation.name}: some ground motions are not numbers. Check its ground-motion models.")
-    return site, event, dict(zip(columns, motions, strict=True))
+        raise InputError(f"{origin.name}: some ground motions are not numbers. Check its ground-motion models.")
+    event = np.minimum(catalogue.number.searchsorted(number), len(catalogue.number) - 1)
+    if len(unknown := number[catalogue.number[event] != number]):
+        raise InputError(
+            f"{origin.name}: the self-check failed: the fields have the event number {unknown[0]}, which is none of "
+            f"the job's events. {DAMAGED}"
+        )
+    return FieldRows(site=site, event=event, motions=dict(zip(columns, motions, strict=True)))
+
+
+def _all_site_ids(origin: Calculation) -> Array:
+    """Return the ids of the job's sites, and of those that it computes but does not list, such as stations."""
+    dstore = origin.dstore
+    return np.union1d(dstore["sitecol"].sids, dstore["complete"].sids if "complete" in dstore else [])

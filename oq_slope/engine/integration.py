@@ -3,9 +3,9 @@
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -15,11 +15,10 @@ from openquake.hazardlib.tom import PoissonTOM
 
 from oq_slope.common.arrays import Array
 from oq_slope.common.progress import tracked
-from oq_slope.common.trail import Trail
 from oq_slope.config.plan import Plan
-from oq_slope.engine.amplification import Amplification, job_amplification
 from oq_slope.engine.calculation import Calculation, Group
 from oq_slope.engine.contexts import as_shown_to, stored_contexts
+from oq_slope.engine.gate import Gate, SupportedPlan
 from oq_slope.engine.gather import Gathered, GroupTask, gather_sources
 from oq_slope.engine.ground_motion import BranchModel, has_weight
 from oq_slope.engine.logic_tree import LogicTree
@@ -28,7 +27,6 @@ from oq_slope.engine.probes import Probe
 from oq_slope.engine.recurrence import dependence_of
 from oq_slope.engine.sample_check import SampleCheck, sampled_measures
 from oq_slope.engine.self_check import SelfCheck
-from oq_slope.engine.support import Candidate, supported_needs
 from oq_slope.errors import InputError, located
 from oq_slope.hazard.occurrence import Site, SiteHazard
 from oq_slope.hazard.realizations import Realizations
@@ -49,44 +47,27 @@ _STIFF_VS30 = 360.0
 _LIKELY = 0.2  # occurrences in the investigation time
 
 
-def integrate_ruptures(
-    calculation: Calculation, settings: Mapping[str, str], plan: Plan, trail: Trail
-) -> Iterator[list[SiteHazard]]:
+def integrate_ruptures(calculation: Calculation, gate: Gate, plan: Plan) -> Iterator[list[SiteHazard]]:
     """Checks all that it can at once, and integrates as the result is iterated."""
+    supported_plans = gate.supported_plans(plan)
     with located(calculation.name):
-        amplification = job_amplification(calculation.job, calculation.sitecol.array, trail)
-        parts = [
-            _Integration(labelled, settings, own, amplification, trail)
-            for labelled, ids in calculation.by_label()
-            if (own := plan.at_sites(ids)).sites
-        ]
-
+        parts = [_Integration(calculation.with_label(part.label), gate, part) for part in supported_plans]
     return itertools.chain.from_iterable(part.tiles() for part in parts)
 
 
 class _Integration:
     """For the sites that share one ground-motion logic tree."""
 
-    def __init__(
-        self,
-        calculation: Calculation,
-        settings: Mapping[str, str],
-        plan: Plan,
-        amplification: Amplification | None,
-        trail: Trail,
-    ) -> None:
+    def __init__(self, calculation: Calculation, gate: Gate, supported: SupportedPlan) -> None:
+        plan, settings, amplification, trail = supported.plan, gate.settings or {}, gate.amplification, gate.trail
         self.calculation, self.settings, self.plan, self.trail = calculation, settings, plan, trail
-        self.amplification = amplification
+        self.amplification, self.needs = amplification, supported.needs
+        self.candidates = {(candidate.region, candidate.gsim): candidate for candidate in supported.candidates}
         self.tree = LogicTree(calculation, settings)
         if not calculation.has_contexts:
             _check_sections(calculation.groups)
         if calculation.label:
             trail.note(f"Sites labelled {calculation.label} take that label's ground-motion logic tree.", routine=True)
-        self.candidates = self._candidates()
-        site = calculation.sitecol.array[plan.sites[0].id]
-        self.needs = supported_needs(
-            plan.needs, list(self.candidates.values()), site, amplification, trail, policies=plan.policies
-        )
         study = plan.study
         self.keep_branches = study.deaggregate or bool(study.quantiles)
         imts = {str(measure) for _, measure in self.needs}
@@ -131,18 +112,6 @@ class _Integration:
                 "model."
             )
         return vs30
-
-    def _candidates(self) -> dict[tuple[str, Any], Candidate]:
-        """By tectonic region type and model."""
-        candidates = {}
-        for group in self.calculation.groups:
-            for _, gsim, members in group.branches():
-                if len(members):
-                    counts_at = partial(self.tree.has_weight, group.region, gsim)
-                    candidates[group.region, gsim] = Candidate(
-                        self.settings[group.region], group.maker, gsim, counts_at
-                    )
-        return candidates
 
     def tiles(self) -> Iterator[list[SiteHazard]]:
         totals = Gathered({})

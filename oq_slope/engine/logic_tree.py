@@ -1,7 +1,7 @@
 """The engine's logic tree, as the hazard layer's Realizations."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +10,7 @@ from scipy import sparse
 
 from oq_slope.common.arrays import Array
 from oq_slope.engine.calculation import Calculation
+from oq_slope.engine.facts import NO_REGION
 from oq_slope.errors import InputError
 from oq_slope.hazard.realizations import Node, Realizations
 from oq_slope.models.measures import Measure
@@ -36,18 +37,11 @@ class LogicTree:
 
     @cached_property
     def weighted_measures(self) -> set[str]:
-        """The measures that have weights of their own. The engine ignores such weights when it samples."""
-        named = {imt for branch in self.full_lt.gsim_lt.branches for imt in branch.weight.dic} - {"weight"}
-        return set() if self.full_lt.num_samples else named
+        return measures_with_weights(self.full_lt)
 
-    def has_weight(self, region: str, gsim: Any, measure: Measure | None = None) -> bool:
-        """Whether a model counts for a measure, or at any. A sampled tree has only models that count."""
-        branches = [branch for branch in self.full_lt.gsim_lt.branches if branch.trt == region and branch.gsim == gsim]
-        if self.full_lt.num_samples or not branches:
-            return True
-        if measure is None:
-            return any(weight > 0 for branch in branches for weight in branch.weight.dic.values())
-        return any(branch.weight[str(measure)] > 0 for branch in branches)
+    def has_weight(self, region: str, gsim: Any) -> bool:
+        """Whether a model counts at any measure."""
+        return has_tree_weight(self.full_lt, region, gsim)
 
     def realizations(self, measures: Iterable[Measure | str], with_nodes: bool = False) -> Realizations:
         """`measures` are those whose weights will be asked for."""
@@ -56,8 +50,7 @@ class LogicTree:
         if not self.weighted_measures:
             return Realizations(self._membership, np.array(self.full_lt.weights[:, -1], float), nodes=nodes)
         factors: dict[str, dict[str, Array]] = defaultdict(dict)
-        by_source_path = {tuple(model.lt_path): float(model.weight) for model in self.full_lt.sm_rlzs}
-        base = np.array([by_source_path[tuple(path.sm_lt_path)] for path in self._paths])
+        base = _source_model_weights(self.full_lt, self._paths)
         for region in self.regions:
             branches, choice = self._choices(region)
             if region not in self.settings:  # no source is in reach, so any weights that sum to 1 serve
@@ -72,11 +65,7 @@ class LogicTree:
         return Realizations(self._membership, base, dict(factors), nodes)
 
     def _choices(self, region: str) -> tuple[list[Any], Array]:
-        """A region's branches, and the one that each realization takes."""
-        branches = [branch for branch in self.full_lt.gsim_lt.branches if branch.trt == region]
-        by_id = {branch.id: index for index, branch in enumerate(branches)}
-        position = self.regions.index(region)
-        return branches, np.array([by_id.get(path.gsim_rlz.lt_path[position], 0) for path in self._paths])
+        return _choices(self.full_lt, self._paths, region)
 
     def _nodes(self) -> Iterator[Node]:
         for region in filter(self.settings.__contains__, self.regions):
@@ -96,3 +85,46 @@ class LogicTree:
                 choice = np.array([labels.index(label) if label != "." else -1 for label in taken])
                 name = getattr(branch_sets[level], "id", level + 1) if level < len(branch_sets) else level + 1
                 yield Node(f"source model: {name}", tuple(labels), choice)
+
+
+def has_tree_weight(full_lt: Any, region: str, gsim: Any, measure: Measure | None = None) -> bool:
+    """Return whether a model counts for a measure, or at any. A sampled tree has only models that count."""
+    branches = [branch for branch in full_lt.gsim_lt.branches if branch.trt == region and branch.gsim == gsim]
+    if full_lt.num_samples or not branches:
+        return True
+    if measure is None:
+        return any(weight > 0 for branch in branches for weight in branch.weight.dic.values())
+    return any(branch.weight[str(measure)] > 0 for branch in branches)
+
+
+def measures_with_weights(full_lt: Any) -> set[str]:
+    """Return the measures that have weights of their own. The engine ignores such weights when it samples."""
+    named = {imt for branch in full_lt.gsim_lt.branches for imt in branch.weight.dic} - {"weight"}
+    return set() if full_lt.num_samples else named
+
+
+def realization_weights(full_lt: Any, imt: str, regions: Collection[str]) -> Array:
+    """Return the weight of each realization of an enumerated tree at one measure.
+
+    Only the `regions` that have earthquakes take that measure's weights, since the others may have none for it.
+    """
+    paths = full_lt.get_realizations()
+    weights = _source_model_weights(full_lt, paths)
+    for region in full_lt.gsim_lt.values:
+        branches, choice = _choices(full_lt, paths, region)
+        key = imt if region in regions or region == NO_REGION else "weight"
+        weights = weights * np.array([branch.weight[key] for branch in branches])[choice]
+    return weights / weights.sum()
+
+
+def _source_model_weights(full_lt: Any, paths: Any) -> Array:
+    by_path = {tuple(model.lt_path): float(model.weight) for model in full_lt.sm_rlzs}
+    return np.array([by_path[tuple(path.sm_lt_path)] for path in paths])
+
+
+def _choices(full_lt: Any, paths: Any, region: str) -> tuple[list[Any], Array]:
+    """Return a region's branches, and the one that each realization takes."""
+    branches = [branch for branch in full_lt.gsim_lt.branches if branch.trt == region]
+    by_id = {branch.id: index for index, branch in enumerate(branches)}
+    position = list(full_lt.gsim_lt.values).index(region)
+    return branches, np.array([by_id.get(path.gsim_rlz.lt_path[position], 0) for path in paths])

@@ -16,7 +16,7 @@ from oq_slope.models.measures import Measure, parse_measure
 WARN_ABOVE, REFUSE_ABOVE = 0.01, 0.05
 _MOST_SITES = 10
 # Outside these, the engine's single-precision probabilities do not give its rates to 0.1%.
-_LOWEST_RATE, _HIGHEST_PROBABILITY = 1e-7, 0.999
+_LOWEST_RATE, HIGHEST_PROBABILITY = 1e-7, 0.999
 
 Rates = Mapping[tuple[str, int], Array]  # by measure and branch: [checked site, level] annual rates of exceedance
 
@@ -95,7 +95,7 @@ class SelfCheck:
         pairs = zip(self.sites.tolist(), by_branch, strict=True)
         ours = np.array([self._our_probabilities(imt, *pair, realizations.membership, weights) for pair in pairs])
         theirs = self._engine_probabilities(imt, self.sites, weights)
-        usable = np.minimum(ours, theirs) < _HIGHEST_PROBABILITY
+        usable = np.minimum(ours, theirs) < HIGHEST_PROBABILITY
         ours, theirs = (-np.log1p(-np.minimum(part, 1 - 1e-12)) / years for part in (ours, theirs))
         usable &= np.maximum(ours, theirs) > _LOWEST_RATE
         if ours.any() and not usable.any():
@@ -122,7 +122,7 @@ class SelfCheck:
         A mean of probabilities can only lower the rate, so this needs no realizations.
         """
         weights = self.tree.realizations([imt]).weights(imt)
-        theirs = np.minimum(self._engine_probabilities(imt, self.ids, weights), _HIGHEST_PROBABILITY)
+        theirs = np.minimum(self._engine_probabilities(imt, self.ids, weights), HIGHEST_PROBABILITY)
         theirs = -np.log1p(-theirs) / self.job.investigation_time
         return self.ids[(mean_rates[self.ids] < (1 - REFUSE_ABOVE) * theirs - 10 * _LOWEST_RATE).any(axis=1)]
 

@@ -10,6 +10,7 @@ from oq_slope.common.arrays import Array
 from oq_slope.common.trail import Trail
 from oq_slope.engine.amplification import Amplification
 from oq_slope.engine.calculation import Calculation
+from oq_slope.engine.facts import sites_by_label
 from oq_slope.engine.logic_tree import LogicTree
 from oq_slope.engine.self_check import SelfCheck
 from oq_slope.errors import InputError
@@ -26,11 +27,9 @@ def setting_curves(
     job = calculation.job
     measures = {measure: imt for imt in job.imtls if (measure := parse_measure(imt)) and measure.is_acceleration}
     names = sorted(set(settings.values()))
-    if len(names) > 1 and calculation.groups[0].maker.trt == "*":
-        raise InputError(f"{calculation.name}: with one gsim for all sources, the rates are not kept by setting.")
     rates = sum(
-        _mean_rates(LogicTree(labelled, settings), ids, names, measures, amplification, trail)
-        for labelled, ids in calculation.by_label()
+        _mean_rates(LogicTree(calculation.with_label(label), settings), ids, names, measures, amplification, trail)
+        for label, ids in sites_by_label(getattr(job, "site_labels", None), calculation.sitecol.array).items()
     )
     return {
         name: {

@@ -1,11 +1,12 @@
 """Whether the job's ground-motion models and site amplification give what the slopes need."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 from oq_slope.common.trail import Trail
-from oq_slope.config.plan import Need
+from oq_slope.config.plan import Need, Plan
 from oq_slope.engine.amplification import Amplification
 from oq_slope.engine.ground_motion import Recipe, model_name, single_models
 from oq_slope.engine.trial import Lacking, Trial
@@ -16,14 +17,17 @@ from oq_slope.models.measures import CAV, CAV_DP, PGV, SETTLING, Measure
 Policies = Mapping[tuple[str, Measure], Policy]
 
 
-@dataclass
+@dataclass(kw_only=True)
 class Candidate:
     """A ground-motion model of the logic tree. `recipes` is filled for the measures for which it is needed."""
 
+    region: str
     setting: str
     maker: Any
     gsim: Any
     counts_at: Callable[[Measure], bool]  # whether it has any weight for a measure
+    site: Any  # a row of the job's sites, for the trial earthquake
+    trial_mags: Callable[[], Iterable[float | None]]  # as in ModelBranch
     recipes: dict[Measure, list[Recipe]] = field(default_factory=dict)
     conditionals: dict[Measure, Conditional] = field(default_factory=dict)
     conditional_inputs: dict[Measure, list[Measure]] = field(default_factory=dict)
@@ -37,19 +41,57 @@ class Candidate:
 
 
 def supported_needs(
-    needs: Mapping[tuple[str, Measure], Need],
-    candidates: Sequence[Candidate],
-    site: Any,
-    amplification: Amplification | None,
-    trail: Trail,
-    mag: float | None = None,
-    policies: Policies | None = None,
+    plan: Plan, candidates: Sequence[Candidate], amplification: Amplification | None, has_run: bool, trail: Trail
 ) -> dict[tuple[str, Measure], Need]:
-    """Optional needs are dropped if unmet. `mag` is the trial's, where the job's own magnitudes are not known."""
-    trials = [
-        [Trial(candidate.maker, gsim, site, trail, mag) for _, gsim in single_models(candidate.gsim)]
-        for candidate in candidates
-    ]
+    """Return the plan's needs without the optional ones that are unmet, and fill in each candidate's recipes.
+
+    Raises InputError if a model cannot give a required measure.
+    """
+    if has_run:
+        return _supported_at(None, plan, candidates, amplification, trail)
+    for candidate in candidates:
+        attempt = partial(_supported_at, plan=plan, candidates=[candidate], amplification=None)
+        _at_any_magnitude(candidate, attempt, trail)
+    return dict(plan.needs)
+
+
+def try_listed_measures(candidates: Sequence[Candidate], used: Mapping[str, set[Measure]], trail: Trail) -> None:
+    """Raise InputError if a model's values of a measure are not to be believed. `used` has the measures by setting."""
+
+    def try_model(candidate: Candidate, mag: float | None, trail: Trail) -> None:
+        for trial in _trials(candidate, mag, trail):
+            for measure in sorted(filter(candidate.counts_at, used.get(candidate.setting, ()))):
+                trial.check_as_listed(measure)
+
+    for candidate in candidates:
+        _at_any_magnitude(candidate, partial(try_model, candidate), trail)
+
+
+def _trials(candidate: Candidate, mag: float | None, trail: Trail) -> list[Trial]:
+    return [Trial(candidate.maker, gsim, candidate.site, trail, mag) for _, gsim in single_models(candidate.gsim)]
+
+
+def _at_any_magnitude(candidate: Candidate, attempt: Callable[..., object], trail: Trail) -> None:
+    """Make an attempt at each of the candidate's trial magnitudes, until one succeeds."""
+    errors = []
+    for mag in candidate.trial_mags():
+        remarks = Trail()
+        try:
+            attempt(mag, trail=remarks)
+        except InputError as error:
+            errors.append(error)
+        else:
+            trail.repeat(remarks)
+            return
+    raise errors[-1]
+
+
+def _supported_at(
+    mag: float | None, plan: Plan, candidates: Sequence[Candidate], amplification: Amplification | None, trail: Trail
+) -> dict[tuple[str, Measure], Need]:
+    """`mag` is that of the trial earthquake. None takes one of the job's own."""
+    needs, policies = plan.needs, plan.policies
+    trials = [_trials(candidate, mag, trail) for candidate in candidates]
     for candidate, own in zip(candidates, trials, strict=True):
         for trial in own:
             trial.try_spectrum([measure for setting, measure in needs if setting == candidate.setting])
@@ -61,7 +103,7 @@ def supported_needs(
                     amplification.columns_for(wanted)
                 for candidate, own in zip(candidates, trials, strict=True):
                     if candidate.setting == setting and candidate.counts_at(measure):
-                        _provide(candidate, own, wanted, policies or {}, trail)
+                        _provide(candidate, own, wanted, policies, trail)
             supported[setting, measure] = need
         except InputError:
             if need.required:
@@ -72,7 +114,7 @@ def supported_needs(
                 amplification.columns_for(PGV)
             for candidate, own in zip(candidates, trials, strict=True):
                 if candidate.setting == setting:
-                    _provide(candidate, own, PGV, policies or {}, Trail())
+                    _provide(candidate, own, PGV, policies, Trail())
         except InputError:  # no result depends on it
             supported |= {key: replace(need, checks_pgv=False) for key, need in supported.items() if key[0] == setting}
     return supported

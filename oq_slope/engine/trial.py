@@ -5,7 +5,8 @@ Models declare neither their periods nor their units.
 
 import itertools
 import warnings
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cached_property
 from typing import Any
 
@@ -15,6 +16,7 @@ from oq_slope.common.arrays import Array
 from oq_slope.common.trail import Trail
 from oq_slope.engine.contexts import NOT_DISTANCES
 from oq_slope.engine.ground_motion import Recipe, evaluate, model_name
+from oq_slope.engine.model_names import PGV_IN_OTHER_UNITS
 from oq_slope.errors import InputError
 from oq_slope.hazard.curve_hazard import WIDE_PERIOD_RATIO
 from oq_slope.hazard.plausibility import USUAL_PGV_RATIO, pgv_ratio_limits
@@ -22,7 +24,7 @@ from oq_slope.models.measures import CAV, CM_PER_G, IA, PEAK_FROM, PGA_PERIOD, P
 
 _RUPTURE = {"dip": 60, "width": 15, "hypo_depth": 15, "ztor": 5, "zbot": 20}
 _ROCK = {"vs30": 760, "z1pt0": 40, "z1pt4": 100, "z2pt5": 0.6}
-_LARGEST_MAG, _DISTANCE_KM = 7.0, 50.0
+TRIAL_MAG, _DISTANCE_KM = 7.0, 50.0
 _MEDIAN_G = (1e-8, 5.0)
 _CAV_TO_G_S = {"CampbellBozorgnia2014": 1 / 9.81, "CampbellBozorgnia2019": 1 / 9.81}
 _CAV_TO_G_S |= {"CampbellBozorgnia2008": 1.0, "SandikkayaAkkar2017": 1.0}
@@ -43,9 +45,9 @@ class Trial:
     """One of a branch's single models. `site` is a row of the job's sites, for models that rock does not suit."""
 
     def __init__(self, maker: Any, gsim: Any, site: Any, trail: Trail, mag: float | None = None) -> None:
-        self.maker, self.gsim, self.site, self.trail = maker, gsim, site, trail
-        mags = [float(mag) for mag in maker.mags] or [_LARGEST_MAG]
-        self.mag = mag or min(mags, key=lambda known: abs(known - _LARGEST_MAG))
+        self.maker = maker.copy(mags=[f"{mag:.2f}"]) if mag else maker  # a table-based model needs it listed
+        self.gsim, self.site, self.trail = gsim, site, trail
+        self.mag = mag or trial_mag(maker.mags)
         self.is_guessed = mag is not None  # the job's own magnitudes are not known
         self.label = f'the ground-motion model {model_name(gsim)} of "{maker.trt}"'
         self._medians: dict[str, float | None] = {}
@@ -53,9 +55,6 @@ class Trial:
 
     def recipe(self, measure: Measure) -> Recipe:
         """How the model gives this measure. Raises InputError if it does not, or not believably."""
-        component = getattr(self.gsim.DEFINED_FOR_INTENSITY_MEASURE_COMPONENT, "name", "")
-        if component.startswith("VERTICAL"):
-            raise InputError(f"{self.label} is of vertical motion, and slopes need the horizontal. Replace it.")
         if measure == PGV:
             return self._pgv()
         if measure == CAV:
@@ -74,7 +73,21 @@ class Trial:
                 f"{self.label} gives a median {imt} of {median:.3g} g {self._scenario}, which is not plausible. "
                 "Check its unit and its range, or replace it in the logic tree."
             )
+        with _quietly():
+            evaluate(self.maker, self.gsim, [Recipe.as_given(imt)], self._context)  # refuses an absurd deviation
         return Recipe.as_given(imt)
+
+    def check_as_listed(self, measure: Measure) -> None:
+        """Raise InputError if the engine's own values of a measure that the job lists are not to be believed."""
+        if self.median(str(measure)) is None:
+            return  # the engine has computed it, so the trial earthquake is to blame
+        if measure == PGV:
+            with suppress(Lacking):  # a model with no acceleration to compare it with
+                self._pgv(as_listed=True)
+        elif measure == IA:
+            self._arias(as_listed=True)
+        else:
+            self.recipe(measure)
 
     def try_spectrum(self, measures: Collection[Measure]) -> None:
         """Of many periods, try a few: if those are sound, the ones between are left for the real ruptures to tell."""
@@ -124,7 +137,7 @@ class Trial:
 
     def _median_at(self, context: Array, imt: str) -> float | None:
         try:
-            with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+            with _quietly():
                 mixture = evaluate(self.maker, self.gsim, [Recipe.as_given(imt)], context, checked=False)
                 median = mixture.medians().item()
         except InputError:
@@ -198,29 +211,37 @@ class Trial:
             raise self._lacks("CAV in a known unit", "without it")
         return Recipe({"CAV": 1.0}, float(np.log(factor)))
 
-    def _arias(self) -> Recipe:
+    def _arias(self, as_listed: bool = False) -> Recipe:
         if (arias := self.median("IA")) is None:
             raise self._lacks("IA", "without it")
         if not _MEDIAN_ARIAS[0] < arias < _MEDIAN_ARIAS[1]:
             raise InputError(
-                f"{self.label} gives a median IA of {arias:.3g} m/s {self._scenario}, which is not plausible. Name a "
-                "model under [conditional] to stand in for it."
+                f"{self.label} gives a median IA of {arias:.3g} m/s {self._scenario}, which is not plausible. "
+                + _remedy(IA, as_listed)
             )
         return Recipe.as_given("IA")
 
-    def _pgv(self) -> Recipe:
+    def _pgv(self, as_listed: bool = False) -> Recipe:
         pgv, period = self.median("PGV"), next((p for p in (1.0, 0.0) if self.median(str(SA(p)))), None)
         if pgv is None or period is None:
             raise self._lacks("PGV", "without PGV")
         ratio = pgv / (self.median(str(SA(period))) or np.nan)
         low, high = pgv_ratio_limits(period, self.mag)
         found = f"a median PGV of {ratio:.3g} cm/s for each g of {SA(period)} {self._scenario}"
+        # Small earthquakes leave so wide a range that it would admit even these.
+        if not _is_modified(self.gsim) and any(name in _base_classes(self.gsim) for name in PGV_IN_OTHER_UNITS):
+            raise InputError(
+                f"{self.label} is known to give PGV in another unit ({found}), so it is not to be trusted as cm/s. "
+                + _remedy(PGV, as_listed)
+            )
         if low <= ratio <= high:
             if period and self.mag >= 6.5 and not USUAL_PGV_RATIO[0] <= ratio <= USUAL_PGV_RATIO[1]:
                 usual = "{:g} to {:g}".format(*USUAL_PGV_RATIO)
                 self.trail.warn(f"{model_name(self.gsim)} gives {found}, where {usual} is usual. It is used as it is.")
             return Recipe.as_given("PGV")
         if _DIVIDES_PGV_BY_G in _base_classes(self.gsim) and low <= ratio * CM_PER_G <= high:
+            if as_listed:  # only the engine that made the values matters, and the gate has looked at that
+                return Recipe.as_given("PGV")
             self.trail.note(
                 f"The engine divides the PGV of {model_name(self.gsim)} by {CM_PER_G}, as if it were an acceleration. "
                 "It is multiplied back to cm/s here; the engine's own PGV outputs are not."
@@ -228,8 +249,26 @@ class Trial:
             return Recipe({"PGV": 1.0}, float(np.log(CM_PER_G)))
         raise InputError(
             f"{self.label} gives {found}, where {low:.0f} to {high:.0f} is plausible, so its PGV is not to be trusted "
-            "as cm/s. Name a model under [conditional] to stand in for it, or choose a displacement model without PGV."
+            f"as cm/s. {_remedy(PGV, as_listed)}"
         )
+
+
+def trial_mag(mags: Iterable[float | str]) -> float:
+    """Return the one of a job's magnitudes at which to try a model. A model of small earthquakes fails large ones."""
+    return min((round(float(mag), 2) for mag in mags), key=lambda mag: abs(mag - TRIAL_MAG), default=TRIAL_MAG)
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """A model may complain of the trial earthquake, which is none of the job's."""
+    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        yield
+
+
+def _remedy(measure: Measure, as_listed: bool) -> str:
+    if as_listed:
+        return f"Choose a displacement model without {measure}, or use a classical job and a model under [conditional]."
+    return f"Name a model under [conditional] to stand in for it, or choose a displacement model without {measure}."
 
 
 def _is_modified(gsim: Any) -> bool:

@@ -110,7 +110,6 @@ class Contents:
     weights: dict[str, dict[str, float]] = field(default_factory=dict)  # by origin, then by statistic
     formats: list[str] = field(default_factory=list)
     no_disaggregation: str = ""  # why there is none to use
-    no_pgv: str = ""  # why its PGV is not to be used
     one_level: bool = False  # it has curves of a single level, as an iml_disagg job exports them
 
     def add(self, other: "Contents") -> None:

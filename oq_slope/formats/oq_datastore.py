@@ -1,7 +1,6 @@
 """What can be read from a calc_N.hdf5 without the engine, and without unpickling anything."""
 
 import json
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -18,9 +17,6 @@ from oq_slope.errors import InputError
 from oq_slope.formats.contents import ASK_FOR_BINS, Bin, Contents, Disaggregation, Points, Rung, Series
 from oq_slope.formats.curve_set import to_rates
 from oq_slope.hazard.occurrence import Site
-
-_PGV_IN_OTHER_UNITS = ("NBCC2015_AA13", "NGAEastAUS23", "SabettaPugliese1996", "Atkinson2008prime")
-_PGV_MENDED_IN = {"MorikawaFujiwara2013": (3, 26)}  # in other units until that release of the engine
 
 
 def is_scenario(calculation_mode: str | None) -> bool:
@@ -93,12 +89,6 @@ def read_datastore(path: Path, trail: Trail) -> Contents:
 def _contents(path: Path, file: h5py.File) -> Contents:
     parameters = job_parameters(file)
     years = parameters["investigation_time"]
-    ignored = {
-        "site amplification": "amplification" in parameters["inputs"],
-        "site_labels": parameters.get("site_labels"),
-    }
-    for feature in filter(ignored.get, ignored):
-        raise InputError(f"{path}: the engine's disaggregation does not follow {feature}. Use --method ruptures.")
     sites = sites_of(file["sitecol"], file["sitecol"])
     described = json.loads(file["hcurves-stats"].attrs["json"])
     imts = described["imt"]
@@ -116,8 +106,9 @@ def _contents(path: Path, file: h5py.File) -> Contents:
             averages_probabilities=len(file["weights"]) > 1,
         )
         for m, imt in enumerate(imts)
+        if "amplification" not in parameters["inputs"]  # such curves have other levels, and the gate says what to do
     ]
-    contents = Contents(series, formats=["OpenQuake datastore"], no_pgv=_doubt_pgv(path, file))
+    contents = Contents(series, formats=["OpenQuake datastore"])
     group = "disagg-stats" if "disagg-stats" in file else "disagg-rlzs"
     kinds = [kind for kind in file[group] if "Mag" in kind.split("_")]
     if not kinds:
@@ -128,16 +119,6 @@ def _contents(path: Path, file: h5py.File) -> Contents:
     columns = frozenset(kind.lower().split("_"))
     binned = [Disaggregation(str(path), site, columns, regions, partial(read, site.id), str(path)) for site in sites]
     return replace(contents, disaggregations=binned)
-
-
-def _doubt_pgv(path: Path, file: h5py.File) -> str:
-    """One such branch among sound ones spoils the PGV hazard too little for its size to show."""
-    models = b" ".join(file["full_lt/gsim_lt"]["uncertainty"]).decode() if "full_lt/gsim_lt" in file else ""
-    release = tuple(map(int, re.findall(r"\d+", str(file.attrs.get("engine_version")))[:2]))
-    doubted = [*_PGV_IN_OTHER_UNITS, *(name for name, mended in _PGV_MENDED_IN.items() if release < mended)]
-    if not (found := re.search(rf"({'|'.join(doubted)})\w*", models)):
-        return ""
-    return f"{path}: the engine's PGV for {found[0]} is not in cm/s. Use --method ruptures, or models without PGV."
 
 
 def _rungs(path: Path, key: str, imts: list[str], years: float, regions: tuple[str, ...], site: int) -> list[Rung]:

@@ -22,7 +22,6 @@ class Events(Rows):
     """Those of one setting that shake one site, by rising number."""
 
     number: Array  # the same at every site
-    rate: Array  # per year; in a scenario, the field's probability
     mag: Array
     source: Array
 
@@ -33,6 +32,8 @@ class FieldHazard(SiteHazard):
     settings: tuple[str, ...]
     events: Mapping[str, Events]  # by setting
     motions: Mapping[tuple[str, Measure], Array]  # logarithms, by setting and measure
+    # Per year, or in a scenario the field's probability. A logic tree's weights may differ from measure to measure.
+    rates: Mapping[tuple[str, Measure], Array]
     source_names: Sequence[str] = ()
     simulated_years: float = np.inf
     realizations: Realizations = field(default_factory=Realizations.mean_only)
@@ -41,20 +42,22 @@ class FieldHazard(SiteHazard):
         return (setting, measure) in self.motions
 
     def occurrence(self, setting: str, shaking: Shaking) -> Iterator[Occurrence]:
-        events = self.events[setting]
-        if not len(events.rate):
+        rates = self.rates[setting, shaking.primary]
+        if not rates.any():
             return
-        ln_motion = self.motions[setting, shaking.primary] + np.log(shaking.amplification)
+        counted = slice(None) if rates.all() else np.flatnonzero(rates)
+        events, rates = self.events[setting].take(counted), rates[counted]
+        ln_motion = self.motions[setting, shaking.primary][counted] + np.log(shaking.amplification)
         place = np.clip((ln_motion - LN_LEVELS[0]) / STEP, 0, len(LN_LEVELS) - 1.000001)
         lower = place.astype(np.int64)
         keys = [events.source, np.round(np.nan_to_num(events.mag) * 100).astype(np.int64), lower]
         if shaking.second:
-            ln_second = self.motions[setting, shaking.second.measure] + shaking.second_shift
+            ln_second = self.motions[setting, shaking.second.measure][counted] + shaking.second_shift
             keys.append(np.round(ln_second / _SECOND_STEP).astype(np.int64))
         row, count = group_ids(*keys)
         one = np.empty(count, np.int64)
         one[row] = np.arange(len(row))  # an event that stands for each row
-        total, upper = (np.bincount(row, events.rate * share, count) for share in (1.0, place - lower))
+        total, upper = (np.bincount(row, rates * share, count) for share in (1.0, place - lower))
         block = Occurrence(
             np.zeros(count, int),
             events.source[one],
@@ -64,7 +67,7 @@ class FieldHazard(SiteHazard):
             np.column_stack([total - upper, upper]),
         )
         if shaking.second:
-            mean = np.bincount(row, events.rate * ln_second, count) / total
+            mean = np.bincount(row, rates * ln_second, count) / total
             block = replace(block, second_mean=np.column_stack([mean, mean]), second_sigma=np.zeros((count, 1)))
         yield block
 
@@ -95,12 +98,11 @@ class FieldHazard(SiteHazard):
 
     def carrying_events(self, terms: Sequence[Term], ky: Branches, displacement: float) -> float:
         """The number of equal events that would give the rate of exceedance with the same sampling error."""
-        parts = [
-            self.events[setting].rate
-            * self.chances([t for t in terms if t.setting == setting], ky, np.array([displacement]))[:, 0]
-            for setting in self.settings
-        ]
-        rates = np.concatenate(parts)
+        parts = {setting: np.zeros(len(self.events[setting].number)) for setting in self.settings}
+        for term in terms:
+            chances = self.chances([term], ky, np.array([displacement]))[:, 0]
+            parts[term.setting] += self.rates[term.setting, term.shaking.primary] * chances
+        rates = np.concatenate(list(parts.values()))
         return float(rates.sum() ** 2 / max(rates @ rates, 1e-300))
 
 

@@ -21,6 +21,8 @@ Member = tuple[FieldHazard, list[Term], Branches]
 def _at_least(members: Sequence[Member], setting: str, displacements: Array, most: int) -> Array:
     """[count - 1, displacement]. Given the earthquake's motions, the slopes slide independently."""
     numbers = np.unique(np.concatenate([hazard.events[setting].number for hazard, _, _ in members]))
+    # An earthquake has one rate, so where a tree's weights differ by measure those of the first slope serve for all.
+    weighed_at = members[0][1][0].shaking.primary
     total = np.zeros((most, len(displacements)))
     for some in (numbers[start : start + _EVENTS_AT_ONCE] for start in range(0, len(numbers), _EVENTS_AT_ONCE)):
         rates, reached = np.zeros(len(some)), np.zeros((len(some), most + 1, len(displacements)), np.float32)
@@ -31,7 +33,7 @@ def _at_least(members: Sequence[Member], setting: str, displacements: Array, mos
             chances = hazard.chances(terms, ky, displacements, rows).astype(np.float32)
             likely = chances[:, 0] > _UNLIKELY
             which, counts = some.searchsorted(events.number[rows][likely]), min(index + 1, most)
-            rates[which] = events.rate[rows][likely]
+            rates[which] = hazard.rates[setting, weighed_at][rows][likely]
             before = reached[which, : counts + 1]
             after = before[:, 1:] + chances[likely, None] * (before[:, :-1] - before[:, 1:])
             reached[which, 1 : counts + 1] = after * (after > 1e-20)  # smaller numbers are slow, and mean nothing

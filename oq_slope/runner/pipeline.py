@@ -47,6 +47,8 @@ def prepare(source: HazardSource) -> Prepared:
         )
     known: dict[str, Any] = {"has_tree": source.has_tree, "scenario": source.scenario, "site_ky": source.site_ky}
     plan = make_plan(source.config, source.sites(), source.settings, source.trail, **known)
+    if source.gate:
+        source.gate.admit(plan)
     return Prepared(source, plan, source.hazards(plan))
 
 

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 from oq_slope.common.trail import Trail
 from oq_slope.config.load import Config
 from oq_slope.config.plan import Plan, SiteKy
+from oq_slope.engine.gate import Gate
 from oq_slope.hazard.occurrence import Site, SiteHazard
 from oq_slope.hazard.rows import Tables
 from oq_slope.sources.given import Given
@@ -21,11 +22,18 @@ class HazardSource(ABC):
     has_tree = False  # the hazard's own logic tree is known, and not just its mean
     scenario = False  # it is one earthquake, whose "rates" are probabilities
     correlates = True  # it joins Sa and a second measure by the slope file's correlations
-    site_ky: SiteKy | None = None
+    needs_engine = False  # it cannot read a job or a calculation without the engine
 
     def __init__(self, given: Given, config: Config, trail: Trail) -> None:
         self.given, self.config, self.trail = given, config, trail
         self.name = given.name
+        # Made here and not by each source, so that no way of reading a job can miss the gate.
+        facts = given.job_facts(self.method, self.needs_engine)
+        self.gate = Gate(facts, self.method, config, trail) if facts else None
+
+    @property
+    def site_ky(self) -> SiteKy | None:
+        return self.gate.site_ky if self.gate else None
 
     @classmethod
     @abstractmethod

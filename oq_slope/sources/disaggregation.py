@@ -59,7 +59,8 @@ class DisaggregationSource(HazardSource):
     def settings(self, sites: Sequence[Site]) -> Iterable[str]:
         self.rungs = {site.id: [rung for one in self.by_id[site.id] for rung in one.read()] for site in sites}
         sources = [self.by_id[site.id][0] for site in sites]
-        self.by_region = _settings(self.name, sources, self.rungs, self.config, self.trail)
+        established = self.gate.settings if self.gate else None
+        self.by_region = _settings(self.name, sources, self.rungs, established, self.config, self.trail)
         return self.by_region.values()
 
     def hazards(self, plan: Plan) -> Iterable[Sequence[SiteHazard]]:
@@ -72,8 +73,6 @@ class DisaggregationSource(HazardSource):
         check_tabulated(config, plan, "disaggregation")
         check_distances(config, plan, not np.isnan(dist).any())
         with_pgv = {key for key, need in plan.needs.items() if PGV in need.seconds}
-        if contents.no_pgv and any(config.policies[setting, PGV].own for setting, _ in with_pgv):
-            raise InputError(contents.no_pgv)
         _describe_bins(mag, dist, plan, config, trail)
 
         hazards = []
@@ -178,13 +177,20 @@ def _settings(
     name: str,
     sources: Sequence[Disaggregation],
     rungs: Mapping[int, Sequence[Rung]],
+    established: Mapping[str, str] | None,
     config: Config,
     trail: Trail,
 ) -> dict[str, str]:
-    """By tectonic region type; "" stands for a file without that axis."""
+    """By tectonic region type; "" stands for a file without that axis. `established` are the gate's, for a job."""
     every = [rung for site_rungs in rungs.values() for rung in site_rungs]
     active = sorted({key[0] for rung in every for key, rate in rung.bins.items() if rate > 0 and key[0]})
-    settings = settings_of(active, config, trail) if active else {}
+    if established and len(set(established.values())) == 1:  # whatever the bins call the region, or if they do not
+        [setting] = set(established.values())
+        return {key[0]: setting for rung in every for key in rung.bins}
+    if established:
+        settings = {region: established[region] for region in active}
+    else:
+        settings = settings_of(active, config, trail) if active else {}
     for source in sources:
         if "trt" not in source.columns:
             settings[""] = only_setting(config, f"{name}: the disaggregation has no TRT axis. {ASK_FOR_BINS}", trail)

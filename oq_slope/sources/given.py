@@ -2,15 +2,18 @@
 
 import os
 import re
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from oq_slope.common.trail import Trail
 from oq_slope.config.load import Config, ConfigSource
+from oq_slope.engine.datastore_facts import datastore_facts
+from oq_slope.engine.facts import JobFacts
+from oq_slope.engine.features import check_mode, is_too_old
 from oq_slope.engine.installed import engine_installed, require_engine
-from oq_slope.errors import InputError
+from oq_slope.errors import InputError, located
 from oq_slope.formats.contents import Contents, Hints
 from oq_slope.formats.oq_datastore import identity, job_parameters, open_datastore, read_datastore
 from oq_slope.formats.registry import read_hazard
@@ -53,6 +56,10 @@ class Given:
     @cached_property
     def calculation(self) -> "Calculation":
         raise NotImplementedError
+
+    def job_facts(self, method: str, needs_engine: bool) -> JobFacts | None:
+        """What the gate is to judge, if this is a job or a calculation. Files of hazard record too little of theirs."""
+        return None
 
     def stored_results(self) -> list[Path]:
         """Files that may hold earlier slope results for the same hazard."""
@@ -114,6 +121,24 @@ class Datastore(Files):
 
         return self.opened.enter_context(open_calculation(self.path, self.trail.source["generated_by"]))
 
+    def job_facts(self, method: str, needs_engine: bool) -> JobFacts:
+        if needs_engine:
+            return self._facts_by_the_engine(method)
+        if engine_installed():
+            # A disaggregation can be read from the calculation of any engine, which the installed one may not open.
+            with suppress(InputError, ImportError):
+                if not is_too_old((facts := self._facts_by_the_engine(method)).read_by or ""):
+                    return facts
+        return datastore_facts(self.path)
+
+    def _facts_by_the_engine(self, method: str) -> JobFacts:
+        calculation = self.calculation
+        from oq_slope.engine.calculation_facts import calculation_facts
+
+        with located(self.name):  # a job of another kind may lack what the facts are read from
+            check_mode(calculation.job.calculation_mode, calculation.job.inputs, method)
+        return calculation_facts(calculation)
+
     def stored_results(self) -> list[Path]:
         return [self.path]
 
@@ -132,6 +157,7 @@ class RunningJob(Datastore):
 
         Files.__init__(self, Path(dstore.filename), trail)  # the file is open for writing, so it is not read again
         self.calculation = Calculation(dstore, in_job=True)
+        self.opened.enter_context(self.calculation.opened)
         self.mode = self.calculation.job.calculation_mode
         trail.source |= self.calculation.identity
 
@@ -150,6 +176,13 @@ class JobFile(Given):
 
         self.job = Job(path)
         self.own_config, self.own_method = self.job.own_config, self.job.own_method
+
+    def job_facts(self, method: str, needs_engine: bool) -> JobFacts:
+        from oq_slope.engine.planned_facts import planned_facts
+
+        with located(self.name):  # a job of another kind may lack what the facts are read from
+            check_mode(self.job.job.calculation_mode, self.job.job.inputs, method)
+        return planned_facts(self.job, self.opened)
 
     def run_first(self, config: Config, method: str) -> Datastore:
         calculation, self.log = self.job.run(config.portable(), method)

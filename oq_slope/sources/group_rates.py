@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Sequence
 
 from oq_slope.config.plan import Plan
-from oq_slope.errors import located
 from oq_slope.hazard.curve import Curve
 from oq_slope.hazard.occurrence import Site, SiteHazard
 from oq_slope.models.measures import Measure
@@ -17,17 +16,13 @@ class GroupRateSource(ClassicalSource):
     spread, warm_up = HazardSource.spread, HazardSource.warm_up  # the work is too light to send away
 
     def hazards(self, plan: Plan) -> Iterable[Sequence[SiteHazard]]:
-        from oq_slope.engine.amplification import job_amplification
         from oq_slope.engine.stored_rates import setting_curves
 
-        with located(self.name):
-            soil = job_amplification(self.calculation.job, self.calculation.sitecol.array, self.trail)
-        soil = None if soil and soil.is_kernel else soil  # the kernel method stores rates on soil
-        by_setting = setting_curves(self.calculation, self.by_region, soil, self.trail)
-        row = {site.id: index for index, site in enumerate(self.sites())}
+        soil = self.gate.amplification
+        by_setting = setting_curves(self.calculation, self.gate.settings or {}, soil, self.trail)
 
         def curve_of(site: Site, setting: str, measure: Measure) -> Curve:
-            return by_setting[setting][measure].curve(row[site.id], self.trail)
+            return by_setting[setting][measure].curve(site.id, self.trail)
 
         rock = curve_hazards(self.name, by_setting, curve_of, plan, self.config, self.trail)
         return [[soil.on_soil(one, {measure for _, measure in one.curves}) if soil else one for one in rock]]

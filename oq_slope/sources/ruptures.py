@@ -13,4 +13,4 @@ class RuptureSource(ClassicalSource):
     def hazards(self, plan: Plan) -> Iterable[Sequence[SiteHazard]]:
         from oq_slope.engine.integration import integrate_ruptures
 
-        return integrate_ruptures(self.calculation, self.by_region, plan, self.trail)
+        return integrate_ruptures(self.calculation, self.gate, plan)

@@ -14,7 +14,9 @@ from oq_slope import InputError
 from oq_slope.common.trail import Trail
 from oq_slope.engine.caches import forget_interpolations
 from oq_slope.engine.compat import ENGINE_VERSION
+from oq_slope.engine.facts import ModelBranch
 from oq_slope.engine.ground_motion import evaluate, model_name
+from oq_slope.engine.model_names import check_component
 from oq_slope.engine.trial import Trial
 from oq_slope.models.measures import PGV, SA
 from tests.sweeps import each_in_a_new_process, save_counts
@@ -28,6 +30,7 @@ REASONS = {
     "does not give": "lacks it",
     "vertical motion": "vertical motion",
     "plausible": "implausible size",
+    "in another unit": "implausible size",
     "": "fails, or gives no valid number",
 }
 
@@ -49,10 +52,11 @@ def outcome(gsim, measure):
             contexts[name] = value
     site = np.rec.fromrecords([tuple(SITE.values())], names=list(SITE))[0]
     try:
+        check_component(ModelBranch(region="*", definition=str(gsim), counts_at=bool, gsim=gsim))
         recipe = Trial(maker, gsim, site, Trail()).recipe(measure)
         values = evaluate(maker, gsim, [recipe], contexts).moments
     except InputError as error:
-        assert model_name(gsim) in str(error), error
+        assert type(gsim).__name__ in str(error) or model_name(gsim) in str(error), error
         return next(reason for words, reason in REASONS.items() if words in str(error))
     return np.ravel(values), bool(recipe.ln_factor)
 
