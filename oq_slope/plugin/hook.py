@@ -35,6 +35,8 @@ def main(dstore: Any, **arguments: Any) -> None:
     """Run the slope step. If it fails the job still completes, so that its hazard is listed and exported."""
     if dstore["oqparam"].calculation_mode == "disaggregation" and "disagg-bins" not in dstore:
         return  # the classical part of the job: the engine calls again at the end
+    if "slope_report" in dstore.hdf5:
+        return  # a risk or damage job calls once after its hazard, and again after its losses
     try:
         with rarely_collected():
             from oq_slope.plugin.step import run_step
