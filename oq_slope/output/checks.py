@@ -18,6 +18,14 @@ def self_check_lines(trail: Trail) -> list[str]:
             f"at {some_of(sample['imts'], _MOST_MEASURES)}, the engine's rates for {sources} are matched within "
             f"{max(sample['misfit'], _FINEST):.3%}"
         )
+    if fields := record.get("fields"):
+        *others, last = fields["agreed"]
+        lines.append(f"the fields' {', '.join(others)}{' and ' if others else ''}{last} agree with the job's records")
+        if medians := fields.get("medians"):
+            lines.append(
+                f"at {some_of(medians['imts'], _MOST_MEASURES)}, {medians['fields']:,} sampled motions scatter about "
+                "the models' medians for their sites"
+            )
     if trail.closure:
         misfit = max(*map(abs, trail.closure.values()), 0.001)
         measures = some_of(list(trail.closure), _MOST_MEASURES)

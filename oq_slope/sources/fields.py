@@ -55,13 +55,16 @@ class FieldSource(JobSource):
 
     def hazards(self, plan: Plan) -> Iterable[Sequence[SiteHazard]]:
         from oq_slope.engine.catalogue import read_catalogue
+        from oq_slope.engine.field_check import check_catalogue, check_fields
         from oq_slope.engine.fields import read_fields
 
         check_distances(self.config, plan, has_distance=False)
         recipes = field_recipes(self.gate.facts.measures or (), plan, self.trail)
         stored = sorted({measure for recipe in recipes.values() for measure in recipe})
         self.catalogue: Catalogue = read_catalogue(self.origin, stored, self.scenario, self.trail)
+        check_catalogue(self.origin, self.catalogue, self.trail)
         rows = read_fields(self.origin, self.catalogue, [site.id for site in plan.sites], stored)
+        check_fields(self.origin, self.catalogue, rows, plan.sites, self.trail)
         rates = self._weighted_rates(recipes)
         # The years of equally likely events that would be as good a sample, at the measure whose sample is poorest.
         samples = [*rates.values()] or [self.catalogue.rates()]
