@@ -5,8 +5,10 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from openquake.hazardlib.calc.gmf import GmfComputer
 from openquake.hazardlib.contexts import ContextMaker, FarAwayRupture
+from openquake.hazardlib.geo.mesh import Mesh
 from openquake.hazardlib.source.rupture import get_ebr
 
 from oq_slope.common.arrays import Array
@@ -14,10 +16,15 @@ from oq_slope.common.geography import cartesian
 from oq_slope.engine import compat
 from oq_slope.engine.calculation import Calculation
 from oq_slope.engine.catalogue import REGION_SHIFT, Catalogue
+from oq_slope.engine.facts import NO_REGION
+from oq_slope.engine.fields import FieldRows
 from oq_slope.hazard.occurrence import Site
 from oq_slope.models.measures import Measure
+from oq_slope.models.pulses import NEAR_FAULT_KM
 
 _MOST_RUPTURES, _ENOUGH_EVENTS = 60, 500  # whose medians are computed at one site
+_MOST_MEASURED = 1000  # ruptures whose distances are computed
+_CHUNK_ROWS = 1_000_000
 
 
 def rebuilt_rupture(origin: Calculation, record: Any, region: str) -> Any:
@@ -25,11 +32,53 @@ def rebuilt_rupture(origin: Calculation, record: Any, region: str) -> Any:
     return get_ebr(record, origin.dstore["rupgeoms"][record["geom_id"]], region)
 
 
-def hypocentral_distances(ruptures: Array, lon: Array | float, lat: Array | float) -> Array:
-    """Return the distance in km from each rupture's hypocentre to one place, or to a place of its own."""
-    hypocentre = ruptures["hypo"].astype(float)
-    apart = cartesian(hypocentre[:, 0], hypocentre[:, 1]) - cartesian(np.asarray(lon), np.asarray(lat))
-    return np.hypot(np.linalg.norm(apart, axis=-1), hypocentre[:, 2])
+def _epicentres(ruptures: Array) -> Array:
+    """Return [rupture, 3] Cartesian coordinates in km."""
+    return cartesian(*ruptures["hypo"][:, :2].T.astype(float))
+
+
+def near_fault_rows(
+    origin: Calculation, catalogue: Catalogue, rows: FieldRows, sites: Sequence[Site], is_crustal: Array
+) -> Array:
+    """Return whether each row is of a crustal rupture within NEAR_FAULT_KM of its site. `is_crustal` is by event.
+
+    The hypocentre and the rupture's size settle most rows. Of the other ruptures, only those with the strongest
+    motions are rebuilt to measure the distance, since the weak ones do not make a design displacement.
+    """
+    near = np.zeros(len(rows.site), bool)
+    if not len(ruptures := catalogue.ruptures) or not len(near):
+        return near
+    places = np.zeros((max(site.id for site in sites) + 1, 2))
+    places[[site.id for site in sites]] = [(site.lon, site.lat) for site in sites]
+    on_the_ground, epicentres = cartesian(*places.T), _epicentres(ruptures)
+    depths, radii, doubtful = ruptures["hypo"][:, 2], _radii(ruptures), []
+    for start in range(0, len(near), _CHUNK_ROWS):
+        chunk = slice(start, start + _CHUNK_ROWS)
+        rupture = catalogue.rupture[rows.event[chunk]]
+        epicentral = np.linalg.norm(epicentres[rupture] - on_the_ground[rows.site[chunk]], axis=1)
+        epicentral[~is_crustal[rows.event[chunk]]] = np.inf
+        near[chunk] = np.hypot(epicentral, depths[rupture]) <= NEAR_FAULT_KM
+        doubtful.append(start + np.flatnonzero(~near[chunk] & (epicentral - radii[rupture] <= NEAR_FAULT_KM)))
+    open_rows = np.concatenate(doubtful)
+    motion = rows.motions[max(rows.motions)][open_rows]  # an acceleration
+    by_rupture = pd.Series(motion).groupby(catalogue.rupture[rows.event[open_rows]])
+    with origin.reading():
+        for rupture in by_rupture.max().nlargest(_MOST_MEASURED).index:
+            own = open_rows[by_rupture.indices[rupture]]
+            site_ids, place = np.unique(rows.site[own], return_inverse=True)
+            surface = rebuilt_rupture(origin, ruptures[rupture], NO_REGION).rupture.surface
+            near[own] = surface.get_min_distance(Mesh(*places[site_ids].T.copy()))[place] <= NEAR_FAULT_KM
+    return near
+
+
+def _radii(ruptures: Array) -> Array:
+    """Return the distance in km from each epicentre to the farthest corner of its rupture's bounding box."""
+    corners = [
+        cartesian(ruptures[lon].astype(float), ruptures[lat].astype(float))
+        for lon in ("minlon", "maxlon")
+        for lat in ("minlat", "maxlat")
+    ]
+    return np.linalg.norm(np.array(corners) - _epicentres(ruptures), axis=-1).max(axis=0)
 
 
 class MedianMotions:
@@ -49,7 +98,8 @@ class MedianMotions:
         the fields, so it cannot favour those above the median.
         """
         ruptures, sitecol = self.catalogue.ruptures, self._at(site)
-        strength = ruptures["mag"] - 2 * np.log10(hypocentral_distances(ruptures, site.lon, site.lat) + 10)
+        epicentral = np.linalg.norm(_epicentres(ruptures) - cartesian(np.array(site.lon), np.array(site.lat)), axis=1)
+        strength = ruptures["mag"] - 2 * np.log10(np.hypot(epicentral, ruptures["hypo"][:, 2]) + 10)
         ranked = np.argsort(-strength, kind="stable")
         events, medians = [np.zeros(0, int)], [np.zeros((len(self.imts), 0))]
         for row in ranked[self.has_fields[ranked]][:_MOST_RUPTURES]:

@@ -19,6 +19,7 @@ from oq_slope.hazard.design import (
 from oq_slope.hazard.field_hazard import FieldHazard
 from oq_slope.hazard.ky_sweep import KY_FACTORS, sweep_rows
 from oq_slope.hazard.ky_table import KyTable, tabulate_ky
+from oq_slope.hazard.near_fault import NearFaultShare, map_shares, slope_shares
 from oq_slope.hazard.occurrence import SiteHazard
 from oq_slope.hazard.pseudo import GroundMotionHazard
 from oq_slope.hazard.rows import Row, Tables, to_tables
@@ -40,17 +41,20 @@ class Analysed:
     tables: Tables
     ky_table: KyTable | None
     worked: WorkedCell | None  # of the first slope that slides
+    near_fault: NearFaultShare | None  # the largest
 
 
 def analyse(hazards: Sequence[SiteHazard], slopes: Mapping[int, Sequence[Slope]], study: Study) -> Analysed:
     """`slopes` is keyed by site id."""
     found, worked = [], None
+    near: list[NearFaultShare] = []
     for hazard in hazards:
         site, tables = hazard.site, SiteTables(hazard)
         for slope in tracked(slopes.get(site.id, ()), "Slopes"):
             key, analysis = rows.Key(slope.name, site.id, site.lon, site.lat), SlopeHazard(tables, slope, study)
             own = list(_slope_rows(analysis))
             found += [(key, row) for row in own]
+            near += slope_shares(hazard, slope, study, _mean_design(own))
             if not worked and (displacement := _largest_result(own)):
                 worked = largest_cell(analysis, displacement)
         if study.map and not worked:
@@ -59,13 +63,27 @@ def analyse(hazards: Sequence[SiteHazard], slopes: Mapping[int, Sequence[Slope]]
         for building in study.buildings.get(site.id, ()):
             key = rows.Key(building.name, site.id, site.lon, site.lat)
             found += [(key, row) for row in building_rows(hazard, building, study)]
-    return Analysed(to_tables(found), tabulate_ky(hazards, study, study.map) if study.map else None, worked)
+    ky_table = None
+    if study.map:
+        ky_table = tabulate_ky(hazards, study, study.map)
+        near += map_shares(hazards, study.map, study, ky_table)
+    return Analysed(to_tables(found), ky_table, worked, max(near, key=lambda one: one.share, default=None))
+
+
+def _mean_design(own: Sequence[Row]) -> dict[float, float]:
+    """A slope's displacements by return period. A scenario gives its 84th percentile, by the inverse of its chance."""
+    design = {}
+    for row in own:
+        if isinstance(row, rows.Design) and row.stat == "mean":
+            design[row.return_period] = row.displacement_cm
+        elif isinstance(row, rows.Scenario):
+            design[1 / SCENARIO_CHANCES[-1]] = row.d84_cm
+    return design
 
 
 def _largest_result(own: Sequence[Row]) -> float:
     """To three digits, as the report gives it."""
-    values = [row.displacement_cm for row in own if isinstance(row, rows.Design) and row.stat == "mean"]
-    values += [row.d84_cm for row in own if isinstance(row, rows.Scenario)]
+    values = _mean_design(own).values()
     return float(f"{max((value for value in values if value > 0), default=0):.3g}")
 
 

@@ -24,6 +24,7 @@ class Events(Rows):
     number: Array  # the same at every site
     mag: Array
     source: Array
+    is_near_fault: Array  # whether its rupture is known to lie within NEAR_FAULT_KM of the site
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,11 @@ class FieldHazard(SiteHazard):
             mean = np.bincount(row, rates * ln_second, count) / total
             block = replace(block, second_mean=np.column_stack([mean, mean]), second_sigma=np.zeros((count, 1)))
         yield block
+
+    def near_fault(self, setting: str, shaking: Shaking) -> Iterator[Occurrence]:
+        key = setting, shaking.primary
+        near_rates = self.rates[key] * self.events[setting].is_near_fault
+        return replace(self, rates={key: near_rates}).occurrence(setting, shaking)
 
     def chances(self, terms: Sequence[Term], ky: Branches, displacements: Array, rows: slice = slice(None)) -> Array:
         """[event, displacement]: each one's probability of sliding further, summed over terms of one setting."""

@@ -37,6 +37,9 @@ class KyTable(Rows):
     doubtful: Array | None = None  # [site, ky]
     curves: Array | None = None  # [site, every REFINEMENT-th ky, DISPLACEMENTS]
 
+    def ky_axis(self) -> Array:
+        return np.geomspace(self.lowest_ky[0], KY_MAX, self.displacement.shape[1])
+
 
 Blocks = Callable[[SiteHazard, str, Shaking], Iterable[Occurrence]]
 

@@ -11,6 +11,7 @@ from oq_slope.common.arrays import Array
 from oq_slope.hazard.grids import Shaking
 from oq_slope.hazard.realizations import Realizations
 from oq_slope.models.measures import Measure
+from oq_slope.models.pulses import NEAR_FAULT_KM
 
 # Bins of the deaggregation. Ruptures are never pooled across their edges.
 MAG_BIN, DIST_BIN = 0.2, 10.0
@@ -79,6 +80,12 @@ class SiteHazard(ABC):
     def only(self, measures: Collection[Measure]) -> Self:
         """It may drop the other accelerations, so as to be sent to a worker more quickly."""
         return self
+
+    def near_fault(self, setting: str, shaking: Shaking) -> Iterator[Occurrence]:
+        """The part of the rates that comes from earthquakes known to lie within NEAR_FAULT_KM."""
+        for block in self.occurrence(setting, shaking):
+            if len(near := np.flatnonzero(block.dist <= NEAR_FAULT_KM)):
+                yield block.take(near)
 
     def above_pgv(self, setting: str, shaking: Shaking, limit: float, rho: float) -> Iterator[Occurrence] | None:
         """The part of the rates that comes with a PGV above the limit, if that is known."""

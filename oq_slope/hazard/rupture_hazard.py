@@ -14,6 +14,7 @@ from oq_slope.hazard.grids import LN_LEVELS, STEP, Shaking
 from oq_slope.hazard.occurrence import DIST_BIN, Occurrence, Rows, Site, SiteHazard, bin_index
 from oq_slope.hazard.realizations import Realizations
 from oq_slope.models.measures import Measure
+from oq_slope.models.pulses import NEAR_FAULT_KM
 
 # Ruptures that agree within these widths are pooled. The pool keeps their rate, mean and variance.
 _POOL_WIDTHS = {"mag": 0.05, "mean": 0.1, "sigma": 0.02, "second_mean": 0.1, "second_sigma": 0.05}
@@ -146,6 +147,11 @@ class RuptureHazard(SiteHazard):
         for motions in self.motions[key]:
             for start in range(0, len(motions.rate), _BLOCK_ROWS):
                 yield self._spread(motions.take(slice(start, start + _BLOCK_ROWS)), shaking, column)
+
+    def near_fault(self, setting: str, shaking: Shaking) -> Iterator[Occurrence]:
+        key = setting, shaking.primary
+        near = [part.take(np.flatnonzero(part.dist <= NEAR_FAULT_KM)) for part in self.motions[key]]
+        return replace(self, motions={key: near}).occurrence(setting, shaking)
 
     def above_pgv(self, setting: str, shaking: Shaking, limit: float, rho: float) -> Iterator[Occurrence] | None:
         parts = self.motions[setting, shaking.primary]

@@ -11,6 +11,7 @@ from scipy.special import ndtr, ndtri
 from oq_slope.common.arrays import Array, checked
 from oq_slope.errors import InputError, suggest
 from oq_slope.models.measures import SA, SECONDS, Measure
+from oq_slope.models.pulses import NEAR_FAULT_KM, PULSE_ADVICE, PULSE_MODELS
 
 SETTINGS = ("crustal", "interface", "intraslab")
 UNITS = {"ky": "g", "ts": "s", "sa": "g", "pga": "g", "pgv": "cm/s", "ia": "m/s", "h_ratio": "", "mag": "", "tm": "s"}
@@ -173,6 +174,9 @@ def cautions(model: Model, given: Mapping[str, Array]) -> list[str]:
             found.append(f"{model.name} is used outside its data range ({describe_range(name, bounds)}).")
     if np.any(given["ky"] < turning_ky(model, ts, given.get("sa", 1.0))):
         found.append(f"ky is below the turning point of {model.name}: the displacement is too low.")
+    is_near_fault = model.setting == "crustal" and np.any(given.get("rrup", np.inf) <= NEAR_FAULT_KM)
+    if is_near_fault and model.name not in PULSE_MODELS:
+        found.append(f"The earthquake is within {NEAR_FAULT_KM:g} km. {PULSE_ADVICE}")
     return found
 
 

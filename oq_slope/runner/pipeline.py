@@ -23,7 +23,7 @@ from oq_slope.hazard.study import threshold_cm
 from oq_slope.maps.inputs import MapInputs, terrain_keys
 from oq_slope.output.results import Computed, RunInfo
 from oq_slope.runner import appendix
-from oq_slope.runner.review import mark_period_gaps, review_plan, review_results
+from oq_slope.runner.review import mark_period_gaps, review_near_fault, review_plan, review_results
 from oq_slope.sources.base import HazardSource
 from oq_slope.version import __version__
 
@@ -186,4 +186,5 @@ def compute(prepared: Prepared, config: Config, trail: Trail, own_process: bool 
     ky_table = KyTable.join([part.ky_table for part in parts if part.ky_table]) if inputs else None
     mark_period_gaps(tables, ky_table, plan, trail)
     review_results(tables, plan, trail)
+    review_near_fault([part.near_fault for part in parts if part.near_fault], plan, trail)
     return Computed(tables, _run_info(prepared, config, trail, parts, tables), trail, ky_table, inputs)

@@ -1,5 +1,7 @@
 """Notes and warnings about a study and its results. Each covers all the sites in one sentence."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -7,15 +9,18 @@ from oq_slope.common.trail import Trail
 from oq_slope.config.plan import Plan
 from oq_slope.hazard.design import SOUND, STATUS_MEANINGS
 from oq_slope.hazard.ky_table import KyTable
+from oq_slope.hazard.near_fault import NearFaultShare
 from oq_slope.hazard.rows import Tables
 from oq_slope.hazard.study import Slope
 from oq_slope.models.base import unused_pgv_limit, usage_cautions
 from oq_slope.models.building_settlement import ANALYSED
 from oq_slope.models.measures import PGV
+from oq_slope.models.pulses import NEAR_FAULT_KM, PULSE_ADVICE
 from oq_slope.models.sounding import Sounding
 
 OUTSIDE_LIMIT = 0.2
 END_LIMIT, LAST_LEVEL_LIMIT = 0.02, 0.1
+NEAR_FAULT_LIMIT = 0.2  # of a design rate
 _STRONG_KY = 1.5
 _WORTH_SAYING = 0.0005  # a smaller share prints as 0.0%
 
@@ -63,6 +68,25 @@ def _where(row: pd.Series) -> str:
 def _sliding(table: pd.DataFrame, design: pd.DataFrame) -> pd.DataFrame:
     keys = ["slope", "site_id", "return_period"]
     return table.merge(design.loc[design.displacement_cm > 0, keys]) if len(table) else table
+
+
+def review_near_fault(shares: Sequence[NearFaultShare], plan: Plan, trail: Trail) -> None:
+    """Warn if crustal earthquakes near enough for a velocity pulse matter to any result."""
+    worst = max(shares, key=lambda one: one.share, default=None)
+    if worst is None or worst.share <= NEAR_FAULT_LIMIT:
+        return
+    where = f"the map at site {worst.site_id}" if worst.slope is None else f'"{worst.slope}" at site {worst.site_id}'
+    if plan.study.scenario:
+        finding = f"The scenario's rupture lies within {NEAR_FAULT_KM:g} km of {where}."
+    else:
+        finding = (
+            f"Up to {worst.share:.0%} of a design rate comes from crustal earthquakes within {NEAR_FAULT_KM:g} km: "
+            f"{where}, {worst.return_period:g} years."
+        )
+    trail.warn(
+        f"{finding} {PULSE_ADVICE} To use one, name it as the crustal model under [models]. Both need PGV, which "
+        "hazard curves do not give."
+    )
 
 
 def _review_buildings(tables: Tables, plan: Plan, trail: Trail) -> None:

@@ -88,8 +88,12 @@ class FieldSource(JobSource):
     def _site_hazards(
         self, plan: Plan, rows: "FieldRows", recipes: Recipes, rates: Mapping[Measure, Array], years: float
     ) -> list[FieldHazard]:
+        from oq_slope.engine.field_ruptures import near_fault_rows
+
         catalogue, settings, mag = self.catalogue, self.gate.settings or {}, self._magnitudes(plan)
         of_region = np.array([SETTINGS.index(settings.get(name, SETTINGS[0])) for name in catalogue.regions])
+        is_crustal = of_region[catalogue.region] == SETTINGS.index("crustal")
+        is_near = near_fault_rows(self.origin, catalogue, rows, plan.sites, is_crustal)
         # Sorted by site, setting and event, the rows of one site and setting lie together.
         key = rows.site.astype(np.int64) * len(SETTINGS) + of_region[catalogue.region[rows.event]]
         order = np.lexsort((rows.event, key))
@@ -100,7 +104,9 @@ class FieldSource(JobSource):
                 first = site.id * len(SETTINGS) + SETTINGS.index(setting)
                 own = order[slice(*key.searchsorted([first, first + 1]))]
                 event = rows.event[own]
-                events[setting] = Events(number=event, mag=mag[event], source=catalogue.source[event])
+                events[setting] = Events(
+                    number=event, mag=mag[event], source=catalogue.source[event], is_near_fault=is_near[own]
+                )
                 default = default_rates[event]
                 for measure, recipe in recipes.items():
                     own_rates[setting, measure] = rate = rates[measure][event] if measure in rates else default

@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 import oq_slope
-from oq_slope import InputError
 from tests import support
 from tests.support import RIGID, design_cm, edit_job, engine_is, feature_job, rates, run_job
 
