@@ -78,8 +78,8 @@ def check_fields(
     origin: Calculation, catalogue: Catalogue, rows: FieldRows, sites: Sequence[Site], trail: Trail
 ) -> None:
     """Check the motions that were read against the job's hazard curves, and against the medians at their places."""
-    pairs = rows.site.astype(np.int64) * len(catalogue.number) + rows.event
-    if len(np.unique(pairs)) < len(pairs):
+    pairs = np.sort(rows.site.astype(np.int64) * len(catalogue.number) + rows.event)
+    if not np.diff(pairs).all():
         raise _failure(origin, "a site has two motions for one event")
     trail.self_check["fields"]["agreed"].insert(0, "site numbers")
     with origin.reading():
