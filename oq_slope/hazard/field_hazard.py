@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from oq_slope.common.arrays import Array, group_ids
-from oq_slope.hazard.grids import LN_LEVELS, STEP, Shaking
+from oq_slope.hazard.grids import LN_LEVELS, STEP, SUBSTEPS, Shaking
 from oq_slope.hazard.occurrence import Occurrence, Rows, Site, SiteHazard
 from oq_slope.hazard.realizations import Realizations
 from oq_slope.hazard.study import Branches, Term
@@ -49,7 +49,7 @@ class FieldHazard(SiteHazard):
         counted = slice(None) if rates.all() else np.flatnonzero(rates)
         events, rates = self.events[setting].take(counted), rates[counted]
         ln_motion = self.motions[setting, shaking.primary][counted] + np.log(shaking.amplification)
-        place = np.clip((ln_motion - LN_LEVELS[0]) / STEP, 0, len(LN_LEVELS) - 1.000001)
+        place = np.clip((ln_motion - LN_LEVELS[0]) / STEP, 0, len(LN_LEVELS) - 1.000001) * SUBSTEPS
         lower = place.astype(np.int64)
         keys = [events.source, np.round(np.nan_to_num(events.mag) * 100).astype(np.int64), lower]
         if shaking.second:
@@ -59,17 +59,20 @@ class FieldHazard(SiteHazard):
         one = np.empty(count, np.int64)
         one[row] = np.arange(len(row))  # an event that stands for each row
         total, upper = (np.bincount(row, rates * share, count) for share in (1.0, place - lower))
+        # Each pool of events gives two rows: its share at the fine node below, and that at the one above.
+        node, substep = np.divmod(np.concatenate([lower[one], lower[one] + 1]), SUBSTEPS)
         block = Occurrence(
-            np.zeros(count, int),
-            events.source[one],
-            events.mag[one],
-            np.full(count, np.nan),
-            lower[one, None] + np.arange(2),
-            np.column_stack([total - upper, upper]),
+            branch=np.zeros(2 * count, int),
+            source=np.tile(events.source[one], 2),
+            mag=np.tile(events.mag[one], 2),
+            dist=np.full(2 * count, np.nan),
+            node=node[:, None],
+            rate=np.concatenate([total - upper, upper])[:, None],
+            substep=substep,
         )
         if shaking.second:
             mean = np.bincount(row, rates * ln_second, count) / total
-            block = replace(block, second_mean=np.column_stack([mean, mean]), second_sigma=np.zeros((count, 1)))
+            block = replace(block, second_mean=np.tile(mean, 2)[:, None], second_sigma=np.zeros((2 * count, 1)))
         yield block
 
     def near_fault(self, setting: str, shaking: Shaking) -> Iterator[Occurrence]:

@@ -13,6 +13,8 @@ from oq_slope.models.measures import SECONDS, Measure
 STEP = 0.05
 LN_LEVELS = np.log(1e-4) + STEP * np.arange(266)  # 0.0001 to 57 g; the end nodes take what lies beyond
 LN_EDGES = np.append(LN_LEVELS - STEP / 2, 50)  # the last node takes all that lies above it
+# A known motion has no scatter to smooth the grid's error, so its rate lies on nodes that are this much closer.
+SUBSTEPS = 3
 
 _PANEL = 0.3  # in the logarithm of a second measure
 

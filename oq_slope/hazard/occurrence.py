@@ -57,6 +57,7 @@ class Occurrence(Rows):
     epsilon: Array | None = None  # [row, column]
     second_mean: Array | None = None  # [row, column]: the second measure's logarithm is normal, given the node's motion
     second_sigma: Array | None = None  # [row, column or 1]
+    substep: Array | None = None  # [row]: its motions lie so many SUBSTEPS of a STEP above their nodes
 
 
 class SiteHazard(ABC):

@@ -8,12 +8,13 @@ import numpy as np
 from scipy import sparse
 
 from oq_slope.common.arrays import Array
-from oq_slope.hazard.grids import LN_LEVELS, Second, Shaking, quadrature
+from oq_slope.hazard.grids import LN_LEVELS, STEP, SUBSTEPS, Second, Shaking, quadrature
 from oq_slope.hazard.occurrence import Occurrence
 
 NEGLIGIBLE_RATE = 1e-15  # per year and cell; results are not reported below 1e-9
 
-# A scenario is shared linearly between its two nearest nodes. A `scenario key` packs the two node numbers.
+# A scenario is shared linearly between its two nearest nodes. A `scenario key` packs the two node numbers, and the
+# substep of its motions.
 _MAG_STEP, _DIST_STEP = 0.05, 10.0
 _DIST_NODES = 10_000
 _LN_SMALLEST_SHARE = -18.0  # a second measure is followed to six deviations
@@ -94,6 +95,7 @@ def placed(blocks: Iterable[Occurrence], shaking: Shaking) -> Iterator[Placed]:
         if shaking.by_distance:
             block, dist_node, rows = _between_nodes(block, block.dist, _DIST_STEP)
             key = key[rows] + dist_node
+        key = key * SUBSTEPS + (0 if block.substep is None else block.substep)
         if not shaking.second:
             yield Placed(block, key, None)
             continue
@@ -138,9 +140,10 @@ def tabulate_placed(parts: Iterable[Placed], shaking: Shaking) -> RateTable:
         rates[row_of[branch], starts[slot] : starts[slot + 1]] = total[occupied[slot]]
 
     slots, within = np.divmod(position, size)
-    mag_node, dist_node = np.divmod(keys[slots], _DIST_NODES)
+    scenario_key, substep = np.divmod(keys[slots], SUBSTEPS)
+    mag_node, dist_node = np.divmod(scenario_key, _DIST_NODES)
     node, second_node = np.divmod(within, len(ln_second))
     mag = np.where(mag_node, (mag_node - 1) * _MAG_STEP, np.nan)
     dist = np.where(dist_node, (dist_node - 1) * _DIST_STEP, np.nan)
-    motion, second = np.exp(LN_LEVELS)[node], np.exp(ln_second)[second_node]
+    motion, second = np.exp(LN_LEVELS[node] + substep * (STEP / SUBSTEPS)), np.exp(ln_second)[second_node]
     return RateTable(shaking, branches, rates, mag, dist, motion, second, keys, position)
