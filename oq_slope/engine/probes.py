@@ -7,16 +7,15 @@ import numpy as np
 from oq_slope.common.arrays import Array
 
 _RUPTURES_IN_A_SOURCE = 2**30  # the engine stores a rupture's number with its source's id in the higher bits
-SAME_MAG = 0.004
 
 
 @dataclass(frozen=True, kw_only=True)
 class RuptureSample:
-    """The ruptures of one magnitude in one of the engine's sources."""
+    """The largest ruptures of one of the engine's sources."""
 
     source_id: int
     numbers: range  # of the source's ruptures; the fragments of an area or a fault share one id
-    mag: float
+    above_mag: float
 
     def holds(self, contexts: Array) -> Array:
         """Return whether each context is of a rupture in the sample."""
@@ -25,7 +24,7 @@ class RuptureSample:
             (contexts["src_id"] == self.source_id)
             & (number >= self.numbers.start)
             & (number < self.numbers.stop)
-            & (np.abs(contexts["mag"] - self.mag) <= SAME_MAG)
+            & (contexts["mag"] > self.above_mag)
         )
 
 
@@ -48,6 +47,6 @@ class Probe:
         """Return whether any of these contexts, which share one magnitude, counts for this probe."""
         if self.sample is None:
             return True
-        if not len(run) or abs(run["mag"][0] - self.sample.mag) > SAME_MAG:
+        if not len(run) or run["mag"][0] < self.sample.above_mag:
             return False
         return bool(self.sample.holds(run).any())

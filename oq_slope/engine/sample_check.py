@@ -24,8 +24,9 @@ from oq_slope.common.geography import cartesian
 from oq_slope.common.trail import Trail
 from oq_slope.engine import compat
 from oq_slope.engine.calculation import Calculation, Group, source_name
+from oq_slope.engine.failures import ENGINE_FAILURES, reason_of
 from oq_slope.engine.ground_motion import model_name, single_models
-from oq_slope.engine.probes import SAME_MAG, Probe, RuptureSample
+from oq_slope.engine.probes import Probe, RuptureSample
 from oq_slope.engine.self_check import judge_misfit
 from oq_slope.models.measures import Measure, parse_measure
 
@@ -35,6 +36,7 @@ _SMALLEST_SHARE = 0.01  # of the sample's whole rate; further out, a curve is to
 _MOST_PERIODS = 8
 _MOST_TRIES = 100  # sources of one kind, in search of one that reaches a checked site
 _FEW_RUPTURES = 500
+_MAG_GAP = 0.005  # contexts round their magnitudes, which can carry a rupture across a narrower gap
 _NO_TRUNCATION = 99.0
 _ADVICE = (
     "The ruptures method does not evaluate this model as the engine does. Add the slopes' measures to the job, and "
@@ -96,8 +98,6 @@ class SampleCheck:
         self, group: Group, sources: Any, sample: RuptureSample | None, imts: Mapping[Any, Sequence[str]]
     ) -> dict[Probe, _Expected]:
         """Return the engine's rates for these sources, or nothing if they reach no checked site."""
-        if any(_has_lost_sections(source) for source in sources):
-            return {}
         # With no scatter a curve is a step, which the least rounding moves by a whole level.
         truncation = group.maker.truncation_level if group.maker.truncation_level >= 1 else _NO_TRUNCATION
         branch_of = {gsim: branch for branch, gsim, _ in group.branches()}
@@ -107,8 +107,11 @@ class SampleCheck:
         expected = {}
         for names, models in models_by_imts.items():
             maker = _engine_maker(group.maker, models, names, truncation, sample)
-            with self.calculation.reading():
+            try:
                 numbers = hazard_curve.classical(sources, self.sites, maker)["rmap"].array
+            except ENGINE_FAILURES as error:  # the results do not depend on it, but they lose their check
+                self.trail.warn(f'The self-check could not compute a source of "{group.region}". {reason_of(error)}')
+                return {}
             # [site, measure, level, model]
             numbers = numbers.reshape(len(self.sites), len(names), len(_LEVELS), len(models)).astype(float)
             resolved = _is_resolved(numbers) if group.is_dependent else np.isfinite(numbers)
@@ -183,7 +186,7 @@ def _misfits(ours: Array | float, expected: _Expected) -> Array:
 def _engine_maker(
     maker: Any, models: Sequence[Any], imts: Sequence[str], truncation: float, sample: RuptureSample | None
 ) -> Any:
-    """Return a copy of the job's ContextMaker for these models and measures, on rock, at the sample's magnitude."""
+    """Return a copy of the job's ContextMaker for these models and measures, on rock, at the sample's magnitudes."""
     job = copy.copy(maker.oq)
     job.af = None  # the engine's kernel amplification
     new = maker.copy(
@@ -197,8 +200,9 @@ def _engine_maker(
         defaultdict=dict(maker.defaultdict),
     )
     if sample:  # the engine passes over any magnitude that has no maximum distance
-        reach = float(maker.maximum_distance(sample.mag))
-        new.maximum_distance = magdepdist([(sample.mag - SAME_MAG, reach), (sample.mag + SAME_MAG, reach)])
+        reach = maker.maximum_distance
+        mags = [max(sample.above_mag, reach.x[0]), *(mag for mag in reach.x[1:] if mag > sample.above_mag)]
+        new.maximum_distance = magdepdist([(mag, float(reach(mag))) for mag in mags])
     for gsim in models:
         for _, model in single_models(gsim):
             compat.tabulate_model(model, new)
@@ -222,7 +226,8 @@ def _largest_faults(group: Group) -> list[Any]:
         return max(source.num_ruptures, _FEW_RUPTURES), -float(source.get_min_max_mag()[1])
 
     by_id: dict[int, Any] = {}
-    for source in sorted((source for source in group.sources if source.code not in b"pP"), key=rank):
+    faults = [source for source in group.sources if source.code not in b"pP" and not _has_lost_sections(source)]
+    for source in sorted(faults, key=rank):
         by_id.setdefault(source.id, source)
     return list(by_id.values())
 
@@ -230,9 +235,11 @@ def _largest_faults(group: Group) -> list[Any]:
 def _samples(group: Group, candidates: Sequence[Any]) -> Iterator[tuple[Any, RuptureSample]]:
     """Yield each candidate with the ruptures of its largest magnitude that the job takes."""
     for source in candidates:
-        if mags := [float(mag) for mag in source.get_mags() if group.maker.maximum_distance(mag) > 0]:
+        mags = np.unique([float(mag) for mag in source.get_mags() if group.maker.maximum_distance(mag) > 0])
+        if len(mags):
+            after_a_gap = mags[np.diff(mags, prepend=0) > _MAG_GAP]
             numbers = range(source.offset, source.offset + source.num_ruptures)
-            yield source, RuptureSample(source_id=source.id, numbers=numbers, mag=max(mags))
+            yield source, RuptureSample(source_id=source.id, numbers=numbers, above_mag=after_a_gap[-1] - _MAG_GAP / 2)
 
 
 def _has_lost_sections(source: Any) -> bool:

@@ -7,6 +7,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import h5py
+import numpy as np
 import pytest
 
 import oq_slope
@@ -143,6 +144,14 @@ def test_a_fault_at_any_measure_that_is_used_is_stopped(tmp_path, monkeypatch, s
 @pytest.mark.parametrize("name", ["cluster", "mutex_sources"])
 def test_dependent_ruptures_are_checked_as_a_whole_group(name, tmp_path):
     assert_closed(oq_slope.run(feature_job(name, tmp_path), {"slope": [DAM | {"ts": 0.5}]}))
+
+
+def test_magnitudes_closer_together_than_the_contexts_round_them_raise_no_false_alarm(tmp_path):
+    job, mags = feature_job("short_period", tmp_path, split_sources="false"), np.arange(6.9905, 7, 0.001)
+    sources = tmp_path / "sources.xml"
+    text = sources.read_text().replace(">7.0<", f">{' '.join(f'{mag:.4f}' for mag in mags)}<")
+    sources.write_text(text.replace(">0.01<", f">{'0.001 ' * len(mags)}<"))
+    assert_closed(oq_slope.run(job, {"slope": [DAM]}))
 
 
 def test_a_job_without_a_mean_curve_is_still_checked_at_its_listed_measure(tmp_path):
