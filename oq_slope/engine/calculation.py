@@ -103,10 +103,8 @@ class Calculation:
         """
         holder = self.holder_of("gmf_data")
         imported = [Path(name) for name in holder.job.inputs.get("gmfs", ())]
-        if len(imported) != 1 or not holds_whole_calculation(imported[0], "gmf_data"):
-            return holder
-        source = self.opened.enter_context(open_calculation(imported[0], "another engine"))
-        return source.origin_of_fields if _has_same_fields(holder, source) else holder
+        source = open_if_whole(imported[0], "gmf_data", self.opened) if len(imported) == 1 else None
+        return source.origin_of_fields if source and _has_same_fields(holder, source) else holder
 
     @cached_property
     def groups(self) -> list[Group]:
@@ -155,12 +153,17 @@ def source_name(source_id: str) -> str:
     return re.sub(r"[;:.]\d+|!.*", "", source_id)
 
 
-def holds_whole_calculation(path: Path, key: str) -> bool:
-    """Return whether a file is a calculation with this key, and not a file of exported fields or of ruptures."""
+def open_if_whole(path: Path, key: str, opened: ExitStack) -> Calculation | None:
+    """Open a file that is a calculation with this key. Return None for any other, such as one of exported fields."""
     if not path.is_file() or not h5py.is_hdf5(path):
-        return False
+        return None
     with h5py.File(path, "r") as file:
-        return all(name in file for name in ("oqparam", "full_lt", "weights", "sitecol", key))
+        if not all(name in file for name in ("oqparam", "full_lt", "weights", "sitecol", key)):
+            return None
+    try:
+        return opened.enter_context(open_calculation(path, "another engine"))
+    except InputError:  # engine 3.23 opens only a file whose name is like calc_12.hdf5
+        return None
 
 
 def _has_same_fields(copy: Calculation, source: Calculation) -> bool:

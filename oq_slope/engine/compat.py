@@ -72,3 +72,9 @@ def tabulate_model(gsim: Any, maker: Any) -> None:
     """Prepare a model for a ContextMaker's measures. Engine 3.23 tabulates a table-based model ahead."""
     if hasattr(gsim, "set_tables"):
         gsim.set_tables(maker.mags, maker.imtls)
+
+
+def ruptures_with_fields(dstore: Any) -> Any:
+    """Return the ids of the ruptures whose fields a calculation computed. It passes over small and far ones."""
+    key = "gmf_data/rup_info" if "gmf_data/rup_info" in dstore.hdf5 else "ruptimes"  # the second from 3.26
+    return dstore[key]["rup_id"]

@@ -87,8 +87,7 @@ class MedianMotions:
     def __init__(self, origin: Calculation, catalogue: Catalogue, measures: Sequence[Measure]) -> None:
         self.origin, self.catalogue, self.imts = origin, catalogue, [str(measure) for measure in measures]
         self.sitecol = origin.dstore["sitecol"]
-        # The engine passes over ruptures that are too small or too far, and lists the others.
-        self.has_fields = np.isin(catalogue.ruptures["id"], origin.dstore["gmf_data/rup_info"]["rup_id"])
+        self.has_fields = np.isin(catalogue.ruptures["id"], compat.ruptures_with_fields(origin.dstore))
         self._makers: dict[int, Any] = {}
 
     def of_strongest_events(self, site: Site) -> tuple[Array, Array]:

@@ -66,6 +66,11 @@ def read_fields(
 
 
 def _all_site_ids(origin: Calculation) -> Array:
-    """Return the ids of the job's sites, and of those that it computes but does not list, such as stations."""
+    """Return the ids of the job's sites, and of those that it computes but does not list.
+
+    Those are its stations, and under engine 3.23 the other sites of its parent.
+    """
     dstore = origin.dstore
-    return np.union1d(dstore["sitecol"].sids, dstore["complete"].sids if "complete" in dstore else [])
+    stores = [dstore] if dstore.parent == () else [dstore, dstore.parent]
+    collections = [store[key] for store in stores for key in ("sitecol", "complete") if key in store]
+    return np.unique(np.concatenate([sites.sids for sites in collections]))

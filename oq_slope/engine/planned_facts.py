@@ -17,7 +17,7 @@ from oq_slope.common.arrays import Array
 from oq_slope.config.regions import Seismicity
 from oq_slope.engine import compat, features
 from oq_slope.engine.caches import forget_interpolations
-from oq_slope.engine.calculation import calculation_path, holds_whole_calculation, open_calculation
+from oq_slope.engine.calculation import Calculation, calculation_path, open_if_whole
 from oq_slope.engine.calculation_facts import calculation_facts, parameter_facts, tree_branches
 from oq_slope.engine.datastore_facts import stored_sites
 from oq_slope.engine.depths import seismicity
@@ -35,9 +35,8 @@ def planned_facts(job: Job, opened: ExitStack) -> JobFacts:
     """Return what can be known of a job without running it. `opened` closes any calculation that it builds on."""
     forget_interpolations()
     with job.reading():
-        oqparam, earlier = job.job, _earlier_files(job)
-        if len(earlier) == 1 and _holds_hazard(earlier[0], oqparam.calculation_mode):
-            parent = opened.enter_context(open_calculation(earlier[0], "another engine"))
+        oqparam = job.job
+        if parent := _finished_parent(job, opened):
             return replace(calculation_facts(parent), name=str(job.path), mode=oqparam.calculation_mode)
 
         @cache
@@ -88,10 +87,14 @@ def _earlier_files(job: Job) -> list[Path]:
     return [path for path in names if path.suffix == ".hdf5"]
 
 
-def _holds_hazard(path: Path, mode: str) -> bool:
-    if not path.is_file():
-        raise InputError(f"{path}: the job builds on this calculation, but it is not there. Run that one first.")
-    return holds_whole_calculation(path, "gmf_data" if makes_fields(mode) else "_rates")
+def _finished_parent(job: Job, opened: ExitStack) -> Calculation | None:
+    """Return the calculation that holds the job's hazard already, if it builds on one."""
+    earlier = _earlier_files(job)
+    for path in earlier:
+        if not path.is_file():
+            raise InputError(f"{path}: the job builds on this calculation, but it is not there. Run that one first.")
+    key = "gmf_data" if makes_fields(job.job.calculation_mode) else "_rates"
+    return open_if_whole(earlier[0], key, opened) if len(earlier) == 1 else None
 
 
 def _measures(oqparam: Any) -> list[Measure] | None:

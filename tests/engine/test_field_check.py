@@ -9,7 +9,7 @@ import pytest
 
 import oq_slope
 from oq_slope import InputError
-from tests.support import RIGID, feature_job, run_job
+from tests.support import RIGID, engine_is, feature_job, run_job
 
 pytestmark = [pytest.mark.engine, pytest.mark.filterwarnings("ignore")]
 
@@ -117,6 +117,7 @@ def test_wrong_rates_miss_the_job_s_hazard_curves(with_curves, monkeypatch, fact
         )
 
 
+@pytest.mark.skipif(engine_is("3.23"), reason="engine 3.23 keeps the parent's site numbers")
 def test_with_the_gate_s_renumbering_undone_a_child_is_still_stopped(tmp_path, monkeypatch):
     parent = run_job(feature_job("child_with_its_own_sites", tmp_path, ses_per_logic_tree_path=20_000))
     child = run_job(tmp_path / "child.ini", parent, ses_per_logic_tree_path="20000")

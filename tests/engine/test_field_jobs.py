@@ -2,6 +2,7 @@
 
 import re
 import shutil
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -91,29 +92,37 @@ def test_a_child_takes_the_time_in_which_its_parent_sampled_the_ruptures(tmp_pat
     assert any("These results take the parent's" in text for text in other.warnings)
 
 
+def to_be_imported(folder, calculation):
+    """Put a calculation where risk.ini imports it. Engine 3.23 opens it only under a calculation's name."""
+    name = "calc_1.hdf5" if engine_is("3.23") else "fields.hdf5"
+    edit_job(folder / "risk.ini", gmfs_file=name)
+    return Path(shutil.copy(calculation, folder / name))
+
+
 @pytest.fixture(scope="module")
 def imported(tmp_path_factory):
-    """A risk calculation that imports another's fields. Returns it with its folder."""
+    """A risk calculation that imports another's fields. Returns it with the file that it imports."""
     folder = tmp_path_factory.mktemp("imported")
-    shutil.copy(run_job(feature_job("imported_fields_time", folder)), folder / "fields.hdf5")
+    fields = to_be_imported(folder, run_job(feature_job("imported_fields_time", folder)))
     results = oq_slope.run(folder / "risk.ini", folder / "slope.toml")
     assert design_cm(results) == pytest.approx([37.41, 105.1], rel=CLOSE)
-    return support.last_calculation(), folder
+    return support.last_calculation(), fields
 
 
 @pytest.mark.parametrize("fate", ["kept", "gone", "replaced"])
 def test_imported_fields_keep_their_own_time(imported, fate):
-    calculation, folder = imported
-    kept = shutil.copy(folder / "fields.hdf5", folder / "kept.hdf5")
+    calculation, fields = imported
+    folder = fields.parent
+    kept = shutil.copy(fields, folder / "kept.hdf5")
     if fate == "gone":
-        (folder / "fields.hdf5").unlink()
+        fields.unlink()
     if fate == "replaced":
-        with h5py.File(folder / "fields.hdf5", "r+") as file:
+        with h5py.File(fields, "r+") as file:
             file["gmf_data/PGA" if "gmf_data/PGA" in file else "gmf_data/gmv_0"][:] *= 2
     try:
         results = oq_slope.run(calculation, folder / "slope.toml")
     finally:
-        shutil.copy(kept, folder / "fields.hdf5")
+        shutil.copy(kept, fields)
     assert design_cm(results) == pytest.approx([37.41, 105.1], rel=CLOSE)
     has_lost_weights = any("effective_time of 200,000 years" in text for text in results.warnings)
     assert has_lost_weights == (fate != "kept")
@@ -123,7 +132,7 @@ def test_imported_fields_keep_their_weights_while_their_calculation_is_there(tmp
     job = feature_job("imported_fields_time", tmp_path, ses_per_logic_tree_path=10_000)
     tree = tmp_path / "gmm_tree.xml"
     tree.write_text(tree.read_text().replace(">0.5<", ">0.9<", 1).replace(">0.5<", ">0.1<"))
-    original = shutil.copy(run_job(job), tmp_path / "fields.hdf5")
+    original = to_be_imported(tmp_path, run_job(job))
     risk = edit_job(tmp_path / "risk.ini", ses_per_logic_tree_path=10_000)
     by_import, by_origin = (oq_slope.run(source, tmp_path / "slope.toml") for source in (risk, original))
     assert rates(by_import) == pytest.approx(rates(by_origin), rel=1e-9)

@@ -240,8 +240,8 @@ RULES = {
         stages=BEFORE,
     ),
     "an absurd deviation": Rule(
-        says="standard deviation of 6",
-        edit=model("[ModifiableGMPE]\ngmpe.BooreEtAl2014 = {}\nset_scale_total_sigma_scalar.scaling_factor = 10"),
+        says=r"standard deviation of 2\.\d",
+        edit=model("[ModifiableGMPE]\ngmpe.BooreEtAl2014 = {}\nset_scale_total_sigma_scalar.scaling_factor = 3.6"),
     ),
     "a PGV ten times too large": Rule(
         says="PGV.* not to be trusted as cm/s",
@@ -264,6 +264,7 @@ RULES = {
             "</logicTreeBranch>",
             '<uncertaintyWeight imt="SA(0.429)">0</uncertaintyWeight></logicTreeBranch>',
         ),
+        skip_on=("3.26",),  # which refuses such a tree itself
     ),
     "a period that the job lacks": Rule(
         says=r"the slopes need SA\(1.3\)", config={"slope": [DAM | {"ts": 1}]}, methods=AS_LISTED, others_pass=True
@@ -337,6 +338,7 @@ RULES = {
         parent_lines=TWO_SITES,
         methods=("ruptures", "curves", "fields"),  # a child's disaggregation has no curves, and is refused for that
         stages=AFTER,
+        skip_on=("3.23",),  # which moves a child's sites to its parent's
     ),
     "a child among sites that share a place": Rule(
         says="several sites share a place",

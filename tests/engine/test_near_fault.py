@@ -6,7 +6,7 @@ import pytest
 
 import oq_slope
 from tests.maps.test_maps import raster
-from tests.support import DAM, RIGID, ROOT, design_cm, feature_job, run_job
+from tests.support import DAM, RIGID, ROOT, design_cm, engine_is, feature_job, run_job
 
 pytestmark = [pytest.mark.engine, pytest.mark.filterwarnings("ignore")]
 
@@ -29,6 +29,7 @@ def pulse_warnings(results):
     return [text for text in results.warnings if "BrayMacedo2019D100" in text and "BrayMacedo2019D50" in text]
 
 
+@pytest.mark.skipif(engine_is("3.23"), reason="engine 3.23 needs a logic tree of source models")
 def test_a_slope_beside_a_fault_keeps_its_numbers_and_is_told_of_the_pulse_models(tmp_path):
     calculation = run_job(feature_job("near_a_fault", tmp_path))
     results = oq_slope.run(calculation, {"slope": [SLOPE]})

@@ -154,6 +154,7 @@ def test_magnitudes_closer_together_than_the_contexts_round_them_raise_no_false_
     assert_closed(oq_slope.run(job, {"slope": [DAM]}))
 
 
+@pytest.mark.skipif(engine_is("3.23"), reason="engine 3.23 keeps a curve to check against all the same")
 def test_a_job_without_a_mean_curve_is_still_checked_at_its_listed_measure(tmp_path):
     results = oq_slope.run(run_job(small_job(tmp_path, mean="false", max="true")), {"slope": [RIGID]})
     assert "Self-check: at PGA, the engine's rates for" in repr(results)
