@@ -11,14 +11,12 @@ from oq_slope.engine import compat, features
 from oq_slope.engine.calculation import Calculation
 from oq_slope.engine.catalogue import event_magnitudes, investigation_time
 from oq_slope.engine.depths import seismicity
-from oq_slope.engine.facts import NO_REGION, JobFacts, ModelBranch, ModelTree, Parent, sites_by_label
+from oq_slope.engine.facts import NO_MODEL, NO_REGION, JobFacts, ModelBranch, ModelTree, Parent, sites_by_label
 from oq_slope.engine.fields import field_columns
 from oq_slope.engine.logic_tree import has_tree_weight
 from oq_slope.engine.trial import trial_mag
 from oq_slope.formats.oq_datastore import makes_fields
 from oq_slope.models.measures import Measure, parse_measure
-
-_NO_MODEL = "[FromFile]"  # what the engine puts in the tree of a job whose motions come from a file
 
 
 def calculation_facts(calculation: Calculation) -> JobFacts:
@@ -130,7 +128,7 @@ def tree_branches(
     found = []
     for region in regions:
         own = [branch for branch in gsim_tree.branches if region == NO_REGION or branch.trt in (region, NO_REGION)]
-        if own := [branch for branch in own if str(branch.gsim) != _NO_MODEL]:
+        if own := [branch for branch in own if str(branch.gsim) != NO_MODEL]:
             maker = ContextMaker(region, [branch.gsim for branch in own], parameters)
             found += [
                 ModelBranch(

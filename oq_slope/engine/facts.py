@@ -15,6 +15,7 @@ from oq_slope.common.arrays import Array
 from oq_slope.config.regions import Seismicity
 from oq_slope.models.measures import Measure
 
+NO_MODEL = "[FromFile]"  # the engine's gsim for a job that has a logic tree, or takes its motions from a file
 NO_REGION = "*"  # the engine's name for the region of a job that has `gsim =` in place of a logic tree
 
 

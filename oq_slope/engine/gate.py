@@ -15,7 +15,7 @@ from oq_slope.config.load import Config
 from oq_slope.config.plan import Need, Plan, SiteKy
 from oq_slope.config.regions import only_setting, recognised_setting, settings_of
 from oq_slope.engine import features, model_names, motion_parameters
-from oq_slope.engine.facts import NO_REGION, JobFacts, ModelTree
+from oq_slope.engine.facts import NO_MODEL, NO_REGION, JobFacts, ModelTree
 from oq_slope.engine.listed_measures import listed_measures_used
 from oq_slope.engine.site_numbers import hazard_sites
 from oq_slope.errors import InputError, located
@@ -118,7 +118,7 @@ class Gate:
         if list(facts.regions) == [NO_REGION]:
             return {NO_REGION: self._setting_without_a_region()}
         settings = settings_of(facts.regions, self.config, self.trail, facts.seismicity)
-        has_one_model = "gsim_logic_tree" not in facts.inputs
+        has_one_model = facts.parameters.get("gsim", NO_MODEL) != NO_MODEL and "gsim_logic_tree" not in facts.inputs
         if has_one_model and len(set(settings.values())) > 1 and self.method in ("disaggregation", "curves"):
             raise InputError(
                 f"{facts.name}: with one gsim for all sources, the rates are not kept by setting. Give the job a "

@@ -165,3 +165,11 @@ def test_slopes_of_one_period_hear_nothing_of_periods_drawn_apart(parent_and_chi
     results = oq_slope.run(parent_and_child[0], {"slope": slopes})
     assert np.all(results.system.annual_rate > 0)
     assert not [text for text in results.warnings if "slope_system.csv" in text]
+
+
+def test_a_classical_child_without_a_logic_tree_of_its_own_keeps_its_parent_s_settings(tmp_path):
+    parent = run_job(job := feature_job("basin_term_at_few_sites", tmp_path))
+    child = run_job(edit_job(job, source_model_logic_tree_file=None, gsim_logic_tree_file=None), parent)
+    config = {"slope": [RIGID], "magnitudes": {"crustal": 6.5, "interface": 8.5}}
+    of_child, of_parent = (oq_slope.run(source, config, method="curves") for source in (child, parent))
+    assert design_cm(of_child) == pytest.approx(design_cm(of_parent), rel=1e-9)
