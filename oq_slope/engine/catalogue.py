@@ -77,9 +77,8 @@ def read_catalogue(origin: Calculation, measures: Collection[Measure], scenario:
         weights = np.array(dstore["weights"][:], float) if "weights" in dstore and not is_imported(origin) else [1.0]
         regions, region = _rupture_regions(origin, ruptures)
         sources, source = _rupture_sources(origin, ruptures) if not scenario else ([], np.zeros(len(ruptures), int))
-        active = {regions[number] for number in np.unique(region)}
         by_measure = {
-            measure: realization_weights(origin.full_lt, str(measure), active)
+            measure: realization_weights(origin.full_lt, str(measure))
             for measure in measures
             if str(measure) in measures_with_weights(origin.full_lt)
         }

@@ -45,7 +45,7 @@ def check_catalogue(origin: Calculation, catalogue: Catalogue, trail: Trail) -> 
 
 def _check_weights(origin: Calculation, catalogue: Catalogue) -> None:
     tree = origin.full_lt
-    expected = tree.weights[:, -1] if tree.num_samples else realization_weights(tree, "weight", ())
+    expected = tree.weights[:, -1] if tree.num_samples else realization_weights(tree, "weight")
     if catalogue.realization.max(initial=0) >= len(catalogue.weights):
         raise _failure(origin, "some events belong to a realization that has no weight")
     if len(expected) != len(catalogue.weights) or not np.allclose(catalogue.weights, expected, rtol=_SAME, atol=1e-9):

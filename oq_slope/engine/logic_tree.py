@@ -1,7 +1,7 @@
 """The engine's logic tree, as the hazard layer's Realizations."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -10,7 +10,6 @@ from scipy import sparse
 
 from oq_slope.common.arrays import Array
 from oq_slope.engine.calculation import Calculation
-from oq_slope.engine.facts import NO_REGION
 from oq_slope.errors import InputError
 from oq_slope.hazard.realizations import Node, Realizations
 from oq_slope.models.measures import Measure
@@ -103,17 +102,17 @@ def measures_with_weights(full_lt: Any) -> set[str]:
     return set() if full_lt.num_samples else named
 
 
-def realization_weights(full_lt: Any, imt: str, regions: Collection[str]) -> Array:
+def realization_weights(full_lt: Any, imt: str) -> Array:
     """Return the weight of each realization of an enumerated tree at one measure.
 
-    Only the `regions` that have earthquakes take that measure's weights, since the others may have none for it.
+    A region with no weight at all for the measure keeps its default ones, or it would zero the other regions' too.
     """
     paths = full_lt.get_realizations()
     weights = _source_model_weights(full_lt, paths)
     for region in full_lt.gsim_lt.values:
         branches, choice = _choices(full_lt, paths, region)
-        key = imt if region in regions or region == NO_REGION else "weight"
-        weights = weights * np.array([branch.weight[key] for branch in branches])[choice]
+        own, default = (np.array([branch.weight[key] for branch in branches]) for key in (imt, "weight"))
+        weights = weights * (own if own.any() else default)[choice]
     return weights / weights.sum()
 
 
