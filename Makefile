@@ -39,6 +39,7 @@ verification: $(READY)
 sweeps: $(READY)
 	$(BIN)/python -m tests.sweeps.models
 	$(BIN)/python -m tests.sweeps.jobs
+	$(BIN)/python -m tests.sweeps.fields
 
 # The engine is installed first and the plugin into it, as a user would.
 ENGINE_3.23 := openquake.engine==3.23.5 fiona 'numpy<2' 'pandas<3' 'scipy<1.14'

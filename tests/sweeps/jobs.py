@@ -1,21 +1,18 @@
-"""Every classical and disaggregation job among the engine's own tests closes within 1%, or is refused by name."""
+"""Every classical job among the engine's own tests closes within 1%, or is refused by name."""
 
 import logging
-import os
-import re
 import sys
-import tempfile
 from collections import Counter
-from importlib.util import find_spec
-from pathlib import Path
 
-from tests import conftest, support  # noqa: F401  (conftest keeps the engine off the network and in one process)
-from tests.sweeps import each_in_a_new_process, save_counts
+import oq_slope
+from tests import support
+from tests.sweeps import each_in_a_new_process, qa_jobs, save_counts
 
-ROOT = Path(find_spec("openquake.qa_tests_data").origin).parent
-MODE = re.compile(r"^\s*calculation_mode\s*=\s*(classical|disaggregation)\s*$", re.MULTILINE)
+MODES = r"classical\w*|disaggregation"
+UNLISTED = {"name": "unlisted", "ky": 0.1, "ts": 0.337}  # no job lists its period, so a sample of sources is checked
 REASONS = {
     "aftershock rates": "aftershock rates",
+    "hazard curves read from a file": "hazard curves read from a file",
     "does not give": "a ground-motion model without PGA or Sa",
     "vertical motion": "a model of vertical motion",
 }
@@ -23,37 +20,44 @@ REASONS = {
 
 def slope_file(calculation):
     """A slope that needs the job's first acceleration, if it lists any."""
-    from oq_slope.engine.calculation import open_calculation
+    from openquake.commonlib import datastore
+
     from oq_slope.models.measures import parse_measure
 
-    with open_calculation(calculation, "") as opened:
-        regions, measures = {group.region for group in opened.groups}, map(parse_measure, opened.job.imtls)
+    with datastore.read(str(calculation)) as dstore:
+        regions = list(dstore["source_mags"]) if "source_mags" in dstore else []
+        measures = list(map(parse_measure, dstore["oqparam"].imtls))
     period = next((measure.period for measure in measures if measure and measure.is_acceleration), 0)
     return {"slope": [support.RIGID | {"ts": period / 1.3}], "settings": dict.fromkeys(regions, "crustal")}
 
 
+def self_check(calculation, config):
+    """With a second slope at a period that the job does not list, if its models give that."""
+    try:
+        results = oq_slope.run(calculation, config | {"slope": [*config["slope"], UNLISTED]})
+    except oq_slope.InputError as error:
+        if "self-check" in str(error):
+            raise
+        results = oq_slope.run(calculation, config)
+    return results._computed.trail.self_check
+
+
 def outcome(job):
-    """A label, and the self-check's misfit."""
-    with tempfile.TemporaryDirectory() as home:
-        os.environ["HOME"] = home  # a database of its own, or the jobs would queue
-        Path(home, "oqdata").mkdir()
-        from openquake.commonlib import dbapi
-
-        import oq_slope
-
-        dbapi.db.args = (f"{home}/oqdata/db.sqlite3",)
+    """A label, the misfit of the hazard curves, and that of the sampled sources or None."""
+    with qa_jobs.finished(job) as calculation:
+        if calculation is None:
+            return qa_jobs.NOT_RUN, 0.0, None
+        config = slope_file(calculation)
         try:
-            calculation = support.run_job(job, export_dir=home)
-        except (Exception, SystemExit):
-            return "not run by the engine", 0.0
-        try:
-            check = oq_slope.run(calculation, slope_file(calculation))._computed.trail.self_check
+            check = self_check(calculation, config)
         except oq_slope.InputError as error:
-            named = (f"refused: {reason}" for words, reason in REASONS.items() if words in str(error))
-            return next(named, f"FAILED: {error}"), 0.0
-    if not check.get("points"):
-        return "no hazard to compare", 0.0
-    return "closed" if check["misfit"] <= 0.01 else f"FAILED: {job} is off", check["misfit"]
+            return qa_jobs.refusal(job, error, REASONS), 0.0, None
+        if failure := qa_jobs.refusal_before_running(job, config):
+            return failure, 0.0, None
+    curves, sample = check.get("misfit", 0.0), check.get("sample", {}).get("misfit")
+    if not check.get("points") and sample is None:
+        return "no hazard to compare", 0.0, None
+    return "closed" if max(curves, sample or 0) <= 0.01 else f"FAILED: {job} is off", curves, sample
 
 
 def main():
@@ -62,12 +66,12 @@ def main():
     from oq_slope.engine.compat import ENGINE_VERSION
 
     logging.disable(logging.ERROR)
-    jobs = [path for path in sorted(ROOT.rglob("*.ini")) if MODE.search(path.read_text(errors="replace"))]
-    labels, misfits = zip(*each_in_a_new_process(outcome, jobs), strict=True)
-    for job, label in zip(jobs, labels, strict=True):
-        if label != "closed":
-            print(job.relative_to(ROOT), label)
-    save_counts("jobs", {"engine": ENGINE_VERSION, "outcomes": dict(Counter(labels)), "worst": round(max(misfits), 4)})
+    jobs = qa_jobs.jobs_of(MODES)
+    labels, curves, samples = zip(*each_in_a_new_process(outcome, jobs), strict=True)
+    qa_jobs.report(jobs, labels, "closed")
+    samples = [misfit for misfit in samples if misfit is not None]
+    counts = {"engine": ENGINE_VERSION, "outcomes": dict(Counter(labels)), "worst": round(max(curves), 4)}
+    save_counts("jobs", counts | {"sampled": len(samples), "worst_sampled": round(max(samples), 4)})
     sys.exit(any(label.startswith("FAILED") for label in labels))
 
 

@@ -1,0 +1,70 @@
+"""Finding and running the jobs among the engine's own tests."""
+
+import os
+import re
+from contextlib import contextmanager, redirect_stdout, suppress
+from importlib.util import find_spec
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import oq_slope
+from tests import conftest, support  # noqa: F401  (conftest keeps the engine off the network and in one process)
+
+ROOT = Path(find_spec("openquake.qa_tests_data").origin).parent
+NOT_RUN = "not run by the engine"
+PARENT_NAMES = re.compile(r"haz|_h\.|pre|ses|rup|job1|job\.ini")  # how the engine's tests name a job's parent
+
+
+def jobs_of(modes):
+    """Return the job files whose calculation_mode matches a pattern."""
+    mode = re.compile(rf"^\s*calculation_mode\s*=\s*({modes})\s*$", re.MULTILINE)
+    return [path for path in sorted(ROOT.rglob("*.ini")) if mode.search(path.read_text(errors="replace"))]
+
+
+@contextmanager
+def finished(job):
+    """Run a job in a home of its own, or else as the child of a job beside it. Yield its datastore, or None."""
+    from openquake.baselib import config
+    from openquake.commonlib import dbapi
+
+    with TemporaryDirectory() as home, redirect_stdout(None):
+        os.environ["HOME"] = home
+        Path(home, "oqdata").mkdir()
+        dbapi.db.args = (f"{home}/oqdata/db.sqlite3",)
+        config.distribution.serialize_jobs = 0  # or a job would wait for one that has failed
+        calculation = None
+        for parent in [None, *(path for path in sorted(job.parent.glob("*.ini")) if PARENT_NAMES.search(path.name))]:
+            if calculation is None and parent != job:
+                with suppress(Exception, SystemExit):
+                    calculation = support.run_job(
+                        job, parent and support.run_job(parent, export_dir=home), export_dir=home
+                    )
+        yield calculation
+
+
+def refusal(job, error, reasons):
+    """Return the label of a refusal whose words are among the keys of `reasons`, or else of a failure."""
+    named = (f"refused: {reason}" for words, reason in reasons.items() if words in str(error))
+    return next(named, f"FAILED: {job}: {error}")
+
+
+def refusal_before_running(job, config):
+    """Return what `check` has against a job that needs no parent, or None."""
+    from openquake.commonlib import datastore
+
+    from oq_slope.runner.request import Request
+
+    with datastore.read(str(support.last_calculation())) as dstore:
+        if dstore["oqparam"].hazard_calculation_id and "hazard_calculation_id" not in job.read_text(errors="replace"):
+            return None
+    try:
+        Request(job, config, None).check()
+    except oq_slope.InputError as error:
+        return f"FAILED: {job} is refused before it runs, but not afterwards: {error}"
+    return None
+
+
+def report(jobs, labels, usual):
+    for job, label in zip(jobs, labels, strict=True):
+        if label != usual:
+            print(job.relative_to(ROOT), label)
