@@ -114,7 +114,7 @@ def _number(value):
 
 def _sweeps():
     counts = json.loads(COUNTS.read_text())
-    models, jobs = counts["models"], counts["jobs"]
+    models, jobs, fields = counts["models"], counts["jobs"], counts["fields"]
     outcomes = sorted({*models["Sa"], *models["PGV"]}, key=lambda name: (name not in ("used", "converted"), name))
     return [
         "",
@@ -132,13 +132,28 @@ def _sweeps():
             for name in outcomes
         ),
         "",
-        f"Of the classical and disaggregation jobs in the `qa_tests_data` of engine {jobs['engine']}, those that close "
-        f"do so within {jobs['worst']:.2%}:",
+        f"The classical, disaggregation and classical risk jobs in the `qa_tests_data` of engine {jobs['engine']} were "
+        f"run, each alone or on its parent. Those that close do so within {_share(jobs['worst'])} on the engine's "
+        f"hazard curves. In {jobs['sampled']} of them a sample of sources was also checked at a period that the job "
+        f"does not list, and agreed within {_share(jobs['worst_sampled'])}.",
         "",
         "| The self-check | Jobs |",
         "|---|--:|",
         *(f"| {name} | {count} |" for name, count in sorted(jobs["outcomes"].items())),
+        "",
+        "The event-based, scenario, risk and damage jobs there were compared with a direct sum over their fields, at "
+        "every site and three displacements, down to a hundredth of one event's rate. Those that agree do so within "
+        f"{_share(fields['worst'])}. In {fields['with_medians']} of them the self-check had enough fields to compare "
+        "with the models' medians, and raised no alarm.",
+        "",
+        "| The direct sum | Jobs |",
+        "|---|--:|",
+        *(f"| {name} | {count} |" for name, count in sorted(fields["outcomes"].items())),
     ]
+
+
+def _share(misfit):
+    return f"{max(misfit, 1e-4):.2%}"
 
 
 def render(groups):
