@@ -9,8 +9,8 @@ import pytest
 
 from oq_slope.config.map_keys import MapEntry
 from oq_slope.config.schema import CurveEntry, SlopeEntry, SlopeFile, TitleBlock
-from oq_slope.hazard.design import STATUS_MEANINGS
-from oq_slope.hazard.rows import COLUMNS, KEY
+from oq_slope.hazard.results.tables import COLUMNS, KEY
+from oq_slope.hazard.sums.design import STATUS_MEANINGS
 from oq_slope.models.catalogue import BUILT_IN
 from oq_slope.version import __version__
 from tests import support

@@ -14,9 +14,9 @@ from oq_slope.config.building_keys import BuildingEntry
 from oq_slope.config.load import Config
 from oq_slope.config.schema import DEFAULT_QUANTILES, SlopeEntry
 from oq_slope.errors import InputError, located, suggest
-from oq_slope.hazard.occurrence import Site
-from oq_slope.hazard.pseudo import central_terms
+from oq_slope.hazard.rates.occurrence import Site
 from oq_slope.hazard.study import Branches, MapRequest, Slope, Study, Term
+from oq_slope.hazard.sums.pseudo import central_terms
 from oq_slope.models.base import SETTINGS, unused_pgv_limit
 from oq_slope.models.conditional import Policy
 from oq_slope.models.measures import PGA, SETTLING, Measure

@@ -12,10 +12,10 @@ from oq_slope.common.arrays import Array
 from oq_slope.common.trail import Trail
 from oq_slope.errors import InputError
 from oq_slope.formats.text import read_bytes
-from oq_slope.hazard.curve_hazard import MissingMeasure, bracket
-from oq_slope.hazard.grids import LN_LEVELS
-from oq_slope.hazard.occurrence import SiteHazard
-from oq_slope.hazard.site_response import SiteResponse, SoilHazard
+from oq_slope.hazard.rates.curve_hazard import MissingMeasure, bracket
+from oq_slope.hazard.rates.grids import LN_LEVELS
+from oq_slope.hazard.rates.occurrence import SiteHazard
+from oq_slope.hazard.rates.site_response import SiteResponse, SoilHazard
 from oq_slope.models.measures import Measure, parse_measure
 
 _KERNEL_LEVELS, _KERNEL_SIGMAS = 40, 4  # the rock levels on which the engine's kernel method integrates

@@ -15,7 +15,7 @@ from oq_slope.engine.fields import DAMAGED, FieldRows
 from oq_slope.engine.logic_tree import realization_weights
 from oq_slope.engine.self_check import HIGHEST_PROBABILITY, judge_misfit, record_curve_check
 from oq_slope.errors import InputError
-from oq_slope.hazard.occurrence import Site
+from oq_slope.hazard.rates.occurrence import Site
 from oq_slope.models.measures import Measure
 
 _SAME = 1e-4  # the engine stores weights in single precision

@@ -18,7 +18,7 @@ from oq_slope.engine.calculation import Calculation
 from oq_slope.engine.catalogue import REGION_SHIFT, Catalogue
 from oq_slope.engine.facts import NO_REGION
 from oq_slope.engine.fields import FieldRows
-from oq_slope.hazard.occurrence import Site
+from oq_slope.hazard.rates.occurrence import Site
 from oq_slope.models.measures import Measure
 from oq_slope.models.pulses import NEAR_FAULT_KM
 

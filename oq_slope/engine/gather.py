@@ -15,8 +15,8 @@ from oq_slope.engine.ground_motion import BranchModel, Mixture
 from oq_slope.engine.probes import Probe
 from oq_slope.engine.recurrence import dependent_contexts, mean_numbers, recurrence
 from oq_slope.errors import InputError
-from oq_slope.hazard.dependence import Dependence, Recurrence
-from oq_slope.hazard.rupture_hazard import Motions, exceedance, node_probabilities
+from oq_slope.hazard.rates.dependence import Dependence, Recurrence
+from oq_slope.hazard.rates.rupture_hazard import Motions, exceedance, node_probabilities
 from oq_slope.models.measures import PGV, Measure, parse_measure
 
 _WAITING_ROWS = 2_000_000  # to be pooled, over all measures

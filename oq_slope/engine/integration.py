@@ -28,9 +28,9 @@ from oq_slope.engine.recurrence import dependence_of
 from oq_slope.engine.sample_check import SampleCheck, sampled_measures
 from oq_slope.engine.self_check import SelfCheck
 from oq_slope.errors import InputError, located
-from oq_slope.hazard.occurrence import Site, SiteHazard
-from oq_slope.hazard.realizations import Realizations
-from oq_slope.hazard.rupture_hazard import Motions, RuptureHazard
+from oq_slope.hazard.rates.occurrence import Site, SiteHazard
+from oq_slope.hazard.rates.realizations import Realizations
+from oq_slope.hazard.rates.rupture_hazard import Motions, RuptureHazard
 from oq_slope.models.measures import Measure
 
 # Sites are taken a tile at a time, and only pooled motions are kept, so memory does not grow with their number.

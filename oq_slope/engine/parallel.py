@@ -34,8 +34,8 @@ def _check_workers() -> None:
 
 
 def _import_analysis() -> None:
-    import_module("oq_slope.hazard.analysis")
-    import_module("oq_slope.hazard.kernels")
+    import_module("oq_slope.hazard.analysis.batch")
+    import_module("oq_slope.hazard.rates.kernels")
 
 
 def start_local_workers() -> None:

@@ -10,7 +10,7 @@ from oq_slope.common.trail import Trail
 from oq_slope.engine.amplification import Amplification
 from oq_slope.engine.logic_tree import LogicTree
 from oq_slope.errors import InputError
-from oq_slope.hazard.occurrence import Site
+from oq_slope.hazard.rates.occurrence import Site
 from oq_slope.models.measures import Measure, parse_measure
 
 WARN_ABOVE, REFUSE_ABOVE = 0.01, 0.05

@@ -18,8 +18,8 @@ from oq_slope.engine.contexts import NOT_DISTANCES
 from oq_slope.engine.ground_motion import Recipe, evaluate, model_name
 from oq_slope.engine.model_names import PGV_IN_OTHER_UNITS
 from oq_slope.errors import InputError
-from oq_slope.hazard.curve_hazard import WIDE_PERIOD_RATIO
-from oq_slope.hazard.plausibility import USUAL_PGV_RATIO, pgv_ratio_limits
+from oq_slope.hazard.rates.curve_hazard import WIDE_PERIOD_RATIO
+from oq_slope.hazard.rates.plausibility import USUAL_PGV_RATIO, pgv_ratio_limits
 from oq_slope.models.measures import CAV, CM_PER_G, IA, PEAK_FROM, PGA_PERIOD, PGV, SA, Measure, parse_measure
 
 _RUPTURE = {"dip": 60, "width": 15, "hypo_depth": 15, "ztor": 5, "zbot": 20}

@@ -7,7 +7,7 @@ import numpy as np
 
 from oq_slope.common.formatting import some_of
 from oq_slope.formats.contents import Contents, Series
-from oq_slope.hazard.occurrence import Site
+from oq_slope.hazard.rates.occurrence import Site
 from oq_slope.models.measures import parse_measure
 
 _QUANTITIES = {"rate": "annual rates", "return_period": "return periods", "probability": "probabilities"}

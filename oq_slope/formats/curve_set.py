@@ -9,8 +9,8 @@ import numpy as np
 from oq_slope.common.arrays import Array
 from oq_slope.common.trail import Trail
 from oq_slope.errors import InputError
-from oq_slope.hazard.curve import Curve
-from oq_slope.hazard.occurrence import Site
+from oq_slope.hazard.rates.curve import Curve
+from oq_slope.hazard.rates.occurrence import Site
 
 _SATURATED = 1 - 1e-5  # nearer to 1, an exported probability has too few digits to give its rate
 _ROUNDING = 1e-3  # a rise up to this is rounding, not a fault

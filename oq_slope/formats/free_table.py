@@ -17,7 +17,7 @@ from oq_slope.formats.files import File
 from oq_slope.formats.headings import QUANTITIES, Heading, plain, rate_in_heading, read_heading, same_label
 from oq_slope.formats.site_rows import row_groups
 from oq_slope.formats.table import Table, is_number
-from oq_slope.hazard.occurrence import Site
+from oq_slope.hazard.rates.occurrence import Site
 from oq_slope.models.measures import parse_measure
 
 _CODE_RATE = 1 / 2510  # the spectra of building codes end at 2,475 or 2,500 years

@@ -13,7 +13,7 @@ from oq_slope.errors import InputError
 from oq_slope.formats.contents import NOWHERE, Contents, Format, Hints, Points, Series
 from oq_slope.formats.files import File
 from oq_slope.formats.headings import plain
-from oq_slope.hazard.occurrence import Site
+from oq_slope.hazard.rates.occurrence import Site
 from oq_slope.models.measures import SA
 
 _TOTAL = "wt_total_events/yr"

@@ -14,7 +14,7 @@ from oq_slope.formats.curve_set import to_rates
 from oq_slope.formats.files import File
 from oq_slope.formats.oq_comment import Metadata
 from oq_slope.formats.table import Table, parse_table, peek_header
-from oq_slope.hazard.occurrence import Site
+from oq_slope.hazard.rates.occurrence import Site
 
 
 def is_disaggregation_header(cells: list[str]) -> bool:

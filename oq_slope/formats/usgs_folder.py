@@ -12,7 +12,7 @@ from oq_slope.formats.contents import Contents, Deaggregation, Format, Hints, Se
 from oq_slope.formats.files import File, is_measure_folder
 from oq_slope.formats.site_rows import label_columns, row_groups, row_points
 from oq_slope.formats.table import is_number, parse_table, peek_header
-from oq_slope.hazard.occurrence import Site
+from oq_slope.hazard.rates.occurrence import Site
 from oq_slope.models.measures import parse_measure
 
 _TYPES = "Grid|Fault|System|Cluster|Area|Zone|Interface|Slab"

@@ -16,7 +16,7 @@ from oq_slope.errors import InputError
 from oq_slope.formats.contents import Contents, Deaggregation, Format, Hints, Points, Series
 from oq_slope.formats.files import File
 from oq_slope.formats.headings import read_heading
-from oq_slope.hazard.occurrence import Site
+from oq_slope.hazard.rates.occurrence import Site
 from oq_slope.models.measures import parse_measure
 
 _TRUNCATED_AT = 1e-4

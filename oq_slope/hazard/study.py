@@ -9,7 +9,7 @@ import numpy as np
 
 from oq_slope.common.arrays import Array
 from oq_slope.errors import InputError
-from oq_slope.hazard.grids import Second, Shaking
+from oq_slope.hazard.rates.grids import Second, Shaking
 from oq_slope.models.base import Model, primary_measure, second_measure, turning_ky
 from oq_slope.models.building_settlement import Liquefaction
 from oq_slope.models.correlation import Correlation, with_arias

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from oq_slope.common.arrays import Array
-from oq_slope.hazard.design import DISPLACEMENTS, LARGEST_CM, LOWEST_RATE, SMALLEST_CM
-from oq_slope.hazard.ky_table import REFINEMENT, KyTable
-from oq_slope.hazard.occurrence import Rows
+from oq_slope.hazard.analysis.ky_table import REFINEMENT, KyTable
+from oq_slope.hazard.rates.occurrence import Rows
+from oq_slope.hazard.sums.design import DISPLACEMENTS, LARGEST_CM, LOWEST_RATE, SMALLEST_CM
 from oq_slope.maps.locate import Locator
 from oq_slope.maps.overview import WITH_VALUES, Status
 from oq_slope.models.base import KY_MAX, SETTINGS

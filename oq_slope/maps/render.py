@@ -19,7 +19,7 @@ from oq_slope.common.arrays import Array
 from oq_slope.common.progress import stage, tracked
 from oq_slope.common.trail import Trail
 from oq_slope.errors import InputError
-from oq_slope.hazard.ky_table import KyTable
+from oq_slope.hazard.analysis.ky_table import KyTable
 from oq_slope.maps.cells import CellHazard, Cells
 from oq_slope.maps.grid import Grid
 from oq_slope.maps.inputs import MapInputs

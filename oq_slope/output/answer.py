@@ -7,7 +7,7 @@ import pandas as pd
 from markupsafe import Markup
 
 from oq_slope.common.formatting import rounded
-from oq_slope.hazard.design import SOUND, STATUS_MEANINGS
+from oq_slope.hazard.sums.design import SOUND, STATUS_MEANINGS
 from oq_slope.maps.overview import CLASS_EDGES_CM, CLASSES, MapOverview
 from oq_slope.models.base import SETTINGS
 from oq_slope.output.cases import CASE, case_of, mean_rows

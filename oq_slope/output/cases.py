@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from oq_slope.hazard.rows import Tables
+from oq_slope.hazard.results.tables import Tables
 
 CASE = ["slope", "site_id"]
 

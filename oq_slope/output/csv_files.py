@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from oq_slope.common.formatting import quoted
-from oq_slope.hazard.rows import KEY
+from oq_slope.hazard.results.tables import KEY
 from oq_slope.output.results import Computed
 from oq_slope.output.summary import answers
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from oq_slope.common.progress import stage
 from oq_slope.common.trail import Trail
-from oq_slope.hazard.rows import COLUMNS, REPORT_ONLY, full_name
+from oq_slope.hazard.results.tables import COLUMNS, REPORT_ONLY, full_name
 from oq_slope.maps.overview import MapOverview
 from oq_slope.output import store
 from oq_slope.output.csv_files import provenance, write_csv, write_geojson

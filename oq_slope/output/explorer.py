@@ -11,8 +11,8 @@ import pandas as pd
 
 from oq_slope.common.arrays import Array
 from oq_slope.common.colours import SETTING_COLOURS
-from oq_slope.hazard.design import SCENARIO_CHANCES, SOUND, STATUS_MEANINGS
-from oq_slope.hazard.rows import Tables
+from oq_slope.hazard.results.tables import Tables
+from oq_slope.hazard.sums.design import SCENARIO_CHANCES, SOUND, STATUS_MEANINGS
 from oq_slope.models.base import SETTINGS
 from oq_slope.output.cases import CASE, case_name, mean_rows
 from oq_slope.output.results import Computed

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 
 from oq_slope.common.progress import tracked
 from oq_slope.common.trail import Trail
-from oq_slope.hazard.design import STATUS_MEANINGS
+from oq_slope.hazard.sums.design import STATUS_MEANINGS
 from oq_slope.maps.overview import MapOverview
 from oq_slope.models import written
 from oq_slope.models.formula import described, shown

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from oq_slope.common.trail import Trail
-from oq_slope.hazard.ky_table import KyTable
-from oq_slope.hazard.rows import MAIN, SETTLEMENT_MAIN, Tables
+from oq_slope.hazard.analysis.ky_table import KyTable
+from oq_slope.hazard.results.tables import MAIN, SETTLEMENT_MAIN, Tables
 from oq_slope.maps.inputs import MapInputs
 
 

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from oq_slope.common.formatting import rounded
-from oq_slope.hazard.rows import Tables
+from oq_slope.hazard.results.tables import Tables
 from oq_slope.models.base import SETTINGS
 from oq_slope.output.cases import Case, mean_rows
 from oq_slope.output.plotting import COLOURS, DASHES, GREY, MARKERS, label_numbers, label_powers, new_figure

@@ -20,8 +20,8 @@ import pandas as pd
 
 from oq_slope.common.trail import Trail
 from oq_slope.errors import InputError
-from oq_slope.hazard.ky_table import KyTable
-from oq_slope.hazard.rows import COLUMNS, MAIN, SETTLEMENT_MAIN, full_name, join_tables
+from oq_slope.hazard.analysis.ky_table import KyTable
+from oq_slope.hazard.results.tables import COLUMNS, MAIN, SETTLEMENT_MAIN, full_name, join_tables
 from oq_slope.maps.inputs import MapInputs
 from oq_slope.output.results import Computed, RunInfo
 

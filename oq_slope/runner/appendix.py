@@ -11,7 +11,7 @@ from oq_slope.common.formatting import rounded
 from oq_slope.common.trail import Trail
 from oq_slope.config.plan import Plan
 from oq_slope.hazard.study import Branches
-from oq_slope.hazard.worked_cell import WorkedCell
+from oq_slope.hazard.sums.worked_cell import WorkedCell
 from oq_slope.models import written
 from oq_slope.models.base import UNITS, describe_motion, describe_ranges, evaluate
 from oq_slope.models.building_settlement import ln_site_term

@@ -15,10 +15,10 @@ from oq_slope.common.trail import Trail
 from oq_slope.config.load import Config
 from oq_slope.config.plan import Plan, make_plan
 from oq_slope.errors import InputError, located
-from oq_slope.hazard.analysis import Analysed, analyse
-from oq_slope.hazard.ky_table import KyTable
-from oq_slope.hazard.occurrence import SiteHazard
-from oq_slope.hazard.rows import Tables, join_tables
+from oq_slope.hazard.analysis.batch import Analysed, analyse
+from oq_slope.hazard.analysis.ky_table import KyTable
+from oq_slope.hazard.rates.occurrence import SiteHazard
+from oq_slope.hazard.results.tables import Tables, join_tables
 from oq_slope.hazard.study import threshold_cm
 from oq_slope.maps.inputs import MapInputs, terrain_keys
 from oq_slope.output.results import Computed, RunInfo

@@ -7,11 +7,11 @@ import pandas as pd
 
 from oq_slope.common.trail import Trail
 from oq_slope.config.plan import Plan
-from oq_slope.hazard.design import SOUND, STATUS_MEANINGS
-from oq_slope.hazard.ky_table import KyTable
-from oq_slope.hazard.near_fault import NearFaultShare
-from oq_slope.hazard.rows import Tables
+from oq_slope.hazard.analysis.ky_table import KyTable
+from oq_slope.hazard.analysis.near_fault import NearFaultShare
+from oq_slope.hazard.results.tables import Tables
 from oq_slope.hazard.study import Slope
+from oq_slope.hazard.sums.design import SOUND, STATUS_MEANINGS
 from oq_slope.models.base import unused_pgv_limit, usage_cautions
 from oq_slope.models.building_settlement import ANALYSED
 from oq_slope.models.measures import PGV

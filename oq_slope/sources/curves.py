@@ -14,9 +14,9 @@ from oq_slope.formats.contents import Deaggregation
 from oq_slope.formats.curve_set import CurveSet
 from oq_slope.formats.headings import same_label
 from oq_slope.formats.selection import Choice
-from oq_slope.hazard.curve import BinnedCurve, Curve, add_curves
-from oq_slope.hazard.curve_hazard import LazySpectrum, TabulatedHazard
-from oq_slope.hazard.occurrence import Site, SiteHazard
+from oq_slope.hazard.rates.curve import BinnedCurve, Curve, add_curves
+from oq_slope.hazard.rates.curve_hazard import LazySpectrum, TabulatedHazard
+from oq_slope.hazard.rates.occurrence import Site, SiteHazard
 from oq_slope.models.measures import Measure
 from oq_slope.sources.base import HazardSource
 from oq_slope.sources.given import Given

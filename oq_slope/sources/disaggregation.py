@@ -16,9 +16,9 @@ from oq_slope.errors import InputError, located
 from oq_slope.formats.account import account, account_note
 from oq_slope.formats.contents import ASK_FOR_BINS, Bin, Disaggregation, Hints, Rung
 from oq_slope.formats.selection import choose, other_measures, two_calculations
-from oq_slope.hazard.curve import BinnedCurve
-from oq_slope.hazard.curve_hazard import LazySpectrum, TabulatedHazard
-from oq_slope.hazard.occurrence import Site, SiteHazard
+from oq_slope.hazard.rates.curve import BinnedCurve
+from oq_slope.hazard.rates.curve_hazard import LazySpectrum, TabulatedHazard
+from oq_slope.hazard.rates.occurrence import Site, SiteHazard
 from oq_slope.models.base import SETTINGS
 from oq_slope.models.measures import PGV, Measure, parse_measure
 from oq_slope.sources.base import HazardSource

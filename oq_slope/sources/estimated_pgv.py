@@ -6,9 +6,9 @@ from scipy.special import ndtr
 from oq_slope.common.trail import Trail
 from oq_slope.config.load import Config
 from oq_slope.errors import InputError
-from oq_slope.hazard.curve import BinnedCurve, Curve
-from oq_slope.hazard.curve_hazard import MissingMeasure, Spectrum, bracket, curve_for
-from oq_slope.hazard.grids import LN_EDGES, LN_LEVELS
+from oq_slope.hazard.rates.curve import BinnedCurve, Curve
+from oq_slope.hazard.rates.curve_hazard import MissingMeasure, Spectrum, bracket, curve_for
+from oq_slope.hazard.rates.grids import LN_EDGES, LN_LEVELS
 from oq_slope.models.conditional import Conditional, Earthquake, conditionals_for
 from oq_slope.models.measures import PGV, Measure
 

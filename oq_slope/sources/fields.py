@@ -12,12 +12,12 @@ from oq_slope.config.load import Config
 from oq_slope.config.plan import Plan
 from oq_slope.errors import InputError
 from oq_slope.formats.oq_datastore import is_scenario, makes_fields
-from oq_slope.hazard.curve_hazard import MissingMeasure, acceleration_bracket
-from oq_slope.hazard.field_hazard import Events, FieldHazard, between_periods
-from oq_slope.hazard.occurrence import SiteHazard
-from oq_slope.hazard.plausibility import pgv_ratio_limits
-from oq_slope.hazard.rows import Tables
-from oq_slope.hazard.system import system_table
+from oq_slope.hazard.rates.curve_hazard import MissingMeasure, acceleration_bracket
+from oq_slope.hazard.rates.field_hazard import Events, FieldHazard, between_periods
+from oq_slope.hazard.rates.occurrence import SiteHazard
+from oq_slope.hazard.rates.plausibility import pgv_ratio_limits
+from oq_slope.hazard.results.tables import Tables
+from oq_slope.hazard.sums.system import system_table
 from oq_slope.models.base import SETTINGS
 from oq_slope.models.measures import PGV, Measure
 from oq_slope.sources.calculation import JobSource

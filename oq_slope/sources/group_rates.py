@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Sequence
 
 from oq_slope.config.plan import Plan
-from oq_slope.hazard.curve import Curve
-from oq_slope.hazard.occurrence import Site, SiteHazard
+from oq_slope.hazard.rates.curve import Curve
+from oq_slope.hazard.rates.occurrence import Site, SiteHazard
 from oq_slope.models.measures import Measure
 from oq_slope.sources.base import HazardSource
 from oq_slope.sources.calculation import ClassicalSource

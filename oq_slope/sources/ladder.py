@@ -9,7 +9,7 @@ from oq_slope.common.arrays import Array
 from oq_slope.common.trail import Trail
 from oq_slope.errors import InputError
 from oq_slope.formats.contents import Bin, Rung
-from oq_slope.hazard.curve import Curve
+from oq_slope.hazard.rates.curve import Curve
 
 _POOR_CLOSURE = 0.1
 _ABSURD_CLOSURE = 8.0

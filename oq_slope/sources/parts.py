@@ -20,7 +20,7 @@ from oq_slope.formats.curve_set import CurveSet
 from oq_slope.formats.headings import plain
 from oq_slope.formats.registry import read_hazard
 from oq_slope.formats.selection import Choice, choose
-from oq_slope.hazard.curve import Curve
+from oq_slope.hazard.rates.curve import Curve
 from oq_slope.models.measures import Measure, parse_measure
 
 _NAMES = {

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from oq_slope.config.plan import Plan
-from oq_slope.hazard.occurrence import SiteHazard
+from oq_slope.hazard.rates.occurrence import SiteHazard
 from oq_slope.sources.calculation import ClassicalSource
 
 

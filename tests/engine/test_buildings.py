@@ -9,10 +9,10 @@ import oq_slope
 from oq_slope import InputError, settlement
 from oq_slope.common.trail import Trail
 from oq_slope.formats.soil_tables import read_cpt
-from oq_slope.hazard.occurrence import Site
-from oq_slope.hazard.realizations import Realizations
-from oq_slope.hazard.rupture_hazard import Motions, RuptureHazard
-from oq_slope.hazard.settlement_hazard import building_rows
+from oq_slope.hazard.analysis.settlement_hazard import building_rows
+from oq_slope.hazard.rates.occurrence import Site
+from oq_slope.hazard.rates.realizations import Realizations
+from oq_slope.hazard.rates.rupture_hazard import Motions, RuptureHazard
 from oq_slope.hazard.study import Building, Study
 from oq_slope.models.conditional import CONDITIONALS, S1, Earthquake
 from oq_slope.models.correlation import between

@@ -6,12 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import oq_slope
-from oq_slope.hazard.convolution import convolve
-from oq_slope.hazard.field_hazard import Events, FieldHazard
-from oq_slope.hazard.grids import Shaking
-from oq_slope.hazard.occurrence import Site
-from oq_slope.hazard.rate_table import tabulate
+from oq_slope.hazard.rates.field_hazard import Events, FieldHazard
+from oq_slope.hazard.rates.grids import Shaking
+from oq_slope.hazard.rates.occurrence import Site
 from oq_slope.hazard.study import Term
+from oq_slope.hazard.sums.convolution import convolve
+from oq_slope.hazard.sums.rate_table import tabulate
 from oq_slope.models.measures import PGA
 
 

@@ -11,11 +11,11 @@ from oq_slope import InputError
 from oq_slope.common.trail import Trail
 from oq_slope.config.load import load_config
 from oq_slope.config.plan import make_plan
-from oq_slope.hazard.analysis import analyse
-from oq_slope.hazard.occurrence import Site
-from oq_slope.hazard.realizations import Realizations
-from oq_slope.hazard.rows import join_tables
-from oq_slope.hazard.rupture_hazard import Motions, RuptureHazard
+from oq_slope.hazard.analysis.batch import analyse
+from oq_slope.hazard.rates.occurrence import Site
+from oq_slope.hazard.rates.realizations import Realizations
+from oq_slope.hazard.rates.rupture_hazard import Motions, RuptureHazard
+from oq_slope.hazard.results.tables import join_tables
 from oq_slope.models.base import SETTINGS, evaluate, mean_period, second_measure
 from oq_slope.models.catalogue import BUILT_IN
 from oq_slope.models.measures import PGV

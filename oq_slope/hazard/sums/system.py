@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from oq_slope.common.arrays import Array
-from oq_slope.hazard.field_hazard import FieldHazard
-from oq_slope.hazard.rows import System
+from oq_slope.hazard.rates.field_hazard import FieldHazard
+from oq_slope.hazard.results.tables import System
 from oq_slope.hazard.study import Branches, Slope, Study, Term
 
 MOST_COUNTED = 50

@@ -9,8 +9,8 @@ from scipy.special import ndtr
 
 from oq_slope.common.arrays import Array
 from oq_slope.errors import InputError
-from oq_slope.hazard.rate_table import NEGLIGIBLE_RATE, RateTable
 from oq_slope.hazard.study import Term
+from oq_slope.hazard.sums.rate_table import NEGLIGIBLE_RATE, RateTable
 from oq_slope.models.base import Displacement, evaluate, mean_period
 from oq_slope.models.catalogue import BUILT_IN
 from oq_slope.models.measures import SECONDS

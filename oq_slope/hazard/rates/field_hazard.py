@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from oq_slope.common.arrays import Array, group_ids
-from oq_slope.hazard.grids import LN_LEVELS, STEP, SUBSTEPS, Shaking
-from oq_slope.hazard.occurrence import Occurrence, Rows, Site, SiteHazard
-from oq_slope.hazard.realizations import Realizations
+from oq_slope.hazard.rates.grids import LN_LEVELS, STEP, SUBSTEPS, Shaking
+from oq_slope.hazard.rates.occurrence import Occurrence, Rows, Site, SiteHazard
+from oq_slope.hazard.rates.realizations import Realizations
 from oq_slope.hazard.study import Branches, Term
 from oq_slope.models.base import evaluate
 from oq_slope.models.measures import SECONDS, Measure

@@ -8,26 +8,27 @@ import numpy as np
 
 from oq_slope.common.arrays import Array, weighted_quantiles
 from oq_slope.common.progress import tracked
-from oq_slope.hazard import deaggregation, rows, slope_tree
-from oq_slope.hazard.design import (
+from oq_slope.hazard.analysis.ky_sweep import KY_FACTORS, sweep_rows
+from oq_slope.hazard.analysis.ky_table import KyTable, tabulate_ky
+from oq_slope.hazard.analysis.near_fault import NearFaultShare, map_shares, slope_shares
+from oq_slope.hazard.analysis.settlement_hazard import building_rows
+from oq_slope.hazard.analysis.status import carrying_events, end_shares, judged, sample_status
+from oq_slope.hazard.rates.field_hazard import FieldHazard
+from oq_slope.hazard.rates.occurrence import SiteHazard
+from oq_slope.hazard.results import tables as rows
+from oq_slope.hazard.results.tables import Row, Tables, to_tables
+from oq_slope.hazard.study import Branches, Slope, Study
+from oq_slope.hazard.sums import deaggregation, slope_tree
+from oq_slope.hazard.sums.design import (
     DISPLACEMENTS,
     LARGEST_CM,
     LOWEST_RATE,
     SCENARIO_CHANCES,
     solve,
 )
-from oq_slope.hazard.field_hazard import FieldHazard
-from oq_slope.hazard.ky_sweep import KY_FACTORS, sweep_rows
-from oq_slope.hazard.ky_table import KyTable, tabulate_ky
-from oq_slope.hazard.near_fault import NearFaultShare, map_shares, slope_shares
-from oq_slope.hazard.occurrence import SiteHazard
-from oq_slope.hazard.pseudo import GroundMotionHazard
-from oq_slope.hazard.rows import Row, Tables, to_tables
-from oq_slope.hazard.settlement_hazard import building_rows
-from oq_slope.hazard.slope_hazard import SiteTables, SlopeHazard
-from oq_slope.hazard.status import carrying_events, end_shares, judged, sample_status
-from oq_slope.hazard.study import Branches, Slope, Study
-from oq_slope.hazard.worked_cell import WorkedCell, largest_cell
+from oq_slope.hazard.sums.pseudo import GroundMotionHazard
+from oq_slope.hazard.sums.slope_hazard import SiteTables, SlopeHazard
+from oq_slope.hazard.sums.worked_cell import WorkedCell, largest_cell
 from oq_slope.models.base import SETTINGS
 from oq_slope.models.coefficient import largest_root
 

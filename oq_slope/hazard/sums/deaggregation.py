@@ -10,13 +10,13 @@ import numpy as np
 
 from oq_slope.common.arrays import Array, group_ids
 from oq_slope.errors import InputError
-from oq_slope.hazard import rows
-from oq_slope.hazard.convolution import cell_inputs, probabilities
-from oq_slope.hazard.grids import Shaking
-from oq_slope.hazard.occurrence import DIST_BIN, MAG_BIN, Occurrence, bin_index
-from oq_slope.hazard.rate_table import RateTable, tabulate
-from oq_slope.hazard.slope_hazard import SiteTables, SlopeHazard
+from oq_slope.hazard.rates.grids import Shaking
+from oq_slope.hazard.rates.occurrence import DIST_BIN, MAG_BIN, Occurrence, bin_index
+from oq_slope.hazard.results import tables as rows
 from oq_slope.hazard.study import Term
+from oq_slope.hazard.sums.convolution import cell_inputs, probabilities
+from oq_slope.hazard.sums.rate_table import RateTable, tabulate
+from oq_slope.hazard.sums.slope_hazard import SiteTables, SlopeHazard
 from oq_slope.models.base import SETTINGS, describe_range, outside, turning_ky, unused_pgv_limit
 
 # Columns of a deaggregation: setting, source, the bin's magnitude, distance and epsilon, its rate, and then
@@ -128,7 +128,7 @@ def binned(
         labels = np.column_stack([block.source, block.mag, block.dist, np.full(len(weight), np.nan)])
         sums = rates[..., None] * np.column_stack([weights, labels[:, -1]])
     else:
-        from oq_slope.hazard.kernels import sum_by_epsilon
+        from oq_slope.hazard.rates.kernels import sum_by_epsilon
 
         mag, dist = bin_index(block.mag, MAG_BIN), bin_index(block.dist, DIST_BIN)
         group, count = group_ids(block.source, mag, dist)

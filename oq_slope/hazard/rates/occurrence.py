@@ -8,8 +8,8 @@ from typing import Self
 import numpy as np
 
 from oq_slope.common.arrays import Array
-from oq_slope.hazard.grids import Shaking
-from oq_slope.hazard.realizations import Realizations
+from oq_slope.hazard.rates.grids import Shaking
+from oq_slope.hazard.rates.realizations import Realizations
 from oq_slope.models.measures import Measure
 from oq_slope.models.pulses import NEAR_FAULT_KM
 

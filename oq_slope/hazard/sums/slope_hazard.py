@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from oq_slope.common.arrays import Array
-from oq_slope.hazard.convolution import convolve, convolve_each
-from oq_slope.hazard.design import DISPLACEMENTS
-from oq_slope.hazard.grids import Shaking
-from oq_slope.hazard.occurrence import SiteHazard
-from oq_slope.hazard.rate_table import Placed, RateTable, placed, tabulate, tabulate_placed
+from oq_slope.hazard.rates.grids import Shaking
+from oq_slope.hazard.rates.occurrence import SiteHazard
 from oq_slope.hazard.study import Branches, Slope, Study, Term, lowest_ky, threshold_cm
+from oq_slope.hazard.sums.convolution import convolve, convolve_each
+from oq_slope.hazard.sums.design import DISPLACEMENTS
+from oq_slope.hazard.sums.rate_table import Placed, RateTable, placed, tabulate, tabulate_placed
 from oq_slope.models.base import SETTINGS
 
 _KEPT_BYTES = 60_000_000

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from oq_slope.common.arrays import Array
-from oq_slope.hazard.grids import LN_LEVELS, STEP, SUBSTEPS, Second, Shaking, quadrature
-from oq_slope.hazard.occurrence import Occurrence
+from oq_slope.hazard.rates.grids import LN_LEVELS, STEP, SUBSTEPS, Second, Shaking, quadrature
+from oq_slope.hazard.rates.occurrence import Occurrence
 
 NEGLIGIBLE_RATE = 1e-15  # per year and cell; results are not reported below 1e-9
 

@@ -8,12 +8,12 @@ import numpy as np
 
 from oq_slope.common.arrays import Array
 from oq_slope.common.numerics import MonotoneCubic
-from oq_slope.hazard.convolution import convolve_each
-from oq_slope.hazard.design import DISPLACEMENTS, ENOUGH_EVENTS, SMALLEST_CM, UNRESOLVED_LIMIT, solve
-from oq_slope.hazard.grids import Shaking
-from oq_slope.hazard.occurrence import Occurrence, Rows, SiteHazard
-from oq_slope.hazard.rate_table import NEGLIGIBLE_RATE, tabulate
+from oq_slope.hazard.rates.grids import Shaking
+from oq_slope.hazard.rates.occurrence import Occurrence, Rows, SiteHazard
 from oq_slope.hazard.study import MapRequest, Study, Term, lowest_ky, threshold_cm
+from oq_slope.hazard.sums.convolution import convolve_each
+from oq_slope.hazard.sums.design import DISPLACEMENTS, ENOUGH_EVENTS, SMALLEST_CM, UNRESOLVED_LIMIT, solve
+from oq_slope.hazard.sums.rate_table import NEGLIGIBLE_RATE, tabulate
 from oq_slope.models.base import KY_MAX, SETTINGS
 from oq_slope.models.infinite_slope import failure_probability
 

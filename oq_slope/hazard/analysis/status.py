@@ -1,10 +1,10 @@
 """How far a slope's result can be trusted, given what the hazard holds."""
 
 from oq_slope.common.arrays import Array
-from oq_slope.hazard.design import ENOUGH_EVENTS, SMALLEST_CM, UNRESOLVED_LIMIT, classify
-from oq_slope.hazard.field_hazard import FieldHazard
-from oq_slope.hazard.slope_hazard import EndShares, SlopeHazard
+from oq_slope.hazard.rates.field_hazard import FieldHazard
 from oq_slope.hazard.study import Branches
+from oq_slope.hazard.sums.design import ENOUGH_EVENTS, SMALLEST_CM, UNRESOLVED_LIMIT, classify
+from oq_slope.hazard.sums.slope_hazard import EndShares, SlopeHazard
 
 
 def carrying_events(analysis: SlopeHazard, hazard: FieldHazard, ky: Branches, displacement: float) -> float:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from oq_slope.common.arrays import Array
-from oq_slope.hazard.slope_hazard import SlopeHazard
+from oq_slope.hazard.sums.slope_hazard import SlopeHazard
 from oq_slope.models.base import SETTINGS
 
 

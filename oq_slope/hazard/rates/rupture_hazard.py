@@ -10,9 +10,9 @@ from scipy import sparse
 from scipy.special import ndtr
 
 from oq_slope.common.arrays import Array, group_ids
-from oq_slope.hazard.grids import LN_LEVELS, STEP, Shaking
-from oq_slope.hazard.occurrence import DIST_BIN, Occurrence, Rows, Site, SiteHazard, bin_index
-from oq_slope.hazard.realizations import Realizations
+from oq_slope.hazard.rates.grids import LN_LEVELS, STEP, Shaking
+from oq_slope.hazard.rates.occurrence import DIST_BIN, Occurrence, Rows, Site, SiteHazard, bin_index
+from oq_slope.hazard.rates.realizations import Realizations
 from oq_slope.models.measures import Measure
 from oq_slope.models.pulses import NEAR_FAULT_KM
 
@@ -99,7 +99,7 @@ def _node_shares(mean: Array, sigma: Array, truncation: float, rate: Array | flo
     Those shares are the second differences of E[max(Y - y, 0)]. They keep the mean however narrow the
     distribution is, and add STEP**2 / 6 to the variance, which is taken off beforehand.
     """
-    from oq_slope.hazard.kernels import second_differences
+    from oq_slope.hazard.rates.kernels import second_differences
 
     limit = float(np.clip(truncation, 1e-4, _WIDEST_TRUNCATION))
     sigma = np.sqrt(np.maximum(sigma**2 - STEP**2 / 6, sigma**2 / 2))

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.polynomial.polynomial import polyder, polyval
 
 from oq_slope.common.arrays import Array
-from oq_slope.hazard.occurrence import Rows
+from oq_slope.hazard.rates.occurrence import Rows
 
 _SUREST = 1.11e-16  # the engine's smallest probability of no exceedance
 

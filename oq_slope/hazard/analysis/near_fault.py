@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oq_slope.hazard.convolution import convolve
-from oq_slope.hazard.ky_table import KyTable
-from oq_slope.hazard.occurrence import SiteHazard
-from oq_slope.hazard.rate_table import RateTable, tabulate
+from oq_slope.hazard.analysis.ky_table import KyTable
+from oq_slope.hazard.rates.occurrence import SiteHazard
 from oq_slope.hazard.study import Branches, MapRequest, Slope, Study, Term, threshold_cm
+from oq_slope.hazard.sums.convolution import convolve
+from oq_slope.hazard.sums.rate_table import RateTable, tabulate
 from oq_slope.models.pulses import PULSE_MODELS
 
 _MAP_KY = (0.05, 0.1, 0.2)  # a map has every ky, and these stand for them

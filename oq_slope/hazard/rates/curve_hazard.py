@@ -10,10 +10,10 @@ from scipy.special import ndtri
 from oq_slope.common.arrays import Array
 from oq_slope.common.trail import Trail
 from oq_slope.errors import InputError
-from oq_slope.hazard.curve import BinnedCurve, between_periods
-from oq_slope.hazard.grids import LN_EDGES, LN_LEVELS, Second, Shaking
-from oq_slope.hazard.occurrence import Occurrence, Site, SiteHazard
-from oq_slope.hazard.realizations import Realizations
+from oq_slope.hazard.rates.curve import BinnedCurve, between_periods
+from oq_slope.hazard.rates.grids import LN_EDGES, LN_LEVELS, Second, Shaking
+from oq_slope.hazard.rates.occurrence import Occurrence, Site, SiteHazard
+from oq_slope.hazard.rates.realizations import Realizations
 from oq_slope.models.measures import PEAK_FROM, PGA, PGA_PERIOD, SECONDS, Measure
 
 _NEAR_PERIOD = 0.02

@@ -10,12 +10,12 @@ import numpy as np
 from scipy.special import ndtr
 
 from oq_slope.common.arrays import Array
-from oq_slope.hazard import rows
-from oq_slope.hazard.deaggregation import Deaggregation, binned
-from oq_slope.hazard.design import DISPLACEMENTS, classify, solve
-from oq_slope.hazard.grids import LN_LEVELS, STEP, Second, Shaking
-from oq_slope.hazard.occurrence import Occurrence, SiteHazard
+from oq_slope.hazard.rates.grids import LN_LEVELS, STEP, Second, Shaking
+from oq_slope.hazard.rates.occurrence import Occurrence, SiteHazard
+from oq_slope.hazard.results import tables as rows
 from oq_slope.hazard.study import Building, Study
+from oq_slope.hazard.sums.deaggregation import Deaggregation, binned
+from oq_slope.hazard.sums.design import DISPLACEMENTS, classify, solve
 from oq_slope.models.base import SETTINGS
 from oq_slope.models.building_settlement import ANALYSED, SIGMA, ln_site_term
 from oq_slope.models.measures import PGA, SETTLING

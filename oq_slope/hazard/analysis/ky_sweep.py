@@ -6,10 +6,10 @@ import numpy as np
 
 from oq_slope.common.arrays import Array
 from oq_slope.common.numerics import MonotoneCubic
-from oq_slope.hazard import rows
-from oq_slope.hazard.design import DISPLACEMENTS, SCENARIO_CHANCES, SOUND, classify, solve
-from oq_slope.hazard.slope_hazard import SlopeHazard
-from oq_slope.hazard.status import judged
+from oq_slope.hazard.analysis.status import judged
+from oq_slope.hazard.results import tables as rows
+from oq_slope.hazard.sums.design import DISPLACEMENTS, SCENARIO_CHANCES, SOUND, classify, solve
+from oq_slope.hazard.sums.slope_hazard import SlopeHazard
 from oq_slope.models.base import KY_MAX
 
 KY_FACTORS = 2 ** np.arange(-2, 2.1, 0.5)

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oq_slope.hazard.convolution import cell_inputs, probabilities
-from oq_slope.hazard.slope_hazard import SlopeHazard
 from oq_slope.hazard.study import Term
+from oq_slope.hazard.sums.convolution import cell_inputs, probabilities
+from oq_slope.hazard.sums.slope_hazard import SlopeHazard
 
 
 class WorkedCell(NamedTuple):

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from oq_slope.common.arrays import Array
-from oq_slope.hazard.convolution import cell_inputs
-from oq_slope.hazard.deaggregation import Kernels
-from oq_slope.hazard.grids import LN_LEVELS, STEP, Shaking
-from oq_slope.hazard.occurrence import MAG_BIN, bin_index
-from oq_slope.hazard.rate_table import RateTable
-from oq_slope.hazard.slope_hazard import SlopeHazard
+from oq_slope.hazard.rates.grids import LN_LEVELS, STEP, Shaking
+from oq_slope.hazard.rates.occurrence import MAG_BIN, bin_index
 from oq_slope.hazard.study import Slope, Term
+from oq_slope.hazard.sums.convolution import cell_inputs
+from oq_slope.hazard.sums.deaggregation import Kernels
+from oq_slope.hazard.sums.rate_table import RateTable
+from oq_slope.hazard.sums.slope_hazard import SlopeHazard
 from oq_slope.models.base import evaluate
 from oq_slope.models.measures import Measure
 
