@@ -8,7 +8,7 @@ from typing import Any
 from oq_slope.common.trail import Trail
 from oq_slope.config.job_lines import ZIP_ADVICE
 from oq_slope.config.load import load_config
-from oq_slope.engine.job import step_arguments
+from oq_slope.engine.jobs.job import step_arguments
 from oq_slope.errors import InputError
 from oq_slope.output import store
 from oq_slope.output.summary import summary_lines

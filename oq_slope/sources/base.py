@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from oq_slope.common.trail import Trail
 from oq_slope.config.load import Config
 from oq_slope.config.plan import Plan, SiteKy
-from oq_slope.engine.gate import Gate
+from oq_slope.engine.gate.gate import Gate
 from oq_slope.hazard.rates.occurrence import Site, SiteHazard
 from oq_slope.hazard.results.tables import Tables
 from oq_slope.sources.given import Given

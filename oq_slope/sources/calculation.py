@@ -5,7 +5,7 @@ from typing import Any
 
 from oq_slope.common.trail import Trail
 from oq_slope.config.load import Config
-from oq_slope.engine.gate import Gate
+from oq_slope.engine.gate.gate import Gate
 from oq_slope.formats.oq_datastore import makes_fields
 from oq_slope.hazard.rates.occurrence import Site
 from oq_slope.sources.base import HazardSource, Result
@@ -32,7 +32,7 @@ class ClassicalSource(JobSource):
         super().__init__(given, config, trail)
         self.calculation = given.calculation
         self.name = self.calculation.name
-        from oq_slope.engine.parallel import workers
+        from oq_slope.engine.calculations.parallel import workers
 
         given.opened.enter_context(workers(self.calculation))
 
@@ -41,11 +41,11 @@ class ClassicalSource(JobSource):
         return given.mode is not None and not makes_fields(given.mode)
 
     def warm_up(self) -> None:
-        from oq_slope.engine.parallel import start_local_workers
+        from oq_slope.engine.calculations.parallel import start_local_workers
 
         start_local_workers()
 
     def spread(self, function: Callable[..., Result], tasks: Sequence[tuple[Any, ...]]) -> Iterator[Result]:
-        from oq_slope.engine.parallel import in_order
+        from oq_slope.engine.calculations.parallel import in_order
 
         return in_order(function, tasks, self.calculation)

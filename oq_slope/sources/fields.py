@@ -25,8 +25,8 @@ from oq_slope.sources.given import Given
 from oq_slope.sources.spectra import check_distances
 
 if TYPE_CHECKING:
-    from oq_slope.engine.catalogue import Catalogue
-    from oq_slope.engine.fields import FieldRows
+    from oq_slope.engine.calculations.catalogue import Catalogue
+    from oq_slope.engine.calculations.fields import FieldRows
 
 Recipes = dict[Measure, dict[Measure, float]]  # for each measure, those of the fields that give it, with weights
 
@@ -54,9 +54,9 @@ class FieldSource(JobSource):
         return makes_fields(given.mode)
 
     def hazards(self, plan: Plan) -> Iterable[Sequence[SiteHazard]]:
-        from oq_slope.engine.catalogue import read_catalogue
-        from oq_slope.engine.field_check import check_catalogue, check_fields
-        from oq_slope.engine.fields import read_fields
+        from oq_slope.engine.calculations.catalogue import read_catalogue
+        from oq_slope.engine.calculations.fields import read_fields
+        from oq_slope.engine.checks.field_check import check_catalogue, check_fields
 
         check_distances(self.config, plan, has_distance=False)
         recipes = field_recipes(self.gate.facts.measures or (), plan, self.trail)
@@ -88,7 +88,7 @@ class FieldSource(JobSource):
     def _site_hazards(
         self, plan: Plan, rows: "FieldRows", recipes: Recipes, rates: Mapping[Measure, Array], years: float
     ) -> list[FieldHazard]:
-        from oq_slope.engine.field_ruptures import near_fault_rows
+        from oq_slope.engine.calculations.field_ruptures import near_fault_rows
 
         catalogue, settings, mag = self.catalogue, self.gate.settings or {}, self._magnitudes(plan)
         of_region = np.array([SETTINGS.index(settings.get(name, SETTINGS[0])) for name in catalogue.regions])

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 from oq_slope.common.trail import Trail
 from oq_slope.config.load import Config, ConfigSource
-from oq_slope.engine.datastore_facts import datastore_facts
 from oq_slope.engine.facts import JobFacts
-from oq_slope.engine.features import check_mode, is_too_old
+from oq_slope.engine.gate.datastore_facts import datastore_facts
+from oq_slope.engine.gate.features import check_mode, is_too_old
 from oq_slope.engine.installed import engine_installed, require_engine
 from oq_slope.errors import InputError, located
 from oq_slope.formats.contents import Contents, Hints
@@ -19,7 +19,7 @@ from oq_slope.formats.oq_datastore import identity, job_parameters, open_datasto
 from oq_slope.formats.registry import read_hazard
 
 if TYPE_CHECKING:
-    from oq_slope.engine.calculation import Calculation
+    from oq_slope.engine.calculations.calculation import Calculation
 
 Source = str | int | os.PathLike[str] | None
 
@@ -117,7 +117,7 @@ class Datastore(Files):
     @cached_property
     def calculation(self) -> "Calculation":
         require_engine(f"{self.path}: this method")
-        from oq_slope.engine.calculation import open_calculation
+        from oq_slope.engine.calculations.calculation import open_calculation
 
         return self.opened.enter_context(open_calculation(self.path, self.trail.source["generated_by"]))
 
@@ -133,7 +133,7 @@ class Datastore(Files):
 
     def _facts_by_the_engine(self, method: str) -> JobFacts:
         calculation = self.calculation
-        from oq_slope.engine.calculation_facts import calculation_facts
+        from oq_slope.engine.gate.calculation_facts import calculation_facts
 
         with located(self.name):  # a job of another kind may lack what the facts are read from
             check_mode(calculation.job.calculation_mode, calculation.job.inputs, method)
@@ -153,7 +153,7 @@ class RunningJob(Datastore):
     """The calculation of the job whose step this is."""
 
     def __init__(self, dstore: Any, trail: Trail) -> None:
-        from oq_slope.engine.calculation import Calculation
+        from oq_slope.engine.calculations.calculation import Calculation
 
         Files.__init__(self, Path(dstore.filename), trail)  # the file is open for writing, so it is not read again
         self.calculation = Calculation(dstore, in_job=True)
@@ -172,13 +172,13 @@ class JobFile(Given):
         super().__init__(trail)
         self.path, self.name = path, str(path)
         require_engine(f"{path}: running a job")
-        from oq_slope.engine.job import Job
+        from oq_slope.engine.jobs.job import Job
 
         self.job = Job(path)
         self.own_config, self.own_method = self.job.own_config, self.job.own_method
 
     def job_facts(self, method: str, needs_engine: bool) -> JobFacts:
-        from oq_slope.engine.planned_facts import planned_facts
+        from oq_slope.engine.gate.planned_facts import planned_facts
 
         with located(self.name):  # a job of another kind may lack what the facts are read from
             check_mode(self.job.job.calculation_mode, self.job.job.inputs, method)
@@ -207,6 +207,6 @@ def _calculation_path(number: int) -> Path:
     if not engine_installed():
         return Path(os.environ.get("OQ_DATADIR", Path.home() / "oqdata"), f"calc_{number}.hdf5")
     require_engine(f"finding calculation {number}")
-    from oq_slope.engine.calculation import calculation_path
+    from oq_slope.engine.calculations.calculation import calculation_path
 
     return calculation_path(number)

@@ -16,7 +16,7 @@ class GroupRateSource(ClassicalSource):
     spread, warm_up = HazardSource.spread, HazardSource.warm_up  # the work is too light to send away
 
     def hazards(self, plan: Plan) -> Iterable[Sequence[SiteHazard]]:
-        from oq_slope.engine.stored_rates import setting_curves
+        from oq_slope.engine.rates.stored_rates import setting_curves
 
         soil = self.gate.amplification
         by_setting = setting_curves(self.calculation, self.gate.settings or {}, soil, self.trail)

@@ -11,6 +11,6 @@ class RuptureSource(ClassicalSource):
     method, has_tree = "ruptures", True
 
     def hazards(self, plan: Plan) -> Iterable[Sequence[SiteHazard]]:
-        from oq_slope.engine.integration import integrate_ruptures
+        from oq_slope.engine.rates.integration import integrate_ruptures
 
         return integrate_ruptures(self.calculation, self.gate, plan)

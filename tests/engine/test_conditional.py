@@ -41,8 +41,8 @@ def crustal_branches(path, imts_at):
     """For each crustal model and magnitude: the ruptures, their weighted rates, and the moments of some measures."""
     from openquake.hazardlib.contexts import ContextMaker
 
-    from oq_slope.engine.calculation import open_calculation
-    from oq_slope.engine.contexts import stored_contexts
+    from oq_slope.engine.calculations.calculation import open_calculation
+    from oq_slope.engine.gmm.contexts import stored_contexts
 
     with open_calculation(path, "") as calculation:
         weights, stored = (

@@ -6,7 +6,6 @@ import re
 import traceback
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -84,7 +83,7 @@ def engine_version(version):
 
 
 def forgetting(names, name):
-    from oq_slope.engine import features
+    from oq_slope.engine.gate import features
 
     return lambda patch: patch.setattr(features, names, getattr(features, names) - {name})
 
@@ -194,7 +193,9 @@ RULES = {
     ),
     "no time": Rule(
         says="no investigation_time",
-        patch=lambda patch: patch.setattr("oq_slope.engine.calculation_facts.investigation_time", lambda origin: None),
+        patch=lambda patch: patch.setattr(
+            "oq_slope.engine.gate.calculation_facts.investigation_time", lambda origin: None
+        ),
         methods=("fields",),
         stages=AFTER,
     ),
@@ -470,7 +471,7 @@ def test_the_rules_above_reach_every_refusal_and_warning_of_the_gate(trials):
             trials.outcome(name, method, stage)
     unheard = []
     for module in GATE_MODULES:
-        path = import_module(f"oq_slope.engine.{module}").__file__
+        [path] = map(str, Path(oq_slope.__file__).parent.glob(f"engine/**/{module}.py"))
         for node in ast.walk(ast.parse(Path(path).read_text(encoding="utf-8"))):
             warns = isinstance(node, ast.Call) and getattr(node.func, "attr", "") == "warn"
             if (warns or isinstance(node, ast.Raise)) and (path, node.lineno) not in trials.lines_heard:
@@ -497,7 +498,7 @@ def test_without_the_engine_a_datastore_still_passes_the_gate(trials, name, tmp_
 def test_the_pattern_of_vertical_models_holds_all_of_the_engine_s_and_no_other():
     from openquake.hazardlib.gsim.base import registry
 
-    from oq_slope.engine.model_names import VERTICAL_MODELS
+    from oq_slope.engine.gmm.model_names import VERTICAL_MODELS
 
     def is_vertical(kind):
         return getattr(kind.DEFINED_FOR_INTENSITY_MEASURE_COMPONENT, "name", "").startswith("VERTICAL")

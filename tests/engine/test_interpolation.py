@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from oq_slope.engine.interpolation import across_distance, across_periods
+from oq_slope.engine.gmm.interpolation import across_distance, across_periods
 
 SHAPES = {
     "smooth": lambda x: -1.3 * np.log(x + 5) - 0.004 * x,

@@ -33,12 +33,12 @@ def test_a_site_s_curve_is_the_same_alone_or_among_many(grid, tmp_path, name):
 
 
 def test_contexts_that_share_an_evaluation_give_the_same_curves(grid, monkeypatch):
-    monkeypatch.setattr("oq_slope.engine.contexts._SHARE_FROM", 10**9)
-    monkeypatch.setattr("oq_slope.engine.interpolation._WORTH_FROM", 10**9)
+    monkeypatch.setattr("oq_slope.engine.gmm.contexts._SHARE_FROM", 10**9)
+    monkeypatch.setattr("oq_slope.engine.gmm.interpolation._WORTH_FROM", 10**9)
     exact = oq_slope.run(grid, {"slope": [RIGID]}).curves.annual_rate
-    monkeypatch.setattr("oq_slope.engine.contexts._SHARE_FROM", 1)
-    monkeypatch.setattr("oq_slope.engine.interpolation._WORTH_FROM", 1)
-    monkeypatch.setattr("oq_slope.engine.integration._TILE_NEEDS", 400)  # and in two tiles
+    monkeypatch.setattr("oq_slope.engine.gmm.contexts._SHARE_FROM", 1)
+    monkeypatch.setattr("oq_slope.engine.gmm.interpolation._WORTH_FROM", 1)
+    monkeypatch.setattr("oq_slope.engine.rates.integration._TILE_NEEDS", 400)  # and in two tiles
     shared = oq_slope.run(grid, {"slope": [RIGID]}).curves.annual_rate
     assert not shared.equals(exact) and np.allclose(shared, exact, rtol=0.002, atol=1e-10)
 
@@ -123,7 +123,7 @@ def test_a_site_model_in_the_wrong_units_is_refused(tmp_path):
 )
 def test_a_site_model_in_the_older_units_is_warned_of(column, values, ky, warning):
     from oq_slope.common.trail import Trail
-    from oq_slope.engine.site_model import site_ky
+    from oq_slope.engine.gate.site_model import site_ky
 
     usual = {"lon": [0.0, 1.0], "lat": 0.0, "crit_accel": 0.1, "slope": 0.5, "cohesion_mid": 5000, "friction_mid": 32}
     usual |= {"dry_density": 1500, "slab_thickness": 2.5, "saturation": 0.1}

@@ -85,7 +85,7 @@ def test_the_self_check_closes(name, tmp_path):
 
 @pytest.mark.parametrize("name", ["classical/case_27", "classical/case_62", "classical/case_65", "classical/case_75"])
 def test_special_sources_close_without_stored_contexts_too(name, tmp_path, monkeypatch):
-    monkeypatch.setattr("oq_slope.engine.calculation.Calculation.has_contexts", False)
+    monkeypatch.setattr("oq_slope.engine.calculations.calculation.Calculation.has_contexts", False)
     assert_closed(run_case(name, tmp_path))
 
 
@@ -111,7 +111,7 @@ def test_the_self_check_notices_wrong_ruptures(small_calculation, tmp_path):
 
 def test_a_model_that_sees_another_region_s_site_parameter_is_stopped(tmp_path, monkeypatch):
     """The fault leaves PGA as it is, and the job lists nothing else. Only a check at the slope's period can see it."""
-    monkeypatch.setattr("oq_slope.engine.integration.as_shown_to", lambda maker, contexts: contexts)
+    monkeypatch.setattr("oq_slope.engine.rates.integration.as_shown_to", lambda maker, contexts: contexts)
     finding = r'self-check failed: the SA\(1.04\) rates of the source "megathrust" under ParkerEtAl2020SInter'
     with pytest.raises(InputError, match=finding):
         oq_slope.run(feature_job("basin_term_at_few_sites", tmp_path))
@@ -124,7 +124,7 @@ def test_a_model_that_sees_another_region_s_site_parameter_is_stopped(tmp_path, 
 @pytest.mark.parametrize("site_count", [1, 12])
 @pytest.mark.parametrize("spoilt", ["SA(0.429)", "PGV"])
 def test_a_fault_at_any_measure_that_is_used_is_stopped(tmp_path, monkeypatch, site_count, spoilt):
-    from oq_slope.engine import ground_motion
+    from oq_slope.engine.gmm import ground_motion
 
     def evaluate(maker, gsim, recipes, contexts, **options):
         mixture = sound(maker, gsim, recipes, contexts, **options)

@@ -21,7 +21,7 @@ def test_every_parameter_and_kind_of_source_of_this_engine_is_sorted():
     from openquake.hazardlib import lt, tom, valid
     from openquake.hazardlib.source.base import get_code2cls
 
-    from oq_slope.engine import features
+    from oq_slope.engine.gate import features
 
     parameters = [name for name, value in vars(OqParam).items() if isinstance(value, valid.Param)]
     assert len(parameters) > 100
@@ -34,7 +34,7 @@ def test_every_parameter_and_kind_of_source_of_this_engine_is_sorted():
 
 
 def test_what_a_newer_engine_adds_earns_a_warning(small_calculation, monkeypatch):
-    from oq_slope.engine import features
+    from oq_slope.engine.gate import features
 
     assert not [text for text in oq_slope.run(small_calculation, {"slope": [DAM]}).warnings if "not know" in text]
     for name in ("HANDLED", "SOURCE_KINDS", "UNCERTAINTIES"):

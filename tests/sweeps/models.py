@@ -15,9 +15,9 @@ from oq_slope.common.trail import Trail
 from oq_slope.engine.caches import forget_interpolations
 from oq_slope.engine.compat import ENGINE_VERSION
 from oq_slope.engine.facts import ModelBranch
-from oq_slope.engine.ground_motion import evaluate, model_name
-from oq_slope.engine.model_names import check_component
-from oq_slope.engine.trial import Trial
+from oq_slope.engine.gmm.ground_motion import evaluate, model_name
+from oq_slope.engine.gmm.model_names import check_component
+from oq_slope.engine.gmm.trial import Trial
 from oq_slope.models.measures import PGV, SA
 from tests.sweeps import each_in_a_new_process, save_counts
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from oq_slope.common.arrays import Array
 from oq_slope.common.trail import Trail
-from oq_slope.engine.amplification import Amplification
-from oq_slope.engine.calculation import Calculation
+from oq_slope.engine.calculations.amplification import Amplification
+from oq_slope.engine.calculations.calculation import Calculation
+from oq_slope.engine.calculations.logic_tree import LogicTree
+from oq_slope.engine.checks.self_check import SelfCheck
 from oq_slope.engine.facts import sites_by_label
-from oq_slope.engine.logic_tree import LogicTree
-from oq_slope.engine.self_check import SelfCheck
 from oq_slope.errors import InputError
 from oq_slope.formats.curve_set import CurveSet
 from oq_slope.models.measures import Measure, parse_measure

@@ -16,17 +16,17 @@ from openquake.hazardlib.tom import PoissonTOM
 from oq_slope.common.arrays import Array
 from oq_slope.common.progress import tracked
 from oq_slope.config.plan import Plan
-from oq_slope.engine.calculation import Calculation, Group
-from oq_slope.engine.contexts import as_shown_to, stored_contexts
-from oq_slope.engine.gate import Gate, SupportedPlan
-from oq_slope.engine.gather import Gathered, GroupTask, gather_sources
-from oq_slope.engine.ground_motion import BranchModel, has_weight
-from oq_slope.engine.logic_tree import LogicTree
-from oq_slope.engine.parallel import in_order
-from oq_slope.engine.probes import Probe
-from oq_slope.engine.recurrence import dependence_of
-from oq_slope.engine.sample_check import SampleCheck, sampled_measures
-from oq_slope.engine.self_check import SelfCheck
+from oq_slope.engine.calculations.calculation import Calculation, Group
+from oq_slope.engine.calculations.logic_tree import LogicTree
+from oq_slope.engine.calculations.parallel import in_order
+from oq_slope.engine.checks.probes import Probe
+from oq_slope.engine.checks.sample_check import SampleCheck, sampled_measures
+from oq_slope.engine.checks.self_check import SelfCheck
+from oq_slope.engine.gate.gate import Gate, SupportedPlan
+from oq_slope.engine.gmm.contexts import as_shown_to, stored_contexts
+from oq_slope.engine.gmm.ground_motion import BranchModel, has_weight
+from oq_slope.engine.rates.gather import Gathered, GroupTask, gather_sources
+from oq_slope.engine.rates.recurrence import dependence_of
 from oq_slope.errors import InputError, located
 from oq_slope.hazard.rates.occurrence import Site, SiteHazard
 from oq_slope.hazard.rates.realizations import Realizations

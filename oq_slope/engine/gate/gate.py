@@ -14,18 +14,19 @@ from oq_slope.common.trail import Trail
 from oq_slope.config.load import Config
 from oq_slope.config.plan import Need, Plan, SiteKy
 from oq_slope.config.regions import only_setting, recognised_setting, settings_of
-from oq_slope.engine import features, model_names, motion_parameters
 from oq_slope.engine.facts import NO_MODEL, NO_REGION, JobFacts, ModelTree
-from oq_slope.engine.listed_measures import listed_measures_used
-from oq_slope.engine.site_numbers import hazard_sites
+from oq_slope.engine.gate import features, motion_parameters
+from oq_slope.engine.gate.listed_measures import listed_measures_used
+from oq_slope.engine.gate.site_numbers import hazard_sites
+from oq_slope.engine.gmm import model_names
 from oq_slope.errors import InputError, located
 from oq_slope.formats.oq_datastore import sites_of
 from oq_slope.hazard.rates.occurrence import Site
 from oq_slope.models.measures import Measure
 
 if TYPE_CHECKING:
-    from oq_slope.engine.amplification import Amplification
-    from oq_slope.engine.support import Candidate
+    from oq_slope.engine.calculations.amplification import Amplification
+    from oq_slope.engine.gmm.support import Candidate
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,7 +66,7 @@ class Gate:
         """The ky that the job's site model gives each site. Its columns are those of the installed engine."""
         if not self.facts.read_by:
             return None
-        from oq_slope.engine.site_model import site_ky
+        from oq_slope.engine.gate.site_model import site_ky
 
         return site_ky(self.facts.site_model, self.site_array, self.trail)
 
@@ -76,7 +77,7 @@ class Gate:
             return None
         if self.method == "curves" and self.facts.parameters.get("amplification_method") == "kernel":
             return None
-        from oq_slope.engine.amplification import Amplification
+        from oq_slope.engine.calculations.amplification import Amplification
 
         return Amplification(self.facts.oqparam, self.site_array, self.trail)
 
@@ -99,7 +100,7 @@ class Gate:
 
     def supported_plans(self, plan: Plan) -> list[SupportedPlan]:
         """Return how the ground-motion models give what the ruptures method needs, for each logic tree that is used."""
-        from oq_slope.engine.support import supported_needs
+        from oq_slope.engine.gmm.support import supported_needs
 
         if self._supported is None or self._supported[0] is not plan:
             supported = []
@@ -156,7 +157,7 @@ class Gate:
     def _try_listed_measures(self, plan: Plan, used: Mapping[str, set[Measure]]) -> None:
         for tree, part in self._trees_of(plan):
             if any(branch.gsim for branch in tree.branches):
-                from oq_slope.engine.support import try_listed_measures
+                from oq_slope.engine.gmm.support import try_listed_measures
 
                 try_listed_measures(self._candidates(tree, part), used, self.trail)
 
@@ -165,7 +166,7 @@ class Gate:
         return [(tree, part) for tree, part in parts if part.sites]
 
     def _candidates(self, tree: ModelTree, plan: Plan) -> list["Candidate"]:
-        from oq_slope.engine.support import Candidate
+        from oq_slope.engine.gmm.support import Candidate
 
         [site] = self.site_array[self.site_array["sids"] == plan.sites[0].id]
         return [

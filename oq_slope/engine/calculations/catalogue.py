@@ -11,9 +11,9 @@ import numpy as np
 
 from oq_slope.common.arrays import Array
 from oq_slope.common.trail import Trail
-from oq_slope.engine.calculation import Calculation, source_name
+from oq_slope.engine.calculations.calculation import Calculation, source_name
+from oq_slope.engine.calculations.logic_tree import measures_with_weights, realization_weights
 from oq_slope.engine.facts import NO_REGION
-from oq_slope.engine.logic_tree import measures_with_weights, realization_weights
 from oq_slope.errors import InputError
 from oq_slope.models.measures import Measure
 

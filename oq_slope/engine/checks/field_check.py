@@ -7,13 +7,13 @@ from scipy.special import bdtrc
 
 from oq_slope.common.arrays import Array
 from oq_slope.common.trail import Trail
-from oq_slope.engine.calculation import Calculation
-from oq_slope.engine.catalogue import Catalogue, is_imported
+from oq_slope.engine.calculations.calculation import Calculation
+from oq_slope.engine.calculations.catalogue import Catalogue, is_imported
+from oq_slope.engine.calculations.field_ruptures import MedianMotions
+from oq_slope.engine.calculations.fields import DAMAGED, FieldRows
+from oq_slope.engine.calculations.logic_tree import realization_weights
+from oq_slope.engine.checks.self_check import HIGHEST_PROBABILITY, judge_misfit, record_curve_check
 from oq_slope.engine.failures import ENGINE_FAILURES, reason_of
-from oq_slope.engine.field_ruptures import MedianMotions
-from oq_slope.engine.fields import DAMAGED, FieldRows
-from oq_slope.engine.logic_tree import realization_weights
-from oq_slope.engine.self_check import HIGHEST_PROBABILITY, judge_misfit, record_curve_check
 from oq_slope.errors import InputError
 from oq_slope.hazard.rates.occurrence import Site
 from oq_slope.models.measures import Measure

@@ -10,10 +10,10 @@ import numpy as np
 from oq_slope.common.arrays import Array
 from oq_slope.config.plan import Need
 from oq_slope.engine import compat
-from oq_slope.engine.contexts import by_magnitude
-from oq_slope.engine.ground_motion import BranchModel, Mixture
-from oq_slope.engine.probes import Probe
-from oq_slope.engine.recurrence import dependent_contexts, mean_numbers, recurrence
+from oq_slope.engine.checks.probes import Probe
+from oq_slope.engine.gmm.contexts import by_magnitude
+from oq_slope.engine.gmm.ground_motion import BranchModel, Mixture
+from oq_slope.engine.rates.recurrence import dependent_contexts, mean_numbers, recurrence
 from oq_slope.errors import InputError
 from oq_slope.hazard.rates.dependence import Dependence, Recurrence
 from oq_slope.hazard.rates.rupture_hazard import Motions, exceedance, node_probabilities

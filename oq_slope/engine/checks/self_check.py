@@ -7,8 +7,8 @@ import numpy as np
 
 from oq_slope.common.arrays import Array
 from oq_slope.common.trail import Trail
-from oq_slope.engine.amplification import Amplification
-from oq_slope.engine.logic_tree import LogicTree
+from oq_slope.engine.calculations.amplification import Amplification
+from oq_slope.engine.calculations.logic_tree import LogicTree
 from oq_slope.errors import InputError
 from oq_slope.hazard.rates.occurrence import Site
 from oq_slope.models.measures import Measure, parse_measure

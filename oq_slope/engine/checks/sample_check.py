@@ -23,11 +23,11 @@ from oq_slope.common.formatting import some_of
 from oq_slope.common.geography import cartesian
 from oq_slope.common.trail import Trail
 from oq_slope.engine import compat
-from oq_slope.engine.calculation import Calculation, Group, source_name
+from oq_slope.engine.calculations.calculation import Calculation, Group, source_name
+from oq_slope.engine.checks.probes import Probe, RuptureSample
+from oq_slope.engine.checks.self_check import judge_misfit
 from oq_slope.engine.failures import ENGINE_FAILURES, reason_of
-from oq_slope.engine.ground_motion import model_name, single_models
-from oq_slope.engine.probes import Probe, RuptureSample
-from oq_slope.engine.self_check import judge_misfit
+from oq_slope.engine.gmm.ground_motion import model_name, single_models
 from oq_slope.models.measures import Measure, parse_measure
 
 _LEVELS = np.geomspace(1e-6, 1e4, 48)  # wide enough for any measure, in any unit

@@ -11,8 +11,8 @@ import numpy as np
 
 from oq_slope.common.arrays import Array
 from oq_slope.engine import compat
-from oq_slope.engine.contexts import NOT_DISTANCES, representatives
-from oq_slope.engine.interpolation import across_distance, across_periods
+from oq_slope.engine.gmm.contexts import NOT_DISTANCES, representatives
+from oq_slope.engine.gmm.interpolation import across_distance, across_periods
 from oq_slope.errors import InputError
 from oq_slope.models.conditional import Conditional, Earthquake
 from oq_slope.models.measures import SA, Measure

@@ -7,9 +7,9 @@ from typing import Any
 
 from oq_slope.common.trail import Trail
 from oq_slope.config.plan import Need, Plan
-from oq_slope.engine.amplification import Amplification
-from oq_slope.engine.ground_motion import Recipe, model_name, single_models
-from oq_slope.engine.trial import Lacking, Trial
+from oq_slope.engine.calculations.amplification import Amplification
+from oq_slope.engine.gmm.ground_motion import Recipe, model_name, single_models
+from oq_slope.engine.gmm.trial import Lacking, Trial
 from oq_slope.errors import InputError
 from oq_slope.models.conditional import Conditional, Policy, conditionals_for, settling
 from oq_slope.models.measures import CAV, CAV_DP, PGV, SETTLING, Measure

@@ -10,7 +10,7 @@ from openquake.baselib import config
 from openquake.baselib.parallel import Starmap, oq_distribute
 from openquake.baselib.workerpool import WorkerMaster
 
-from oq_slope.engine.calculation import Calculation
+from oq_slope.engine.calculations.calculation import Calculation
 from oq_slope.errors import InputError
 
 Result = TypeVar("Result")

@@ -7,8 +7,8 @@ import numpy as np
 
 from oq_slope.common import limits
 from oq_slope.common.arrays import Array
-from oq_slope.engine.calculation import Calculation
-from oq_slope.engine.catalogue import Catalogue, text_of
+from oq_slope.engine.calculations.calculation import Calculation
+from oq_slope.engine.calculations.catalogue import Catalogue, text_of
 from oq_slope.errors import InputError
 from oq_slope.models.measures import Measure, parse_measure
 

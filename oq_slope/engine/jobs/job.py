@@ -11,10 +11,10 @@ from openquake.commonlib import readinput
 
 from oq_slope.config.load import ConfigSource
 from oq_slope.engine.caches import forget_interpolations
-from oq_slope.engine.calculation import calculation_path
+from oq_slope.engine.calculations.calculation import calculation_path
 from oq_slope.engine.failures import ENGINE_FAILURES, reason_of
-from oq_slope.engine.job_log import logged
-from oq_slope.engine.queue import check_queue
+from oq_slope.engine.jobs.job_log import logged
+from oq_slope.engine.jobs.queue import check_queue
 from oq_slope.errors import InputError, suggest
 from oq_slope.formats.oq_datastore import makes_fields
 

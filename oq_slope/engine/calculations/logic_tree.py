@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from oq_slope.common.arrays import Array
-from oq_slope.engine.calculation import Calculation
+from oq_slope.engine.calculations.calculation import Calculation
 from oq_slope.errors import InputError
 from oq_slope.hazard.rates.realizations import Node, Realizations
 from oq_slope.models.measures import Measure

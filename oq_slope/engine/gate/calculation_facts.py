@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 from openquake.hazardlib.contexts import ContextMaker
 
-from oq_slope.engine import compat, features
-from oq_slope.engine.calculation import Calculation
-from oq_slope.engine.catalogue import event_magnitudes, investigation_time
-from oq_slope.engine.depths import seismicity
+from oq_slope.engine import compat
+from oq_slope.engine.calculations.calculation import Calculation
+from oq_slope.engine.calculations.catalogue import event_magnitudes, investigation_time
+from oq_slope.engine.calculations.depths import seismicity
+from oq_slope.engine.calculations.fields import field_columns
+from oq_slope.engine.calculations.logic_tree import has_tree_weight
 from oq_slope.engine.facts import NO_MODEL, NO_REGION, JobFacts, ModelBranch, ModelTree, Parent, sites_by_label
-from oq_slope.engine.fields import field_columns
-from oq_slope.engine.logic_tree import has_tree_weight
-from oq_slope.engine.trial import trial_mag
+from oq_slope.engine.gate import features
+from oq_slope.engine.gmm.trial import trial_mag
 from oq_slope.formats.oq_datastore import makes_fields
 from oq_slope.models.measures import Measure, parse_measure
 

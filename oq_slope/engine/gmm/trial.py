@@ -14,9 +14,9 @@ import numpy as np
 
 from oq_slope.common.arrays import Array
 from oq_slope.common.trail import Trail
-from oq_slope.engine.contexts import NOT_DISTANCES
-from oq_slope.engine.ground_motion import Recipe, evaluate, model_name
-from oq_slope.engine.model_names import PGV_IN_OTHER_UNITS
+from oq_slope.engine.gmm.contexts import NOT_DISTANCES
+from oq_slope.engine.gmm.ground_motion import Recipe, evaluate, model_name
+from oq_slope.engine.gmm.model_names import PGV_IN_OTHER_UNITS
 from oq_slope.errors import InputError
 from oq_slope.hazard.rates.curve_hazard import WIDE_PERIOD_RATIO
 from oq_slope.hazard.rates.plausibility import USUAL_PGV_RATIO, pgv_ratio_limits

@@ -15,15 +15,16 @@ from openquake.commonlib import readinput
 
 from oq_slope.common.arrays import Array
 from oq_slope.config.regions import Seismicity
-from oq_slope.engine import compat, features
+from oq_slope.engine import compat
 from oq_slope.engine.caches import forget_interpolations
-from oq_slope.engine.calculation import Calculation, calculation_path, open_if_whole
-from oq_slope.engine.calculation_facts import calculation_facts, parameter_facts, tree_branches
-from oq_slope.engine.datastore_facts import stored_sites
-from oq_slope.engine.depths import seismicity
+from oq_slope.engine.calculations.calculation import Calculation, calculation_path, open_if_whole
+from oq_slope.engine.calculations.depths import seismicity
 from oq_slope.engine.facts import NO_REGION, JobFacts, ModelTree, sites_by_label
-from oq_slope.engine.job import Job
-from oq_slope.engine.trial import TRIAL_MAG, trial_mag
+from oq_slope.engine.gate import features
+from oq_slope.engine.gate.calculation_facts import calculation_facts, parameter_facts, tree_branches
+from oq_slope.engine.gate.datastore_facts import stored_sites
+from oq_slope.engine.gmm.trial import TRIAL_MAG, trial_mag
+from oq_slope.engine.jobs.job import Job
 from oq_slope.errors import InputError
 from oq_slope.formats.oq_datastore import makes_fields
 from oq_slope.models.measures import Measure, parse_measure

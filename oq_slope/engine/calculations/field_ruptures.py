@@ -14,10 +14,10 @@ from openquake.hazardlib.source.rupture import get_ebr
 from oq_slope.common.arrays import Array
 from oq_slope.common.geography import cartesian
 from oq_slope.engine import compat
-from oq_slope.engine.calculation import Calculation
-from oq_slope.engine.catalogue import REGION_SHIFT, Catalogue
+from oq_slope.engine.calculations.calculation import Calculation
+from oq_slope.engine.calculations.catalogue import REGION_SHIFT, Catalogue
+from oq_slope.engine.calculations.fields import FieldRows
 from oq_slope.engine.facts import NO_REGION
-from oq_slope.engine.fields import FieldRows
 from oq_slope.hazard.rates.occurrence import Site
 from oq_slope.models.measures import Measure
 from oq_slope.models.pulses import NEAR_FAULT_KM

@@ -1,0 +1,1 @@
+"""The gate through which every job and calculation passes, and the facts of the job that the gate judges."""

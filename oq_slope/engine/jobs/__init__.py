@@ -1,0 +1,1 @@
+"""Running a job: its job.ini, the engine's queue, and the engine's log."""
