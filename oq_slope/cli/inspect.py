@@ -17,7 +17,7 @@ def inspect(
     """Say what is understood of a hazard file: its format, places, measures, units, quantity and parts."""
     from oq_slope.common.formatting import aligned
     from oq_slope.errors import InputError
-    from oq_slope.formats.account import account_lines, full_account
+    from oq_slope.formats.curves.account import account_lines, full_account
     from oq_slope.sources.given import identify
 
     contents = identify(file, trail := Trail()).contents

@@ -42,7 +42,7 @@ def settlement(
     """Liquefaction-induced settlement of a building, in a given earthquake."""
     from oq_slope.common.formatting import aligned, rounded
     from oq_slope.common.trail import Trail
-    from oq_slope.formats.soil_tables import read_cpt, read_layers
+    from oq_slope.formats.layouts.soil_tables import read_cpt, read_layers
     from oq_slope.models import building_settlement as procedure
 
     if [hl is not None or lbs is not None, bool(layers), bool(cpt)].count(True) != 1:

@@ -10,7 +10,7 @@ from pydantic import model_validator
 from oq_slope.common.trail import Trail
 from oq_slope.config.validators import Name, NonNegative, Place, Positive, Section
 from oq_slope.errors import located
-from oq_slope.formats.soil_tables import read_cpt, read_layers
+from oq_slope.formats.layouts.soil_tables import read_cpt, read_layers
 from oq_slope.hazard.study import Building
 from oq_slope.models.building_settlement import Liquefaction, from_layers
 from oq_slope.models.sounding import Sounding

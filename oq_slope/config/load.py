@@ -20,9 +20,9 @@ from oq_slope.config.map_keys import PATH_KEYS, MapEntry, UnitSoil, check_units,
 from oq_slope.config.schema import DEFAULT_CORRELATION, DEFAULT_MODELS, SlopeEntry, SlopeFile
 from oq_slope.config.validators import Section
 from oq_slope.errors import InputError, located
-from oq_slope.formats.headings import UNITS, VELOCITIES
-from oq_slope.formats.table import DEGREES, read_table
-from oq_slope.formats.text import read_text
+from oq_slope.formats.reading.headings import UNITS, VELOCITIES
+from oq_slope.formats.reading.table import DEGREES, read_table
+from oq_slope.formats.reading.text import read_text
 from oq_slope.hazard.study import Branches
 from oq_slope.models.base import SETTINGS, Model
 from oq_slope.models.catalogue import BUILT_IN, find_model

@@ -13,8 +13,8 @@ from oq_slope.common.trail import Trail
 from oq_slope.config.quantities import Ts, branches_of
 from oq_slope.config.validators import Amplification, Distinct, Listed, NonNegative, Number, Positive, Section, Short
 from oq_slope.errors import InputError
-from oq_slope.formats.table import DEGREES, read_table
-from oq_slope.formats.text import read_bytes
+from oq_slope.formats.reading.table import DEGREES, read_table
+from oq_slope.formats.reading.text import read_bytes
 from oq_slope.hazard.study import Branches
 from oq_slope.models.infinite_slope import SOIL_KEYS, SPANS
 

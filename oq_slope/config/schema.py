@@ -28,7 +28,7 @@ from oq_slope.config.validators import (
     normalised,
 )
 from oq_slope.errors import suggest
-from oq_slope.formats.headings import QUANTITIES, VELOCITIES, read_heading
+from oq_slope.formats.reading.headings import QUANTITIES, VELOCITIES, read_heading
 
 DEFAULT_MODELS = {
     "crustal": "BrayMacedo2019",

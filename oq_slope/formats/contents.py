@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from oq_slope.common.arrays import Array
 from oq_slope.common.trail import Trail
-from oq_slope.formats.files import File
+from oq_slope.formats.reading.files import File
 from oq_slope.hazard.rates.occurrence import Site
 from oq_slope.models.measures import Measure
 

@@ -7,10 +7,19 @@ from pathlib import Path
 from oq_slope.common.formatting import some_of
 from oq_slope.common.trail import Trail
 from oq_slope.errors import InputError
-from oq_slope.formats import free_table, haz45, nrml, nz_curves, oq_curves, oq_disaggregation, usgs_folder, usgs_json
 from oq_slope.formats.contents import Contents, Format, Hints
-from oq_slope.formats.files import EXPORT_NAME, File, archive_files, folder_files, on_disk
-from oq_slope.formats.workbook import is_workbook, sheets_of
+from oq_slope.formats.layouts import (
+    free_table,
+    haz45,
+    nrml,
+    nz_curves,
+    oq_curves,
+    oq_disaggregation,
+    usgs_folder,
+    usgs_json,
+)
+from oq_slope.formats.reading.files import EXPORT_NAME, File, archive_files, folder_files, on_disk
+from oq_slope.formats.reading.workbook import is_workbook, sheets_of
 
 # The first that recognises a file reads it.
 FORMATS: tuple[Format, ...] = (

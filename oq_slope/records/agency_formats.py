@@ -9,7 +9,7 @@ from oq_slope.common import limits
 from oq_slope.common.arrays import Array
 from oq_slope.common.trail import Trail
 from oq_slope.errors import InputError
-from oq_slope.formats.headings import UNITS, VELOCITIES, read_heading
+from oq_slope.formats.reading.headings import UNITS, VELOCITIES, read_heading
 from oq_slope.models.measures import CM_PER_G
 from oq_slope.records.record import Record
 

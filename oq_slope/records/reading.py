@@ -17,10 +17,10 @@ from oq_slope.common.formatting import some_of
 from oq_slope.common.progress import tracked
 from oq_slope.common.trail import Trail
 from oq_slope.errors import InputError, suggest
-from oq_slope.formats.files import on_disk
-from oq_slope.formats.headings import UNITS, VELOCITIES, read_heading
-from oq_slope.formats.table import DELIMITERS, is_number, parse_table, peek_header, split_lines, table_under
-from oq_slope.formats.text import decode, read_bytes
+from oq_slope.formats.reading.files import on_disk
+from oq_slope.formats.reading.headings import UNITS, VELOCITIES, read_heading
+from oq_slope.formats.reading.table import DELIMITERS, is_number, parse_table, peek_header, split_lines, table_under
+from oq_slope.formats.reading.text import decode, read_bytes
 from oq_slope.models.base import MAG_MAX, SETTINGS
 from oq_slope.records.agency_formats import READERS, VERTICAL
 from oq_slope.records.record import Record

@@ -8,7 +8,7 @@ import pandas as pd
 
 from oq_slope.common.trail import Trail
 from oq_slope.errors import InputError, suggest
-from oq_slope.formats.table import read_table
+from oq_slope.formats.reading.table import read_table
 from oq_slope.hazard.results.tables import COLUMNS
 from oq_slope.models.measures import parse_measure
 from oq_slope.records.suite import Motion, spectral_acceleration

@@ -9,7 +9,7 @@ from typing import Any
 from oq_slope.common.arrays import checked
 from oq_slope.common.trail import Trail
 from oq_slope.errors import InputError
-from oq_slope.formats.table import read_table
+from oq_slope.formats.reading.table import read_table
 from oq_slope.models.base import Model, complete_inputs
 from oq_slope.models.coefficient import scenario_coefficient
 

@@ -6,7 +6,7 @@ from typing import Any
 from oq_slope.common.trail import Trail
 from oq_slope.config.load import Config
 from oq_slope.engine.gate.gate import Gate
-from oq_slope.formats.oq_datastore import makes_fields
+from oq_slope.formats.layouts.oq_datastore import makes_fields
 from oq_slope.hazard.rates.occurrence import Site
 from oq_slope.sources.base import HazardSource, Result
 from oq_slope.sources.given import Given

@@ -11,9 +11,9 @@ from oq_slope.config.load import Config
 from oq_slope.config.plan import Plan
 from oq_slope.errors import InputError, located
 from oq_slope.formats.contents import Deaggregation
-from oq_slope.formats.curve_set import CurveSet
-from oq_slope.formats.headings import same_label
-from oq_slope.formats.selection import Choice
+from oq_slope.formats.curves.curve_set import CurveSet
+from oq_slope.formats.curves.selection import Choice
+from oq_slope.formats.reading.headings import same_label
 from oq_slope.hazard.rates.curve import BinnedCurve, Curve, add_curves
 from oq_slope.hazard.rates.curve_hazard import LazySpectrum, TabulatedHazard
 from oq_slope.hazard.rates.occurrence import Site, SiteHazard

@@ -13,9 +13,9 @@ from oq_slope.config.load import Config
 from oq_slope.config.plan import Plan
 from oq_slope.config.regions import only_setting, settings_of
 from oq_slope.errors import InputError, located
-from oq_slope.formats.account import account, account_note
 from oq_slope.formats.contents import ASK_FOR_BINS, Bin, Disaggregation, Hints, Rung
-from oq_slope.formats.selection import choose, other_measures, two_calculations
+from oq_slope.formats.curves.account import account, account_note
+from oq_slope.formats.curves.selection import choose, other_measures, two_calculations
 from oq_slope.hazard.rates.curve import BinnedCurve
 from oq_slope.hazard.rates.curve_hazard import LazySpectrum, TabulatedHazard
 from oq_slope.hazard.rates.occurrence import Site, SiteHazard

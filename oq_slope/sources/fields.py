@@ -11,7 +11,7 @@ from oq_slope.common.trail import Trail
 from oq_slope.config.load import Config
 from oq_slope.config.plan import Plan
 from oq_slope.errors import InputError
-from oq_slope.formats.oq_datastore import is_scenario, makes_fields
+from oq_slope.formats.layouts.oq_datastore import is_scenario, makes_fields
 from oq_slope.hazard.rates.curve_hazard import MissingMeasure, acceleration_bracket
 from oq_slope.hazard.rates.field_hazard import Events, FieldHazard, between_periods
 from oq_slope.hazard.rates.occurrence import SiteHazard

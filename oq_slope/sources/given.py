@@ -15,7 +15,7 @@ from oq_slope.engine.gate.features import check_mode, is_too_old
 from oq_slope.engine.installed import engine_installed, require_engine
 from oq_slope.errors import InputError, located
 from oq_slope.formats.contents import Contents, Hints
-from oq_slope.formats.oq_datastore import identity, job_parameters, open_datastore, read_datastore
+from oq_slope.formats.layouts.oq_datastore import identity, job_parameters, open_datastore, read_datastore
 from oq_slope.formats.registry import read_hazard
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ from oq_slope.common.trail import Trail
 from oq_slope.config.load import Config
 from oq_slope.errors import InputError
 from oq_slope.formats.contents import Deaggregation
-from oq_slope.formats.headings import same_label
+from oq_slope.formats.reading.headings import same_label
 from oq_slope.hazard.rates.curve import BinnedCurve, Curve
 from oq_slope.hazard.rates.occurrence import Site
 from oq_slope.models.measures import Measure

@@ -13,13 +13,13 @@ from oq_slope.common.trail import Trail
 from oq_slope.config.load import Config
 from oq_slope.config.regions import only_setting
 from oq_slope.errors import InputError
-from oq_slope.formats.account import account, account_note
 from oq_slope.formats.contents import Contents, Deaggregation, Hints
-from oq_slope.formats.conversion import lines_to_add
-from oq_slope.formats.curve_set import CurveSet
-from oq_slope.formats.headings import plain
+from oq_slope.formats.curves.account import account, account_note
+from oq_slope.formats.curves.conversion import lines_to_add
+from oq_slope.formats.curves.curve_set import CurveSet
+from oq_slope.formats.curves.selection import Choice, choose
+from oq_slope.formats.reading.headings import plain
 from oq_slope.formats.registry import read_hazard
-from oq_slope.formats.selection import Choice, choose
 from oq_slope.hazard.rates.curve import Curve
 from oq_slope.models.measures import Measure, parse_measure
 

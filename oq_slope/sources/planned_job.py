@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from oq_slope.common.trail import Trail
 from oq_slope.config.load import Config
 from oq_slope.config.plan import Plan
-from oq_slope.formats.oq_datastore import is_scenario
+from oq_slope.formats.layouts.oq_datastore import is_scenario
 from oq_slope.hazard.rates.occurrence import Site, SiteHazard
 from oq_slope.sources.calculation import JobSource
 from oq_slope.sources.given import Given, JobFile

@@ -8,7 +8,7 @@ from scipy.stats import qmc
 import oq_slope
 from oq_slope import InputError, settlement
 from oq_slope.common.trail import Trail
-from oq_slope.formats.soil_tables import read_cpt
+from oq_slope.formats.layouts.soil_tables import read_cpt
 from oq_slope.hazard.analysis.settlement_hazard import building_rows
 from oq_slope.hazard.rates.occurrence import Site
 from oq_slope.hazard.rates.realizations import Realizations

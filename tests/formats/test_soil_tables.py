@@ -2,7 +2,7 @@ import pytest
 
 from oq_slope import InputError
 from oq_slope.common.trail import Trail
-from oq_slope.formats.soil_tables import read_cpt
+from oq_slope.formats.layouts.soil_tables import read_cpt
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from scipy.special import ndtr
 from oq_slope.common.arrays import Array
 from oq_slope.common.trail import Trail
 from oq_slope.errors import InputError
-from oq_slope.formats.text import read_bytes
+from oq_slope.formats.reading.text import read_bytes
 from oq_slope.hazard.rates.curve_hazard import MissingMeasure, bracket
 from oq_slope.hazard.rates.grids import LN_LEVELS
 from oq_slope.hazard.rates.occurrence import SiteHazard

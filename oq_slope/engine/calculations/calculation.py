@@ -16,7 +16,7 @@ from oq_slope.common.arrays import Array
 from oq_slope.engine import compat
 from oq_slope.engine.caches import forget_interpolations
 from oq_slope.errors import InputError
-from oq_slope.formats.oq_datastore import identity, sites_of
+from oq_slope.formats.layouts.oq_datastore import identity, sites_of
 from oq_slope.hazard.rates.occurrence import Site
 
 GRIDDED_POINTS = "point sources merged by ps_grid_spacing"

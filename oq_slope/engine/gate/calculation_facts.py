@@ -16,7 +16,7 @@ from oq_slope.engine.calculations.logic_tree import has_tree_weight
 from oq_slope.engine.facts import NO_MODEL, NO_REGION, JobFacts, ModelBranch, ModelTree, Parent, sites_by_label
 from oq_slope.engine.gate import features
 from oq_slope.engine.gmm.trial import trial_mag
-from oq_slope.formats.oq_datastore import makes_fields
+from oq_slope.formats.layouts.oq_datastore import makes_fields
 from oq_slope.models.measures import Measure, parse_measure
 
 

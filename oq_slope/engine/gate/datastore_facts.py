@@ -10,7 +10,7 @@ import numpy as np
 from oq_slope.common.arrays import Array
 from oq_slope.engine.facts import JobFacts, ModelBranch, ModelTree
 from oq_slope.errors import InputError
-from oq_slope.formats.oq_datastore import job_parameters, open_datastore
+from oq_slope.formats.layouts.oq_datastore import job_parameters, open_datastore
 from oq_slope.models.measures import Measure, parse_measure
 
 

@@ -11,7 +11,7 @@ from oq_slope.common.trail import Trail
 from oq_slope.config.plan import Plan
 from oq_slope.engine.facts import JobFacts, release, sites_by_label
 from oq_slope.errors import InputError
-from oq_slope.formats.oq_datastore import is_scenario, makes_fields
+from oq_slope.formats.layouts.oq_datastore import is_scenario, makes_fields
 
 TESTED_ENGINES = ((3, 23), (3, 25), (3, 26))
 # A classical risk or damage job computes its hazard as a classical job does.

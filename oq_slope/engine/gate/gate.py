@@ -20,7 +20,7 @@ from oq_slope.engine.gate.listed_measures import listed_measures_used
 from oq_slope.engine.gate.site_numbers import hazard_sites
 from oq_slope.engine.gmm import model_names
 from oq_slope.errors import InputError, located
-from oq_slope.formats.oq_datastore import sites_of
+from oq_slope.formats.layouts.oq_datastore import sites_of
 from oq_slope.hazard.rates.occurrence import Site
 from oq_slope.models.measures import Measure
 

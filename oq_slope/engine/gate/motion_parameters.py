@@ -8,7 +8,7 @@ from oq_slope.common.formatting import some_of
 from oq_slope.common.trail import Trail
 from oq_slope.config.plan import Plan
 from oq_slope.engine.facts import JobFacts
-from oq_slope.formats.oq_datastore import is_scenario
+from oq_slope.formats.layouts.oq_datastore import is_scenario
 from oq_slope.hazard.rates.curve_hazard import bracket
 from oq_slope.models.measures import PGV, Measure
 

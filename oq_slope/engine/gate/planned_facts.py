@@ -26,7 +26,7 @@ from oq_slope.engine.gate.datastore_facts import stored_sites
 from oq_slope.engine.gmm.trial import TRIAL_MAG, trial_mag
 from oq_slope.engine.jobs.job import Job
 from oq_slope.errors import InputError
-from oq_slope.formats.oq_datastore import makes_fields
+from oq_slope.formats.layouts.oq_datastore import makes_fields
 from oq_slope.models.measures import Measure, parse_measure
 
 _OTHER_TRIAL_MAGS = (8.0, 5.0)

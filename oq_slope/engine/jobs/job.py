@@ -16,7 +16,7 @@ from oq_slope.engine.failures import ENGINE_FAILURES, reason_of
 from oq_slope.engine.jobs.job_log import logged
 from oq_slope.engine.jobs.queue import check_queue
 from oq_slope.errors import InputError, suggest
-from oq_slope.formats.oq_datastore import makes_fields
+from oq_slope.formats.layouts.oq_datastore import makes_fields
 
 HOOK = "slope.main"
 

@@ -14,7 +14,7 @@ from oq_slope.engine.calculations.logic_tree import LogicTree
 from oq_slope.engine.checks.self_check import SelfCheck
 from oq_slope.engine.facts import sites_by_label
 from oq_slope.errors import InputError
-from oq_slope.formats.curve_set import CurveSet
+from oq_slope.formats.curves.curve_set import CurveSet
 from oq_slope.models.measures import Measure, parse_measure
 
 _CHUNK_ROWS = 5_000_000

@@ -11,8 +11,8 @@ from oq_slope.common.arrays import Array
 from oq_slope.common.trail import Trail
 from oq_slope.errors import InputError
 from oq_slope.formats.contents import Hints, Points, Series
-from oq_slope.formats.curve_set import CurveSet, to_rates
-from oq_slope.formats.headings import UNITS, VELOCITIES, read_heading
+from oq_slope.formats.curves.curve_set import CurveSet, to_rates
+from oq_slope.formats.reading.headings import UNITS, VELOCITIES, read_heading
 
 _MOST = {"probability": 1.0, "percent": 100.0}
 _LINES = {

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 from oq_slope.common import limits
 from oq_slope.errors import InputError
-from oq_slope.formats.headings import read_heading
-from oq_slope.formats.table import DELIMITERS, Table, is_failed_formula, is_number, is_units_row, split_lines
+from oq_slope.formats.reading.headings import read_heading
+from oq_slope.formats.reading.table import DELIMITERS, Table, is_failed_formula, is_number, is_units_row, split_lines
 
 Row = tuple[int, list[str]]  # the line's number, and its cells
 

@@ -9,9 +9,9 @@ import numpy as np
 from oq_slope.common.trail import Trail
 from oq_slope.errors import InputError
 from oq_slope.formats.contents import Contents, Deaggregation, Format, Hints, Series
-from oq_slope.formats.files import File, is_measure_folder
-from oq_slope.formats.site_rows import label_columns, row_groups, row_points
-from oq_slope.formats.table import is_number, parse_table, peek_header
+from oq_slope.formats.curves.site_rows import label_columns, row_groups, row_points
+from oq_slope.formats.reading.files import File, is_measure_folder
+from oq_slope.formats.reading.table import is_number, parse_table, peek_header
 from oq_slope.hazard.rates.occurrence import Site
 from oq_slope.models.measures import parse_measure
 

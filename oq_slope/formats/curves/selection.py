@@ -12,10 +12,10 @@ from oq_slope.common.formatting import some_of
 from oq_slope.common.trail import Trail
 from oq_slope.errors import InputError, suggest
 from oq_slope.formats.contents import Contents, Hints, Series
-from oq_slope.formats.conversion import lines_to_add, to_curve_set
-from oq_slope.formats.curve_set import CurveSet, side_by_side
-from oq_slope.formats.headings import plain, same_label
-from oq_slope.formats.table import is_number
+from oq_slope.formats.curves.conversion import lines_to_add, to_curve_set
+from oq_slope.formats.curves.curve_set import CurveSet, side_by_side
+from oq_slope.formats.reading.headings import plain, same_label
+from oq_slope.formats.reading.table import is_number
 from oq_slope.models.measures import Measure, parse_measure
 
 _MEAN_MISFIT = 0.01

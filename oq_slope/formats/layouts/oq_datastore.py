@@ -15,7 +15,7 @@ from oq_slope.common.arrays import Array
 from oq_slope.common.trail import Trail
 from oq_slope.errors import InputError
 from oq_slope.formats.contents import ASK_FOR_BINS, Bin, Contents, Disaggregation, Points, Rung, Series
-from oq_slope.formats.curve_set import to_rates
+from oq_slope.formats.curves.curve_set import to_rates
 from oq_slope.hazard.rates.occurrence import Site
 
 

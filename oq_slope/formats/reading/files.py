@@ -12,7 +12,7 @@ from pathlib import Path
 from oq_slope.common import limits
 from oq_slope.common.trail import Trail
 from oq_slope.errors import InputError
-from oq_slope.formats.text import decode, read_bytes
+from oq_slope.formats.reading.text import decode, read_bytes
 
 _START = 400_000  # bytes by which a file is recognised
 _SUFFIXES = (".csv", ".txt", ".tsv", ".dat", ".json", ".xml", ".out3", ".xlsx")

@@ -6,9 +6,9 @@ from functools import partial
 from oq_slope.common.trail import Trail
 from oq_slope.errors import InputError
 from oq_slope.formats.contents import Contents, Format, Hints, Series
-from oq_slope.formats.files import File
-from oq_slope.formats.site_rows import label_columns, row_groups, row_points
-from oq_slope.formats.table import parse_table, peek_header
+from oq_slope.formats.curves.site_rows import label_columns, row_groups, row_points
+from oq_slope.formats.reading.files import File
+from oq_slope.formats.reading.table import parse_table, peek_header
 
 _LEVEL = re.compile(r"annual_poe_?-_?(.+?)_?g")
 

@@ -7,7 +7,7 @@ from typing import Any
 from oq_slope.common.arrays import Array
 from oq_slope.common.trail import Trail
 from oq_slope.errors import InputError
-from oq_slope.formats.table import Table, read_table
+from oq_slope.formats.reading.table import Table, read_table
 
 _METRES = {"m": 1.0, "cm": 0.01, "ft": 0.3048}
 _KPA = {"kpa": 1.0, "mpa": 1000.0}

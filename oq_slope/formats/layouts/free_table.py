@@ -10,13 +10,13 @@ import numpy as np
 from oq_slope.common.arrays import Array
 from oq_slope.common.trail import Trail
 from oq_slope.errors import InputError
-from oq_slope.formats.blocks import Block, find_blocks
 from oq_slope.formats.contents import NOWHERE, Contents, Format, Hints, Points, Series
-from oq_slope.formats.curve_set import to_rates
-from oq_slope.formats.files import File
-from oq_slope.formats.headings import QUANTITIES, Heading, plain, rate_in_heading, read_heading, same_label
-from oq_slope.formats.site_rows import row_groups
-from oq_slope.formats.table import Table, is_number
+from oq_slope.formats.curves.curve_set import to_rates
+from oq_slope.formats.curves.site_rows import row_groups
+from oq_slope.formats.reading.blocks import Block, find_blocks
+from oq_slope.formats.reading.files import File
+from oq_slope.formats.reading.headings import QUANTITIES, Heading, plain, rate_in_heading, read_heading, same_label
+from oq_slope.formats.reading.table import Table, is_number
 from oq_slope.hazard.rates.occurrence import Site
 from oq_slope.models.measures import parse_measure
 

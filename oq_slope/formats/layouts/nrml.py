@@ -12,7 +12,7 @@ from oq_slope.common.arrays import Array
 from oq_slope.common.trail import Trail
 from oq_slope.errors import InputError
 from oq_slope.formats.contents import Contents, Format, Hints, Points, Series
-from oq_slope.formats.files import File
+from oq_slope.formats.reading.files import File
 from oq_slope.hazard.rates.occurrence import Site
 
 

@@ -11,8 +11,8 @@ from typing import Any
 from oq_slope.common import limits
 from oq_slope.common.trail import Trail
 from oq_slope.errors import InputError, suggest
-from oq_slope.formats.files import File
-from oq_slope.formats.headings import same_label
+from oq_slope.formats.reading.files import File
+from oq_slope.formats.reading.headings import same_label
 
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 _FIX = "Copy the hazard tables to a new workbook, or save them as CSV."

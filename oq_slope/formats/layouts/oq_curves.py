@@ -8,10 +8,10 @@ import numpy as np
 
 from oq_slope.common.trail import Trail
 from oq_slope.formats.contents import Contents, Format, Hints, Points, Series
-from oq_slope.formats.files import File
-from oq_slope.formats.oq_comment import Metadata
-from oq_slope.formats.site_rows import label_columns, row_groups, row_points, sites_in
-from oq_slope.formats.table import IsHeader, Table, parse_table, peek_header
+from oq_slope.formats.curves.site_rows import label_columns, row_groups, row_points, sites_in
+from oq_slope.formats.reading.files import File
+from oq_slope.formats.reading.oq_comment import Metadata
+from oq_slope.formats.reading.table import IsHeader, Table, parse_table, peek_header
 
 _SPECTRUM_COLUMN = re.compile(r"(\d[\d.,]*(?:e-?\d+)?)~(.+)")
 

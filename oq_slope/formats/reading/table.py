@@ -17,7 +17,7 @@ from oq_slope.common import limits
 from oq_slope.common.arrays import Array
 from oq_slope.common.trail import Trail
 from oq_slope.errors import InputError
-from oq_slope.formats.text import read_text
+from oq_slope.formats.reading.text import read_text
 
 DELIMITERS = (",", ";", "\t", "|", " ")
 _HEADER_WITHIN = 100  # lines

@@ -10,10 +10,10 @@ from oq_slope.common.arrays import Array, group_ids
 from oq_slope.common.trail import Trail
 from oq_slope.errors import InputError
 from oq_slope.formats.contents import ASK_FOR_BINS, Contents, Disaggregation, Format, Hints, Rung
-from oq_slope.formats.curve_set import to_rates
-from oq_slope.formats.files import File
-from oq_slope.formats.oq_comment import Metadata
-from oq_slope.formats.table import Table, parse_table, peek_header
+from oq_slope.formats.curves.curve_set import to_rates
+from oq_slope.formats.reading.files import File
+from oq_slope.formats.reading.oq_comment import Metadata
+from oq_slope.formats.reading.table import Table, parse_table, peek_header
 from oq_slope.hazard.rates.occurrence import Site
 
 

@@ -1,0 +1,1 @@
+"""The machinery that all layouts share, from a file's bytes to its text, tables and headings."""
