@@ -15,7 +15,7 @@ from oq_slope.output.results import Computed
 from oq_slope.output.summary import summary_lines
 from oq_slope.plugin.hook import register
 from oq_slope.runner.request import Request
-from oq_slope.sources.given import Source
+from oq_slope.sources.hazard_input import Source
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -18,7 +18,7 @@ def inspect(
     from oq_slope.common.formatting import aligned
     from oq_slope.errors import InputError
     from oq_slope.formats.curves.account import account_lines, full_account
-    from oq_slope.sources.given import identify
+    from oq_slope.sources.hazard_input import identify
 
     contents = identify(file, trail := Trail()).contents
     if not contents or not contents.formats:

@@ -13,7 +13,7 @@ from oq_slope.errors import InputError
 from oq_slope.output import store
 from oq_slope.output.summary import summary_lines
 from oq_slope.runner.request import Request
-from oq_slope.sources.given import RunningJob
+from oq_slope.sources.hazard_input import RunningJob
 
 _RESULT = {"is_result": True}  # `oq-slope run` prints these itself
 

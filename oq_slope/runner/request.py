@@ -12,7 +12,7 @@ from oq_slope.output import store
 from oq_slope.output.results import Computed
 from oq_slope.runner import pipeline
 from oq_slope.runner.review import review_plan
-from oq_slope.sources.given import Given, Source, identify
+from oq_slope.sources.hazard_input import Given, Source, identify
 from oq_slope.sources.registry import check_method, open_source
 
 

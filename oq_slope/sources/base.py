@@ -10,7 +10,7 @@ from oq_slope.config.plan import Plan, SiteKy
 from oq_slope.engine.gate.gate import Gate
 from oq_slope.hazard.rates.occurrence import Site, SiteHazard
 from oq_slope.hazard.results.tables import Tables
-from oq_slope.sources.given import Given
+from oq_slope.sources.hazard_input import Given
 
 Result = TypeVar("Result")
 

@@ -7,9 +7,9 @@ from oq_slope.config.load import Config
 from oq_slope.config.plan import Plan
 from oq_slope.formats.layouts.oq_datastore import is_scenario
 from oq_slope.hazard.rates.occurrence import Site, SiteHazard
-from oq_slope.sources.calculation import JobSource
-from oq_slope.sources.given import Given, JobFile
-from oq_slope.sources.spectra import check_distances, check_tabulated
+from oq_slope.sources.hazard_input import Given, JobFile
+from oq_slope.sources.methods.calculation import JobSource
+from oq_slope.sources.tabulated.spectra import check_distances, check_tabulated
 
 
 class PlannedJob(JobSource):

@@ -3,9 +3,10 @@
 from oq_slope.common.trail import Trail
 from oq_slope.config.load import Config
 from oq_slope.errors import InputError, suggest
-from oq_slope.sources import curves, disaggregation, fields, group_rates, planned_job, ruptures
+from oq_slope.sources import planned_job
 from oq_slope.sources.base import HazardSource
-from oq_slope.sources.given import Given, JobFile
+from oq_slope.sources.hazard_input import Given, JobFile
+from oq_slope.sources.methods import curves, disaggregation, fields, group_rates, ruptures
 
 # From the most exact to the least: without --method, the first that serves is taken.
 SOURCES: tuple[type[HazardSource], ...] = (

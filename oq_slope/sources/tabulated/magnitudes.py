@@ -14,7 +14,7 @@ from oq_slope.formats.reading.headings import same_label
 from oq_slope.hazard.rates.curve import BinnedCurve, Curve
 from oq_slope.hazard.rates.occurrence import Site
 from oq_slope.models.measures import Measure
-from oq_slope.sources.parts import setting_of
+from oq_slope.sources.tabulated.parts import setting_of
 
 _SAME_PLACE_DEG = 0.006  # a file's name may round its place to two decimals
 _RATE_MISFIT = 1.25

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 from oq_slope.config.plan import Plan
 from oq_slope.hazard.rates.occurrence import SiteHazard
-from oq_slope.sources.calculation import ClassicalSource
+from oq_slope.sources.methods.calculation import ClassicalSource
 
 
 class RuptureSource(ClassicalSource):

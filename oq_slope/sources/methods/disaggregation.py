@@ -22,10 +22,10 @@ from oq_slope.hazard.rates.occurrence import Site, SiteHazard
 from oq_slope.models.base import SETTINGS
 from oq_slope.models.measures import PGV, Measure, parse_measure
 from oq_slope.sources.base import HazardSource
-from oq_slope.sources.estimated_pgv import estimated_pgv
-from oq_slope.sources.given import Given
-from oq_slope.sources.ladder import binned_curve, check_same_hazard
-from oq_slope.sources.spectra import check_distances, check_tabulated, site_hazard
+from oq_slope.sources.hazard_input import Given
+from oq_slope.sources.tabulated.binned_curves import binned_curve, check_same_hazard
+from oq_slope.sources.tabulated.estimated_pgv import estimated_pgv
+from oq_slope.sources.tabulated.spectra import check_distances, check_tabulated, site_hazard
 
 _WIDE_NEAR_BIN_KM = 8.0
 _WIDE_MAG_BIN = 0.5

@@ -20,9 +20,9 @@ from oq_slope.hazard.results.tables import Tables
 from oq_slope.hazard.sums.system import system_table
 from oq_slope.models.base import SETTINGS
 from oq_slope.models.measures import PGV, Measure
-from oq_slope.sources.calculation import JobSource
-from oq_slope.sources.given import Given
-from oq_slope.sources.spectra import check_distances
+from oq_slope.sources.hazard_input import Given
+from oq_slope.sources.methods.calculation import JobSource
+from oq_slope.sources.tabulated.spectra import check_distances
 
 if TYPE_CHECKING:
     from oq_slope.engine.calculations.catalogue import Catalogue

@@ -7,8 +7,8 @@ from oq_slope.hazard.rates.curve import Curve
 from oq_slope.hazard.rates.occurrence import Site, SiteHazard
 from oq_slope.models.measures import Measure
 from oq_slope.sources.base import HazardSource
-from oq_slope.sources.calculation import ClassicalSource
-from oq_slope.sources.curves import curve_hazards
+from oq_slope.sources.methods.calculation import ClassicalSource
+from oq_slope.sources.methods.curves import curve_hazards
 
 
 class GroupRateSource(ClassicalSource):

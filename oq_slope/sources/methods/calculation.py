@@ -9,7 +9,7 @@ from oq_slope.engine.gate.gate import Gate
 from oq_slope.formats.layouts.oq_datastore import makes_fields
 from oq_slope.hazard.rates.occurrence import Site
 from oq_slope.sources.base import HazardSource, Result
-from oq_slope.sources.given import Given
+from oq_slope.sources.hazard_input import Given
 
 
 class JobSource(HazardSource):

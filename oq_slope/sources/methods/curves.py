@@ -19,10 +19,10 @@ from oq_slope.hazard.rates.curve_hazard import LazySpectrum, TabulatedHazard
 from oq_slope.hazard.rates.occurrence import Site, SiteHazard
 from oq_slope.models.measures import Measure
 from oq_slope.sources.base import HazardSource
-from oq_slope.sources.given import Given
-from oq_slope.sources.magnitudes import Magnitudes
-from oq_slope.sources.parts import Parts, check_sums, listed_parts, source_parts
-from oq_slope.sources.spectra import check_distances, check_tabulated, site_hazard
+from oq_slope.sources.hazard_input import Given
+from oq_slope.sources.tabulated.magnitudes import Magnitudes
+from oq_slope.sources.tabulated.parts import Parts, check_sums, listed_parts, source_parts
+from oq_slope.sources.tabulated.spectra import check_distances, check_tabulated, site_hazard
 
 CurveOf = Callable[[Site, str, Measure], Curve]  # for a setting
 
