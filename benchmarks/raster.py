@@ -51,7 +51,7 @@ def landscape(side):
 
 def draw(calculation):
     from oq_slope.maps.render import write_maps
-    from oq_slope.output.store import load_if_present
+    from oq_slope.output.files.store import load_if_present
 
     [stored] = load_if_present([Path(calculation)])
     with tempfile.TemporaryDirectory() as folder:

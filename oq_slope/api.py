@@ -10,9 +10,9 @@ import pandas as pd
 
 from oq_slope.config.load import ConfigSource
 from oq_slope.maps.overview import MapOverview
+from oq_slope.output.console.summary import summary_lines
 from oq_slope.output.deliver import draw_maps, write_all
 from oq_slope.output.results import Computed
-from oq_slope.output.summary import summary_lines
 from oq_slope.plugin.hook import register
 from oq_slope.runner.request import Request
 from oq_slope.sources.hazard_input import Source
@@ -42,13 +42,13 @@ class Results:
         return "\n".join([*summary_lines(self._computed), *(f"Warning: {text}" for text in self.warnings)])
 
     def _repr_html_(self) -> str:
-        from oq_slope.output.notebook import summary_html
+        from oq_slope.output.report.notebook import summary_html
 
         return summary_html(self._computed)
 
     def plot_curves(self, name: str | None = None, *, site: int | None = None) -> "Figure":
         """The hazard curves of a slope or a building. `name` and `site` choose among several."""
-        from oq_slope.output.notebook import plot_curves
+        from oq_slope.output.report.notebook import plot_curves
 
         return plot_curves(self._computed, name, site)
 
@@ -56,13 +56,13 @@ class Results:
         self, name: str | None = None, *, site: int | None = None, return_period: float | None = None
     ) -> "Figure":
         """The earthquakes behind its design value, by default at the longest return period."""
-        from oq_slope.output.notebook import plot_deaggregation
+        from oq_slope.output.report.notebook import plot_deaggregation
 
         return plot_deaggregation(self._computed, name, site, return_period)
 
     def plot_map(self, *, return_period: float | None = None) -> "Figure":
         """The displacement of the `[map]`, or else of the sites. Before `write`, this works through the terrain."""
-        from oq_slope.output.notebook import plot_map
+        from oq_slope.output.report.notebook import plot_map
 
         if self._maps is None:
             with tempfile.TemporaryDirectory() as folder:

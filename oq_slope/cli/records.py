@@ -53,7 +53,7 @@ def slide(
     """Sliding-block analysis of records, in both polarities."""
     from oq_slope.common.arrays import checked
     from oq_slope.common.formatting import aligned
-    from oq_slope.output.summary import suite_rows
+    from oq_slope.output.console.summary import suite_rows
     from oq_slope.records import suite
     from oq_slope.records.reading import read_suite
     from oq_slope.records.sliding import describe_mass

@@ -53,9 +53,9 @@ def run(
 ) -> None:
     """Compute displacement hazard, and write its tables, maps and report."""
     with working(verbose) as remarks:
+        from oq_slope.output.console.summary import map_lines, summary_lines
         from oq_slope.output.deliver import NOTES, write_all
-        from oq_slope.output.staging import check_writable
-        from oq_slope.output.summary import map_lines, summary_lines
+        from oq_slope.output.files.staging import check_writable
         from oq_slope.plugin.hook import register
         from oq_slope.runner.request import Request
 
@@ -122,7 +122,7 @@ def _describe(prepared: "Prepared") -> None:
 
 def init(template: Template, folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
     """Copy a commented, runnable job into a folder."""
-    from oq_slope.output.staging import staged
+    from oq_slope.output.files.staging import staged
 
     package = Path(__file__).parents[1]
     # Inside the package when it is installed, and beside it in a checkout.

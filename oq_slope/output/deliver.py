@@ -13,10 +13,10 @@ from oq_slope.common.progress import stage
 from oq_slope.common.trail import Trail
 from oq_slope.hazard.results.tables import COLUMNS, REPORT_ONLY, full_name
 from oq_slope.maps.overview import MapOverview
-from oq_slope.output import store
-from oq_slope.output.csv_files import provenance, write_csv, write_geojson
+from oq_slope.output.files import store
+from oq_slope.output.files.csv_files import provenance, write_csv, write_geojson
+from oq_slope.output.files.staging import staged
 from oq_slope.output.results import Computed
-from oq_slope.output.staging import staged
 
 NOTES = "slope_notes.txt"
 Namer = Callable[[str], Path]  # from a file's plain name to its path
@@ -99,7 +99,7 @@ def _write_rest(computed: Computed, named: Namer, report: str | None, figures: s
         )
         write_csv(named("map_areas.csv"), maps.areas, comment)
     if report:
-        from oq_slope.output.report import write_report
+        from oq_slope.output.report.report import write_report
 
         write_report(computed, maps, _whole_trail(computed, maps), named(report), named(figures))
     return maps

@@ -11,12 +11,12 @@ from matplotlib.figure import Figure
 
 from oq_slope.common.progress import tracked
 from oq_slope.common.trail import Trail
-from oq_slope.output.csv_files import write_csv
-from oq_slope.output.html import render_page, saved_image
-from oq_slope.output.plotting import COLOURS, GREY, label_numbers, new_figure, style
-from oq_slope.output.report_tables import with_capitals
-from oq_slope.output.staging import staged
-from oq_slope.output.summary import suite_rows
+from oq_slope.output.console.summary import suite_rows
+from oq_slope.output.figures.plotting import COLOURS, GREY, label_numbers, new_figure, style
+from oq_slope.output.files.csv_files import write_csv
+from oq_slope.output.files.staging import staged
+from oq_slope.output.report.html import render_page, saved_image
+from oq_slope.output.report.report_tables import with_capitals
 from oq_slope.records.sliding import Sliding
 from oq_slope.records.slope_model import SlopeModel
 from oq_slope.records.suite import Analysed

@@ -10,8 +10,8 @@ from oq_slope.config.job_lines import ZIP_ADVICE
 from oq_slope.config.load import load_config
 from oq_slope.engine.jobs.job import step_arguments
 from oq_slope.errors import InputError
-from oq_slope.output import store
-from oq_slope.output.summary import summary_lines
+from oq_slope.output.console.summary import summary_lines
+from oq_slope.output.files import store
 from oq_slope.runner.request import Request
 from oq_slope.sources.hazard_input import RunningJob
 

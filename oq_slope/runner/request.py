@@ -8,7 +8,7 @@ from oq_slope.common.trail import Trail
 from oq_slope.config.job_lines import ZIP_ADVICE
 from oq_slope.config.load import Config, ConfigSource, load_config
 from oq_slope.errors import InputError
-from oq_slope.output import store
+from oq_slope.output.files import store
 from oq_slope.output.results import Computed
 from oq_slope.runner import pipeline
 from oq_slope.runner.review import review_plan

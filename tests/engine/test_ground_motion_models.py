@@ -5,7 +5,7 @@ import pytest
 
 import oq_slope
 from oq_slope import InputError
-from oq_slope.output.store import load_if_present
+from oq_slope.output.files.store import load_if_present
 from tests.support import (
     BIN,
     DAM,

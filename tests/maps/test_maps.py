@@ -13,8 +13,8 @@ from rasterio.transform import from_origin
 import oq_slope
 from oq_slope import InputError
 from oq_slope.maps.overview import Status
-from oq_slope.output import store
 from oq_slope.output.deliver import write_all
+from oq_slope.output.files import store
 from tests import support
 from tests.support import RIGID, run_job, small_job
 

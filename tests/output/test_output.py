@@ -13,7 +13,7 @@ import pytest
 
 import oq_slope
 from oq_slope import InputError
-from oq_slope.output import store
+from oq_slope.output.files import store
 from tests import support
 from tests.support import DAM, DEMO_EXPORTS
 

@@ -9,9 +9,9 @@ import pytest
 from matplotlib.text import Text
 
 import oq_slope
-from oq_slope.output import report
 from oq_slope.output.deliver import write_all
-from oq_slope.output.plotting import style
+from oq_slope.output.figures.plotting import style
+from oq_slope.output.report import report
 from tests import support
 from tests.output.test_output import AWKWARD
 from tests.support import DAM, REFERENCE

@@ -10,7 +10,7 @@ import pytest
 
 import oq_slope
 from oq_slope.output.deliver import write_all
-from oq_slope.output.store import load_if_present
+from oq_slope.output.files.store import load_if_present
 from tests import support
 from tests.support import BIN, DAM, HOOK_LINES, REFERENCE, last_calculation, read_output, run_job, small_job, succeed
 

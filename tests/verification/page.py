@@ -6,7 +6,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from oq_slope.output.plotting import GREY, label_numbers, new_figure, style
+from oq_slope.output.figures.plotting import GREY, label_numbers, new_figure, style
 from tests import support
 from tests.sweeps import COUNTS
 from tests.verification import integrals, measures, published, sliding

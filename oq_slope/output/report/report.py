@@ -18,18 +18,18 @@ from oq_slope.hazard.sums.design import STATUS_MEANINGS
 from oq_slope.maps.overview import MapOverview
 from oq_slope.models import written
 from oq_slope.models.formula import described, shown
-from oq_slope.output.answer import answer_paragraphs
-from oq_slope.output.building_figures import building_figures
 from oq_slope.output.cases import CASE, Case, case_of
-from oq_slope.output.checks import self_check_lines
-from oq_slope.output.explorer import explorer_data
-from oq_slope.output.html import render_page, saved_image
-from oq_slope.output.map_figures import raster_maps, site_maps
-from oq_slope.output.plotting import style
-from oq_slope.output.report_tables import Rows, case_details, coefficient_rows, design_rows, with_capitals
+from oq_slope.output.console.checks import self_check_lines
+from oq_slope.output.console.summary import answers, area_rows, building_rows, scenario_rows, system_rows
+from oq_slope.output.figures.building_figures import building_figures
+from oq_slope.output.figures.map_figures import raster_maps, site_maps
+from oq_slope.output.figures.plotting import style
+from oq_slope.output.figures.site_figures import site_figures
+from oq_slope.output.report.answer import answer_paragraphs
+from oq_slope.output.report.explorer import explorer_data
+from oq_slope.output.report.html import render_page, saved_image
+from oq_slope.output.report.report_tables import Rows, case_details, coefficient_rows, design_rows, with_capitals
 from oq_slope.output.results import Computed
-from oq_slope.output.site_figures import site_figures
-from oq_slope.output.summary import answers, area_rows, building_rows, scenario_rows, system_rows
 
 _MOST_CASES, _MOST_ROWS, _MOST_INPUTS = 12, 40, 30
 _MAPPED_SITES = 4  # from here on, the sites get a map

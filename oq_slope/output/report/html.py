@@ -13,7 +13,7 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from oq_slope.common.formatting import rounded
-from oq_slope.output.plotting import png, svg
+from oq_slope.output.figures.plotting import png, svg
 
 _NUMBER = re.compile(r"-|-?[\d.,]+%?( \(\w+\))?")
 _LARGEST_SVG = 150_000  # bytes: a drawing of more parts than this is slow to show

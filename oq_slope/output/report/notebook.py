@@ -7,15 +7,15 @@ from matplotlib.figure import Figure
 
 from oq_slope.errors import InputError, suggest
 from oq_slope.maps.overview import MapOverview
-from oq_slope.output import map_figures, site_figures
-from oq_slope.output.answer import answer_paragraphs
-from oq_slope.output.building_figures import settlement_figure
 from oq_slope.output.cases import Case, case_of
-from oq_slope.output.html import render
-from oq_slope.output.plotting import style
-from oq_slope.output.report_tables import coefficient_rows, design_rows, with_capitals
+from oq_slope.output.console.summary import answers, building_rows, scenario_rows
+from oq_slope.output.figures import map_figures, site_figures
+from oq_slope.output.figures.building_figures import settlement_figure
+from oq_slope.output.figures.plotting import style
+from oq_slope.output.report.answer import answer_paragraphs
+from oq_slope.output.report.html import render
+from oq_slope.output.report.report_tables import coefficient_rows, design_rows, with_capitals
 from oq_slope.output.results import Computed
-from oq_slope.output.summary import answers, building_rows, scenario_rows
 
 _MOST_ROWS = 10
 

@@ -17,7 +17,7 @@ from oq_slope.common.formatting import rounded
 from oq_slope.hazard.sums.design import SOUND
 from oq_slope.maps.overview import CLASS_COLOURS, CLASS_EDGES_CM, CLASSES, STATUS_COLOURS, WITH_VALUES, MapOverview
 from oq_slope.models.base import SETTINGS
-from oq_slope.output.plotting import COLOURS, new_figure
+from oq_slope.output.figures.plotting import COLOURS, new_figure
 
 _CLASSES_CM = [0, 0.5, 1, 2, 5, 10, 15, 30, 50, 100, 200]
 _SCALE: dict[str, Any] = {

@@ -10,8 +10,8 @@ import pandas as pd
 
 from oq_slope.common.formatting import quoted
 from oq_slope.hazard.results.tables import KEY
+from oq_slope.output.console.summary import answers
 from oq_slope.output.results import Computed
-from oq_slope.output.summary import answers
 
 _USERS_TEXT = {"slope", "source", "model", "node", "branch", "unit", "building", "record"}
 _LISTED_INPUTS = 12

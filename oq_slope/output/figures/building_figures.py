@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from oq_slope.hazard.results.tables import Tables
 from oq_slope.output.cases import Case, case_of
-from oq_slope.output.plotting import COLOURS, DASHES, label_numbers, label_powers, new_figure
+from oq_slope.output.figures.plotting import COLOURS, DASHES, label_numbers, label_powers, new_figure
 
 _MOST_BUILDINGS = 12
 

@@ -10,7 +10,7 @@ import pandas as pd
 from oq_slope.common.formatting import aligned, rounded
 from oq_slope.maps.overview import CLASS_EDGES_CM, MapOverview
 from oq_slope.output.cases import CASE, mean_rows
-from oq_slope.output.checks import self_check_lines
+from oq_slope.output.console.checks import self_check_lines
 from oq_slope.output.results import Computed
 
 _MOST_ROWS = 20

@@ -13,7 +13,7 @@ from oq_slope.common.formatting import rounded
 from oq_slope.hazard.results.tables import Tables
 from oq_slope.models.base import SETTINGS
 from oq_slope.output.cases import Case, mean_rows
-from oq_slope.output.plotting import COLOURS, DASHES, GREY, MARKERS, label_numbers, label_powers, new_figure
+from oq_slope.output.figures.plotting import COLOURS, DASHES, GREY, MARKERS, label_numbers, label_powers, new_figure
 
 _MOST_PERIODS = 4  # with figures of their own
 _MOST_NODES = 10
