@@ -8,7 +8,7 @@ import numpy as np
 import pyslammer
 
 import oq_slope
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.records import suite
 from oq_slope.records.sliding import describe_mass
 
@@ -25,5 +25,5 @@ for soil, theirs, target in (("linear", "linear_elastic", 200), ("hyperbolic", "
 
 motions, softening = [(record,)] * 400, describe_mass(soil="darendeli", height=20, vs=300)
 wall, busy = time.perf_counter(), time.process_time()
-suite.analyse_suite(motions, np.linspace(0.5, 2, 400), softening, 0.1, Trail())
+suite.analyse_suite(motions, np.linspace(0.5, 2, 400), softening, 0.1, RunLog())
 print(f"a suite keeps {(time.process_time() - busy) / (time.perf_counter() - wall):.2f} of {os.cpu_count()} cores busy")

@@ -35,8 +35,8 @@ class Results:
         self.system: pd.DataFrame = computed.tables["system"]
         self.settlement: pd.DataFrame = computed.tables["settlement_design"]
         self.method: str = computed.info.method
-        self.notes: list[str] = computed.trail.notes
-        self.warnings: list[str] = computed.trail.warnings
+        self.notes: list[str] = computed.log.notes
+        self.warnings: list[str] = computed.log.warnings
 
     def __repr__(self) -> str:
         return "\n".join([*summary_lines(self._computed), *(f"Warning: {text}" for text in self.warnings)])
@@ -77,7 +77,7 @@ class Results:
 
     def _keep(self, maps: MapOverview | None) -> None:
         self._maps = maps
-        for warning in maps.trail.warnings if maps else ():
+        for warning in maps.log.warnings if maps else ():
             logging.getLogger("oq_slope").warning(warning)
 
 
@@ -88,6 +88,6 @@ def run(source: Source = None, config: ConfigSource | None = None, *, method: st
     slope file lists curves. `config` is the slope file's path, or a dictionary with the same keys.
     """
     computed = Request(source, config, method).run(attach_step=register)
-    for warning in computed.trail.warnings:
+    for warning in computed.log.warnings:
         logging.getLogger("oq_slope").warning(warning)
     return Results(computed)

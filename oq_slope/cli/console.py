@@ -111,5 +111,5 @@ def _draw_bars(stack: ExitStack) -> None:
     from rich.live import Live
 
     if not (console := Console(file=sys.stderr, soft_wrap=True)).is_dumb_terminal:
-        stack.enter_context(_handled(progress.log, logging.NullHandler(), logging.INFO))
+        stack.enter_context(_handled(progress.logger, logging.NullHandler(), logging.INFO))
         stack.enter_context(Live(console=console, get_renderable=_bars, transient=True, redirect_stdout=False))

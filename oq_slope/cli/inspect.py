@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from oq_slope.cli.printing import remark
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 
 
 def inspect(
@@ -20,10 +20,10 @@ def inspect(
     from oq_slope.formats.curves.account import account_lines, full_account
     from oq_slope.sources.hazard_input import identify
 
-    contents = identify(file, trail := Trail()).contents
+    contents = identify(file, log := RunLog()).contents
     if not contents or not contents.formats:
         raise InputError(f"{file} is a job or a calculation, not a hazard file. Use: oq-slope check {file}")
     said = full_account(contents)
-    remark("Note", [*trail.notes, *filter(None, [contents.no_disaggregation])])
-    remark("Warning", trail.warnings)
+    remark("Note", [*log.notes, *filter(None, [contents.no_disaggregation])])
+    remark("Warning", log.warnings)
     print(json.dumps(said, indent=1) if as_json else "\n".join(aligned(account_lines(said))))

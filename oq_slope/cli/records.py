@@ -8,7 +8,7 @@ import typer
 
 from oq_slope.cli.console import working
 from oq_slope.cli.printing import collected_warnings, remark
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError, suggest
 
 Number = float | None
@@ -59,22 +59,22 @@ def slide(
     from oq_slope.records.sliding import describe_mass
     from oq_slope.records.target import read_target
 
-    trail, target = Trail(), None
+    log, target = RunLog(), None
     if sum(option is not None for option in (scale, scale_to_sa, like)) > 1:
         raise InputError("give only one of --scale, --scale-to-sa and --like.")
     if (like is None) != (return_period is None):
         raise InputError("--like and --return-period go together.")
     if like and return_period:
-        target = read_target(like, return_period, slope, site, trail)
+        target = read_target(like, return_period, slope, site, log)
         ky, ts = target.ky if ky is None else ky, target.ts if ts is None and vs is None else ts
     if ky is None:
         raise InputError("give --ky, or --like with a run's results.")
     with working(), collected_warnings() as doubts:
         mass = describe_mass(ts, method, damping, soil, height, vs, vs_base, reference_strain)
-        motions = suite.motions_of(read_suite(records, unit, dt, trail), trail)
+        motions = suite.motions_of(read_suite(records, unit, dt, log), log)
         period = target.period if target else round(suite.PERIOD_RATIO * float(mass.ts), 4)
         if target:
-            scales = [target.scale(motion, trail) for motion in motions]
+            scales = [target.scale(motion, log) for motion in motions]
         elif scale_to_sa is not None:
             scales = [
                 float(checked("--scale-to-sa", scale_to_sa)) / suite.spectral_acceleration(one, period)
@@ -82,8 +82,8 @@ def slide(
             ]
         else:
             scales = [float(checked("--scale", 1.0 if scale is None else scale))] * len(motions)
-        analysed = suite.analyse_suite(motions, scales, mass, ky, trail)
-    trail.warnings += doubts
+        analysed = suite.analyse_suite(motions, scales, mass, ky, log)
+    log.warnings += doubts
     rows = [row for one in analysed for row in one.rows(period)]
     flexible = f", Ts {float(mass.ts):.3g} s, {mass.soil.kind} soil" if mass.ts else ""
     said = [f"{mass.method.capitalize()} analysis with ky {ky:.3g}{flexible}.", suite.describe_suite(analysed)]
@@ -92,10 +92,10 @@ def slide(
         from oq_slope.output.suite import write_suite
 
         with working():
-            written = write_suite(output, analysed, rows, said, trail)
-        trail.note(f"Wrote {len(written)} files to {output}. Start with sliding_report.html.")
-    remark("Note", trail.notes)
-    remark("Warning", trail.warnings)
+            written = write_suite(output, analysed, rows, said, log)
+        log.note(f"Wrote {len(written)} files to {output}. Start with sliding_report.html.")
+    remark("Note", log.notes)
+    remark("Warning", log.warnings)
     print(
         json.dumps(rows, indent=1) if as_json else "\n".join([said[0], "", *aligned(suite_rows(rows)), "", *said[1:]])
     )
@@ -128,8 +128,8 @@ def fit(
     from oq_slope.records.slope_model import fit_slope
     from oq_slope.records.suite import motions_of
 
-    trail = Trail()
-    slopes = {entry.name: entry for entry in load_slopes(config, trail)}
+    log = RunLog()
+    slopes = {entry.name: entry for entry in load_slopes(config, log)}
     if len(chosen := [entry for key, entry in slopes.items() if slope in (None, key)]) != 1 or isinstance(
         chosen[0].ky, str
     ):
@@ -139,21 +139,21 @@ def fit(
     if not 0 < scales[0] < scales[1] < 1000:
         raise InputError("--scales takes two positive factors, the smaller first.")
     with working():
-        suite = read_suite(records, unit, dt, trail)
+        suite = read_suite(records, unit, dt, log)
     if setting is None and len(listed := {record.setting or "crustal" for record in suite}) > 1:
         raise InputError(f"the records are {' and '.join(sorted(listed))}. Fit one setting at a time, with --setting.")
     if (setting := (setting or listed.pop()).lower()) not in SETTINGS:
         raise InputError(f'unknown setting "{setting}". {suggest(setting, SETTINGS)}')
     own = [record for record in suite if record.setting in (None, setting)]
-    trail.note(f"{len(own)} of the {len(suite)} records are used, as {setting} ones.")
+    log.note(f"{len(own)} of the {len(suite)} records are used, as {setting} ones.")
     with working(), collected_warnings() as doubts:
         mass = describe_mass(chosen[0].ts.values, method, damping, soil, height, None, vs_base, reference_strain)
         if mass.method == "rigid" and any(chosen[0].ts.values):
             raise InputError(f'"{chosen[0].name}" has a period, so its model cannot be rigid. Give it ts = 0.')
-        model = fit_slope(motions_of(own, trail), chosen[0].ky, mass, scales, trail)
-    written = write_model(output, name, setting, model, trail)
-    remark("Note", trail.notes)
-    remark("Warning", trail.warnings + doubts)
+        model = fit_slope(motions_of(own, log), chosen[0].ky, mass, scales, log)
+    written = write_model(output, name, setting, model, log)
+    remark("Note", log.notes)
+    remark("Warning", log.warnings + doubts)
     print(f"Fitted {name}, with a sigma of {model.fit.sigma:.2f}. Wrote {', '.join(map(str, written))}.")
     print(
         f"To use it, add to the slope file:\n    model_files = [{json.dumps(str(output))}]\n    [models]\n    "

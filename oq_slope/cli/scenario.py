@@ -37,21 +37,21 @@ def scenario(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Displacement and seismic coefficient for a given earthquake."""
-    from oq_slope.common.trail import Trail
+    from oq_slope.common.run_log import RunLog
     from oq_slope.models.catalogue import find_model
     from oq_slope.runner.scenarios import INPUTS, QUESTIONS, Case, read_cases, solve_case
 
     options = (ky, ts, sa, pga, pgv, mag, tm, rrup, ia, h_ratio, threshold, allowable, epsilon)
     given = {name: value for name, value in zip((*INPUTS, *QUESTIONS), options, strict=True) if value is not None}
-    trail = Trail()
+    log = RunLog()
     custom: tuple[Any, ...] = ()
     if config:
         from oq_slope.config.load import load_custom_models
 
-        custom = load_custom_models(config, trail)
+        custom = load_custom_models(config, log)
     names = [name for listed in model or () for name in listed.split(",")]
     rows = []
-    for case in read_cases(cases, given, trail) if cases else [Case(given)]:
+    for case in read_cases(cases, given, log) if cases else [Case(given)]:
         with located(case.place) if cases else nullcontext():
             chosen = [find_model(name, custom) for name in ([case.model] if case.model else names)]
             if not chosen:
@@ -63,10 +63,10 @@ def scenario(
                     )
         if len(ratios := {one.period_ratio for one in chosen} - {0}) > 1 and case.values.get("ts"):
             listed = " and ".join(f"{ratio:g} Ts" for ratio in sorted(ratios))
-            trail.warn(f"The models take Sa at different periods ({listed}), but are given the same sa.")
+            log.warn(f"The models take Sa at different periods ({listed}), but are given the same sa.")
         for caution in cautions:
-            trail.warn(f"{case.place}: {caution}" if cases else caution)
-    remark("Warning", trail.warnings)
+            log.warn(f"{case.place}: {caution}" if cases else caution)
+    remark("Warning", log.warnings)
     if as_json:
         print(json.dumps(rows if cases or len(rows) > 1 else rows[0], indent=2))
     else:

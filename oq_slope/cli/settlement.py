@@ -41,20 +41,20 @@ def settlement(
 ) -> None:
     """Liquefaction-induced settlement of a building, in a given earthquake."""
     from oq_slope.common.formatting import aligned, rounded
-    from oq_slope.common.trail import Trail
+    from oq_slope.common.run_log import RunLog
     from oq_slope.formats.layouts.soil_tables import read_cpt, read_layers
     from oq_slope.models import building_settlement as procedure
 
     if [hl is not None or lbs is not None, bool(layers), bool(cpt)].count(True) != 1:
         raise InputError("give --hl and --lbs, or --layers, or --cpt.")
-    trail = Trail()
+    log = RunLog()
     with collected_warnings() as cautions:
         if layers:
-            soil = read_layers(layers, trail) | _all_given("--layers", embedment=embedment)
+            soil = read_layers(layers, log) | _all_given("--layers", embedment=embedment)
             with located(layers):
                 soil = procedure.from_layers(**soil)._asdict()
         elif cpt:
-            soil = read_cpt(cpt, trail) | _all_given(
+            soil = read_cpt(cpt, log) | _all_given(
                 "--cpt", embedment=embedment, water_depth=water_depth, pga=pga, mag=mag
             )
             with located(cpt):
@@ -80,7 +80,7 @@ def settlement(
                 "Large movements are possible when the bearing safety factor is below 1.0 for a light building, or "
                 "below 1.5 for a heavy or tall one. The settlement may then be underestimated."
             )
-    remark("Warning", trail.warnings + cautions)
+    remark("Warning", log.warnings + cautions)
     numbers = {key: float(value) for key, value in results.items()}
     print(
         json.dumps(numbers, indent=2) if as_json else "\n".join(aligned([[k, rounded(v)] for k, v in numbers.items()]))

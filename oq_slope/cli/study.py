@@ -63,19 +63,19 @@ def run(
         request = Request(source, config, method)
         computed = request.run(attach_step=register, earlier_folder=output, own_process=True)
         for text in remarks:
-            computed.trail.note(text, routine=True)
-        delivered = write_all(computed, output, report=not no_report, engine_log=request.given.log)
-    trail = delivered.trail
-    notes = [note for note in trail.notes if verbose or note not in trail.routine]
+            computed.log.note(text, routine=True)
+        delivered = write_all(computed, output, report=not no_report, engine_log=request.given.engine_log)
+    log = delivered.log
+    notes = [note for note in log.notes if verbose or note not in log.routine]
     advice = "" if no_report else " Start with report.html."
-    if others := len(trail.notes) - len(notes):
+    if others := len(log.notes) - len(notes):
         advice += f" {others} routine note{' is' if others == 1 else 's are'} in {NOTES if no_report else 'it'}."
     print(f"Wrote {len(delivered.paths)} files to {output}.{advice}\n")
     print("\n".join([*(map_lines(delivered.maps) if delivered.maps else ()), *summary_lines(computed)]), flush=True)
-    if notes or trail.warnings:
+    if notes or log.warnings:
         print(file=sys.stderr)
     remark("Note", notes)
-    remark("Warning", trail.warnings)
+    remark("Warning", log.warnings)
 
 
 def check(source: Source = None, config: SlopeFile = None, method: MethodChoice = None) -> None:
@@ -85,9 +85,9 @@ def check(source: Source = None, config: SlopeFile = None, method: MethodChoice 
         from oq_slope.runner.request import Request
 
         asked = Request(source, config, method)
-        prepared, checked, trail = asked.check(), asked.config, asked.trail
-    remark("Note", trail.notes + remarks)
-    remark("Warning", trail.warnings)
+        prepared, checked, log = asked.check(), asked.config, asked.log
+    remark("Note", log.notes + remarks)
+    remark("Warning", log.warnings)
     print(f"{checked.name} is valid.")
     if prepared:
         _describe(prepared)

@@ -9,7 +9,7 @@ from typing import ClassVar, TypeVar
 
 Item = TypeVar("Item")
 
-log = logging.getLogger("oq_slope.progress")
+logger = logging.getLogger("oq_slope.progress")
 _QUIET_SECONDS = 30.0  # between two lines of the log
 
 
@@ -27,7 +27,7 @@ class Stage:
         self.seconds = (now - self.started) / fraction if fraction else None
         if 0 < fraction < 1 and now - Stage.last_logged > _QUIET_SECONDS:
             Stage.last_logged = now
-            log.info("  %s: %s", self.label, self.outlook())
+            logger.info("  %s: %s", self.label, self.outlook())
 
     def outlook(self) -> str:
         elapsed = time.monotonic() - self.started
@@ -52,7 +52,7 @@ def stage(label: str, *, announced: bool = True) -> Iterator[Stage]:
     running.append(own := Stage(label))
     if announced:
         Stage.last_logged = own.started
-        log.info(label)
+        logger.info(label)
     try:
         yield own
     finally:

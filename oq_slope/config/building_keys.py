@@ -7,7 +7,7 @@ from typing import Self
 
 from pydantic import model_validator
 
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.config.validators import Name, NonNegative, Place, Positive, Section
 from oq_slope.errors import located
 from oq_slope.formats.layouts.soil_tables import read_cpt, read_layers
@@ -37,18 +37,18 @@ class BuildingEntry(Section):
             raise ValueError("give lbs and hl; or cpt, embedment and water_depth; or layers and embedment.")
         return self
 
-    def build(self, path_of: Callable[[str], Path], trail: Trail) -> Building:
+    def build(self, path_of: Callable[[str], Path], log: RunLog) -> Building:
         ground: Sounding | Liquefaction = Liquefaction(self.lbs or 0.0, self.hl or 0.0)
         with warnings.catch_warnings(record=True) as doubts:
             warnings.simplefilter("always", UserWarning)
             if self.cpt:
-                readings = read_cpt(path := path_of(self.cpt), trail)
+                readings = read_cpt(path := path_of(self.cpt), log)
                 with located(path):
                     ground = Sounding(self.embedment or 0.0, water_depth=self.water_depth, **readings)
             elif self.layers:
-                layers = read_layers(path := path_of(self.layers), trail)
+                layers = read_layers(path := path_of(self.layers), log)
                 with located(path):
                     ground = from_layers(embedment=self.embedment or 0.0, **layers)
         for doubt in (one for one in doubts if one.category is UserWarning):
-            trail.warn(f'"{self.name}": {doubt.message}')
+            log.warn(f'"{self.name}": {doubt.message}')
         return Building(self.name, self.q, self.b, ground)

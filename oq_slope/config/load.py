@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from oq_slope.common import limits
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.config.conditional_keys import policies
 from oq_slope.config.custom_models import Definitions
 from oq_slope.config.map_keys import PATH_KEYS, MapEntry, UnitSoil, check_units, unit_rows
@@ -71,33 +71,33 @@ class Config:
         return named[0] if len(named) == 1 else None
 
 
-def load_config(source: ConfigSource, trail: Trail, folder: Path = Path()) -> Config:
+def load_config(source: ConfigSource, log: RunLog, folder: Path = Path()) -> Config:
     """From a path, or from a dictionary whose paths are relative to `folder`."""
     if isinstance(source, Mapping):
         name, file = "the slope configuration", None
         text = json.dumps(dict(source), indent=1, ensure_ascii=False, default=_plain)
         table = json.loads(text)
-        trail.add_input(folder / "configuration", text.encode())
+        log.add_input(folder / "configuration", text.encode())
     else:
         path = folder / source
-        name, folder, text = str(path), path.parent, read_text(path, trail, limits.SLOPE_FILE_BYTES)
+        name, folder, text = str(path), path.parent, read_text(path, log, limits.SLOPE_FILE_BYTES)
         file, table = path.absolute(), _parse_toml(text, name)
     keys = _validate(SlopeFile, table, name)
-    slopes = _slopes(keys, folder, trail)
-    files = {name: keys} | _model_files([_beside(folder, relative) for relative in keys.model_files], trail)
+    slopes = _slopes(keys, folder, log)
+    files = {name: keys} | _model_files([_beside(folder, relative) for relative in keys.model_files], log)
     custom_models, custom_correlations = _build_definitions(files)
     with located(name):
         models = {setting: _models(keys, setting, custom_models) for setting in SETTINGS}
         correlations = {setting: _correlation(keys, setting, custom_correlations) for setting in SETTINGS}
         chosen = policies(keys.conditional)
         _check_slopes(slopes, keys, math.prod(map(len, models.values())))
-    units = _units(keys.map, folder, name, trail) if keys.map else {}
+    units = _units(keys.map, folder, name, log) if keys.map else {}
     return Config(name, file, folder.absolute(), text, keys, slopes, models, correlations, units, chosen)
 
 
-def _units(entry: MapEntry, folder: Path, name: str, trail: Trail) -> dict[str, UnitSoil]:
+def _units(entry: MapEntry, folder: Path, name: str, log: RunLog) -> dict[str, UnitSoil]:
     units = {unit.strip(): soil for unit, soil in entry.units.items()}
-    for place, unit, keys in unit_rows(_beside(folder, entry.units_csv), trail) if entry.units_csv else ():
+    for place, unit, keys in unit_rows(_beside(folder, entry.units_csv), log) if entry.units_csv else ():
         if unit in units:
             raise InputError(f'{place}: the unit "{unit}" is given twice. Remove one.')
         units[unit] = _validate(UnitSoil, keys, place)
@@ -106,23 +106,23 @@ def _units(entry: MapEntry, folder: Path, name: str, trail: Trail) -> dict[str, 
     return units
 
 
-def _slopes(keys: SlopeFile, folder: Path, trail: Trail) -> tuple[SlopeEntry, ...]:
-    return (*keys.slope, *(_table_slopes(_beside(folder, keys.slopes_csv), trail) if keys.slopes_csv else ()))
+def _slopes(keys: SlopeFile, folder: Path, log: RunLog) -> tuple[SlopeEntry, ...]:
+    return (*keys.slope, *(_table_slopes(_beside(folder, keys.slopes_csv), log) if keys.slopes_csv else ()))
 
 
-def _read_keys(path: Path, trail: Trail) -> SlopeFile:
-    return _validate(SlopeFile, _parse_toml(read_text(path, trail, limits.SLOPE_FILE_BYTES), str(path)), str(path))
+def _read_keys(path: Path, log: RunLog) -> SlopeFile:
+    return _validate(SlopeFile, _parse_toml(read_text(path, log, limits.SLOPE_FILE_BYTES), str(path)), str(path))
 
 
-def load_slopes(path: Path, trail: Trail) -> tuple[SlopeEntry, ...]:
+def load_slopes(path: Path, log: RunLog) -> tuple[SlopeEntry, ...]:
     """Without the models, one of which may not have been fitted yet."""
-    return _slopes(_read_keys(path, trail), path.parent, trail)
+    return _slopes(_read_keys(path, log), path.parent, log)
 
 
-def load_custom_models(path: Path, trail: Trail) -> tuple[Model, ...]:
+def load_custom_models(path: Path, log: RunLog) -> tuple[Model, ...]:
     """The models that a slope file or a model file defines."""
-    keys = _read_keys(path, trail)
-    others = _model_files([_beside(path.parent, relative) for relative in keys.model_files], trail)
+    keys = _read_keys(path, log)
+    others = _model_files([_beside(path.parent, relative) for relative in keys.model_files], log)
     return _build_definitions({str(path): keys} | others)[0]
 
 
@@ -195,8 +195,8 @@ def _describe(problem: Mapping[str, Any]) -> str:
     return f"{key}: {text}" if key else text
 
 
-def _table_slopes(path: Path, trail: Trail) -> Iterator[SlopeEntry]:
-    table = read_table(path, trail, header_has=("name", "ky", "ts"))
+def _table_slopes(path: Path, log: RunLog) -> Iterator[SlopeEntry]:
+    table = read_table(path, log, header_has=("name", "ky", "ts"))
     table.require("name", "ky", "ts")
     limits.enforce(len(table), limits.SLOPES, f"slopes in {path}", "Use a [map] or split the table.")
     columns: dict[str, list[Any]] = {"name": table.text("name")}
@@ -215,14 +215,14 @@ def _table_slopes(path: Path, trail: Trail) -> Iterator[SlopeEntry]:
         columns["site"] = table.text("site")
     else:
         raise InputError(f"{path}: the slopes have no place. Add the columns lon and lat, or site.")
-    table.warn_unused({*columns, "lon", "lat"}, trail)
+    table.warn_unused({*columns, "lon", "lat"}, log)
     for row, line in enumerate(table.lines):
         entry = {name: values[row] for name, values in columns.items() if values[row] is not None}
         yield _validate(SlopeEntry, entry, f"{path}, line {line}")
 
 
-def _model_files(paths: list[Path], trail: Trail) -> dict[str, Any]:
-    texts = {str(path): read_text(path, trail, limits.SLOPE_FILE_BYTES) for path in paths}
+def _model_files(paths: list[Path], log: RunLog) -> dict[str, Any]:
+    texts = {str(path): read_text(path, log, limits.SLOPE_FILE_BYTES) for path in paths}
     return {name: _validate(Definitions, _parse_toml(text, name), name) for name, text in texts.items()}
 
 

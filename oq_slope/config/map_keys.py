@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter, model_validator
 
 from oq_slope.common import limits
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.config.quantities import Ts, branches_of
 from oq_slope.config.validators import Amplification, Distinct, Listed, NonNegative, Number, Positive, Section, Short
 from oq_slope.errors import InputError
@@ -122,11 +122,11 @@ def check_units(entry: MapEntry, units: Mapping[str, UnitSoil]) -> None:
         )
 
 
-def unit_rows(path: Path, trail: Trail) -> list[tuple[str, str, dict[str, Any]]]:
+def unit_rows(path: Path, log: RunLog) -> list[tuple[str, str, dict[str, Any]]]:
     """Each row's place, unit and keys. A blank cell takes the default, and a column such as depth_m_cov adds a cov."""
     read_bytes(path, limits.SLOPE_FILE_BYTES)
-    table = read_table(path, trail, header_has=("unit", *SOIL_KEYS))
-    table.warn_unused(["unit", *SOIL_KEYS, *(f"{key}_cov" for key in SOIL_KEYS)], trail)
+    table = read_table(path, log, header_has=("unit", *SOIL_KEYS))
+    table.warn_unused(["unit", *SOIL_KEYS, *(f"{key}_cov" for key in SOIL_KEYS)], log)
     rows: list[dict[str, Any]] = [{} for _ in table.text("unit")]
     for key in filter(table.__contains__, SOIL_KEYS):
         for row, cell in enumerate(table.text(key)):

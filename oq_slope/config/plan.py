@@ -9,7 +9,7 @@ import numpy as np
 
 from oq_slope.common.arrays import Array
 from oq_slope.common.geography import nearest
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.config.building_keys import BuildingEntry
 from oq_slope.config.load import Config
 from oq_slope.config.schema import DEFAULT_QUANTILES, SlopeEntry
@@ -96,7 +96,7 @@ def make_plan(
     config: Config,
     sites: Sequence[Site],
     settings_at: Callable[[Sequence[Site]], Iterable[str]],
-    trail: Trail,
+    log: RunLog,
     *,
     has_tree: bool = False,
     scenario: bool = False,
@@ -109,7 +109,7 @@ def make_plan(
     keys = config.keys
     slopes = defaultdict(list)
     with located(config.name):
-        for entry, indices in zip(config.slopes, _locate(config.slopes, config, sites, trail), strict=True):
+        for entry, indices in zip(config.slopes, _locate(config.slopes, config, sites, log), strict=True):
             if isinstance(entry.ky, Branches):
                 all_ky = [entry.ky] * len(indices)
             elif site_ky:
@@ -122,16 +122,16 @@ def make_plan(
                 slopes[sites[index].id].append(
                     Slope(entry.name, ky, entry.ts, entry.amplification, entry.tm, entry.h_ratio)
                 )
-        located_buildings = _locate(keys.building, config, sites, trail)
+        located_buildings = _locate(keys.building, config, sites, log)
     buildings = defaultdict(list)
     for planned, indices in zip(keys.building, located_buildings, strict=True):
-        building = planned.build(config.path, trail)
+        building = planned.build(config.path, log)
         for index in indices:
             buildings[sites[index].id].append(building)
     few = 0 < len(slopes) <= FEW_SITES
     quantiles = keys.quantiles if keys.quantiles is not None else DEFAULT_QUANTILES if few and has_tree else ()
     if quantiles and not has_tree and not scenario:
-        trail.warn("The quantiles cover ky, Ts and the displacement models only: the ground-motion hazard is a mean.")
+        log.warn("The quantiles cover ky, Ts and the displacement models only: the ground-motion hazard is a mean.")
     request = None
     if keys.map:
         open_slope = Slope(
@@ -157,7 +157,7 @@ def make_plan(
     )
     if scenario:
         for key in {"return_periods", "quantiles", "allowable_displacements_cm"} & keys.model_fields_set:
-            trail.note(f"A scenario has no rates, so {key} is not used.")
+            log.note(f"A scenario has no rates, so {key} is not used.")
         # With probabilities in place of rates, the median is the value whose "return period" is 2.
         study = replace(study, return_periods=(2.0,), quantiles=(), allowable=(), scenario=True)
     used = tuple(site for site in sites if request or site.id in slopes or site.id in buildings)
@@ -183,7 +183,7 @@ def _check_alone(by_slope: Mapping[str, int], sites: Sequence[Site]) -> None:
 
 
 def _locate(
-    entries: Sequence[SlopeEntry | BuildingEntry], config: Config, sites: Sequence[Site], trail: Trail
+    entries: Sequence[SlopeEntry | BuildingEntry], config: Config, sites: Sequence[Site], log: RunLog
 ) -> list[list[int]]:
     """For each slope, the indices of its sites."""
     lon, lat = np.array([(site.lon, site.lat) for site in sites]).T
@@ -200,7 +200,7 @@ def _locate(
                 "max_site_distance_km."
             )
         if distances[worst] > 0.1:
-            trail.warn(f"Each slope takes the hazard of the nearest site. At the farthest, {gap}.")
+            log.warn(f"Each slope takes the hazard of the nearest site. At the farthest, {gap}.")
         by_place = {entry.name: index for entry, index in zip(placed, indices.tolist(), strict=True)}
         _check_alone(by_place, sites)
     by_name = defaultdict(list)

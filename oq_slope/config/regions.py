@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.config.load import Config
 from oq_slope.config.schema import DEFAULT_MODELS
 from oq_slope.errors import InputError
@@ -62,7 +62,7 @@ def _suggested_line(region: str, seismicity: Callable[[str], Seismicity | None] 
 def settings_of(
     regions: Iterable[str],
     config: Config,
-    trail: Trail,
+    log: RunLog,
     seismicity: Callable[[str], Seismicity | None] | None = None,
 ) -> dict[str, str]:
     """`seismicity` is asked only about a region whose name does not tell its setting."""
@@ -73,7 +73,7 @@ def settings_of(
         if setting is None:
             unknown.append(region)
         elif setting == "stable":
-            trail.warn(f'"{region}" has no displacement model of its own: the crustal models stand in.')
+            log.warn(f'"{region}" has no displacement model of its own: the crustal models stand in.')
             settings[region] = "crustal"
         else:
             settings[region] = setting
@@ -85,19 +85,19 @@ def settings_of(
             f"than one setting. Add:\n    [settings]{lines}"
         )
     for name in chosen:
-        trail.warn(f'{config.name}: [settings] names "{name}", which is not a tectonic region type of this hazard.')
-    trail.note(
+        log.warn(f'{config.name}: [settings] names "{name}", which is not a tectonic region type of this hazard.')
+    log.note(
         "Settings: " + "; ".join(f"{region} is {setting}" for region, setting in settings.items()) + ".", routine=True
     )
     return settings
 
 
-def only_setting(config: Config, problem: str, trail: Trail, example: str = "crustal") -> str:
+def only_setting(config: Config, problem: str, log: RunLog, example: str = "crustal") -> str:
     """For a hazard that cannot be split by setting. `problem` says why not, and `example` is the likely setting."""
     if config.only_setting is None:
         raise InputError(
             f"{problem} If its earthquakes are all of one setting, name only that one in {config.name}, for example:"
             f'\n    [models]\n    {example} = "{DEFAULT_MODELS[example]}"'
         )
-    trail.note(f"All earthquakes are taken as {config.only_setting}, the slope file's only setting.")
+    log.note(f"All earthquakes are taken as {config.only_setting}, the slope file's only setting.")
     return config.only_setting

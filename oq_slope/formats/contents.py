@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from oq_slope.common.arrays import Array
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.formats.reading.files import File
 from oq_slope.hazard.rates.occurrence import Site
 from oq_slope.models.measures import Measure
@@ -125,6 +125,6 @@ class Contents:
 class Format(NamedTuple):
     name: str
     recognises: Callable[[File], bool]  # by its content
-    read: Callable[[File, Hints, Trail], Contents]
+    read: Callable[[File, Hints, RunLog], Contents]
     rank: int | None = 1  # of the formats in a folder, those of the lowest rank are read, and those without one
     root: Callable[[File], Path] = lambda file: file.path.parent  # the folder of the output to which a file belongs

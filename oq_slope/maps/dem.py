@@ -11,7 +11,7 @@ from rasterio.windows import Window
 
 from oq_slope.common import limits
 from oq_slope.common.arrays import Array
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
 from oq_slope.maps.grid import Grid
 from oq_slope.maps.rasters import Raster
@@ -89,15 +89,15 @@ class Dem:
         self.steep += int((east**2 + north**2 > 1).sum())
         return east, north
 
-    def describe(self, trail: Trail) -> None:
+    def describe(self, log: RunLog) -> None:
         units = " and ".join(sorted(set(self.units)))
         lengths = "its own metres" if self.grid.nominal_sides is not None else "true distances on the ground"
-        trail.note(
+        log.note(
             f"The DEM is read in {units}, and spans {self.low:,.0f} to {self.high:,.0f} m. Slopes are Horn's, over "
             f"{lengths}."
         )
         if self.steep > _STEEP_SHARE * self.cells:
-            trail.warn(
+            log.warn(
                 f"{self.steep / self.cells:.0%} of the DEM is steeper than 45 degrees. Its elevations are read in "
                 f'{units}: if they are in feet, add elevation_unit = "ft".'
             )

@@ -14,7 +14,7 @@ from rasterio.windows import Window
 
 from oq_slope.common import limits
 from oq_slope.common.arrays import Array
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError, suggest
 from oq_slope.maps.grid import Grid
 from oq_slope.maps.inputs import MapInputs
@@ -77,7 +77,7 @@ def _read_layer(path: str, field: str | None, layer: str | None) -> tuple[str, l
 class Polygons:
     """Held in the grid's columns and rows."""
 
-    def __init__(self, inputs: MapInputs, grid: Grid, trail: Trail) -> None:
+    def __init__(self, inputs: MapInputs, grid: Grid, log: RunLog) -> None:
         import shapely
         from shapely.geometry import shape
 
@@ -98,10 +98,10 @@ class Polygons:
         if not is_area.any():
             raise InputError(f"{path} holds no polygons. Give the map of the units, not of their boundaries.")
         if not is_area.all():
-            trail.warn(f"{path}: {(~is_area).sum():,} features are not polygons, and are not used.")
+            log.warn(f"{path}: {(~is_area).sum():,} features are not polygons, and are not used.")
         shapes, labels = shapely.force_2d(shapes[is_area]), np.array(names, object)[is_area]
         if not (valid := shapely.is_valid(shapes)).all():
-            trail.warn(
+            log.warn(
                 f"{path}: {(~valid).sum():,} invalid polygons were repaired, the first of the unit "
                 f'"{labels[~valid][0]}".'
             )
@@ -120,7 +120,7 @@ class Polygons:
         order = np.flatnonzero(near)[np.argsort(-shapely.area(shapes[near]), kind="stable")]  # the smallest on top
         distinct, self.unit = np.unique(labels[order].astype(str), return_inverse=True)
         self.shapes, self.names = shapes[order], distinct.tolist()
-        self.tree, self.path, self.trail = shapely.STRtree(self.shapes), path, trail
+        self.tree, self.path, self.log = shapely.STRtree(self.shapes), path, log
         self.warned = False
 
     def units(self, window: Window) -> Array:
@@ -139,7 +139,7 @@ class Polygons:
         # A centre that lies exactly on a shared edge is in both polygons, so only areas count.
         if (differ[1:, 1:] & differ[:-1, :-1] & differ[1:, :-1] & differ[:-1, 1:]).any():
             self.warned = True
-            self.trail.warn(
+            self.log.warn(
                 f'{self.path}: polygons of different units overlap, such as "{self.names[units[differ][0]]}" and '
                 f'"{self.names[under[differ][0]]}". There, the smaller polygon counts.'
             )
@@ -154,11 +154,11 @@ def _repaired(polygon: Any) -> Any:
     return shapely.union_all(parts[shapely.get_dimensions(parts) == 2])
 
 
-def open_geology(inputs: MapInputs, grid: Grid, stack: ExitStack, trail: Trail) -> Geology | None:
+def open_geology(inputs: MapInputs, grid: Grid, stack: ExitStack, log: RunLog) -> Geology | None:
     if not inputs.geology:
         return None
     if not Path(inputs.geology).is_file():
         raise InputError(f"geology: there is no file {inputs.geology}. Check the path.")
     if inputs.geology_field or Path(inputs.geology).suffix.lower() in _VECTOR_SUFFIXES:
-        return Polygons(inputs, grid, trail)
-    return CodedRaster(Raster("geology", inputs.geology, stack).onto(grid, trail, codes=True))
+        return Polygons(inputs, grid, log)
+    return CodedRaster(Raster("geology", inputs.geology, stack).onto(grid, log, codes=True))

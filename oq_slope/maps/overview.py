@@ -8,7 +8,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from oq_slope.common.arrays import Array
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 
 CLASS_EDGES_CM = (5, 15, 30, 100)
 CLASSES = (
@@ -60,7 +60,7 @@ class Frame(NamedTuple):
 class MapOverview:
     counts: Array  # cells, by Status value
     areas: pd.DataFrame  # unit, return_period, class, area_km2; a class is one of CLASSES, or a status without values
-    trail: Trail
+    log: RunLog
     files: list[str]  # the layers' names
     # Thinned copies of the layers, for figures.
     status: Array

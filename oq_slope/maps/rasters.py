@@ -13,7 +13,7 @@ from rasterio.windows import Window
 
 from oq_slope.common import limits
 from oq_slope.common.arrays import Array
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
 from oq_slope.maps.grid import Grid
 
@@ -41,14 +41,14 @@ class Raster:
             )
         self.grid = Grid(path, file.crs, file.transform, file.width, file.height)
 
-    def onto(self, grid: Grid, trail: Trail, codes: bool = False) -> "Raster":
+    def onto(self, grid: Grid, log: RunLog, codes: bool = False) -> "Raster":
         if self.grid.shape != grid.shape or grid.offset_of(self.file) != (0, 0):
             _ = self.grid.to_degrees  # raises for a local coordinate system
             how = Resampling.nearest if codes else Resampling.bilinear
             frame = {key: getattr(grid, key) for key in ("crs", "transform", "width", "height")}
             view = WarpedVRT(self.file, resampling=how, dtype="float64", nodata=np.nan, tolerance=0.01, **frame)
             self.view = self.stack.enter_context(view)
-            trail.note(f"{self.name} is resampled to the terrain's grid ({how.name}).", routine=True)
+            log.note(f"{self.name} is resampled to the terrain's grid ({how.name}).", routine=True)
         return self
 
     def read(self, window: Window, dtype: str = "float32") -> Array:

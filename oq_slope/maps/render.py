@@ -17,7 +17,7 @@ from rasterio.windows import Window
 
 from oq_slope.common.arrays import Array
 from oq_slope.common.progress import stage, tracked
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
 from oq_slope.hazard.analysis.ky_table import KyTable
 from oq_slope.maps.cells import CellHazard, Cells
@@ -43,7 +43,7 @@ def _no_overlap(grid: Grid, lon: Array, lat: Array) -> InputError:
 
 def check_terrain(inputs: MapInputs, lon: Array, lat: Array) -> None:
     """A quick look at a sample of the cells. Writing the maps checks all of them."""
-    with open_terrain(inputs, Trail()) as terrain:
+    with open_terrain(inputs, RunLog()) as terrain:
         grid = terrain.grid
         for row, column in np.linspace(0, np.subtract(grid.shape, 1), 8).astype(int).tolist():
             terrain.read(Window(column, row, min(grid.width - column, 64), min(grid.height - row, 64)))
@@ -90,9 +90,9 @@ def write_maps(
     provenance: str,
     scenario: bool = False,
 ) -> MapOverview:
-    layers, trail, count = layers_of(inputs, periods, scenario), Trail(), len(periods)
+    layers, log, count = layers_of(inputs, periods, scenario), RunLog(), len(periods)
     paths = [named(f"{layer.name}.tif") for layer in layers]
-    with open_terrain(inputs, trail) as terrain:
+    with open_terrain(inputs, log) as terrain:
         grid = terrain.grid
         locator = Locator(table.lon, table.lat, grid, inputs.reach_km)
         hazard = CellHazard(table, locator, periods, inputs.threshold_cm, bool(inputs.failure))
@@ -126,20 +126,20 @@ def write_maps(
             raise OSError(errno.EIO, f"a map could not be written, as happens on a full disk: {error}") from error
     for name in inputs.paths():
         with Path(name).open("rb") as file:
-            trail.checksums[name] = hashlib.file_digest(file, "sha256").hexdigest()
+            log.checksums[name] = hashlib.file_digest(file, "sha256").hexdigest()
     displacement, setting = (
         np.dstack([tally.previews[f"{name} {index}"] for index in range(count)]) for name in ("displacement", "setting")
     )
     status, shade = tally.previews["status"], tally.previews["shade"]
     return MapOverview(
-        tally.counts, areas, trail, [path.name for path in paths], status, displacement, setting, shade, grid.frame()
+        tally.counts, areas, log, [path.name for path in paths], status, displacement, setting, shade, grid.frame()
     )
 
 
 def _review(
     terrain: Terrain, table: KyTable, inputs: MapInputs, counts: Array, areas: pd.DataFrame, off_range: int
 ) -> None:
-    trail, grid = terrain.trail, terrain.grid
+    log, grid = terrain.log, terrain.grid
     on_terrain = counts.sum() - counts[Status.NO_TERRAIN]
     if not on_terrain:
         raise InputError(f"{grid.name}: no cell has data in every layer. Check their places and their nodata values.")
@@ -152,7 +152,7 @@ def _review(
         text = f"These units of {inputs.geology} have no soil in [map.units] or units_csv: {listed}{more}."
         if counts[Status.UNKNOWN_UNIT] == on_terrain:
             raise InputError(f"{text} Add them, or check geology_field.")
-        trail.warn(f"{text} Their cells have the status unknown_unit.")
+        log.warn(f"{text} Their cells have the status unknown_unit.")
     if (
         counts[Status.OUTSIDE_SITES]
         and not counts[[*WITH_VALUES, Status.BELOW_TURNING_POINT, Status.BEYOND_RANGE]].any()
@@ -165,15 +165,15 @@ def _review(
     }
     for status, meaning in meanings.items():
         if counts[status]:
-            trail.warn(f"{counts[status]:,} cells ({status.name.lower()}) {meaning}.")
+            log.warn(f"{counts[status]:,} cells ({status.name.lower()}) {meaning}.")
     if counts[Status.OUTSIDE_SITES] > on_terrain / 2:
-        trail.warn("Most of the terrain lies outside the hazard sites. Add sites, or raise reach_km.")
+        log.warn("Most of the terrain lies outside the hazard sites. Add sites, or raise reach_km.")
     if np.isnan(table.lon).all():
-        trail.warn("The hazard curve names no place, and is applied to the whole terrain.")
+        log.warn("The hazard curve names no place, and is applied to the whole terrain.")
     if off_range:
-        trail.warn(f"{off_range:,} sliding cells have a ky outside the data range of a displacement model.")
+        log.warn(f"{off_range:,} sliding cells have a ky outside the data range of a displacement model.")
     if inputs.failure:
-        trail.warn(
+        log.warn(
             "The failure layer uses Jibson et al. (2000), which was fitted to the shallow slides of one earthquake in "
             "southern California, with that paper's own displacements. It never gives a probability above 0.335."
         )

@@ -9,7 +9,7 @@ import rasterio
 from rasterio.windows import Window
 
 from oq_slope.common.arrays import Array
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
 from oq_slope.maps.dem import Dem
 from oq_slope.maps.geology import open_geology
@@ -34,16 +34,16 @@ class Patch:
 
 
 class Terrain:
-    def __init__(self, inputs: MapInputs, stack: ExitStack, trail: Trail) -> None:
-        self.trail, self.dem = trail, Dem(inputs.dem, inputs.elevation_unit, stack) if inputs.dem else None
+    def __init__(self, inputs: MapInputs, stack: ExitStack, log: RunLog) -> None:
+        self.log, self.dem = log, Dem(inputs.dem, inputs.elevation_unit, stack) if inputs.dem else None
         rasters = {key: Raster(key, path, stack) for key, path in inputs.layers.items() if isinstance(path, str)}
         self.grid = (self.dem or rasters.get("ky") or rasters["slope_deg"]).grid
-        self.rasters = {key: raster.onto(self.grid, trail) for key, raster in rasters.items()}
+        self.rasters = {key: raster.onto(self.grid, log) for key, raster in rasters.items()}
         if (ky := rasters.get("ky")) and np.issubdtype(ky.file.dtypes[0], np.integer) and ky.file.scales[0] == 1:
             raise InputError(
                 f"{ky.name} holds whole numbers, which cannot be ky in g. Convert it, or set the band's scale."
             )
-        self.geology = open_geology(inputs, self.grid, stack, trail)
+        self.geology = open_geology(inputs, self.grid, stack, log)
         self.soils = None if ky else Soils(inputs)
         self.largest = dict.fromkeys(rasters, -np.inf)
         if self.soils:
@@ -88,17 +88,17 @@ class Terrain:
     def describe(self) -> None:
         """What has been read, with any sign of a wrong unit."""
         if self.dem:
-            self.dem.describe(self.trail)
+            self.dem.describe(self.log)
         if 0 < self.largest.get("slope_deg", 0) < 1.6:
-            self.trail.warn("No slope is steeper than 1.6. The raster is read in degrees, not in radians or m/m.")
+            self.log.warn("No slope is steeper than 1.6. The raster is read in degrees, not in radians or m/m.")
         if self.largest.get("cohesion_kpa", 0) > 2000:
-            self.trail.warn("The cohesion passes 2,000. It is read in kPa, not Pa.")
+            self.log.warn("The cohesion passes 2,000. It is read in kPa, not Pa.")
         if self.largest.get("ky", 0) > 5:
-            self.trail.warn("The ky raster passes 5. It is read in g, not in percent or m/s2.")
+            self.log.warn("The ky raster passes 5. It is read in g, not in percent or m/s2.")
 
 
 @contextmanager
-def open_terrain(inputs: MapInputs, trail: Trail) -> Iterator[Terrain]:
+def open_terrain(inputs: MapInputs, log: RunLog) -> Iterator[Terrain]:
     with ExitStack() as stack:
         stack.enter_context(rasterio.Env(GDAL_CACHEMAX=200_000_000))  # the default grows with the machine
-        yield Terrain(inputs, stack, trail)
+        yield Terrain(inputs, stack, log)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from oq_slope.common.arrays import Array
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.models.building_settlement import CAV_POWER, SA1_POWER
 from oq_slope.models.correlation import between
 from oq_slope.models.measures import CAV, CAV_DP, IA, PGA, PGV, SA, SETTLING, Measure
@@ -54,13 +54,13 @@ class Conditional:
     equation: Callable[[Earthquake], Linear] = field(repr=False)
     largest_mag: float | None = None
 
-    def report_use(self, largest_mag: float, trail: Trail) -> None:
+    def report_use(self, largest_mag: float, log: RunLog) -> None:
         chain = [self.equation.cav, self.equation.standardised] if isinstance(self.equation, _Settling) else [self]
-        trail.conditionals += [one.name for one in chain if one and one.name not in trail.conditionals]
+        log.conditionals += [one.name for one in chain if one and one.name not in log.conditionals]
         if len(self.programs) == 1:
-            trail.warn(f"The coefficients of {self.name} rest on one source, the program {self.programs[0]}.")
+            log.warn(f"The coefficients of {self.name} rest on one source, the program {self.programs[0]}.")
         if self.largest_mag and largest_mag > self.largest_mag:
-            trail.warn(f"{self.name} holds up to magnitude {self.largest_mag:g}, and is used up to {largest_mag:g}.")
+            log.warn(f"{self.name} holds up to magnitude {self.largest_mag:g}, and is used up to {largest_mag:g}.")
 
     def linear(self, mag: float) -> Linear:
         """For its inputs and slopes, which depend on the magnitude alone."""

@@ -10,7 +10,7 @@ import h5py
 import pandas as pd
 
 from oq_slope.common.progress import stage
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.hazard.results.tables import COLUMNS, REPORT_ONLY, full_name
 from oq_slope.maps.overview import MapOverview
 from oq_slope.output.files import store
@@ -26,19 +26,19 @@ Namer = Callable[[str], Path]  # from a file's plain name to its path
 class Delivered:
     paths: list[Path]
     maps: MapOverview | None
-    trail: Trail  # the run's and the map's
+    log: RunLog  # the run's and the map's
 
 
 def _inputs(computed: Computed) -> list[str]:
     return [
-        *computed.trail.checksums,
+        *computed.log.checksums,
         computed.info.source,
         *(computed.map_inputs.paths() if computed.map_inputs else ()),
     ]
 
 
-def _whole_trail(computed: Computed, maps: MapOverview | None) -> Trail:
-    return computed.trail.followed_by(maps.trail) if maps else computed.trail
+def _whole_log(computed: Computed, maps: MapOverview | None) -> RunLog:
+    return computed.log.followed_by(maps.log) if maps else computed.log
 
 
 def write_all(computed: Computed, folder: Path, report: bool, engine_log: Path | None = None) -> Delivered:
@@ -54,11 +54,11 @@ def write_all(computed: Computed, folder: Path, report: bool, engine_log: Path |
             with h5py.File(image, "w") as file:
                 store.save(computed, file)
             (scratch / store.MAP_TABLE).write_bytes(image.getbuffer())
-        trail = _whole_trail(computed, maps)
+        log = _whole_log(computed, maps)
         if not report:
-            lines = [*(f"Warning: {text}" for text in trail.warnings), *(f"Note: {text}" for text in trail.notes)]
+            lines = [*(f"Warning: {text}" for text in log.warnings), *(f"Note: {text}" for text in log.notes)]
             (scratch / NOTES).write_text("".join(f"{line}\n" for line in lines), "utf-8")
-    return Delivered(paths, maps, trail)
+    return Delivered(paths, maps, log)
 
 
 def export_one(computed: Computed, key: str, folder: Path, suffix: str) -> list[Path]:
@@ -101,5 +101,5 @@ def _write_rest(computed: Computed, named: Namer, report: str | None, figures: s
     if report:
         from oq_slope.output.report.report import write_report
 
-        write_report(computed, maps, _whole_trail(computed, maps), named(report), named(figures))
+        write_report(computed, maps, _whole_log(computed, maps), named(report), named(figures))
     return maps

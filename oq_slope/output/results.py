@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.hazard.analysis.ky_table import KyTable
 from oq_slope.hazard.results.tables import MAIN, SETTLEMENT_MAIN, Tables
 from oq_slope.maps.inputs import MapInputs
@@ -32,7 +32,7 @@ class RunInfo:
 class Computed:
     tables: Tables
     info: RunInfo
-    trail: Trail
+    log: RunLog
     ky_table: KyTable | None = None
     map_inputs: MapInputs | None = None
 

@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from oq_slope.common.progress import tracked
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.output.console.summary import suite_rows
 from oq_slope.output.figures.plotting import COLOURS, GREY, label_numbers, new_figure, style
 from oq_slope.output.files.csv_files import write_csv
@@ -54,12 +54,12 @@ def _history_figure(title: str, table: pd.DataFrame, ky: float) -> Figure:
 
 
 def write_suite(
-    folder: Path, analysed: Sequence[Analysed], rows: list[dict[str, Any]], said: Sequence[str], trail: Trail
+    folder: Path, analysed: Sequence[Analysed], rows: list[dict[str, Any]], said: Sequence[str], log: RunLog
 ) -> list[Path]:
     """`said` describes the analysis and its result."""
     written: list[Path] = []
     comment, images = f"generated_by='oq-slope {__version__}', {said[0]}", []
-    with staged(folder, trail.checksums, written, tag="-slide") as scratch, style():
+    with staged(folder, log.checksums, written, tag="-slide") as scratch, style():
         write_csv(scratch / "sliding.csv", pd.DataFrame(rows), comment)
         (scratch / "histories").mkdir()
         pairs = [pair for one in analysed for pair in one.slidings]
@@ -75,10 +75,10 @@ def write_suite(
             title="Sliding-block analysis",
             title_block={"Computed by": f"oq-slope {__version__}"},
             answer=[" ".join(said)],
-            trail=trail,
+            log=log,
             rows=with_capitals(suite_rows(rows)),
             images=images,
-            checksums=[["File", "SHA-256"], *([Path(name).name, digest] for name, digest in trail.checksums.items())],
+            checksums=[["File", "SHA-256"], *([Path(name).name, digest] for name, digest in log.checksums.items())],
         )
         (scratch / "sliding_report.html").write_text(page, "utf-8")
     return written
@@ -98,9 +98,9 @@ def _residual_figure(name: str, model: SlopeModel) -> Figure:
     return figure
 
 
-def write_model(path: Path, name: str, setting: str, model: SlopeModel, trail: Trail) -> list[Path]:
+def write_model(path: Path, name: str, setting: str, model: SlopeModel, log: RunLog) -> list[Path]:
     written: list[Path] = []
-    with staged(path.parent, trail.checksums, written, tag="-fit") as scratch, style():
+    with staged(path.parent, log.checksums, written, tag="-fit") as scratch, style():
         (scratch / path.name).write_text(model.toml(name, setting), "utf-8")
         saved_image(_residual_figure(name, model), scratch / f"{path.stem}-residuals", "")
         table = model.analyses.assign(residual=model.fit.residuals)

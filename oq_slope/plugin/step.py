@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.config.job_lines import ZIP_ADVICE
 from oq_slope.config.load import load_config
 from oq_slope.engine.jobs.job import step_arguments
@@ -21,16 +21,16 @@ _RESULT = {"is_result": True}  # `oq-slope run` prints these itself
 def run_step(dstore: Any, arguments: Mapping[str, Any]) -> None:
     job = dstore["oqparam"]
     source, method = step_arguments(arguments, job.inputs["job_ini"])
-    trail = Trail()
+    log = RunLog()
     if isinstance(source, str) and not Path(job.base_path, source).is_file():
         raise InputError(
             f"{Path(job.base_path, source)}: the job names this slope file, but it is not there. {ZIP_ADVICE}"
         )
-    config = load_config(source, trail, Path(job.base_path))
+    config = load_config(source, log, Path(job.base_path))
     dstore.flush()
-    computed = Request(RunningJob(dstore, trail), config, method).run(own_process=True)
+    computed = Request(RunningJob(dstore, log), config, method).run(own_process=True)
     store.save(computed, dstore.hdf5)
-    for warning in computed.trail.warnings:
+    for warning in computed.log.warnings:
         logging.warning(warning, extra=_RESULT)
     logging.info("Slope displacement hazard\n%s", "\n".join(summary_lines(computed)), extra=_RESULT)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from oq_slope.common import limits
 from oq_slope.common.arrays import Array
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
 from oq_slope.formats.reading.headings import UNITS, VELOCITIES, read_heading
 from oq_slope.models.measures import CM_PER_G
@@ -16,7 +16,7 @@ from oq_slope.records.record import Record
 NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?"
 VERTICAL = r"up|dwn|down|u-?d|v|z|ver|vrt|vert|vertical|[behs][nhlg]z"
 
-Reader = Callable[[str, str, Trail], Iterator[Record]]  # from a text and its name
+Reader = Callable[[str, str, RunLog], Iterator[Record]]  # from a text and its name
 
 
 def _find(pattern: str, text: str, name: str, what: str) -> re.Match[str]:
@@ -87,7 +87,7 @@ def _magnitude(text: str) -> float | None:
     return float(text) if re.fullmatch(r"\d(\.\d+)?", text) and float(text) > 0 else None
 
 
-def _peer(text: str, name: str, trail: Trail) -> Iterator[Record]:
+def _peer(text: str, name: str, log: RunLog) -> Iterator[Record]:
     lines = text.split("\n")
     at = next(index for index, line in enumerate(lines) if re.search("NPTS.*DT", line, re.IGNORECASE))
     title, kind = ["", "", *lines[:at]][-2:]
@@ -103,7 +103,7 @@ def _peer(text: str, name: str, trail: Trail) -> Iterator[Record]:
     yield Record(_in_g(values, unit, name), float(dt), name, vertical=vertical, motion=motion.strip())
 
 
-def _csmip(text: str, name: str, trail: Trail) -> Iterator[Record]:
+def _csmip(text: str, name: str, log: RunLog) -> Iterator[Record]:
     lines, start = text.split("\n"), 0
     pattern = rf"^\s*(\d+)\s+points of accel data equally spaced at\s+({NUMBER})\s+sec\W*(?:in|units:)\s*([^\s.)]+)"
     channels = [(at, match) for at, line in enumerate(lines) if (match := re.match(pattern, line, re.IGNORECASE))]
@@ -137,7 +137,7 @@ def _cosmos_block(lines: Sequence[str], at: int, name: str) -> Array:
     return _counted(_values([*rows, *extra], at + 2, name, width), count, name)
 
 
-def _cosmos(text: str, name: str, trail: Trail) -> Iterator[Record]:
+def _cosmos(text: str, name: str, log: RunLog) -> Iterator[Record]:
     lines = text.split("\n")
     starts = [at for at, line in enumerate(lines) if re.search(r"\(Format v\d", line, re.IGNORECASE)]
     for index, (start, stop) in enumerate(zip(starts, [*starts[1:], len(lines)], strict=True), 1):
@@ -154,7 +154,7 @@ def _cosmos(text: str, name: str, trail: Trail) -> Iterator[Record]:
         if len(reals) < 62 or len(integers) < 54:
             raise InputError(f"{own}: its headers are too short to give the time step. Download it again.")
         if lines[start].lower().startswith(("uncor", "raw")):
-            trail.warn(f"{own} is uncorrected, so it may drift.")
+            log.warn(f"{own} is uncorrected, so it may drift.")
         _check_peak(values, _optional(r"^processed.*Max\s*=\s*(\S+)\s*cm/sec2", header), own)
         direction = (
             _optional(r"^Sta Cha\w*:?\s*\S+:\s*(\w+)", header),
@@ -168,7 +168,7 @@ def _cosmos(text: str, name: str, trail: Trail) -> Iterator[Record]:
         yield Record(values, reals[61] / 1000, own, vertical=vertical, motion=motion, magnitude=magnitude)
 
 
-def _esm(text: str, name: str, trail: Trail) -> Iterator[Record]:
+def _esm(text: str, name: str, log: RunLog) -> Iterator[Record]:
     lines = text.split("\n")
     end = next((at for at, line in enumerate(lines) if re.fullmatch(NUMBER, line.strip())), len(lines))
     header = "\n".join(lines[:end])
@@ -187,7 +187,7 @@ def _esm(text: str, name: str, trail: Trail) -> Iterator[Record]:
     yield Record(values, dt, name, vertical=vertical, motion=motion, magnitude=_magnitude(field("MAGNITUDE_W")))
 
 
-def _nied(text: str, name: str, trail: Trail) -> Iterator[Record]:
+def _nied(text: str, name: str, log: RunLog) -> Iterator[Record]:
     lines = text.split("\n")
     end = next((at + 1 for at, line in enumerate(lines[:30]) if line.lower().startswith("memo")), 17)
     header = "\n".join(lines[:end])
@@ -200,9 +200,9 @@ def _nied(text: str, name: str, trail: Trail) -> Iterator[Record]:
     values = _counted(_values(lines[end:], end + 1, name), round(hertz * seconds), name)
     values = (values - values.mean()) * gal / counts / CM_PER_G
     _check_peak(values, _optional(r"^Max\. Acc\. \(gal\)\s+(\S+)", header), name)
-    trail.note("K-NET and KiK-net records are unfiltered. Their counts are scaled, and their mean is removed.")
+    log.note("K-NET and KiK-net records are unfiltered. Their counts are scaled, and their mean is removed.")
     if borehole := direction in ("1", "2", "3"):
-        trail.warn(f"{name} was recorded in a borehole, not at the surface.")
+        log.warn(f"{name} was recorded in a borehole, not at the surface.")
     motion = (
         " ".join(_optional(rf"^{key}\s+(.*)", header) for key in ("Station Code", "Origin Time"))
         + " borehole" * borehole

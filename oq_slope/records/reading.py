@@ -15,7 +15,7 @@ import numpy as np
 from oq_slope.common import limits
 from oq_slope.common.formatting import some_of
 from oq_slope.common.progress import tracked
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError, suggest
 from oq_slope.formats.reading.files import on_disk
 from oq_slope.formats.reading.headings import UNITS, VELOCITIES, read_heading
@@ -32,16 +32,16 @@ _NOT_RECORDS = (".vt2", ".dt2", ".md", ".py", ".toml", ".html", ".png", ".pdf", 
 _SUITE_COLUMNS = ("record", "file", "magnitude", "mag", "setting", "pair", "unit", "dt")
 
 
-def _text(path: Path, trail: Trail) -> str:
+def _text(path: Path, log: RunLog) -> str:
     content = read_bytes(path, limits.RECORD_BYTES)
-    trail.add_input(path, content)
+    log.add_input(path, content)
     if content.startswith(b"\x1f\x8b"):
         try:
             content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(limits.RECORD_BYTES + 1)
         except (OSError, EOFError, zlib.error) as error:
             raise InputError(f"{path}: cannot be unpacked ({error}). Download it again.") from None
         limits.enforce(len(content), limits.RECORD_BYTES, f"bytes or more packed in {path}", "Is it a record?")
-    return decode(content, str(path), trail).replace("\N{NO-BREAK SPACE}", " ")
+    return decode(content, str(path), log).replace("\N{NO-BREAK SPACE}", " ")
 
 
 def _unit(header: str, told: str | None, name: str) -> str:
@@ -116,14 +116,14 @@ def _columns(text: str, name: str, unit: str | None, dt: float | None) -> Record
     )
 
 
-def _channels(text: str, path: Path, unit: str | None, dt: float | None, trail: Trail) -> list[Record]:
+def _channels(text: str, path: Path, unit: str | None, dt: float | None, log: RunLog) -> list[Record]:
     start = "\n".join(text[:20_000].split("\n")[:70])
     reader = next(
         (read for sign, read in READERS.items() if re.search(sign, start, re.IGNORECASE | re.MULTILINE)), None
     )
-    records = list(reader(text, str(path), trail)) if reader else [_columns(text, str(path), unit, dt)]
+    records = list(reader(text, str(path), log)) if reader else [_columns(text, str(path), unit, dt)]
     if reader and (unit or dt):
-        trail.note("A record whose format states its unit and its time step keeps those.")
+        log.note("A record whose format states its unit and its time step keeps those.")
     if len(records) == 1 and re.search(rf"[-_.]({VERTICAL})$", path.stem, re.IGNORECASE) and not reader:
         records = [replace(records[0], vertical=True)]
     for record in records:
@@ -139,18 +139,18 @@ def read_record(
 
     Of several channels, numbered from 1, the default is the first horizontal one.
     """
-    trail = Trail()
-    records = _channels(_text(Path(path), trail), Path(path), unit, dt, trail)
+    log = RunLog()
+    records = _channels(_text(Path(path), log), Path(path), unit, dt, log)
     if channel is not None and not 1 <= channel <= len(records):
         raise InputError(f"{path} has {len(records)} channel(s), and no channel {channel}.")
     record = records[channel - 1] if channel else min(records, key=lambda one: one.vertical)
     if len(records) > 1 and not channel:
-        trail.warn(
+        log.warn(
             f"{path} has {len(records)} channels, of which this is {records.index(record) + 1}. Choose with channel=."
         )
     if record.vertical:
-        trail.warn(f"{record.name} is a vertical component.")
-    for warning in trail.warnings:
+        log.warn(f"{record.name} is a vertical component.")
+    for warning in log.warnings:
         warnings.warn(warning, stacklevel=2)
     return record
 
@@ -159,9 +159,9 @@ def _is_suite_header(cells: list[str]) -> bool:
     return bool({"record", "file"} & set(cells)) and 2 * sum(cell in _SUITE_COLUMNS for cell in cells) > len(cells) - 1
 
 
-def _listed(text: str, path: Path, unit: str | None, dt: float | None, trail: Trail) -> Iterator[Record]:
+def _listed(text: str, path: Path, unit: str | None, dt: float | None, log: RunLog) -> Iterator[Record]:
     table = parse_table(text, str(path), _is_suite_header, "the column record")
-    table.warn_unused(_SUITE_COLUMNS, trail)
+    table.warn_unused(_SUITE_COLUMNS, log)
     blank = np.full(len(table), np.nan)
     mags = next((table.numbers(column, blank=True) for column in ("magnitude", "mag") if column in table), blank)
     steps = table.numbers("dt", blank=True, units={"s": 1.0}) if "dt" in table else blank
@@ -175,13 +175,13 @@ def _listed(text: str, path: Path, unit: str | None, dt: float | None, trail: Tr
             raise table.error(row, f"{mags[row]:g} is not a magnitude.")
         file = path.parent / name.replace("\\", "/")
         for one in _channels(
-            _text(file, trail), file, units[row] or unit, dt if np.isnan(steps[row]) else steps[row], trail
+            _text(file, log), file, units[row] or unit, dt if np.isnan(steps[row]) else steps[row], log
         ):
             magnitude = one.magnitude if np.isnan(mags[row]) else float(mags[row])
             yield replace(one, magnitude=magnitude, setting=setting or None, motion=pairs[row] or one.motion)
 
 
-def read_suite(paths: Sequence[Path], unit: str | None, dt: float | None, trail: Trail) -> list[Record]:
+def read_suite(paths: Sequence[Path], unit: str | None, dt: float | None, log: RunLog) -> list[Record]:
     """The horizontal components in these files, folders and tables of records."""
     records: list[Record] = []
     points = 0
@@ -191,16 +191,16 @@ def read_suite(paths: Sequence[Path], unit: str | None, dt: float | None, trail:
             inside = sorted(one for one in path.iterdir() if one.is_file() and not one.name.startswith("."))
             files = [one for one in inside if one.suffix.lower() not in _NOT_RECORDS]
             if len(files) < len(inside):
-                trail.note(
+                log.note(
                     f"{path}: files that end in "
                     f"{', '.join(sorted({one.suffix for one in inside if one not in files}))} are not read."
                 )
             limits.enforce(len(files), limits.RECORDS, f"files in {path}", "Give fewer.")
         tables = [file for file in files if peek_header(on_disk(file).head[:5000], _is_suite_header)]
         if tables and path.is_dir():
-            trail.note(f"The records of {path} are those that {' and '.join(one.name for one in tables)} lists.")
+            log.note(f"The records of {path} are those that {' and '.join(one.name for one in tables)} lists.")
         for file in tracked(tables or files, "Reading the records"):
-            for record in (_listed if tables else _channels)(_text(file, trail), file, unit, dt, trail):
+            for record in (_listed if tables else _channels)(_text(file, log), file, unit, dt, log):
                 records.append(record)
                 points += len(record.acceleration)
                 limits.enforce(points, limits.SUITE_POINTS, "points or more in the suite", "Give fewer records.")
@@ -208,7 +208,7 @@ def read_suite(paths: Sequence[Path], unit: str | None, dt: float | None, trail:
         listed = some_of(vertical, 10)
         if len(vertical) == len(records):
             raise InputError(f"{listed}: this is vertical motion, and a slope slides under horizontal motion.")
-        trail.warn(f"Vertical components are left out: {listed}.")
+        log.warn(f"Vertical components are left out: {listed}.")
     if not records:
         raise InputError(f"{', '.join(map(str, paths))}: there are no records here.")
     return [record for record in records if not record.vertical]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
 from oq_slope.hazard.study import Branches
 from oq_slope.records.regression import Fit, fit_model
@@ -56,7 +56,7 @@ class SlopeModel:
 
 
 def fit_slope(
-    motions: Sequence[Motion], ky: Branches, mass: Mass, scales: tuple[float, float], trail: Trail
+    motions: Sequence[Motion], ky: Branches, mass: Mass, scales: tuple[float, float], log: RunLog
 ) -> SlopeModel:
     """ky runs from half the slope's least to twice its greatest, so that it gives seismic coefficients too."""
     if len(motions) < LEAST_MOTIONS:
@@ -82,7 +82,7 @@ def fit_slope(
     if table.mag.notna().all() and np.ptp(table.mag) >= 1:
         values["mag"] = table.mag.to_numpy()
     else:
-        trail.warn(
+        log.warn(
             "The records' magnitudes are unknown or span less than 1, so the model holds only for earthquakes like "
             "theirs."
         )
@@ -92,7 +92,7 @@ def fit_slope(
         raise InputError(
             f"only {len(by_motion)} motions slide the slope, and a fit needs {LEAST_MOTIONS}. Raise --scales."
         )
-    say = trail.warn if len(motions) < AMPLE_MOTIONS else trail.note
+    say = log.warn if len(motions) < AMPLE_MOTIONS else log.note
     say(
         f"The {len(table):,} analyses come from {len(motions)} motions, and scaled copies are not independent: the "
         f"median is uncertain by about {by_motion.std() / np.sqrt(len(by_motion)):.0%}."

@@ -14,7 +14,7 @@ import numpy as np
 from oq_slope.common.arrays import Array
 from oq_slope.common.formatting import some_of
 from oq_slope.common.progress import tracked
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
 from oq_slope.records.record import Record
 from oq_slope.records.sliding import Mass, Sliding
@@ -38,7 +38,7 @@ def on_all_cores(function: Callable[[Item], Result], items: Iterable[Item]) -> l
             pool.shutdown(cancel_futures=True)  # or Ctrl-C would wait for them all
 
 
-def motions_of(records: Sequence[Record], trail: Trail) -> list[Motion]:
+def motions_of(records: Sequence[Record], log: RunLog) -> list[Motion]:
     groups: dict[str | int, list[Record]] = defaultdict(list)
     seen: dict[int, list[tuple[str, Array]]] = {}  # by length
     for index, record in enumerate(records):
@@ -47,13 +47,13 @@ def motions_of(records: Sequence[Record], trail: Trail) -> list[Motion]:
         shape = record.acceleration / record.acceleration[np.abs(record.acceleration).argmax()]
         twins = seen.setdefault(len(shape), [])
         if twin := next((name for name, other in twins if np.abs(other - shape).max() < 1e-3), None):
-            trail.warn(f"{record.name} is a copy of {twin}, perhaps scaled, and is left out.")
+            log.warn(f"{record.name} is a copy of {twin}, perhaps scaled, and is left out.")
             continue
         twins.append((record.name, shape))
         groups[record.motion or index].append(record)
     for name, group in groups.items():
         if len(group) > 2:
-            trail.warn(f'"{name}" has {len(group)} horizontal components, so each counts by itself.')
+            log.warn(f'"{name}" has {len(group)} horizontal components, so each counts by itself.')
     return [motion for group in groups.values() for motion in ([tuple(group)] if len(group) <= 2 else zip(group))]
 
 
@@ -109,15 +109,13 @@ class Analysed:
 
 
 def analyse_suite(
-    motions: Sequence[Motion], scales: Sequence[float], mass: Mass, ky: float, trail: Trail
+    motions: Sequence[Motion], scales: Sequence[float], mass: Mass, ky: float, log: RunLog
 ) -> list[Analysed]:
     def analyse(case: tuple[Motion, float]) -> Analysed:
         slidings = [both_ways(record.scaled(case[1]), mass, ky) for record in case[0]]
         for one in itertools.chain(*slidings):
             if 1.01 * one.displacement[-1] + 0.01 < one.displacement_cm:  # in this order, the kernel runs once
-                trail.warn(
-                    f"{one.record.name} ends while the mass slides. The ground is taken to be still from then on."
-                )
+                log.warn(f"{one.record.name} ends while the mass slides. The ground is taken to be still from then on.")
         return Analysed(case[1], slidings)
 
     low, high = _USUAL_SCALES
@@ -126,9 +124,7 @@ def analyse_suite(
         for one, scale in zip(motions, scales, strict=True)
         if not low <= scale <= high
     ]:
-        trail.warn(
-            f"Scale factors outside {low:g} to {high:g} may make a record unlike a real one: {some_of(odd, 10)}."
-        )
+        log.warn(f"Scale factors outside {low:g} to {high:g} may make a record unlike a real one: {some_of(odd, 10)}.")
     return on_all_cores(analyse, zip(motions, scales, strict=True))
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError, suggest
 from oq_slope.formats.reading.table import read_table
 from oq_slope.hazard.results.tables import COLUMNS
@@ -17,7 +17,7 @@ _FAR_MAGNITUDE = 0.5
 _TEXT = ("slope", "stat", "status", "setting", "imt")
 
 
-def _table(folder: Path, name: str, trail: Trail) -> pd.DataFrame:
+def _table(folder: Path, name: str, log: RunLog) -> pd.DataFrame:
     """As `oq-slope run` writes it, or as the engine exports it."""
     paths = [*folder.glob(f"slope_{name}.csv"), *folder.glob(f"slope_{name}_[0-9]*.csv")]
     if len(paths) != 1:
@@ -25,7 +25,7 @@ def _table(folder: Path, name: str, trail: Trail) -> pd.DataFrame:
             f"{folder} has {'several' if paths else 'no'} slope_{name}.csv. Give the folder of one run, made with "
             "deaggregation = true, in which the slope slides."
         )
-    table = read_table(paths[0], trail, COLUMNS[name])
+    table = read_table(paths[0], log, COLUMNS[name])
     return pd.DataFrame(
         {key: table.text(key) if key in _TEXT else table.numbers(key, blank=True) for key in COLUMNS[name]}
     )
@@ -48,15 +48,15 @@ class Target:
         rows = own if len(own) else self.motions
         return float(np.exp(np.average(np.log(rows[column]), weights=rows.fraction)))
 
-    def scale(self, motion: Motion, trail: Trail) -> float:
+    def scale(self, motion: Motion, log: RunLog) -> float:
         record = motion[0]
         if record.setting and record.setting not in set(self.motions.setting):
-            trail.warn(f"{record.name} is {record.setting}, but that setting does not slide this slope at this period.")
+            log.warn(f"{record.name} is {record.setting}, but that setting does not slide this slope at this period.")
         wanted = self._of(record.setting, "mean_mag")
         if record.magnitude is None:
-            trail.note("Some records have no magnitude, so it cannot be compared. List them in a table that gives it.")
+            log.note("Some records have no magnitude, so it cannot be compared. List them in a table that gives it.")
         elif abs(record.magnitude - wanted) > _FAR_MAGNITUDE:
-            trail.warn(f"{record.name} has magnitude {record.magnitude:g}, far from the deaggregation's {wanted:.1f}.")
+            log.warn(f"{record.name} has magnitude {record.magnitude:g}, far from the deaggregation's {wanted:.1f}.")
         return self._of(record.setting, "level_g") / spectral_acceleration(motion, self.period)
 
     def describe(self) -> str:
@@ -71,8 +71,8 @@ class Target:
         )
 
 
-def read_target(folder: Path, return_period: float, slope: str | None, site: int | None, trail: Trail) -> Target:
-    design = _table(folder, "design", trail).query("stat == 'mean'")
+def read_target(folder: Path, return_period: float, slope: str | None, site: int | None, log: RunLog) -> Target:
+    design = _table(folder, "design", log).query("stat == 'mean'")
     names = list(design.slope.unique())
     chosen = [name for name in names if slope is None or slope in (name, name.removeprefix("'"))]
     if len(chosen) != 1:
@@ -85,8 +85,8 @@ def read_target(folder: Path, return_period: float, slope: str | None, site: int
         raise InputError(f"{folder} has no return period of {return_period:g} years. It has: {periods}.")
     if not (found := rows.iloc[0]).displacement_cm > 0:
         raise InputError(f'"{chosen[0]}" is {found.status} at {return_period:g} years, so no motion is deaggregated.')
-    properties = _table(folder, "properties", trail).merge(rows[["slope", "site_id"]]).iloc[0]
-    motions = _table(folder, "design_motions", trail).merge(rows[["slope", "site_id", "return_period"]])
+    properties = _table(folder, "properties", log).merge(rows[["slope", "site_id"]]).iloc[0]
+    motions = _table(folder, "design_motions", log).merge(rows[["slope", "site_id", "return_period"]])
     imt = motions.groupby("imt").fraction.sum().idxmax()
     measure = parse_measure(imt)
     return Target(

@@ -11,7 +11,7 @@ import numpy as np
 
 from oq_slope.common.arrays import Array
 from oq_slope.common.progress import stage
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.config.load import Config
 from oq_slope.config.plan import Plan, make_plan
 from oq_slope.errors import InputError, located
@@ -46,7 +46,7 @@ def prepare(source: HazardSource) -> Prepared:
             f"{source.config.name}: a [[building]] needs the ruptures method, so a classical job and the engine."
         )
     known: dict[str, Any] = {"has_tree": source.has_tree, "scenario": source.scenario, "site_ky": source.site_ky}
-    plan = make_plan(source.config, source.sites(), source.settings, source.trail, **known)
+    plan = make_plan(source.config, source.sites(), source.settings, source.log, **known)
     if source.gate:
         source.gate.admit(plan)
     return Prepared(source, plan, source.hazards(plan))
@@ -119,31 +119,31 @@ def _as_configured(config: Config) -> dict[str, Any]:
     return {"config_name": config.name, "config_text": config.text, "title_block": config.keys.report.model_dump()}
 
 
-def _run_info(prepared: Prepared, config: Config, trail: Trail, parts: Sequence[Analysed], tables: Tables) -> RunInfo:
+def _run_info(prepared: Prepared, config: Config, log: RunLog, parts: Sequence[Analysed], tables: Tables) -> RunInfo:
     plan, cell = prepared.plan, next((part.worked for part in parts if part.worked), None)
     worked = [cell and appendix.worked_slope(cell), appendix.worked_building(tables["settlement_summary"], plan)]
     return RunInfo(
         version=__version__,
         method=prepared.source.method,
         source=prepared.source.name,
-        fingerprint=_fingerprint(config, trail),
+        fingerprint=_fingerprint(config, log),
         return_periods=list(plan.study.return_periods),
         scenario=plan.study.scenario,
         models=appendix.displacement_models(plan),
-        other_models=list(appendix.other_models(plan, trail)),
+        other_models=list(appendix.other_models(plan, log)),
         slopes=appendix.slope_rows(plan),
         worked=[one for one in worked if one],
         **_as_configured(config),
     )
 
 
-def _fingerprint(config: Config, trail: Trail) -> str:
+def _fingerprint(config: Config, log: RunLog) -> str:
     """Of everything that the integration depends on, which leaves out the terrain and the title block."""
     entry = config.keys.map
     models = [model for choices in config.models.values() for model, _ in choices]
     parts = [
         __version__,
-        trail.source,
+        log.hazard_identity,
         config.keys.model_copy(update={"map": None, "report": None}),
         entry and (entry.ts, entry.amplification, entry.tm, entry.h_ratio, entry.displacements_cm),
         config.slopes,
@@ -154,37 +154,37 @@ def _fingerprint(config: Config, trail: Trail) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()
 
 
-def with_new_terrain(earlier: Iterable[Computed], config: Config, trail: Trail) -> Computed | None:
-    """Earlier results of the calculation in `trail`, if they differ from this run in nothing but the terrain."""
+def with_new_terrain(earlier: Iterable[Computed], config: Config, log: RunLog) -> Computed | None:
+    """Earlier results of the calculation in `log`, if they differ from this run in nothing but the terrain."""
     if config.keys.map is None:
         return None
     for same in earlier:
-        if same.info.fingerprint == _fingerprint(config, trail) and same.map_inputs and same.ky_table:
+        if same.info.fingerprint == _fingerprint(config, log) and same.map_inputs and same.ky_table:
             if (config.has_soil_branches and same.ky_table.curves is None) or (
                 config.keys.map.failure and same.ky_table.failure is None
             ):
                 continue
             inputs = replace(same.map_inputs, **terrain_keys(config))
             _check_terrain(config, inputs, same.ky_table.lon, same.ky_table.lat)
-            same.trail.note("The stored table of hazard against ky was reused: nothing was integrated again.")
+            same.log.note("The stored table of hazard against ky was reused: nothing was integrated again.")
             return replace(
                 same,
                 info=replace(same.info, **_as_configured(config)),
-                trail=replace(same.trail, checksums=trail.checksums),
+                log=replace(same.log, checksums=log.checksums),
                 map_inputs=inputs,
             )
     return None
 
 
-def compute(prepared: Prepared, config: Config, trail: Trail, own_process: bool = False) -> Computed:
+def compute(prepared: Prepared, config: Config, log: RunLog, own_process: bool = False) -> Computed:
     """`own_process` says that the program is ours or the engine's, and not a user's script."""
     plan = prepared.plan
     inputs = map_inputs(config, plan)
-    review_plan(plan, prepared.source.correlates, trail)
+    review_plan(plan, prepared.source.correlates, log)
     parts = list(_analysed(prepared, own_process))
     tables = join_tables([*(part.tables for part in parts), prepared.source.joint_tables(plan)])
     ky_table = KyTable.join([part.ky_table for part in parts if part.ky_table]) if inputs else None
-    mark_period_gaps(tables, ky_table, plan, trail)
-    review_results(tables, plan, trail)
-    review_near_fault([part.near_fault for part in parts if part.near_fault], plan, trail)
-    return Computed(tables, _run_info(prepared, config, trail, parts, tables), trail, ky_table, inputs)
+    mark_period_gaps(tables, ky_table, plan, log)
+    review_results(tables, plan, log)
+    review_near_fault([part.near_fault for part in parts if part.near_fault], plan, log)
+    return Computed(tables, _run_info(prepared, config, log, parts, tables), log, ky_table, inputs)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from oq_slope.common.arrays import checked
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
 from oq_slope.formats.reading.table import read_table
 from oq_slope.models.base import Model, complete_inputs
@@ -25,12 +25,12 @@ class Case:
     place: str = ""  # file and line
 
 
-def read_cases(path: Path, defaults: Mapping[str, float], trail: Trail) -> Iterator[Case]:
+def read_cases(path: Path, defaults: Mapping[str, float], log: RunLog) -> Iterator[Case]:
     """A column overrides the default of the same name, except where its cell is blank."""
     known = (*INPUTS, *QUESTIONS, "name", "model")
-    table = read_table(path, trail, header_has=known)
+    table = read_table(path, log, header_has=known)
     table.require()
-    table.warn_unused(known, trail)
+    table.warn_unused(known, log)
     numbers = {name: table.numbers(name, blank=True).tolist() for name in (*INPUTS, *QUESTIONS) if name in table}
     names, models = (table.text(column) if column in table else [""] * len(table) for column in ("name", "model"))
     for row, line in enumerate(table.lines):

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, TypeVar
 
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.config.load import Config
 from oq_slope.config.plan import Plan, SiteKy
 from oq_slope.engine.gate.gate import Gate
@@ -24,12 +24,12 @@ class HazardSource(ABC):
     correlates = True  # it joins Sa and a second measure by the slope file's correlations
     needs_engine = False  # it cannot read a job or a calculation without the engine
 
-    def __init__(self, given: Given, config: Config, trail: Trail) -> None:
-        self.given, self.config, self.trail = given, config, trail
+    def __init__(self, given: Given, config: Config, log: RunLog) -> None:
+        self.given, self.config, self.log = given, config, log
         self.name = given.name
         # Made here and not by each source, so that no way of reading a job can miss the gate.
         facts = given.job_facts(self.method, self.needs_engine)
-        self.gate = Gate(facts, self.method, config, trail) if facts else None
+        self.gate = Gate(facts, self.method, config, log) if facts else None
 
     @property
     def site_ky(self) -> SiteKy | None:

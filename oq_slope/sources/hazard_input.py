@@ -7,7 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.config.load import Config, ConfigSource
 from oq_slope.engine.facts import JobFacts
 from oq_slope.engine.gate.datastore_facts import datastore_facts
@@ -33,11 +33,11 @@ class Given:
     own_method: str | None = None
     needs_own_config = False  # no other slope file may stand in for it unasked
     must_run_first = False  # it has no hazard until `run_first` gives its calculation
-    log: Path | None = None  # the engine's, once `run_first` has run it
+    engine_log: Path | None = None  # the engine's, once `run_first` has run it
     mode: str | None = None  # its calculation_mode, if the engine can open it
 
-    def __init__(self, trail: Trail) -> None:
-        self.trail = trail
+    def __init__(self, log: RunLog) -> None:
+        self.log = log
         self.opened = ExitStack()
 
     @property
@@ -74,13 +74,13 @@ class Given:
 
 
 class Files(Given):
-    def __init__(self, path: Path, trail: Trail) -> None:
-        super().__init__(trail)
+    def __init__(self, path: Path, log: RunLog) -> None:
+        super().__init__(log)
         self.path, self.name = path, str(path)
 
     @cached_property
     def contents(self) -> Contents:
-        return read_hazard(self.path, Hints(), self.trail)
+        return read_hazard(self.path, Hints(), self.log)
 
     def lacks(self, method: str | None) -> str:
         if method not in (None, "disaggregation", "curves"):
@@ -96,11 +96,11 @@ class Files(Given):
 
 
 class Datastore(Files):
-    def __init__(self, path: Path, trail: Trail) -> None:
-        super().__init__(path, trail)
+    def __init__(self, path: Path, log: RunLog) -> None:
+        super().__init__(path, log)
         with open_datastore(path) as file:
             self.parameters = job_parameters(file)
-            trail.source |= identity(file)
+            log.hazard_identity |= identity(file)
             if engine_installed() or "disagg-bins" not in file:
                 self.mode = self.parameters["calculation_mode"]
         if self.parameters.get("postproc_func") == "slope.main":
@@ -112,14 +112,14 @@ class Datastore(Files):
 
     @cached_property
     def contents(self) -> Contents:
-        return read_datastore(self.path, self.trail)
+        return read_datastore(self.path, self.log)
 
     @cached_property
     def calculation(self) -> "Calculation":
         require_engine(f"{self.path}: this method")
         from oq_slope.engine.calculations.calculation import open_calculation
 
-        return self.opened.enter_context(open_calculation(self.path, self.trail.source["generated_by"]))
+        return self.opened.enter_context(open_calculation(self.path, self.log.hazard_identity["generated_by"]))
 
     def job_facts(self, method: str, needs_engine: bool) -> JobFacts:
         if needs_engine:
@@ -152,14 +152,14 @@ class Datastore(Files):
 class RunningJob(Datastore):
     """The calculation of the job whose step this is."""
 
-    def __init__(self, dstore: Any, trail: Trail) -> None:
+    def __init__(self, dstore: Any, log: RunLog) -> None:
         from oq_slope.engine.calculations.calculation import Calculation
 
-        Files.__init__(self, Path(dstore.filename), trail)  # the file is open for writing, so it is not read again
+        Files.__init__(self, Path(dstore.filename), log)  # the file is open for writing, so it is not read again
         self.calculation = Calculation(dstore, in_job=True)
         self.opened.enter_context(self.calculation.opened)
         self.mode = self.calculation.job.calculation_mode
-        trail.source |= self.calculation.identity
+        log.hazard_identity |= self.calculation.identity
 
     def stored_results(self) -> list[Path]:
         return []
@@ -168,8 +168,8 @@ class RunningJob(Datastore):
 class JobFile(Given):
     needs_own_config = must_run_first = True
 
-    def __init__(self, path: Path, trail: Trail) -> None:
-        super().__init__(trail)
+    def __init__(self, path: Path, log: RunLog) -> None:
+        super().__init__(log)
         self.path, self.name = path, str(path)
         require_engine(f"{path}: running a job")
         from oq_slope.engine.jobs.job import Job
@@ -185,13 +185,13 @@ class JobFile(Given):
         return planned_facts(self.job, self.opened)
 
     def run_first(self, config: Config, method: str) -> Datastore:
-        calculation, self.log = self.job.run(config.portable(), method)
-        return Datastore(calculation, Trail())
+        calculation, self.engine_log = self.job.run(config.portable(), method)
+        return Datastore(calculation, RunLog())
 
 
-def identify(source: Source, trail: Trail) -> Given:
+def identify(source: Source, log: RunLog) -> Given:
     if source is None:
-        return Given(trail)
+        return Given(log)
     path = Path(str(source))
     if re.fullmatch(r"-?\d+", str(source)) and (isinstance(source, int) or not path.exists()):
         path = _calculation_path(int(str(source)))
@@ -200,7 +200,7 @@ def identify(source: Source, trail: Trail) -> Given:
     if path.suffix.lower() == ".toml" and not path.is_dir():
         raise InputError(f"{path}: a source is a job.ini, a calc_N.hdf5, or hazard files. Give a slope file with -c.")
     kinds = {".ini": JobFile, ".hdf5": Datastore}
-    return (Files if path.is_dir() else kinds.get(path.suffix.lower(), Files))(path, trail)
+    return (Files if path.is_dir() else kinds.get(path.suffix.lower(), Files))(path, log)
 
 
 def _calculation_path(number: int) -> Path:

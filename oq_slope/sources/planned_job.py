@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.config.load import Config
 from oq_slope.config.plan import Plan
 from oq_slope.formats.layouts.oq_datastore import is_scenario
@@ -13,9 +13,9 @@ from oq_slope.sources.tabulated.spectra import check_distances, check_tabulated
 
 
 class PlannedJob(JobSource):
-    def __init__(self, given: JobFile, config: Config, trail: Trail, method: str) -> None:
+    def __init__(self, given: JobFile, config: Config, log: RunLog, method: str) -> None:
         self.method = method
-        super().__init__(given, config, trail)
+        super().__init__(given, config, log)
         self.has_tree, self.correlates = method == "ruptures", method != "fields"
         self.scenario = is_scenario(self.gate.facts.mode)
 

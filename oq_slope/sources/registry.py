@@ -1,6 +1,6 @@
 """Choosing the source of hazard for what was given."""
 
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.config.load import Config
 from oq_slope.errors import InputError, suggest
 from oq_slope.sources import planned_job
@@ -24,15 +24,15 @@ def check_method(method: str | None) -> None:
         raise InputError(f'unknown method "{method}". {suggest(str(method), METHODS)}')
 
 
-def open_source(given: Given, config: Config, method: str | None, trail: Trail) -> HazardSource:
+def open_source(given: Given, config: Config, method: str | None, log: RunLog) -> HazardSource:
     check_method(method)
     if isinstance(given, JobFile):
-        return planned_job.PlannedJob(given, config, trail, str(method))
+        return planned_job.PlannedJob(given, config, log, str(method))
     for source in SOURCES:
         if method in (None, source.method) and source.serves(given):
-            opened = source(given, config, trail)
+            opened = source(given, config, log)
             if config.keys.conditional and source.method not in ("ruptures", "disaggregation"):
-                trail.warn(f"{config.name}: [conditional] is used only by the ruptures and disaggregation methods.")
+                log.warn(f"{config.name}: [conditional] is used only by the ruptures and disaggregation methods.")
             if method is None:
                 opened.justify_default()
             return opened

@@ -4,7 +4,7 @@ import pytest
 
 import oq_slope
 from oq_slope import InputError
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.config.load import load_config
 from oq_slope.config.regions import settings_of
 from tests import support
@@ -23,7 +23,7 @@ MODEL = {
 
 def load(tmp_path, text):
     (path := tmp_path / "slope.toml").write_bytes(text if isinstance(text, bytes) else text.encode())
-    return load_config(path, Trail())
+    return load_config(path, RunLog())
 
 
 @pytest.mark.parametrize(
@@ -77,7 +77,7 @@ def test_ts_may_be_given_as_geometry():
     dam, layer = {"height": 57, "vs": 450, "shape": "triangular"}, {"height": 20, "vs": 400, "shape": "layer"}
     slices = {"slices": [{"height": 10, "vs": 200, "mass": 1}, {"height": 30, "vs": 300, "mass": 3}]}
     ts = {"values": [dam, layer, slices], "weights": [0.5, 0.25, 0.25]}
-    [slope] = load_config({"slope": [DAM | {"ts": ts}]}, Trail()).slopes
+    [slope] = load_config({"slope": [DAM | {"ts": ts}]}, RunLog()).slopes
     assert slope.ts.values == pytest.approx((2.6 * 57 / 450, 0.2, (0.2 + 3 * 0.4) / 4))
 
 
@@ -132,16 +132,16 @@ def test_a_bad_slope_table_names_its_line(tmp_path, table, message):
     ],
 )
 def test_obvious_region_types_need_no_help(setting, regions):
-    trail = Trail()
-    assert settings_of(regions, load_config({"slope": [DAM]}, trail), trail) == dict.fromkeys(regions, setting)
-    assert not trail.warnings
+    log = RunLog()
+    assert settings_of(regions, load_config({"slope": [DAM]}, log), log) == dict.fromkeys(regions, setting)
+    assert not log.warnings
 
 
 @pytest.mark.parametrize("region", ["Stable Shallow Crust", "Craton", "Shield"])
 def test_stable_regions_are_crustal_with_a_warning(region):
-    trail = Trail()
-    assert settings_of([region], load_config({"slope": [DAM]}, trail), trail) == {region: "crustal"}
-    assert "no displacement model of its own" in trail.warnings[0]
+    log = RunLog()
+    assert settings_of([region], load_config({"slope": [DAM]}, log), log) == {region: "crustal"}
+    assert "no displacement model of its own" in log.warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -149,9 +149,9 @@ def test_stable_regions_are_crustal_with_a_warning(region):
 )
 def test_other_region_types_are_never_guessed(region):
     with pytest.raises(InputError, match=rf'\[settings\]\n    "{region}" = '):
-        settings_of([region], load_config({"slope": [DAM]}, Trail()), Trail())
-    config = load_config({"slope": [DAM], "settings": {region.upper(): "Intraslab"}}, Trail())
-    assert settings_of([region], config, Trail()) == {region: "intraslab"}
+        settings_of([region], load_config({"slope": [DAM]}, RunLog()), RunLog())
+    config = load_config({"slope": [DAM], "settings": {region.upper(): "Intraslab"}}, RunLog())
+    assert settings_of([region], config, RunLog()) == {region: "intraslab"}
 
 
 @pytest.mark.parametrize(
@@ -175,12 +175,12 @@ def test_other_region_types_are_never_guessed(region):
 )
 def test_a_malformed_model_names_its_key(changes, message):
     with pytest.raises(InputError, match=f"custom_models.Mine.*{message}"):
-        load_config({"slope": [DAM], "custom_models": {"Mine": MODEL | changes}}, Trail())
+        load_config({"slope": [DAM], "custom_models": {"Mine": MODEL | changes}}, RunLog())
 
 
 def test_a_custom_name_cannot_hide_a_built_in():
     with pytest.raises(InputError, match="this name is taken"):
-        load_config({"slope": [DAM], "custom_models": {"jibson2007": MODEL}}, Trail())
+        load_config({"slope": [DAM], "custom_models": {"jibson2007": MODEL}}, RunLog())
 
 
 def test_a_correlation_table_serves_like_a_number(reference_exports):
@@ -203,6 +203,6 @@ def test_a_correlation_table_serves_like_a_number(reference_exports):
     [({"project": 24.10}, "report.project: must be text in quotes"), ({"titel": "x"}, 'Did you mean "title"')],
 )
 def test_a_title_block_is_plain_text(keys, message):
-    assert load_config({"slope": [DAM], "report": {"project": 117}}, Trail()).keys.report.project == "117"
+    assert load_config({"slope": [DAM], "report": {"project": 117}}, RunLog()).keys.report.project == "117"
     with pytest.raises(InputError, match=message):
-        load_config({"slope": [DAM], "report": keys}, Trail())
+        load_config({"slope": [DAM], "report": keys}, RunLog())

@@ -7,7 +7,7 @@ from scipy.stats import qmc
 
 import oq_slope
 from oq_slope import InputError, settlement
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.formats.layouts.soil_tables import read_cpt
 from oq_slope.hazard.analysis.settlement_hazard import building_rows
 from oq_slope.hazard.rates.occurrence import Site
@@ -30,7 +30,7 @@ LEVELS = [10, 50, 150, 400]
 
 def from_sounding(pga, mag):
     pytest.importorskip("liquepy")
-    return settlement.from_cpt(**read_cpt(CPT, Trail()), water_depth=2, embedment=1, pga=pga, mag=mag)
+    return settlement.from_cpt(**read_cpt(CPT, RunLog()), water_depth=2, embedment=1, pga=pga, mag=mag)
 
 
 @pytest.mark.parametrize("ground", [FIXED, SOUNDED], ids=["fixed", "sounding"])
@@ -83,7 +83,7 @@ def test_one_rupture_without_scatter_gives_the_scenario_procedure():
         Site(0, 0, 0), ("crustal",), Realizations.mean_only(), {("crustal", PGA): [motions]}, 3.0, (), seconds
     )
     study = Study({}, {}, tuple(100 / ndtr([0.0, -1.0])), (), (), (), False, 100, 0, settlements=(50.0,))
-    sounded = BuildingEntry(**TOWER | SOUNDED).build(lambda _: CPT, Trail())
+    sounded = BuildingEntry(**TOWER | SOUNDED).build(lambda _: CPT, RunLog())
     for building, soil in (
         (Building("", 100, 20, settlement.Liquefaction(**FIXED)), FIXED),
         (sounded, from_sounding(0.33, 7)._asdict()),

@@ -121,7 +121,7 @@ def test_wrong_rates_miss_the_job_s_hazard_curves(with_curves, monkeypatch, fact
 def test_with_the_gate_s_renumbering_undone_a_child_is_still_stopped(tmp_path, monkeypatch):
     parent = run_job(feature_job("child_with_its_own_sites", tmp_path, ses_per_logic_tree_path=20_000))
     child = run_job(tmp_path / "child.ini", parent, ses_per_logic_tree_path="20000")
-    monkeypatch.setattr("oq_slope.engine.gate.gate.hazard_sites", lambda facts, method, trail: facts.sites)
+    monkeypatch.setattr("oq_slope.engine.gate.gate.hazard_sites", lambda facts, method, log: facts.sites)
     with pytest.raises(InputError, match=r"below the ground-motion models' median for that place"):
         oq_slope.run(child, tmp_path / "slope.toml")
 

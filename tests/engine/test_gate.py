@@ -12,7 +12,7 @@ import pytest
 
 import oq_slope
 from oq_slope import InputError
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.runner.request import Request
 from oq_slope.sources.registry import METHODS
 from tests.support import BIN, DAM, RIGID, WITHOUT_ENGINE, edit_job, engine_is, feature_job, run_job, shell
@@ -395,15 +395,15 @@ class Trials:
             parent = None if rule.parent_lines is None else self.calculation(self.job(rule, method, rule.parent_lines))
             source = self.calculation(source, parent)
         config = {"slope": [DAM], "magnitudes": {"crustal": 7}, "deaggregation": False} | rule.config
-        warn = Trail.warn
+        warn = RunLog.warn
 
-        def heard(trail, text):
+        def heard(log, text):
             caller = inspect.currentframe().f_back
             self.lines_heard.add((caller.f_code.co_filename, caller.f_lineno))
-            warn(trail, text)
+            warn(log, text)
 
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(Trail, "warn", heard)
+            patch.setattr(RunLog, "warn", heard)
             if rule.patch:
                 rule.patch(patch)
             try:
@@ -411,7 +411,7 @@ class Trials:
                     return None, oq_slope.run(source, config, method=method).warnings
                 request = Request(source, config, method)
                 request.check()
-                return None, request.trail.warnings
+                return None, request.log.warnings
             except InputError as error:
                 self._hear(error)
                 return str(error), []

@@ -90,7 +90,7 @@ def test_a_wrapped_model_s_pgv_is_converted_and_checked_as_the_engine_gave_it(tm
     assert design_cm(results) == pytest.approx([22.61, 152.0], rel=0.003)
     converted = any("multiplied back to cm/s" in text for text in results.notes)
     assert converted == (not engine_is("3.26"))  # which gives this PGV in cm/s itself
-    assert results._computed.trail.self_check["imt"] == "PGV, SA(0.429)"
+    assert results._computed.log.self_check["imt"] == "PGV, SA(0.429)"
 
 
 def test_a_disaggregation_is_refused_if_its_engine_gave_pgv_in_another_unit(tmp_path):

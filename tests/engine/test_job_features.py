@@ -42,7 +42,7 @@ def test_the_job_gives_the_right_displacements(name, tmp_path):
     results = oq_slope.run(feature_job(name, tmp_path))
     found = design_cm(results)
     assert [*found[:2], *found[2:][-2:]] == pytest.approx(RIGHT_CM[name], rel=0.003)
-    assert results._computed.trail.self_check["misfit"] < 0.002
+    assert results._computed.log.self_check["misfit"] < 0.002
 
 
 @pytest.mark.parametrize("name", ["basin_term_at_few_sites", "cluster", "mutex_sources"])

@@ -122,12 +122,12 @@ def test_a_site_model_in_the_wrong_units_is_refused(tmp_path):
     ],
 )
 def test_a_site_model_in_the_older_units_is_warned_of(column, values, ky, warning):
-    from oq_slope.common.trail import Trail
+    from oq_slope.common.run_log import RunLog
     from oq_slope.engine.gate.site_model import site_ky
 
     usual = {"lon": [0.0, 1.0], "lat": 0.0, "crit_accel": 0.1, "slope": 0.5, "cohesion_mid": 5000, "friction_mid": 32}
     usual |= {"dry_density": 1500, "slab_thickness": 2.5, "saturation": 0.1}
     for columns, warns in ((usual, False), (usual | {column: values}, True)):
-        model, trail = pd.DataFrame(columns).to_records(), Trail()
-        site_ky(model, model, trail)(ky)
-        assert any(warning in text for text in trail.warnings) == warns
+        model, log = pd.DataFrame(columns).to_records(), RunLog()
+        site_ky(model, model, log)(ky)
+        assert any(warning in text for text in log.warnings) == warns

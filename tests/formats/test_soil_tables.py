@@ -1,7 +1,7 @@
 import pytest
 
 from oq_slope import InputError
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.formats.layouts.soil_tables import read_cpt
 
 
@@ -16,13 +16,13 @@ from oq_slope.formats.layouts.soil_tables import read_cpt
 )
 def test_a_soundings_units_stand_in_its_names_or_under_them(tmp_path, header):
     (path := tmp_path / "cpt.csv").write_text(f"{header}\n1,5,40\n2,6,50\n")
-    found = read_cpt(path, trail := Trail())
+    found = read_cpt(path, log := RunLog())
     assert {key: list(values) for key, values in found.items()} == {
         "depth": [1, 2],
         "qc": [5000, 6000],
         "sleeve": [40, 50],
     }
-    assert not trail.warnings
+    assert not log.warnings
 
 
 @pytest.mark.parametrize(
@@ -36,4 +36,4 @@ def test_a_soundings_units_stand_in_its_names_or_under_them(tmp_path, header):
 def test_a_unit_that_is_contradicted_unknown_or_missing_is_refused(tmp_path, header, message):
     (path := tmp_path / "cpt.csv").write_text(f"{header}\n1,5,40\n")
     with pytest.raises(InputError, match=message):
-        read_cpt(path, Trail())
+        read_cpt(path, RunLog())

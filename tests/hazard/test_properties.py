@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import oq_slope
 from oq_slope import InputError
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.config.load import load_config
 from oq_slope.config.plan import make_plan
 from oq_slope.hazard.analysis.batch import analyse
@@ -39,8 +39,8 @@ def ruptures(seed, count=12, scale=1.0, second=PGV):
 def tables(seed, name, ky=0.1, ts=0.3, scale=1.0, truncation=3.0, **keys):
     slope = {"name": "slope", "ky": ky, "ts": ts, "h_ratio": 0.8}
     second = second_measure(BUILT_IN[name]) or PGV
-    config = load_config({"slope": [slope], "models": {"crustal": name}, "deaggregation": False} | keys, Trail())
-    plan = make_plan(config, [SITE], lambda _: SETTINGS, Trail())
+    config = load_config({"slope": [slope], "models": {"crustal": name}, "deaggregation": False} | keys, RunLog())
+    plan = make_plan(config, [SITE], lambda _: SETTINGS, RunLog())
     motions = {
         key: [ruptures(seed + SETTINGS.index(key[0]), scale=scale, second=second).pooled(True)] for key in plan.needs
     }

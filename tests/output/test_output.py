@@ -61,7 +61,7 @@ def test_stored_results_come_back_whole(results, tmp_path):
         file["slope_report"].attrs["format_version"] = store.FORMAT_VERSION + 1
         with pytest.raises(InputError, match="from a newer oq-slope"):
             store.load(file)
-    assert (loaded.info, loaded.trail) == (results._computed.info, results._computed.trail)
+    assert (loaded.info, loaded.log) == (results._computed.info, results._computed.log)
     for name, table in results._computed.tables.items():
         assert loaded.tables[name].to_csv() == table.to_csv()
 

@@ -98,7 +98,7 @@ def outcome(job):
     if not len(differences):
         return "no motion that slides a slope", 0.0, False
     label = "agrees" if differences.max() <= 0.01 else f"FAILED: {job} is off by {differences.max():.1%}"
-    return label, float(differences.max()), "medians" in results._computed.trail.self_check["fields"]
+    return label, float(differences.max()), "medians" in results._computed.log.self_check["fields"]
 
 
 def main():

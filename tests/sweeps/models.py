@@ -11,7 +11,7 @@ from openquake.hazardlib.contexts import ContextMaker
 from openquake.hazardlib.gsim import get_available_gsims
 
 from oq_slope import InputError
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.engine.caches import forget_interpolations
 from oq_slope.engine.compat import ENGINE_VERSION
 from oq_slope.engine.facts import ModelBranch
@@ -53,7 +53,7 @@ def outcome(gsim, measure):
     site = np.rec.fromrecords([tuple(SITE.values())], names=list(SITE))[0]
     try:
         check_component(ModelBranch(region="*", definition=str(gsim), counts_at=bool, gsim=gsim))
-        recipe = Trial(maker, gsim, site, Trail()).recipe(measure)
+        recipe = Trial(maker, gsim, site, RunLog()).recipe(measure)
         values = evaluate(maker, gsim, [recipe], contexts).moments
     except InputError as error:
         assert type(gsim).__name__ in str(error) or model_name(gsim) in str(error), error

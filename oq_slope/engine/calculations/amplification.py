@@ -9,7 +9,7 @@ from openquake.hazardlib.site_amplification import AmplFunction, Amplifier
 from scipy.special import ndtr
 
 from oq_slope.common.arrays import Array
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
 from oq_slope.formats.reading.text import read_bytes
 from oq_slope.hazard.rates.curve_hazard import MissingMeasure, bracket
@@ -22,21 +22,21 @@ _KERNEL_LEVELS, _KERNEL_SIGMAS = 40, 4  # the rock levels on which the engine's 
 
 
 class Amplification:
-    def __init__(self, job: Any, sites: Array, trail: Trail) -> None:
-        self.job, self.sites, self.trail = job, sites, trail
+    def __init__(self, job: Any, sites: Array, log: RunLog) -> None:
+        self.job, self.sites, self.log = job, sites, log
         self.path, self.is_kernel = Path(job.inputs["amplification"]), job.amplification_method == "kernel"
         if not self.path.is_file():
             raise InputError(
                 f"the job amplifies its hazard with {self.path}, which is gone, and the calculation holds no copy. "
                 "Put the file back, or run the job again."
             )
-        trail.add_input(self.path, read_bytes(self.path))
+        log.add_input(self.path, read_bytes(self.path))
         self.table = AmplFunction.read_df(str(self.path))
         self.columns = {
             measure: name for name in self.table if (measure := parse_measure(name)) and measure.is_acceleration
         }
         self.functions = {code: self._function(rows) for code, rows in self.table.groupby("ampcode")}
-        trail.note(f"Each rupture's motion on rock is amplified as {self.path.name} says, with its scatter.")
+        log.note(f"Each rupture's motion on rock is amplified as {self.path.name} says, with its scatter.")
 
     def _function(self, rows: Any) -> Any:
         """One code's rows, by rising level."""
@@ -49,7 +49,7 @@ class Amplification:
                     "Keep one from_mag and from_rrup, or set amplification_method = kernel."
                 )
             if len(rows.drop(columns=["from_mag", "from_rrup"]).drop_duplicates()) > len(first):
-                self.trail.warn(
+                self.log.warn(
                     f"{self.path.name} depends on magnitude and distance, but the engine uses only its lowest from_mag "
                     "and from_rrup for every rupture. So do these results."
                 )
@@ -84,7 +84,7 @@ class Amplification:
                 f"model without {measure}."
             )
         try:
-            return bracket(self.columns, measure, self.trail, f"The amplification of {measure} is interpolated")
+            return bracket(self.columns, measure, self.log, f"The amplification of {measure} is interpolated")
         except MissingMeasure:
             raise InputError(
                 f"{self.path} amplifies {', '.join(list(self.columns.values())[:20])}, but the slopes need "

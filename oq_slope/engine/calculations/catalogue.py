@@ -10,7 +10,7 @@ import h5py
 import numpy as np
 
 from oq_slope.common.arrays import Array
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.engine.calculations.calculation import Calculation, source_name
 from oq_slope.engine.calculations.logic_tree import measures_with_weights, realization_weights
 from oq_slope.engine.facts import NO_REGION
@@ -69,7 +69,7 @@ def event_magnitudes(origin: Calculation) -> dict[str, list[float]]:
     return {names[number]: np.unique(ruptures["mag"][index == number]).tolist() for number in np.unique(index)}
 
 
-def read_catalogue(origin: Calculation, measures: Collection[Measure], scenario: bool, trail: Trail) -> Catalogue:
+def read_catalogue(origin: Calculation, measures: Collection[Measure], scenario: bool, log: RunLog) -> Catalogue:
     """Return the events of the calculation that made some fields, with weights for these measures."""
     dstore = origin.dstore
     with origin.reading():
@@ -82,13 +82,13 @@ def read_catalogue(origin: Calculation, measures: Collection[Measure], scenario:
             for measure in measures
             if str(measure) in measures_with_weights(origin.full_lt)
         }
-        years = None if scenario else _simulated_years(origin, trail)
+        years = None if scenario else _simulated_years(origin, log)
         rupture = mag = zeros = np.zeros(len(events), int)
         if len(ruptures):
             rupture = ruptures["id"].searchsorted(events["rup_id"])
             mag = np.round(ruptures["mag"][rupture].astype(float), 4)
     if by_measure:
-        trail.note(f"The fields take the logic tree's own weights for {', '.join(map(str, sorted(by_measure)))}.")
+        log.note(f"The fields take the logic tree's own weights for {', '.join(map(str, sorted(by_measure)))}.")
     return Catalogue(
         number=events["id"],
         realization=events["rlz_id"].astype(int),
@@ -152,14 +152,14 @@ def _rupture_regions(origin: Calculation, ruptures: Array) -> tuple[list[str], A
     return names, index[source]
 
 
-def _simulated_years(origin: Calculation, trail: Trail) -> float:
+def _simulated_years(origin: Calculation, log: RunLog) -> float:
     """Return the years that each realization's events span."""
     if is_imported(origin):
-        return _imported_years(origin, trail)
+        return _imported_years(origin, log)
     sampler = origin.holder_of("events")
     years = sampler.job.investigation_time * sampler.job.ses_per_logic_tree_path
     if origin.job.ses_per_logic_tree_path != sampler.job.ses_per_logic_tree_path:
-        trail.warn(
+        log.warn(
             f"The job has ses_per_logic_tree_path = {origin.job.ses_per_logic_tree_path}, but its earthquakes are "
             f"those of its parent {sampler.name}, which has {sampler.job.ses_per_logic_tree_path}. These results take "
             "the parent's; the engine's own rates do not."
@@ -167,7 +167,7 @@ def _simulated_years(origin: Calculation, trail: Trail) -> float:
     return float(years)
 
 
-def _imported_years(origin: Calculation, trail: Trail) -> float:
+def _imported_years(origin: Calculation, log: RunLog) -> float:
     """An import puts all its events in one realization, which must then span the years of them all."""
     job, files = origin.job, [Path(name) for name in origin.job.inputs["gmfs"]]
     claimed = (job.investigation_time or 0) * job.ses_per_logic_tree_path * max(job.number_of_logic_tree_samples, 1)
@@ -182,13 +182,13 @@ def _imported_years(origin: Calculation, trail: Trail) -> float:
             "one rate. Give each file's own calculation."
         )
     if not (years := max(recorded)):
-        trail.note(
+        log.note(
             f"The imported fields do not record their time. They are taken to span the job's {claimed:,.0f} years: "
             "investigation_time x ses_per_logic_tree_path x any number_of_logic_tree_samples."
         )
         return float(claimed)
     if not np.isclose(years, claimed) and claimed:
-        trail.warn(
+        log.warn(
             f"The imported fields record an effective_time of {years:,.0f} years, where this job gives {claimed:,.0f}. "
             "The recorded time is used. If they are of several realizations, the import has lost their weights, and "
             "they count equally: give the calculation that made the fields."

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import bdtrc
 
 from oq_slope.common.arrays import Array
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.engine.calculations.calculation import Calculation
 from oq_slope.engine.calculations.catalogue import Catalogue, is_imported
 from oq_slope.engine.calculations.field_ruptures import MedianMotions
@@ -26,7 +26,7 @@ _LOPSIDED_SHARE, _FALSE_ALARM = 0.6, 1e-6
 _ON_THE_MEDIAN = 1e-3
 
 
-def check_catalogue(origin: Calculation, catalogue: Catalogue, trail: Trail) -> None:
+def check_catalogue(origin: Calculation, catalogue: Catalogue, log: RunLog) -> None:
     """Check the weights against the logic tree, and the simulated time against the engine's record of it."""
     agreed = []
     if not is_imported(origin):
@@ -36,11 +36,11 @@ def check_catalogue(origin: Calculation, catalogue: Catalogue, trail: Trail) -> 
             if catalogue.years is not None and _check_time(origin, catalogue.years, len(catalogue.weights)):
                 agreed.append("time")
     else:
-        trail.note(
+        log.note(
             "The fields are imported from a file, which does not say how they were made. Their ground-motion models "
             "and weights cannot be checked."
         )
-    trail.self_check["fields"] = {"agreed": agreed}
+    log.self_check["fields"] = {"agreed": agreed}
 
 
 def _check_weights(origin: Calculation, catalogue: Catalogue) -> None:
@@ -75,18 +75,18 @@ def _check_time(origin: Calculation, years: float, realizations: int) -> bool:
 
 
 def check_fields(
-    origin: Calculation, catalogue: Catalogue, rows: FieldRows, sites: Sequence[Site], trail: Trail
+    origin: Calculation, catalogue: Catalogue, rows: FieldRows, sites: Sequence[Site], log: RunLog
 ) -> None:
     """Check the motions that were read against the job's hazard curves, and against the medians at their places."""
     pairs = np.sort(rows.site.astype(np.int64) * len(catalogue.number) + rows.event)
     if not np.diff(pairs).all():
         raise _failure(origin, "a site has two motions for one event")
-    trail.self_check["fields"]["agreed"].insert(0, "site numbers")
+    log.self_check["fields"]["agreed"].insert(0, "site numbers")
     with origin.reading():
         computed = set(origin.dstore["sitecol"].sids.tolist())
         sites = [site for site in sites if site.id in computed]
-        _check_curves(origin, catalogue, rows, _spread(sites, _SITES_FOR_CURVES), trail)
-    _check_medians(origin, catalogue, rows, _spread(sites, _SITES_FOR_MEDIANS), trail)
+        _check_curves(origin, catalogue, rows, _spread(sites, _SITES_FOR_CURVES), log)
+    _check_medians(origin, catalogue, rows, _spread(sites, _SITES_FOR_MEDIANS), log)
 
 
 def _spread(sites: Sequence[Site], most: int) -> list[Site]:
@@ -95,7 +95,7 @@ def _spread(sites: Sequence[Site], most: int) -> list[Site]:
 
 
 def _check_curves(
-    origin: Calculation, catalogue: Catalogue, rows: FieldRows, sites: Sequence[Site], trail: Trail
+    origin: Calculation, catalogue: Catalogue, rows: FieldRows, sites: Sequence[Site], log: RunLog
 ) -> None:
     job, file = origin.job, origin.dstore.hdf5
     statistics = list(job.hazard_stats())
@@ -114,10 +114,10 @@ def _check_curves(
         rates = np.array([_rates_by_realization(catalogue, rows, site, measure, levels) for site in sites])
         probabilities = -np.expm1(-job.investigation_time * rates)  # [site, realization, level]
         misfits = min((_misfits(weights @ probabilities, theirs) for weights in averagings), key=_largest)
-        record_curve_check(trail, imt, len(misfits), _largest(misfits))
+        record_curve_check(log, imt, len(misfits), _largest(misfits))
         finding = f"the engine's {imt} hazard curve, rebuilt from the fields, is off by {_largest(misfits):.1%}"
-        judge_misfit(_largest(misfits), finding, DAMAGED, origin.name, trail)
-    trail.self_check["sites"] = len(sites)
+        judge_misfit(_largest(misfits), finding, DAMAGED, origin.name, log)
+    log.self_check["sites"] = len(sites)
 
 
 def _rates_by_realization(catalogue: Catalogue, rows: FieldRows, site: Site, measure: Measure, levels: Array) -> Array:
@@ -142,7 +142,7 @@ def _largest(misfits: Array) -> float:
 
 
 def _check_medians(
-    origin: Calculation, catalogue: Catalogue, rows: FieldRows, sites: Sequence[Site], trail: Trail
+    origin: Calculation, catalogue: Catalogue, rows: FieldRows, sites: Sequence[Site], log: RunLog
 ) -> None:
     """A site's number says nothing of where its motions were computed. The models' medians at its place do."""
     job = origin.job
@@ -154,7 +154,7 @@ def _check_medians(
         medians = MedianMotions(origin, catalogue, measures)
         samples = [medians.of_strongest_events(site) for site in sites]
     except ENGINE_FAILURES as error:
-        trail.note(f"The self-check could not compute the medians of the fields. {reason_of(error)}")
+        log.note(f"The self-check could not compute the medians of the fields. {reason_of(error)}")
         return
     counts: dict[str, int] = {}
     for site, (events, by_measure) in zip(sites, samples, strict=True):
@@ -168,7 +168,7 @@ def _check_medians(
                 _check_both_sides(ratios, site, measure, origin)
                 counts[str(measure)] = counts.get(str(measure), 0) + len(ratios)
     if counts:
-        trail.self_check["fields"]["medians"] = {"imts": list(counts), "fields": min(counts.values())}
+        log.self_check["fields"]["medians"] = {"imts": list(counts), "fields": min(counts.values())}
 
 
 def _check_both_sides(ratios: Array, site: Site, measure: Measure, origin: Calculation) -> None:

@@ -21,7 +21,7 @@ from scipy.special import ndtr
 from oq_slope.common.arrays import Array
 from oq_slope.common.formatting import some_of
 from oq_slope.common.geography import cartesian
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.engine import compat
 from oq_slope.engine.calculations.calculation import Calculation, Group, source_name
 from oq_slope.engine.checks.probes import Probe, RuptureSample
@@ -58,10 +58,10 @@ class SampleCheck:
     """Samples sources until each ground-motion model has been tried, at up to two sources of its region."""
 
     def __init__(
-        self, calculation: Calculation, site_ids: Array, imts_of: Callable[[Group, Any], Sequence[str]], trail: Trail
+        self, calculation: Calculation, site_ids: Array, imts_of: Callable[[Group, Any], Sequence[str]], log: RunLog
     ) -> None:
         """`imts_of` gives the measures at which one of a group's ground-motion models is to be checked."""
-        self.calculation, self.trail = calculation, trail
+        self.calculation, self.log = calculation, log
         self.sites = calculation.sitecol.filtered(site_ids)
         self.expected: dict[Probe, _Expected] = {}
         wanted, tried = set(), set()
@@ -74,7 +74,7 @@ class SampleCheck:
                 self.expected |= found
                 tried |= {(group.region, gsim) for gsim in imts}
         for region in sorted({region for region, _ in wanted - tried}):
-            trail.note(
+            log.note(
                 f'The self-check found no source of "{region}" that reaches a checked site and that the engine can '
                 "compute again, so that region is checked only at the measures that the job lists."
             )
@@ -110,7 +110,7 @@ class SampleCheck:
             try:
                 numbers = hazard_curve.classical(sources, self.sites, maker)["rmap"].array
             except ENGINE_FAILURES as error:  # the results do not depend on it, but they lose their check
-                self.trail.warn(f'The self-check could not compute a source of "{group.region}". {reason_of(error)}')
+                self.log.warn(f'The self-check could not compute a source of "{group.region}". {reason_of(error)}')
                 return {}
             # [site, measure, level, model]
             numbers = numbers.reshape(len(self.sites), len(names), len(_LEVELS), len(models)).astype(float)
@@ -145,7 +145,7 @@ class SampleCheck:
         misfits = {probe: _misfits(rates.get(probe, 0.0), expected) for probe, expected in self.expected.items()}
         worst = max(misfits, key=lambda probe: misfits[probe].max(initial=0))
         misfit, expected = float(misfits[worst].max(initial=0)), self.expected[worst]
-        record = self.trail.self_check.setdefault("sample", {"imts": [], "sources": 0, "points": 0, "misfit": 0.0})
+        record = self.log.self_check.setdefault("sample", {"imts": [], "sources": 0, "points": 0, "misfit": 0.0})
         record["imts"] = sorted({*record["imts"], *(probe.imt for probe in misfits)}, key=_by_period)
         record["sources"] += len({(probe.group, probe.sample) for probe in misfits})
         record["points"] += sum(map(len, misfits.values()))
@@ -154,16 +154,16 @@ class SampleCheck:
             f'the {worst.imt} rates of the source "{expected.source}" under {expected.model} differ from the '
             f"engine's own by {misfit:.1%}"
         )
-        judge_misfit(misfit, finding, _ADVICE, self.calculation.name, self.trail)
+        judge_misfit(misfit, finding, _ADVICE, self.calculation.name, self.log)
 
 
-def sampled_measures(measures: Sequence[Measure], trail: Trail) -> list[Measure]:
+def sampled_measures(measures: Sequence[Measure], log: RunLog) -> list[Measure]:
     """Return the measures to check: all of them, or among many periods a few that span their range."""
     periods = sorted(measure for measure in measures if measure.is_acceleration)
     if len(periods) > _MOST_PERIODS:
         count = len(periods)
         periods = [periods[round(place)] for place in np.linspace(0, count - 1, _MOST_PERIODS)]
-        trail.note(f"Of {count} periods, the self-check samples {some_of(periods, _MOST_PERIODS)}.", routine=True)
+        log.note(f"Of {count} periods, the self-check samples {some_of(periods, _MOST_PERIODS)}.", routine=True)
     return [*periods, *sorted(measure for measure in measures if not measure.is_acceleration)]
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from oq_slope.common.arrays import Array
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.engine.calculations.amplification import Amplification
 from oq_slope.engine.calculations.logic_tree import LogicTree
 from oq_slope.errors import InputError
@@ -30,16 +30,16 @@ class SelfCheck:
         sites: Sequence[Site],
         measures: Collection[Measure],
         amplification: Amplification | None,
-        trail: Trail,
+        log: RunLog,
     ) -> None:
         """With `amplification`, the rates that are to be checked are those on rock."""
-        self.tree, self.calculation, self.amplification, self.trail = tree, tree.calculation, amplification, trail
+        self.tree, self.calculation, self.amplification, self.log = tree, tree.calculation, amplification, log
         self.job = job = self.calculation.job
         self.ids = np.array([site.id for site in sites])
         self.levels: dict[str, Array] = {}  # ln levels, by measure
         self.sites = _spanning(self.ids)
         if "mean" not in job.hazard_stats() and "hcurves-rlzs" not in self.calculation.dstore:
-            trail.warn(
+            log.warn(
                 "The job has no mean hazard curve, so the self-check cannot cover its rates and weights. Set "
                 "mean = true."
             )
@@ -99,7 +99,7 @@ class SelfCheck:
         ours, theirs = (-np.log1p(-np.minimum(part, 1 - 1e-12)) / years for part in (ours, theirs))
         usable &= np.maximum(ours, theirs) > _LOWEST_RATE
         if ours.any() and not usable.any():
-            self.trail.warn(f"The self-check found no {imt} level with a rate to compare. Widen the job's levels.")
+            self.log.warn(f"The self-check found no {imt} level with a rate to compare. Widen the job's levels.")
         resolution = (noise + self.job.use_rates) * np.finfo(np.float32).eps / years
         return np.maximum(np.abs(ours - theirs) - resolution, 0)[usable] / np.maximum(theirs[usable], _LOWEST_RATE)
 
@@ -110,11 +110,11 @@ class SelfCheck:
         for imt in self.levels:
             misfits = self._misfits(imt, rates, noise)
             misfit = float(misfits.max(initial=0))
-            record_curve_check(self.trail, imt, len(misfits), misfit)
+            record_curve_check(self.log, imt, len(misfits), misfit)
             finding = f"the engine's {imt} hazard curve, rebuilt from {rebuilt_from}, is off by {misfit:.1%}"
-            judge_misfit(misfit, finding, advice, self.calculation.name, self.trail)
+            judge_misfit(misfit, finding, advice, self.calculation.name, self.log)
         if self.levels:
-            self.trail.self_check["sites"] = self.trail.self_check.get("sites", 0) + len(self.sites)
+            self.log.self_check["sites"] = self.log.self_check.get("sites", 0) + len(self.sites)
 
     def sites_below(self, imt: str, mean_rates: Array) -> Array:
         """Of all the run's sites, those whose [site id, level] mean rates are too low for the engine's mean curve.
@@ -127,17 +127,17 @@ class SelfCheck:
         return self.ids[(mean_rates[self.ids] < (1 - REFUSE_ABOVE) * theirs - 10 * _LOWEST_RATE).any(axis=1)]
 
 
-def judge_misfit(misfit: float, finding: str, advice: str, name: str, trail: Trail) -> None:
+def judge_misfit(misfit: float, finding: str, advice: str, name: str, log: RunLog) -> None:
     """Warn of a self-check's relative misfit, or refuse the calculation `name` with the `advice` if it is large."""
     if not misfit <= REFUSE_ABOVE:
         raise InputError(f"{name}: the self-check failed: {finding}. {advice}")
     if misfit > WARN_ABOVE:
-        trail.warn(f"Self-check: {finding}. The displacement rates may be off by as much.")
+        log.warn(f"Self-check: {finding}. The displacement rates may be off by as much.")
 
 
-def record_curve_check(trail: Trail, imt: str, points: int, misfit: float) -> None:
+def record_curve_check(log: RunLog, imt: str, points: int, misfit: float) -> None:
     """Add one of the engine's hazard curves to the run's record of those that were rebuilt."""
-    check = trail.self_check
+    check = log.self_check
     check["imt"] = ", ".join(dict.fromkeys([*filter(None, check.get("imt", "").split(", ")), imt]))
     check["points"], check["misfit"] = check.get("points", 0) + points, max(check.get("misfit", 0.0), misfit)
 

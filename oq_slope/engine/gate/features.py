@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from oq_slope.common.arrays import Array
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.config.plan import Plan
 from oq_slope.engine.facts import JobFacts, release, sites_by_label
 from oq_slope.errors import InputError
@@ -111,7 +111,7 @@ def is_too_old(version: str) -> bool:
     return release(version) < TESTED_ENGINES[0]
 
 
-def check_engine_version(facts: JobFacts, trail: Trail) -> None:
+def check_engine_version(facts: JobFacts, log: RunLog) -> None:
     """Refuse an engine that is too old to read the job, and warn of one that is untested."""
     if facts.read_by is None:
         return
@@ -119,7 +119,7 @@ def check_engine_version(facts: JobFacts, trail: Trail) -> None:
     if is_too_old(facts.read_by):
         raise InputError(f"OpenQuake engine {facts.read_by} is too old. Use {tested}, or give its CSV exports.")
     if release(facts.read_by) not in TESTED_ENGINES:
-        trail.warn(f"OpenQuake engine {facts.read_by} is untested (tested: {tested}). Look at the self-check.")
+        log.warn(f"OpenQuake engine {facts.read_by} is untested (tested: {tested}). Look at the self-check.")
 
 
 def check_mode(mode: str, inputs: Mapping[str, Any], method: str) -> None:
@@ -140,7 +140,7 @@ def check_mode(mode: str, inputs: Mapping[str, Any], method: str) -> None:
         raise InputError(f"a {mode} job does not allow --method {method}. Leave that out.")
 
 
-def check_job(facts: JobFacts, method: str, trail: Trail) -> None:
+def check_job(facts: JobFacts, method: str, log: RunLog) -> None:
     """Refuse a job's features that the method cannot follow, and warn of those that are unknown."""
     parameters = facts.parameters
     check_mode(facts.mode, facts.inputs, method)
@@ -160,10 +160,10 @@ def check_job(facts: JobFacts, method: str, trail: Trail) -> None:
         )
     if "amplification" in facts.inputs:
         _check_amplification(facts, method)
-    _warn_unknown("parameter", facts.unknown_parameters, trail)
+    _warn_unknown("parameter", facts.unknown_parameters, log)
     for key in ("discard_trts", "source_id", "smlt_branch"):
         if parameters.get(key):
-            trail.note(f"The job keeps only part of its source model ({key}), and so do these results.")
+            log.note(f"The job keeps only part of its source model ({key}), and so do these results.")
 
 
 def _check_amplification(facts: JobFacts, method: str) -> None:
@@ -191,7 +191,7 @@ def check_site_labels(facts: JobFacts, method: str, sites: Array, plan: Plan) ->
             )
 
 
-def check_sources(groups: Iterable[Any], branch_sets: Iterable[Any], trail: Trail) -> None:
+def check_sources(groups: Iterable[Any], branch_sets: Iterable[Any], log: RunLog) -> None:
     """`groups` are the engine's source groups, and `branch_sets` those of its source-model logic tree."""
     kinds, occurrence_models = set(), set()
     for group in groups:
@@ -203,14 +203,14 @@ def check_sources(groups: Iterable[Any], branch_sets: Iterable[Any], trail: Trai
                 raise InputError(f'"{group.trt}" has {key} = {getattr(group, key)}, which oq-slope does not know.')
     for kind in occurrence_models & REFUSED_OCCURRENCE_MODELS.keys():
         raise InputError(f"the source model has {REFUSED_OCCURRENCE_MODELS[kind]}. Give them a rate or probabilities.")
-    _warn_unknown("kind of source", kinds - SOURCE_KINDS, trail)
-    _warn_unknown("temporal occurrence model", occurrence_models - OCCURRENCE_MODELS, trail)
-    _warn_unknown("uncertainty type", {one.uncertainty_type for one in branch_sets} - UNCERTAINTIES, trail)
+    _warn_unknown("kind of source", kinds - SOURCE_KINDS, log)
+    _warn_unknown("temporal occurrence model", occurrence_models - OCCURRENCE_MODELS, log)
+    _warn_unknown("uncertainty type", {one.uncertainty_type for one in branch_sets} - UNCERTAINTIES, log)
 
 
-def _warn_unknown(kind: str, names: Iterable[str], trail: Trail) -> None:
+def _warn_unknown(kind: str, names: Iterable[str], log: RunLog) -> None:
     for name in sorted(names):
-        trail.warn(
+        log.warn(
             f"The job uses the {kind} {name}, which this oq-slope does not know. If it changes the hazard, only the "
             "self-check can tell."
         )

@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from oq_slope.common.arrays import Array
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.config.load import Config
 from oq_slope.config.plan import Need, Plan, SiteKy
 from oq_slope.config.regions import only_setting, recognised_setting, settings_of
@@ -46,13 +46,13 @@ class Gate:
     what the slopes need. Both raise InputError for what cannot be used, and warn in the trail of what is doubtful.
     """
 
-    def __init__(self, facts: JobFacts, method: str, config: Config, trail: Trail) -> None:
-        self.facts, self.method, self.config, self.trail = facts, method, config, trail
-        features.check_engine_version(facts, trail)
+    def __init__(self, facts: JobFacts, method: str, config: Config, log: RunLog) -> None:
+        self.facts, self.method, self.config, self.log = facts, method, config, log
+        features.check_engine_version(facts, log)
         with located(facts.name):
-            features.check_job(facts, method, trail)
-            features.check_sources(facts.source_groups, facts.source_branch_sets, trail)
-            self.site_array: Array = hazard_sites(facts, method, trail)
+            features.check_job(facts, method, log)
+            features.check_sources(facts.source_groups, facts.source_branch_sets, log)
+            self.site_array: Array = hazard_sites(facts, method, log)
         # By tectonic region type. None if the regions are not known yet.
         self.settings: dict[str, str] | None = self._settings()
         self._supported: tuple[Plan, list[SupportedPlan]] | None = None
@@ -68,7 +68,7 @@ class Gate:
             return None
         from oq_slope.engine.gate.site_model import site_ky
 
-        return site_ky(self.facts.site_model, self.site_array, self.trail)
+        return site_ky(self.facts.site_model, self.site_array, self.log)
 
     @cached_property
     def amplification(self) -> "Amplification | None":
@@ -79,7 +79,7 @@ class Gate:
             return None
         from oq_slope.engine.calculations.amplification import Amplification
 
-        return Amplification(self.facts.oqparam, self.site_array, self.trail)
+        return Amplification(self.facts.oqparam, self.site_array, self.log)
 
     def admit(self, plan: Plan) -> None:
         """Check that the job's measures, models and parameters serve what the plan needs."""
@@ -88,8 +88,8 @@ class Gate:
         with located(self.facts.name):
             features.check_site_labels(self.facts, self.method, self.site_array, plan)
             used = self._used_measures(plan)
-            model_names.check_models(self.facts, self.method, self.settings, used, self.trail)
-            motion_parameters.check_parameters(self.facts, self.method, plan, used, self.trail)
+            model_names.check_models(self.facts, self.method, self.settings, used, self.log)
+            motion_parameters.check_parameters(self.facts, self.method, plan, used, self.log)
             if self.amplification:
                 for measure in sorted({one for key, need in _required(plan) for one in (key[1], *need.seconds)}):
                     self.amplification.columns_for(measure)
@@ -107,7 +107,7 @@ class Gate:
             with located(self.facts.name):
                 for tree, part in self._trees_of(plan):
                     candidates = self._candidates(tree, part)
-                    needs = supported_needs(part, candidates, self.amplification, self.facts.has_run, self.trail)
+                    needs = supported_needs(part, candidates, self.amplification, self.facts.has_run, self.log)
                     supported.append(SupportedPlan(label=tree.label, plan=part, needs=needs, candidates=candidates))
             self._supported = plan, supported
         return self._supported[1]
@@ -118,7 +118,7 @@ class Gate:
             return None
         if list(facts.regions) == [NO_REGION]:
             return {NO_REGION: self._setting_without_a_region()}
-        settings = settings_of(facts.regions, self.config, self.trail, facts.seismicity)
+        settings = settings_of(facts.regions, self.config, self.log, facts.seismicity)
         has_one_model = facts.parameters.get("gsim", NO_MODEL) != NO_MODEL and "gsim_logic_tree" not in facts.inputs
         if has_one_model and len(set(settings.values())) > 1 and self.method in ("disaggregation", "curves"):
             raise InputError(
@@ -136,9 +136,9 @@ class Gate:
         }
         likely = made_for.pop() if len(made_for) == 1 else None
         problem = f"{self.facts.name} does not say its tectonic region type."
-        setting = only_setting(self.config, problem, self.trail, example=likely or "crustal")
+        setting = only_setting(self.config, problem, self.log, example=likely or "crustal")
         if likely and likely != setting:
-            self.trail.warn(
+            self.log.warn(
                 f"The job does not say its tectonic region type, and {self.config.name} takes its earthquakes as "
                 f"{setting}. But its ground-motion models were made for {likely} earthquakes. If that is the setting, "
                 f"name {likely} alone under [models]."
@@ -159,7 +159,7 @@ class Gate:
             if any(branch.gsim for branch in tree.branches):
                 from oq_slope.engine.gmm.support import try_listed_measures
 
-                try_listed_measures(self._candidates(tree, part), used, self.trail)
+                try_listed_measures(self._candidates(tree, part), used, self.log)
 
     def _trees_of(self, plan: Plan) -> list[tuple[ModelTree, Plan]]:
         parts = [(tree, plan.at_sites(tree.site_ids)) for tree in self.facts.trees]

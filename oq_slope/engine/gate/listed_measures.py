@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.config.plan import Plan
 from oq_slope.errors import InputError
 from oq_slope.hazard.rates.curve_hazard import MissingMeasure, bracket
@@ -19,7 +19,7 @@ def listed_measures_used(listed: Collection[Measure], method: str, plan: Plan) -
         seconds = [second for second in need.seconds if _is_taken_from_the_job(second, setting, listed, method, plan)]
         for measure in (primary, *seconds):
             try:
-                used[setting] |= set(bracket(listed, measure, Trail(), ""))
+                used[setting] |= set(bracket(listed, measure, RunLog(), ""))
             except MissingMeasure:
                 missing.add(measure)
     if missing:

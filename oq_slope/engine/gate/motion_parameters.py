@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from oq_slope.common.formatting import some_of
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.config.plan import Plan
 from oq_slope.engine.facts import JobFacts
 from oq_slope.formats.layouts.oq_datastore import is_scenario
@@ -19,16 +19,16 @@ _NARROW_TRUNCATION = 2.0  # standard deviations
 _HARMLESS_G, _HARMLESS_CM_S = 10.0, 1000.0  # a limit above these only removes the outliers of a faulty model
 
 
-def check_parameters(facts: JobFacts, method: str, plan: Plan, used: Mapping[str, set[Measure]], trail: Trail) -> None:
+def check_parameters(facts: JobFacts, method: str, plan: Plan, used: Mapping[str, set[Measure]], log: RunLog) -> None:
     """Warn of each parameter that biases the results. `used` has the measures that they take, by setting."""
     parameters = facts.parameters
     followed = [f"{key} = {parameters[key]}" for key in _FOLLOWED if parameters.get(key)]
     followed += [key for key in ("reqv", "station_data") if key in facts.inputs]
     if followed:
-        trail.note(f"The job alters its ground motions by {', '.join(followed)}, and the results follow it.")
+        log.note(f"The job alters its ground motions by {', '.join(followed)}, and the results follow it.")
     for key in _TRUNCATIONS if method == "fields" else _TRUNCATIONS[:1]:
         if parameters.get(key) is not None and parameters[key] < _NARROW_TRUNCATION and "gmfs" not in facts.inputs:
-            trail.warn(
+            log.warn(
                 f"The job has {key} = {round(parameters[key], 3):g}, which leaves out the strong motions that slide a "
                 "slope furthest, so rare displacements come out low. Hazard models usually take 3 or more."
             )
@@ -36,60 +36,60 @@ def check_parameters(facts: JobFacts, method: str, plan: Plan, used: Mapping[str
     if method != "fields":  # the engine applies the rest to fields alone
         return
     measures = sorted(set().union(*used.values()))
-    _check_extreme_motions(parameters.get("extreme_gmv") or {}, measures, trail)
-    _check_minimum_intensity(facts, plan, trail)
+    _check_extreme_motions(parameters.get("extreme_gmv") or {}, measures, log)
+    _check_minimum_intensity(facts, plan, log)
     for second in sorted({second for need in plan.needs.values() for second in need.seconds}):
-        trail.warn(
+        log.warn(
             f"Sa and {second} are taken as each field has them. The engine correlates at most their between-event "
             f"parts, so Sa-{second} results from fields are low. A classical job has no such loss."
         )
     if not is_scenario(facts.mode):
-        _check_joint_motions(facts, plan, trail)
+        _check_joint_motions(facts, plan, log)
 
 
-def _check_extreme_motions(limits: Mapping[str, float], measures: Collection[Measure], trail: Trail) -> None:
+def _check_extreme_motions(limits: Mapping[str, float], measures: Collection[Measure], log: RunLog) -> None:
     for measure in measures:
         limit = limits.get(str(measure), limits.get("default", np.inf))
         if np.isinf(limit):
             continue
         text = f"The job's extreme_gmv replaces each {measure} above {limit:g} by the earthquake's median."
         if limit >= (_HARMLESS_CM_S if measure == PGV else _HARMLESS_G):
-            trail.note(text)
+            log.note(text)
         else:
-            trail.warn(
+            log.warn(
                 f"{text} Those motions slide a slope furthest, so the displacements can be much too low. Run the job "
                 "without extreme_gmv."
             )
 
 
-def _check_minimum_intensity(facts: JobFacts, plan: Plan, trail: Trail) -> None:
+def _check_minimum_intensity(facts: JobFacts, plan: Plan, log: RunLog) -> None:
     slopes = [slope for own in plan.slopes.values() for slope in own if min(slope.ky.values) > 0]
     weakest = min((min(slope.ky.values) / slope.amplification for slope in slopes), default=np.inf)
     for imt, least in (facts.parameters.get("minimum_intensity") or {}).items():
         if least <= 1e-6 or imt == "PGV":
             continue
         if imt == "default" or imt in facts.oqparam.imtls:
-            say = trail.warn if least > weakest / 2 or (plan.study.map and least > 0.02) else trail.note
+            say = log.warn if least > weakest / 2 or (plan.study.map and least > 0.02) else log.note
             say(
                 f"The job's minimum_intensity drops motions below {least:g} g ({imt}), so the result is low for a ky "
                 f"under about {2 * least:g}."
             )
         else:
-            trail.warn(f"The job drops the fields in which {imt} is below {least:g}, so the result can be low.")
+            log.warn(f"The job drops the fields in which {imt} is below {least:g}, so the result can be low.")
 
 
-def _check_joint_motions(facts: JobFacts, plan: Plan, trail: Trail) -> None:
+def _check_joint_motions(facts: JobFacts, plan: Plan, log: RunLog) -> None:
     """Warn where the rates of several slopes sliding at once are low, because their motions are too independent."""
     slopes = [slope for own in plan.slopes.values() for slope in own if min(slope.ky.values) > 0]
     if len(slopes) < 2:
         return
     if len(plan.slopes) > 1 and not facts.parameters.get("ground_motion_correlation_model"):
-        trail.warn(
+        log.warn(
             "The job has no ground_motion_correlation_model, so nearby sites shake more independently than they do in "
             "nature: in slope_system.csv, the rates of many slopes at once are low."
         )
     if len(drawn := _periods_drawn_apart(facts.measures or (), plan)) > 1:
-        trail.warn(
+        log.warn(
             f"The slopes take different periods ({some_of(drawn, 4)}), so in slope_system.csv the rates of several "
             "slopes at once are low, often several times. In nature nearby periods shake together, but the engine "
             "draws each period independently, or correlates only their between-event parts. Each slope's own results "
@@ -101,7 +101,7 @@ def _periods_drawn_apart(listed: Collection[Measure], plan: Plan) -> list[Measur
     """Return the fields' accelerations, if one displacement model takes more than one of them in one earthquake."""
     by_model: dict[tuple[str, str], set[Measure]] = {}
     for term in plan.terms(with_map=False) if listed else ():
-        weights = bracket(listed, term.shaking.primary, Trail(), "")
+        weights = bracket(listed, term.shaking.primary, RunLog(), "")
         # A period between two listed ones keeps the order of the nearer one's motions.
         by_model.setdefault((term.setting, term.model.name), set()).add(max(weights, key=weights.__getitem__))
     return max((sorted(measures) for measures in by_model.values()), key=len, default=[])

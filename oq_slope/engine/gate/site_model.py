@@ -6,7 +6,7 @@ import numpy as np
 
 from oq_slope.common.arrays import Array
 from oq_slope.common.geography import nearest
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.config.plan import SiteKy
 from oq_slope.engine import compat
 from oq_slope.errors import InputError
@@ -24,12 +24,12 @@ _USUAL_KY = 0.6  # g; a slope that anyone studies is weaker
 _STEEPEST = 5.0  # m/m, or 79 degrees
 
 
-def site_ky(model: Array | None, sites: Array, trail: Trail) -> SiteKy:
+def site_ky(model: Array | None, sites: Array, log: RunLog) -> SiteKy:
     """The engine keeps only the columns that ground-motion models use on its sites, so look them up again."""
 
     def column(name: str, unit: str, low: float, high: float) -> Array:
         if fixed := compat.FIXED_SITE_COLUMNS.get(name):
-            trail.warn(f"This engine's site models have no {name}. As in its landslide jobs, it is {fixed:g} {unit}.")
+            log.warn(f"This engine's site models have no {name}. As in its landslide jobs, it is {fixed:g} {unit}.")
             return np.full(len(sites), fixed)
         if model is None or name not in (model.dtype.names or ()):
             raise InputError(f"ky needs the column {name} ({unit}) in the job's site model. Add it.")
@@ -47,10 +47,10 @@ def site_ky(model: Array | None, sites: Array, trail: Trail) -> SiteKy:
     @cache
     def ky(source: str) -> Array:
         if source == "crit_accel":
-            trail.note("ky is the site model's crit_accel, read in g.")
+            log.note("ky is the site model's crit_accel, read in g.")
             values = column("crit_accel", "g", -np.inf, np.inf)
             if np.median(values) > _USUAL_KY or values.max() > 2 * _USUAL_KY:
-                trail.warn(
+                log.warn(
                     f"The site model's crit_accel reaches {values.max():.3g}, and is read in g. Site models for engine "
                     "3.23 and before give it in m/s2: if this one does, divide it by 9.81, or the result is far too "
                     "low."
@@ -58,7 +58,7 @@ def site_ky(model: Array | None, sites: Array, trail: Trail) -> SiteKy:
             return values
         gradients = column("slope", "m/m (not degrees)", 0, _STEEPEST)
         if np.median(gradients) > 1 or gradients.max() > 2:
-            trail.warn(
+            log.warn(
                 f"The site model's slope reaches {gradients.max():.3g}, and is read in m/m, so as "
                 f"{np.degrees(np.arctan(gradients.max())):.0f} degrees. If it is in degrees, convert it."
             )
@@ -66,8 +66,8 @@ def site_ky(model: Array | None, sites: Array, trail: Trail) -> SiteKy:
         for name, (unit, target, factor) in _COLUMNS.items():
             inputs[target] = factor * column(name, unit, *(limit / factor for limit in SPANS[target]))
         if 0 < inputs["cohesion_kpa"].max() < 0.5:
-            trail.warn("Every cohesion_mid in the site model is below 500. It is read in Pa, not kPa.")
-        trail.note("ky is that of an infinite slope, from the site model's slope in m/m and cohesion_mid in Pa.")
+            log.warn("Every cohesion_mid in the site model is below 500. It is read in Pa, not kPa.")
+        log.note("ky is that of an infinite slope, from the site model's slope in m/m and cohesion_mid in Pa.")
         return infinite_slope_ky(**inputs)
 
     return ky

@@ -8,7 +8,7 @@ import numpy as np
 
 from oq_slope.common.arrays import Array
 from oq_slope.common.geography import nearest
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.engine.facts import JobFacts, Parent
 from oq_slope.errors import InputError
 
@@ -16,12 +16,12 @@ _SAME_PLACE_KM = 0.01
 _SAME_VS30 = 0.01
 
 
-def hazard_sites(facts: JobFacts, method: str, trail: Trail) -> Array:
+def hazard_sites(facts: JobFacts, method: str, log: RunLog) -> Array:
     """Return the job's sites, numbered as its stored hazard numbers them. Raises InputError if it lacks one."""
     own, parent = facts.sites, facts.parent
     if parent is None:
         return own
-    trail.note(f"The job's hazard is that of {parent.name}, on which it builds.", routine=True)
+    log.note(f"The job's hazard is that of {parent.name}, on which it builds.", routine=True)
     rows = np.minimum(parent.sites["sids"].searchsorted(own["sids"]), len(parent.sites) - 1)
     if all(np.array_equal(own[name], parent.sites[name][rows]) for name in ("sids", "lon", "lat")):
         _check_same_soil(own, parent, rows)
@@ -36,7 +36,7 @@ def hazard_sites(facts: JobFacts, method: str, trail: Trail) -> Array:
     renumbered = own.copy()
     renumbered["sids"] = parent.sites["sids"][rows]
     if not np.array_equal(renumbered["sids"], own["sids"]):
-        trail.note(
+        log.note(
             f"The fields go by the site numbers of the parent {parent.name}, so each site takes the parent's fields at "
             "its place, and site_id is the parent's number."
         )

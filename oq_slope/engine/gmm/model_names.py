@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 
 from oq_slope.common.formatting import some_of
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.engine.facts import JobFacts, ModelBranch, release
 from oq_slope.errors import InputError
 from oq_slope.models.measures import PGV, Measure
@@ -23,7 +23,7 @@ _PGV_MENDED_IN = {"MorikawaFujiwara2013": (3, 26)}  # in other units until that 
 
 
 def check_models(
-    facts: JobFacts, method: str, settings: Mapping[str, str] | None, used: Mapping[str, set[Measure]], trail: Trail
+    facts: JobFacts, method: str, settings: Mapping[str, str] | None, used: Mapping[str, set[Measure]], log: RunLog
 ) -> None:
     """Check the models' weights, components and PGV units at the measures in `used`, which is by setting."""
 
@@ -46,12 +46,12 @@ def check_models(
         if PGV in measures and method != "ruptures":  # which converts a PGV, or lets a conditional model stand in
             _check_pgv_unit(branch, facts.made_by)
     if larger:
-        trail.note(
+        log.note(
             f"The motions of {some_of(list(dict.fromkeys(larger)), 4)} are those of the stronger horizontal direction. "
             "The displacement models take an average of the two directions, so the results err on the high side."
         )
     if facts.branches and not facts.read_by:
-        trail.note("The engine did not read this calculation, so its ground-motion models are checked by name only.")
+        log.note("The engine did not read this calculation, so its ground-motion models are checked by name only.")
 
 
 def check_component(branch: ModelBranch) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.config.plan import Need, Plan
 from oq_slope.engine.calculations.amplification import Amplification
 from oq_slope.engine.gmm.ground_motion import Recipe, model_name, single_models
@@ -41,57 +41,57 @@ class Candidate:
 
 
 def supported_needs(
-    plan: Plan, candidates: Sequence[Candidate], amplification: Amplification | None, has_run: bool, trail: Trail
+    plan: Plan, candidates: Sequence[Candidate], amplification: Amplification | None, has_run: bool, log: RunLog
 ) -> dict[tuple[str, Measure], Need]:
     """Return the plan's needs without the optional ones that are unmet, and fill in each candidate's recipes.
 
     Raises InputError if a model cannot give a required measure.
     """
     if has_run:
-        return _supported_at(None, plan, candidates, amplification, trail)
+        return _supported_at(None, plan, candidates, amplification, log)
     for candidate in candidates:
         attempt = partial(_supported_at, plan=plan, candidates=[candidate], amplification=None)
-        _at_any_magnitude(candidate, attempt, trail)
+        _at_any_magnitude(candidate, attempt, log)
     return dict(plan.needs)
 
 
-def try_listed_measures(candidates: Sequence[Candidate], used: Mapping[str, set[Measure]], trail: Trail) -> None:
+def try_listed_measures(candidates: Sequence[Candidate], used: Mapping[str, set[Measure]], log: RunLog) -> None:
     """Raise InputError if a model's values of a measure are not to be believed. `used` has the measures by setting."""
 
-    def try_model(candidate: Candidate, mag: float | None, trail: Trail) -> None:
-        for trial in _trials(candidate, mag, trail):
+    def try_model(candidate: Candidate, mag: float | None, log: RunLog) -> None:
+        for trial in _trials(candidate, mag, log):
             for measure in sorted(filter(candidate.counts_at, used.get(candidate.setting, ()))):
                 trial.check_as_listed(measure)
 
     for candidate in candidates:
-        _at_any_magnitude(candidate, partial(try_model, candidate), trail)
+        _at_any_magnitude(candidate, partial(try_model, candidate), log)
 
 
-def _trials(candidate: Candidate, mag: float | None, trail: Trail) -> list[Trial]:
-    return [Trial(candidate.maker, gsim, candidate.site, trail, mag) for _, gsim in single_models(candidate.gsim)]
+def _trials(candidate: Candidate, mag: float | None, log: RunLog) -> list[Trial]:
+    return [Trial(candidate.maker, gsim, candidate.site, log, mag) for _, gsim in single_models(candidate.gsim)]
 
 
-def _at_any_magnitude(candidate: Candidate, attempt: Callable[..., object], trail: Trail) -> None:
+def _at_any_magnitude(candidate: Candidate, attempt: Callable[..., object], log: RunLog) -> None:
     """Make an attempt at each of the candidate's trial magnitudes, until one succeeds."""
     errors = []
     for mag in candidate.trial_mags():
-        remarks = Trail()
+        remarks = RunLog()
         try:
-            attempt(mag, trail=remarks)
+            attempt(mag, log=remarks)
         except InputError as error:
             errors.append(error)
         else:
-            trail.repeat(remarks)
+            log.repeat(remarks)
             return
     raise errors[-1]
 
 
 def _supported_at(
-    mag: float | None, plan: Plan, candidates: Sequence[Candidate], amplification: Amplification | None, trail: Trail
+    mag: float | None, plan: Plan, candidates: Sequence[Candidate], amplification: Amplification | None, log: RunLog
 ) -> dict[tuple[str, Measure], Need]:
     """`mag` is that of the trial earthquake. None takes one of the job's own."""
     needs, policies = plan.needs, plan.policies
-    trials = [_trials(candidate, mag, trail) for candidate in candidates]
+    trials = [_trials(candidate, mag, log) for candidate in candidates]
     for candidate, own in zip(candidates, trials, strict=True):
         for trial in own:
             trial.try_spectrum([measure for setting, measure in needs if setting == candidate.setting])
@@ -103,7 +103,7 @@ def _supported_at(
                     amplification.columns_for(wanted)
                 for candidate, own in zip(candidates, trials, strict=True):
                     if candidate.setting == setting and candidate.counts_at(measure):
-                        _provide(candidate, own, wanted, policies, trail)
+                        _provide(candidate, own, wanted, policies, log)
             supported[setting, measure] = need
         except InputError:
             if need.required:
@@ -114,7 +114,7 @@ def _supported_at(
                 amplification.columns_for(PGV)
             for candidate, own in zip(candidates, trials, strict=True):
                 if candidate.setting == setting:
-                    _provide(candidate, own, PGV, policies, Trail())
+                    _provide(candidate, own, PGV, policies, RunLog())
         except InputError:  # no result depends on it
             supported |= {key: replace(need, checks_pgv=False) for key, need in supported.items() if key[0] == setting}
     return supported
@@ -137,7 +137,7 @@ def _stand_in(candidate: Candidate, trials: Sequence[Trial], wanted: Measure, po
     return policy.fallback
 
 
-def _provide(candidate: Candidate, trials: Sequence[Trial], wanted: Measure, policies: Policies, trail: Trail) -> None:
+def _provide(candidate: Candidate, trials: Sequence[Trial], wanted: Measure, policies: Policies, log: RunLog) -> None:
     if wanted in candidate.conditionals or not (model := _stand_in(candidate, trials, wanted, policies)):
         return
     name, listed = model_name(candidate.gsim), [float(mag) for mag in candidate.maker.mags]
@@ -154,14 +154,14 @@ def _provide(candidate: Candidate, trials: Sequence[Trial], wanted: Measure, pol
                 f"Replace it in the logic tree{fix}."
             ) from None
     candidate.conditionals[wanted], candidate.conditional_inputs[wanted] = model, inputs
-    trail.note(
+    log.note(
         f'The branch {name} of "{candidate.maker.trt}" takes {wanted} from the conditional model {model.name}.',
         routine=wanted == SETTLING,  # which no branch gives itself
     )
-    model.report_use(max(mags), trail)
+    model.report_use(max(mags), log)
     if (
         wanted != PGV
         and candidate.setting == "crustal"
         and not {"rx", "rjb"} <= set(candidate.maker.REQUIRES_DISTANCES)
     ):
-        trail.note(f"The job has no Rx, so {model.name} leaves out any hanging-wall term.", routine=True)
+        log.note(f"The job has no Rx, so {model.name} leaves out any hanging-wall term.", routine=True)

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from oq_slope.common.arrays import Array
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.engine.gmm.contexts import NOT_DISTANCES
 from oq_slope.engine.gmm.ground_motion import Recipe, evaluate, model_name
 from oq_slope.engine.gmm.model_names import PGV_IN_OTHER_UNITS
@@ -44,9 +44,9 @@ class Lacking(InputError):
 class Trial:
     """One of a branch's single models. `site` is a row of the job's sites, for models that rock does not suit."""
 
-    def __init__(self, maker: Any, gsim: Any, site: Any, trail: Trail, mag: float | None = None) -> None:
+    def __init__(self, maker: Any, gsim: Any, site: Any, log: RunLog, mag: float | None = None) -> None:
         self.maker = maker.copy(mags=[f"{mag:.2f}"]) if mag else maker  # a table-based model needs it listed
-        self.gsim, self.site, self.trail = gsim, site, trail
+        self.gsim, self.site, self.log = gsim, site, log
         self.mag = mag or trial_mag(maker.mags)
         self.is_guessed = mag is not None  # the job's own magnitudes are not known
         self.label = f'the ground-motion model {model_name(gsim)} of "{maker.trt}"'
@@ -168,9 +168,9 @@ class Trial:
             f"interpolated in ln T between {below} and {above}."
         )
         if above.period / below.period > WIDE_PERIOD_RATIO:
-            self.trail.warn(f"{text} They are far apart, and a peak of the spectrum between them would be missed.")
+            self.log.warn(f"{text} They are far apart, and a peak of the spectrum between them would be missed.")
         else:
-            self.trail.note(text)
+            self.log.note(text)
         weight = measure.distance_from(below) / above.distance_from(below)
         return Recipe({str(below): 1 - weight, str(above): weight})
 
@@ -185,7 +185,7 @@ class Trial:
 
     def _below_first_period(self, period: float) -> Recipe:
         if period < PGA_PERIOD and not self.median("PGA") and self.median(shortest := str(SA(PGA_PERIOD))):
-            self.trail.note(f"{model_name(self.gsim)} has no PGA, so its {shortest} stands for it.")
+            self.log.note(f"{model_name(self.gsim)} has no PGA, so its {shortest} stands for it.")
             return Recipe.as_given(shortest)
         first = self._first_period if 0 < period < _FIRST_PERIODS[-1] and self.median("PGA") else None
         if first is None or first <= period:
@@ -197,10 +197,10 @@ class Trial:
         )
         if first > PEAK_FROM:
             if weight:
-                self.trail.period_gap(str(SA(period)))
-            self.trail.warn(f"{text} That cuts under the spectrum's peak, so the displacement can be much too low.")
+                self.log.period_gap(str(SA(period)))
+            self.log.warn(f"{text} That cuts under the spectrum's peak, so the displacement can be much too low.")
         else:
-            self.trail.note(text)
+            self.log.note(text)
         return Recipe({"PGA": 1 - weight, str(SA(first)): weight})
 
     def _cav(self) -> Recipe:
@@ -237,12 +237,12 @@ class Trial:
         if low <= ratio <= high:
             if period and self.mag >= 6.5 and not USUAL_PGV_RATIO[0] <= ratio <= USUAL_PGV_RATIO[1]:
                 usual = "{:g} to {:g}".format(*USUAL_PGV_RATIO)
-                self.trail.warn(f"{model_name(self.gsim)} gives {found}, where {usual} is usual. It is used as it is.")
+                self.log.warn(f"{model_name(self.gsim)} gives {found}, where {usual} is usual. It is used as it is.")
             return Recipe.as_given("PGV")
         if _DIVIDES_PGV_BY_G in _base_classes(self.gsim) and low <= ratio * CM_PER_G <= high:
             if as_listed:  # only the engine that made the values matters, and the gate has looked at that
                 return Recipe.as_given("PGV")
-            self.trail.note(
+            self.log.note(
                 f"The engine divides the PGV of {model_name(self.gsim)} by {CM_PER_G}, as if it were an acceleration. "
                 "It is multiplied back to cm/s here; the engine's own PGV outputs are not."
             )

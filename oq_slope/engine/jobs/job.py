@@ -80,17 +80,17 @@ class Job:
             [job] = create_jobs([parameters], "info")
         except ENGINE_FAILURES as error:
             raise InputError(f"{self.path}: the engine stopped. {reason_of(error)}") from error
-        log = (calculation := calculation_path(job.calc_id)).with_suffix(".log")
+        engine_log = (calculation := calculation_path(job.calc_id)).with_suffix(".log")
         try:
-            with redirect_stdout(sys.stderr), _own_signals(), logged(job, log):
+            with redirect_stdout(sys.stderr), _own_signals(), logged(job, engine_log):
                 run_jobs([job])
         except KeyboardInterrupt:
             logs.dbcmd("finish", job.calc_id, "aborted")  # or the next job would wait for it
             raise
         except ENGINE_FAILURES as error:
             logs.dbcmd("finish", job.calc_id, "failed")
-            raise InputError(f"{self.path}: the engine stopped. {reason_of(error)}\nIts log is {log}") from error
-        return calculation, log
+            raise InputError(f"{self.path}: the engine stopped. {reason_of(error)}\nIts log is {engine_log}") from error
+        return calculation, engine_log
 
 
 @contextmanager

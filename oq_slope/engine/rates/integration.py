@@ -59,32 +59,32 @@ class _Integration:
     """For the sites that share one ground-motion logic tree."""
 
     def __init__(self, calculation: Calculation, gate: Gate, supported: SupportedPlan) -> None:
-        plan, settings, amplification, trail = supported.plan, gate.settings or {}, gate.amplification, gate.trail
-        self.calculation, self.settings, self.plan, self.trail = calculation, settings, plan, trail
+        plan, settings, amplification, log = supported.plan, gate.settings or {}, gate.amplification, gate.log
+        self.calculation, self.settings, self.plan, self.log = calculation, settings, plan, log
         self.amplification, self.needs = amplification, supported.needs
         self.candidates = {(candidate.region, candidate.gsim): candidate for candidate in supported.candidates}
         self.tree = LogicTree(calculation, settings)
         if not calculation.has_contexts:
             _check_sections(calculation.groups)
         if calculation.label:
-            trail.note(f"Sites labelled {calculation.label} take that label's ground-motion logic tree.", routine=True)
+            log.note(f"Sites labelled {calculation.label} take that label's ground-motion logic tree.", routine=True)
         study = plan.study
         self.keep_branches = study.deaggregate or bool(study.quantiles)
         imts = {str(measure) for _, measure in self.needs}
         self.realizations = self.tree.realizations(imts, with_nodes=study.deaggregate)
         if self.tree.weighted_measures and (plain := sorted(imts - self.tree.weighted_measures)):
-            trail.note(
+            log.note(
                 f"The logic tree has no weights of its own for {', '.join(plain)}: its defaults apply.", routine=True
             )
         own = {site.id for site in plan.sites} & study.buildings.keys()
         if own and (stiffest := self._vs30[list(own)].max()) > _STIFF_VS30:
-            trail.warn(
+            log.warn(
                 f"A building stands on a Vs30 of {stiffest:g} m/s, which is rock's or that of very stiff soil. "
                 "Settlement needs the motion at the surface of the soil that liquefies: give the job that Vs30."
             )
         used = {measure for (_, measure), need in self.needs.items() if need.required}
         used |= {second for need in self.needs.values() for second in need.seconds}
-        self.check = SelfCheck(self.tree, plan.sites, used, amplification, trail)
+        self.check = SelfCheck(self.tree, plan.sites, used, amplification, log)
 
     def _unlisted_imts(self, group: Group, gsim: Any) -> list[str]:
         """Return the measures that the results take from one model, and that no hazard curve of the job checks."""
@@ -95,7 +95,7 @@ class _Integration:
             if candidate.counts_at(primary):
                 used |= {primary, *need.seconds}
         unlisted = [measure for measure in used if str(measure) not in self.check.levels]
-        imts = {imt for measure in sampled_measures(unlisted, self.trail) for imt in candidate.engine_imts(measure)}
+        imts = {imt for measure in sampled_measures(unlisted, self.log) for imt in candidate.engine_imts(measure)}
         return sorted(imt for imt in imts if imt not in self.check.levels and has_weight(gsim, imt))
 
     @cached_property
@@ -115,7 +115,7 @@ class _Integration:
 
     def tiles(self) -> Iterator[list[SiteHazard]]:
         totals = Gathered({})
-        sample_check = SampleCheck(self.calculation, self.check.sites, self._unlisted_imts, self.trail)
+        sample_check = SampleCheck(self.calculation, self.check.sites, self._unlisted_imts, self.log)
         sites = self.plan.sites
         load = sum(len(need.sites) * (3 if need.seconds else 1) for need in self.needs.values())
         count = min(math.ceil(load / (_DETAILED_TILE_NEEDS if self.keep_branches else _TILE_NEEDS)), len(sites))
@@ -133,16 +133,16 @@ class _Integration:
         self._describe_dependence(totals.likeliest)
 
     def _describe_dependence(self, likeliest: float) -> None:
-        trail, years = self.trail, self.calculation.job.investigation_time
+        log, years = self.log, self.calculation.job.investigation_time
         if any(group.sources.cluster for group in self.calculation.groups):
-            trail.note("A cluster counts as one event, which slides the slope as its strongest motion does.")
+            log.note("A cluster counts as one event, which slides the slope as its strongest motion does.")
         if likeliest:
-            trail.note(
+            log.note(
                 "Ruptures that are mutually exclusive or not Poissonian enter at the engine's equivalent annual rate, "
                 f"-ln(1 - P) / {years:g} years."
             )
         if likeliest > _LIKELY:
-            trail.warn(
+            log.warn(
                 f"Some ruptures that are not Poissonian are likely to occur within the job's {years:g} years. Their "
                 "equivalent rates hold for that span only, and err on the high side at short return periods."
             )

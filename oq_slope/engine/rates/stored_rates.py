@@ -7,7 +7,7 @@ import h5py
 import numpy as np
 
 from oq_slope.common.arrays import Array
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.engine.calculations.amplification import Amplification
 from oq_slope.engine.calculations.calculation import Calculation
 from oq_slope.engine.calculations.logic_tree import LogicTree
@@ -21,14 +21,14 @@ _CHUNK_ROWS = 5_000_000
 
 
 def setting_curves(
-    calculation: Calculation, settings: Mapping[str, str], amplification: Amplification | None, trail: Trail
+    calculation: Calculation, settings: Mapping[str, str], amplification: Amplification | None, log: RunLog
 ) -> dict[str, dict[Measure, CurveSet]]:
     """By setting and measure. With `amplification`, they are those on rock."""
     job = calculation.job
     measures = {measure: imt for imt in job.imtls if (measure := parse_measure(imt)) and measure.is_acceleration}
     names = sorted(set(settings.values()))
     rates = sum(
-        _mean_rates(LogicTree(calculation.with_label(label), settings), ids, names, measures, amplification, trail)
+        _mean_rates(LogicTree(calculation.with_label(label), settings), ids, names, measures, amplification, log)
         for label, ids in sites_by_label(getattr(job, "site_labels", None), calculation.sitecol.array).items()
     )
     return {
@@ -51,7 +51,7 @@ def _mean_rates(
     names: Sequence[str],
     measures: Mapping[Measure, str],
     amplification: Amplification | None,
-    trail: Trail,
+    log: RunLog,
 ) -> Array:
     """[setting, site, measure, level], with zeros at the sites that take another logic tree."""
     calculation, job = tree.calculation, tree.calculation.job
@@ -64,7 +64,7 @@ def _mean_rates(
     for group in calculation.groups:
         setting_of[group.maker.gid] = names.index(tree.settings[group.region])
 
-    check = SelfCheck(tree, [site for site in calculation.sites if site.id in ids], measures, amplification, trail)
+    check = SelfCheck(tree, [site for site in calculation.sites if site.id in ids], measures, amplification, log)
     levels = len(job.imtls[imts[0]])
     means = np.zeros((len(names), len(calculation.sites), len(imts), levels))
     checked = np.zeros((len(imts), branches, len(check.sites), levels))

@@ -8,7 +8,7 @@ import numpy as np
 
 from oq_slope.common import limits
 from oq_slope.common.arrays import Array
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
 from oq_slope.formats.contents import Hints, Points, Series
 from oq_slope.formats.curves.curve_set import CurveSet, to_rates
@@ -74,14 +74,14 @@ def _objection(series: Series, points: Points, missing: list[str]) -> str:
     return ""
 
 
-def _settled(series: Series, points: Points, hints: Hints, trail: Trail) -> Series:
+def _settled(series: Series, points: Points, hints: Hints, log: RunLog) -> Series:
     missing = [key for key in ("unit", "quantity") if getattr(series, key) is None]
     headings = dict(zip(("unit", "quantity"), series.headings, strict=True))
     quoted = " and ".join(f'"{headings[key]}"' for key in missing)
     subject = f"{series.name}: the heading {quoted} does not say the {' or the '.join(missing)}"
     if missing and series.plain and hints.place and not (objection := _objection(series, points, missing)):
         lines = ", ".join(f'{key} = "{_ASSUMED[key][0]}"' for key in missing)
-        trail.warn(
+        log.warn(
             f"{subject}, so it is read as {' and '.join(_ASSUMED[key][1] for key in missing)}. If that is right, "
             f"settle it in the [[curve]] with {lines}."
         )
@@ -119,10 +119,10 @@ def _check_values(series: Series, points: Points) -> None:
         )
 
 
-def to_curve_set(series: Series, hints: Hints, trail: Trail) -> tuple[CurveSet, Series]:
+def to_curve_set(series: Series, hints: Hints, log: RunLog) -> tuple[CurveSet, Series]:
     """Also the series, with all that was left open filled in."""
     points = series.points()
-    series = _settled(_told(series, hints), points, hints, trail)
+    series = _settled(_told(series, hints), points, hints, log)
     _check_values(series, points)
     assert series.unit and series.quantity
     is_velocity = (series.imt or "").upper() == "PGV"
@@ -131,8 +131,8 @@ def to_curve_set(series: Series, hints: Hints, trail: Trail) -> tuple[CurveSet, 
     levels, rates = points.levels * UNITS[series.unit], to_rates(points.values, series.years, series.quantity)
     rates = np.broadcast_to(rates, (len(points.sites), levels.shape[-1]))
     if any(series.headings) and (series.imt or "").upper().startswith(("PGA", "SA")) and _implausible(levels, rates):
-        trail.warn(f"{series.name}: read in {series.unit}, its accelerations are too high to be true. Check the unit.")
+        log.warn(f"{series.name}: read in {series.unit}, its accelerations are too high to be true. Check the unit.")
     if series.quantity == "rate" and points.lines and _levels_off(points) and np.nanmax(rates) > 0.98:
-        trail.warn(f"{series.name}: the values level off as probabilities do, but are read as annual rates.")
+        log.warn(f"{series.name}: the values level off as probabilities do, but are read as annual rates.")
     found = CurveSet(series.name, points.sites, levels, rates, series.origin, points.places, series.continue_from)
     return found, series

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from oq_slope.common.arrays import Array
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
 from oq_slope.hazard.rates.curve import Curve
 from oq_slope.hazard.rates.occurrence import Site
@@ -73,7 +73,7 @@ class CurveSet:
             "other files. Give the sites the same custom_site_id or name in every file."
         )
 
-    def _points(self, index: int, place: str, trail: Trail) -> tuple[Array, Array]:
+    def _points(self, index: int, place: str, log: RunLog) -> tuple[Array, Array]:
         """Sorted, without the levels that repeat or are zero."""
         levels, rates = self.levels[index] if self.levels.ndim > 1 else self.levels, self.rates[index]
         present = ~np.isnan(levels) & ~np.isnan(rates)
@@ -84,16 +84,16 @@ class CurveSet:
             raise InputError(f"{place}: the level {levels[differing][0]:g} appears twice with different values.")
         keep = first[distinct > 0]
         if len(keep) < len(levels):
-            trail.note(f"{self.name}: repeated or zero levels are left out.", routine=True)
+            log.note(f"{self.name}: repeated or zero levels are left out.", routine=True)
         if len(keep) < 2:
             raise InputError(f"{place}: a curve needs at least two levels above 0.")
         return levels[keep], rates[keep]
 
-    def curve(self, index: int, trail: Trail) -> Curve:
+    def curve(self, index: int, log: RunLog) -> Curve:
         place = self.places[index] if self.places else self.name
         if not self.places and len(self.sites) > 1:
             place += f", site {self.sites[index].id}"
-        levels, rates = self._points(index, place, trail)
+        levels, rates = self._points(index, place, log)
         values = np.nan_to_num(rates, posinf=1e30)
         rising = np.flatnonzero(values[1:] > np.minimum.accumulate(values)[:-1] * (1 + _ROUNDING) + 1e-12)
         if len(rising):
@@ -107,9 +107,9 @@ class CurveSet:
         if len(rates) < 2:
             raise InputError(f"{place}: fewer than two levels have a probability below 1. Compute higher levels.")
         if not usable.all():
-            trail.note(f"{self.name}: levels with probability 1 give no rate, and are left out.", routine=True)
+            log.note(f"{self.name}: levels with probability 1 give no rate, and are left out.", routine=True)
         if np.median(levels[1:] / levels[:-1]) > _COARSE_RATIO:
-            trail.warn(f"{self.name}: the levels are far apart, so the result rests on interpolation between them.")
+            log.warn(f"{self.name}: the levels are far apart, so the result rests on interpolation between them.")
         curve = Curve.from_points(np.log(levels), np.minimum.accumulate(rates))
         return curve.continued() if rates[-1] > 0 and rates[-1] >= self.continue_from else curve
 

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from oq_slope.common.formatting import some_of
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError, suggest
 from oq_slope.formats.contents import Contents, Hints, Series
 from oq_slope.formats.curves.conversion import lines_to_add, to_curve_set
@@ -115,11 +115,11 @@ class Choice:
     candidates: Sequence[Series]
     weights: dict[str, dict[str, float]]
     hints: Hints
-    trail: Trail
+    log: RunLog
     used: list[Series] = field(default_factory=list)  # filled on reading
 
     def _read(self, series: Series) -> CurveSet:
-        curves, settled = to_curve_set(series, self.hints, self.trail)
+        curves, settled = to_curve_set(series, self.hints, self.log)
         self.used.append(settled)
         return curves
 
@@ -147,11 +147,11 @@ class Choice:
 
     def _doubt(self, series: Series, is_mean: bool) -> None:
         if not is_mean:
-            self.trail.warn(f"{series.name} is the curve of {series.statistic}, not the mean: so is the result.")
+            self.log.warn(f"{series.name} is the curve of {series.statistic}, not the mean: so is the result.")
         elif (
             series.averages_probabilities and (series.years or 1) > 1 and len(self.weights.get(series.origin, "..")) > 1
         ):
-            self.trail.warn(
+            self.log.warn(
                 f"The hazard is a mean of probabilities in {series.years:g} years, whose rate is below the mean rate "
                 "if the realizations differ much: the result can be low. Export the realizations' curves and weights "
                 "too, or compute with investigation_time = 1."
@@ -176,15 +176,15 @@ class Choice:
         if means:
             stated, rebuilt = -np.expm1(-years * other.rates), np.tensordot(shares, -np.expm1(-years * rates), 1)
             if not np.allclose(rebuilt, stated, rtol=_MEAN_MISFIT, atol=1e-7):
-                self.trail.warn(f"The realizations do not average to {other.name}, so only that mean is used.")
+                self.log.warn(f"The realizations do not average to {other.name}, so only that mean is used.")
                 return None
-        self.trail.note(f"The mean rate is taken over {len(sets)} realizations, by their weights.", routine=True)
+        self.log.note(f"The mean rate is taken over {len(sets)} realizations, by their weights.", routine=True)
         return replace(
             sets[0], name=f"the mean of {sets[0].name} and the others", rates=np.tensordot(shares, rates, 1), places=()
         )
 
 
-def choose(contents: Contents, hints: Hints, name: str, trail: Trail, with_seconds: bool = False) -> list[Choice]:
+def choose(contents: Contents, hints: Hints, name: str, log: RunLog, with_seconds: bool = False) -> list[Choice]:
     """A choice for each measure and part that the hints leave."""
     series = _of_measure(_matching(contents.series, hints, name), hints, name)
     origins = {one.origin: one.name for one in series if one.headings[1].startswith("poe-") and one.origin}
@@ -196,4 +196,4 @@ def choose(contents: Contents, hints: Hints, name: str, trail: Trail, with_secon
             groups[measure, one.part].append(one)
     if not groups:
         raise InputError(f"{name} holds no acceleration. The displacement models need PGA or SA(T).")
-    return [Choice(*key, group, contents.weights, hints, trail) for key, group in groups.items()]
+    return [Choice(*key, group, contents.weights, hints, log) for key, group in groups.items()]

@@ -8,7 +8,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from oq_slope.common.arrays import Array
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
 from oq_slope.formats.contents import NOWHERE, Contents, Format, Hints, Points, Series
 from oq_slope.formats.curves.curve_set import to_rates
@@ -52,7 +52,7 @@ class _Reader:
     title: Heading
     labels: dict[str, str]
     hints: Hints
-    trail: Trail
+    log: RunLog
 
     @property
     def table(self) -> Table:
@@ -146,9 +146,7 @@ class _Reader:
 
     def _note_unused(self, columns: Sequence[str]) -> None:
         if names := ", ".join(f'"{column.strip()}"' for column in dict.fromkeys(columns)):
-            self.trail.note(
-                f"{self.table.name}: these columns are not understood as curves, and are not used: {names}."
-            )
+            self.log.note(f"{self.table.name}: these columns are not understood as curves, and are not used: {names}.")
 
     def _without_repeats(self, pairs: list[tuple[str, str, str]]) -> list[tuple[str, str, str]]:
         """A return period beside its rate is the same curve, rounded. Columns beside a known curve are no curves."""
@@ -209,7 +207,7 @@ class _Reader:
         imt = next(iter(imts), title.imt)
         if is_plain and not imts and self.hints.measure and imt and not self.labels.get("sheet"):
             if parse_measure(imt) != self.hints.measure:  # a title is a remark, and the slope file overrules it
-                self.trail.warn(f"{table.name}: its title mentions {imt}, but it is taken as {self.hints.measure}.")
+                self.log.warn(f"{table.name}: its title mentions {imt}, but it is taken as {self.hints.measure}.")
             imt = None
         quantity = of_values.quantity or (None if of_values.doubtful else title.quantity)
         part = role.get("part") or ("" if len(self.numeric) == 2 else self._part(own))
@@ -294,12 +292,12 @@ def _row_measure(cell: str) -> str | None:
     return (read_heading(f"T = {cell}" if is_number(cell) else cell).imt or cell) if cell else None
 
 
-def _readers(text: str, file: File, hints: Hints, trail: Trail) -> Iterator[_Reader]:
+def _readers(text: str, file: File, hints: Hints, log: RunLog) -> Iterator[_Reader]:
     blocks = find_blocks(text, file.name)
     for number, block in enumerate(blocks, 1):
         labels = {"table": str(number)} if len(blocks) > 1 else {}
         title = _title([*filter(None, [file.sheet]), *block.titles])
-        yield _Reader(block, title, labels | ({"sheet": file.sheet} if file.sheet else {}), hints, trail)
+        yield _Reader(block, title, labels | ({"sheet": file.sheet} if file.sheet else {}), hints, log)
 
 
 def _is_understood(reader: _Reader) -> bool:
@@ -312,14 +310,14 @@ def _recognises(file: File) -> bool:
     """Only by its headings. A file that is given by name is tried as such a table even without them."""
     try:
         return "generated_by='oq-slope" not in file.head[:2000] and any(
-            map(_is_understood, _readers(file.head, file, Hints(), Trail()))
+            map(_is_understood, _readers(file.head, file, Hints(), RunLog()))
         )
     except InputError:
         return False
 
 
-def _read(file: File, hints: Hints, trail: Trail) -> Contents:
-    readers = list(_readers(file.text(trail), file, hints, trail))
+def _read(file: File, hints: Hints, log: RunLog) -> Contents:
+    readers = list(_readers(file.text(log), file, hints, log))
     if len(readers) > 1 and "table" not in hints.where:
         for reader in readers:
             if not any(one.quantity or one.imt or one.unit or one.names_level for one in reader.said.values()):

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from oq_slope.common.arrays import Array
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
 from oq_slope.formats.contents import NOWHERE, Contents, Format, Hints, Points, Series
 from oq_slope.formats.reading.files import File
@@ -59,9 +59,9 @@ def _blocks(text: str, name: str) -> Iterator[_Block]:
             raise InputError(f"{name}, line {number}: this is not a row of HAZ45 ({error}). Restore it.") from None
 
 
-def _read(file: File, hints: Hints, trail: Trail) -> Contents:
+def _read(file: File, hints: Hints, log: RunLog) -> Contents:
     series = []
-    for block in list(_blocks(file.text(trail), file.name)):
+    for block in list(_blocks(file.text(log), file.name)):
         if not block.complete or block.levels is None:
             raise InputError(f"{file.name}, line {block.line}: this block has no Wt_Total_Events/yr: it is cut short.")
         imt = str(SA(block.period)) if block.period >= 0 else f"period {block.period:g}"

@@ -9,7 +9,7 @@ import numpy as np
 
 from oq_slope.common import limits
 from oq_slope.common.arrays import Array
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
 from oq_slope.formats.contents import Contents, Format, Hints, Points, Series
 from oq_slope.formats.reading.files import File
@@ -66,10 +66,10 @@ def _series(name: str, curves: Any, shared: dict[str, str]) -> Series:
     )
 
 
-def _read(file: File, hints: Hints, trail: Trail) -> Contents:
+def _read(file: File, hints: Hints, log: RunLog) -> Contents:
     from defusedxml import DefusedXmlException, ElementTree
 
-    text = file.text(trail)
+    text = file.text(log)
     limits.enforce(len(text), limits.MARKUP_BYTES, f"characters in {file.name}", "Export the curves as CSV.")
     try:
         root = ElementTree.fromstring(re.sub(r"^\s*<\?xml[^>]*\?>", "", text), forbid_dtd=True)
@@ -87,7 +87,7 @@ def _read(file: File, hints: Hints, trail: Trail) -> Contents:
         raise InputError(f"{file.name}: its hazard curves cannot be read: {problem}. Export it again.") from None
 
 
-def _refuse(file: File, hints: Hints, trail: Trail) -> Contents:
+def _refuse(file: File, hints: Hints, log: RunLog) -> Contents:
     inner = re.search(r"nrml\b[^>]*>\s*(?:<!--.*?-->\s*)*<([\w:]+)", file.head, re.DOTALL)
     raise InputError(
         f"{file.name}: this NRML file holds {inner[1] if inner else 'nothing'}, not hazardCurves. Give hazard curves."

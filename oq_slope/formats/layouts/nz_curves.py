@@ -3,7 +3,7 @@
 import re
 from functools import partial
 
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
 from oq_slope.formats.contents import Contents, Format, Hints, Series
 from oq_slope.formats.curves.site_rows import label_columns, row_groups, row_points
@@ -17,8 +17,8 @@ def _is_header(cells: list[str]) -> bool:
     return {"lat", "lon"} <= set(cells) and any(map(_LEVEL.fullmatch, cells))
 
 
-def _read(file: File, hints: Hints, trail: Trail) -> Contents:
-    table = parse_table(file.text(trail), file.name, _is_header, "New Zealand's hazard-curves.csv")
+def _read(file: File, hints: Hints, log: RunLog) -> Contents:
+    table = parse_table(file.text(log), file.name, _is_header, "New Zealand's hazard-curves.csv")
     table.require("period", "statistic")
     levels = {match[0]: match[1] for match in map(_LEVEL.fullmatch, table.columns) if match}
     labelled = label_columns(table.columns, levels)
@@ -26,7 +26,7 @@ def _read(file: File, hints: Hints, trail: Trail) -> Contents:
         if "poe" in column:
             raise InputError(f'{file.name}: the heading "{column}" is not like the others. Download the file again.')
     if version := re.search(r"model version: *([\w.-]+)", table.preamble, re.IGNORECASE):
-        trail.source["generated_by"] = f"New Zealand NSHM {version[1]}"
+        log.hazard_identity["generated_by"] = f"New Zealand NSHM {version[1]}"
     return Contents(
         [
             Series(
@@ -54,7 +54,7 @@ def _is_single_spectrum(file: File) -> bool:
     return not len(table) or len(set(table.text("poe_(%_in_50_years)"))) < 2
 
 
-def _refuse_spectrum(file: File, hints: Hints, trail: Trail) -> Contents:
+def _refuse_spectrum(file: File, hints: Hints, log: RunLog) -> Contents:
     raise InputError(
         f"{file.name}: this is a spectrum at a single probability, which makes no hazard curve. Download "
         "hazard-curves.csv from the same page."

@@ -6,7 +6,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.formats.contents import Contents, Format, Hints, Points, Series
 from oq_slope.formats.curves.site_rows import label_columns, row_groups, row_points, sites_in
 from oq_slope.formats.reading.files import File
@@ -42,15 +42,15 @@ def _kind(file: File, metadata: Metadata) -> str:
     return _statistic(metadata.text("kind") or (in_name[0] if in_name else ""))
 
 
-def _read_curves(file: File, hints: Hints, trail: Trail) -> Contents:
+def _read_curves(file: File, hints: Hints, log: RunLog) -> Contents:
     preamble, columns = peek_header(file.head, _is_curve_header) or ("", [])
     metadata = Metadata(file.name, preamble)
-    metadata.identify(trail)
+    metadata.identify(log)
     levels = {column: column.removeprefix("poe-") for column in columns if column.startswith("poe-")}
 
     @cache
     def table() -> Table:
-        found = parse_table(file.text(trail), file.name, _is_curve_header, "a hazard_curve export")
+        found = parse_table(file.text(log), file.name, _is_curve_header, "a hazard_curve export")
         found.require("lat")
         return found
 
@@ -76,7 +76,7 @@ def _read_curves(file: File, hints: Hints, trail: Trail) -> Contents:
     return Contents([series(*group) for group in row_groups(table(), label_columns(columns, levels))])
 
 
-def _spectrum_points(table: Table, columns: dict[str, float], trail: Trail) -> Points:
+def _spectrum_points(table: Table, columns: dict[str, float], log: RunLog) -> Points:
     probabilities = np.array(sorted(columns.values(), reverse=True))
     levels = np.column_stack([table.numbers(one, units={"g": 1}) for one in sorted(columns, key=lambda c: -columns[c])])
     # The engine gives the job's highest level for any rarer probability, and 0 for one that is never reached.
@@ -84,15 +84,15 @@ def _spectrum_points(table: Table, columns: dict[str, float], trail: Trail) -> P
     is_round = np.abs(levels - np.round(levels, 3)) < 1e-7
     clipped = highest & (is_round | (highest.sum(axis=1, keepdims=True) > 1)) & (levels > 0)
     if clipped.any():
-        trail.warn(f"{table.name}: some spectra stop at the job's highest level. Those points are left out.")
+        log.warn(f"{table.name}: some spectra stop at the job's highest level. Those points are left out.")
     places = [f"{table.name}, line {line}" for line in table.lines]
     return Points(sites_in(table, range(len(table))), np.where(clipped, np.nan, levels), probabilities, places)
 
 
-def _read_spectra(file: File, hints: Hints, trail: Trail) -> Contents:
-    table = parse_table(file.text(trail), file.name, _is_spectrum_header, "a hazard_uhs export")
+def _read_spectra(file: File, hints: Hints, log: RunLog) -> Contents:
+    table = parse_table(file.text(log), file.name, _is_spectrum_header, "a hazard_uhs export")
     metadata = Metadata(file.name, table.preamble)
-    metadata.identify(trail)
+    metadata.identify(log)
     by_imt: dict[str, dict[str, float]] = defaultdict(dict)
     for match in filter(None, map(_SPECTRUM_COLUMN.fullmatch, table.columns)):
         by_imt[match[2].upper()][match[0]] = float(match[1].replace(",", "."))
@@ -101,7 +101,7 @@ def _read_spectra(file: File, hints: Hints, trail: Trail) -> Contents:
         [
             Series(
                 f"{file.name}, {imt}",
-                partial(_spectrum_points, table, columns, trail),
+                partial(_spectrum_points, table, columns, log),
                 imt,
                 "cm/s" if imt == "PGV" else "g",
                 "probability",
@@ -117,8 +117,8 @@ def _read_spectra(file: File, hints: Hints, trail: Trail) -> Contents:
     )
 
 
-def _read_weights(file: File, hints: Hints, trail: Trail) -> Contents:
-    table = parse_table(file.text(trail), file.name, _is_weights_header, "a realizations export")
+def _read_weights(file: File, hints: Hints, log: RunLog) -> Contents:
+    table = parse_table(file.text(log), file.name, _is_weights_header, "a realizations export")
     names = (f"rlz-{number:.0f}" for number in table.numbers("rlz_id"))
     weights = dict(zip(names, table.numbers("weight").tolist(), strict=True))
     return Contents(weights={Metadata(file.name, table.preamble).origin: weights})

@@ -12,7 +12,7 @@ import h5py
 import numpy as np
 
 from oq_slope.common.arrays import Array
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
 from oq_slope.formats.contents import ASK_FOR_BINS, Bin, Contents, Disaggregation, Points, Rung, Series
 from oq_slope.formats.curves.curve_set import to_rates
@@ -71,9 +71,9 @@ def sites_of(columns: Any, names: Any) -> list[Site]:
     return [Site(i, round(x, 5), round(y, 5), label) for i, x, y, label in zip(ids, lon, lat, labels, strict=True)]
 
 
-def read_datastore(path: Path, trail: Trail) -> Contents:
+def read_datastore(path: Path, log: RunLog) -> Contents:
     with open_datastore(path) as file:
-        trail.source |= identity(file)
+        log.hazard_identity |= identity(file)
         if "disagg-bins" not in file:
             reason = f"{path} holds no disaggregation. `oq-slope check` prints the job's lines for one."
             return Contents(no_disaggregation=reason)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from oq_slope.common import limits
 from oq_slope.common.arrays import Array, group_ids
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
 from oq_slope.formats.contents import ASK_FOR_BINS, Contents, Disaggregation, Format, Hints, Rung
 from oq_slope.formats.curves.curve_set import to_rates
@@ -22,7 +22,7 @@ def is_disaggregation_header(cells: list[str]) -> bool:
     return has_values and bool({"mag", "dist", "trt"} & set(cells) or {"lon", "lat"} <= set(cells))
 
 
-def _read(file: File, hints: Hints, trail: Trail) -> Contents:
+def _read(file: File, hints: Hints, log: RunLog) -> Contents:
     preamble, columns = peek_header(file.head, is_disaggregation_header) or ("", [])
     if "traditional" in file.path.name.lower():
         return Contents(
@@ -32,7 +32,7 @@ def _read(file: File, hints: Hints, trail: Trail) -> Contents:
     if "mag" not in columns:
         return Contents(no_disaggregation=f"{file.name} has no magnitude axis. {ASK_FOR_BINS}")
     metadata = Metadata(file.name, preamble)
-    metadata.identify(trail)
+    metadata.identify(log)
     in_name = re.search(r"sid-(\d+)|-(\d+)(?:_\d+)?\.\w+$", file.path.name, re.IGNORECASE)
     lon, lat = (metadata.number(key) for key in ("lon", "lat"))
     place = (np.nan, np.nan) if lon is None or lat is None else (round(lon, 5), round(lat, 5))
@@ -41,19 +41,19 @@ def _read(file: File, hints: Hints, trail: Trail) -> Contents:
         Site(int(in_name[1] or in_name[2]) if in_name else 0, *place),
         frozenset(columns),
         tuple(metadata.items("tectonic_region_types")),
-        lambda: parse_disaggregation(file.text(trail), file.name, trail),
+        lambda: parse_disaggregation(file.text(log), file.name, log),
         metadata.origin,
         None if "imt" in columns else single_measure(metadata),
     )
     return Contents(disaggregations=[found])
 
 
-def parse_disaggregation(text: str, name: str, trail: Trail) -> list[Rung]:
+def parse_disaggregation(text: str, name: str, log: RunLog) -> list[Rung]:
     table = parse_table(text, name, is_disaggregation_header, "a disaggregation export")
     table.require("mag")
     metadata = Metadata(name, table.preamble)
     years = metadata.investigation_time
-    rates, realization = _mean_rates(table, metadata, trail)
+    rates, realization = _mean_rates(table, metadata, log)
     regions = table.text("trt") if "trt" in table else [""] * len(table)
     mags = table.numbers("mag")
     dists = table.numbers("dist") if "dist" in table else np.full(len(table), -1.0)
@@ -113,7 +113,7 @@ def single_measure(metadata: Metadata) -> str | None:
     return in_name[1] if in_name else metadata.text("imt")
 
 
-def _mean_rates(table: Table, metadata: Metadata, trail: Trail) -> tuple[Array, str | None]:
+def _mean_rates(table: Table, metadata: Metadata, log: RunLog) -> tuple[Array, str | None]:
     def rates_of(column: str) -> Array:
         values = table.numbers(column)
         for row in np.flatnonzero((values < -1e-12) | (values > 1))[:1]:
@@ -137,7 +137,7 @@ def _mean_rates(table: Table, metadata: Metadata, trail: Trail) -> tuple[Array, 
             f"{table.name}: the first line's rlz_ids and weights do not match the rlz columns, so they cannot be "
             "averaged. Export the file again."
         )
-    trail.note(f"{len(columns)} realizations are averaged by their weights.", routine=True)
+    log.note(f"{len(columns)} realizations are averaged by their weights.", routine=True)
     return np.average([rates_of(column) for column in named], axis=0, weights=weights), None
 
 

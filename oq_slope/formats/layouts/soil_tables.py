@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from oq_slope.common.arrays import Array
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
 from oq_slope.formats.reading.table import Table, read_table
 
@@ -20,8 +20,8 @@ def _required(table: Table, stem: str, units: Mapping[str, float]) -> Array:
     return values
 
 
-def read_layers(path: Path, trail: Trail) -> dict[str, Any]:
-    table = read_table(path, trail, header_has=["top_m", "bottom_m", "fs", "shear_strain_percent"])
+def read_layers(path: Path, log: RunLog) -> dict[str, Any]:
+    table = read_table(path, log, header_has=["top_m", "bottom_m", "fs", "shear_strain_percent"])
     strain = _required(table, "shear_strain", {"percent": 1.0, "%": 1.0})
     return {key: _required(table, key, _METRES) for key in ("top", "bottom")} | {
         "fs": table.numbers("fs"),
@@ -29,12 +29,12 @@ def read_layers(path: Path, trail: Trail) -> dict[str, Any]:
     }
 
 
-def read_cpt(path: Path, trail: Trail) -> dict[str, Any]:
+def read_cpt(path: Path, log: RunLog) -> dict[str, Any]:
     """Each pressure must have its unit said, since soundings mix kPa and MPa."""
     stems = ("qc", "fs", "u2")
     known = ["depth_m", *(f"{stem}_{unit}" for stem in stems for unit in _KPA)]
-    table = read_table(path, trail, header_has=known)
-    table.warn_unused([*known, "depth_cm", "depth_ft", *({"depth", *stems} & set(table.units))], trail)
+    table = read_table(path, log, header_has=known)
+    table.warn_unused([*known, "depth_cm", "depth_ft", *({"depth", *stems} & set(table.units))], log)
     found = {"depth": _required(table, "depth", _METRES), "qc": _required(table, "qc", _KPA)}
     found["sleeve"] = _required(table, "fs", _KPA)
     return found if (u2 := table.measured("u2", _KPA)) is None else found | {"u2": u2}

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
 from oq_slope.formats.contents import Contents, Deaggregation, Format, Hints, Series
 from oq_slope.formats.curves.site_rows import label_columns, row_groups, row_points
@@ -38,7 +38,7 @@ def _is_header(cells: list[str]) -> bool:
     return "lon" in cells and "lat" in cells and sum(map(is_number, cells)) >= 2
 
 
-def _quantity(file: File, hints: Hints, trail: Trail) -> tuple[str | None, float | None]:
+def _quantity(file: File, hints: Hints, log: RunLog) -> tuple[str | None, float | None]:
     """A table of probabilities looks like one of rates: only the run's configuration tells."""
     up = len(file.path.absolute().parts) - len(_root(file).absolute().parts)
     root = file.path.parents[up - 1] if up <= len(file.path.parents) else _root(file)
@@ -46,10 +46,10 @@ def _quantity(file: File, hints: Hints, trail: Trail) -> tuple[str | None, float
     if config is None:
         if hints.quantity:
             return None, None
-        trail.note(f"There is no config.json with the tables of {root}, so they hold annual rates, as by default.")
+        log.note(f"There is no config.json with the tables of {root}, so they hold annual rates, as by default.")
         return _VALUE_FORMATS["ANNUAL_RATE"]
     try:
-        written = json.loads(config.text(trail)).get("hazard", {}).get("valueFormat", "ANNUAL_RATE")
+        written = json.loads(config.text(log)).get("hazard", {}).get("valueFormat", "ANNUAL_RATE")
         return _VALUE_FORMATS[written]
     except (ValueError, AttributeError, KeyError, TypeError, RecursionError) as error:
         raise InputError(
@@ -57,7 +57,7 @@ def _quantity(file: File, hints: Hints, trail: Trail) -> tuple[str | None, float
         ) from None
 
 
-def _read_curves(file: File, hints: Hints, trail: Trail) -> Contents:
+def _read_curves(file: File, hints: Hints, log: RunLog) -> Contents:
     folder, steps = _place(file)
     if steps[-1] in ("map.csv", "curves-truncated.csv") and not hints.place:
         return Contents()
@@ -70,10 +70,10 @@ def _read_curves(file: File, hints: Hints, trail: Trail) -> Contents:
         return Contents()
     if not by_model and not folder and not re.fullmatch(_TYPES, share, re.IGNORECASE):
         share = ""
-    table = parse_table(file.text(trail), file.name, _is_header, "a USGS table (name, lon, lat, levels)")
+    table = parse_table(file.text(log), file.name, _is_header, "a USGS table (name, lon, lat, levels)")
     table.require("lon")
     levels = {column: column for column in table.columns if is_number(column)}
-    quantity, years = _quantity(file, hints, trail)
+    quantity, years = _quantity(file, hints, log)
     imt = str(parse_measure(folder.name)) if folder else None
     return Contents(
         [
@@ -113,7 +113,7 @@ def _target(summary: str, pattern: str, name: str) -> float:
     return float(match[1])
 
 
-def _read_deaggregation(file: File, hints: Hints, trail: Trail) -> Contents:
+def _read_deaggregation(file: File, hints: Hints, log: RunLog) -> Contents:
     folder, steps = _place(file)
     measure = parse_measure(folder.name) if folder else None
     if {"gmm", "source"} & set(steps[:-1]) or (measure and not measure.is_acceleration):
@@ -124,14 +124,14 @@ def _read_deaggregation(file: File, hints: Hints, trail: Trail) -> Contents:
             f"{file.name}: a deaggregation holds shares, not a curve, and needs its summary.txt and its measure's "
             "folder. Give the whole output folder."
         )
-    header, _, body = file.text(trail).partition("\n")
+    header, _, body = file.text(log).partition("\n")
     # The bar of the bins' means is a combining character, which some programs drop.
     delimiter = max(",;\t", key=header.count)
     columns = ["r", "mean_r", "m", "mean_m", "percent", *map(str, range(header.count(delimiter) - 4))]
     body = re.sub(r"(?<![A-Za-z])T(?![A-Za-z])", "0", body)  # a trace: under 0.01%
     table = parse_table(f"{delimiter.join(columns)}\n{body}", file.name, lambda cells: "mean_m" in cells, "bins")
     bins = np.column_stack([table.numbers(column) for column in ("mean_m", "mean_r", "percent")])
-    summary = summary_file.text(trail)
+    summary = summary_file.text(log)
     part_percent: dict[str, float] = {}
     for part, percent in re.findall(rf"^\S.*? ({_TYPES}) +(\d+\.\d+) *$", summary, re.MULTILINE):
         part_percent[part] = part_percent.get(part, 0.0) + float(percent)

@@ -11,7 +11,7 @@ import numpy as np
 
 from oq_slope.common import limits
 from oq_slope.common.arrays import Array
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
 from oq_slope.formats.contents import Contents, Deaggregation, Format, Hints, Points, Series
 from oq_slope.formats.reading.files import File
@@ -102,7 +102,7 @@ def _deaggregation(name: str, site: Site, about: dict[str, Any], components: lis
     )
 
 
-def _contents(name: str, reply: dict[str, Any], trail: Trail) -> Contents:
+def _contents(name: str, reply: dict[str, Any], log: RunLog) -> Contents:
     contents = Contents()
     for about, components in _entries(reply):
         if about.get("maxdir"):
@@ -115,13 +115,13 @@ def _contents(name: str, reply: dict[str, Any], trail: Trail) -> Contents:
             contents.deaggregations += _deaggregation(name, site, about, components)
             continue
         if about.get("truncate"):
-            trail.warn(f"{name} was cut at a rate of {_TRUNCATED_AT:g}. Download it again with truncate=false.")
+            log.warn(f"{name} was cut at a rate of {_TRUNCATED_AT:g}. Download it again with truncate=false.")
         contents.series += [_series(name, site, about, component) for component in components]
     return contents
 
 
-def _read(file: File, hints: Hints, trail: Trail) -> Contents:
-    text = file.text(trail)
+def _read(file: File, hints: Hints, log: RunLog) -> Contents:
+    text = file.text(log)
     limits.enforce(len(text), limits.MARKUP_BYTES, f"characters in {file.name}", "Download one site at a time.")
     try:
         reply = json.loads(text)
@@ -136,7 +136,7 @@ def _read(file: File, hints: Hints, trail: Trail) -> Contents:
             "request and download it again."
         )
     try:
-        contents = _contents(file.name, reply, trail)
+        contents = _contents(file.name, reply, log)
     except InputError:
         raise
     except (KeyError, TypeError, ValueError, AttributeError, IndexError, StopIteration, RuntimeError) as error:
@@ -146,7 +146,7 @@ def _read(file: File, hints: Hints, trail: Trail) -> Contents:
             "service's reply unchanged."
         ) from None
     if isinstance(url := reply.get("url"), str) and contents.series:
-        trail.source["request"] = url[:300]
+        log.hazard_identity["request"] = url[:300]
     return contents
 
 

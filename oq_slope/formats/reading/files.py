@@ -10,7 +10,7 @@ from functools import cached_property, partial
 from pathlib import Path
 
 from oq_slope.common import limits
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
 from oq_slope.formats.reading.text import decode, read_bytes
 
@@ -39,18 +39,18 @@ class File:
     def head(self) -> str:
         """The start of its text. Empty if it is not text."""
         try:
-            return decode(self.start, self.name, Trail())
+            return decode(self.start, self.name, RunLog())
         except InputError:
             return ""
 
-    def content(self, trail: Trail) -> bytes:
+    def content(self, log: RunLog) -> bytes:
         content = self.start if len(self.start) < _START else self.read(None)
         if not self.sheet:
-            trail.add_input(self.path, content)
+            log.add_input(self.path, content)
         return content
 
-    def text(self, trail: Trail) -> str:
-        return decode(self.content(trail), self.name, trail)
+    def text(self, log: RunLog) -> str:
+        return decode(self.content(log), self.name, log)
 
 
 def on_disk(path: Path) -> File:

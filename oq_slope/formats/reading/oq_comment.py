@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
 
 
@@ -39,10 +39,10 @@ class Metadata:
         number = re.search(r"_(\d+)\.\w+$", self.name)
         return " ".join(filter(None, (number and f"calculation {number[1]}", self.text("checksum"))))
 
-    def identify(self, trail: Trail) -> None:
+    def identify(self, log: RunLog) -> None:
         for key in ("generated_by", "start_date", "checksum"):
             if value := self.text(key):
-                trail.source.setdefault(key, value)
+                log.hazard_identity.setdefault(key, value)
 
     @property
     def years(self) -> float | None:

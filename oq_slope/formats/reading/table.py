@@ -15,7 +15,7 @@ import numpy as np
 
 from oq_slope.common import limits
 from oq_slope.common.arrays import Array
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
 from oq_slope.formats.reading.text import read_text
 
@@ -88,9 +88,9 @@ class Table:
         if not self.lines:
             raise InputError(f"{self.name}: there are no rows under the header.")
 
-    def warn_unused(self, used: Collection[str], trail: Trail) -> None:
+    def warn_unused(self, used: Collection[str], log: RunLog) -> None:
         if unused := [column for column in self.columns if column and column not in used]:
-            trail.warn(f"{self.name}: these columns are not used: {', '.join(unused)}.")
+            log.warn(f"{self.name}: these columns are not used: {', '.join(unused)}.")
 
     def rows(self, rows: Sequence[int]) -> "Table":
         if len(rows) == len(self):
@@ -260,9 +260,9 @@ def _without_unit(column: str) -> tuple[str, str]:
     return (match[1], _unit(match[2])) if match else (column, "")
 
 
-def read_table(path: Path, trail: Trail, header_has: Sequence[str]) -> Table:
+def read_table(path: Path, log: RunLog, header_has: Sequence[str]) -> Table:
     """A table whose header holds at least two of these columns. A unit may stand in brackets, or in the next row."""
-    text = read_text(path, trail)
+    text = read_text(path, log)
     stems = {column: re.sub(r"_(m|[km]pa|percent)$", "", column) for column in header_has}
 
     def count(cells: list[str]) -> int:

@@ -4,7 +4,7 @@ import codecs
 from pathlib import Path
 
 from oq_slope.common import limits
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
 
 _MARKS = (
@@ -36,10 +36,10 @@ def read_bytes(path: Path, most: int = limits.TEXT_FILE_BYTES, *, start_only: in
     return content
 
 
-def read_text(path: Path, trail: Trail, most: int = limits.TEXT_FILE_BYTES) -> str:
+def read_text(path: Path, log: RunLog, most: int = limits.TEXT_FILE_BYTES) -> str:
     content = read_bytes(path, most)
-    trail.add_input(path, content)
-    return decode(content, str(path), trail)
+    log.add_input(path, content)
+    return decode(content, str(path), log)
 
 
 def _encoding(content: bytes) -> str:
@@ -52,7 +52,7 @@ def _encoding(content: bytes) -> str:
     return "utf-8"
 
 
-def decode(content: bytes, name: str, trail: Trail) -> str:
+def decode(content: bytes, name: str, log: RunLog) -> str:
     """Text with no byte-order mark and with "\\n" for every kind of line end."""
     for signature, kind in _NOT_TEXT.items():
         if content.startswith(signature):
@@ -64,7 +64,7 @@ def decode(content: bytes, name: str, trail: Trail) -> str:
         if encoding != "utf-8":
             raise InputError(f"{name}: broken {encoding} text at byte {error.start}. Save it as UTF-8.") from None
         text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
-        trail.warn(f"{name} is not UTF-8 and was read as Windows-1252. If names look wrong, save it as UTF-8.")
+        log.warn(f"{name} is not UTF-8 and was read as Windows-1252. If names look wrong, save it as UTF-8.")
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
     if "\x00" in text:
         raise InputError(f"{name}: this is not a text file. Save it as UTF-8 text.")

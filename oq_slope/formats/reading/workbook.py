@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import Any
 
 from oq_slope.common import limits
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError, suggest
 from oq_slope.formats.reading.files import File
 from oq_slope.formats.reading.headings import same_label
@@ -50,7 +50,7 @@ def _rows(values: Any, formulas: Any, name: str) -> Iterator[list[str]]:
         yield [_cell(cell) for cell in stored]
 
 
-def _sheets(file: File, content: bytes, wanted: str | None, trail: Trail) -> Iterator[File]:
+def _sheets(file: File, content: bytes, wanted: str | None, log: RunLog) -> Iterator[File]:
     from openpyxl import load_workbook
 
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
@@ -65,7 +65,7 @@ def _sheets(file: File, content: bytes, wanted: str | None, trail: Trail) -> Ite
         raise InputError(f'{file.name} has no sheet "{wanted}". {suggest(str(wanted), titles)}')
     for title in chosen:
         if wanted is None and values[title].sheet_state != "visible":
-            trail.note(f'{file.name}: the hidden sheet "{title}" is not read.')
+            log.note(f'{file.name}: the hidden sheet "{title}" is not read.')
             continue
         text = io.StringIO()
         rows = _rows(values[title], formulas[title], f'{file.name}, sheet "{title}"')
@@ -74,15 +74,15 @@ def _sheets(file: File, content: bytes, wanted: str | None, trail: Trail) -> Ite
         yield replace(file, read=lambda size, encoded=encoded: encoded[:size], sheet=title)  # type: ignore[misc]
 
 
-def sheets_of(file: File, wanted: str | None, trail: Trail) -> list[File]:
+def sheets_of(file: File, wanted: str | None, log: RunLog) -> list[File]:
     if file.start.startswith(_OLD_WORKBOOK):
         raise InputError(
             f"{file.name}: this is an old .xls workbook, or one with a password. Save it as a plain .xlsx or as CSV."
         )
-    content = file.content(trail)
+    content = file.content(log)
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions
-            return list(_sheets(file, content, wanted, trail))
+            return list(_sheets(file, content, wanted, log))
     except InputError:
         raise
     except Exception as error:  # a damaged workbook fails in many ways

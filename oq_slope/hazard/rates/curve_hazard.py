@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from oq_slope.common.arrays import Array
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
 from oq_slope.hazard.rates.curve import BinnedCurve, between_periods
 from oq_slope.hazard.rates.grids import LN_EDGES, LN_LEVELS, Second, Shaking
@@ -45,7 +45,7 @@ class MissingMeasure(LookupError):
     """It is not available, and does not lie between two periods that are."""
 
 
-def bracket(available: Collection[Measure], wanted: Measure, trail: Trail, how: str) -> dict[Measure, float]:
+def bracket(available: Collection[Measure], wanted: Measure, log: RunLog, how: str) -> dict[Measure, float]:
     """The measures that give this one, with their weights in ln T: itself, one within 2%, or its two neighbours."""
     if wanted in available:
         return {wanted: 1.0}
@@ -54,7 +54,7 @@ def bracket(available: Collection[Measure], wanted: Measure, trail: Trail, how: 
         raise MissingMeasure(wanted)
     nearest = min(known, key=lambda measure: abs(measure.period - period))
     if abs(nearest.period - period) <= _NEAR_PERIOD * period * (1 + 1e-9):
-        trail.note(f"{nearest} stands for {wanted}: the periods are within 2%.", routine=True)
+        log.note(f"{nearest} stands for {wanted}: the periods are within 2%.", routine=True)
         return {nearest: 1.0}
     if not known[0] < wanted < known[-1]:
         raise MissingMeasure(wanted)
@@ -63,23 +63,23 @@ def bracket(available: Collection[Measure], wanted: Measure, trail: Trail, how: 
     weight = float(np.log(max(period, short) / short) / np.log(long / short)) if long > short else 1.0
     text = f"{how} between {below} and {above}."
     if long / short > WIDE_PERIOD_RATIO:
-        trail.warn(f"{text} They are far apart, and a peak of the spectrum between them would be missed.")
+        log.warn(f"{text} They are far apart, and a peak of the spectrum between them would be missed.")
     else:
-        trail.note(text)
+        log.note(text)
     return {below: 1 - weight, above: weight}
 
 
-def acceleration_bracket(available: Collection[Measure], wanted: Measure, trail: Trail) -> dict[Measure, float]:
+def acceleration_bracket(available: Collection[Measure], wanted: Measure, log: RunLog) -> dict[Measure, float]:
     """The same for ground motions, which peak at short periods."""
-    weights = bracket(available, wanted, trail, f"{wanted} is interpolated at constant rate")
+    weights = bracket(available, wanted, log, f"{wanted} is interpolated at constant rate")
     if min(weights) == PGA and max(weights).period > PEAK_FROM and weights[max(weights)] > 0:
-        trail.period_gap(str(wanted))
+        log.period_gap(str(wanted))
     return weights
 
 
-def curve_for(spectrum: Spectrum, wanted: Measure, trail: Trail, name: str) -> BinnedCurve:
+def curve_for(spectrum: Spectrum, wanted: Measure, log: RunLog, name: str) -> BinnedCurve:
     """Between two periods, the levels are interpolated at constant rate."""
-    weights = acceleration_bracket(spectrum, wanted, trail)
+    weights = acceleration_bracket(spectrum, wanted, log)
     short, long = min(weights), max(weights)
     curve = spectrum[short] if short == long else between_periods(spectrum[short], spectrum[long], weights[long])
     if curve is None:

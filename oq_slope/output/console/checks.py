@@ -1,15 +1,15 @@
 """What a run's self-checks compared, and at which measures, as sentences for the console and the report."""
 
 from oq_slope.common.formatting import some_of
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 
 _FINEST = 1e-5  # the engine's curves are in single precision, so a closer match means nothing
 _MOST_MEASURES = 10
 
 
-def self_check_lines(trail: Trail) -> list[str]:
+def self_check_lines(log: RunLog) -> list[str]:
     """Return one line for each check that compared anything. A line starts in lower case and has no full stop."""
-    record, lines = trail.self_check, []
+    record, lines = log.self_check, []
     if record.get("points"):
         lines.append(f"the engine's {record['imt']} hazard is rebuilt within {max(record['misfit'], _FINEST):.3%}")
     if (sample := record.get("sample", {})).get("points"):
@@ -26,8 +26,8 @@ def self_check_lines(trail: Trail) -> list[str]:
                 f"at {some_of(medians['imts'], _MOST_MEASURES)}, {medians['fields']:,} sampled motions scatter about "
                 "the models' medians for their sites"
             )
-    if trail.closure:
-        misfit = max(*map(abs, trail.closure.values()), 0.001)
-        measures = some_of(list(trail.closure), _MOST_MEASURES)
+    if log.bin_misfits:
+        misfit = max(*map(abs, log.bin_misfits.values()), 0.001)
+        measures = some_of(list(log.bin_misfits), _MOST_MEASURES)
         lines.append(f"the bins close on the hazard curve within {misfit:.1%}, at {measures}")
     return lines

@@ -112,7 +112,7 @@ def building_rows(computed: Computed, most: int = _MOST_ROWS) -> list[list[str]]
 
 def summary_lines(computed: Computed) -> list[str]:
     lines = [f"Method: {computed.info.method}"]
-    lines += [f"Self-check: {line}" for line in self_check_lines(computed.trail)]
+    lines += [f"Self-check: {line}" for line in self_check_lines(computed.log)]
     if 0 < len(coefficients := computed.tables["coefficients"]) <= _MOST_ROWS:
         rows = [["slope", "site", "years", "allowable (cm)", "seismic coefficient", "status"]]
         for row in coefficients.itertuples():

@@ -19,13 +19,13 @@ _CHUNK_ROWS = 100_000
 
 
 def provenance(computed: Computed) -> str:
-    info, trail = computed.info, computed.trail
-    checksums = [(Path(path).name, digest[:16]) for path, digest in trail.checksums.items()]
+    info, log = computed.info, computed.log
+    checksums = [(Path(path).name, digest[:16]) for path, digest in log.checksums.items()]
     if len(checksums) > _LISTED_INPUTS:
         rest = hashlib.sha256(repr(checksums[_LISTED_INPUTS:]).encode()).hexdigest()[:16]
         checksums[_LISTED_INPUTS:] = [(f"{len(checksums) - _LISTED_INPUTS} more", rest)]
     items: dict[str, Any] = {"generated_by": f"oq-slope {info.version}", "method": info.method}
-    items |= {f"hazard_{key}": value for key, value in trail.source.items()}
+    items |= {f"hazard_{key}": value for key, value in log.hazard_identity.items()}
     items["sha256"] = [f"{name}:{digest}" for name, digest in checksums]
     return ", ".join(f"{key}={value!r}" for key, value in items.items())
 

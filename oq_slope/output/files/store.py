@@ -18,7 +18,7 @@ import h5py
 import numpy as np
 import pandas as pd
 
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
 from oq_slope.hazard.analysis.ky_table import KyTable
 from oq_slope.hazard.results.tables import COLUMNS, MAIN, SETTLEMENT_MAIN, full_name, join_tables
@@ -57,6 +57,15 @@ def _get_json(group: h5py.Group, name: str) -> Any:
     return json.loads(group[name][:].tobytes())
 
 
+_STORED_WORDS = {"hazard_identity": "source", "bin_misfits": "closure"}
+
+
+def _in_stored_words(described: dict[str, Any]) -> dict[str, Any]:
+    run = {key: part and asdict(part) for key, part in described.items()}
+    run["record"] = {_STORED_WORDS.get(key, key): value for key, value in run["record"].items()}
+    return run
+
+
 def save(computed: Computed, file: h5py.File) -> None:
     """Written aside and then moved, so that the engine never lists half a result."""
     root = _root(file)
@@ -74,8 +83,8 @@ def save(computed: Computed, file: h5py.File) -> None:
                 codes, labels = pd.factorize(values)
                 _put(group, column, codes.astype(np.int32))
                 _put_json(group, f"{column}.labels", list(labels))
-    described: dict[str, Any] = {"info": computed.info, "record": computed.trail, "map_inputs": computed.map_inputs}
-    _put_json(partial[_REPORT], "run", {key: part and asdict(part) for key, part in described.items()})
+    described: dict[str, Any] = {"info": computed.info, "record": computed.log, "map_inputs": computed.map_inputs}
+    _put_json(partial[_REPORT], "run", _in_stored_words(described))
     if computed.ky_table:
         for field in fields(KyTable):
             if (values := getattr(computed.ky_table, field.name)) is not None:
@@ -103,6 +112,8 @@ def load(file: h5py.File) -> Computed:
         return np.array(_get_json(group, labels), object)[group[name][:]] if labels in group else group[name][:]
 
     run = _get_json(report, "run")
+    for word, stored_word in _STORED_WORDS.items():
+        run["record"][word] = run["record"].pop(stored_word)
     later = [table for added, names in _ADDED_IN.items() if added > version for table in names]
     optional = (*MAIN, *SETTLEMENT_MAIN, *later) if version > 1 else (*SETTLEMENT_MAIN, *later)
     tables = join_tables([]) | {
@@ -112,7 +123,7 @@ def load(file: h5py.File) -> Computed:
     }
     ky_table = KyTable(**{name: data[:] for name, data in report["ky_table"].items()}) if "ky_table" in report else None
     map_inputs = MapInputs(**run["map_inputs"]) if run["map_inputs"] else None
-    return Computed(tables, RunInfo(**run["info"]), Trail(**run["record"]), ky_table, map_inputs)
+    return Computed(tables, RunInfo(**run["info"]), RunLog(**run["record"]), ky_table, map_inputs)
 
 
 def load_if_present(paths: Iterable[Path]) -> Iterator[Computed]:

@@ -27,7 +27,7 @@ def summary_html(computed: Computed) -> str:
         *(with_capitals(rows(computed, _MOST_ROWS)) for rows in (scenario_rows, building_rows)),
     ]
     answer = answer_paragraphs(computed, None) or [Markup("These are the results of a map, which plot_map() shows.")]
-    return render("notebook", answer=answer, trail=computed.trail, tables=tables)
+    return render("notebook", answer=answer, log=computed.log, tables=tables)
 
 
 def _chosen(computed: Computed, name: str | None, site: int | None) -> Case:

@@ -13,7 +13,7 @@ import scipy
 from matplotlib.figure import Figure
 
 from oq_slope.common.progress import tracked
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.hazard.sums.design import STATUS_MEANINGS
 from oq_slope.maps.overview import MapOverview
 from oq_slope.models import written
@@ -95,14 +95,14 @@ def _terrain_models(computed: Computed) -> Iterator[dict[str, Any]]:
         yield described("Probability of failure", [written.FAILURE], "Jibson et al. (2000).")
 
 
-def _version_rows(computed: Computed, trail: Trail) -> Rows:
+def _version_rows(computed: Computed, log: RunLog) -> Rows:
     libraries = f"Python {platform.python_version()}, NumPy {np.__version__}, SciPy {scipy.__version__}"
     return [
         ["What", "Version, or SHA-256 of the file"],
         ["Computed by", f"oq-slope {computed.info.version}"],
         ["Report drawn with", libraries],
-        *([f"Hazard: {key.replace('_', ' ')}", value] for key, value in trail.source.items()),
-        *([Path(name).name, digest] for name, digest in list(trail.checksums.items())[:_MOST_INPUTS]),
+        *([f"Hazard: {key.replace('_', ' ')}", value] for key, value in log.hazard_identity.items()),
+        *([Path(name).name, digest] for name, digest in list(log.checksums.items())[:_MOST_INPUTS]),
     ]
 
 
@@ -114,8 +114,8 @@ def _embedded(images: Images) -> Images:
     }
 
 
-def write_report(computed: Computed, maps: MapOverview | None, trail: Trail, path: Path, figure_folder: Path) -> None:
-    """`trail` is the run's and the map's."""
+def write_report(computed: Computed, maps: MapOverview | None, log: RunLog, path: Path, figure_folder: Path) -> None:
+    """`log` is the run's and the map's."""
     images: Images = {}
     cases = _cases(computed)
     with style():
@@ -131,8 +131,8 @@ def write_report(computed: Computed, maps: MapOverview | None, trail: Trail, pat
         live=bool(explorer),
         **_title_block(computed),
         info=computed.info,
-        trail=trail,
-        self_checks=self_check_lines(trail),
+        log=log,
+        self_checks=self_check_lines(log),
         answer=answer_paragraphs(computed, maps),
         explorer=explorer,
         design=design_rows(design, _MOST_ROWS),
@@ -153,7 +153,7 @@ def write_report(computed: Computed, maps: MapOverview | None, trail: Trail, pat
         exceedance=shown([written.EXCEEDANCE]),
         other_models=[*computed.info.other_models, *_terrain_models(computed)],
         config_text=computed.info.config_text[:_MOST_CONFIG],
-        versions=_version_rows(computed, trail),
+        versions=_version_rows(computed, log),
         most_inputs=_MOST_INPUTS,
     )
     path.write_text(page, "utf-8")

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.config.load import Config
 from oq_slope.engine.gate.gate import Gate
 from oq_slope.formats.layouts.oq_datastore import makes_fields
@@ -28,8 +28,8 @@ class JobSource(HazardSource):
 class ClassicalSource(JobSource):
     """A classical or disaggregation calculation."""
 
-    def __init__(self, given: Given, config: Config, trail: Trail) -> None:
-        super().__init__(given, config, trail)
+    def __init__(self, given: Given, config: Config, log: RunLog) -> None:
+        super().__init__(given, config, log)
         self.calculation = given.calculation
         self.name = self.calculation.name
         from oq_slope.engine.calculations.parallel import workers

@@ -6,7 +6,7 @@ from functools import cache, cached_property, partial
 
 import numpy as np
 
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.config.load import Config
 from oq_slope.config.plan import Plan
 from oq_slope.errors import InputError, located
@@ -38,13 +38,13 @@ class CurveSource(HazardSource):
         if reason := self.given.contents and self.given.contents.no_disaggregation:
             if not self.config.keys.magnitudes:
                 raise InputError(reason)
-            self.trail.warn(f"Only the hazard curves are used: {reason}")
+            self.log.warn(f"Only the hazard curves are used: {reason}")
 
     @cached_property
     def parts(self) -> Parts:
         if contents := self.given.contents:
-            return source_parts(self.name, contents, self.config, self.trail)
-        return listed_parts(self.config, self.trail)
+            return source_parts(self.name, contents, self.config, self.log)
+        return listed_parts(self.config, self.log)
 
     @cached_property
     def _reference(self) -> CurveSet:
@@ -55,7 +55,7 @@ class CurveSource(HazardSource):
     def sites(self) -> Sequence[Site]:
         sites = self._reference.sites
         if len({(site.lon, site.lat, site.name) for site in sites}) < len(sites):
-            self.trail.warn(f"{self._reference.name} has several rows for one place, and nothing tells them apart.")
+            self.log.warn(f"{self._reference.name} has several rows for one place, and nothing tells them apart.")
         return sites
 
     def settings(self, sites: Sequence[Site]) -> Iterable[str]:
@@ -65,11 +65,11 @@ class CurveSource(HazardSource):
         name, parts = self.config.name if self.given.is_empty else self.name, self.parts
 
         def at_site(site: Site, curves: CurveSet) -> Curve:
-            return curves.curve(self._row(curves, site, len(plan.sites)), self.trail)
+            return curves.curve(self._row(curves, site, len(plan.sites)), self.log)
 
         @cache
         def check(site: Site, measure: Measure) -> None:
-            check_sums(parts, measure, partial(at_site, site), self.trail)
+            check_sums(parts, measure, partial(at_site, site), self.log)
 
         def curve_of(site: Site, setting: str, measure: Measure) -> Curve:
             found = [at_site(site, choice.curves) for choice in parts.choices[setting][measure]]
@@ -79,10 +79,8 @@ class CurveSource(HazardSource):
 
         everything = [choice for _, _, choices in parts.files for choice in choices]
         vs30 = _one_vs30([one for one in everything if len(one.candidates) == 1 or one.used], name)
-        hazards = curve_hazards(
-            name, parts.choices, curve_of, plan, self.config, self.trail, parts.deaggregations, vs30
-        )
-        parts.give_account(self.trail)
+        hazards = curve_hazards(name, parts.choices, curve_of, plan, self.config, self.log, parts.deaggregations, vs30)
+        parts.give_account(self.log)
         return [hazards]
 
     def _row(self, curves: CurveSet, site: Site, site_count: int) -> int:
@@ -97,7 +95,7 @@ class CurveSource(HazardSource):
         if (index := curves.index_of(site, self._reference.origin)) is None:
             raise InputError(f"{curves.name} has no row for ({site.lon:g}, {site.lat:g}). Use files of the same sites.")
         if site.name and (other := curves.sites[index].name) and other.lower() != site.name.lower():
-            self.trail.warn(
+            self.log.warn(
                 f'"{other}" of {curves.name} is taken for the site "{site.name}", which is at the same place.'
             )
         return index
@@ -118,7 +116,7 @@ def curve_hazards(
     curve_of: CurveOf,
     plan: Plan,
     config: Config,
-    trail: Trail,
+    log: RunLog,
     deaggregations: Sequence[Deaggregation] = (),
     vs30: str | None = None,
 ) -> list[TabulatedHazard]:
@@ -126,7 +124,7 @@ def curve_hazards(
     check_tabulated(config, plan, "curves")
     check_distances(config, plan, bool(deaggregations))
     for setting in (config.keys.models.keys() | config.keys.magnitudes.keys()) - set(plan.settings):
-        trail.warn(f"{config.name} names {setting}, but there is no {setting} hazard curve: it adds nothing.")
+        log.warn(f"{config.name} names {setting}, but there is no {setting} hazard curve: it adds nothing.")
 
     def at(site: Site) -> TabulatedHazard:
         own = cache(partial(curve_of, site))
@@ -141,8 +139,8 @@ def curve_hazards(
             return {setting: own(setting, measure) for setting in plan.settings if measure in measures[setting]}
 
         spectra = {setting: LazySpectrum(measures[setting], partial(whole, setting)) for setting in plan.settings}
-        hazard = site_hazard(name, site, spectra, plan, trail)
-        magnitudes = Magnitudes(site, deaggregations, by_setting, vs30, config, trail)
+        hazard = site_hazard(name, site, spectra, plan, log)
+        magnitudes = Magnitudes(site, deaggregations, by_setting, vs30, config, log)
         return replace(hazard, curves={key: magnitudes.split(*key, one.curve) for key, one in hazard.curves.items()})
 
     hazards = [at(site) for site in plan.sites]

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from oq_slope.common.arrays import Array
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.config.load import Config
 from oq_slope.config.plan import Plan
 from oq_slope.config.regions import only_setting, settings_of
@@ -34,13 +34,13 @@ _WIDE_MAG_BIN = 0.5
 class DisaggregationSource(HazardSource):
     method = "disaggregation"
 
-    def __init__(self, given: Given, config: Config, trail: Trail) -> None:
-        super().__init__(given, config, trail)
+    def __init__(self, given: Given, config: Config, log: RunLog) -> None:
+        super().__init__(given, config, log)
         assert given.contents
         self.contents = contents = given.contents
         self.by_id = _best_files(contents.disaggregations, self.name)
         usable = any(parse_measure(one.imt or "") for one in contents.series)
-        choices = choose(contents, Hints(), self.name, trail, with_seconds=True) if usable else []
+        choices = choose(contents, Hints(), self.name, log, with_seconds=True) if usable else []
         self.curves = {choice.measure: choice for choice in choices if not choice.part}
 
     @classmethod
@@ -60,11 +60,11 @@ class DisaggregationSource(HazardSource):
         self.rungs = {site.id: [rung for one in self.by_id[site.id] for rung in one.read()] for site in sites}
         sources = [self.by_id[site.id][0] for site in sites]
         established = self.gate.settings if self.gate else None
-        self.by_region = _settings(self.name, sources, self.rungs, established, self.config, self.trail)
+        self.by_region = _settings(self.name, sources, self.rungs, established, self.config, self.log)
         return self.by_region.values()
 
     def hazards(self, plan: Plan) -> Iterable[Sequence[SiteHazard]]:
-        contents, config, trail = self.contents, self.config, self.trail
+        contents, config, log = self.contents, self.config, self.log
         every = {key for rungs in self.rungs.values() for rung in rungs for key in rung.bins}
         bins = sorted(key for key in every if key[0] in self.by_region)
         setting = np.array([self.by_region[region] for region, _, _ in bins])
@@ -73,7 +73,7 @@ class DisaggregationSource(HazardSource):
         check_tabulated(config, plan, "disaggregation")
         check_distances(config, plan, not np.isnan(dist).any())
         with_pgv = {key for key, need in plan.needs.items() if PGV in need.seconds}
-        _describe_bins(mag, dist, plan, config, trail)
+        _describe_bins(mag, dist, plan, config, log)
 
         hazards = []
         for site in plan.sites:
@@ -89,16 +89,16 @@ class DisaggregationSource(HazardSource):
                 and (policy := config.policies[setting, PGV]).fallback
                 and not (policy.own and PGV in spectrum)
             }
-            hazard = site_hazard(self.name, site, dict.fromkeys(plan.settings, spectrum), plan, trail, estimated)
-            _check_reach(hazard, plan, bool(estimated), trail)
+            hazard = site_hazard(self.name, site, dict.fromkeys(plan.settings, spectrum), plan, log, estimated)
+            _check_reach(hazard, plan, bool(estimated), log)
             with located(self.name):
                 more = {
-                    (key[0], PGV): estimated_pgv(key[0], spectrum, hazard.curves[key], config, trail)
+                    (key[0], PGV): estimated_pgv(key[0], spectrum, hazard.curves[key], config, log)
                     for key in estimated.items()
                 }
             hazards.append(replace(hazard, curves={**hazard.curves, **more}))
         used = [series for choice in self.curves.values() for series in choice.used]
-        trail.note(account_note(self.name, account(contents, used, plan.sites)), routine=True)
+        log.note(account_note(self.name, account(contents, used, plan.sites)), routine=True)
         return [hazards]
 
     def _binned(
@@ -117,10 +117,10 @@ class DisaggregationSource(HazardSource):
                     f"{curves.name} has no row for the disaggregated site ({site.lon:g}, {site.lat:g}). Use the "
                     f"{measure} curve of the same calculation."
                 )
-            curve = curves.curve(index, self.trail)
+            curve = curves.curve(index, self.log)
             if source.origin and curves.origin and source.origin != curves.origin:
-                check_same_hazard(rungs[measure], curve, curves.name, self.trail)
-        curve, ladder, shares = binned_curve(rungs[measure], bins, curve, self.trail)
+                check_same_hazard(rungs[measure], curve, curves.name, self.log)
+        curve, ladder, shares = binned_curve(rungs[measure], bins, curve, self.log)
         return BinnedCurve(curve, *axes, ladder, shares)
 
 
@@ -150,9 +150,9 @@ def _best_files(files: Sequence[Disaggregation], name: str) -> dict[int, list[Di
     return best
 
 
-def _check_reach(hazard: TabulatedHazard, plan: Plan, estimates_pgv: bool, trail: Trail) -> None:
+def _check_reach(hazard: TabulatedHazard, plan: Plan, estimates_pgv: bool, log: RunLog) -> None:
     """Say where the ladder of disaggregated levels ends, since each bin's share is only held beyond it."""
-    trail.note(
+    log.note(
         "Between the disaggregated levels each bin's share is interpolated, and beyond them it is held.", routine=True
     )
     periods = plan.study.return_periods
@@ -161,13 +161,13 @@ def _check_reach(hazard: TabulatedHazard, plan: Plan, estimates_pgv: bool, trail
             continue
         frequent, rare = binned.curve(binned.ladder[[0, -1]])
         if frequent * min(periods) < 1 / 2 or rare * max(periods) > 2:
-            trail.warn(
+            log.warn(
                 f"A return period lies beyond the disaggregated {measure} levels, so its mix of "
                 "earthquakes is assumed. Widen poes_disagg."
             )
         # The copula needs each bin's whole rate of earthquakes, which only a low level of shaking shows.
         if (measure == PGV or estimates_pgv) and frequent < min(0.1, binned.curve.rates[0] / 4):
-            trail.warn(
+            log.warn(
                 "The ladder of disaggregated levels stops short of frequent motions, which makes Sa-PGV results "
                 "less exact. Use the poes_disagg that `oq-slope check` prints, or models without PGV."
             )
@@ -179,7 +179,7 @@ def _settings(
     rungs: Mapping[int, Sequence[Rung]],
     established: Mapping[str, str] | None,
     config: Config,
-    trail: Trail,
+    log: RunLog,
 ) -> dict[str, str]:
     """By tectonic region type; "" stands for a file without that axis. `established` are the gate's, for a job."""
     every = [rung for site_rungs in rungs.values() for rung in site_rungs]
@@ -190,26 +190,26 @@ def _settings(
     if established:
         settings = {region: established[region] for region in active}
     else:
-        settings = settings_of(active, config, trail) if active else {}
+        settings = settings_of(active, config, log) if active else {}
     for source in sources:
         if "trt" not in source.columns:
-            settings[""] = only_setting(config, f"{name}: the disaggregation has no TRT axis. {ASK_FOR_BINS}", trail)
+            settings[""] = only_setting(config, f"{name}: the disaggregation has no TRT axis. {ASK_FOR_BINS}", log)
             if len(source.regions) > 1:
-                trail.warn(f"These tectonic region types all count as {settings['']}: {', '.join(source.regions)}.")
+                log.warn(f"These tectonic region types all count as {settings['']}: {', '.join(source.regions)}.")
     return settings or {key[0]: SETTINGS[0] for key in every[0].bins}  # no hazard at all
 
 
-def _describe_bins(mag: Array, dist: Array, plan: Plan, config: Config, trail: Trail) -> None:
-    trail.note("Each bin's earthquakes are taken at its central magnitude and distance.", routine=True)
+def _describe_bins(mag: Array, dist: Array, plan: Plan, config: Config, log: RunLog) -> None:
+    log.note("Each bin's earthquakes are taken at its central magnitude and distance.", routine=True)
     if config.keys.magnitudes:
-        trail.warn(f"{config.name}: [magnitudes] is not used, since the disaggregation gives the magnitudes.")
+        log.warn(f"{config.name}: [magnitudes] is not used, since the disaggregation gives the magnitudes.")
     if (width := np.diff(np.unique(mag)).max(initial=0)) > _WIDE_MAG_BIN + 1e-6:
-        trail.warn(f"Magnitude bins are up to {width:.2g} wide, and displacement is sensitive to magnitude.")
+        log.warn(f"Magnitude bins are up to {width:.2g} wide, and displacement is sensitive to magnitude.")
     if any(term.shaking.second for term in plan.terms()):
-        trail.note("Sa and PGV are joined by a Gaussian copula on each bin's two curves.", routine=True)
+        log.note("Sa and PGV are joined by a Gaussian copula on each bin's two curves.", routine=True)
         if not (nearest := 2 * dist.min()) <= _WIDE_NEAR_BIN_KM:
             bins = "Without distance bins" if np.isnan(nearest) else f"With distance bins {nearest:g} km wide"
-            trail.warn(
+            log.warn(
                 f"{bins}, part of the Sa-PGV correlation is hidden: bins this wide make vector results low, which is "
                 "the unsafe side. Use the bins that `oq-slope check` prints, or the ruptures method."
             )

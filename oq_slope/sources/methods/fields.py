@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from oq_slope.common.arrays import Array
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.config.load import Config
 from oq_slope.config.plan import Plan
 from oq_slope.errors import InputError
@@ -31,21 +31,21 @@ if TYPE_CHECKING:
 Recipes = dict[Measure, dict[Measure, float]]  # for each measure, those of the fields that give it, with weights
 
 
-def field_recipes(available: Collection[Measure], plan: Plan, trail: Trail) -> Recipes:
+def field_recipes(available: Collection[Measure], plan: Plan, log: RunLog) -> Recipes:
     """Return how the fields give each measure of a plan. The gate has seen to it that they give the required ones."""
     recipes = {}
     for (_, primary), need in plan.needs.items():
         for measure in (primary, *need.seconds):
             with suppress(MissingMeasure):
-                recipes[measure] = acceleration_bracket(available, measure, trail)
+                recipes[measure] = acceleration_bracket(available, measure, log)
     return recipes
 
 
 class FieldSource(JobSource):
     method, correlates = "fields", False
 
-    def __init__(self, given: Given, config: Config, trail: Trail) -> None:
-        super().__init__(given, config, trail)
+    def __init__(self, given: Given, config: Config, log: RunLog) -> None:
+        super().__init__(given, config, log)
         self.origin = given.calculation.origin_of_fields
         self.name, self.scenario = given.calculation.name, is_scenario(given.mode)
 
@@ -59,12 +59,12 @@ class FieldSource(JobSource):
         from oq_slope.engine.checks.field_check import check_catalogue, check_fields
 
         check_distances(self.config, plan, has_distance=False)
-        recipes = field_recipes(self.gate.facts.measures or (), plan, self.trail)
+        recipes = field_recipes(self.gate.facts.measures or (), plan, self.log)
         stored = sorted({measure for recipe in recipes.values() for measure in recipe})
-        self.catalogue: Catalogue = read_catalogue(self.origin, stored, self.scenario, self.trail)
-        check_catalogue(self.origin, self.catalogue, self.trail)
+        self.catalogue: Catalogue = read_catalogue(self.origin, stored, self.scenario, self.log)
+        check_catalogue(self.origin, self.catalogue, self.log)
         rows = read_fields(self.origin, self.catalogue, [site.id for site in plan.sites], stored)
-        check_fields(self.origin, self.catalogue, rows, plan.sites, self.trail)
+        check_fields(self.origin, self.catalogue, rows, plan.sites, self.log)
         rates = self._weighted_rates(recipes)
         # The years of equally likely events that would be as good a sample, at the measure whose sample is poorest.
         samples = [*rates.values()] or [self.catalogue.rates()]
@@ -135,11 +135,11 @@ class FieldSource(JobSource):
         given = self.config.keys.magnitudes
         if len(self.catalogue.ruptures):
             if given:
-                self.trail.warn(f"{self.config.name}: [magnitudes] is not used, since the ruptures give them.")
+                self.log.warn(f"{self.config.name}: [magnitudes] is not used, since the ruptures give them.")
             return self.catalogue.mag
         [setting] = plan.settings
         if setting in given and len(given[setting].values) == 1:
-            self.trail.note(f"The magnitude is taken as {given[setting].mean:g}.", routine=True)
+            self.log.note(f"The magnitude is taken as {given[setting].mean:g}.", routine=True)
             return np.full(len(self.catalogue.mag), given[setting].mean)
         if any("mag" in term.model.inputs for term in plan.terms()):
             raise InputError(
@@ -149,17 +149,15 @@ class FieldSource(JobSource):
         return self.catalogue.mag
 
     def _review(self, plan: Plan, rows: "FieldRows", years: float) -> None:
-        trail, catalogue, shaken = self.trail, self.catalogue, set(np.unique(rows.site).tolist())
+        log, catalogue, shaken = self.log, self.catalogue, set(np.unique(rows.site).tolist())
         span = "" if self.scenario else f", which stand for {years:,.0f} years"
-        trail.note(f"The job has {len(catalogue.number):,} ground-motion fields{span}.", routine=True)
+        log.note(f"The job has {len(catalogue.number):,} ground-motion fields{span}.", routine=True)
         if self.scenario and len(np.unique(catalogue.mag[~np.isnan(catalogue.mag)])) > 1:
-            trail.warn("The scenario has several ruptures. The results mix them, each by its number of fields.")
+            log.warn("The scenario has several ruptures. The results mix them, each by its number of fields.")
         if self.scenario and len(catalogue.number) < 100:
-            trail.warn(
-                f"{len(catalogue.number)} fields sample the motion poorly. Raise number_of_ground_motion_fields."
-            )
+            log.warn(f"{len(catalogue.number)} fields sample the motion poorly. Raise number_of_ground_motion_fields.")
         if calm := sum(site.id not in shaken for site in plan.sites):
-            trail.warn(f"{calm:,} site(s) have no field: they lie beyond maximum_distance, or below minimum_intensity.")
+            log.warn(f"{calm:,} site(s) have no field: they lie beyond maximum_distance, or below minimum_intensity.")
         for (_, primary), need in plan.needs.items():
             if PGV in need.seconds:
                 self._check_pgv(primary, rows.motions)

@@ -19,10 +19,10 @@ class GroupRateSource(ClassicalSource):
         from oq_slope.engine.rates.stored_rates import setting_curves
 
         soil = self.gate.amplification
-        by_setting = setting_curves(self.calculation, self.gate.settings or {}, soil, self.trail)
+        by_setting = setting_curves(self.calculation, self.gate.settings or {}, soil, self.log)
 
         def curve_of(site: Site, setting: str, measure: Measure) -> Curve:
-            return by_setting[setting][measure].curve(site.id, self.trail)
+            return by_setting[setting][measure].curve(site.id, self.log)
 
-        rock = curve_hazards(self.name, by_setting, curve_of, plan, self.config, self.trail)
+        rock = curve_hazards(self.name, by_setting, curve_of, plan, self.config, self.log)
         return [[soil.on_soil(one, {measure for _, measure in one.curves}) if soil else one for one in rock]]

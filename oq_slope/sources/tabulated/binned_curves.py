@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from oq_slope.common.arrays import Array
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
 from oq_slope.formats.contents import Bin, Rung
 from oq_slope.hazard.rates.curve import Curve
@@ -18,12 +18,12 @@ _ROUNDING = 1e-4  # of an exported level, in its logarithm
 
 
 def binned_curve(
-    rungs: Sequence[Rung], bins: Sequence[Bin], curve: Curve | None, trail: Trail
+    rungs: Sequence[Rung], bins: Sequence[Bin], curve: Curve | None, log: RunLog
 ) -> tuple[Curve, Array, Array]:
     """The total curve, the ladder's ln levels, and each bin's share of the curve at those."""
     first = rungs[0]
     label = f"{first.name}, {first.imt}"
-    ladder, rates, targets = _ladder(rungs, bins, curve, trail)
+    ladder, rates, targets = _ladder(rungs, bins, curve, log)
     if not len(ladder):
         if curve is not None and not len(curve.rates):
             return curve, np.zeros(1), np.zeros((len(bins), 1))
@@ -40,48 +40,48 @@ def binned_curve(
         hazard = targets if curve is None else curve(ladder.clip(max=curve.ln_levels[-1]))
         _check_closure(totals / hazard, label)
         _check_restored(totals / hazard, label)
-        trail.warn(
+        log.warn(
             f"Some {first.imt} bins rise with the level, as with epsilon_star = true. Below its peak, each is held at "
             "that peak, after which they add up to the hazard."
         )
     if curve is None:
         _check_closure(totals / targets, label)
         if (np.abs(totals / targets - 1) > _POOR_CLOSURE).any():
-            trail.warn(f"At some levels the {first.imt} bins miss their target probability by over 10%.")
+            log.warn(f"At some levels the {first.imt} bins miss their target probability by over 10%.")
         if len(ladder) < 2 or (np.diff(totals) > 0).any():
             raise InputError(
                 f"{label}: these levels do not make a hazard curve by themselves. Put the calculation's "
                 f"hazard_curve-mean-{first.imt} export beside the disaggregation."
             )
-        trail.warn(f"There is no {first.imt} hazard curve, so nothing is known beyond the disaggregated levels.")
+        log.warn(f"There is no {first.imt} hazard curve, so nothing is known beyond the disaggregated levels.")
         curve = Curve(ladder, totals)
     else:
         curve = _extended(curve, ladder, totals, label)
-    closure = totals / curve(np.minimum(ladder, curve.ln_levels[-1]))
-    _check_closure(closure, label)
-    misfit = closure[np.abs(closure - 1).argmax()] - 1
-    trail.closure[first.imt] = max(trail.closure.get(first.imt, 0.0), float(misfit), key=abs)
+    bin_misfits = totals / curve(np.minimum(ladder, curve.ln_levels[-1]))
+    _check_closure(bin_misfits, label)
+    misfit = bin_misfits[np.abs(bin_misfits - 1).argmax()] - 1
+    log.bin_misfits[first.imt] = max(log.bin_misfits.get(first.imt, 0.0), float(misfit), key=abs)
 
     lone = {rung.realization for rung in rungs} - {None}
-    scaled = bool(lone) or abs(np.median(closure) - 1) > _POOR_CLOSURE
+    scaled = bool(lone) or abs(np.median(bin_misfits) - 1) > _POOR_CLOSURE
     if lone:
-        trail.warn(
+        log.warn(
             "The disaggregation is that of single realizations, not of the mean. Only their shares are used, on the "
             "hazard curve. This is exact only if the logic tree has one realization."
         )
     elif scaled:
-        trail.warn(
+        log.warn(
             f"The {first.imt} bins do not add up to the hazard curve, and were scaled to it. Are some missing? Bin "
             "edges that stop short and epsilon_star = true both lose some."
         )
     elif abs(misfit) > _POOR_CLOSURE:
-        trail.warn(f"At some levels the {first.imt} bins miss the hazard curve by over 10%. The bins are used there.")
+        log.warn(f"At some levels the {first.imt} bins miss the hazard curve by over 10%. The bins are used there.")
     if len(ladder) == 1:
-        trail.warn(f"{first.imt} is disaggregated at one level only, so its shares are assumed at all levels.")
-    return curve, ladder, rates / totals * (1.0 if scaled else closure)
+        log.warn(f"{first.imt} is disaggregated at one level only, so its shares are assumed at all levels.")
+    return curve, ladder, rates / totals * (1.0 if scaled else bin_misfits)
 
 
-def check_same_hazard(rungs: Sequence[Rung], curve: Curve, curve_name: str, trail: Trail) -> None:
+def check_same_hazard(rungs: Sequence[Rung], curve: Curve, curve_name: str, log: RunLog) -> None:
     """Bins may be joined to another calculation's curve if they add up to it wherever both are known."""
     points = np.array([(rung.level, sum(rung.bins.values())) for rung in rungs if rung.level]).reshape(-1, 2)
     levels, totals = np.log(points[:, 0]), points[:, 1]
@@ -93,7 +93,7 @@ def check_same_hazard(rungs: Sequence[Rung], curve: Curve, curve_name: str, trai
     if not abs(worst - 1) <= _POOR_CLOSURE:
         found = f"the bins add up to {worst:.3g} times the curve" if shared.any() else "they share no stated level"
         raise InputError(f"{pair}, and {found}. Use the curves of the same hazard model.")
-    trail.note(
+    log.note(
         f"{pair}. They are joined, since they agree within {abs(worst - 1):.1%} at the levels that they share.",
         routine=True,
     )
@@ -117,16 +117,14 @@ def _check_closure(ratios: Array, label: str) -> None:
         )
 
 
-def _ladder(
-    rungs: Sequence[Rung], bins: Sequence[Bin], curve: Curve | None, trail: Trail
-) -> tuple[Array, Array, Array]:
+def _ladder(rungs: Sequence[Rung], bins: Sequence[Bin], curve: Curve | None, log: RunLog) -> tuple[Array, Array, Array]:
     """Rising ln levels, the [bin, level] rates, and the rates that the levels were meant to have."""
     by_level = defaultdict(list)
     for rung in rungs:
         rates = np.array([rung.bins.get(key, 0.0) for key in bins])
-        level = _ln_level(rung, curve, trail) if 0 < rates.sum() < np.inf and rung.level != 0 else None
+        level = _ln_level(rung, curve, log) if 0 < rates.sum() < np.inf and rung.level != 0 else None
         if level is None:
-            trail.note(
+            log.note(
                 f"Some {rung.imt} levels are out of the hazard's reach or saturated, and are left out.", routine=True
             )
         else:
@@ -142,7 +140,7 @@ def _ladder(
     return np.array(levels), np.array([rates for _, rates in chosen]).T, targets
 
 
-def _ln_level(rung: Rung, curve: Curve | None, trail: Trail) -> float | None:
+def _ln_level(rung: Rung, curve: Curve | None, log: RunLog) -> float | None:
     if rung.level is not None:
         return float(np.log(rung.level)) if rung.level > 0 else None
     if rung.target_rate is None:
@@ -157,7 +155,7 @@ def _ln_level(rung: Rung, curve: Curve | None, trail: Trail) -> float | None:
         )
     if not len(curve.rates) or rung.target_rate > curve.rates[0]:
         return None
-    trail.note("The export gives no levels, so they are read off the hazard curve.", routine=True)
+    log.note("The export gives no levels, so they are read off the hazard curve.", routine=True)
     return float(curve.level_at(np.array(rung.target_rate)))
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtr
 
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.config.load import Config
 from oq_slope.errors import InputError
 from oq_slope.hazard.rates.curve import BinnedCurve, Curve
@@ -27,7 +27,7 @@ def _model(setting: str, mags: list[float], spectrum: Spectrum, config: Config) 
     for model in conditionals_for(PGV, setting) if policy.own else [policy.fallback]:
         try:
             for mag in mags:
-                bracket(spectrum, _input(model, mag), Trail(), "")
+                bracket(spectrum, _input(model, mag), RunLog(), "")
         except MissingMeasure:
             continue
         return model
@@ -38,7 +38,7 @@ def _model(setting: str, mags: list[float], spectrum: Spectrum, config: Config) 
     )
 
 
-def estimated_pgv(setting: str, spectrum: Spectrum, primary: BinnedCurve, config: Config, trail: Trail) -> BinnedCurve:
+def estimated_pgv(setting: str, spectrum: Spectrum, primary: BinnedCurve, config: Config, log: RunLog) -> BinnedCurve:
     own = primary.of_setting(setting)
     if config.keys.vs30 is None:
         raise InputError(
@@ -48,7 +48,7 @@ def estimated_pgv(setting: str, spectrum: Spectrum, primary: BinnedCurve, config
     if np.isnan(own.dist).any():
         raise InputError("PGV cannot be estimated without distances. Ask for disagg_outputs = TRT_Mag_Dist.")
     mags = np.unique(own.mag[own.shares.any(axis=1)]).tolist() or [float(own.mag[0])]
-    model, rates, remarks = _model(setting, mags, spectrum, config), np.zeros((len(own.mag), len(_LN_PGV))), Trail()
+    model, rates, remarks = _model(setting, mags, spectrum, config), np.zeros((len(own.mag), len(_LN_PGV))), RunLog()
     for mag in mags:
         given, bins = _input(model, mag), own.mag == mag
         linear = model.equation(Earthquake(mag, own.dist[bins], config.keys.vs30))
@@ -57,11 +57,9 @@ def estimated_pgv(setting: str, spectrum: Spectrum, primary: BinnedCurve, config
         occurring = -np.diff(curve(np.maximum(LN_EDGES, curve.ladder[0]))[bins], axis=1)
         means = np.asarray(linear.constant)[:, None] + linear.slopes[given] * LN_LEVELS
         rates[bins] = np.einsum("bn,bnv->bv", occurring, ndtr((means[..., None] - _LN_PGV) / linear.sigma))
-    trail.note(f"The {setting} PGV is estimated for each bin by {model.name}, at a Vs30 of {config.keys.vs30:g} m/s.")
+    log.note(f"The {setting} PGV is estimated for each bin by {model.name}, at a Vs30 of {config.keys.vs30:g} m/s.")
     if remarks.warnings:
-        trail.warn(
-            f"The periods from which the {setting} PGV is interpolated are far apart. Disaggregate more of them."
-        )
-    model.report_use(max(mags), trail)
+        log.warn(f"The periods from which the {setting} PGV is interpolated are far apart. Disaggregate more of them.")
+    model.report_use(max(mags), log)
     total = np.minimum.accumulate(np.maximum(rates.sum(axis=0), 1e-30))
     return BinnedCurve(Curve(_LN_PGV, total), own.setting, own.mag, own.dist, _LN_PGV, rates / total)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from oq_slope.common.arrays import Array
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.config.load import Config
 from oq_slope.errors import InputError
 from oq_slope.formats.contents import Deaggregation
@@ -36,7 +36,7 @@ class Magnitudes:
     curves: Callable[[Measure], Mapping[str, Curve]]
     vs30: str | None
     config: Config
-    trail: Trail
+    log: RunLog
 
     def split(self, setting: str, measure: Measure, curve: Curve) -> BinnedCurve:
         found = [(one, rows) for one in self._nearest(measure) if (rows := self._rows(one, setting)) is not None]
@@ -49,7 +49,7 @@ class Magnitudes:
         """Those of the period nearest to the measure's, from the shortest return period to the longest."""
         here = [one for one in self.deaggregations if _is_at(one, self.site)]
         if self.deaggregations and not here:
-            self.trail.warn(f"No deaggregation is for the site ({self.site.lon:g}, {self.site.lat:g}).")
+            self.log.warn(f"No deaggregation is for the site ({self.site.lon:g}, {self.site.lat:g}).")
 
         def gap(one: Deaggregation) -> tuple[float, float]:
             return one.measure.distance_from(measure), one.measure.period
@@ -58,7 +58,7 @@ class Magnitudes:
         for one in nearest.values():
             self._check(one)
             if gap(one)[0] > np.log(2.5):
-                self.trail.warn(f"{measure} takes the magnitudes of {one.measure}, the nearest that is deaggregated.")
+                self.log.warn(f"{measure} takes the magnitudes of {one.measure}, the nearest that is deaggregated.")
         return [nearest[period] for period in sorted(nearest)]
 
     def _shares(self, one: Deaggregation) -> dict[str, float]:
@@ -87,7 +87,7 @@ class Magnitudes:
         settings = {setting_of(part, self.config) for part in (*one.bins, *one.part_percent) if part}
         if len(shares) == 1 and setting in shares and shares[setting] > 1 / _RATE_MISFIT:  # the curve is the total
             if others := sorted(filter(None, settings - {setting})):
-                self.trail.warn(f"{one.name} has {' and '.join(others)} earthquakes too, which count as {setting}.")
+                self.log.warn(f"{one.name} has {' and '.join(others)} earthquakes too, which count as {setting}.")
             return everything
         own = [rows for part, rows in one.bins.items() if part and setting_of(part, self.config) == setting]
         if own and np.vstack(own)[:, 2].any():
@@ -97,7 +97,7 @@ class Magnitudes:
             return everything
         if share < _NEARLY_NONE and setting not in self.config.keys.magnitudes:
             if share > 0:
-                self.trail.warn(
+                self.log.warn(
                     f"{one.name} has no {setting} bins, since that setting gives under 1% of its rate. It takes the "
                     "magnitudes of the whole hazard; [magnitudes] can give it its own."
                 )
@@ -120,19 +120,19 @@ class Magnitudes:
         shares /= shares.sum(axis=0)
         keep = shares.any(axis=1)
         periods = ", ".join(f"{one.return_period:,.0f}" for one, _ in found)
-        self.trail.note(
+        self.log.note(
             f"The {setting} earthquakes are those of the {found[0][0].measure} deaggregation at {periods} years, with "
             + ("shares interpolated between and held beyond." if len(found) > 1 else "shares held at every level."),
             routine=True,
         )
         if setting in self.config.keys.magnitudes:
-            self.trail.warn(f"{self.config.name}: magnitudes.{setting} is not used where a deaggregation gives them.")
+            self.log.warn(f"{self.config.name}: magnitudes.{setting} is not used where a deaggregation gives them.")
         return BinnedCurve(curve, np.full(keep.sum(), setting), rows[keep, 0], rows[keep, 1], ladder, shares[keep])
 
     def _given(self, setting: str, has_hazard: bool) -> tuple[Array, Array]:
         if given := self.config.keys.magnitudes.get(setting):
             listed = ", ".join(f"M {mag:g} ({weight:.0%})" for mag, weight in given.items())
-            self.trail.note(f"At every level of shaking, {setting} earthquakes are taken as {listed}.", routine=True)
+            self.log.note(f"At every level of shaking, {setting} earthquakes are taken as {listed}.", routine=True)
             return np.array(given.values), np.array(given.weights)
         for model, _ in self.config.models[setting]:
             if "mag" in model.inputs and has_hazard:

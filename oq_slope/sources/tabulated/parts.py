@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.config.load import Config
 from oq_slope.config.regions import only_setting
 from oq_slope.errors import InputError
@@ -55,12 +55,12 @@ class Parts:
         self.deaggregations += contents.deaggregations
         self.files.append((name, contents, [choice for choices in by_setting.values() for choice in choices]))
 
-    def give_account(self, trail: Trail) -> None:
+    def give_account(self, log: RunLog) -> None:
         """Of what has been read, so to be called when the curves are built."""
         for name, contents, choices in self.files:
             if used := [series for choice in choices for series in choice.used]:
                 sites = next(choice.curves.sites for choice in choices if choice.used)
-                trail.note(account_note(name, account(contents, used, sites)))
+                log.note(account_note(name, account(contents, used, sites)))
 
 
 def _by_setting(choices: Sequence[Choice], config: Config) -> dict[str | None, list[Choice]]:
@@ -84,48 +84,46 @@ def _unknown_parts(name: str, unknown: Sequence[Choice], hints: Hints) -> InputE
     )
 
 
-def _with_totals(parts: Parts, name: str, choices: Sequence[Choice], trail: Trail, config: Config) -> None:
+def _with_totals(parts: Parts, name: str, choices: Sequence[Choice], log: RunLog, config: Config) -> None:
     split = {choice.measure for choice in choices if choice.part}
     for total in (choice for choice in choices if not choice.part):
         if total.measure not in split:
-            trail.warn(
-                f"{name}: {total.measure} is not split by source type as the other measures are, and is not used."
-            )
+            log.warn(f"{name}: {total.measure} is not split by source type as the other measures are, and is not used.")
         else:
             parts.totals.append((total, [one for one in choices if one.part and one.measure == total.measure]))
     pairs = {one.part: setting_of(one.part, config) for one in choices if one.part}
-    trail.note("Settings: " + "; ".join(f"{part} is {setting}" for part, setting in pairs.items()) + ".", routine=True)
+    log.note("Settings: " + "; ".join(f"{part} is {setting}" for part, setting in pairs.items()) + ".", routine=True)
 
 
-def _total_as(setting: str, name: str, choices: Sequence[Choice], config: Config, trail: Trail) -> list[Choice]:
+def _total_as(setting: str, name: str, choices: Sequence[Choice], config: Config, log: RunLog) -> list[Choice]:
     others = {
         one.part for own, found in _by_setting(choices, config).items() if own not in (None, setting) for one in found
     }
     if others:
-        trail.warn(f"{name}: its total is taken as {setting}, although it includes {', '.join(sorted(others))}.")
+        log.warn(f"{name}: its total is taken as {setting}, although it includes {', '.join(sorted(others))}.")
     return [choice for choice in choices if not choice.part]
 
 
-def source_parts(name: str, contents: Contents, config: Config, trail: Trail) -> Parts:
-    parts, choices = Parts(), choose(contents, Hints(), name, trail)
+def source_parts(name: str, contents: Contents, config: Config, log: RunLog) -> Parts:
+    parts, choices = Parts(), choose(contents, Hints(), name, log)
     split = _by_setting(choices, config)
     has_total = any(not choice.part for choice in choices)
     mapped = any(plain(choice.part) in map(plain, config.keys.settings) for choice in choices)
     if split and None not in split:
-        _with_totals(parts, name, choices, trail, config)
+        _with_totals(parts, name, choices, log, config)
         if not has_total and len({choice.part for choice in choices}) == 1:
-            trail.warn(f"{name} holds only the part {choices[0].part}, so the result is that part's alone.")
+            log.warn(f"{name} holds only the part {choices[0].part}, so the result is that part's alone.")
         parts.add(name, contents, {setting: found for setting, found in split.items() if setting})
     elif split and (mapped or not has_total or not config.only_setting):
         raise _unknown_parts(name, split[None], Hints())
     else:
         problem = f"{name}: a hazard curve is the total of all sources, so they cannot be told apart by setting."
-        setting = only_setting(config, problem, trail)
-        parts.add(name, contents, {setting: _total_as(setting, name, choices, config, trail)})
+        setting = only_setting(config, problem, log)
+        parts.add(name, contents, {setting: _total_as(setting, name, choices, config, log)})
     return parts
 
 
-def listed_parts(config: Config, trail: Trail) -> Parts:
+def listed_parts(config: Config, log: RunLog) -> Parts:
     """Of the files that the slope file lists as [[curve]]."""
     parts, one_setting = Parts(), len({entry.setting for entry in config.keys.curve}) == 1
     for number, entry in enumerate(config.keys.curve, 1):
@@ -134,38 +132,38 @@ def listed_parts(config: Config, trail: Trail) -> Parts:
         if entry.imt and not (measure and measure.is_acceleration):
             raise InputError(f"{place}: the displacement models need PGA or SA(T), not {entry.imt}.")
         hints = Hints(place, measure, **entry.model_dump(exclude={"setting", "file", "imt"}))
-        if not (contents := read_hazard(path, hints, trail)).series:
+        if not (contents := read_hazard(path, hints, log)).series:
             raise InputError(f"{path}: this is a disaggregation, not a hazard curve. Give its folder as the source.")
-        choices = choose(contents, hints, str(path), trail)
+        choices = choose(contents, hints, str(path), log)
         split = _by_setting(choices, config)
         if len({choice.part for choice in choices}) == 1:
             own = choices
             for setting in split.keys() - {None, entry.setting}:
-                trail.warn(
+                log.warn(
                     f"{place}: the part {own[0].part} is taken as {entry.setting}, though its name says {setting}."
                 )
         elif any(not choice.part for choice in choices) and (one_setting or None in split) and not config.keys.settings:
-            own = _total_as(entry.setting, str(path), choices, config, trail)
+            own = _total_as(entry.setting, str(path), choices, config, log)
         elif None in split:
             raise _unknown_parts(str(path), split[None], hints)
         elif not (own := split.get(entry.setting, [])):
             raise InputError(f"{place}: {entry.file} has no {entry.setting} part. Remove this [[curve]].")
         else:
-            _with_totals(parts, str(path), choices, trail, config)
+            _with_totals(parts, str(path), choices, log, config)
             listed = {one.setting for one in config.keys.curve}
             for setting in split.keys() - listed:
-                trail.warn(f"{path}: its {setting} parts are not used, since no [[curve]] has that setting.")
+                log.warn(f"{path}: its {setting} parts are not used, since no [[curve]] has that setting.")
         parts.add(str(path), contents, {entry.setting: own})
-    _check_counted_once(parts, config, trail)
+    _check_counted_once(parts, config, log)
     return parts
 
 
-def _check_counted_once(parts: Parts, config: Config, trail: Trail) -> None:
+def _check_counted_once(parts: Parts, config: Config, log: RunLog) -> None:
     by_measure: dict[Measure, list[Choice]] = defaultdict(list)
     for setting, found in parts.choices.items():
         if len({len(choices) for choices in found.values()}) > 1:
             counts = ", ".join(f"{len(choices)} for {measure}" for measure, choices in found.items())
-            trail.warn(f"The {setting} measures have different numbers of files ({counts}). Is one missing?")
+            log.warn(f"The {setting} measures have different numbers of files ({counts}). Is one missing?")
         for measure, choices in found.items():
             by_measure[measure] += choices
     for choices in by_measure.values():
@@ -199,7 +197,7 @@ def _misfit(total: Curve, parts: Sequence[Curve]) -> float | None:
     return float(ratios[np.abs(ratios).argmax()]) if len(levels) > 1 else None
 
 
-def check_sums(parts: Parts, measure: Measure, at_site: Callable[[CurveSet], Curve], trail: Trail) -> None:
+def check_sums(parts: Parts, measure: Measure, at_site: Callable[[CurveSet], Curve], log: RunLog) -> None:
     """Parts must make up their total, and no curve may be the sum of the others."""
     for total, own in parts.totals:
         if total.measure == measure:
@@ -223,4 +221,4 @@ def check_sums(parts: Parts, measure: Measure, at_site: Callable[[CurveSet], Cur
             shares = np.array([curves[other](total_curve.ln_levels) / total_curve.rates for other in names])
             if np.ptp(shares, axis=1).max() > _SUM_MISFIT:  # scaled copies of one curve may add up by chance
                 raise InputError(f"{text}, so the hazard would count twice. List the total or its parts.")
-            trail.warn(f"{text}. If it is their total, the hazard counts twice.")
+            log.warn(f"{text}. If it is their total, the hazard counts twice.")

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from oq_slope.common.trail import Trail
+from oq_slope.common.run_log import RunLog
 from oq_slope.config.load import Config
 from oq_slope.config.plan import Plan
 from oq_slope.errors import InputError, located
@@ -18,7 +18,7 @@ _DESIGN_RATE = 1e-3
 
 
 def site_hazard(
-    name: str, site: Site, spectra: Mapping[str, Spectrum], plan: Plan, trail: Trail, estimated: Collection[str] = ()
+    name: str, site: Site, spectra: Mapping[str, Spectrum], plan: Plan, log: RunLog, estimated: Collection[str] = ()
 ) -> TabulatedHazard:
     """From each setting's curves at the available periods to those at the needed ones.
 
@@ -29,7 +29,7 @@ def site_hazard(
         if site.id in need.sites:
             for wanted in (measure, *(one for one in need.seconds if one != PGV or setting not in estimated)):
                 try:
-                    curves[setting, wanted] = curve_for(spectra[setting], wanted, trail, f"{name}, {setting}")
+                    curves[setting, wanted] = curve_for(spectra[setting], wanted, log, f"{name}, {setting}")
                 except MissingMeasure:
                     if need.required:
                         missing[wanted] = setting

@@ -7,13 +7,13 @@ from typing import Any
 
 
 @dataclass
-class Trail:
+class RunLog:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     checksums: dict[str, str] = field(default_factory=dict)  # by input file
-    source: dict[str, str] = field(default_factory=dict)  # what identifies the hazard calculation
+    hazard_identity: dict[str, str] = field(default_factory=dict)  # what identifies the hazard calculation
     self_check: dict[str, Any] = field(default_factory=dict)
-    closure: dict[str, float] = field(default_factory=dict)  # by measure: bins / hazard curve - 1, at its worst
+    bin_misfits: dict[str, float] = field(default_factory=dict)  # by measure: bins / hazard curve - 1, at its worst
     period_gaps: list[str] = field(default_factory=list)  # measures interpolated under the spectrum's peak
     conditionals: list[str] = field(default_factory=list)  # the conditional models that were used
     routine: list[str] = field(default_factory=list)  # some of the notes
@@ -32,14 +32,14 @@ class Trail:
         if text not in self.warnings:
             self.warnings.append(text)
 
-    def repeat(self, other: "Trail") -> None:
+    def repeat(self, other: "RunLog") -> None:
         """Add another trail's notes and warnings to this one."""
         for text in other.notes:
             self.note(text, routine=text in other.routine)
         for text in other.warnings:
             self.warn(text)
 
-    def followed_by(self, other: "Trail") -> "Trail":
+    def followed_by(self, other: "RunLog") -> "RunLog":
         lists: dict[str, Any] = {
             key: getattr(self, key) + getattr(other, key) for key in ("notes", "warnings", "routine")
         }
