@@ -99,7 +99,7 @@ def check(source: Source = None, config: SlopeFile = None, method: MethodChoice 
 
 
 def _describe(prepared: "Prepared") -> None:
-    from oq_slope.models.base import second_measure
+    from oq_slope.models.base import secondary_measure
 
     plan, study = prepared.plan, prepared.plan.study
     print(f"Method: {prepared.source.method}, on {prepared.source.name}")
@@ -109,7 +109,9 @@ def _describe(prepared: "Prepared") -> None:
     for setting in plan.settings:
         for model, weight in study.models[setting]:
             primaries = sorted({term.shaking.primary for term in terms if term.model is model})
-            measures = ", ".join(map(str, primaries)) + (f" with {second}" if (second := second_measure(model)) else "")
+            measures = ", ".join(map(str, primaries)) + (
+                f" with {secondary}" if (secondary := secondary_measure(model)) else ""
+            )
             print(f"{setting}: {model.name}, weight {weight:.3g}, from {measures}")
     extras = {
         "deaggregation": study.deaggregate,

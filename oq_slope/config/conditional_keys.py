@@ -9,10 +9,10 @@ from oq_slope.config.validators import BySetting, known_keys
 from oq_slope.errors import InputError, suggest
 from oq_slope.models.base import SETTINGS
 from oq_slope.models.conditional import Policy, conditionals_for
-from oq_slope.models.measures import CAV, CAV_DP, SECONDS, Measure
+from oq_slope.models.measures import CAV, CAV_DP, SECONDARY_MEASURES, Measure
 
 _OWN = "job"
-_MEASURES = (*SECONDS, CAV, CAV_DP)
+_MEASURES = (*SECONDARY_MEASURES, CAV, CAV_DP)
 
 
 def _by_measure(table: Any) -> Any:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from oq_slope.config.load import Config
-from oq_slope.models.base import primary_measure, second_measure
+from oq_slope.models.base import primary_measure, secondary_measure
 from oq_slope.models.measures import PGV, Measure
 
 # Narrow near the site, where a wide bin would hide the correlation of Sa and PGV.
@@ -21,8 +21,8 @@ def needed_measures(config: Config) -> list[Measure]:
     models = [model for choices in config.models.values() for model, _ in choices]
     all_ts = {ts for slope in config.slopes for ts in slope.ts.values}
     all_ts |= set(config.keys.map.ts.values if config.keys.map else ())
-    seconds = {second for model in models if (second := second_measure(model))}
-    return [*sorted({primary_measure(model, ts) for model in models for ts in all_ts}), *sorted(seconds)]
+    secondaries = {secondary for model in models if (secondary := secondary_measure(model))}
+    return [*sorted({primary_measure(model, ts) for model in models for ts in all_ts}), *sorted(secondaries)]
 
 
 def step_lines(config: Config) -> list[str]:

@@ -47,7 +47,7 @@ class Config:
     models: Mapping[str, tuple[tuple[Model, float], ...]]
     correlations: Mapping[str, Correlation]
     units: Mapping[str, UnitSoil]  # the map's, by name
-    policies: Mapping[tuple[str, Measure], Policy]  # by setting and second measure
+    policies: Mapping[tuple[str, Measure], Policy]  # by setting and secondary measure
 
     def path(self, relative: str) -> Path:
         return _beside(self.folder, relative)

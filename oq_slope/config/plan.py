@@ -33,7 +33,7 @@ class Need:
 
     sites: set[int] = field(default_factory=set)
     required: bool = False  # otherwise only the pseudo-probabilistic comparison wants it
-    seconds: tuple[Measure, ...] = ()  # wanted jointly with it
+    secondaries: tuple[Measure, ...] = ()  # wanted jointly with it
     by_distance: bool = False
     checks_pgv: bool = False  # a model that does not take PGV has a range of it, to be assessed if that can be done
 
@@ -44,7 +44,7 @@ class Plan:
     settings: tuple[str, ...]
     sites: tuple[Site, ...]  # those with something to compute
     slopes: Mapping[int, Sequence[Slope]]  # by site id
-    policies: Mapping[tuple[str, Measure], Policy] = field(default_factory=dict)  # by setting and second measure
+    policies: Mapping[tuple[str, Measure], Policy] = field(default_factory=dict)  # by setting and secondary measure
 
     @cached_property
     def _sites_by_slope(self) -> dict[Slope, list[int]]:
@@ -77,14 +77,14 @@ class Plan:
                 need = needs[term.setting, term.shaking.primary]
                 need.sites.update(sites)
                 need.required = True
-                if second := term.shaking.second:
-                    need.seconds = tuple(sorted({*need.seconds, second.measure}))
+                if secondary := term.shaking.secondary:
+                    need.secondaries = tuple(sorted({*need.secondaries, secondary.measure}))
                 need.by_distance |= term.shaking.by_distance
                 need.checks_pgv |= self.study.deaggregate and unused_pgv_limit(term.model) is not None
         if built_on := {site.id for site in self.sites} & self.study.buildings.keys():
             for need in (needs[setting, PGA] for setting in self.settings):
                 need.sites.update(built_on)
-                need.required, need.seconds = True, tuple(sorted({*need.seconds, SETTLING}))
+                need.required, need.secondaries = True, tuple(sorted({*need.secondaries, SETTLING}))
         for slope, sites in self._sites_by_slope.items():
             for term in central_terms(self.study.terms(slope, self.settings), slope):
                 for setting in self.settings:

@@ -9,8 +9,8 @@ import numpy as np
 
 from oq_slope.common.arrays import Array
 from oq_slope.errors import InputError
-from oq_slope.hazard.rates.grids import Second, Shaking
-from oq_slope.models.base import Model, primary_measure, second_measure, turning_ky
+from oq_slope.hazard.rates.grids import Secondary, Shaking
+from oq_slope.models.base import Model, primary_measure, secondary_measure, turning_ky
 from oq_slope.models.building_settlement import Liquefaction
 from oq_slope.models.correlation import Correlation, with_arias
 from oq_slope.models.measures import IA
@@ -138,16 +138,16 @@ class Study:
         ]
 
     def _shaking(self, slope: Slope, setting: str, model: Model, ts: float) -> Shaking:
-        primary, second = primary_measure(model, ts), None
+        primary, secondary = primary_measure(model, ts), None
         if "h_ratio" in model.inputs and slope.h_ratio is None:
             raise InputError(f"{model.name} needs each slope's h_ratio: the slide's depth over the slope's height.")
-        if (measure := second_measure(model)) == IA:
-            second = Second(IA, with_arias(primary.period))
+        if (measure := secondary_measure(model)) == IA:
+            secondary = Secondary(IA, with_arias(primary.period))
         elif measure:
             # One set of breaks lets the setting's vector models share their table of rates.
             breaks = tuple(sorted({value for other, _ in self.models[setting] for value in other.pgv_breaks}))
-            second = Second(measure, self.correlations[setting](primary.period), breaks)
-        return Shaking(primary, slope.amplification, second, by_distance="tm" in model.inputs and slope.tm is None)
+            secondary = Secondary(measure, self.correlations[setting](primary.period), breaks)
+        return Shaking(primary, slope.amplification, secondary, by_distance="tm" in model.inputs and slope.tm is None)
 
 
 def lowest_ky(terms: Iterable[Term]) -> float:

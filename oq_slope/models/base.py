@@ -10,7 +10,7 @@ from scipy.special import ndtr, ndtri
 
 from oq_slope.common.arrays import Array, checked
 from oq_slope.errors import InputError, suggest
-from oq_slope.models.measures import SA, SECONDS, Measure
+from oq_slope.models.measures import SA, SECONDARY_MEASURES, Measure
 from oq_slope.models.pulses import NEAR_FAULT_KM, PULSE_ADVICE, PULSE_MODELS
 
 SETTINGS = ("crustal", "interface", "intraslab")
@@ -118,8 +118,8 @@ def primary_measure(model: Model, ts: float) -> Measure:
     return SA(round(model.period_ratio * ts, 4))
 
 
-def second_measure(model: Model) -> Measure | None:
-    return next((measure for measure, kind in SECONDS.items() if kind.input_name in model.inputs), None)
+def secondary_measure(model: Model) -> Measure | None:
+    return next((measure for measure, kind in SECONDARY_MEASURES.items() if kind.input_name in model.inputs), None)
 
 
 def unused_pgv_limit(model: Model) -> float | None:
@@ -153,7 +153,7 @@ def describe_ranges(model: Model) -> str:
 def describe_motion(model: Model) -> str:
     acceleration = f"Sa({model.period_ratio:g} Ts)" if model.period_ratio else "PGA"
     motions = [acceleration] if {"sa", "pga"} & set(model.inputs) else []
-    return " and ".join([*motions, *map(str, filter(None, [second_measure(model)]))])
+    return " and ".join([*motions, *map(str, filter(None, [secondary_measure(model)]))])
 
 
 def usage_cautions(model: Model, ts: ArrayLike) -> list[str]:

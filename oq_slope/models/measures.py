@@ -44,7 +44,7 @@ CAV, CAV_DP = Measure("CAV"), Measure("CAVdp")  # in g s
 SETTLING = Measure("CAVdp with SA(1.0)")  # their product, at the powers that building settlement gives them
 
 
-class SecondKind(NamedTuple):
+class SecondaryKind(NamedTuple):
     """A measure that a model may take together with an acceleration."""
 
     input_name: str  # in the model's equation
@@ -52,7 +52,7 @@ class SecondKind(NamedTuple):
     power: float  # it grows as this power of a factor on the whole motion
 
 
-SECONDS = {PGV: SecondKind("pgv", (0.2, 2000.0), 1.0), IA: SecondKind("ia", (1e-4, 300.0), 2.0)}
+SECONDARY_MEASURES = {PGV: SecondaryKind("pgv", (0.2, 2000.0), 1.0), IA: SecondaryKind("ia", (1e-4, 300.0), 2.0)}
 
 
 def parse_measure(text: str) -> Measure | None:

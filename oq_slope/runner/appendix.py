@@ -72,7 +72,7 @@ def slope_rows(plan: Plan) -> list[list[str]]:
     rows = []
     for site, slope in [*itertools.islice(placed, _MOST_SLOPES), *mapped]:
         shakings = [term.shaking for term in plan.study.terms(slope, plan.settings)]
-        measures = {one.primary for one in shakings} | {one.second.measure for one in shakings if one.second}
+        measures = {one.primary for one in shakings} | {one.secondary.measure for one in shakings if one.secondary}
         ky = "each cell's" if np.isnan(slope.ky.mean) else _listed(slope.ky)
         rows.append([slope.name, site, ky, _listed(slope.ts), ", ".join(map(str, sorted(measures)))])
     return rows and [["Slope", "Site", "ky (weight)", "Ts in s (weight)", "Ground motion"], *rows]

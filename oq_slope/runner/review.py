@@ -35,10 +35,10 @@ def review_plan(plan: Plan, correlates: bool, log: RunLog) -> None:
             log.warn(f"{model.name} was fitted to {model.setting} earthquakes, but is used for {term.setting} ones.")
         if term.shaking.by_distance:
             log.note(f"{model.name} takes Tm as the median for rock of Rathje et al. (2004).", routine=True)
-        if correlates and (second := term.shaking.second) and second.measure == PGV:
+        if correlates and (secondary := term.shaking.secondary) and secondary.measure == PGV:
             name = plan.study.correlations[term.setting].name
             pairs = periods.setdefault((term.setting, name), {})
-            pairs[f"{second.rho:.3f} with {term.shaking.primary}"] = None
+            pairs[f"{secondary.rho:.3f} with {term.shaking.primary}"] = None
     for (setting, name), pairs in periods.items():
         log.note(f"Correlation of {setting} PGV ({name}): {', '.join(list(pairs)[:9])}.", routine=True)
     strongest = max((slope.ky.mean for slopes in plan.slopes.values() for slope in slopes), default=0)

@@ -78,9 +78,9 @@ def test_one_rupture_without_scatter_gives_the_scenario_procedure():
 
     shaking = 0.84 * np.log(1.1) + 0.41 * np.log(0.5)
     motions = Motions(*column(0, 0, 0, 0.01, 7.0, 10.0, np.log(0.33), 1e-3, [shaking], [1e-3], [0.0]))
-    seconds = {("crustal", PGA): (SETTLING,)}
+    secondaries = {("crustal", PGA): (SETTLING,)}
     hazard = RuptureHazard(
-        Site(0, 0, 0), ("crustal",), Realizations.mean_only(), {("crustal", PGA): [motions]}, 3.0, (), seconds
+        Site(0, 0, 0), ("crustal",), Realizations.mean_only(), {("crustal", PGA): [motions]}, 3.0, (), secondaries
     )
     study = Study({}, {}, tuple(100 / ndtr([0.0, -1.0])), (), (), (), False, 100, 0, settlements=(50.0,))
     sounded = BuildingEntry(**TOWER | SOUNDED).build(lambda _: CPT, RunLog())

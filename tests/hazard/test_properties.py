@@ -16,7 +16,7 @@ from oq_slope.hazard.rates.occurrence import Site
 from oq_slope.hazard.rates.realizations import Realizations
 from oq_slope.hazard.rates.rupture_hazard import Motions, RuptureHazard
 from oq_slope.hazard.results.tables import join_tables
-from oq_slope.models.base import SETTINGS, evaluate, mean_period, second_measure
+from oq_slope.models.base import SETTINGS, evaluate, mean_period, secondary_measure
 from oq_slope.models.catalogue import BUILT_IN
 from oq_slope.models.measures import PGV
 from oq_slope.runner.request import Request
@@ -27,10 +27,10 @@ seeds, names = st.integers(0, 10_000), st.sampled_from(list(BUILT_IN))
 few = settings(max_examples=15)
 
 
-def ruptures(seed, count=12, scale=1.0, second=PGV):
+def ruptures(seed, count=12, scale=1.0, secondary=PGV):
     random = np.random.default_rng(seed)
     zeros, mean = np.zeros(count, int), random.uniform(-2.5, -0.5, count)
-    spans = ((5.5, 8), (1, 150), (0.5, 0.8), (4, 5) if second == PGV else (1, 2), (0.5, 0.7))
+    spans = ((5.5, 8), (1, 150), (0.5, 0.8), (4, 5) if secondary == PGV else (1, 2), (0.5, 0.7))
     mag, dist, sigma, offset, pgv_sigma = (random.uniform(*span, count) for span in spans)
     rate = scale * 10 ** random.uniform(-4, -2, count)
     return Motions(zeros, zeros, zeros, rate, mag, dist, mean, sigma, (mean + offset)[:, None], pgv_sigma[:, None])
@@ -38,14 +38,15 @@ def ruptures(seed, count=12, scale=1.0, second=PGV):
 
 def tables(seed, name, ky=0.1, ts=0.3, scale=1.0, truncation=3.0, **keys):
     slope = {"name": "slope", "ky": ky, "ts": ts, "h_ratio": 0.8}
-    second = second_measure(BUILT_IN[name]) or PGV
+    secondary = secondary_measure(BUILT_IN[name]) or PGV
     config = load_config({"slope": [slope], "models": {"crustal": name}, "deaggregation": False} | keys, RunLog())
     plan = make_plan(config, [SITE], lambda _: SETTINGS, RunLog())
     motions = {
-        key: [ruptures(seed + SETTINGS.index(key[0]), scale=scale, second=second).pooled(True)] for key in plan.needs
+        key: [ruptures(seed + SETTINGS.index(key[0]), scale=scale, secondary=secondary).pooled(True)]
+        for key in plan.needs
     }
     hazard = RuptureHazard(
-        SITE, SETTINGS, Realizations.mean_only(), motions, truncation, seconds=dict.fromkeys(motions, (second,))
+        SITE, SETTINGS, Realizations.mean_only(), motions, truncation, secondaries=dict.fromkeys(motions, (secondary,))
     )
     return join_tables([analyse([hazard], plan.slopes, plan.study).tables])
 
@@ -87,13 +88,13 @@ def test_a_stronger_slope_never_slides_more(seed, name, ky, factor, ts):
 def test_the_grids_agree_with_a_plain_sum(name, truncation):
     rho, levels, model = 0.7, np.array([1, 10, 100]), BUILT_IN[name]
     found = tables(1, name, truncation=truncation, displacements_cm=levels.tolist(), correlation={"crustal": rho})
-    rows, limit = ruptures(1, second=second_measure(model) or PGV), min(truncation, 7)
+    rows, limit = ruptures(1, secondary=secondary_measure(model) or PGV), min(truncation, 7)
     rho = 0.83 if "ia" in model.inputs else rho  # Bradley's, which [correlation] does not change
     epsilon = (np.arange(500)[:, None, None] + 0.5) / 250 * limit - limit
-    other = np.linspace(-5, 5, 801 if second_measure(model) else 1)[:, None]
+    other = np.linspace(-5, 5, 801 if secondary_measure(model) else 1)[:, None]
     weights = np.exp(-(epsilon**2 + other**2) / 2)
     motion = np.exp(rows.mean + rows.sigma * epsilon)
-    pgv = np.exp(rows.second_mean[:, 0] + rows.second_sigma[:, 0] * (rho * epsilon + np.sqrt(1 - rho**2) * other))
+    pgv = np.exp(rows.secondary_mean[:, 0] + rows.secondary_sigma[:, 0] * (rho * epsilon + np.sqrt(1 - rho**2) * other))
     inputs = {"ky": 0.1, "ts": 0.3, "sa": motion, "pga": motion, "pgv": pgv, "ia": pgv, "h_ratio": 0.8, "mag": rows.mag}
     predicted = evaluate(model, inputs | {"tm": mean_period(rows.mag, rows.dist)})
     expected = [(weights * rows.rate * predicted.exceedance(d)).sum() / weights.sum() for d in levels]

@@ -91,7 +91,7 @@ class Gate:
             model_names.check_models(self.facts, self.method, self.settings, used, self.log)
             motion_parameters.check_parameters(self.facts, self.method, plan, used, self.log)
             if self.amplification:
-                for measure in sorted({one for key, need in _required(plan) for one in (key[1], *need.seconds)}):
+                for measure in sorted({one for key, need in _required(plan) for one in (key[1], *need.secondaries)}):
                     self.amplification.columns_for(measure)
             if self.method != "ruptures":
                 self._try_listed_measures(plan, used)
@@ -151,7 +151,7 @@ class Gate:
             return listed_measures_used(self.facts.measures, self.method, plan)
         used: dict[str, set[Measure]] = {setting: set() for setting in plan.settings}
         for (setting, primary), need in _required(plan):
-            used[setting] |= {primary, *need.seconds}
+            used[setting] |= {primary, *need.secondaries}
         return used
 
     def _try_listed_measures(self, plan: Plan, used: Mapping[str, set[Measure]]) -> None:

@@ -16,8 +16,12 @@ def listed_measures_used(listed: Collection[Measure], method: str, plan: Plan) -
     for (setting, primary), need in plan.needs.items():
         if not need.required:
             continue
-        seconds = [second for second in need.seconds if _is_taken_from_the_job(second, setting, listed, method, plan)]
-        for measure in (primary, *seconds):
+        secondaries = [
+            secondary
+            for secondary in need.secondaries
+            if _is_taken_from_the_job(secondary, setting, listed, method, plan)
+        ]
+        for measure in (primary, *secondaries):
             try:
                 used[setting] |= set(bracket(listed, measure, RunLog(), ""))
             except MissingMeasure:
@@ -33,9 +37,11 @@ def listed_measures_used(listed: Collection[Measure], method: str, plan: Plan) -
     return used
 
 
-def _is_taken_from_the_job(second: Measure, setting: str, listed: Collection[Measure], method: str, plan: Plan) -> bool:
+def _is_taken_from_the_job(
+    secondary: Measure, setting: str, listed: Collection[Measure], method: str, plan: Plan
+) -> bool:
     if method == "curves":  # which cannot join two measures, and says so itself
         return False
-    if method == "disaggregation" and second == PGV and (policy := plan.policies[setting, PGV]).fallback:
+    if method == "disaggregation" and secondary == PGV and (policy := plan.policies[setting, PGV]).fallback:
         return policy.own and PGV in listed  # otherwise a conditional model estimates it
     return True

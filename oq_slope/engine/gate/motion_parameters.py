@@ -38,10 +38,10 @@ def check_parameters(facts: JobFacts, method: str, plan: Plan, used: Mapping[str
     measures = sorted(set().union(*used.values()))
     _check_extreme_motions(parameters.get("extreme_gmv") or {}, measures, log)
     _check_minimum_intensity(facts, plan, log)
-    for second in sorted({second for need in plan.needs.values() for second in need.seconds}):
+    for secondary in sorted({secondary for need in plan.needs.values() for secondary in need.secondaries}):
         log.warn(
-            f"Sa and {second} are taken as each field has them. The engine correlates at most their between-event "
-            f"parts, so Sa-{second} results from fields are low. A classical job has no such loss."
+            f"Sa and {secondary} are taken as each field has them. The engine correlates at most their between-event "
+            f"parts, so Sa-{secondary} results from fields are low. A classical job has no such loss."
         )
     if not is_scenario(facts.mode):
         _check_joint_motions(facts, plan, log)

@@ -98,7 +98,7 @@ def _supported_at(
     supported = {}
     for (setting, measure), need in needs.items():
         try:
-            for wanted in (measure, *need.seconds):
+            for wanted in (measure, *need.secondaries):
                 if amplification:
                     amplification.columns_for(wanted)
                 for candidate, own in zip(candidates, trials, strict=True):

@@ -176,7 +176,9 @@ class GroupTask:
                 and (measure := parse_measure(probe.imt))
                 and branch.is_as_given(measure)
             }
-            measures = sorted({*weighted, *(second for primary in weighted for second in self.needs[primary].seconds)})
+            measures = sorted(
+                {*weighted, *(secondary for primary in weighted for secondary in self.needs[primary].secondaries)}
+            )
             # PGV keeps its published correlation: a conditional model's residual is far from independent of Sa.
             derived = {
                 one: model.linear(float(mag[0]))
@@ -191,21 +193,24 @@ class GroupTask:
             pgv = self._pgv(branch, ruptures) if any(self.needs[one].checks_pgv for one in weighted) else None
             labels = site, np.full(len(site), branch.number if self.keep_branches else 0, np.int32), source
             for primary in weighted:
-                key, seconds = (self.setting, primary), [column[second] for second in self.needs[primary].seconds]
+                key, secondaries = (
+                    (self.setting, primary),
+                    [column[secondary] for secondary in self.needs[primary].secondaries],
+                )
                 rates = ruptures.rates * (1.0 if self.keep_branches else self.weights[primary][branch.number])
                 parts = [
                     Motions(
-                        *labels, share * rates, mag, dist, *moments[:, column[primary]], *_columns(moments, seconds)
+                        *labels, share * rates, mag, dist, *moments[:, column[primary]], *_columns(moments, secondaries)
                     )
                     for share, moments in zip(*mixture, strict=True)
                 ]
                 if pgv is not None and self.needs[primary].checks_pgv:
                     parts = [replace(part, pgv_mean=pgv[0], pgv_sigma=pgv[1]) for part in parts]
-                if set(wanted := self.needs[primary].seconds) - {PGV}:
+                if set(wanted := self.needs[primary].secondaries) - {PGV}:
                     for index, moments in enumerate(mixture.moments):
                         given, unset = {one: moments[:, at] for one, at in column.items()}, np.full(len(site), np.nan)
                         rises = [derived[one].rise(given, primary) if one in derived else unset for one in wanted]
-                        parts[index] = replace(parts[index], second_rise=np.column_stack(rises))
+                        parts[index] = replace(parts[index], secondary_rise=np.column_stack(rises))
                 if ruptures.recurrence is not None:
                     parts = list(self._boosted(parts, mixture.weights, ruptures.recurrence, gathered.by_distance[key]))
                 elif not isinstance(occurring, slice):
@@ -258,9 +263,9 @@ class GroupTask:
         gathered.add_check(probe, rates)
 
 
-def _columns(moments: Array, seconds: list[int]) -> list[Array]:
-    """The means and the deviations of the second measures, each as [context, measure]."""
-    return [moment[seconds].T for moment in moments] if seconds else []
+def _columns(moments: Array, secondaries: list[int]) -> list[Array]:
+    """The means and the deviations of the secondary measures, each as [context, measure]."""
+    return [moment[secondaries].T for moment in moments] if secondaries else []
 
 
 def gather_sources(task: GroupTask, sources: list[Any], sites: Any) -> Gathered:

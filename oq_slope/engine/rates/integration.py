@@ -83,7 +83,7 @@ class _Integration:
                 "Settlement needs the motion at the surface of the soil that liquefies: give the job that Vs30."
             )
         used = {measure for (_, measure), need in self.needs.items() if need.required}
-        used |= {second for need in self.needs.values() for second in need.seconds}
+        used |= {secondary for need in self.needs.values() for secondary in need.secondaries}
         self.check = SelfCheck(self.tree, plan.sites, used, amplification, log)
 
     def _unlisted_imts(self, group: Group, gsim: Any) -> list[str]:
@@ -93,7 +93,7 @@ class _Integration:
         used = set()
         for primary, need in needs.items():
             if candidate.counts_at(primary):
-                used |= {primary, *need.seconds}
+                used |= {primary, *need.secondaries}
         unlisted = [measure for measure in used if str(measure) not in self.check.levels]
         imts = {imt for measure in sampled_measures(unlisted, self.log) for imt in candidate.engine_imts(measure)}
         return sorted(imt for imt in imts if imt not in self.check.levels and has_weight(gsim, imt))
@@ -106,7 +106,7 @@ class _Integration:
         sites, job = self.calculation.sitecol.array, self.calculation.job
         reference = np.nan if "site_model" in job.inputs else job.reference_vs30_value
         vs30 = np.array(sites["vs30"] if "vs30" in sites.dtype.names else [reference] * len(sites), float)
-        if not (vs30 > 0).all() and any(need.seconds for need in self.needs.values()):
+        if not (vs30 > 0).all() and any(need.secondaries for need in self.needs.values()):
             raise InputError(
                 "a conditional model needs each site's Vs30. Give the job a reference_vs30_value, or vs30 in its site "
                 "model."
@@ -117,7 +117,7 @@ class _Integration:
         totals = Gathered({})
         sample_check = SampleCheck(self.calculation, self.check.sites, self._unlisted_imts, self.log)
         sites = self.plan.sites
-        load = sum(len(need.sites) * (3 if need.seconds else 1) for need in self.needs.values())
+        load = sum(len(need.sites) * (3 if need.secondaries else 1) for need in self.needs.values())
         count = min(math.ceil(load / (_DETAILED_TILE_NEEDS if self.keep_branches else _TILE_NEEDS)), len(sites))
         for number in range(count):
             tile = sites[number * len(sites) // count : (number + 1) * len(sites) // count]
@@ -240,9 +240,9 @@ class _Integration:
         realizations = self.realizations if self.keep_branches else Realizations.mean_only()
         names = self.calculation.sources[0] if self.plan.study.deaggregate else ()
         truncation = float(self.calculation.groups[0].maker.truncation_level)
-        seconds = {key: need.seconds for key, need in self.needs.items()}
+        secondaries = {key: need.secondaries for key, need in self.needs.items()}
         hazards: list[SiteHazard] = [
-            RuptureHazard(site, self.plan.settings, realizations, by_site[site.id], truncation, names, seconds)
+            RuptureHazard(site, self.plan.settings, realizations, by_site[site.id], truncation, names, secondaries)
             for site in tile
         ]
         if self.amplification:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from oq_slope.common.arrays import Array
-from oq_slope.hazard.rates.grids import LN_LEVELS, STEP, Second, Shaking
+from oq_slope.hazard.rates.grids import LN_LEVELS, STEP, Secondary, Shaking
 from oq_slope.hazard.rates.occurrence import Occurrence, SiteHazard
 from oq_slope.hazard.results import tables as rows
 from oq_slope.hazard.study import Building, Study
@@ -20,7 +20,7 @@ from oq_slope.models.base import SETTINGS
 from oq_slope.models.building_settlement import ANALYSED, SIGMA, ln_site_term
 from oq_slope.models.measures import PGA, SETTLING
 
-_SHAKING = Shaking(PGA, second=Second(SETTLING, rho=0.0))  # its conditional model sets the correlation
+_SHAKING = Shaking(PGA, secondary=Secondary(SETTLING, rho=0.0))  # its conditional model sets the correlation
 _WITHIN_NODE = STEP * np.linspace(-0.4, 0.4, 5)  # HL can jump between two nodes
 _MAG_STEP, _MEDIAN_STEP, _SIGMA_STEP = 0.05, 0.02, 0.001
 _MEDIANS = np.arange(-12, 14, _MEDIAN_STEP)  # of ln mm
@@ -60,14 +60,14 @@ def _parts(hazard: SiteHazard, building: Building) -> Iterator[_Part]:
     weights, levels = hazard.realizations.branch_weights(PGA), LN_LEVELS[:, None] + _WITHIN_NODE
     for setting in hazard.settings:
         for block in hazard.occurrence(setting, _SHAKING):
-            assert block.second_mean is not None and block.second_sigma is not None
+            assert block.secondary_mean is not None and block.secondary_sigma is not None
             mags, which = np.unique(np.round(block.mag / _MAG_STEP) * _MAG_STEP, return_inverse=True)
             lbs, hl = np.stack([building.liquefaction(levels, float(mag)) for mag in mags], axis=1)
             cells = which[:, None], block.node
-            ln_median = ln_site_term(building.q, building.b, hl, lbs).astype(np.float32)[cells] + block.second_mean[
+            ln_median = ln_site_term(building.q, building.b, hl, lbs).astype(np.float32)[cells] + block.secondary_mean[
                 ..., None
             ].astype(np.float32)
-            sigma = np.hypot(SIGMA, block.second_sigma)[..., None].astype(np.float32)
+            sigma = np.hypot(SIGMA, block.secondary_sigma)[..., None].astype(np.float32)
             mean_block = replace(block, rate=block.rate * weights[block.branch, None])
             yield _Part(SETTINGS.index(setting), mean_block, ln_median, sigma, hl.astype(np.float32)[cells])
 
@@ -76,7 +76,7 @@ def _scenario(parts: list[_Part], building: Building, period: float) -> tuple[fl
     """PGA at this return period, its mean magnitude, LBS and HL there, and the median settlement in mm."""
     by_node = np.zeros((3, len(LN_LEVELS)))
     for block in (part.block for part in parts):
-        for sums, factor in zip(by_node, (1.0, block.mag[:, None], block.second_mean), strict=True):
+        for sums, factor in zip(by_node, (1.0, block.mag[:, None], block.secondary_mean), strict=True):
             sums += np.bincount(block.node.ravel(), (block.rate * factor).ravel(), len(LN_LEVELS))
     above = np.maximum(by_node[0, ::-1].cumsum(), 1e-300)
     if above[-1] <= 1 / period:

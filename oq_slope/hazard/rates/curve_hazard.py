@@ -11,10 +11,10 @@ from oq_slope.common.arrays import Array
 from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
 from oq_slope.hazard.rates.curve import BinnedCurve, between_periods
-from oq_slope.hazard.rates.grids import LN_EDGES, LN_LEVELS, Second, Shaking
+from oq_slope.hazard.rates.grids import LN_EDGES, LN_LEVELS, Secondary, Shaking
 from oq_slope.hazard.rates.occurrence import Occurrence, Site, SiteHazard
 from oq_slope.hazard.rates.realizations import Realizations
-from oq_slope.models.measures import PEAK_FROM, PGA, PGA_PERIOD, SECONDS, Measure
+from oq_slope.models.measures import PEAK_FROM, PGA, PGA_PERIOD, SECONDARY_MEASURES, Measure
 
 _NEAR_PERIOD = 0.02
 WIDE_PERIOD_RATIO = 2.5
@@ -108,10 +108,10 @@ class TabulatedHazard(SiteHazard):
             return
         zeros, node = np.zeros(len(rate), int), np.broadcast_to(np.arange(len(LN_LEVELS)), rate.shape)
         block = Occurrence(zeros, zeros, part.mag, part.dist, node, rate)
-        if second := shaking.second:
-            other = self.curves[setting, second.measure].of_setting(setting)
-            mean, sigma = _copula(part, other, exceeding[:, 1:] + rate / 2, second)
-            block = replace(block, second_mean=mean + shaking.second_shift, second_sigma=sigma)
+        if secondary := shaking.secondary:
+            other = self.curves[setting, secondary.measure].of_setting(setting)
+            mean, sigma = _copula(part, other, exceeding[:, 1:] + rate / 2, secondary)
+            block = replace(block, secondary_mean=mean + shaking.secondary_shift, secondary_sigma=sigma)
         yield block.take(np.flatnonzero(rate.any(axis=1)))
 
     def curve_ends(self, setting: str, shaking: Shaking) -> Iterator[Occurrence]:
@@ -130,11 +130,11 @@ class TabulatedHazard(SiteHazard):
                 yield replace(block, branch=block.branch + 2, rate=block.rate * share)
 
 
-def _copula(motion: BinnedCurve, other: BinnedCurve, exceeding: Array, second: Second) -> tuple[Array, Array]:
-    """The second measure's log mean and deviation at each Sa node, by a Gaussian copula on each bin's two curves."""
+def _copula(motion: BinnedCurve, other: BinnedCurve, exceeding: Array, secondary: Secondary) -> tuple[Array, Array]:
+    """The secondary measure's log mean and deviation at each Sa node, by a Gaussian copula on each bin's two curves."""
     if not len(other.curve.rates):
-        raise InputError(f"there is acceleration hazard, but the {second.measure} hazard is zero. Check its levels.")
-    (low, high), rho = SECONDS[second.measure].span, second.rho
+        raise InputError(f"there is acceleration hazard, but the {secondary.measure} hazard is zero. Check its levels.")
+    (low, high), rho = SECONDARY_MEASURES[secondary.measure].span, secondary.rho
     ln_levels = np.linspace(np.log(low / 20), np.log(1.5 * high), 400)
     # The rate at the lowest disaggregated level stands for the rate of the bin's earthquakes.
     counts = np.maximum(motion(motion.ladder[:1]), other(other.ladder[:1]))
@@ -145,13 +145,13 @@ def _copula(motion: BinnedCurve, other: BinnedCurve, exceeding: Array, second: S
 
     nodes, weights = np.polynomial.hermite_e.hermegauss(7)
     wanted = rho * score(exceeding)[..., None] + np.sqrt(1 - rho**2) * nodes
-    ln_second = np.empty_like(wanted)
+    ln_secondary = np.empty_like(wanted)
     for index, scores in enumerate(score(other(ln_levels))):
         # Keep the rising part, with one point of each flat end.
         start = max(int(scores.searchsorted(scores[0], "right")) - 1, 0)
         stop = max(int(scores.searchsorted(scores[-1])), start) + 1
-        ln_second[index] = np.interp(wanted[index], scores[start:stop], ln_levels[start:stop])
+        ln_secondary[index] = np.interp(wanted[index], scores[start:stop], ln_levels[start:stop])
         if scores[0] == scores[-1]:  # the bin reaches no tabulated level
-            ln_second[index] = other.ladder[0]
-    mean = ln_second @ weights / weights.sum()
-    return mean, np.sqrt((ln_second - mean[..., None]) ** 2 @ weights / weights.sum())
+            ln_secondary[index] = other.ladder[0]
+    mean = ln_secondary @ weights / weights.sum()
+    return mean, np.sqrt((ln_secondary - mean[..., None]) ** 2 @ weights / weights.sum())

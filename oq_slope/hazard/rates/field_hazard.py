@@ -12,9 +12,9 @@ from oq_slope.hazard.rates.occurrence import Occurrence, Rows, Site, SiteHazard
 from oq_slope.hazard.rates.realizations import Realizations
 from oq_slope.hazard.study import Branches, Term
 from oq_slope.models.base import evaluate
-from oq_slope.models.measures import SECONDS, Measure
+from oq_slope.models.measures import SECONDARY_MEASURES, Measure
 
-_SECOND_STEP = 0.05
+_SECONDARY_STEP = 0.05
 
 
 @dataclass(frozen=True)
@@ -52,9 +52,9 @@ class FieldHazard(SiteHazard):
         place = np.clip((ln_motion - LN_LEVELS[0]) / STEP, 0, len(LN_LEVELS) - 1.000001) * SUBSTEPS
         lower = place.astype(np.int64)
         keys = [events.source, np.round(np.nan_to_num(events.mag) * 100).astype(np.int64), lower]
-        if shaking.second:
-            ln_second = self.motions[setting, shaking.second.measure][counted] + shaking.second_shift
-            keys.append(np.round(ln_second / _SECOND_STEP).astype(np.int64))
+        if shaking.secondary:
+            ln_secondary = self.motions[setting, shaking.secondary.measure][counted] + shaking.secondary_shift
+            keys.append(np.round(ln_secondary / _SECONDARY_STEP).astype(np.int64))
         row, count = group_ids(*keys)
         one = np.empty(count, np.int64)
         one[row] = np.arange(len(row))  # an event that stands for each row
@@ -70,9 +70,9 @@ class FieldHazard(SiteHazard):
             rate=np.concatenate([total - upper, upper])[:, None],
             substep=substep,
         )
-        if shaking.second:
-            mean = np.bincount(row, rates * ln_second, count) / total
-            block = replace(block, second_mean=np.tile(mean, 2)[:, None], second_sigma=np.zeros((2 * count, 1)))
+        if shaking.secondary:
+            mean = np.bincount(row, rates * ln_secondary, count) / total
+            block = replace(block, secondary_mean=np.tile(mean, 2)[:, None], secondary_sigma=np.zeros((2 * count, 1)))
         yield block
 
     def near_fault(self, setting: str, shaking: Shaking) -> Iterator[Occurrence]:
@@ -96,9 +96,9 @@ class FieldHazard(SiteHazard):
                 "pga": motion,
             }
             inputs["mag"] = self.events[term.setting].mag[rows, None]
-            if second := shaking.second:
-                ln_second = self.motions[term.setting, second.measure][rows, None] + shaking.second_shift
-                inputs[SECONDS[second.measure].input_name] = np.exp(ln_second)
+            if secondary := shaking.secondary:
+                ln_secondary = self.motions[term.setting, secondary.measure][rows, None] + shaking.secondary_shift
+                inputs[SECONDARY_MEASURES[secondary.measure].input_name] = np.exp(ln_secondary)
             for value, weight in ky.items():
                 total = total + term.weight * weight * evaluate(term.model, inputs | {"ky": value}).exceedance(
                     displacements

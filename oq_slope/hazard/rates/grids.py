@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 
 from oq_slope.common.arrays import Array
-from oq_slope.models.measures import SECONDS, Measure
+from oq_slope.models.measures import SECONDARY_MEASURES, Measure
 
 STEP = 0.05
 LN_LEVELS = np.log(1e-4) + STEP * np.arange(266)  # 0.0001 to 57 g; the end nodes take what lies beyond
@@ -16,11 +16,11 @@ LN_EDGES = np.append(LN_LEVELS - STEP / 2, 50)  # the last node takes all that l
 # A known motion has no scatter to smooth the grid's error, so its rate lies on nodes that are this much closer.
 SUBSTEPS = 3
 
-_PANEL = 0.3  # in the logarithm of a second measure
+_PANEL = 0.3  # in the logarithm of a secondary measure
 
 
 @dataclass(frozen=True)
-class Second:
+class Secondary:
     """A measure that is integrated jointly with the acceleration."""
 
     measure: Measure
@@ -34,21 +34,21 @@ class Shaking:
 
     primary: Measure  # an acceleration
     amplification: float = 1.0
-    second: Second | None = None
+    secondary: Secondary | None = None
     by_distance: bool = False  # the model's Tm depends on distance
 
     @property
-    def second_shift(self) -> float:
-        """What the amplification adds to the logarithm of the second measure."""
-        if not self.second or self.amplification == 1:
+    def secondary_shift(self) -> float:
+        """What the amplification adds to the logarithm of the secondary measure."""
+        if not self.secondary or self.amplification == 1:
             return 0.0
-        return SECONDS[self.second.measure].power * math.log(self.amplification)
+        return SECONDARY_MEASURES[self.secondary.measure].power * math.log(self.amplification)
 
 
 @cache
 def quadrature(measure: Measure, breaks: tuple[float, ...]) -> tuple[Array, Array]:
-    """Nodes and weights in the logarithm of a second measure: two-point Gauss panels that end on each break."""
-    low, high = SECONDS[measure].span
+    """Nodes and weights in the logarithm of a secondary measure: two-point Gauss panels that end on each break."""
+    low, high = SECONDARY_MEASURES[measure].span
     corners = np.log([low, *(value for value in breaks if low < value < high), high])
     pieces = [
         np.linspace(start, stop, math.ceil((stop - start) / _PANEL) + 1)[1:]

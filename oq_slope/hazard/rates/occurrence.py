@@ -55,8 +55,10 @@ class Occurrence(Rows):
     node: Array  # [row, column]
     rate: Array  # [row, column]
     epsilon: Array | None = None  # [row, column]
-    second_mean: Array | None = None  # [row, column]: the second measure's logarithm is normal, given the node's motion
-    second_sigma: Array | None = None  # [row, column or 1]
+    secondary_mean: Array | None = (
+        None  # [row, column]: the secondary measure's logarithm is normal, given the node's motion
+    )
+    secondary_sigma: Array | None = None  # [row, column or 1]
     substep: Array | None = None  # [row]: its motions lie so many SUBSTEPS of a STEP above their nodes
 
 

@@ -17,7 +17,7 @@ from oq_slope.models.measures import Measure
 from oq_slope.models.pulses import NEAR_FAULT_KM
 
 # Ruptures that agree within these widths are pooled. The pool keeps their rate, mean and variance.
-_POOL_WIDTHS = {"mag": 0.05, "mean": 0.1, "sigma": 0.02, "second_mean": 0.1, "second_sigma": 0.05}
+_POOL_WIDTHS = {"mag": 0.05, "mean": 0.1, "sigma": 0.02, "secondary_mean": 0.1, "secondary_sigma": 0.05}
 _WIDEST_TRUNCATION = 6.5  # the tail beyond holds 4e-11 of the rate
 _OVERSHOOT_POINTS = 20_001
 _BLOCK_ROWS = 2_000
@@ -35,9 +35,11 @@ class Motions(Rows):
     dist: Array
     mean: Array
     sigma: Array
-    second_mean: Array | None = None  # [row, second measure]
-    second_sigma: Array | None = None
-    second_rise: Array | None = None  # per epsilon, where a conditional model sets it; NaN where the correlation does
+    secondary_mean: Array | None = None  # [row, secondary measure]
+    secondary_sigma: Array | None = None
+    secondary_rise: Array | None = (
+        None  # per epsilon, where a conditional model sets it; NaN where the correlation does
+    )
     pgv_mean: Array | None = None  # for a check of a model's range; ruptures are pooled without regard to it
     pgv_sigma: Array | None = None
     boost: Array | None = None  # [row, node]: for ruptures that are not independent, a factor on the rate
@@ -47,8 +49,8 @@ class Motions(Rows):
         for name, width in _POOL_WIDTHS.items():
             if (column := getattr(self, name)) is not None:
                 keys += list(np.atleast_2d(bin_index(column, width).T))
-        if self.second_rise is not None:
-            keys += list(np.isnan(self.second_rise).T)
+        if self.secondary_rise is not None:
+            keys += list(np.isnan(self.secondary_rise).T)
         if by_distance:
             keys.append(bin_index(self.dist, DIST_BIN))
         pool, count = group_ids(*keys)
@@ -65,14 +67,14 @@ class Motions(Rows):
 
         labels = self.site[member], self.branch[member], self.source[member]
         pooled = Motions(*labels, rate, average(self.mag), average(self.dist), *moments(self.mean, self.sigma))
-        if self.second_mean is not None and self.second_sigma is not None:
-            mean, sigma = np.stack(list(map(moments, self.second_mean.T, self.second_sigma.T)), axis=-1)
-            pooled = replace(pooled, second_mean=mean, second_sigma=sigma)
+        if self.secondary_mean is not None and self.secondary_sigma is not None:
+            mean, sigma = np.stack(list(map(moments, self.secondary_mean.T, self.secondary_sigma.T)), axis=-1)
+            pooled = replace(pooled, secondary_mean=mean, secondary_sigma=sigma)
         if self.pgv_mean is not None and self.pgv_sigma is not None:
             pgv_mean, pgv_sigma = moments(self.pgv_mean, self.pgv_sigma)
             pooled = replace(pooled, pgv_mean=pgv_mean, pgv_sigma=pgv_sigma)
-        if self.second_rise is not None:
-            pooled = replace(pooled, second_rise=np.column_stack(list(map(average, self.second_rise.T))))
+        if self.secondary_rise is not None:
+            pooled = replace(pooled, secondary_rise=np.column_stack(list(map(average, self.secondary_rise.T))))
         if self.boost is not None:
             averaging = sparse.csr_matrix((self.rate / rate[pool], (pool, np.arange(len(pool)))))
             pooled = replace(pooled, boost=(averaging @ self.boost).astype(np.float32))
@@ -133,7 +135,7 @@ class RuptureHazard(SiteHazard):
     motions: Mapping[tuple[str, Measure], Sequence[Motions]]  # by setting and measure; empty if no rupture is in reach
     truncation: float = np.inf
     source_names: Sequence[str] = ()
-    seconds: Mapping[tuple[str, Measure], Sequence[Measure]] = field(default_factory=dict)  # those of the motions
+    secondaries: Mapping[tuple[str, Measure], Sequence[Measure]] = field(default_factory=dict)  # those of the motions
 
     def covers(self, setting: str, measure: Measure) -> bool:
         return (setting, measure) in self.motions
@@ -143,7 +145,7 @@ class RuptureHazard(SiteHazard):
 
     def occurrence(self, setting: str, shaking: Shaking) -> Iterator[Occurrence]:
         key = setting, shaking.primary
-        column = self.seconds[key].index(shaking.second.measure) if shaking.second else 0
+        column = self.secondaries[key].index(shaking.secondary.measure) if shaking.secondary else 0
         for motions in self.motions[key]:
             for start in range(0, len(motions.rate), _BLOCK_ROWS):
                 yield self._spread(motions.take(slice(start, start + _BLOCK_ROWS)), shaking, column)
@@ -177,13 +179,13 @@ class RuptureHazard(SiteHazard):
         epsilon = node * (STEP / rows.sigma)[:, None]
         epsilon += ((LN_LEVELS[0] - shift - rows.mean) / rows.sigma)[:, None]
         given_motion: Sequence[Array] = ()
-        if second := shaking.second:
-            assert rows.second_mean is not None and rows.second_sigma is not None
-            mean, sigma = rows.second_mean[:, column, None], rows.second_sigma[:, column, None]
-            rise = second.rho * sigma
-            if rows.second_rise is not None:
-                rise = np.where(np.isnan(own := rows.second_rise[:, column, None]), rise, own)
-            given_motion = mean + shaking.second_shift + rise * epsilon, np.sqrt(sigma**2 - rise**2)
+        if secondary := shaking.secondary:
+            assert rows.secondary_mean is not None and rows.secondary_sigma is not None
+            mean, sigma = rows.secondary_mean[:, column, None], rows.secondary_sigma[:, column, None]
+            rise = secondary.rho * sigma
+            if rows.secondary_rise is not None:
+                rise = np.where(np.isnan(own := rows.secondary_rise[:, column, None]), rise, own)
+            given_motion = mean + shaking.secondary_shift + rise * epsilon, np.sqrt(sigma**2 - rise**2)
         if rows.boost is not None:
             rate *= _between_nodes(rows.boost, node - shift / STEP)
         np.clip(node, 0, len(LN_LEVELS) - 1, out=node)

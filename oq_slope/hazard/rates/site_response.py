@@ -38,7 +38,7 @@ class SoilHazard(SiteHazard):
         return self._amplified(self.rock.curve_ends(setting, replace(shaking, amplification=1.0)), shaking)
 
     def _amplified(self, blocks: Iterable[Occurrence], shaking: Shaking) -> Iterator[Occurrence]:
-        assert not shaking.second
+        assert not shaking.secondary
         response, size = self.responses[shaking.primary], len(LN_LEVELS)
         soil_levels = LN_LEVELS + response.mean + np.log(shaking.amplification)
         transfer = node_probabilities(soil_levels, response.sigma, np.inf)  # [rock node, soil node]

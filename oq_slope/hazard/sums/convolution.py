@@ -13,7 +13,7 @@ from oq_slope.hazard.study import Term
 from oq_slope.hazard.sums.rate_table import NEGLIGIBLE_RATE, RateTable
 from oq_slope.models.base import Displacement, evaluate, mean_period
 from oq_slope.models.catalogue import BUILT_IN
-from oq_slope.models.measures import SECONDS
+from oq_slope.models.measures import SECONDARY_MEASURES
 
 _MEDIAN_STEP = 0.02
 _POOL_FROM = 10  # displacements; for fewer, pooling costs more than it saves
@@ -29,8 +29,8 @@ def cell_inputs(table: RateTable, term: Term, ky: float | Array) -> dict[str, An
         "mag": table.mag,
         "h_ratio": term.h_ratio,
     }
-    if second := table.shaking.second:
-        inputs[SECONDS[second.measure].input_name] = table.second
+    if secondary := table.shaking.secondary:
+        inputs[SECONDARY_MEASURES[secondary.measure].input_name] = table.secondary
     if "tm" in term.model.inputs:
         inputs["tm"] = term.tm or mean_period(table.mag, table.dist)
     return inputs

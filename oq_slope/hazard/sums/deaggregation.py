@@ -66,7 +66,7 @@ def _limits(table: RateTable, term: Term, ky: float) -> dict[str, Array]:
 
 
 def _above_pgv_limit(analysis: SlopeHazard, term: Term) -> RateTable | None:
-    if not analysis.study.deaggregate or term.shaking.second or (limit := unused_pgv_limit(term.model)) is None:
+    if not analysis.study.deaggregate or term.shaking.secondary or (limit := unused_pgv_limit(term.model)) is None:
         return None
     try:
         rho = analysis.study.correlations[term.setting](term.shaking.primary.period)
@@ -100,13 +100,13 @@ def deaggregate(tables: SiteTables, kernels: Kernels) -> list["Deaggregation"]:
         table = tables.mean(setting, shaking)
         weights = tables.hazard.realizations.branch_weights(shaking.primary)
         unfolded = table.unfold(kernel)
-        for block, key, second_shares in tables.placed(setting, shaking):
+        for block, key, secondary_shares in tables.placed(setting, shaking):
             slot, node = table.keys.searchsorted(key).clip(max=len(table.keys) - 1), block.node
-            if second_shares is None:
+            if secondary_shares is None:
                 chance = unfolded[..., 0]
             else:
                 chance = np.array(
-                    [np.einsum("rcv,rcv->rc", one[slot[:, None], node], second_shares) for one in unfolded]
+                    [np.einsum("rcv,rcv->rc", one[slot[:, None], node], secondary_shares) for one in unfolded]
                 )
                 slot, node = np.arange(len(slot)), np.broadcast_to(np.arange(node.shape[1]), node.shape)
             pieces.append(

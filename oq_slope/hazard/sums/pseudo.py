@@ -98,7 +98,7 @@ class GroundMotionHazard:
         if not level > 0:
             return Scenario(term, level, np.nan, level)
         table = self.analysis.tables.mean(term.setting, term.shaking)
-        # Magnitude, Tm and any second measure are those of the modal bin's cells at the design level.
+        # Magnitude, Tm and any secondary measure are those of the modal bin's cells at the design level.
         weights = table.rates[0] / (1e-3 + np.log(table.motion / level) ** 2) ** 3
         in_bin = bin_index(np.nan_to_num(table.mag), MAG_BIN) == modal_bin
         weights = weights * in_bin if weights @ in_bin > 0 else weights

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from oq_slope.common.arrays import Array
-from oq_slope.hazard.rates.grids import LN_LEVELS, STEP, SUBSTEPS, Second, Shaking, quadrature
+from oq_slope.hazard.rates.grids import LN_LEVELS, STEP, SUBSTEPS, Secondary, Shaking, quadrature
 from oq_slope.hazard.rates.occurrence import Occurrence
 
 NEGLIGIBLE_RATE = 1e-15  # per year and cell; results are not reported below 1e-9
@@ -17,13 +17,13 @@ NEGLIGIBLE_RATE = 1e-15  # per year and cell; results are not reported below 1e-
 # substep of its motions.
 _MAG_STEP, _DIST_STEP = 0.05, 10.0
 _DIST_NODES = 10_000
-_LN_SMALLEST_SHARE = -18.0  # a second measure is followed to six deviations
-_VECTOR_ROWS = 64  # keeps the [row, column, second node] arrays in the processor's cache
+_LN_SMALLEST_SHARE = -18.0  # a secondary measure is followed to six deviations
+_VECTOR_ROWS = 64  # keeps the [row, column, secondary node] arrays in the processor's cache
 
 
 @dataclass(frozen=True)
 class RateTable:
-    """`rates[row, cell]`: a row is a branch; a cell is one magnitude, distance, Sa and second measure."""
+    """`rates[row, cell]`: a row is a branch; a cell is one magnitude, distance, Sa and secondary measure."""
 
     shaking: Shaking
     branches: Array
@@ -31,25 +31,25 @@ class RateTable:
     mag: Array
     dist: Array
     motion: Array
-    second: Array
+    secondary: Array
     keys: Array  # the scenario keys, sorted
-    position: Array  # of each cell in the flattened [scenario key, Sa node, second node] array
+    position: Array  # of each cell in the flattened [scenario key, Sa node, secondary node] array
 
     def combined(self, branch_weights: Array) -> "RateTable":
         """The weighted sum of the branches, as a table of one row."""
         return replace(self, branches=np.zeros(1, int), rates=(branch_weights[self.branches] @ self.rates)[None])
 
     def unfold(self, values: Array) -> Array:
-        """Lay out [cell, n] values as [n, scenario key, Sa node, second node]."""
-        shape = (len(self.keys), len(LN_LEVELS), len(_second_nodes(self.shaking)))
-        dense = np.zeros((values.shape[1], int(np.prod(shape))), np.float32 if self.shaking.second else float)
+        """Lay out [cell, n] values as [n, scenario key, Sa node, secondary node]."""
+        shape = (len(self.keys), len(LN_LEVELS), len(_secondary_nodes(self.shaking)))
+        dense = np.zeros((values.shape[1], int(np.prod(shape))), np.float32 if self.shaking.secondary else float)
         dense[:, self.position] = values.T
         return dense.reshape(values.shape[1], *shape)
 
 
-def _second_nodes(shaking: Shaking) -> Array:
-    second = shaking.second
-    return quadrature(second.measure, second.breaks)[0] if second else np.array([np.nan])
+def _secondary_nodes(shaking: Shaking) -> Array:
+    secondary = shaking.secondary
+    return quadrature(secondary.measure, secondary.breaks)[0] if secondary else np.array([np.nan])
 
 
 def _between_nodes(block: Occurrence, values: Array, step: float) -> tuple[Occurrence, Array, Array]:
@@ -66,11 +66,11 @@ def _between_nodes(block: Occurrence, values: Array, step: float) -> tuple[Occur
     return replace(block, rate=block.rate * shares[:, None]), np.concatenate([lower, lower[split] + 1]), rows
 
 
-def _second_shares(block: Occurrence, second: Second) -> Array:
-    assert block.second_mean is not None and block.second_sigma is not None
-    nodes, widths = quadrature(second.measure, second.breaks)
+def _secondary_shares(block: Occurrence, secondary: Secondary) -> Array:
+    assert block.secondary_mean is not None and block.secondary_sigma is not None
+    nodes, widths = quadrature(secondary.measure, secondary.breaks)
     # Single precision is ample for shares, and several times faster.
-    mean, sigma = np.clip(block.second_mean, nodes[0], nodes[-1]), np.maximum(block.second_sigma, 0.05)
+    mean, sigma = np.clip(block.secondary_mean, nodes[0], nodes[-1]), np.maximum(block.secondary_sigma, 0.05)
     shares = nodes.astype(np.float32) - mean.astype(np.float32)[..., None]
     shares *= shares
     shares *= (-0.5 / sigma**2).astype(np.float32)[..., None]
@@ -85,7 +85,7 @@ def _second_shares(block: Occurrence, second: Second) -> Array:
 class Placed(NamedTuple):
     block: Occurrence
     key: Array  # each row's scenario key
-    second_shares: Array | None  # [row, column, second node]
+    secondary_shares: Array | None  # [row, column, secondary node]
 
 
 def placed(blocks: Iterable[Occurrence], shaking: Shaking) -> Iterator[Placed]:
@@ -96,14 +96,14 @@ def placed(blocks: Iterable[Occurrence], shaking: Shaking) -> Iterator[Placed]:
             block, dist_node, rows = _between_nodes(block, block.dist, _DIST_STEP)
             key = key[rows] + dist_node
         key = key * SUBSTEPS + (0 if block.substep is None else block.substep)
-        if not shaking.second:
+        if not shaking.secondary:
             yield Placed(block, key, None)
             continue
         order = np.lexsort((key, block.branch))
         for start in range(0, len(key), _VECTOR_ROWS):
             rows = order[start : start + _VECTOR_ROWS]
             piece = block.take(rows)
-            yield Placed(piece, key[rows], _second_shares(piece, shaking.second))
+            yield Placed(piece, key[rows], _secondary_shares(piece, shaking.secondary))
 
 
 def tabulate(blocks: Iterable[Occurrence], shaking: Shaking) -> RateTable:
@@ -111,18 +111,18 @@ def tabulate(blocks: Iterable[Occurrence], shaking: Shaking) -> RateTable:
 
 
 def tabulate_placed(parts: Iterable[Placed], shaking: Shaking) -> RateTable:
-    ln_second = _second_nodes(shaking)
-    size = len(LN_LEVELS) * len(ln_second)
+    ln_secondary = _secondary_nodes(shaking)
+    size = len(LN_LEVELS) * len(ln_secondary)
     sums: dict[tuple[int, int], Array] = {}
-    for block, key, second_shares in parts:
+    for block, key, secondary_shares in parts:
         pairs, pair = np.unique(block.branch.astype(np.int64) << 32 | key, return_inverse=True)
         cell = (pair[:, None] * len(LN_LEVELS) + block.node).ravel()
-        if second_shares is None:
+        if secondary_shares is None:
             totals = np.bincount(cell, block.rate.ravel(), len(pairs) * size)
         else:
             shape = (len(pairs) * len(LN_LEVELS), len(cell))
             summing = sparse.csc_matrix((block.rate.ravel(), cell, np.arange(len(cell) + 1)), shape=shape)
-            totals = summing @ second_shares.reshape(len(cell), -1)
+            totals = summing @ secondary_shares.reshape(len(cell), -1)
         for packed, total in zip(pairs.tolist(), totals.reshape(len(pairs), size), strict=True):
             label = divmod(packed, 1 << 32)
             sums[label] = sums.get(label, 0.0) + total
@@ -142,8 +142,8 @@ def tabulate_placed(parts: Iterable[Placed], shaking: Shaking) -> RateTable:
     slots, within = np.divmod(position, size)
     scenario_key, substep = np.divmod(keys[slots], SUBSTEPS)
     mag_node, dist_node = np.divmod(scenario_key, _DIST_NODES)
-    node, second_node = np.divmod(within, len(ln_second))
+    node, secondary_node = np.divmod(within, len(ln_secondary))
     mag = np.where(mag_node, (mag_node - 1) * _MAG_STEP, np.nan)
     dist = np.where(dist_node, (dist_node - 1) * _DIST_STEP, np.nan)
-    motion, second = np.exp(LN_LEVELS[node] + substep * (STEP / SUBSTEPS)), np.exp(ln_second)[second_node]
-    return RateTable(shaking, branches, rates, mag, dist, motion, second, keys, position)
+    motion, secondary = np.exp(LN_LEVELS[node] + substep * (STEP / SUBSTEPS)), np.exp(ln_secondary)[secondary_node]
+    return RateTable(shaking, branches, rates, mag, dist, motion, secondary, keys, position)

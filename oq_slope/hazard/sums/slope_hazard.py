@@ -44,7 +44,7 @@ class SiteTables:
         kept: list[Placed] = []
         size = 0
         for part in placed(self.hazard.occurrence(setting, shaking), shaking):
-            size += 3 * part.block.rate.nbytes + (0 if part.second_shares is None else part.second_shares.nbytes)
+            size += 3 * part.block.rate.nbytes + (0 if part.secondary_shares is None else part.secondary_shares.nbytes)
             kept = [*kept, part] if size <= _KEPT_BYTES else []
             yield part
         if size <= _KEPT_BYTES:

@@ -72,7 +72,7 @@ class DisaggregationSource(HazardSource):
         dist[dist < 0] = np.nan
         check_tabulated(config, plan, "disaggregation")
         check_distances(config, plan, not np.isnan(dist).any())
-        with_pgv = {key for key, need in plan.needs.items() if PGV in need.seconds}
+        with_pgv = {key for key, need in plan.needs.items() if PGV in need.secondaries}
         _describe_bins(mag, dist, plan, config, log)
 
         hazards = []
@@ -205,7 +205,7 @@ def _describe_bins(mag: Array, dist: Array, plan: Plan, config: Config, log: Run
         log.warn(f"{config.name}: [magnitudes] is not used, since the disaggregation gives the magnitudes.")
     if (width := np.diff(np.unique(mag)).max(initial=0)) > _WIDE_MAG_BIN + 1e-6:
         log.warn(f"Magnitude bins are up to {width:.2g} wide, and displacement is sensitive to magnitude.")
-    if any(term.shaking.second for term in plan.terms()):
+    if any(term.shaking.secondary for term in plan.terms()):
         log.note("Sa and PGV are joined by a Gaussian copula on each bin's two curves.", routine=True)
         if not (nearest := 2 * dist.min()) <= _WIDE_NEAR_BIN_KM:
             bins = "Without distance bins" if np.isnan(nearest) else f"With distance bins {nearest:g} km wide"

@@ -35,7 +35,7 @@ def field_recipes(available: Collection[Measure], plan: Plan, log: RunLog) -> Re
     """Return how the fields give each measure of a plan. The gate has seen to it that they give the required ones."""
     recipes = {}
     for (_, primary), need in plan.needs.items():
-        for measure in (primary, *need.seconds):
+        for measure in (primary, *need.secondaries):
             with suppress(MissingMeasure):
                 recipes[measure] = acceleration_bracket(available, measure, log)
     return recipes
@@ -159,7 +159,7 @@ class FieldSource(JobSource):
         if calm := sum(site.id not in shaken for site in plan.sites):
             log.warn(f"{calm:,} site(s) have no field: they lie beyond maximum_distance, or below minimum_intensity.")
         for (_, primary), need in plan.needs.items():
-            if PGV in need.seconds:
+            if PGV in need.secondaries:
                 self._check_pgv(primary, rows.motions)
 
     def _check_pgv(self, primary: Measure, motions: Mapping[Measure, Array]) -> None:

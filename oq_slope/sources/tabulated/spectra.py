@@ -27,7 +27,7 @@ def site_hazard(
     curves, missing = {}, {}
     for (setting, measure), need in plan.needs.items():
         if site.id in need.sites:
-            for wanted in (measure, *(one for one in need.seconds if one != PGV or setting not in estimated)):
+            for wanted in (measure, *(one for one in need.secondaries if one != PGV or setting not in estimated)):
                 try:
                     curves[setting, wanted] = curve_for(spectra[setting], wanted, log, f"{name}, {setting}")
                 except MissingMeasure:
@@ -42,7 +42,7 @@ def site_hazard(
             "Periods are interpolated, never extrapolated. Compute those; `oq-slope check` prints the job's lines."
         )
     for (setting, measure), need in plan.needs.items():
-        if PGV in need.seconds and site.id in need.sites and setting not in estimated:
+        if PGV in need.secondaries and site.id in need.sites and setting not in estimated:
             with located(name):
                 _check_pgv(curves[setting, PGV].curve, curves[setting, measure].curve, measure)
     return TabulatedHazard(site, plan.settings, curves)
@@ -66,9 +66,9 @@ def _check_pgv(velocity: Curve, acceleration: Curve, measure: Measure) -> None:
 
 def check_tabulated(config: Config, plan: Plan, method: str) -> None:
     for term in plan.terms():
-        if term.shaking.second and method == "curves":
+        if term.shaking.secondary and method == "curves":
             raise InputError(
-                f"{config.name}: {term.model.name} needs Sa and {term.shaking.second.measure} jointly, which hazard "
+                f"{config.name}: {term.model.name} needs Sa and {term.shaking.secondary.measure} jointly, which hazard "
                 "curves do not give. Choose a model in Sa or PGA alone, or use a disaggregation or a calculation."
             )
 
