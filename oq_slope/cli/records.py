@@ -120,7 +120,7 @@ def fit(
 ) -> None:
     """Fit a displacement model to a slope's own analyses."""
     from oq_slope.config.load import load_slopes
-    from oq_slope.models.base import SETTINGS
+    from oq_slope.models.base import TECTONIC_SETTINGS
     from oq_slope.models.catalogue import BUILT_IN
     from oq_slope.output.suite import write_model
     from oq_slope.records.reading import read_suite
@@ -142,8 +142,8 @@ def fit(
         suite = read_suite(records, unit, dt, log)
     if setting is None and len(listed := {record.setting or "crustal" for record in suite}) > 1:
         raise InputError(f"the records are {' and '.join(sorted(listed))}. Fit one setting at a time, with --setting.")
-    if (setting := (setting or listed.pop()).lower()) not in SETTINGS:
-        raise InputError(f'unknown setting "{setting}". {suggest(setting, SETTINGS)}')
+    if (setting := (setting or listed.pop()).lower()) not in TECTONIC_SETTINGS:
+        raise InputError(f'unknown setting "{setting}". {suggest(setting, TECTONIC_SETTINGS)}')
     own = [record for record in suite if record.setting in (None, setting)]
     log.note(f"{len(own)} of the {len(suite)} records are used, as {setting} ones.")
     with working(), collected_warnings() as doubts:

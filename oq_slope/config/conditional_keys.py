@@ -7,7 +7,7 @@ from pydantic import BeforeValidator
 
 from oq_slope.config.validators import BySetting, known_keys
 from oq_slope.errors import InputError, suggest
-from oq_slope.models.base import SETTINGS
+from oq_slope.models.base import TECTONIC_SETTINGS
 from oq_slope.models.conditional import Policy, conditionals_for
 from oq_slope.models.measures import CAV, CAV_DP, SECONDARY_MEASURES, Measure
 
@@ -26,7 +26,7 @@ def policies(keys: Mapping[str, Mapping[str, str]]) -> dict[tuple[str, Measure],
     """By setting and measure."""
     found = {}
     for measure in _MEASURES:
-        for setting in SETTINGS:
+        for setting in TECTONIC_SETTINGS:
             models = conditionals_for(measure, setting)
             choices = {model.name: Policy(False, model) for model in models} | (
                 {} if measure == CAV_DP else {_OWN: Policy(True, None)}

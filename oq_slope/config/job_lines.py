@@ -8,7 +8,7 @@ from oq_slope.models.measures import PGV, Measure
 
 # Narrow near the site, where a wide bin would hide the correlation of Sa and PGV.
 DISTANCE_EDGES_KM = (0, 3, 6, 10, 15, 20, 27, 35, 45, 60, 80, 105, 140, 200, 300)
-LADDER = np.geomspace(0.5, 1e-6, 20)
+DISAGGREGATION_POES = np.geomspace(0.5, 1e-6, 20)
 
 
 ZIP_ADVICE = (
@@ -39,7 +39,7 @@ def disaggregation_lines(config: Config) -> list[str]:
         "calculation_mode = disaggregation",
         "investigation_time = 1",
         f"intensity_measure_types_and_levels = {{\n    {levels}}}",
-        "poes_disagg = " + " ".join(f"{poe:.3g}" for poe in LADDER),
+        "poes_disagg = " + " ".join(f"{poe:.3g}" for poe in DISAGGREGATION_POES),
         "mag_bin_width = 0.2",
         f"disagg_bin_edges = {{'dist': {list(DISTANCE_EDGES_KM)}}}",
         "coordinate_bin_width = 10",

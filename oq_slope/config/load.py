@@ -24,7 +24,7 @@ from oq_slope.formats.reading.headings import UNITS, VELOCITIES
 from oq_slope.formats.reading.table import DEGREES, read_table
 from oq_slope.formats.reading.text import read_text
 from oq_slope.hazard.study import Branches
-from oq_slope.models.base import SETTINGS, Model
+from oq_slope.models.base import TECTONIC_SETTINGS, Model
 from oq_slope.models.catalogue import BUILT_IN, find_model
 from oq_slope.models.conditional import Policy
 from oq_slope.models.correlation import NAMES, Constant, Correlation, Tabulated, find_correlation
@@ -87,8 +87,8 @@ def load_config(source: ConfigSource, log: RunLog, folder: Path = Path()) -> Con
     files = {name: keys} | _model_files([_beside(folder, relative) for relative in keys.model_files], log)
     custom_models, custom_correlations = _build_definitions(files)
     with located(name):
-        models = {setting: _models(keys, setting, custom_models) for setting in SETTINGS}
-        correlations = {setting: _correlation(keys, setting, custom_correlations) for setting in SETTINGS}
+        models = {setting: _models(keys, setting, custom_models) for setting in TECTONIC_SETTINGS}
+        correlations = {setting: _correlation(keys, setting, custom_correlations) for setting in TECTONIC_SETTINGS}
         chosen = policies(keys.conditional)
         _check_slopes(slopes, keys, math.prod(map(len, models.values())))
     units = _units(keys.map, folder, name, log) if keys.map else {}

@@ -17,9 +17,9 @@ from oq_slope.errors import InputError, located, suggest
 from oq_slope.hazard.rates.occurrence import Site
 from oq_slope.hazard.study import Branches, MapRequest, Slope, Study, Term
 from oq_slope.hazard.sums.pseudo import central_terms
-from oq_slope.models.base import SETTINGS, unused_pgv_limit
+from oq_slope.models.base import TECTONIC_SETTINGS, unused_pgv_limit
 from oq_slope.models.conditional import Policy
-from oq_slope.models.measures import PGA, SETTLING, Measure
+from oq_slope.models.measures import PGA, SETTLEMENT_IM, Measure
 
 FEW_SITES = 10  # up to here, deaggregation and quantiles are computed without being asked for
 _FEW_PAIRS = 200  # of slope and site: up to here, so is the hazard at other ky
@@ -84,7 +84,7 @@ class Plan:
         if built_on := {site.id for site in self.sites} & self.study.buildings.keys():
             for need in (needs[setting, PGA] for setting in self.settings):
                 need.sites.update(built_on)
-                need.required, need.secondaries = True, tuple(sorted({*need.secondaries, SETTLING}))
+                need.required, need.secondaries = True, tuple(sorted({*need.secondaries, SETTLEMENT_IM}))
         for slope, sites in self._sites_by_slope.items():
             for term in central_terms(self.study.terms(slope, self.settings), slope):
                 for setting in self.settings:
@@ -163,7 +163,11 @@ def make_plan(
     used = tuple(site for site in sites if request or site.id in slopes or site.id in buildings)
     present = set(settings_at(used))
     plan = Plan(
-        study, tuple(setting for setting in SETTINGS if setting in present), used, dict(slopes), config.policies
+        study,
+        tuple(setting for setting in TECTONIC_SETTINGS if setting in present),
+        used,
+        dict(slopes),
+        config.policies,
     )
     with located(config.name):
         _ = plan.needs  # raises if a correlation does not reach a period

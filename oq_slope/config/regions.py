@@ -9,7 +9,7 @@ from oq_slope.common.run_log import RunLog
 from oq_slope.config.load import Config
 from oq_slope.config.schema import DEFAULT_MODELS
 from oq_slope.errors import InputError
-from oq_slope.models.base import SETTINGS
+from oq_slope.models.base import TECTONIC_SETTINGS
 
 _WORDS = {
     "interface": r"interface|megathrust",
@@ -45,7 +45,7 @@ class Seismicity(NamedTuple):
 
 def _suggested_line(region: str, seismicity: Callable[[str], Seismicity | None] | None) -> str:
     """Only the clear cases get a setting: depth cannot tell a megathrust from the crust above it."""
-    name, choices = json.dumps(region, ensure_ascii=False), ", ".join(f'"{setting}"' for setting in SETTINGS)
+    name, choices = json.dumps(region, ensure_ascii=False), ", ".join(f'"{setting}"' for setting in TECTONIC_SETTINGS)
     try:
         found = seismicity(region) if seismicity else None
     except Exception:  # a flaw in the sources is for the engine to report

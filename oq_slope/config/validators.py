@@ -9,7 +9,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from oq_slope.common import limits
 from oq_slope.errors import suggest
 from oq_slope.hazard.study import Branches
-from oq_slope.models.base import SETTINGS
+from oq_slope.models.base import TECTONIC_SETTINGS
 
 
 def _not_boolean(value: Any) -> Any:
@@ -38,8 +38,8 @@ def known_keys(table: Any, known: Iterable[str]) -> Any:
 
 
 def _setting(name: str) -> str:
-    if (setting := name.strip().lower()) not in SETTINGS:
-        raise ValueError(f'unknown setting "{name}". {suggest(name, SETTINGS)}')
+    if (setting := name.strip().lower()) not in TECTONIC_SETTINGS:
+        raise ValueError(f'unknown setting "{name}". {suggest(name, TECTONIC_SETTINGS)}')
     return setting
 
 
@@ -87,7 +87,7 @@ Setting = Annotated[str, AfterValidator(_setting)]
 Listed = BeforeValidator(as_list)
 Distinct = AfterValidator(lambda values: sorted(set(values)))
 Short = Field(max_length=limits.LIST_LENGTH)
-BySetting = BeforeValidator(lambda table: known_keys(table, SETTINGS))
+BySetting = BeforeValidator(lambda table: known_keys(table, TECTONIC_SETTINGS))
 
 
 class Section(BaseModel):

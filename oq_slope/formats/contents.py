@@ -64,7 +64,7 @@ class Series:
 
 
 @dataclass(frozen=True)
-class Rung:
+class DisaggregatedLevel:
     """The disaggregation of one measure at one level."""
 
     name: str
@@ -83,7 +83,7 @@ class Disaggregation:
     site: Site
     columns: frozenset[str]  # as in an export: "trt", "mag", "dist", "eps", "mean" and so on
     regions: tuple[str, ...]  # the calculation's tectonic region types, if known
-    read: Callable[[], list[Rung]]  # put off, since most sites may have no slope
+    read: Callable[[], list[DisaggregatedLevel]]  # put off, since most sites may have no slope
     origin: str = ""
     imt: str | None = None  # if it holds just one
 

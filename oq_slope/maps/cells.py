@@ -11,7 +11,7 @@ from oq_slope.hazard.rates.occurrence import Rows
 from oq_slope.hazard.sums.design import DISPLACEMENTS, LARGEST_CM, LOWEST_RATE, SMALLEST_CM
 from oq_slope.maps.locate import Locator
 from oq_slope.maps.overview import WITH_VALUES, Status
-from oq_slope.models.base import KY_MAX, SETTINGS
+from oq_slope.models.base import KY_MAX, TECTONIC_SETTINGS
 
 _SMALLEST_RATE = 1e-24  # keeps products clear of denormal numbers, which are very slow
 
@@ -63,7 +63,7 @@ class CellHazard:
             values += weight * (weaker + upper_share * (self.values.take(row + 1, axis=0) - weaker))
             percent += weight * self.percent.take(row, axis=0)
             capped |= (weight[:, 0] > 0) & (weaker[:, self.periods - 1] >= LARGEST_CM * (1 - 1e-6))
-        return values, 1 + percent.reshape(len(ky), self.periods, len(SETTINGS)).argmax(axis=2), capped
+        return values, 1 + percent.reshape(len(ky), self.periods, len(TECTONIC_SETTINGS)).argmax(axis=2), capped
 
     def _mixed(self, ky: Array, shares: Array, sites: Array, weights: Array) -> tuple[Array, Array, Array]:
         """The same from the mean of the branches' curves, as a site run takes it."""

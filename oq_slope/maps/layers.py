@@ -15,7 +15,7 @@ from oq_slope.common.colours import SETTING_COLOURS
 from oq_slope.maps.grid import TILE, Grid
 from oq_slope.maps.inputs import MapInputs
 from oq_slope.maps.overview import CLASS_COLOURS, CLASS_EDGES_CM, CLASSES, STATUS_COLOURS, Status
-from oq_slope.models.base import SETTINGS
+from oq_slope.models.base import TECTONIC_SETTINGS
 
 NODATA = -9999.0
 COG = {"driver": "COG", "compress": "deflate", "overview_resampling": "nearest", "bigtiff": "if_safer"}
@@ -40,7 +40,10 @@ def layers_of(inputs: MapInputs, periods: Sequence[float], scenario: bool) -> li
     """The displacements, the rates, the settings, the status, and then the terrain's own."""
     sliding = list(zip((*CLASS_EDGES_CM, math.inf), CLASSES, CLASS_COLOURS, strict=True))
     chances, rates = _classes(0.05, 0.16, 0.5, 0.84), _classes(1e-4, 4e-4, 2e-3, 1e-2)
-    settings = [(0, "none", "#f0f0f0"), *((code, name, SETTING_COLOURS[name]) for code, name in enumerate(SETTINGS, 1))]
+    settings = [
+        (0, "none", "#f0f0f0"),
+        *((code, name, SETTING_COLOURS[name]) for code, name in enumerate(TECTONIC_SETTINGS, 1)),
+    ]
     statuses = [(status.value, status.name.lower(), colour) for status, colour in STATUS_COLOURS.items()]
 
     def listed(legend: Legend) -> str:

@@ -13,7 +13,7 @@ from oq_slope.errors import InputError, suggest
 from oq_slope.models.measures import SA, SECONDARY_MEASURES, Measure
 from oq_slope.models.pulses import NEAR_FAULT_KM, PULSE_ADVICE, PULSE_MODELS
 
-SETTINGS = ("crustal", "interface", "intraslab")
+TECTONIC_SETTINGS = ("crustal", "interface", "intraslab")
 UNITS = {"ky": "g", "ts": "s", "sa": "g", "pga": "g", "pgv": "cm/s", "ia": "m/s", "h_ratio": "", "mag": "", "tm": "s"}
 KY_MIN, KY_MAX = 0.001, 5.0  # the span over which ky is searched and tabulated
 MAG_MAX = 10.0
@@ -72,8 +72,10 @@ class Model:
     superseded_by: str = ""
 
     def __post_init__(self) -> None:
-        if self.setting not in SETTINGS:
-            raise InputError(f'{self.name}: unknown setting "{self.setting}". {suggest(self.setting, SETTINGS)}')
+        if self.setting not in TECTONIC_SETTINGS:
+            raise InputError(
+                f'{self.name}: unknown setting "{self.setting}". {suggest(self.setting, TECTONIC_SETTINGS)}'
+            )
         for name in (*self.inputs, *self.ranges):
             if name not in UNITS:
                 raise InputError(f'{self.name}: unknown input "{name}". {suggest(name, UNITS)}')

@@ -10,7 +10,7 @@ from oq_slope.common.arrays import Array
 from oq_slope.common.run_log import RunLog
 from oq_slope.models.building_settlement import CAV_POWER, SA1_POWER
 from oq_slope.models.correlation import between
-from oq_slope.models.measures import CAV, CAV_DP, IA, PGA, PGV, SA, SETTLING, Measure
+from oq_slope.models.measures import CAV, CAV_DP, IA, PGA, PGV, SA, SETTLEMENT_IM, Measure
 
 S1 = SA(1.0)
 
@@ -55,7 +55,9 @@ class Conditional:
     largest_mag: float | None = None
 
     def report_use(self, largest_mag: float, log: RunLog) -> None:
-        chain = [self.equation.cav, self.equation.standardised] if isinstance(self.equation, _Settling) else [self]
+        chain = (
+            [self.equation.cav, self.equation.standardised] if isinstance(self.equation, _SettlementChain) else [self]
+        )
         log.conditionals += [one.name for one in chain if one and one.name not in log.conditionals]
         if len(self.programs) == 1:
             log.warn(f"The coefficients of {self.name} rest on one source, the program {self.programs[0]}.")
@@ -190,7 +192,7 @@ def conditionals_for(measure: Measure, setting: str) -> list[Conditional]:
 
 
 @dataclass(frozen=True)
-class _Settling:
+class _SettlementChain:
     standardised: Conditional
     cav: Conditional | None
 
@@ -204,7 +206,9 @@ class _Settling:
         return Linear(CAV_POWER * outer.constant + power * inner.constant, slopes, sigma)
 
 
-def settling(standardised: Conditional, cav: Conditional | None) -> Conditional:
+def settlement_im_model(standardised: Conditional, cav: Conditional | None) -> Conditional:
     """The chain from a branch's accelerations, or without `cav` from its own CAV, to what settlement takes."""
     name = f"{standardised.name} on {cav.name if cav else 'its own CAV'}"
-    return Conditional(name, SETTLING, "", standardised.reference, standardised.programs, _Settling(standardised, cav))
+    return Conditional(
+        name, SETTLEMENT_IM, "", standardised.reference, standardised.programs, _SettlementChain(standardised, cav)
+    )

@@ -41,7 +41,7 @@ def SA(period: float) -> Measure:
 
 PGA, PGV, IA = SA(0.0), Measure("PGV"), Measure("IA")
 CAV, CAV_DP = Measure("CAV"), Measure("CAVdp")  # in g s
-SETTLING = Measure("CAVdp with SA(1.0)")  # their product, at the powers that building settlement gives them
+SETTLEMENT_IM = Measure("CAVdp with SA(1.0)")  # their product, at the powers that building settlement gives them
 
 
 class SecondaryKind(NamedTuple):

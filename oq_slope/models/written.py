@@ -17,7 +17,7 @@ INFINITE_SLOPE = Line(
     "ky", f"c / (w * t) + (1 - {infinite_slope.WATER_UNIT_WEIGHT} * m / w) * tan(f) * cos(a) - sin(a)"
 )
 FAILURE = Line("Pf", "0.335 * (1 - exp(-0.048 * D**1.565))")
-SETTLING_MOTION = Line(
+SETTLEMENT_MOTION = Line(
     "G", sum_of([(building_settlement.CAV_POWER, "ln(CAVdp)"), (building_settlement.SA1_POWER, "ln(Sa1)")])
 )
 SETTLEMENT = (

@@ -21,7 +21,7 @@ from oq_slope.formats.reading.files import on_disk
 from oq_slope.formats.reading.headings import UNITS, VELOCITIES, read_heading
 from oq_slope.formats.reading.table import DELIMITERS, is_number, parse_table, peek_header, split_lines, table_under
 from oq_slope.formats.reading.text import decode, read_bytes
-from oq_slope.models.base import MAG_MAX, SETTINGS
+from oq_slope.models.base import MAG_MAX, TECTONIC_SETTINGS
 from oq_slope.records.agency_formats import READERS, VERTICAL
 from oq_slope.records.record import Record
 
@@ -169,8 +169,8 @@ def _listed(text: str, path: Path, unit: str | None, dt: float | None, log: RunL
         table.text(key) if key in table else [""] * len(table) for key in ("setting", "pair", "unit")
     )
     for row, name in enumerate(table.text("record" if "record" in table else "file")):
-        if (setting := settings[row].lower()) not in ("", *SETTINGS):
-            raise table.error(row, f'unknown setting "{settings[row]}". {suggest(setting, SETTINGS)}')
+        if (setting := settings[row].lower()) not in ("", *TECTONIC_SETTINGS):
+            raise table.error(row, f'unknown setting "{settings[row]}". {suggest(setting, TECTONIC_SETTINGS)}')
         if mags[row] <= 0 or mags[row] > MAG_MAX:
             raise table.error(row, f"{mags[row]:g} is not a magnitude.")
         file = path.parent / name.replace("\\", "/")

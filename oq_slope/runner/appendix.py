@@ -50,7 +50,7 @@ def other_models(plan: Plan, log: RunLog) -> Iterator[dict[str, Any]]:
     if plan.study.buildings:
         yield described(
             "Building settlement",
-            [written.SETTLING_MOTION, *written.SETTLEMENT],
+            [written.SETTLEMENT_MOTION, *written.SETTLEMENT],
             "Macedo (2017), eq. 5.9. S is the median in mm, Q the contact pressure in kPa, B the width and HL the "
             "thickness that liquefies in m, LBS the settlement index, CAVdp in g s, and Sa1 is Sa(1 s) in g. "
             "P is the chance that a lognormal settlement with this median and deviation exceeds d.",

@@ -16,7 +16,7 @@ from oq_slope.hazard.rates.rupture_hazard import Motions, RuptureHazard
 from oq_slope.hazard.study import Building, Study
 from oq_slope.models.conditional import CONDITIONALS, S1, Earthquake
 from oq_slope.models.correlation import between
-from oq_slope.models.measures import CAV, PGA, SETTLING
+from oq_slope.models.measures import CAV, PGA, SETTLEMENT_IM
 from tests import support
 from tests.engine.test_conditional import crustal_branches
 from tests.support import run_job, small_job
@@ -78,7 +78,7 @@ def test_one_rupture_without_scatter_gives_the_scenario_procedure():
 
     shaking = 0.84 * np.log(1.1) + 0.41 * np.log(0.5)
     motions = Motions(*column(0, 0, 0, 0.01, 7.0, 10.0, np.log(0.33), 1e-3, [shaking], [1e-3], [0.0]))
-    secondaries = {("crustal", PGA): (SETTLING,)}
+    secondaries = {("crustal", PGA): (SETTLEMENT_IM,)}
     hazard = RuptureHazard(
         Site(0, 0, 0), ("crustal",), Realizations.mean_only(), {("crustal", PGA): [motions]}, 3.0, (), secondaries
     )

@@ -56,6 +56,6 @@ def test_the_factors_are_the_rate_s_derivatives(kind):
 @pytest.mark.parametrize("kind", KINDS)
 def test_boosted_rates_add_up_to_the_equivalent_rate_at_every_node(kind):
     dependence, shares = Dependence(YEARS, **KINDS[kind]), np.random.default_rng(2).dirichlet(np.ones(8), 5)
-    rates = dependence.rare_rates(ROWS) @ (shares * dependence.boosts(ROWS, shares))
+    rates = dependence.rare_rates(ROWS) @ (shares * dependence.rate_factors(ROWS, shares))
     exceeding = np.minimum(shares[:, ::-1].cumsum(axis=1)[:, ::-1], 1)
     assert rates[::-1].cumsum()[::-1] == pytest.approx(dependence.combine(ROWS, exceeding).rates[0])

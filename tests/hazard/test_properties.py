@@ -16,7 +16,7 @@ from oq_slope.hazard.rates.occurrence import Site
 from oq_slope.hazard.rates.realizations import Realizations
 from oq_slope.hazard.rates.rupture_hazard import Motions, RuptureHazard
 from oq_slope.hazard.results.tables import join_tables
-from oq_slope.models.base import SETTINGS, evaluate, mean_period, secondary_measure
+from oq_slope.models.base import TECTONIC_SETTINGS, evaluate, mean_period, secondary_measure
 from oq_slope.models.catalogue import BUILT_IN
 from oq_slope.models.measures import PGV
 from oq_slope.runner.request import Request
@@ -40,13 +40,18 @@ def tables(seed, name, ky=0.1, ts=0.3, scale=1.0, truncation=3.0, **keys):
     slope = {"name": "slope", "ky": ky, "ts": ts, "h_ratio": 0.8}
     secondary = secondary_measure(BUILT_IN[name]) or PGV
     config = load_config({"slope": [slope], "models": {"crustal": name}, "deaggregation": False} | keys, RunLog())
-    plan = make_plan(config, [SITE], lambda _: SETTINGS, RunLog())
+    plan = make_plan(config, [SITE], lambda _: TECTONIC_SETTINGS, RunLog())
     motions = {
-        key: [ruptures(seed + SETTINGS.index(key[0]), scale=scale, secondary=secondary).pooled(True)]
+        key: [ruptures(seed + TECTONIC_SETTINGS.index(key[0]), scale=scale, secondary=secondary).pooled(True)]
         for key in plan.needs
     }
     hazard = RuptureHazard(
-        SITE, SETTINGS, Realizations.mean_only(), motions, truncation, secondaries=dict.fromkeys(motions, (secondary,))
+        SITE,
+        TECTONIC_SETTINGS,
+        Realizations.mean_only(),
+        motions,
+        truncation,
+        secondaries=dict.fromkeys(motions, (secondary,)),
     )
     return join_tables([analyse([hazard], plan.slopes, plan.study).tables])
 
@@ -61,7 +66,7 @@ def test_curves_never_rise_and_parts_make_the_whole(seed, name, ky, ts):
     found = tables(seed, name, {"mean": ky, "cov": 0.2}, ts, quantiles=[0.16, 0.84], deaggregation=True)
     rates = curves(found)
     assert (rates.groupby("stat").diff().fillna(0) <= 1e-18).all(axis=None)
-    assert rates.loc["mean", list(SETTINGS)].sum(axis=1).to_numpy() == pytest.approx(
+    assert rates.loc["mean", list(TECTONIC_SETTINGS)].sum(axis=1).to_numpy() == pytest.approx(
         rates.loc["mean", "total"].to_numpy()
     )
     for name in ("deagg", "motion_deagg"):

@@ -68,7 +68,7 @@ def test_a_conditional_model(model):
 def test_settlement_soil_failure_and_mean_period():
     for x in draws({"Q": (20, 240), "B": (6, 24), "HL": (1, 18), "LBS": (2, 90), "CAVdp": (0.2, 3), "Sa1": (0.1, 2)}):
         right = shear_settlement(q=x["Q"], b=x["B"], hl=x["HL"], lbs=x["LBS"], cav=x["CAVdp"], sa1=x["Sa1"])
-        known, _ = work_out([written.SETTLING_MOTION, *written.SETTLEMENT], x)
+        known, _ = work_out([written.SETTLEMENT_MOTION, *written.SETTLEMENT], x)
         assert (known["S"], known["S"] * np.exp(known["sigma"])) == pytest.approx((right.median_mm, right.d84_mm))
     soil = {"a": (0.1, 1), "c": (1, 30), "f": (0.3, 0.7), "w": (15, 22), "t": (1, 5), "m": (0.1, 1)}
     for x in draws(soil | {"D": (1, 50), "M": (5, 8), "R": (1, 99)}):

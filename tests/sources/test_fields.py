@@ -19,7 +19,11 @@ pytestmark = [pytest.mark.engine, pytest.mark.filterwarnings("ignore:.*(data ran
 YEARS = 200_000
 PLACES = [[-76.4, -11.9], [-76.35, -11.9], [-76.3, -11.85]]
 SITES = ", ".join(f"{lon} {lat}" for lon, lat in PLACES)
-SETTINGS = {"Active Shallow Crust": "crustal", "Subduction Interface": "interface", "Subduction IntraSlab": "intraslab"}
+TECTONIC_SETTINGS = {
+    "Active Shallow Crust": "crustal",
+    "Subduction Interface": "interface",
+    "Subduction IntraSlab": "intraslab",
+}
 FIELDS = {
     "intensity_measure_types_and_levels": None,
     "intensity_measure_types": "PGA, SA(0.3), SA(0.429), SA(0.6), PGV",
@@ -65,7 +69,7 @@ def fields(path):
 
 def predicted(table, slope, models=DEFAULT_MODELS):
     for region, rows in table.groupby("region"):
-        model = oq_slope.get_model(models[SETTINGS[region]])
+        model = oq_slope.get_model(models[TECTONIC_SETTINGS[region]])
         motions = {"sa": rows["SA(0.429)" if slope["ts"] else "PGA"], "pga": rows.PGA, "pgv": rows.PGV}
         yield rows, model.predict(ky=slope["ky"], ts=slope["ts"], mag=rows.mag, **motions)
 

@@ -17,7 +17,7 @@ from oq_slope.engine.compat import ENGINE_VERSION
 from oq_slope.engine.facts import ModelBranch
 from oq_slope.engine.gmm.ground_motion import evaluate, model_name
 from oq_slope.engine.gmm.model_names import check_component
-from oq_slope.engine.gmm.trial import Trial
+from oq_slope.engine.gmm.trial import ModelTrial
 from oq_slope.models.measures import PGV, SA
 from tests.sweeps import each_in_a_new_process, save_counts
 
@@ -53,7 +53,7 @@ def outcome(gsim, measure):
     site = np.rec.fromrecords([tuple(SITE.values())], names=list(SITE))[0]
     try:
         check_component(ModelBranch(region="*", definition=str(gsim), counts_at=bool, gsim=gsim))
-        recipe = Trial(maker, gsim, site, RunLog()).recipe(measure)
+        recipe = ModelTrial(maker, gsim, site, RunLog()).recipe(measure)
         values = evaluate(maker, gsim, [recipe], contexts).moments
     except InputError as error:
         assert type(gsim).__name__ in str(error) or model_name(gsim) in str(error), error

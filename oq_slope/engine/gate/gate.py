@@ -26,7 +26,7 @@ from oq_slope.models.measures import Measure
 
 if TYPE_CHECKING:
     from oq_slope.engine.calculations.amplification import Amplification
-    from oq_slope.engine.gmm.support import Candidate
+    from oq_slope.engine.gmm.support import BranchSupport
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,7 +36,7 @@ class SupportedPlan:
     label: str | None
     plan: Plan
     needs: Mapping[tuple[str, Measure], Need]  # without the optional ones that the models cannot meet
-    candidates: Sequence["Candidate"]
+    candidates: Sequence["BranchSupport"]
 
 
 class Gate:
@@ -165,12 +165,12 @@ class Gate:
         parts = [(tree, plan.at_sites(tree.site_ids)) for tree in self.facts.trees]
         return [(tree, part) for tree, part in parts if part.sites]
 
-    def _candidates(self, tree: ModelTree, plan: Plan) -> list["Candidate"]:
-        from oq_slope.engine.gmm.support import Candidate
+    def _candidates(self, tree: ModelTree, plan: Plan) -> list["BranchSupport"]:
+        from oq_slope.engine.gmm.support import BranchSupport
 
         [site] = self.site_array[self.site_array["sids"] == plan.sites[0].id]
         return [
-            Candidate(
+            BranchSupport(
                 region=branch.region,
                 setting=(self.settings or {})[branch.region],
                 maker=branch.maker,

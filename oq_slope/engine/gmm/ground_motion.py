@@ -33,7 +33,7 @@ class Mixture(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Recipe:
+class MeasureBlend:
     """A measure as a weighted sum, in logarithms, of measures that a model gives."""
 
     weights: Mapping[str, float]
@@ -65,7 +65,7 @@ def single_models(gsim: Any) -> list[tuple[float, Any]]:
     return [(share * weight, model) for share, part in pairs for weight, model in single_models(part)]
 
 
-def evaluate(maker: Any, gsim: Any, recipes: Sequence[Recipe], contexts: Array, checked: bool = True) -> Mixture:
+def evaluate(maker: Any, gsim: Any, recipes: Sequence[MeasureBlend], contexts: Array, checked: bool = True) -> Mixture:
     """A single model's distribution. Contexts share one magnitude."""
     imts = list(dict.fromkeys(imt for recipe in recipes for imt in recipe.weights))
     try:
@@ -121,7 +121,7 @@ class BranchModel:
 
     number: int
     gsim: Any
-    recipes: Mapping[Measure, Sequence[Recipe]]  # by measure, for each of `single_models`
+    recipes: Mapping[Measure, Sequence[MeasureBlend]]  # by measure, for each of `single_models`
     conditionals: Mapping[Measure, Conditional]  # for the measures that it does not give itself
     vs30: Array  # by site id
 
@@ -145,7 +145,7 @@ class BranchModel:
         weights, moments = [], []
         for index, (share, gsim) in enumerate(single_models(self.gsim)):
             recipes = [
-                self.recipes[one][index] if one in self.recipes else Recipe.as_given(str(one)) for one in measures
+                self.recipes[one][index] if one in self.recipes else MeasureBlend.as_given(str(one)) for one in measures
             ]
             own = _economically(maker, gsim, recipes, measures, contexts)
             weights.append(share * own.weights)
@@ -154,34 +154,36 @@ class BranchModel:
 
     def is_as_given(self, measure: Measure) -> bool:
         return measure not in self.conditionals and all(
-            recipe == Recipe.as_given(str(measure)) for recipe in self.recipes.get(measure, ())
+            recipe == MeasureBlend.as_given(str(measure)) for recipe in self.recipes.get(measure, ())
         )
 
     def as_given(self, maker: Any, contexts: Array, imt: str) -> Mixture:
         """What the engine itself used, with nothing converted."""
         shares, models = zip(*single_models(self.gsim), strict=True)
         weights, moments = zip(
-            *(evaluate(maker, gsim, [Recipe.as_given(imt)], contexts) for gsim in models), strict=True
+            *(evaluate(maker, gsim, [MeasureBlend.as_given(imt)], contexts) for gsim in models), strict=True
         )
         return Mixture(np.concatenate(list(map(np.multiply, shares, weights))), np.concatenate(moments))
 
 
 def _economically(
-    maker: Any, gsim: Any, recipes: Sequence[Recipe], measures: Sequence[Measure], contexts: Array
+    maker: Any, gsim: Any, recipes: Sequence[MeasureBlend], measures: Sequence[Measure], contexts: Array
 ) -> Mixture:
     weights = np.ones(1)
 
-    def as_recipes(rows: Array, own: Sequence[Recipe]) -> Array:
+    def as_recipes(rows: Array, own: Sequence[MeasureBlend]) -> Array:
         nonlocal weights
         weights, moments = evaluate(maker, gsim, own, rows)
         return moments
 
     def at_periods(rows: Array, periods: list[float]) -> Array:
-        return as_recipes(rows, [Recipe.as_given(str(SA(period))) for period in periods])
+        return as_recipes(rows, [MeasureBlend.as_given(str(SA(period))) for period in periods])
 
     # The sorted measures end with the spectrum that the model gives as it is.
     start = len(measures)
-    while start and measures[start - 1].period and recipes[start - 1] == Recipe.as_given(str(measures[start - 1])):
+    while (
+        start and measures[start - 1].period and recipes[start - 1] == MeasureBlend.as_given(str(measures[start - 1]))
+    ):
         start -= 1
 
     def at_contexts(rows: Array) -> Array:

@@ -8,17 +8,17 @@ from typing import Any
 from oq_slope.common.run_log import RunLog
 from oq_slope.config.plan import Need, Plan
 from oq_slope.engine.calculations.amplification import Amplification
-from oq_slope.engine.gmm.ground_motion import Recipe, model_name, single_models
-from oq_slope.engine.gmm.trial import Lacking, Trial
+from oq_slope.engine.gmm.ground_motion import MeasureBlend, model_name, single_models
+from oq_slope.engine.gmm.trial import MeasureNotGiven, ModelTrial
 from oq_slope.errors import InputError
-from oq_slope.models.conditional import Conditional, Policy, conditionals_for, settling
-from oq_slope.models.measures import CAV, CAV_DP, PGV, SETTLING, Measure
+from oq_slope.models.conditional import Conditional, Policy, conditionals_for, settlement_im_model
+from oq_slope.models.measures import CAV, CAV_DP, PGV, SETTLEMENT_IM, Measure
 
 Policies = Mapping[tuple[str, Measure], Policy]
 
 
 @dataclass(kw_only=True)
-class Candidate:
+class BranchSupport:
     """A ground-motion model of the logic tree. `recipes` is filled for the measures for which it is needed."""
 
     region: str
@@ -28,7 +28,7 @@ class Candidate:
     counts_at: Callable[[Measure], bool]  # whether it has any weight for a measure
     site: Any  # a row of the job's sites, for the trial earthquake
     trial_mags: Callable[[], Iterable[float | None]]  # as in ModelBranch
-    recipes: dict[Measure, list[Recipe]] = field(default_factory=dict)
+    recipes: dict[Measure, list[MeasureBlend]] = field(default_factory=dict)
     conditionals: dict[Measure, Conditional] = field(default_factory=dict)
     conditional_inputs: dict[Measure, list[Measure]] = field(default_factory=dict)
 
@@ -41,7 +41,7 @@ class Candidate:
 
 
 def supported_needs(
-    plan: Plan, candidates: Sequence[Candidate], amplification: Amplification | None, has_run: bool, log: RunLog
+    plan: Plan, candidates: Sequence[BranchSupport], amplification: Amplification | None, has_run: bool, log: RunLog
 ) -> dict[tuple[str, Measure], Need]:
     """Return the plan's needs without the optional ones that are unmet, and fill in each candidate's recipes.
 
@@ -55,10 +55,10 @@ def supported_needs(
     return dict(plan.needs)
 
 
-def try_listed_measures(candidates: Sequence[Candidate], used: Mapping[str, set[Measure]], log: RunLog) -> None:
+def try_listed_measures(candidates: Sequence[BranchSupport], used: Mapping[str, set[Measure]], log: RunLog) -> None:
     """Raise InputError if a model's values of a measure are not to be believed. `used` has the measures by setting."""
 
-    def try_model(candidate: Candidate, mag: float | None, log: RunLog) -> None:
+    def try_model(candidate: BranchSupport, mag: float | None, log: RunLog) -> None:
         for trial in _trials(candidate, mag, log):
             for measure in sorted(filter(candidate.counts_at, used.get(candidate.setting, ()))):
                 trial.check_as_listed(measure)
@@ -67,11 +67,11 @@ def try_listed_measures(candidates: Sequence[Candidate], used: Mapping[str, set[
         _at_any_magnitude(candidate, partial(try_model, candidate), log)
 
 
-def _trials(candidate: Candidate, mag: float | None, log: RunLog) -> list[Trial]:
-    return [Trial(candidate.maker, gsim, candidate.site, log, mag) for _, gsim in single_models(candidate.gsim)]
+def _trials(candidate: BranchSupport, mag: float | None, log: RunLog) -> list[ModelTrial]:
+    return [ModelTrial(candidate.maker, gsim, candidate.site, log, mag) for _, gsim in single_models(candidate.gsim)]
 
 
-def _at_any_magnitude(candidate: Candidate, attempt: Callable[..., object], log: RunLog) -> None:
+def _at_any_magnitude(candidate: BranchSupport, attempt: Callable[..., object], log: RunLog) -> None:
     """Make an attempt at each of the candidate's trial magnitudes, until one succeeds."""
     errors = []
     for mag in candidate.trial_mags():
@@ -87,7 +87,7 @@ def _at_any_magnitude(candidate: Candidate, attempt: Callable[..., object], log:
 
 
 def _supported_at(
-    mag: float | None, plan: Plan, candidates: Sequence[Candidate], amplification: Amplification | None, log: RunLog
+    mag: float | None, plan: Plan, candidates: Sequence[BranchSupport], amplification: Amplification | None, log: RunLog
 ) -> dict[tuple[str, Measure], Need]:
     """`mag` is that of the trial earthquake. None takes one of the job's own."""
     needs, policies = plan.needs, plan.policies
@@ -120,24 +120,28 @@ def _supported_at(
     return supported
 
 
-def _stand_in(candidate: Candidate, trials: Sequence[Trial], wanted: Measure, policies: Policies) -> Conditional | None:
+def _stand_in(
+    candidate: BranchSupport, trials: Sequence[ModelTrial], wanted: Measure, policies: Policies
+) -> Conditional | None:
     """None if the branch gives the measure itself."""
-    if wanted == SETTLING:
+    if wanted == SETTLEMENT_IM:
         standardised = policies[candidate.setting, CAV_DP].fallback
         assert standardised
-        return settling(standardised, _stand_in(candidate, trials, CAV, policies))
+        return settlement_im_model(standardised, _stand_in(candidate, trials, CAV, policies))
     policy = policies.get((candidate.setting, wanted), Policy(True, None))
     if policy.own:
         try:
             candidate.recipes[wanted] = [trial.recipe(wanted) for trial in trials]
             return None
-        except Lacking:
+        except MeasureNotGiven:
             if policy.fallback is None:
                 raise
     return policy.fallback
 
 
-def _provide(candidate: Candidate, trials: Sequence[Trial], wanted: Measure, policies: Policies, log: RunLog) -> None:
+def _provide(
+    candidate: BranchSupport, trials: Sequence[ModelTrial], wanted: Measure, policies: Policies, log: RunLog
+) -> None:
     if wanted in candidate.conditionals or not (model := _stand_in(candidate, trials, wanted, policies)):
         return
     name, listed = model_name(candidate.gsim), [float(mag) for mag in candidate.maker.mags]
@@ -146,7 +150,7 @@ def _provide(candidate: Candidate, trials: Sequence[Trial], wanted: Measure, pol
     for given in inputs:
         try:
             candidate.recipes[given] = [trial.recipe(given) for trial in trials]
-        except Lacking:
+        except MeasureNotGiven:
             others = [other.name for other in conditionals_for(wanted, candidate.setting) if other is not model]
             fix = f", or name {' or '.join(others)} under [conditional]" if others else ""
             raise InputError(
@@ -156,7 +160,7 @@ def _provide(candidate: Candidate, trials: Sequence[Trial], wanted: Measure, pol
     candidate.conditionals[wanted], candidate.conditional_inputs[wanted] = model, inputs
     log.note(
         f'The branch {name} of "{candidate.maker.trt}" takes {wanted} from the conditional model {model.name}.',
-        routine=wanted == SETTLING,  # which no branch gives itself
+        routine=wanted == SETTLEMENT_IM,  # which no branch gives itself
     )
     model.report_use(max(mags), log)
     if (

@@ -15,7 +15,7 @@ import numpy as np
 from oq_slope.common.arrays import Array
 from oq_slope.common.run_log import RunLog
 from oq_slope.engine.gmm.contexts import NOT_DISTANCES
-from oq_slope.engine.gmm.ground_motion import Recipe, evaluate, model_name
+from oq_slope.engine.gmm.ground_motion import MeasureBlend, evaluate, model_name
 from oq_slope.engine.gmm.model_names import PGV_IN_OTHER_UNITS
 from oq_slope.errors import InputError
 from oq_slope.hazard.rates.curve_hazard import WIDE_PERIOD_RATIO
@@ -37,11 +37,11 @@ _TRIED_PERIODS = 8
 _DIVIDES_PGV_BY_G = "MorikawaFujiwara2013"
 
 
-class Lacking(InputError):
+class MeasureNotGiven(InputError):
     """The model does not give a measure at all."""
 
 
-class Trial:
+class ModelTrial:
     """One of a branch's single models. `site` is a row of the job's sites, for models that rock does not suit."""
 
     def __init__(self, maker: Any, gsim: Any, site: Any, log: RunLog, mag: float | None = None) -> None:
@@ -53,7 +53,7 @@ class Trial:
         self._medians: dict[str, float | None] = {}
         self._sound: set[Measure] = set()
 
-    def recipe(self, measure: Measure) -> Recipe:
+    def recipe(self, measure: Measure) -> MeasureBlend:
         """How the model gives this measure. Raises InputError if it does not, or not believably."""
         if measure == PGV:
             return self._pgv()
@@ -63,9 +63,9 @@ class Trial:
             return self._arias()
         imt = str(measure)
         if self._context is None and self._declares(imt):  # the trial earthquake is to blame: the real ones will tell
-            return Recipe.as_given(imt)
+            return MeasureBlend.as_given(imt)
         if measure in self._sound:
-            return Recipe.as_given(imt)
+            return MeasureBlend.as_given(imt)
         if (median := self.median(imt)) is None:
             return self._between_table_periods(measure) or self._below_first_period(measure.period)
         if not _MEDIAN_G[0] < median < _MEDIAN_G[1]:
@@ -74,15 +74,15 @@ class Trial:
                 "Check its unit and its range, or replace it in the logic tree."
             )
         with _quietly():
-            evaluate(self.maker, self.gsim, [Recipe.as_given(imt)], self._context)  # refuses an absurd deviation
-        return Recipe.as_given(imt)
+            evaluate(self.maker, self.gsim, [MeasureBlend.as_given(imt)], self._context)  # refuses an absurd deviation
+        return MeasureBlend.as_given(imt)
 
     def check_as_listed(self, measure: Measure) -> None:
         """Raise InputError if the engine's own values of a measure that the job lists are not to be believed."""
         if self.median(str(measure)) is None:
             return  # the engine has computed it, so the trial earthquake is to blame
         if measure == PGV:
-            with suppress(Lacking):  # a model with no acceleration to compare it with
+            with suppress(MeasureNotGiven):  # a model with no acceleration to compare it with
                 self._pgv(as_listed=True)
         elif measure == IA:
             self._arias(as_listed=True)
@@ -138,7 +138,7 @@ class Trial:
     def _median_at(self, context: Array, imt: str) -> float | None:
         try:
             with _quietly():
-                mixture = evaluate(self.maker, self.gsim, [Recipe.as_given(imt)], context, checked=False)
+                mixture = evaluate(self.maker, self.gsim, [MeasureBlend.as_given(imt)], context, checked=False)
                 median = mixture.medians().item()
         except InputError:
             return None
@@ -146,12 +146,12 @@ class Trial:
         return median if 1e-40 < median < 1e40 and median != 1 else None
 
     def _lacks(self, imt: str, fix: str) -> InputError:
-        return Lacking(
+        return MeasureNotGiven(
             f"{self.label} does not give {imt}, which the slope file needs. Replace it in the logic tree, or choose "
             f"a displacement model {fix}."
         )
 
-    def _between_table_periods(self, measure: Measure) -> Recipe | None:
+    def _between_table_periods(self, measure: Measure) -> MeasureBlend | None:
         """Return the interpolation in ln T between the nearest periods that the model gives, if it has both."""
         listed = [one.period for imt in self.maker.imtls if (one := parse_measure(imt)) and one.period]
         periods = sorted({*_TABLE_PERIODS, *listed})
@@ -172,7 +172,7 @@ class Trial:
         else:
             self.log.note(text)
         weight = measure.distance_from(below) / above.distance_from(below)
-        return Recipe({str(below): 1 - weight, str(above): weight})
+        return MeasureBlend({str(below): 1 - weight, str(above): weight})
 
     @cached_property
     def _first_period(self) -> float | None:
@@ -183,10 +183,10 @@ class Trial:
             low, high = (low, middle) if self.median(str(SA(middle))) else (middle, high)
         return high
 
-    def _below_first_period(self, period: float) -> Recipe:
+    def _below_first_period(self, period: float) -> MeasureBlend:
         if period < PGA_PERIOD and not self.median("PGA") and self.median(shortest := str(SA(PGA_PERIOD))):
             self.log.note(f"{model_name(self.gsim)} has no PGA, so its {shortest} stands for it.")
-            return Recipe.as_given(shortest)
+            return MeasureBlend.as_given(shortest)
         first = self._first_period if 0 < period < _FIRST_PERIODS[-1] and self.median("PGA") else None
         if first is None or first <= period:
             raise self._lacks(str(SA(period)), "at another period")
@@ -201,17 +201,17 @@ class Trial:
             self.log.warn(f"{text} That cuts under the spectrum's peak, so the displacement can be much too low.")
         else:
             self.log.note(text)
-        return Recipe({"PGA": 1 - weight, str(SA(first)): weight})
+        return MeasureBlend({"PGA": 1 - weight, str(SA(first)): weight})
 
-    def _cav(self) -> Recipe:
+    def _cav(self) -> MeasureBlend:
         """The engine's models give it in two units, which its size does not tell apart safely."""
         classes = _base_classes(self.gsim)
         factor = next((factor for name, factor in _CAV_TO_G_S.items() if name in classes), None)
         if factor is None or self.median("CAV") is None:
             raise self._lacks("CAV in a known unit", "without it")
-        return Recipe({"CAV": 1.0}, float(np.log(factor)))
+        return MeasureBlend({"CAV": 1.0}, float(np.log(factor)))
 
-    def _arias(self, as_listed: bool = False) -> Recipe:
+    def _arias(self, as_listed: bool = False) -> MeasureBlend:
         if (arias := self.median("IA")) is None:
             raise self._lacks("IA", "without it")
         if not _MEDIAN_ARIAS[0] < arias < _MEDIAN_ARIAS[1]:
@@ -219,9 +219,9 @@ class Trial:
                 f"{self.label} gives a median IA of {arias:.3g} m/s {self._scenario}, which is not plausible. "
                 + _remedy(IA, as_listed)
             )
-        return Recipe.as_given("IA")
+        return MeasureBlend.as_given("IA")
 
-    def _pgv(self, as_listed: bool = False) -> Recipe:
+    def _pgv(self, as_listed: bool = False) -> MeasureBlend:
         pgv, period = self.median("PGV"), next((p for p in (1.0, 0.0) if self.median(str(SA(p)))), None)
         if pgv is None or period is None:
             raise self._lacks("PGV", "without PGV")
@@ -238,15 +238,15 @@ class Trial:
             if period and self.mag >= 6.5 and not USUAL_PGV_RATIO[0] <= ratio <= USUAL_PGV_RATIO[1]:
                 usual = "{:g} to {:g}".format(*USUAL_PGV_RATIO)
                 self.log.warn(f"{model_name(self.gsim)} gives {found}, where {usual} is usual. It is used as it is.")
-            return Recipe.as_given("PGV")
+            return MeasureBlend.as_given("PGV")
         if _DIVIDES_PGV_BY_G in _base_classes(self.gsim) and low <= ratio * CM_PER_G <= high:
             if as_listed:  # only the engine that made the values matters, and the gate has looked at that
-                return Recipe.as_given("PGV")
+                return MeasureBlend.as_given("PGV")
             self.log.note(
                 f"The engine divides the PGV of {model_name(self.gsim)} by {CM_PER_G}, as if it were an acceleration. "
                 "It is multiplied back to cm/s here; the engine's own PGV outputs are not."
             )
-            return Recipe({"PGV": 1.0}, float(np.log(CM_PER_G)))
+            return MeasureBlend({"PGV": 1.0}, float(np.log(CM_PER_G)))
         raise InputError(
             f"{self.label} gives {found}, where {low:.0f} to {high:.0f} is plausible, so its PGV is not to be trusted "
             f"as cm/s. {_remedy(PGV, as_listed)}"

@@ -38,7 +38,7 @@ class Gathered:
     likeliest: float = 0.0  # the largest expected number of ruptures that are not Poissonian, at a site
 
     def add_motions(self, key: Key, motions: Motions) -> None:
-        parts = self.motions[key, motions.boost is not None]
+        parts = self.motions[key, motions.rate_factor is not None]
         parts.append(motions)
         if sum(len(part.rate) for part in parts[1:]) > max(_WAITING_ROWS / len(self.by_distance), len(parts[0].rate)):
             self._pool(key, parts)
@@ -243,10 +243,10 @@ class GroupTask:
         for chunk in map(slice, starts, [*starts[1:], None]):
             own = [part.take(chunk) for part in parts]
             shares = [node_probabilities(part.mean, part.sigma, self.maker.truncation_level) for part in own]
-            boost = self.dependence.boosts(rows.take(chunk), np.tensordot(weights, shares, 1))
+            rate_factor = self.dependence.rate_factors(rows.take(chunk), np.tensordot(weights, shares, 1))
             for part in own:
                 if part.rate.any():
-                    yield replace(part, boost=boost).take(np.flatnonzero(part.rate)).pooled(by_distance)
+                    yield replace(part, rate_factor=rate_factor).take(np.flatnonzero(part.rate)).pooled(by_distance)
 
     def _add_check(self, gathered: Gathered, ruptures: Ruptures, probe: Probe, mixture: Mixture, column: int) -> None:
         site = ruptures.column("sids")

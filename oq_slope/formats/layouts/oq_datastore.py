@@ -14,7 +14,7 @@ import numpy as np
 from oq_slope.common.arrays import Array
 from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
-from oq_slope.formats.contents import ASK_FOR_BINS, Bin, Contents, Disaggregation, Points, Rung, Series
+from oq_slope.formats.contents import ASK_FOR_BINS, Bin, Contents, DisaggregatedLevel, Disaggregation, Points, Series
 from oq_slope.formats.curves.curve_set import to_rates
 from oq_slope.hazard.rates.occurrence import Site
 
@@ -121,7 +121,9 @@ def _contents(path: Path, file: h5py.File) -> Contents:
     return replace(contents, disaggregations=binned)
 
 
-def _rungs(path: Path, key: str, imts: list[str], years: float, regions: tuple[str, ...], site: int) -> list[Rung]:
+def _rungs(
+    path: Path, key: str, imts: list[str], years: float, regions: tuple[str, ...], site: int
+) -> list[DisaggregatedLevel]:
     with open_datastore(path) as file:
         axes = key.split("/")[1].split("_")
         rates = to_rates(file[key][site], years)[..., 0]  # without a mean there is just one realization
@@ -143,6 +145,6 @@ def _rungs(path: Path, key: str, imts: list[str], years: float, regions: tuple[s
         return found
 
     return [
-        Rung(str(path), imts[m], float(level), None, bins(rates[..., m, p]), lone)
+        DisaggregatedLevel(str(path), imts[m], float(level), None, bins(rates[..., m, p]), lone)
         for (m, p), level in np.ndenumerate(levels)
     ]

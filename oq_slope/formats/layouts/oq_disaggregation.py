@@ -9,7 +9,7 @@ from oq_slope.common import limits
 from oq_slope.common.arrays import Array, group_ids
 from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
-from oq_slope.formats.contents import ASK_FOR_BINS, Contents, Disaggregation, Format, Hints, Rung
+from oq_slope.formats.contents import ASK_FOR_BINS, Contents, DisaggregatedLevel, Disaggregation, Format, Hints
 from oq_slope.formats.curves.curve_set import to_rates
 from oq_slope.formats.reading.files import File
 from oq_slope.formats.reading.oq_comment import Metadata
@@ -48,7 +48,7 @@ def _read(file: File, hints: Hints, log: RunLog) -> Contents:
     return Contents(disaggregations=[found])
 
 
-def parse_disaggregation(text: str, name: str, log: RunLog) -> list[Rung]:
+def parse_disaggregation(text: str, name: str, log: RunLog) -> list[DisaggregatedLevel]:
     table = parse_table(text, name, is_disaggregation_header, "a disaggregation export")
     table.require("mag")
     metadata = Metadata(name, table.preamble)
@@ -70,7 +70,9 @@ def parse_disaggregation(text: str, name: str, log: RunLog) -> list[Rung]:
         rows = level_of == index
         summed = np.bincount(bin_of[rows], rates[rows], len(bins))  # epsilon and lon-lat bins add up
         target = float(to_rates(np.array(poe), years)) if poe is not None and 0 < poe < 1 else None
-        rungs.append(Rung(name, imt, level, target, dict(zip(bins, summed.tolist(), strict=True)), realization))
+        rungs.append(
+            DisaggregatedLevel(name, imt, level, target, dict(zip(bins, summed.tolist(), strict=True)), realization)
+        )
     return rungs
 
 

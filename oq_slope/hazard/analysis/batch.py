@@ -29,7 +29,7 @@ from oq_slope.hazard.sums.design import (
 from oq_slope.hazard.sums.pseudo import GroundMotionHazard
 from oq_slope.hazard.sums.slope_hazard import SiteTables, SlopeHazard
 from oq_slope.hazard.sums.worked_cell import WorkedCell, largest_cell
-from oq_slope.models.base import SETTINGS
+from oq_slope.models.base import TECTONIC_SETTINGS
 from oq_slope.models.coefficient import largest_root
 
 _GRID = slice(len(DISPLACEMENTS))
@@ -147,7 +147,7 @@ def _scenario_rows(analysis: SlopeHazard) -> Iterator[Row]:
 
 def _curve_rows(analysis: SlopeHazard, stat: str, curves: Array) -> Iterator[Row]:
     """`curves` holds the three settings, then the total."""
-    for setting, rates in zip((*SETTINGS, "total"), curves, strict=True):
+    for setting, rates in zip((*TECTONIC_SETTINGS, "total"), curves, strict=True):
         yield rows.Curves(setting, stat, np.array(analysis.study.displacements), rates[_REQUESTED])
         if analysis.study.deaggregate and (stat == "mean" or setting == "total"):
             yield rows.PlotCurves(setting, stat, DISPLACEMENTS, rates[_GRID])
@@ -158,7 +158,7 @@ def _quantile_rows(analysis: SlopeHazard, pseudo: Mapping[float, float]) -> Iter
     stats = [f"quantile-{level:g}" for level in levels]
     branches = slope_tree.branch_curves(analysis)
     total = branches.rates.sum(axis=0)
-    curves = np.zeros((len(levels), len(SETTINGS) + 1, len(analysis.displacements)))
+    curves = np.zeros((len(levels), len(TECTONIC_SETTINGS) + 1, len(analysis.displacements)))
     curves[:, :-1, _REQUESTED] = weighted_quantiles(branches.rates[:, _REQUESTED], branches.weights, levels)
     curves[:, -1] = weighted_quantiles(total, branches.weights, levels)
     # Curves never rise, so the quantile of the branches' design values lies on the quantile curve.
@@ -199,7 +199,7 @@ def _deaggregation_rows(analysis: SlopeHazard, design: Mapping[float, float]) ->
             yield rows.Validity(period, *label, fraction)
     if not analysis.study.deaggregate:
         for (period, displacement), rates in zip(design.items(), contributions.by_setting.T, strict=True):
-            for setting, fraction in zip(SETTINGS, rates / rates.sum(), strict=True):
+            for setting, fraction in zip(TECTONIC_SETTINGS, rates / rates.sum(), strict=True):
                 yield rows.Deagg(period, displacement, setting, mag=np.nan, dist=np.nan, eps=np.nan, fraction=fraction)
         return
     yield from deaggregation.design_motions(analysis.tables, contributions.kernels, list(design))

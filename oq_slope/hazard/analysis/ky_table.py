@@ -14,7 +14,7 @@ from oq_slope.hazard.study import MapRequest, Study, Term, lowest_ky, threshold_
 from oq_slope.hazard.sums.convolution import convolve_each
 from oq_slope.hazard.sums.design import DISPLACEMENTS, ENOUGH_EVENTS, SMALLEST_CM, UNRESOLVED_LIMIT, solve
 from oq_slope.hazard.sums.rate_table import NEGLIGIBLE_RATE, tabulate
-from oq_slope.models.base import KY_MAX, SETTINGS
+from oq_slope.models.base import KY_MAX, TECTONIC_SETTINGS
 from oq_slope.models.infinite_slope import failure_probability
 
 _LN_KY_STEP = 0.07  # of the convolution
@@ -57,7 +57,10 @@ def _convolved(
     hazards: Sequence[SiteHazard], blocks: Blocks, terms: Sequence[Term], all_ky: Array, displacements: Array
 ) -> tuple[Array, Array]:
     """[site, setting, displacement, ky] rates of sliding, and each site's rate of the motions themselves."""
-    rates, occurring = np.zeros((len(hazards), len(SETTINGS), len(displacements), len(all_ky))), np.zeros(len(hazards))
+    rates, occurring = (
+        np.zeros((len(hazards), len(TECTONIC_SETTINGS), len(displacements), len(all_ky))),
+        np.zeros(len(hazards)),
+    )
     for key in dict.fromkeys((term.setting, term.shaking) for term in terms):
         # With sites in place of branches, one convolution serves them all.
         by_site = (
@@ -69,7 +72,7 @@ def _convolved(
         for term in (term for term in terms if (term.setting, term.shaking) == key and len(table.branches)):
             occurring[table.branches] += term.weight * table.rates.sum(axis=1)
             for index, convolved in enumerate(convolve_each(table, term, all_ky.tolist(), displacements)):
-                rates[table.branches, SETTINGS.index(term.setting), :, index] += term.weight * convolved
+                rates[table.branches, TECTONIC_SETTINGS.index(term.setting), :, index] += term.weight * convolved
     return rates, occurring
 
 

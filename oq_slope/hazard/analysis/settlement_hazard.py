@@ -16,11 +16,11 @@ from oq_slope.hazard.results import tables as rows
 from oq_slope.hazard.study import Building, Study
 from oq_slope.hazard.sums.deaggregation import Deaggregation, binned
 from oq_slope.hazard.sums.design import DISPLACEMENTS, classify, solve
-from oq_slope.models.base import SETTINGS
+from oq_slope.models.base import TECTONIC_SETTINGS
 from oq_slope.models.building_settlement import ANALYSED, SIGMA, ln_site_term
-from oq_slope.models.measures import PGA, SETTLING
+from oq_slope.models.measures import PGA, SETTLEMENT_IM
 
-_SHAKING = Shaking(PGA, secondary=Secondary(SETTLING, rho=0.0))  # its conditional model sets the correlation
+_SHAKING = Shaking(PGA, secondary=Secondary(SETTLEMENT_IM, rho=0.0))  # its conditional model sets the correlation
 _WITHIN_NODE = STEP * np.linspace(-0.4, 0.4, 5)  # HL can jump between two nodes
 _MAG_STEP, _MEDIAN_STEP, _SIGMA_STEP = 0.05, 0.02, 0.001
 _MEDIANS = np.arange(-12, 14, _MEDIAN_STEP)  # of ln mm
@@ -69,7 +69,7 @@ def _parts(hazard: SiteHazard, building: Building) -> Iterator[_Part]:
             ].astype(np.float32)
             sigma = np.hypot(SIGMA, block.secondary_sigma)[..., None].astype(np.float32)
             mean_block = replace(block, rate=block.rate * weights[block.branch, None])
-            yield _Part(SETTINGS.index(setting), mean_block, ln_median, sigma, hl.astype(np.float32)[cells])
+            yield _Part(TECTONIC_SETTINGS.index(setting), mean_block, ln_median, sigma, hl.astype(np.float32)[cells])
 
 
 def _scenario(parts: list[_Part], building: Building, period: float) -> tuple[float, ...]:
@@ -116,10 +116,10 @@ def _deaggregation(parts: list[_Part], settlement: float, truncation: float) -> 
 def building_rows(hazard: SiteHazard, building: Building, study: Study) -> Iterator[rows.Row]:
     parts, grid = list(_parts(hazard, building)), len(DISPLACEMENTS)
     settlements = np.concatenate([_MM_PER_CM * DISPLACEMENTS, study.settlements])
-    curves = np.zeros((len(SETTINGS), len(settlements)))
+    curves = np.zeros((len(TECTONIC_SETTINGS), len(settlements)))
     for part in parts:
         curves[part.setting] += part.curve(settlements)
-    for setting, rates in zip((*SETTINGS, "total"), [*curves, total := curves.sum(axis=0)], strict=True):
+    for setting, rates in zip((*TECTONIC_SETTINGS, "total"), [*curves, total := curves.sum(axis=0)], strict=True):
         yield rows.SettlementCurves(setting, "mean", np.array(study.settlements), rates[grid:])
     liquefying = sum(part.total(part.hl > 0) for part in parts)
     for period in study.return_periods:

@@ -87,17 +87,19 @@ class BinnedCurve:
     setting: Array  # [bin]
     mag: Array  # [bin]
     dist: Array  # [bin]
-    ladder: Array  # ln levels
+    ln_share_levels: Array  # ln levels
     shares: Array  # [bin, level of the ladder]
 
     def of_setting(self, setting: str) -> "BinnedCurve":
         own = self.setting == setting
-        return BinnedCurve(self.curve, self.setting[own], self.mag[own], self.dist[own], self.ladder, self.shares[own])
+        return BinnedCurve(
+            self.curve, self.setting[own], self.mag[own], self.dist[own], self.ln_share_levels, self.shares[own]
+        )
 
     def shares_at(self, ln_level: Array) -> Array:
-        if len(self.ladder) == 1 or not len(self.shares):
+        if len(self.ln_share_levels) == 1 or not len(self.shares):
             return np.repeat(self.shares[:, :1], len(ln_level), axis=1)
-        return np.maximum(MonotoneCubic(self.ladder, self.shares)(ln_level), 0)
+        return np.maximum(MonotoneCubic(self.ln_share_levels, self.shares)(ln_level), 0)
 
     def __call__(self, ln_level: Array) -> Array:
         """[bin, level] rates of exceedance, for rising levels."""
@@ -125,11 +127,14 @@ def between_periods(short: BinnedCurve, long: BinnedCurve, weight: float) -> Bin
     levels = blend(at_short, at_long)
     zeros = [curve.ln_zero for curve in pair if curve.ln_zero is not None]
     ln_zero = float(blend(*np.array(zeros))) if len(zeros) == 2 else None
-    start = blend(*(np.maximum(part.ladder[0], part.curve.ln_levels[0]) for part in (short, long)))
+    start = blend(*(np.maximum(part.ln_share_levels[0], part.curve.ln_levels[0]) for part in (short, long)))
     on_ladder = levels >= min(start, levels[-1])
     shares = blend(short.shares_at(at_short), long.shares_at(at_long))
     ends = [curve(np.array([curve.ln_continued]))[0] for curve in pair if curve.ln_continued is not None]
     ln_continued = float(np.interp(-np.log(max(ends)), -np.log(rates), levels)) if ends else None
     return replace(
-        short, curve=Curve(levels, rates, ln_zero, ln_continued), ladder=levels[on_ladder], shares=shares[:, on_ladder]
+        short,
+        curve=Curve(levels, rates, ln_zero, ln_continued),
+        ln_share_levels=levels[on_ladder],
+        shares=shares[:, on_ladder],
     )

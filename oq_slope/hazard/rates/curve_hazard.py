@@ -137,7 +137,7 @@ def _copula(motion: BinnedCurve, other: BinnedCurve, exceeding: Array, secondary
     (low, high), rho = SECONDARY_MEASURES[secondary.measure].span, secondary.rho
     ln_levels = np.linspace(np.log(low / 20), np.log(1.5 * high), 400)
     # The rate at the lowest disaggregated level stands for the rate of the bin's earthquakes.
-    counts = np.maximum(motion(motion.ladder[:1]), other(other.ladder[:1]))
+    counts = np.maximum(motion(motion.ln_share_levels[:1]), other(other.ln_share_levels[:1]))
     counts = np.maximum(counts, 1e-300)
 
     def score(rates: Array) -> Array:
@@ -152,6 +152,6 @@ def _copula(motion: BinnedCurve, other: BinnedCurve, exceeding: Array, secondary
         stop = max(int(scores.searchsorted(scores[-1])), start) + 1
         ln_secondary[index] = np.interp(wanted[index], scores[start:stop], ln_levels[start:stop])
         if scores[0] == scores[-1]:  # the bin reaches no tabulated level
-            ln_secondary[index] = other.ladder[0]
+            ln_secondary[index] = other.ln_share_levels[0]
     mean = ln_secondary @ weights / weights.sum()
     return mean, np.sqrt((ln_secondary - mean[..., None]) ** 2 @ weights / weights.sum())

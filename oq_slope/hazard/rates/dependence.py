@@ -91,7 +91,7 @@ class Dependence:
         """Each rupture's annual rate, as it counts at levels that are hardly ever exceeded."""
         return self.combine(rows, np.zeros((len(rows.site), 1))).factors[:, 0]
 
-    def boosts(self, rows: Recurrence, shares: Array) -> Array:
+    def rate_factors(self, rows: Recurrence, shares: Array) -> Array:
         """The factor on each rupture's rare rate at each node, given its [row, node] probabilities of that motion."""
         exceeding = np.minimum(np.cumsum(np.pad(shares, ((0, 0), (0, 1)))[:, ::-1], axis=1)[:, ::-1], 1)
         exact = -np.diff(self.combine(rows, exceeding).rates, axis=1)

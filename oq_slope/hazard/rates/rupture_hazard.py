@@ -42,7 +42,7 @@ class Motions(Rows):
     )
     pgv_mean: Array | None = None  # for a check of a model's range; ruptures are pooled without regard to it
     pgv_sigma: Array | None = None
-    boost: Array | None = None  # [row, node]: for ruptures that are not independent, a factor on the rate
+    rate_factor: Array | None = None  # [row, node]: for ruptures that are not independent, a factor on the rate
 
     def pooled(self, by_distance: bool) -> "Motions":
         keys = [self.site, self.branch, self.source]
@@ -75,9 +75,9 @@ class Motions(Rows):
             pooled = replace(pooled, pgv_mean=pgv_mean, pgv_sigma=pgv_sigma)
         if self.secondary_rise is not None:
             pooled = replace(pooled, secondary_rise=np.column_stack(list(map(average, self.secondary_rise.T))))
-        if self.boost is not None:
+        if self.rate_factor is not None:
             averaging = sparse.csr_matrix((self.rate / rate[pool], (pool, np.arange(len(pool)))))
-            pooled = replace(pooled, boost=(averaging @ self.boost).astype(np.float32))
+            pooled = replace(pooled, rate_factor=(averaging @ self.rate_factor).astype(np.float32))
         return pooled
 
 
@@ -186,7 +186,7 @@ class RuptureHazard(SiteHazard):
             if rows.secondary_rise is not None:
                 rise = np.where(np.isnan(own := rows.secondary_rise[:, column, None]), rise, own)
             given_motion = mean + shaking.secondary_shift + rise * epsilon, np.sqrt(sigma**2 - rise**2)
-        if rows.boost is not None:
-            rate *= _between_nodes(rows.boost, node - shift / STEP)
+        if rows.rate_factor is not None:
+            rate *= _between_nodes(rows.rate_factor, node - shift / STEP)
         np.clip(node, 0, len(LN_LEVELS) - 1, out=node)
         return Occurrence(rows.branch, rows.source, rows.mag, rows.dist, node, rate, epsilon, *given_motion)

@@ -17,7 +17,7 @@ from oq_slope.hazard.study import Term
 from oq_slope.hazard.sums.convolution import cell_inputs, probabilities
 from oq_slope.hazard.sums.rate_table import RateTable, tabulate
 from oq_slope.hazard.sums.slope_hazard import SiteTables, SlopeHazard
-from oq_slope.models.base import SETTINGS, describe_range, outside, turning_ky, unused_pgv_limit
+from oq_slope.models.base import TECTONIC_SETTINGS, describe_range, outside, turning_ky, unused_pgv_limit
 
 # Columns of a deaggregation: setting, source, the bin's magnitude, distance and epsilon, its rate, and then
 # its rate times its true mean magnitude, distance and epsilon.
@@ -32,7 +32,7 @@ class DesignContributions:
 
     def __init__(self, analysis: SlopeHazard, displacements: Array) -> None:
         self.kernels: dict[tuple[str, Shaking], Array] = {}
-        self.by_setting = np.zeros((len(SETTINGS), len(displacements)))
+        self.by_setting = np.zeros((len(TECTONIC_SETTINGS), len(displacements)))
         self.outside: dict[tuple[str, str, str], Any] = defaultdict(float)  # by setting, model and limit
         for term in analysis.terms:
             key, model = (term.setting, term.shaking), term.model
@@ -41,7 +41,7 @@ class DesignContributions:
             for ky, ky_weight in analysis.slope.ky.items():
                 chance = term.weight * ky_weight * probabilities(table, term, ky, displacements)
                 self.kernels[key] = self.kernels.get(key, 0.0) + chance
-                self.by_setting[SETTINGS.index(term.setting)] += table.rates[0] @ chance
+                self.by_setting[TECTONIC_SETTINGS.index(term.setting)] += table.rates[0] @ chance
                 found = {
                     limit: (table.rates[0] * beyond) @ chance for limit, beyond in _limits(table, term, ky).items()
                 }
@@ -111,7 +111,13 @@ def deaggregate(tables: SiteTables, kernels: Kernels) -> list["Deaggregation"]:
                 slot, node = np.arange(len(slot)), np.broadcast_to(np.arange(node.shape[1]), node.shape)
             pieces.append(
                 binned(
-                    block, SETTINGS.index(setting), weights[block.branch], chance, slot, node, tables.hazard.truncation
+                    block,
+                    TECTONIC_SETTINGS.index(setting),
+                    weights[block.branch],
+                    chance,
+                    slot,
+                    node,
+                    tables.hazard.truncation,
                 )
             )
     by_outcome = np.concatenate(pieces, axis=1) if pieces else ()
@@ -190,7 +196,7 @@ class Deaggregation:
 
     def scenarios(self, return_period: float, hazard: str) -> Iterator[rows.Scenarios]:
         parts = self._bins
-        groups = {name: parts[parts[:, _SETTING] == index] for index, name in enumerate(SETTINGS)}
+        groups = {name: parts[parts[:, _SETTING] == index] for index, name in enumerate(TECTONIC_SETTINGS)}
         for name, bins in (groups | {"total": _summed(parts, _AXES)}).items():
             if len(bins):
                 rate, *sums = bins[:, _RATE:].sum(axis=0)
@@ -206,4 +212,4 @@ class Deaggregation:
 
 
 def _setting_names(parts: Array) -> Array:
-    return np.array(SETTINGS, object)[parts[:, _SETTING].astype(int)]
+    return np.array(TECTONIC_SETTINGS, object)[parts[:, _SETTING].astype(int)]

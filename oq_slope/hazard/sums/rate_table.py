@@ -82,13 +82,13 @@ def _secondary_shares(block: Occurrence, secondary: Secondary) -> Array:
     return shares
 
 
-class Placed(NamedTuple):
+class KeyedBlock(NamedTuple):
     block: Occurrence
     key: Array  # each row's scenario key
     secondary_shares: Array | None  # [row, column, secondary node]
 
 
-def placed(blocks: Iterable[Occurrence], shaking: Shaking) -> Iterator[Placed]:
+def placed(blocks: Iterable[Occurrence], shaking: Shaking) -> Iterator[KeyedBlock]:
     for block in blocks:
         block, mag_node, _ = _between_nodes(block, block.mag, _MAG_STEP)
         key = mag_node * _DIST_NODES
@@ -97,20 +97,20 @@ def placed(blocks: Iterable[Occurrence], shaking: Shaking) -> Iterator[Placed]:
             key = key[rows] + dist_node
         key = key * SUBSTEPS + (0 if block.substep is None else block.substep)
         if not shaking.secondary:
-            yield Placed(block, key, None)
+            yield KeyedBlock(block, key, None)
             continue
         order = np.lexsort((key, block.branch))
         for start in range(0, len(key), _VECTOR_ROWS):
             rows = order[start : start + _VECTOR_ROWS]
             piece = block.take(rows)
-            yield Placed(piece, key[rows], _secondary_shares(piece, shaking.secondary))
+            yield KeyedBlock(piece, key[rows], _secondary_shares(piece, shaking.secondary))
 
 
 def tabulate(blocks: Iterable[Occurrence], shaking: Shaking) -> RateTable:
-    return tabulate_placed(placed(blocks, shaking), shaking)
+    return tabulate_keyed(placed(blocks, shaking), shaking)
 
 
-def tabulate_placed(parts: Iterable[Placed], shaking: Shaking) -> RateTable:
+def tabulate_keyed(parts: Iterable[KeyedBlock], shaking: Shaking) -> RateTable:
     ln_secondary = _secondary_nodes(shaking)
     size = len(LN_LEVELS) * len(ln_secondary)
     sums: dict[tuple[int, int], Array] = {}

@@ -12,8 +12,8 @@ from oq_slope.hazard.rates.occurrence import SiteHazard
 from oq_slope.hazard.study import Branches, Slope, Study, Term, lowest_ky, threshold_cm
 from oq_slope.hazard.sums.convolution import convolve, convolve_each
 from oq_slope.hazard.sums.design import DISPLACEMENTS
-from oq_slope.hazard.sums.rate_table import Placed, RateTable, placed, tabulate, tabulate_placed
-from oq_slope.models.base import SETTINGS
+from oq_slope.hazard.sums.rate_table import KeyedBlock, RateTable, placed, tabulate, tabulate_keyed
+from oq_slope.models.base import TECTONIC_SETTINGS
 
 _KEPT_BYTES = 60_000_000
 
@@ -34,14 +34,14 @@ class SiteTables:
     def __init__(self, hazard: SiteHazard) -> None:
         self.hazard = hazard
         self._tables: dict[tuple[str, Shaking], tuple[RateTable, RateTable]] = {}
-        self._placed: dict[tuple[str, Shaking], list[Placed]] = {}
+        self._placed: dict[tuple[str, Shaking], list[KeyedBlock]] = {}
 
-    def placed(self, setting: str, shaking: Shaking) -> Iterator[Placed]:
+    def placed(self, setting: str, shaking: Shaking) -> Iterator[KeyedBlock]:
         """The occurrence rates, kept for the deaggregation unless they are too many."""
         if (setting, shaking) in self._placed:
             yield from self._placed[setting, shaking]
             return
-        kept: list[Placed] = []
+        kept: list[KeyedBlock] = []
         size = 0
         for part in placed(self.hazard.occurrence(setting, shaking), shaking):
             size += 3 * part.block.rate.nbytes + (0 if part.secondary_shares is None else part.secondary_shares.nbytes)
@@ -59,7 +59,7 @@ class SiteTables:
 
     def _both(self, setting: str, shaking: Shaking) -> tuple[RateTable, RateTable]:
         if (setting, shaking) not in self._tables:
-            table = tabulate_placed(self.placed(setting, shaking), shaking)
+            table = tabulate_keyed(self.placed(setting, shaking), shaking)
             weights = self.hazard.realizations.branch_weights(shaking.primary)
             self._tables[setting, shaking] = table, table.combined(weights)
         return self._tables[setting, shaking]
@@ -111,17 +111,17 @@ class SlopeHazard:
     @cached_property
     def mean_curves(self) -> Array:
         """[setting, displacement]."""
-        curves = np.zeros((len(SETTINGS), len(self.displacements)))
+        curves = np.zeros((len(TECTONIC_SETTINGS), len(self.displacements)))
         for term, rates in self.term_means():
-            curves[SETTINGS.index(term.setting)] += term.weight * (self.slope.ky.weights @ rates)
+            curves[TECTONIC_SETTINGS.index(term.setting)] += term.weight * (self.slope.ky.weights @ rates)
         return curves
 
     def _by_setting(self, all_ky: Sequence[float], displacements: Array) -> Array:
-        curves = np.zeros((len(all_ky), len(SETTINGS), len(displacements)))
+        curves = np.zeros((len(all_ky), len(TECTONIC_SETTINGS), len(displacements)))
         for term in self.terms:
             table = self.tables.mean(term.setting, term.shaking)
             for row, rates in zip(curves, convolve_each(table, term, all_ky, displacements), strict=True):
-                row[SETTINGS.index(term.setting)] += term.weight * rates[0]
+                row[TECTONIC_SETTINGS.index(term.setting)] += term.weight * rates[0]
         return curves
 
     def rates_for(self, all_ky: Sequence[float], displacements: Array) -> Array:
@@ -132,7 +132,9 @@ class SlopeHazard:
         """The same by setting, and computed once for each ky: [ky, setting, DISPLACEMENTS]."""
         new = [ky for ky in dict.fromkeys(all_ky) if ky not in self._curves]
         self._curves.update(zip(new, self._by_setting(new, DISPLACEMENTS), strict=True))
-        return np.reshape([self._curves[ky] for ky in all_ky], (len(all_ky), len(SETTINGS), len(DISPLACEMENTS)))
+        return np.reshape(
+            [self._curves[ky] for ky in all_ky], (len(all_ky), len(TECTONIC_SETTINGS), len(DISPLACEMENTS))
+        )
 
     @cached_property
     def _end_tables(self) -> list[tuple[Term, RateTable]]:

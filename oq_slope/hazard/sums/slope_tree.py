@@ -9,7 +9,7 @@ import numpy as np
 
 from oq_slope.common.arrays import Array
 from oq_slope.hazard.sums.slope_hazard import SlopeHazard
-from oq_slope.models.base import SETTINGS
+from oq_slope.models.base import TECTONIC_SETTINGS
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ def branch_curves(analysis: SlopeHazard) -> BranchCurves:
         counts = random.multinomial(study.max_branches, chances / chances.sum())
     else:
         counts = np.full(len(slope_branches), len(realizations))
-    rates = np.zeros((len(SETTINGS), len(analysis.displacements), counts.sum()))
+    rates = np.zeros((len(TECTONIC_SETTINGS), len(analysis.displacements), counts.sum()))
     weights = np.ones(counts.sum())
     for (weight, ky_index, chosen), count, stop in zip(slope_branches, counts, counts.cumsum(), strict=True):
         terms = [analysis.terms[index] for index in chosen]
@@ -59,7 +59,9 @@ def branch_curves(analysis: SlopeHazard) -> BranchCurves:
         else:
             weights[part] = weight * realization_weights
         for term, index in zip(terms, chosen, strict=True):
-            rates[SETTINGS.index(term.setting), :, part] = (membership @ analysis.branch_rates[index][ky_index]).T
+            rates[TECTONIC_SETTINGS.index(term.setting), :, part] = (
+                membership @ analysis.branch_rates[index][ky_index]
+            ).T
     return BranchCurves(rates, weights)
 
 

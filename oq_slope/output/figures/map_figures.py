@@ -16,7 +16,7 @@ from oq_slope.common.arrays import Array
 from oq_slope.common.formatting import rounded
 from oq_slope.hazard.sums.design import SOUND
 from oq_slope.maps.overview import CLASS_COLOURS, CLASS_EDGES_CM, CLASSES, STATUS_COLOURS, WITH_VALUES, MapOverview
-from oq_slope.models.base import SETTINGS
+from oq_slope.models.base import TECTONIC_SETTINGS
 from oq_slope.output.figures.plotting import COLOURS, new_figure
 
 _CLASSES_CM = [0, 0.5, 1, 2, 5, 10, 15, 30, 50, 100, 200]
@@ -85,7 +85,7 @@ def raster_maps(maps: MapOverview, periods: list[float], scenario: bool) -> Iter
         name, when = ("scenario", "median") if scenario else (f"{years}y", f"{years}-year")
         yield f"map-{name}", f"The {when} displacement. A cell with a named status has no value.", figure
     if not scenario:
-        settings = {code: (name, COLOURS[name]) for code, name in enumerate(SETTINGS, 1)} | {
+        settings = {code: (name, COLOURS[name]) for code, name in enumerate(TECTONIC_SETTINGS, 1)} | {
             0: ("negligible", "#f0f0f0")
         }
         figure = _class_map(f"Dominant tectonic setting at {years} years", maps, maps.setting[..., -1], settings)

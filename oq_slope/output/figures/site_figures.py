@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 
 from oq_slope.common.formatting import rounded
 from oq_slope.hazard.results.tables import Tables
-from oq_slope.models.base import SETTINGS
+from oq_slope.models.base import TECTONIC_SETTINGS
 from oq_slope.output.cases import Case, mean_rows
 from oq_slope.output.figures.plotting import COLOURS, DASHES, GREY, MARKERS, label_numbers, label_powers, new_figure
 
@@ -117,7 +117,7 @@ def _line(axes: Axes, points: pd.DataFrame, **look: Any) -> None:
 
 def _by_setting(mean: pd.DataFrame, design: pd.DataFrame, name: str) -> Figure:
     figure, axes = _hazard_axes(mean, design, f"{name}: displacement hazard")
-    for setting in ("total", *SETTINGS):
+    for setting in ("total", *TECTONIC_SETTINGS):
         if (points := mean[mean.setting == setting]).annual_rate.any():
             _line(axes, points, color=COLOURS[setting], linestyle=DASHES[setting], linewidth=1.8, label=setting)
     figure.legend(loc="outside lower center", ncols=5)
@@ -170,11 +170,11 @@ def _deaggregation(panels: Mapping[str, pd.DataFrame], title: str) -> Figure:
             for setting, bottom in (stacked.cumsum(axis=1) - stacked).items():
                 axes.bar(stacked.index, stacked[setting], width, bottom, color=COLOURS[setting], edgecolor="white")
             axes.set(xlabel="Magnitude", xlim=(stacked.index.min() - 0.5, stacked.index.max() + 0.5))
-        listed = ", ".join(f"{setting} {shares[setting]:.0%}" for setting in SETTINGS if setting in shares)
+        listed = ", ".join(f"{setting} {shares[setting]:.0%}" for setting in TECTONIC_SETTINGS if setting in shares)
         axes.set_title(f"{heading}\n{listed}", fontsize=8.5)
         axes.grid()
     all_axes[0].set_ylabel("Magnitude" if by_distance else "Fraction of the rate")
-    present = [setting for setting in SETTINGS if any((bins.setting == setting).any() for bins in summed)]
+    present = [setting for setting in TECTONIC_SETTINGS if any((bins.setting == setting).any() for bins in summed)]
     handles = [Line2D([], [], color=COLOURS[s], marker=MARKERS[s], linestyle="", markersize=7) for s in present]
     note = f"Area is proportional to the share of the rate; the largest is {largest:.0%}" if by_distance else None
     figure.legend(handles, present, loc="outside lower center", ncols=3, title=note)

@@ -9,7 +9,7 @@ from markupsafe import Markup
 from oq_slope.common.formatting import rounded
 from oq_slope.hazard.sums.design import SOUND, STATUS_MEANINGS
 from oq_slope.maps.overview import CLASS_EDGES_CM, CLASSES, MapOverview
-from oq_slope.models.base import SETTINGS
+from oq_slope.models.base import TECTONIC_SETTINGS
 from oq_slope.output.cases import CASE, case_of, mean_rows
 from oq_slope.output.results import Computed
 
@@ -141,11 +141,13 @@ def _map(maps: MapOverview, scenario: bool) -> list[str]:
     if valued < total * (1 - 1e-9):
         flags = _joined([f"{rounded(area)}\xa0km\xb2 {name}" for name, area in areas.iloc[0, len(CLASSES) :].items()])
         said.append(Markup("That leaves out the cells without a value: {}.").format(flags))
-    counts = np.bincount(maps.setting[..., -1].ravel(), minlength=len(SETTINGS) + 1)[1 : len(SETTINGS) + 1]
+    counts = np.bincount(maps.setting[..., -1].ravel(), minlength=len(TECTONIC_SETTINGS) + 1)[
+        1 : len(TECTONIC_SETTINGS) + 1
+    ]
     if not scenario and counts.any():
         share = counts.max() / counts.sum()
         where = "throughout" if share > 0.995 else f"in about {share:.0%} of the cells that slide"
-        said.append(f"At {_years(areas.index[-1])}, {SETTINGS[counts.argmax()]} earthquakes dominate {where}.")
+        said.append(f"At {_years(areas.index[-1])}, {TECTONIC_SETTINGS[counts.argmax()]} earthquakes dominate {where}.")
     return said
 
 

@@ -13,7 +13,7 @@ from oq_slope.common.arrays import Array
 from oq_slope.common.colours import SETTING_COLOURS
 from oq_slope.hazard.results.tables import Tables
 from oq_slope.hazard.sums.design import SCENARIO_CHANCES, SOUND, STATUS_MEANINGS
-from oq_slope.models.base import SETTINGS
+from oq_slope.models.base import TECTONIC_SETTINGS
 from oq_slope.output.cases import CASE, case_name, mean_rows
 from oq_slope.output.results import Computed
 
@@ -56,7 +56,7 @@ def _largest(table: pd.DataFrame, keys: list[str], column: str) -> list[tuple[in
     return [(int(place), sizes.index[place]) for place in np.argsort(-sizes.to_numpy(), kind="stable")[:_MOST_CASES]]
 
 
-def _curves(x: Any, rates: Array, parts: int = len(SETTINGS)) -> Entry:
+def _curves(x: Any, rates: Array, parts: int = len(TECTONIC_SETTINGS)) -> Entry:
     return {"x": _numbers(x), "parts": parts, "rates": _packed(rates, _RATES)}
 
 
@@ -66,7 +66,12 @@ def _fixed_curves(curves: pd.DataFrame, column: str) -> Entry:
 
 def _swept(curves: pd.DataFrame, design: pd.DataFrame) -> Entry:
     stops = curves.ky.unique()
-    rates = curves[list(SETTINGS)].to_numpy(float).reshape(len(stops), -1, len(SETTINGS)).transpose(0, 2, 1)
+    rates = (
+        curves[list(TECTONIC_SETTINGS)]
+        .to_numpy(float)
+        .reshape(len(stops), -1, len(TECTONIC_SETTINGS))
+        .transpose(0, 2, 1)
+    )
     levels = [rows for _, rows in design.groupby("return_period")]
     return _curves(curves.displacement_cm.unique(), rates) | {
         "span": [stops[0], stops[-1]],

@@ -13,13 +13,13 @@ from oq_slope.config.load import Config
 from oq_slope.config.plan import Plan
 from oq_slope.config.regions import only_setting, settings_of
 from oq_slope.errors import InputError, located
-from oq_slope.formats.contents import ASK_FOR_BINS, Bin, Disaggregation, Hints, Rung
+from oq_slope.formats.contents import ASK_FOR_BINS, Bin, DisaggregatedLevel, Disaggregation, Hints
 from oq_slope.formats.curves.account import account, account_note
 from oq_slope.formats.curves.selection import choose, other_measures, two_calculations
 from oq_slope.hazard.rates.curve import BinnedCurve
 from oq_slope.hazard.rates.curve_hazard import LazySpectrum, TabulatedHazard
 from oq_slope.hazard.rates.occurrence import Site, SiteHazard
-from oq_slope.models.base import SETTINGS
+from oq_slope.models.base import TECTONIC_SETTINGS
 from oq_slope.models.measures import PGV, Measure, parse_measure
 from oq_slope.sources.base import HazardSource
 from oq_slope.sources.hazard_input import Given
@@ -104,7 +104,7 @@ class DisaggregationSource(HazardSource):
     def _binned(
         self,
         site: Site,
-        rungs: Mapping[Measure, Sequence[Rung]],
+        rungs: Mapping[Measure, Sequence[DisaggregatedLevel]],
         bins: Sequence[Bin],
         axes: tuple[Array, Array, Array],
         measure: Measure,
@@ -120,8 +120,8 @@ class DisaggregationSource(HazardSource):
             curve = curves.curve(index, self.log)
             if source.origin and curves.origin and source.origin != curves.origin:
                 check_same_hazard(rungs[measure], curve, curves.name, self.log)
-        curve, ladder, shares = binned_curve(rungs[measure], bins, curve, self.log)
-        return BinnedCurve(curve, *axes, ladder, shares)
+        curve, ln_share_levels, shares = binned_curve(rungs[measure], bins, curve, self.log)
+        return BinnedCurve(curve, *axes, ln_share_levels, shares)
 
 
 def _best_files(files: Sequence[Disaggregation], name: str) -> dict[int, list[Disaggregation]]:
@@ -159,7 +159,7 @@ def _check_reach(hazard: TabulatedHazard, plan: Plan, estimates_pgv: bool, log: 
     for (_, measure), binned in hazard.curves.items():
         if not len(binned.curve.rates):
             continue
-        frequent, rare = binned.curve(binned.ladder[[0, -1]])
+        frequent, rare = binned.curve(binned.ln_share_levels[[0, -1]])
         if frequent * min(periods) < 1 / 2 or rare * max(periods) > 2:
             log.warn(
                 f"A return period lies beyond the disaggregated {measure} levels, so its mix of "
@@ -176,7 +176,7 @@ def _check_reach(hazard: TabulatedHazard, plan: Plan, estimates_pgv: bool, log: 
 def _settings(
     name: str,
     sources: Sequence[Disaggregation],
-    rungs: Mapping[int, Sequence[Rung]],
+    rungs: Mapping[int, Sequence[DisaggregatedLevel]],
     established: Mapping[str, str] | None,
     config: Config,
     log: RunLog,
@@ -196,7 +196,7 @@ def _settings(
             settings[""] = only_setting(config, f"{name}: the disaggregation has no TRT axis. {ASK_FOR_BINS}", log)
             if len(source.regions) > 1:
                 log.warn(f"These tectonic region types all count as {settings['']}: {', '.join(source.regions)}.")
-    return settings or {key[0]: SETTINGS[0] for key in every[0].bins}  # no hazard at all
+    return settings or {key[0]: TECTONIC_SETTINGS[0] for key in every[0].bins}  # no hazard at all
 
 
 def _describe_bins(mag: Array, dist: Array, plan: Plan, config: Config, log: RunLog) -> None:

@@ -18,7 +18,7 @@ from oq_slope.hazard.rates.occurrence import SiteHazard
 from oq_slope.hazard.rates.plausibility import pgv_ratio_limits
 from oq_slope.hazard.results.tables import Tables
 from oq_slope.hazard.sums.system import system_table
-from oq_slope.models.base import SETTINGS
+from oq_slope.models.base import TECTONIC_SETTINGS
 from oq_slope.models.measures import PGV, Measure
 from oq_slope.sources.hazard_input import Given
 from oq_slope.sources.methods.calculation import JobSource
@@ -91,17 +91,19 @@ class FieldSource(JobSource):
         from oq_slope.engine.calculations.field_ruptures import near_fault_rows
 
         catalogue, settings, mag = self.catalogue, self.gate.settings or {}, self._magnitudes(plan)
-        of_region = np.array([SETTINGS.index(settings.get(name, SETTINGS[0])) for name in catalogue.regions])
-        is_crustal = of_region[catalogue.region] == SETTINGS.index("crustal")
+        of_region = np.array(
+            [TECTONIC_SETTINGS.index(settings.get(name, TECTONIC_SETTINGS[0])) for name in catalogue.regions]
+        )
+        is_crustal = of_region[catalogue.region] == TECTONIC_SETTINGS.index("crustal")
         is_near = near_fault_rows(self.origin, catalogue, rows, plan.sites, is_crustal)
         # Sorted by site, setting and event, the rows of one site and setting lie together.
-        key = rows.site.astype(np.int64) * len(SETTINGS) + of_region[catalogue.region[rows.event]]
+        key = rows.site.astype(np.int64) * len(TECTONIC_SETTINGS) + of_region[catalogue.region[rows.event]]
         order = np.lexsort((rows.event, key))
         key, default_rates, hazards = key[order], catalogue.rates(), []
         for site in plan.sites:
             events, motions, own_rates = {}, {}, {}
             for setting in plan.settings:
-                first = site.id * len(SETTINGS) + SETTINGS.index(setting)
+                first = site.id * len(TECTONIC_SETTINGS) + TECTONIC_SETTINGS.index(setting)
                 own = order[slice(*key.searchsorted([first, first + 1]))]
                 event = rows.event[own]
                 events[setting] = Events(

@@ -8,7 +8,7 @@ import numpy as np
 from oq_slope.common.arrays import Array
 from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
-from oq_slope.formats.contents import Bin, Rung
+from oq_slope.formats.contents import Bin, DisaggregatedLevel
 from oq_slope.hazard.rates.curve import Curve
 
 _POOR_CLOSURE = 0.1
@@ -18,7 +18,7 @@ _ROUNDING = 1e-4  # of an exported level, in its logarithm
 
 
 def binned_curve(
-    rungs: Sequence[Rung], bins: Sequence[Bin], curve: Curve | None, log: RunLog
+    rungs: Sequence[DisaggregatedLevel], bins: Sequence[Bin], curve: Curve | None, log: RunLog
 ) -> tuple[Curve, Array, Array]:
     """The total curve, the ladder's ln levels, and each bin's share of the curve at those."""
     first = rungs[0]
@@ -81,7 +81,7 @@ def binned_curve(
     return curve, ladder, rates / totals * (1.0 if scaled else bin_misfits)
 
 
-def check_same_hazard(rungs: Sequence[Rung], curve: Curve, curve_name: str, log: RunLog) -> None:
+def check_same_hazard(rungs: Sequence[DisaggregatedLevel], curve: Curve, curve_name: str, log: RunLog) -> None:
     """Bins may be joined to another calculation's curve if they add up to it wherever both are known."""
     points = np.array([(rung.level, sum(rung.bins.values())) for rung in rungs if rung.level]).reshape(-1, 2)
     levels, totals = np.log(points[:, 0]), points[:, 1]
@@ -117,7 +117,9 @@ def _check_closure(ratios: Array, label: str) -> None:
         )
 
 
-def _ladder(rungs: Sequence[Rung], bins: Sequence[Bin], curve: Curve | None, log: RunLog) -> tuple[Array, Array, Array]:
+def _ladder(
+    rungs: Sequence[DisaggregatedLevel], bins: Sequence[Bin], curve: Curve | None, log: RunLog
+) -> tuple[Array, Array, Array]:
     """Rising ln levels, the [bin, level] rates, and the rates that the levels were meant to have."""
     by_level = defaultdict(list)
     for rung in rungs:
@@ -140,7 +142,7 @@ def _ladder(rungs: Sequence[Rung], bins: Sequence[Bin], curve: Curve | None, log
     return np.array(levels), np.array([rates for _, rates in chosen]).T, targets
 
 
-def _ln_level(rung: Rung, curve: Curve | None, log: RunLog) -> float | None:
+def _ln_level(rung: DisaggregatedLevel, curve: Curve | None, log: RunLog) -> float | None:
     if rung.level is not None:
         return float(np.log(rung.level)) if rung.level > 0 else None
     if rung.target_rate is None:

@@ -54,7 +54,7 @@ def estimated_pgv(setting: str, spectrum: Spectrum, primary: BinnedCurve, config
         linear = model.equation(Earthquake(mag, own.dist[bins], config.keys.vs30))
         curve = curve_for(spectrum, given, remarks, setting).of_setting(setting)
         # Below the ladder the shares are only held, which would add earthquakes to bins that have no more.
-        occurring = -np.diff(curve(np.maximum(LN_EDGES, curve.ladder[0]))[bins], axis=1)
+        occurring = -np.diff(curve(np.maximum(LN_EDGES, curve.ln_share_levels[0]))[bins], axis=1)
         means = np.asarray(linear.constant)[:, None] + linear.slopes[given] * LN_LEVELS
         rates[bins] = np.einsum("bn,bnv->bv", occurring, ndtr((means[..., None] - _LN_PGV) / linear.sigma))
     log.note(f"The {setting} PGV is estimated for each bin by {model.name}, at a Vs30 of {config.keys.vs30:g} m/s.")

@@ -106,10 +106,10 @@ class Magnitudes:
 
     def _deaggregated(self, setting: str, curve: Curve, found: Sequence[tuple[Deaggregation, Array]]) -> BinnedCurve:
         own = self.curves(found[0][0].measure).get(setting)
-        ladder = np.zeros(1)
+        ln_share_levels = np.zeros(1)
         if len(found) > 1 and own is not None and len(own.rates):  # each holds where this curve has the same rate
             rates = np.maximum(own(np.log([one.level for one, _ in found])), 1e-300)
-            ladder, first = np.unique(curve.level_at(rates), return_index=True)
+            ln_share_levels, first = np.unique(curve.level_at(rates), return_index=True)
             found = [found[index] for index in first]
         else:
             found = found[-1:]
@@ -127,7 +127,9 @@ class Magnitudes:
         )
         if setting in self.config.keys.magnitudes:
             self.log.warn(f"{self.config.name}: magnitudes.{setting} is not used where a deaggregation gives them.")
-        return BinnedCurve(curve, np.full(keep.sum(), setting), rows[keep, 0], rows[keep, 1], ladder, shares[keep])
+        return BinnedCurve(
+            curve, np.full(keep.sum(), setting), rows[keep, 0], rows[keep, 1], ln_share_levels, shares[keep]
+        )
 
     def _given(self, setting: str, has_hazard: bool) -> tuple[Array, Array]:
         if given := self.config.keys.magnitudes.get(setting):
