@@ -13,7 +13,7 @@ from oq_slope.cli.printing import remark
 from oq_slope.errors import InputError
 
 if TYPE_CHECKING:
-    from oq_slope.runner.pipeline import Prepared
+    from oq_slope.runner.pipeline import CheckedRun
 
 
 class Template(StrEnum):
@@ -22,14 +22,14 @@ class Template(StrEnum):
     map = "map"
 
 
-Source = Annotated[
+SourceArgument = Annotated[
     str | None,
     typer.Argument(
         help="A job.ini, a calculation id, a calc_N.hdf5, or a hazard file, folder or zip. None for [[curve]] files.",
         show_default=False,
     ),
 ]
-SlopeFile = Annotated[
+SlopeFileOption = Annotated[
     Path | None,
     typer.Option(
         "-c",
@@ -44,8 +44,8 @@ MethodChoice = Annotated[
 
 
 def run(
-    source: Source = None,
-    config: SlopeFile = None,
+    source: SourceArgument = None,
+    config: SlopeFileOption = None,
     output: Annotated[Path, typer.Option("-o", "--output", help="The folder for the results.")] = Path("slope_results"),
     method: MethodChoice = None,
     no_report: Annotated[bool, typer.Option("--no-report", help="Leave out report.html and the figures.")] = False,
@@ -57,34 +57,34 @@ def run(
         from oq_slope.output.deliver import NOTES, write_all
         from oq_slope.output.files.staging import check_writable
         from oq_slope.plugin.hook import register
-        from oq_slope.runner.request import Request
+        from oq_slope.runner.request import RunRequest
 
         check_writable(output)
-        request = Request(source, config, method)
-        computed = request.run(attach_step=register, earlier_folder=output, own_process=True)
+        request = RunRequest(source, config, method)
+        results = request.run(attach_step=register, earlier_folder=output, own_process=True)
         for text in remarks:
-            computed.log.note(text, routine=True)
-        delivered = write_all(computed, output, report=not no_report, engine_log=request.given.engine_log)
+            results.log.note(text, routine=True)
+        delivered = write_all(results, output, report=not no_report, engine_log=request.given.engine_log)
     log = delivered.log
     notes = [note for note in log.notes if verbose or note not in log.routine]
     advice = "" if no_report else " Start with report.html."
     if others := len(log.notes) - len(notes):
         advice += f" {others} routine note{' is' if others == 1 else 's are'} in {NOTES if no_report else 'it'}."
     print(f"Wrote {len(delivered.paths)} files to {output}.{advice}\n")
-    print("\n".join([*(map_lines(delivered.maps) if delivered.maps else ()), *summary_lines(computed)]), flush=True)
+    print("\n".join([*(map_lines(delivered.maps) if delivered.maps else ()), *summary_lines(results)]), flush=True)
     if notes or log.warnings:
         print(file=sys.stderr)
     remark("Note", notes)
     remark("Warning", log.warnings)
 
 
-def check(source: Source = None, config: SlopeFile = None, method: MethodChoice = None) -> None:
+def check(source: SourceArgument = None, config: SlopeFileOption = None, method: MethodChoice = None) -> None:
     """Validate the inputs, say what would be computed, and print the lines that a job needs."""
     with working() as remarks:
         from oq_slope.config import job_lines
-        from oq_slope.runner.request import Request
+        from oq_slope.runner.request import RunRequest
 
-        asked = Request(source, config, method)
+        asked = RunRequest(source, config, method)
         prepared, checked, log = asked.check(), asked.config, asked.log
     remark("Note", log.notes + remarks)
     remark("Warning", log.warnings)
@@ -98,7 +98,7 @@ def check(source: Source = None, config: SlopeFile = None, method: MethodChoice 
     print("\nThe last distance edge must reach the job's maximum_distance.")
 
 
-def _describe(prepared: "Prepared") -> None:
+def _describe(prepared: "CheckedRun") -> None:
     from oq_slope.models.base import secondary_measure
 
     plan, study = prepared.plan, prepared.plan.study

@@ -30,7 +30,7 @@ from oq_slope.models.conditional import Policy
 from oq_slope.models.correlation import NAMES, Constant, Correlation, Tabulated, find_correlation
 from oq_slope.models.measures import Measure
 
-ConfigSource = str | os.PathLike[str] | Mapping[str, Any]
+SlopeFileArgument = str | os.PathLike[str] | Mapping[str, Any]
 SectionT = TypeVar("SectionT", bound=Section)
 
 
@@ -71,7 +71,7 @@ class Config:
         return named[0] if len(named) == 1 else None
 
 
-def load_config(source: ConfigSource, log: RunLog, folder: Path = Path()) -> Config:
+def load_config(source: SlopeFileArgument, log: RunLog, folder: Path = Path()) -> Config:
     """From a path, or from a dictionary whose paths are relative to `folder`."""
     if isinstance(source, Mapping):
         name, file = "the slope configuration", None

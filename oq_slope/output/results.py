@@ -29,7 +29,7 @@ class RunInfo:
 
 
 @dataclass(frozen=True)
-class Computed:
+class RunResults:
     tables: Tables
     info: RunInfo
     log: RunLog

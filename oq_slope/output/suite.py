@@ -19,7 +19,7 @@ from oq_slope.output.report.html import render_page, saved_image
 from oq_slope.output.report.report_tables import with_capitals
 from oq_slope.records.sliding import Sliding
 from oq_slope.records.slope_model import SlopeModel
-from oq_slope.records.suite import Analysed
+from oq_slope.records.suite import MotionAnalysis
 from oq_slope.version import __version__
 
 _MOST_FIGURES = 40
@@ -54,7 +54,7 @@ def _history_figure(title: str, table: pd.DataFrame, ky: float) -> Figure:
 
 
 def write_suite(
-    folder: Path, analysed: Sequence[Analysed], rows: list[dict[str, Any]], said: Sequence[str], log: RunLog
+    folder: Path, analysed: Sequence[MotionAnalysis], rows: list[dict[str, Any]], said: Sequence[str], log: RunLog
 ) -> list[Path]:
     """`said` describes the analysis and its result."""
     written: list[Path] = []

@@ -12,7 +12,7 @@ from oq_slope.engine.jobs.job import step_arguments
 from oq_slope.errors import InputError
 from oq_slope.output.console.summary import summary_lines
 from oq_slope.output.files import store
-from oq_slope.runner.request import Request
+from oq_slope.runner.request import RunRequest
 from oq_slope.sources.hazard_input import RunningJob
 
 _RESULT = {"is_result": True}  # `oq-slope run` prints these itself
@@ -28,11 +28,11 @@ def run_step(dstore: Any, arguments: Mapping[str, Any]) -> None:
         )
     config = load_config(source, log, Path(job.base_path))
     dstore.flush()
-    computed = Request(RunningJob(dstore, log), config, method).run(own_process=True)
-    store.save(computed, dstore.hdf5)
-    for warning in computed.log.warnings:
+    results = RunRequest(RunningJob(dstore, log), config, method).run(own_process=True)
+    store.save(results, dstore.hdf5)
+    for warning in results.log.warnings:
         logging.warning(warning, extra=_RESULT)
-    logging.info("Slope displacement hazard\n%s", "\n".join(summary_lines(computed)), extra=_RESULT)
+    logging.info("Slope displacement hazard\n%s", "\n".join(summary_lines(results)), extra=_RESULT)
 
 
 def export_stored(key: str, dstore: Any) -> list[str]:
@@ -45,5 +45,5 @@ def export_stored(key: str, dstore: Any) -> list[str]:
             f"with: oq-slope run {dstore.filename}\nThose of its parent, if any, are exported from calculation "
             f"{dstore.parent.calc_id}."
         )
-    computed = store.load(dstore.hdf5)
-    return [str(path) for path in export_one(computed, key, Path(dstore.export_dir), f"_{dstore.calc_id}")]
+    results = store.load(dstore.hdf5)
+    return [str(path) for path in export_one(results, key, Path(dstore.export_dir), f"_{dstore.calc_id}")]

@@ -73,7 +73,7 @@ def combined(slidings: Sequence[tuple[Sliding, Sliding]]) -> Array:
 
 
 @dataclass(frozen=True)
-class Analysed:
+class MotionAnalysis:
     """One motion."""
 
     scale: float
@@ -110,13 +110,13 @@ class Analysed:
 
 def analyse_suite(
     motions: Sequence[Motion], scales: Sequence[float], mass: Mass, ky: float, log: RunLog
-) -> list[Analysed]:
-    def analyse(case: tuple[Motion, float]) -> Analysed:
+) -> list[MotionAnalysis]:
+    def analyse(case: tuple[Motion, float]) -> MotionAnalysis:
         slidings = [both_ways(record.scaled(case[1]), mass, ky) for record in case[0]]
         for one in itertools.chain(*slidings):
             if 1.01 * one.displacement[-1] + 0.01 < one.displacement_cm:  # in this order, the kernel runs once
                 log.warn(f"{one.record.name} ends while the mass slides. The ground is taken to be still from then on.")
-        return Analysed(case[1], slidings)
+        return MotionAnalysis(case[1], slidings)
 
     low, high = _USUAL_SCALES
     if odd := [
@@ -128,7 +128,7 @@ def analyse_suite(
     return on_all_cores(analyse, zip(motions, scales, strict=True))
 
 
-def describe_suite(analysed: Sequence[Analysed]) -> str:
+def describe_suite(analysed: Sequence[MotionAnalysis]) -> str:
     values = np.array([combined(one.slidings) for one in analysed])
     text = f"Median of {len(values)} motion{'s' * (len(values) > 1)}: {np.median(values):.3g} cm."
     if len(sliding := values[values > NEGLIGIBLE_CM]) > 1:

@@ -15,13 +15,13 @@ from oq_slope.common.run_log import RunLog
 from oq_slope.config.load import Config
 from oq_slope.config.plan import Plan, make_plan
 from oq_slope.errors import InputError, located
-from oq_slope.hazard.analysis.batch import Analysed, analyse
+from oq_slope.hazard.analysis.batch import BatchResults, analyse
 from oq_slope.hazard.analysis.ky_table import KyTable
 from oq_slope.hazard.rates.occurrence import SiteHazard
 from oq_slope.hazard.results.tables import Tables, join_tables
 from oq_slope.hazard.study import threshold_cm
 from oq_slope.maps.inputs import MapInputs, terrain_keys
-from oq_slope.output.results import Computed, RunInfo
+from oq_slope.output.results import RunInfo, RunResults
 from oq_slope.runner import appendix
 from oq_slope.runner.review import mark_period_gaps, review_near_fault, review_plan, review_results
 from oq_slope.sources.base import HazardSource
@@ -32,7 +32,7 @@ _CROWDED = 60  # slopes at one site, from which they are worth spreading over th
 
 
 @dataclass(frozen=True)
-class Prepared:
+class CheckedRun:
     """A checked run that has computed nothing yet."""
 
     source: HazardSource
@@ -40,7 +40,7 @@ class Prepared:
     hazards: Iterable[Sequence[SiteHazard]]
 
 
-def prepare(source: HazardSource) -> Prepared:
+def prepare(source: HazardSource) -> CheckedRun:
     if source.config.keys.building and source.method != "ruptures":
         raise InputError(
             f"{source.config.name}: a [[building]] needs the ruptures method, so a classical job and the engine."
@@ -49,7 +49,7 @@ def prepare(source: HazardSource) -> Prepared:
     plan = make_plan(source.config, source.sites(), source.settings, source.log, **known)
     if source.gate:
         source.gate.admit(plan)
-    return Prepared(source, plan, source.hazards(plan))
+    return CheckedRun(source, plan, source.hazards(plan))
 
 
 def _tasks(hazards: Sequence[SiteHazard], plan: Plan, split_sites: bool) -> Iterator[tuple[Any, ...]]:
@@ -72,7 +72,7 @@ def _is_crowded(plan: Plan, site: int) -> bool:
     return len(plan.slopes.get(site, ())) >= _CROWDED and not plan.study.map and site not in plan.study.buildings
 
 
-def _analysed(prepared: Prepared, own_process: bool) -> Iterator[Analysed]:
+def _analysed(prepared: CheckedRun, own_process: bool) -> Iterator[BatchResults]:
     plan, source = prepared.plan, prepared.source
     # Workers run the caller's script again, and a script that works at a few sites need not have guarded against that.
     split_sites = own_process and any(_is_crowded(plan, site.id) for site in plan.sites)
@@ -119,7 +119,9 @@ def _as_configured(config: Config) -> dict[str, Any]:
     return {"config_name": config.name, "config_text": config.text, "title_block": config.keys.report.model_dump()}
 
 
-def _run_info(prepared: Prepared, config: Config, log: RunLog, parts: Sequence[Analysed], tables: Tables) -> RunInfo:
+def _run_info(
+    prepared: CheckedRun, config: Config, log: RunLog, parts: Sequence[BatchResults], tables: Tables
+) -> RunInfo:
     plan, cell = prepared.plan, next((part.worked for part in parts if part.worked), None)
     worked = [cell and appendix.worked_slope(cell), appendix.worked_building(tables["settlement_summary"], plan)]
     return RunInfo(
@@ -154,7 +156,7 @@ def _fingerprint(config: Config, log: RunLog) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()
 
 
-def with_new_terrain(earlier: Iterable[Computed], config: Config, log: RunLog) -> Computed | None:
+def with_new_terrain(earlier: Iterable[RunResults], config: Config, log: RunLog) -> RunResults | None:
     """Earlier results of the calculation in `log`, if they differ from this run in nothing but the terrain."""
     if config.keys.map is None:
         return None
@@ -176,7 +178,7 @@ def with_new_terrain(earlier: Iterable[Computed], config: Config, log: RunLog) -
     return None
 
 
-def compute(prepared: Prepared, config: Config, log: RunLog, own_process: bool = False) -> Computed:
+def compute(prepared: CheckedRun, config: Config, log: RunLog, own_process: bool = False) -> RunResults:
     """`own_process` says that the program is ours or the engine's, and not a user's script."""
     plan = prepared.plan
     inputs = map_inputs(config, plan)
@@ -187,4 +189,4 @@ def compute(prepared: Prepared, config: Config, log: RunLog, own_process: bool =
     mark_period_gaps(tables, ky_table, plan, log)
     review_results(tables, plan, log)
     review_near_fault([part.near_fault for part in parts if part.near_fault], plan, log)
-    return Computed(tables, _run_info(prepared, config, log, parts, tables), log, ky_table, inputs)
+    return RunResults(tables, _run_info(prepared, config, log, parts, tables), log, ky_table, inputs)

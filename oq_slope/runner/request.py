@@ -6,21 +6,23 @@ from pathlib import Path
 from oq_slope.common.progress import stage
 from oq_slope.common.run_log import RunLog
 from oq_slope.config.job_lines import ZIP_ADVICE
-from oq_slope.config.load import Config, ConfigSource, load_config
+from oq_slope.config.load import Config, SlopeFileArgument, load_config
 from oq_slope.errors import InputError
 from oq_slope.output.files import store
-from oq_slope.output.results import Computed
+from oq_slope.output.results import RunResults
 from oq_slope.runner import pipeline
 from oq_slope.runner.review import review_plan
-from oq_slope.sources.hazard_input import Given, Source, identify
+from oq_slope.sources.hazard_input import HazardArgument, HazardInput, identify
 from oq_slope.sources.registry import check_method, open_source
 
 
-class Request:
+class RunRequest:
     """Making one reads the slope file."""
 
-    def __init__(self, source: Source | Given, config: ConfigSource | Config | None, method: str | None) -> None:
-        self.given = given = source if isinstance(source, Given) else identify(source, RunLog())
+    def __init__(
+        self, source: HazardArgument | HazardInput, config: SlopeFileArgument | Config | None, method: str | None
+    ) -> None:
+        self.given = given = source if isinstance(source, HazardInput) else identify(source, RunLog())
         self.log, self.method = given.log, method or given.own_method
         check_method(self.method)
         if isinstance(config, Config):
@@ -47,12 +49,12 @@ class Request:
             self.log.warn(f"The job's slope file {given.folder / own} is gone, so {found} is used.")
         return load_config(found, self.log)
 
-    def _prepare(self) -> pipeline.Prepared:
+    def _prepare(self) -> pipeline.CheckedRun:
         if self.given.is_empty and not self.config.keys.curve:
             raise InputError(f"{self.config.name} lists no [[curve]] files. Give a job, a calculation or exports.")
         return pipeline.prepare(open_source(self.given, self.config, self.method, self.log))
 
-    def check(self) -> pipeline.Prepared | None:
+    def check(self) -> pipeline.CheckedRun | None:
         """Everything that `run` does before it computes. None if there is only a slope file to check."""
         if self.given.is_empty and not self.config.keys.curve:
             return None
@@ -67,7 +69,7 @@ class Request:
         attach_step: Callable[[], None] = lambda: None,
         earlier_folder: Path | None = None,
         own_process: bool = False,
-    ) -> Computed:
+    ) -> RunResults:
         """`attach_step` makes the engine know our step. `earlier_folder` may hold a table of hazard against ky."""
         if self.given.must_run_first:
             with stage("Checking the job"):
@@ -76,7 +78,7 @@ class Request:
             finished = self.given.run_first(self.config, str(self.method))
             # If nothing is stored, the step failed or the job has another. Running it here settles both.
             stored = next(store.load_if_present(finished.stored_results()), None)
-            return stored or Request(finished, self.config.portable(), self.method).run()
+            return stored or RunRequest(finished, self.config.portable(), self.method).run()
         if (places := self.given.stored_results()) and self.method in (None, "ruptures", "fields"):
             places += [earlier_folder / store.MAP_TABLE] if earlier_folder else []
             if reused := pipeline.with_new_terrain(store.load_if_present(places), self.config, self.log):

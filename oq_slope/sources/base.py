@@ -10,7 +10,7 @@ from oq_slope.config.plan import Plan, SiteKy
 from oq_slope.engine.gate.gate import Gate
 from oq_slope.hazard.rates.occurrence import Site, SiteHazard
 from oq_slope.hazard.results.tables import Tables
-from oq_slope.sources.hazard_input import Given
+from oq_slope.sources.hazard_input import HazardInput
 
 Result = TypeVar("Result")
 
@@ -24,7 +24,7 @@ class HazardSource(ABC):
     correlates = True  # it joins Sa and a secondary measure by the slope file's correlations
     needs_engine = False  # it cannot read a job or a calculation without the engine
 
-    def __init__(self, given: Given, config: Config, log: RunLog) -> None:
+    def __init__(self, given: HazardInput, config: Config, log: RunLog) -> None:
         self.given, self.config, self.log = given, config, log
         self.name = given.name
         # Made here and not by each source, so that no way of reading a job can miss the gate.
@@ -37,7 +37,7 @@ class HazardSource(ABC):
 
     @classmethod
     @abstractmethod
-    def serves(cls, given: Given) -> bool:
+    def serves(cls, given: HazardInput) -> bool:
         """Whether what was given holds this kind of hazard."""
 
     @abstractmethod

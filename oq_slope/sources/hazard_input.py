@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from oq_slope.common.run_log import RunLog
-from oq_slope.config.load import Config, ConfigSource
+from oq_slope.config.load import Config, SlopeFileArgument
 from oq_slope.engine.facts import JobFacts
 from oq_slope.engine.gate.datastore_facts import datastore_facts
 from oq_slope.engine.gate.features import check_mode, is_too_old
@@ -21,15 +21,15 @@ from oq_slope.formats.registry import read_hazard
 if TYPE_CHECKING:
     from oq_slope.engine.calculations.calculation import Calculation
 
-Source = str | int | os.PathLike[str] | None
+HazardArgument = str | int | os.PathLike[str] | None
 
 
-class Given:
+class HazardInput:
     """By itself, it stands for no source at all: the slope file lists the curves."""
 
     name = "the listed curves"
     path = Path()
-    own_config: ConfigSource | None = None  # the slope file that it names, relative to `folder`
+    own_config: SlopeFileArgument | None = None  # the slope file that it names, relative to `folder`
     own_method: str | None = None
     needs_own_config = False  # no other slope file may stand in for it unasked
     must_run_first = False  # it has no hazard until `run_first` gives its calculation
@@ -46,7 +46,7 @@ class Given:
 
     @property
     def is_empty(self) -> bool:
-        return type(self) is Given
+        return type(self) is HazardInput
 
     @cached_property
     def contents(self) -> Contents | None:
@@ -65,7 +65,7 @@ class Given:
         """Files that may hold earlier slope results for the same hazard."""
         return []
 
-    def run_first(self, config: Config, method: str) -> "Given":
+    def run_first(self, config: Config, method: str) -> "HazardInput":
         raise NotImplementedError
 
     def lacks(self, method: str | None) -> str:
@@ -73,7 +73,7 @@ class Given:
         return "[[curve]] files allow only --method curves."
 
 
-class Files(Given):
+class HazardFiles(HazardInput):
     def __init__(self, path: Path, log: RunLog) -> None:
         super().__init__(log)
         self.path, self.name = path, str(path)
@@ -95,7 +95,7 @@ class Files(Given):
         return self.contents.no_disaggregation or f"{self.name} holds no disaggregation of the engine."
 
 
-class Datastore(Files):
+class CalculationFile(HazardFiles):
     def __init__(self, path: Path, log: RunLog) -> None:
         super().__init__(path, log)
         with open_datastore(path) as file:
@@ -149,13 +149,13 @@ class Datastore(Files):
         return f"{self.name}: a {self.mode} calculation does not allow --method {method}. Leave that out."
 
 
-class RunningJob(Datastore):
+class RunningJob(CalculationFile):
     """The calculation of the job whose step this is."""
 
     def __init__(self, dstore: Any, log: RunLog) -> None:
         from oq_slope.engine.calculations.calculation import Calculation
 
-        Files.__init__(self, Path(dstore.filename), log)  # the file is open for writing, so it is not read again
+        HazardFiles.__init__(self, Path(dstore.filename), log)  # the file is open for writing, so it is not read again
         self.calculation = Calculation(dstore, in_job=True)
         self.opened.enter_context(self.calculation.opened)
         self.mode = self.calculation.job.calculation_mode
@@ -165,7 +165,7 @@ class RunningJob(Datastore):
         return []
 
 
-class JobFile(Given):
+class JobFile(HazardInput):
     needs_own_config = must_run_first = True
 
     def __init__(self, path: Path, log: RunLog) -> None:
@@ -184,14 +184,14 @@ class JobFile(Given):
             check_mode(self.job.job.calculation_mode, self.job.job.inputs, method)
         return planned_facts(self.job, self.opened)
 
-    def run_first(self, config: Config, method: str) -> Datastore:
+    def run_first(self, config: Config, method: str) -> CalculationFile:
         calculation, self.engine_log = self.job.run(config.portable(), method)
-        return Datastore(calculation, RunLog())
+        return CalculationFile(calculation, RunLog())
 
 
-def identify(source: Source, log: RunLog) -> Given:
+def identify(source: HazardArgument, log: RunLog) -> HazardInput:
     if source is None:
-        return Given(log)
+        return HazardInput(log)
     path = Path(str(source))
     if re.fullmatch(r"-?\d+", str(source)) and (isinstance(source, int) or not path.exists()):
         path = _calculation_path(int(str(source)))
@@ -199,8 +199,8 @@ def identify(source: Source, log: RunLog) -> Given:
         raise InputError(f"{path}: there is no such file, folder or calculation.")
     if path.suffix.lower() == ".toml" and not path.is_dir():
         raise InputError(f"{path}: a source is a job.ini, a calc_N.hdf5, or hazard files. Give a slope file with -c.")
-    kinds = {".ini": JobFile, ".hdf5": Datastore}
-    return (Files if path.is_dir() else kinds.get(path.suffix.lower(), Files))(path, log)
+    kinds = {".ini": JobFile, ".hdf5": CalculationFile}
+    return (HazardFiles if path.is_dir() else kinds.get(path.suffix.lower(), HazardFiles))(path, log)
 
 
 def _calculation_path(number: int) -> Path:

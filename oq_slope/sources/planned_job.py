@@ -7,7 +7,7 @@ from oq_slope.config.load import Config
 from oq_slope.config.plan import Plan
 from oq_slope.formats.layouts.oq_datastore import is_scenario
 from oq_slope.hazard.rates.occurrence import Site, SiteHazard
-from oq_slope.sources.hazard_input import Given, JobFile
+from oq_slope.sources.hazard_input import HazardInput, JobFile
 from oq_slope.sources.methods.calculation import JobSource
 from oq_slope.sources.tabulated.spectra import check_distances, check_tabulated
 
@@ -20,7 +20,7 @@ class PlannedJob(JobSource):
         self.scenario = is_scenario(self.gate.facts.mode)
 
     @classmethod
-    def serves(cls, given: Given) -> bool:
+    def serves(cls, given: HazardInput) -> bool:
         return isinstance(given, JobFile)
 
     def settings(self, sites: Sequence[Site]) -> Iterable[str]:

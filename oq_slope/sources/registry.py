@@ -5,7 +5,7 @@ from oq_slope.config.load import Config
 from oq_slope.errors import InputError, suggest
 from oq_slope.sources import planned_job
 from oq_slope.sources.base import HazardSource
-from oq_slope.sources.hazard_input import Given, JobFile
+from oq_slope.sources.hazard_input import HazardInput, JobFile
 from oq_slope.sources.methods import curves, disaggregation, fields, group_rates, ruptures
 
 # From the most exact to the least: without --method, the first that serves is taken.
@@ -24,7 +24,7 @@ def check_method(method: str | None) -> None:
         raise InputError(f'unknown method "{method}". {suggest(str(method), METHODS)}')
 
 
-def open_source(given: Given, config: Config, method: str | None, log: RunLog) -> HazardSource:
+def open_source(given: HazardInput, config: Config, method: str | None, log: RunLog) -> HazardSource:
     check_method(method)
     if isinstance(given, JobFile):
         return planned_job.PlannedJob(given, config, log, str(method))

@@ -13,7 +13,7 @@ import pytest
 import oq_slope
 from oq_slope import InputError
 from oq_slope.common.run_log import RunLog
-from oq_slope.runner.request import Request
+from oq_slope.runner.request import RunRequest
 from oq_slope.sources.registry import METHODS
 from tests.support import BIN, DAM, RIGID, WITHOUT_ENGINE, edit_job, engine_is, feature_job, run_job, shell
 
@@ -409,7 +409,7 @@ class Trials:
             try:
                 if stage == "run the calculation":
                     return None, oq_slope.run(source, config, method=method).warnings
-                request = Request(source, config, method)
+                request = RunRequest(source, config, method)
                 request.check()
                 return None, request.log.warnings
             except InputError as error:

@@ -37,7 +37,7 @@ def test_a_period_that_the_job_lists_leaves_no_stale_coefficients(tmp_path):
     job = feature_job("stale_coefficients", tmp_path, intensity_measure_types_and_levels=levels, **HOOK_LINES)
     oq_slope.run(job, {"slope": [DAM | {"ts": 0.35}]})  # another study first, in this process
     succeed(BIN / "oq", "run", job)
-    for results in (next(load_if_present([last_calculation()])), oq_slope.run(job)._computed):
+    for results in (next(load_if_present([last_calculation()])), oq_slope.run(job)._run_results):
         assert list(mean(results.tables["design"]).displacement_cm) == pytest.approx([4.588, 13.09], rel=0.003)
 
 
@@ -90,7 +90,7 @@ def test_a_wrapped_model_s_pgv_is_converted_and_checked_as_the_engine_gave_it(tm
     assert design_cm(results) == pytest.approx([22.61, 152.0], rel=0.003)
     converted = any("multiplied back to cm/s" in text for text in results.notes)
     assert converted == (not engine_is("3.26"))  # which gives this PGV in cm/s itself
-    assert results._computed.log.self_check["imt"] == "PGV, SA(0.429)"
+    assert results._run_results.log.self_check["imt"] == "PGV, SA(0.429)"
 
 
 def test_a_disaggregation_is_refused_if_its_engine_gave_pgv_in_another_unit(tmp_path):

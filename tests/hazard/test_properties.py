@@ -19,7 +19,7 @@ from oq_slope.hazard.results.tables import join_tables
 from oq_slope.models.base import TECTONIC_SETTINGS, evaluate, mean_period, secondary_measure
 from oq_slope.models.catalogue import BUILT_IN
 from oq_slope.models.measures import PGV
-from oq_slope.runner.request import Request
+from oq_slope.runner.request import RunRequest
 from tests import support
 
 SITE = Site(0, 0.0, 0.0)
@@ -197,4 +197,4 @@ def test_mutated_files_raise_only_input_errors(study, pattern, source, changes):
 
 def test_the_files_that_are_mutated_start_out_valid(study):
     for arguments in ((None, study / "curves.toml"), (study / "exports.zip", study / "slope.toml")):
-        assert Request(*arguments, None).check()
+        assert RunRequest(*arguments, None).check()

@@ -55,14 +55,14 @@ def test_a_slope_s_name_stays_text(tmp_path):
 
 def test_stored_results_come_back_whole(results, tmp_path):
     with h5py.File(tmp_path / "stored.hdf5", "w") as file:
-        store.save(results._computed, file)
+        store.save(results._run_results, file)
         loaded = store.load(file)
         assert {file[key].attrs["format_version"] for key in file} == {3} and len(file) == 5
         file["slope_report"].attrs["format_version"] = store.FORMAT_VERSION + 1
         with pytest.raises(InputError, match="from a newer oq-slope"):
             store.load(file)
-    assert (loaded.info, loaded.log) == (results._computed.info, results._computed.log)
-    for name, table in results._computed.tables.items():
+    assert (loaded.info, loaded.log) == (results._run_results.info, results._run_results.log)
+    for name, table in results._run_results.tables.items():
         assert loaded.tables[name].to_csv() == table.to_csv()
 
 

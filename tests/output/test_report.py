@@ -55,10 +55,10 @@ def check_labels(computed, maps=None):
 
 
 def test_no_label_is_clipped_or_overlaps_another(dam, tmp_path):
-    check_labels(dam._computed)
-    check_labels(oq_slope.run(None, support.curve_config(support.power_law(tmp_path / "curve.csv")))._computed)
+    check_labels(dam._run_results)
+    check_labels(oq_slope.run(None, support.curve_config(support.power_law(tmp_path / "curve.csv")))._run_results)
     with style():
-        *_, figure = next(report.figures(dam._computed, None, report._cases(dam._computed)))
+        *_, figure = next(report.figures(dam._run_results, None, report._cases(dam._run_results)))
         assert AWKWARD in figure.get_suptitle()
         figure.text(0.5, 0.98, "in the way", va="top")
         assert label_faults(figure)
@@ -74,12 +74,12 @@ def test_the_report_of_thousands_of_sites_stays_small(tmp_path):
     results = oq_slope.run(None, support.curve_config(table, return_periods=[2475], displacements_cm=[10]))
     results.write(tmp_path / "out")
     assert (tmp_path / "out" / "report.html").stat().st_size < 1e6
-    check_labels(results._computed)
+    check_labels(results._run_results)
 
 
 def test_map_figures_are_legible(tmp_path):
     job = support.small_job(tmp_path, sites="-76.6 -12.1, -76.2 -12.1, -76.4 -11.7, -76.4 -11.9")
-    computed = oq_slope.run(support.run_job(job), support.ROOT / "job_templates" / "map" / "slope.toml")._computed
+    computed = oq_slope.run(support.run_job(job), support.ROOT / "job_templates" / "map" / "slope.toml")._run_results
     check_labels(computed, write_all(computed, tmp_path / "out", report=True).maps)
     assert "outside_sites" in (tmp_path / "out" / "report.html").read_text("utf-8")
 

@@ -39,7 +39,7 @@ def self_check(calculation, config):
         if "self-check" in str(error):
             raise
         results = oq_slope.run(calculation, config)
-    return results._computed.log.self_check
+    return results._run_results.log.self_check
 
 
 def outcome(job):

@@ -52,13 +52,13 @@ def refusal_before_running(job, config):
     """Return what `check` has against a job that needs no parent, or None."""
     from openquake.commonlib import datastore
 
-    from oq_slope.runner.request import Request
+    from oq_slope.runner.request import RunRequest
 
     with datastore.read(str(support.last_calculation())) as dstore:
         if dstore["oqparam"].hazard_calculation_id and "hazard_calculation_id" not in job.read_text(errors="replace"):
             return None
     try:
-        Request(job, config, None).check()
+        RunRequest(job, config, None).check()
     except oq_slope.InputError as error:
         return f"FAILED: {job} is refused before it runs, but not afterwards: {error}"
     return None

@@ -9,7 +9,7 @@ from typing import Any
 
 from openquake.commonlib import readinput
 
-from oq_slope.config.load import ConfigSource
+from oq_slope.config.load import SlopeFileArgument
 from oq_slope.engine.caches import forget_interpolations
 from oq_slope.engine.calculations.calculation import calculation_path
 from oq_slope.engine.failures import ENGINE_FAILURES, reason_of
@@ -21,7 +21,7 @@ from oq_slope.formats.layouts.oq_datastore import makes_fields
 HOOK = "slope.main"
 
 
-def step_arguments(arguments: Mapping[str, Any], job_name: str) -> tuple[ConfigSource, str | None]:
+def step_arguments(arguments: Mapping[str, Any], job_name: str) -> tuple[SlopeFileArgument, str | None]:
     """The slope file and the method that `postproc_args` names."""
     for key in arguments.keys() - {"config", "method"}:
         raise InputError(f'{job_name}: postproc_args has the unknown key "{key}". {suggest(key, ("config", "method"))}')
@@ -49,7 +49,7 @@ class Job:
             raise InputError(f"{self.path}: the engine cannot read this job. {reason_of(error)}") from error
 
     @property
-    def own_config(self) -> ConfigSource | None:
+    def own_config(self) -> SlopeFileArgument | None:
         if self.job.postproc_func != HOOK or not self.job.postproc_args:
             return None
         return step_arguments(self.job.postproc_args, str(self.path))[0]
@@ -59,7 +59,7 @@ class Job:
         named = self.job.postproc_args.get("method") if self.job.postproc_func == HOOK else None
         return named or ("fields" if makes_fields(self.job.calculation_mode) else "ruptures")
 
-    def run(self, config: ConfigSource, method: str) -> tuple[Path, Path]:
+    def run(self, config: SlopeFileArgument, method: str) -> tuple[Path, Path]:
         """Give the datastore and the log. The job has the slope step, unless it has a post-processor of its own."""
         from openquake.baselib import config as engine_config
         from openquake.commonlib import dbapi, logs

@@ -38,14 +38,14 @@ _EXAMPLE_KY, _EXAMPLE_CM = Branches.single(0.1), 5.0  # for a map, which has no 
 
 
 @dataclass(frozen=True)
-class Analysed:
+class BatchResults:
     tables: Tables
     ky_table: KyTable | None
     worked: WorkedCell | None  # of the first slope that slides
     near_fault: NearFaultShare | None  # the largest
 
 
-def analyse(hazards: Sequence[SiteHazard], slopes: Mapping[int, Sequence[Slope]], study: Study) -> Analysed:
+def analyse(hazards: Sequence[SiteHazard], slopes: Mapping[int, Sequence[Slope]], study: Study) -> BatchResults:
     """`slopes` is keyed by site id."""
     found, worked = [], None
     near: list[NearFaultShare] = []
@@ -68,7 +68,7 @@ def analyse(hazards: Sequence[SiteHazard], slopes: Mapping[int, Sequence[Slope]]
     if study.map:
         ky_table = tabulate_ky(hazards, study, study.map)
         near += map_shares(hazards, study.map, study, ky_table)
-    return Analysed(to_tables(found), ky_table, worked, max(near, key=lambda one: one.share, default=None))
+    return BatchResults(to_tables(found), ky_table, worked, max(near, key=lambda one: one.share, default=None))
 
 
 def _mean_design(own: Sequence[Row]) -> dict[float, float]:

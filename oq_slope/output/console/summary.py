@@ -11,14 +11,14 @@ from oq_slope.common.formatting import aligned, rounded
 from oq_slope.maps.overview import CLASS_EDGES_CM, MapOverview
 from oq_slope.output.cases import CASE, mean_rows
 from oq_slope.output.console.checks import self_check_lines
-from oq_slope.output.results import Computed
+from oq_slope.output.results import RunResults
 
 _MOST_ROWS = 20
 
 
-def answers(computed: Computed) -> pd.DataFrame:
+def answers(results: RunResults) -> pd.DataFrame:
     """The mean design displacements, with each slope's properties and its dominant setting."""
-    tables, keys = computed.tables, [*CASE, "return_period"]
+    tables, keys = results.tables, [*CASE, "return_period"]
     design = mean_rows(tables["design"])
     design = design.merge(tables["properties"].drop(columns=["lon", "lat"]), on=CASE)
     if not len(tables["deagg"]):
@@ -43,9 +43,9 @@ def map_lines(maps: MapOverview) -> list[str]:
     return ["Area in km2 by displacement:", *aligned(area_rows(maps)), f"Map cells: {cells}", *layers, ""]
 
 
-def scenario_rows(computed: Computed, most: int = _MOST_ROWS) -> list[list[str]]:
+def scenario_rows(results: RunResults, most: int = _MOST_ROWS) -> list[list[str]]:
     """A header, and the slopes that slide most."""
-    table = computed.tables["scenario"].sort_values("d84_cm", ascending=False, kind="stable").head(most).sort_index()
+    table = results.tables["scenario"].sort_values("d84_cm", ascending=False, kind="stable").head(most).sort_index()
     rows = [
         [
             row.slope,
@@ -58,9 +58,9 @@ def scenario_rows(computed: Computed, most: int = _MOST_ROWS) -> list[list[str]]
     return rows and [["slope", "site", "P(negligible)", "16% (cm)", "median (cm)", "84% (cm)", "status"], *rows]
 
 
-def system_rows(computed: Computed) -> list[list[str]]:
+def system_rows(results: RunResults) -> list[list[str]]:
     """A header, and return periods for a few counts of slopes and a few displacements."""
-    if not len(table := computed.tables["system"]):
+    if not len(table := results.tables["system"]):
         return []
     rates = table.pivot_table("annual_rate", "at_least", "displacement_cm")
     shown = [level for level in rates.columns if level in CLASS_EDGES_CM] or list(rates.columns[:6])
@@ -88,11 +88,11 @@ def suite_rows(rows: Sequence[Mapping[str, Any]]) -> list[list[str]]:
     ]
 
 
-def building_rows(computed: Computed, most: int = _MOST_ROWS) -> list[list[str]]:
+def building_rows(results: RunResults, most: int = _MOST_ROWS) -> list[list[str]]:
     """A header, and the buildings that settle most."""
-    if not len(table := computed.tables["settlement_design"]):
+    if not len(table := results.tables["settlement_design"]):
         return []
-    table = table.merge(computed.tables["settlement_summary"]).nlargest(most, "settlement_mm").sort_index()
+    table = table.merge(results.tables["settlement_summary"]).nlargest(most, "settlement_mm").sort_index()
     rows = [["building", "site", "years", "settlement (mm)", "status", "scenario (mm)", "liquefies every (years)"]]
     for row in table.itertuples():
         every = rounded(1 / row.liquefaction_rate) if row.liquefaction_rate else "-"
@@ -110,18 +110,18 @@ def building_rows(computed: Computed, most: int = _MOST_ROWS) -> list[list[str]]
     return rows
 
 
-def summary_lines(computed: Computed) -> list[str]:
-    lines = [f"Method: {computed.info.method}"]
-    lines += [f"Self-check: {line}" for line in self_check_lines(computed.log)]
-    if 0 < len(coefficients := computed.tables["coefficients"]) <= _MOST_ROWS:
+def summary_lines(results: RunResults) -> list[str]:
+    lines = [f"Method: {results.info.method}"]
+    lines += [f"Self-check: {line}" for line in self_check_lines(results.log)]
+    if 0 < len(coefficients := results.tables["coefficients"]) <= _MOST_ROWS:
         rows = [["slope", "site", "years", "allowable (cm)", "seismic coefficient", "status"]]
         for row in coefficients.itertuples():
             numbers = (rounded(row.return_period, 10), rounded(row.allowable_cm), rounded(row.k))
             rows.append([row.slope, str(row.site_id), *numbers, row.status])
         lines += ["", *aligned(rows)]
-    for others in filter(None, (scenario_rows(computed), building_rows(computed))):
+    for others in filter(None, (scenario_rows(results), building_rows(results))):
         lines += ["", *aligned(others)]
-    design = answers(computed)
+    design = answers(results)
     if len(design) > _MOST_ROWS:
         lines += ["", f"The {_MOST_ROWS} largest of {len(design):,} design displacements:"]
         design = design.sort_values("displacement_cm", ascending=False, kind="stable").head(_MOST_ROWS)

@@ -11,15 +11,15 @@ import pandas as pd
 from oq_slope.common.formatting import quoted
 from oq_slope.hazard.results.tables import KEY
 from oq_slope.output.console.summary import answers
-from oq_slope.output.results import Computed
+from oq_slope.output.results import RunResults
 
 _USERS_TEXT = {"slope", "source", "model", "node", "branch", "unit", "building", "record"}
 _LISTED_INPUTS = 12
 _CHUNK_ROWS = 100_000
 
 
-def provenance(computed: Computed) -> str:
-    info, log = computed.info, computed.log
+def provenance(results: RunResults) -> str:
+    info, log = results.info, results.log
     checksums = [(Path(path).name, digest[:16]) for path, digest in log.checksums.items()]
     if len(checksums) > _LISTED_INPUTS:
         rest = hashlib.sha256(repr(checksums[_LISTED_INPUTS:]).encode()).hexdigest()[:16]
@@ -49,10 +49,10 @@ def write_csv(path: Path, table: pd.DataFrame, comment: str) -> None:
             file.write("\n".join(map(",".join, zip(*columns, strict=True))) + "\n")
 
 
-def write_geojson(path: Path, computed: Computed) -> None:
+def write_geojson(path: Path, results: RunResults) -> None:
     """One point for each slope and site that has a place."""
     features: dict[tuple[Any, ...], dict[str, Any]] = {}
-    for row in answers(computed).dropna(subset=["lon"]).to_dict("records"):
+    for row in answers(results).dropna(subset=["lon"]).to_dict("records"):
         point = {"type": "Point", "coordinates": [row["lon"], row["lat"]]}
         own = {name: row[name] for name in ("slope", "site_id", "ky", "ts")}
         feature = features.setdefault(
@@ -63,7 +63,7 @@ def write_geojson(path: Path, computed: Computed) -> None:
     if features:
         collection = {
             "type": "FeatureCollection",
-            "provenance": provenance(computed),
+            "provenance": provenance(results),
             "features": [*features.values()],
         }
         path.write_text(json.dumps(collection, ensure_ascii=False, allow_nan=False), "utf-8")

@@ -23,7 +23,7 @@ from oq_slope.errors import InputError
 from oq_slope.hazard.analysis.ky_table import KyTable
 from oq_slope.hazard.results.tables import COLUMNS, MAIN, SETTLEMENT_MAIN, full_name, join_tables
 from oq_slope.maps.inputs import MapInputs
-from oq_slope.output.results import Computed, RunInfo
+from oq_slope.output.results import RunInfo, RunResults
 
 FORMAT_VERSION = 3
 MAP_TABLE = "map_table.hdf5"
@@ -66,13 +66,13 @@ def _in_stored_words(described: dict[str, Any]) -> dict[str, Any]:
     return run
 
 
-def save(computed: Computed, file: h5py.File) -> None:
+def save(results: RunResults, file: h5py.File) -> None:
     """Written aside and then moved, so that the engine never lists half a result."""
     root = _root(file)
     root.pop(_PARTIAL, None)
     partial = root.create_group(_PARTIAL)
-    main = computed.main_tables  # the engine would list the others too, though they are empty
-    for name, table in computed.tables.items():
+    main = results.main_tables  # the engine would list the others too, though they are empty
+    for name, table in results.tables.items():
         if name in (*MAIN, *SETTLEMENT_MAIN) and name not in main:
             continue
         group = partial.create_group(_place(name))
@@ -83,11 +83,11 @@ def save(computed: Computed, file: h5py.File) -> None:
                 codes, labels = pd.factorize(values)
                 _put(group, column, codes.astype(np.int32))
                 _put_json(group, f"{column}.labels", list(labels))
-    described: dict[str, Any] = {"info": computed.info, "record": computed.log, "map_inputs": computed.map_inputs}
+    described: dict[str, Any] = {"info": results.info, "record": results.log, "map_inputs": results.map_inputs}
     _put_json(partial[_REPORT], "run", _in_stored_words(described))
-    if computed.ky_table:
+    if results.ky_table:
         for field in fields(KyTable):
-            if (values := getattr(computed.ky_table, field.name)) is not None:
+            if (values := getattr(results.ky_table, field.name)) is not None:
                 _put(partial[_REPORT], f"ky_table/{field.name}", values)
     for key in [*map(_place, main), _REPORT]:
         partial[key].attrs["format_version"] = FORMAT_VERSION
@@ -97,7 +97,7 @@ def save(computed: Computed, file: h5py.File) -> None:
     file.flush()
 
 
-def load(file: h5py.File) -> Computed:
+def load(file: h5py.File) -> RunResults:
     root = _root(file)
     if _REPORT not in root:
         raise InputError(f"{file.filename} holds no slope results. Compute them with: oq-slope run {file.filename}")
@@ -123,15 +123,15 @@ def load(file: h5py.File) -> Computed:
     }
     ky_table = KyTable(**{name: data[:] for name, data in report["ky_table"].items()}) if "ky_table" in report else None
     map_inputs = MapInputs(**run["map_inputs"]) if run["map_inputs"] else None
-    return Computed(tables, RunInfo(**run["info"]), RunLog(**run["record"]), ky_table, map_inputs)
+    return RunResults(tables, RunInfo(**run["info"]), RunLog(**run["record"]), ky_table, map_inputs)
 
 
-def load_if_present(paths: Iterable[Path]) -> Iterator[Computed]:
+def load_if_present(paths: Iterable[Path]) -> Iterator[RunResults]:
     """Results that can be read. The others are passed over, since they can be computed again."""
     for path in paths:
         try:
             with h5py.File(path, "r") as file:
-                computed = load(file)
+                results = load(file)
         except (OSError, KeyError, InputError):
             continue
-        yield computed
+        yield results

@@ -11,7 +11,7 @@ from oq_slope.hazard.sums.design import SOUND, STATUS_MEANINGS
 from oq_slope.maps.overview import CLASS_EDGES_CM, CLASSES, MapOverview
 from oq_slope.models.base import TECTONIC_SETTINGS
 from oq_slope.output.cases import CASE, case_of, mean_rows
-from oq_slope.output.results import Computed
+from oq_slope.output.results import RunResults
 
 _MOST_TOLD, _MOST_PERIODS = 3, 4
 _MINOR_SHARE = 0.05
@@ -88,12 +88,12 @@ def _told(table: pd.DataFrame, keys: list[str], column: str, what: str) -> tuple
     return [f"There are results for {len(cases):,} {what}{doubt}. The largest follows."], [tuple(worst[keys])]
 
 
-def _slopes(computed: Computed) -> Iterator[list[str]]:
-    design = mean_rows(computed.tables["design"])
+def _slopes(results: RunResults) -> Iterator[list[str]]:
+    design = mean_rows(results.tables["design"])
     opening, told = _told(
         design, CASE, "displacement_cm", "slopes" if design.site_id.nunique() == 1 else "slope-site pairs"
     )
-    for case in (case_of(computed.tables, *key) for key in told):
+    for case in (case_of(results.tables, *key) for key in told):
         own = mean_rows(case.tables["design"])
         yield [
             *opening,
@@ -103,10 +103,10 @@ def _slopes(computed: Computed) -> Iterator[list[str]]:
         ]
 
 
-def _scenarios(computed: Computed) -> Iterator[list[str]]:
-    table = computed.tables["scenario"]
+def _scenarios(results: RunResults) -> Iterator[list[str]]:
+    table = results.tables["scenario"]
     opening, told = _told(table, CASE, "d84_cm", "slope-site pairs")
-    for case in (case_of(computed.tables, *key) for key in told):
+    for case in (case_of(results.tables, *key) for key in told):
         own = case.tables["scenario"]
         median, high = (_amount(own[column].iloc[0], "cm", own.status.iloc[0]) for column in ("d50_cm", "d84_cm"))
         text = Markup(
@@ -115,10 +115,10 @@ def _scenarios(computed: Computed) -> Iterator[list[str]]:
         yield [*opening, text.format(case.name, median, high), *_doubts(own.status)]
 
 
-def _buildings(computed: Computed) -> Iterator[list[str]]:
-    design = computed.tables["settlement_design"]
+def _buildings(results: RunResults) -> Iterator[list[str]]:
+    design = results.tables["settlement_design"]
     opening, told = _told(design, ["building", "site_id"], "settlement_mm", "building-site pairs")
-    for case in (case_of(computed.tables, *key, "building") for key in told):
+    for case in (case_of(results.tables, *key, "building") for key in told):
         yield [
             *opening,
             _design("shear-induced settlement", case.name, case.tables["settlement_design"], "settlement_mm", "mm"),
@@ -151,8 +151,8 @@ def _map(maps: MapOverview, scenario: bool) -> list[str]:
     return said
 
 
-def answer_paragraphs(computed: Computed, maps: MapOverview | None) -> list[Markup]:
+def answer_paragraphs(results: RunResults, maps: MapOverview | None) -> list[Markup]:
     """As HTML, in which users' text is escaped."""
-    mapped = [_map(maps, computed.info.scenario)] if maps else []
-    paragraphs = [*_slopes(computed), *_scenarios(computed), *_buildings(computed), *mapped]
+    mapped = [_map(maps, results.info.scenario)] if maps else []
+    paragraphs = [*_slopes(results), *_scenarios(results), *_buildings(results), *mapped]
     return [Markup(" ").join(sentences) for sentences in paragraphs]

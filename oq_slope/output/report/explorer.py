@@ -15,7 +15,7 @@ from oq_slope.hazard.results.tables import Tables
 from oq_slope.hazard.sums.design import SCENARIO_CHANCES, SOUND, STATUS_MEANINGS
 from oq_slope.models.base import TECTONIC_SETTINGS
 from oq_slope.output.cases import CASE, case_name, mean_rows
-from oq_slope.output.results import Computed
+from oq_slope.output.results import RunResults
 
 _MOST_CASES, _MOST_BYTES = 1_000, 5_000_000
 # Numbers are stored in 16 bits, as steps down from a logarithm: its value, and the steps in one unit. The last is 0.
@@ -113,9 +113,9 @@ def _buildings(tables: Tables) -> Iterator[Entry]:
         yield entry | _fixed_curves(curves[key], "settlement_mm")
 
 
-def explorer_data(computed: Computed) -> Entry | None:
+def explorer_data(results: RunResults) -> Entry | None:
     """None if there is no slope and no building."""
-    tables, info = computed.tables, computed.info
+    tables, info = results.tables, results.info
     cases, size = [], 0
     for entry in itertools.chain(_buildings(tables), _slopes(tables, info.scenario)):
         if (size := size + len(json.dumps(entry))) > _MOST_BYTES:

@@ -15,26 +15,26 @@ from oq_slope.output.figures.plotting import style
 from oq_slope.output.report.answer import answer_paragraphs
 from oq_slope.output.report.html import render
 from oq_slope.output.report.report_tables import coefficient_rows, design_rows, with_capitals
-from oq_slope.output.results import Computed
+from oq_slope.output.results import RunResults
 
 _MOST_ROWS = 10
 
 
-def summary_html(computed: Computed) -> str:
+def summary_html(results: RunResults) -> str:
     tables = [
-        design_rows(answers(computed), _MOST_ROWS),
-        coefficient_rows(computed.tables["coefficients"], _MOST_ROWS),
-        *(with_capitals(rows(computed, _MOST_ROWS)) for rows in (scenario_rows, building_rows)),
+        design_rows(answers(results), _MOST_ROWS),
+        coefficient_rows(results.tables["coefficients"], _MOST_ROWS),
+        *(with_capitals(rows(results, _MOST_ROWS)) for rows in (scenario_rows, building_rows)),
     ]
-    answer = answer_paragraphs(computed, None) or [Markup("These are the results of a map, which plot_map() shows.")]
-    return render("notebook", answer=answer, log=computed.log, tables=tables)
+    answer = answer_paragraphs(results, None) or [Markup("These are the results of a map, which plot_map() shows.")]
+    return render("notebook", answer=answer, log=results.log, tables=tables)
 
 
-def _chosen(computed: Computed, name: str | None, site: int | None) -> Case:
+def _chosen(results: RunResults, name: str | None, site: int | None) -> Case:
     known = dict.fromkeys(
         (own_name, int(own_site), column)
         for table, column in (("properties", "slope"), ("settlement_design", "building"))
-        for own_name, own_site in computed.tables[table][[column, "site_id"]].values
+        for own_name, own_site in results.tables[table][[column, "site_id"]].values
     )
     if not known:
         raise InputError("these results have no slope and no building. Use plot_map().")
@@ -43,7 +43,7 @@ def _chosen(computed: Computed, name: str | None, site: int | None) -> Case:
         raise InputError(f"name one slope or building. {suggest(name or '', (one[0] for one in known)):.300}")
     if len({one[1] for one in named if site in (None, one[1])}) != 1:
         raise InputError(f'give one site of "{named[0][0]}": {", ".join(str(one[1]) for one in named[:20])}.')
-    return case_of(computed.tables, *next(one for one in named if site in (None, one[1])))
+    return case_of(results.tables, *next(one for one in named if site in (None, one[1])))
 
 
 def _period(periods: Sequence[float], wanted: float | None) -> float:
@@ -61,17 +61,17 @@ def _drawn(figure: Figure | None, reason: str) -> Figure:
 
 
 @style()
-def plot_curves(computed: Computed, name: str | None, site: int | None) -> Figure:
-    if "settlement_curves" in (case := _chosen(computed, name, site)).tables:
+def plot_curves(results: RunResults, name: str | None, site: int | None) -> Figure:
+    if "settlement_curves" in (case := _chosen(results, name, site)).tables:
         return _drawn(settlement_figure(case), "it does not settle")
-    if computed.info.scenario:
+    if results.info.scenario:
         return _drawn(site_figures.scenario_figure(case), "the slope is unstable, or does not slide")
     return _drawn(site_figures.curves_figure(case), "the slope is unstable, or does not slide")
 
 
 @style()
-def plot_deaggregation(computed: Computed, name: str | None, site: int | None, period: float | None) -> Figure:
-    case, period = _chosen(computed, name, site), _period(computed.info.return_periods, period)
+def plot_deaggregation(results: RunResults, name: str | None, site: int | None, period: float | None) -> Figure:
+    case, period = _chosen(results, name, site), _period(results.info.return_periods, period)
     reason = (
         "it needs a return period with some displacement, known magnitudes and, past 10 sites, deaggregation = true"
     )
@@ -79,9 +79,9 @@ def plot_deaggregation(computed: Computed, name: str | None, site: int | None, p
 
 
 @style()
-def plot_map(computed: Computed, maps: MapOverview | None, period: float | None) -> Figure:
-    periods = computed.info.return_periods
+def plot_map(results: RunResults, maps: MapOverview | None, period: float | None) -> Figure:
+    periods = results.info.return_periods
     period = _period(periods, period)
     if maps:
-        return map_figures.raster_map(maps, periods.index(period), None if computed.info.scenario else period)
-    return _drawn(map_figures.site_map(answers(computed), period), "it needs a [map], or slopes at known places")
+        return map_figures.raster_map(maps, periods.index(period), None if results.info.scenario else period)
+    return _drawn(map_figures.site_map(answers(results), period), "it needs a [map], or slopes at known places")

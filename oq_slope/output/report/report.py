@@ -29,7 +29,7 @@ from oq_slope.output.report.answer import answer_paragraphs
 from oq_slope.output.report.explorer import explorer_data
 from oq_slope.output.report.html import render_page, saved_image
 from oq_slope.output.report.report_tables import Rows, case_details, coefficient_rows, design_rows, with_capitals
-from oq_slope.output.results import Computed
+from oq_slope.output.results import RunResults
 
 _MOST_CASES, _MOST_ROWS, _MOST_INPUTS = 12, 40, 30
 _MAPPED_SITES = 4  # from here on, the sites get a map
@@ -39,9 +39,9 @@ _MOST_IMAGES = 3_500_000  # bytes, so that the report can be mailed
 Images = dict[str, list[dict[str, str]]]  # by part of the report
 
 
-def _cases(computed: Computed) -> dict[str, Case]:
+def _cases(results: RunResults) -> dict[str, Case]:
     """Those that are shown in detail, by the start of their figures' names."""
-    tables, cases = computed.tables, {}
+    tables, cases = results.tables, {}
     detailed = tables["plot_curves"][CASE].drop_duplicates()
     several_sites = tables["design"].site_id.nunique() > 1
     for number, (slope, site) in enumerate(detailed.head(_MOST_CASES).itertuples(index=False), 1):
@@ -52,23 +52,23 @@ def _cases(computed: Computed) -> dict[str, Case]:
 
 
 def figures(
-    computed: Computed, maps: MapOverview | None, cases: dict[str, Case]
+    results: RunResults, maps: MapOverview | None, cases: dict[str, Case]
 ) -> Iterator[tuple[str, str, str, Figure]]:
     """The part of the report, file name, caption and figure. Call under `style()`."""
     if maps:
-        info = computed.info
+        info = results.info
         yield from (("maps", *drawn) for drawn in raster_maps(maps, info.return_periods, info.scenario))
-    if computed.tables["design"].site_id.nunique() >= _MAPPED_SITES:
-        yield from (("maps", *drawn) for drawn in site_maps(answers(computed)))
-    yield from (("buildings", *drawn) for drawn in building_figures(computed.tables))
+    if results.tables["design"].site_id.nunique() >= _MAPPED_SITES:
+        yield from (("maps", *drawn) for drawn in site_maps(answers(results)))
+    yield from (("buildings", *drawn) for drawn in building_figures(results.tables))
     for prefix, case in tracked(cases.items(), "Drawing the figures"):
         for name, caption, figure in site_figures(case):
             yield prefix, f"{prefix}-{name}", f"{case.name}. {caption}", figure
 
 
-def _title_block(computed: Computed) -> dict[str, Any]:
-    info, given = computed.info, computed.info.title_block
-    only_buildings = len(computed.tables["settlement_design"]) and not info.models
+def _title_block(results: RunResults) -> dict[str, Any]:
+    info, given = results.info, results.info.title_block
+    only_buildings = len(results.tables["settlement_design"]) and not info.models
     usual = (
         "Building settlement hazard"
         if only_buildings
@@ -84,9 +84,9 @@ def _title_block(computed: Computed) -> dict[str, Any]:
     return {"title": given.get("title") or usual, "title_block": block}
 
 
-def _terrain_models(computed: Computed) -> Iterator[dict[str, Any]]:
+def _terrain_models(results: RunResults) -> Iterator[dict[str, Any]]:
     """They are used as the map is drawn, so they may differ from those of the stored run."""
-    inputs = computed.map_inputs
+    inputs = results.map_inputs
     if inputs and "ky" not in inputs.layers:
         symbols = "a is the slope's angle, f the friction angle, c the cohesion in kPa, w the unit weight in kN/m\xb3, "
         symbols += "t the depth normal to the slope in m, and m the submerged part of it."
@@ -95,11 +95,11 @@ def _terrain_models(computed: Computed) -> Iterator[dict[str, Any]]:
         yield described("Probability of failure", [written.FAILURE], "Jibson et al. (2000).")
 
 
-def _version_rows(computed: Computed, log: RunLog) -> Rows:
+def _version_rows(results: RunResults, log: RunLog) -> Rows:
     libraries = f"Python {platform.python_version()}, NumPy {np.__version__}, SciPy {scipy.__version__}"
     return [
         ["What", "Version, or SHA-256 of the file"],
-        ["Computed by", f"oq-slope {computed.info.version}"],
+        ["Computed by", f"oq-slope {results.info.version}"],
         ["Report drawn with", libraries],
         *([f"Hazard: {key.replace('_', ' ')}", value] for key, value in log.hazard_identity.items()),
         *([Path(name).name, digest] for name, digest in list(log.checksums.items())[:_MOST_INPUTS]),
@@ -114,14 +114,14 @@ def _embedded(images: Images) -> Images:
     }
 
 
-def write_report(computed: Computed, maps: MapOverview | None, log: RunLog, path: Path, figure_folder: Path) -> None:
+def write_report(results: RunResults, maps: MapOverview | None, log: RunLog, path: Path, figure_folder: Path) -> None:
     """`log` is the run's and the map's."""
     images: Images = {}
-    cases = _cases(computed)
+    cases = _cases(results)
     with style():
-        for part, name, caption, figure in figures(computed, maps, cases):
+        for part, name, caption, figure in figures(results, maps, cases):
             images.setdefault(part, []).append(saved_image(figure, figure_folder / name, caption))
-    tables, design, explorer = computed.tables, answers(computed), explorer_data(computed)
+    tables, design, explorer = results.tables, answers(results), explorer_data(results)
     statuses = {
         one for name in ("design", "coefficients", "scenario", "settlement_design") for one in tables[name].status
     }
@@ -129,19 +129,19 @@ def write_report(computed: Computed, maps: MapOverview | None, log: RunLog, path
     page = render_page(
         "report",
         live=bool(explorer),
-        **_title_block(computed),
-        info=computed.info,
+        **_title_block(results),
+        info=results.info,
         log=log,
         self_checks=self_check_lines(log),
-        answer=answer_paragraphs(computed, maps),
+        answer=answer_paragraphs(results, maps),
         explorer=explorer,
         design=design_rows(design, _MOST_ROWS),
         design_count=len(design),
         coefficients=coefficient_rows(tables["coefficients"], _MOST_ROWS),
         coefficient_count=len(tables["coefficients"]),
-        system=with_capitals(system_rows(computed)),
-        scenario=with_capitals(scenario_rows(computed, _MOST_ROWS)),
-        buildings=with_capitals(building_rows(computed, _MOST_ROWS)),
+        system=with_capitals(system_rows(results)),
+        scenario=with_capitals(scenario_rows(results, _MOST_ROWS)),
+        buildings=with_capitals(building_rows(results, _MOST_ROWS)),
         statuses={status: meaning for status, meaning in STATUS_MEANINGS.items() if status in statuses},
         maps=maps,
         areas=list(map(with_capitals, areas)),
@@ -151,9 +151,9 @@ def write_report(computed: Computed, maps: MapOverview | None, log: RunLog, path
         cases={prefix: case_details(case) for prefix, case in cases.items()},
         case_count=len(tables["properties"]),
         exceedance=shown([written.EXCEEDANCE]),
-        other_models=[*computed.info.other_models, *_terrain_models(computed)],
-        config_text=computed.info.config_text[:_MOST_CONFIG],
-        versions=_version_rows(computed, log),
+        other_models=[*results.info.other_models, *_terrain_models(results)],
+        config_text=results.info.config_text[:_MOST_CONFIG],
+        versions=_version_rows(results, log),
         most_inputs=_MOST_INPUTS,
     )
     path.write_text(page, "utf-8")

@@ -9,7 +9,7 @@ from oq_slope.engine.gate.gate import Gate
 from oq_slope.formats.layouts.oq_datastore import makes_fields
 from oq_slope.hazard.rates.occurrence import Site
 from oq_slope.sources.base import HazardSource, Result
-from oq_slope.sources.hazard_input import Given
+from oq_slope.sources.hazard_input import HazardInput
 
 
 class JobSource(HazardSource):
@@ -28,7 +28,7 @@ class JobSource(HazardSource):
 class ClassicalSource(JobSource):
     """A classical or disaggregation calculation."""
 
-    def __init__(self, given: Given, config: Config, log: RunLog) -> None:
+    def __init__(self, given: HazardInput, config: Config, log: RunLog) -> None:
         super().__init__(given, config, log)
         self.calculation = given.calculation
         self.name = self.calculation.name
@@ -37,7 +37,7 @@ class ClassicalSource(JobSource):
         given.opened.enter_context(workers(self.calculation))
 
     @classmethod
-    def serves(cls, given: Given) -> bool:
+    def serves(cls, given: HazardInput) -> bool:
         return given.mode is not None and not makes_fields(given.mode)
 
     def warm_up(self) -> None:

@@ -19,7 +19,7 @@ from oq_slope.hazard.rates.curve_hazard import LazySpectrum, TabulatedHazard
 from oq_slope.hazard.rates.occurrence import Site, SiteHazard
 from oq_slope.models.measures import Measure
 from oq_slope.sources.base import HazardSource
-from oq_slope.sources.hazard_input import Given
+from oq_slope.sources.hazard_input import HazardInput
 from oq_slope.sources.tabulated.magnitudes import Magnitudes
 from oq_slope.sources.tabulated.parts import Parts, check_sums, listed_parts, source_parts
 from oq_slope.sources.tabulated.spectra import check_distances, check_tabulated, site_hazard
@@ -31,7 +31,7 @@ class CurveSource(HazardSource):
     method = "curves"
 
     @classmethod
-    def serves(cls, given: Given) -> bool:
+    def serves(cls, given: HazardInput) -> bool:
         return given.is_empty or bool(given.contents and given.contents.series)
 
     def justify_default(self) -> None:

@@ -22,7 +22,7 @@ from oq_slope.hazard.rates.occurrence import Site, SiteHazard
 from oq_slope.models.base import TECTONIC_SETTINGS
 from oq_slope.models.measures import PGV, Measure, parse_measure
 from oq_slope.sources.base import HazardSource
-from oq_slope.sources.hazard_input import Given
+from oq_slope.sources.hazard_input import HazardInput
 from oq_slope.sources.tabulated.binned_curves import binned_curve, check_same_hazard
 from oq_slope.sources.tabulated.estimated_pgv import estimated_pgv
 from oq_slope.sources.tabulated.spectra import check_distances, check_tabulated, site_hazard
@@ -34,7 +34,7 @@ _WIDE_MAG_BIN = 0.5
 class DisaggregationSource(HazardSource):
     method = "disaggregation"
 
-    def __init__(self, given: Given, config: Config, log: RunLog) -> None:
+    def __init__(self, given: HazardInput, config: Config, log: RunLog) -> None:
         super().__init__(given, config, log)
         assert given.contents
         self.contents = contents = given.contents
@@ -44,7 +44,7 @@ class DisaggregationSource(HazardSource):
         self.curves = {choice.measure: choice for choice in choices if not choice.part}
 
     @classmethod
-    def serves(cls, given: Given) -> bool:
+    def serves(cls, given: HazardInput) -> bool:
         return bool(given.contents and given.contents.disaggregations)
 
     def sites(self) -> Sequence[Site]:

@@ -20,7 +20,7 @@ from oq_slope.hazard.results.tables import Tables
 from oq_slope.hazard.sums.system import system_table
 from oq_slope.models.base import TECTONIC_SETTINGS
 from oq_slope.models.measures import PGV, Measure
-from oq_slope.sources.hazard_input import Given
+from oq_slope.sources.hazard_input import HazardInput
 from oq_slope.sources.methods.calculation import JobSource
 from oq_slope.sources.tabulated.spectra import check_distances
 
@@ -44,13 +44,13 @@ def field_recipes(available: Collection[Measure], plan: Plan, log: RunLog) -> Re
 class FieldSource(JobSource):
     method, correlates = "fields", False
 
-    def __init__(self, given: Given, config: Config, log: RunLog) -> None:
+    def __init__(self, given: HazardInput, config: Config, log: RunLog) -> None:
         super().__init__(given, config, log)
         self.origin = given.calculation.origin_of_fields
         self.name, self.scenario = given.calculation.name, is_scenario(given.mode)
 
     @classmethod
-    def serves(cls, given: Given) -> bool:
+    def serves(cls, given: HazardInput) -> bool:
         return makes_fields(given.mode)
 
     def hazards(self, plan: Plan) -> Iterable[Sequence[SiteHazard]]:
