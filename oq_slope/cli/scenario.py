@@ -39,7 +39,7 @@ def scenario(
     """Displacement and seismic coefficient for a given earthquake."""
     from oq_slope.common.run_log import RunLog
     from oq_slope.models.catalogue import find_model
-    from oq_slope.runner.scenarios import INPUTS, QUESTIONS, Case, read_cases, solve_case
+    from oq_slope.runner.scenarios import INPUTS, QUESTIONS, ScenarioCase, read_cases, solve_case
 
     options = (ky, ts, sa, pga, pgv, mag, tm, rrup, ia, h_ratio, threshold, allowable, epsilon)
     given = {name: value for name, value in zip((*INPUTS, *QUESTIONS), options, strict=True) if value is not None}
@@ -51,7 +51,7 @@ def scenario(
         custom = load_custom_models(config, log)
     names = [name for listed in model or () for name in listed.split(",")]
     rows = []
-    for case in read_cases(cases, given, log) if cases else [Case(given)]:
+    for case in read_cases(cases, given, log) if cases else [ScenarioCase(given)]:
         with located(case.place) if cases else nullcontext():
             chosen = [find_model(name, custom) for name in ([case.model] if case.model else names)]
             if not chosen:

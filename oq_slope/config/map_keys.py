@@ -11,7 +11,16 @@ from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter, model_
 from oq_slope.common import limits
 from oq_slope.common.run_log import RunLog
 from oq_slope.config.quantities import Ts, branches_of
-from oq_slope.config.validators import Amplification, Distinct, Listed, NonNegative, Number, Positive, Section, Short
+from oq_slope.config.validators import (
+    AmplificationFactor,
+    Distinct,
+    Listed,
+    NonNegative,
+    Number,
+    Positive,
+    Section,
+    Short,
+)
 from oq_slope.errors import InputError
 from oq_slope.formats.reading.table import DEGREES, read_table
 from oq_slope.formats.reading.text import read_bytes
@@ -32,7 +41,7 @@ def _uncertain(value: Any) -> Branches:
 
 
 Uncertain = Annotated[Branches | None, PlainValidator(_uncertain)]
-Layer = Annotated[
+LayerValue = Annotated[
     Branches | str | None, PlainValidator(lambda value: value if isinstance(value, str) else _uncertain(value))
 ]
 
@@ -73,14 +82,14 @@ class MapEntry(Section):
     geology_layer: str | None = None
     units: dict[str, UnitSoil] = Field(default_factory=dict)
     units_csv: str | None = None
-    cohesion_kpa: Layer = None
-    friction_deg: Layer = None
-    unit_weight_kn_m3: Layer = None
-    depth_m: Layer = None
-    saturation: Layer = None
+    cohesion_kpa: LayerValue = None
+    friction_deg: LayerValue = None
+    unit_weight_kn_m3: LayerValue = None
+    depth_m: LayerValue = None
+    saturation: LayerValue = None
     failure: Literal["JibsonEtAl2000"] | None = None
     ts: Ts = Branches.single(0.0)
-    amplification: Amplification = 1.0
+    amplification: AmplificationFactor = 1.0
     tm: Positive | None = None
     h_ratio: Positive | None = None
     displacements_cm: Annotated[list[Positive], Listed, Short, Distinct] = Field(default=[5.0, 15.0])

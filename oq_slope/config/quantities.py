@@ -94,4 +94,4 @@ def _magnitudes(value: Any) -> Branches:
 
 Ky = Annotated[Branches | str, PlainValidator(_ky)]
 Ts = Annotated[Branches, PlainValidator(_ts)]
-Magnitudes = Annotated[Branches, PlainValidator(_magnitudes)]
+MagnitudeBranches = Annotated[Branches, PlainValidator(_magnitudes)]

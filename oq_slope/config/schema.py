@@ -9,9 +9,9 @@ from oq_slope.config.building_keys import BuildingEntry
 from oq_slope.config.conditional_keys import ConditionalKeys
 from oq_slope.config.custom_models import Definitions
 from oq_slope.config.map_keys import MapEntry
-from oq_slope.config.quantities import Ky, Magnitudes, Ts
+from oq_slope.config.quantities import Ky, MagnitudeBranches, Ts
 from oq_slope.config.validators import (
-    Amplification,
+    AmplificationFactor,
     BySetting,
     Distinct,
     Listed,
@@ -73,7 +73,7 @@ class SlopeEntry(Section):
     name: Name
     ky: Ky
     ts: Ts
-    amplification: Amplification = 1.0
+    amplification: AmplificationFactor = 1.0
     tm: Positive | None = None
     h_ratio: Positive | None = None
     site: Place = None
@@ -125,7 +125,7 @@ class SlopeFile(Definitions):
     )
     vs30: Annotated[Number, Field(ge=100, le=3000)] | None = None
     conditional: ConditionalKeys = Field(default_factory=dict)
-    magnitudes: Annotated[dict[str, Magnitudes], BySetting] = Field(default_factory=dict)
+    magnitudes: Annotated[dict[str, MagnitudeBranches], BySetting] = Field(default_factory=dict)
     curve: Annotated[list[CurveEntry], Listed] = Field(default_factory=list)
     map: MapEntry | None = None
     report: TitleBlock = Field(default_factory=TitleBlock)

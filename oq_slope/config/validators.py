@@ -82,7 +82,7 @@ Number = Annotated[float, BeforeValidator(_not_boolean), Field(allow_inf_nan=Fal
 Positive = Annotated[Number, Field(gt=0)]
 NonNegative = Annotated[Number, Field(ge=0)]
 Rho = Annotated[Number, Field(ge=-0.99, le=0.99)]
-Amplification = Annotated[Number, Field(ge=0.1, le=10)]
+AmplificationFactor = Annotated[Number, Field(ge=0.1, le=10)]
 Setting = Annotated[str, AfterValidator(_setting)]
 Listed = BeforeValidator(as_list)
 Distinct = AfterValidator(lambda values: sorted(set(values)))

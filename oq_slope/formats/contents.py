@@ -89,7 +89,7 @@ class Disaggregation:
 
 
 @dataclass(frozen=True)
-class Deaggregation:
+class PublishedDeaggregation:
     """The earthquakes behind one level of one curve. It holds shares, not rates."""
 
     name: str
@@ -106,7 +106,7 @@ class Deaggregation:
 class Contents:
     series: list[Series] = field(default_factory=list)
     disaggregations: list[Disaggregation] = field(default_factory=list)
-    deaggregations: list[Deaggregation] = field(default_factory=list)
+    deaggregations: list[PublishedDeaggregation] = field(default_factory=list)
     weights: dict[str, dict[str, float]] = field(default_factory=dict)  # by origin, then by statistic
     formats: list[str] = field(default_factory=list)
     no_disaggregation: str = ""  # why there is none to use

@@ -7,17 +7,17 @@ import numpy as np
 
 from oq_slope.common.arrays import Array
 from oq_slope.hazard.analysis.ky_table import REFINEMENT, KyTable
-from oq_slope.hazard.rates.occurrence import Rows
+from oq_slope.hazard.rates.occurrence import ArrayRows
 from oq_slope.hazard.sums.design import DISPLACEMENTS, LARGEST_CM, LOWEST_RATE, SMALLEST_CM
 from oq_slope.maps.locate import Locator
-from oq_slope.maps.overview import WITH_VALUES, Status
+from oq_slope.maps.overview import WITH_VALUES, CellStatus
 from oq_slope.models.base import KY_MAX, TECTONIC_SETTINGS
 
 _SMALLEST_RATE = 1e-24  # keeps products clear of denormal numbers, which are very slow
 
 
 @dataclass(frozen=True)
-class Cells(Rows):
+class CellValues(ArrayRows):
     status: Array  # [cell]
     values: Array  # [cell, layer]: each return period's displacement, then each rate; NaN unless the status has values
     setting: Array  # [cell, return period]: 0 for none, 1 for crustal and so on; 255 unless the status has values
@@ -82,16 +82,18 @@ class CellHazard:
         values[values < 1e6 * _SMALLEST_RATE] = 0
         return values, dominant, found[:, -1] >= last
 
-    def __call__(self, ky: Array, shares: Array, points: Array) -> Cells:
+    def __call__(self, ky: Array, shares: Array, points: Array) -> CellValues:
         """`ky` and its weights `shares` are [cell, branch]."""
         ones = np.ones(ky.shape[1], np.float32)  # a product sums a short axis several times faster
         stable = shares * (ky > 0)
         standing, missing = stable @ ones, np.isnan(ky[:, 0])
         unstable = np.where(missing, np.nan, (shares - stable) @ ones)
-        status = np.select([missing, standing == 0], [Status.NO_TERRAIN, Status.UNSTABLE], Status.OK).astype(np.uint8)
-        cells = np.flatnonzero(status == Status.OK)
+        status = np.select(
+            [missing, standing == 0], [CellStatus.NO_TERRAIN, CellStatus.UNSTABLE], CellStatus.OK
+        ).astype(np.uint8)
+        cells = np.flatnonzero(status == CellStatus.OK)
         sites, weights, covered = self.locator.weights(points[cells])
-        status[cells[~covered]] = Status.OUTSIDE_SITES
+        status[cells[~covered]] = CellStatus.OUTSIDE_SITES
         cells, sites, weights = cells[covered], sites[covered], weights[covered]
         ky, shares = ky[cells], stable[cells] / standing[cells, None]
 
@@ -108,16 +110,16 @@ class CellHazard:
         if self.table.doubtful is not None:
             row = np.round(self._place((usable * shares) @ ones)).astype(np.int32).clip(0, self.steps - 1)
             status[cells[(self.table.doubtful[sites, row[:, None]] & (weights > 0)).any(axis=1)]] = (
-                Status.DOUBTFUL_HAZARD
+                CellStatus.DOUBTFUL_HAZARD
             )
-        status[cells[turned > 0]] = Status.WEAK_BRANCHES
+        status[cells[turned > 0]] = CellStatus.WEAK_BRANCHES
         too_strong = (shares * (ky <= KY_MAX)) @ ones == 0
-        status[cells[capped | self.too_rare | (too_strong & (displacement[:, -1] > 0))]] = Status.BEYOND_RANGE
-        status[cells[turned > 1 - 1e-6]] = Status.BELOW_TURNING_POINT
+        status[cells[capped | self.too_rare | (too_strong & (displacement[:, -1] > 0))]] = CellStatus.BEYOND_RANGE
+        status[cells[turned > 1 - 1e-6]] = CellStatus.BELOW_TURNING_POINT
 
         all_values = np.full((len(status), values.shape[1]), np.nan, np.float32)
-        all_settings = np.full((len(status), self.periods), Status.NO_TERRAIN, np.uint8)
+        all_settings = np.full((len(status), self.periods), CellStatus.NO_TERRAIN, np.uint8)
         good = np.isin(status[cells], WITH_VALUES)
         all_values[cells[good]] = np.maximum(values[good], 0)
         all_settings[cells[good]] = (dominant * (displacement > 0))[good]
-        return Cells(status, all_values, all_settings, unstable)
+        return CellValues(status, all_values, all_settings, unstable)

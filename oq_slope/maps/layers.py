@@ -14,7 +14,7 @@ from rasterio.errors import RasterioError
 from oq_slope.common.colours import SETTING_COLOURS
 from oq_slope.maps.grid import TILE, Grid
 from oq_slope.maps.inputs import MapInputs
-from oq_slope.maps.overview import CLASS_COLOURS, CLASS_EDGES_CM, CLASSES, STATUS_COLOURS, Status
+from oq_slope.maps.overview import CLASS_COLOURS, CLASS_EDGES_CM, CLASSES, STATUS_COLOURS, CellStatus
 from oq_slope.models.base import TECTONIC_SETTINGS
 
 NODATA = -9999.0
@@ -24,7 +24,7 @@ Legend = Sequence[tuple[float, str, str]]  # a code, or the top of a class; its 
 
 
 @dataclass(frozen=True)
-class Layer:
+class MapLayer:
     name: str
     description: str
     unit: str  # "" for a layer of codes
@@ -36,7 +36,7 @@ def _classes(*edges: float, colours: Sequence[str] = CLASS_COLOURS) -> Legend:
     return list(zip((*edges, math.inf), labels, colours, strict=True))
 
 
-def layers_of(inputs: MapInputs, periods: Sequence[float], scenario: bool) -> list[Layer]:
+def layers_of(inputs: MapInputs, periods: Sequence[float], scenario: bool) -> list[MapLayer]:
     """The displacements, the rates, the settings, the status, and then the terrain's own."""
     sliding = list(zip((*CLASS_EDGES_CM, math.inf), CLASSES, CLASS_COLOURS, strict=True))
     chances, rates = _classes(0.05, 0.16, 0.5, 0.84), _classes(1e-4, 4e-4, 2e-3, 1e-2)
@@ -49,33 +49,34 @@ def layers_of(inputs: MapInputs, periods: Sequence[float], scenario: bool) -> li
     def listed(legend: Legend) -> str:
         return ", ".join(f"{code} {label}" for code, label, _ in legend)
 
-    def rate(name: str, of: str) -> Layer:
+    def rate(name: str, of: str) -> MapLayer:
         if scenario:
-            return Layer(name.replace("rate", "probability"), f"Probability of {of}", "probability", chances)
-        return Layer(name, f"Annual rate of {of}", "1/year", rates)
+            return MapLayer(name.replace("rate", "probability"), f"Probability of {of}", "probability", chances)
+        return MapLayer(name, f"Annual rate of {of}", "1/year", rates)
 
     layers = [
-        Layer(f"map_{p:.10g}y", f"Displacement with a return period of {p:.10g} years", "cm", sliding) for p in periods
+        MapLayer(f"map_{p:.10g}y", f"Displacement with a return period of {p:.10g} years", "cm", sliding)
+        for p in periods
     ]
-    layers = [Layer("map_scenario", "Median displacement", "cm", sliding)] if scenario else layers
+    layers = [MapLayer("map_scenario", "Median displacement", "cm", sliding)] if scenario else layers
     layers += [rate(f"map_rate_{d:.10g}cm", f"exceeding {d:.10g} cm") for d in inputs.displacements]
     layers += [rate("map_failure_rate", "failure (Jibson et al. 2000)")] if inputs.failure else []
     for period in () if scenario else periods:
         description = f"Dominant setting at {period:.10g} years: {listed(settings)}"
-        layers.append(Layer(f"map_setting_{period:.10g}y", description, "", settings))
+        layers.append(MapLayer(f"map_setting_{period:.10g}y", description, "", settings))
     layers += [
-        Layer("map_status", f"Status: {listed(statuses)}, {Status.NO_TERRAIN.value} no_terrain", "", statuses),
-        Layer(
+        MapLayer("map_status", f"Status: {listed(statuses)}, {CellStatus.NO_TERRAIN.value} no_terrain", "", statuses),
+        MapLayer(
             "map_ky",
             "Yield coefficient of the mean soil",
             "g",
             _classes(0, 0.05, 0.1, 0.2, colours=CLASS_COLOURS[::-1]),
         ),
-        Layer(
+        MapLayer(
             "map_unstable_probability", "Weight of the soils that fail without an earthquake", "probability", chances
         ),
     ]
-    slope = Layer("map_slope_deg", "Slope angle", "degrees", _classes(10, 20, 30, 40))
+    slope = MapLayer("map_slope_deg", "Slope angle", "degrees", _classes(10, 20, 30, 40))
     return layers if "ky" in inputs.layers else [*layers, slope]
 
 
@@ -84,10 +85,12 @@ def draft_of(path: Path) -> Path:
     return path.with_suffix(".draft")
 
 
-def open_draft(path: Path, layer: Layer, grid: Grid, provenance: str) -> Any:
+def open_draft(path: Path, layer: MapLayer, grid: Grid, provenance: str) -> Any:
     frame = {key: getattr(grid, key) for key in ("width", "height", "crs", "transform")}
     cells = (
-        {"dtype": "float32", "nodata": NODATA} if layer.unit else {"dtype": "uint8", "nodata": Status.NO_TERRAIN.value}
+        {"dtype": "float32", "nodata": NODATA}
+        if layer.unit
+        else {"dtype": "uint8", "nodata": CellStatus.NO_TERRAIN.value}
     )
     storage = {"tiled": True, "blockxsize": TILE, "blockysize": TILE, "bigtiff": "if_safer"}
     file = rasterio.open(
@@ -98,7 +101,7 @@ def open_draft(path: Path, layer: Layer, grid: Grid, provenance: str) -> Any:
     return file
 
 
-def finish(path: Path, layer: Layer) -> None:
+def finish(path: Path, layer: MapLayer) -> None:
     _check_complete(draft_of(path))
     rasterio.shutil.copy(draft_of(path), path, predictor="yes" if layer.unit else "no", num_threads="all_cpus", **COG)
     _check_complete(path)
@@ -117,7 +120,7 @@ def _check_complete(path: Path) -> None:
                 raise RasterioError(f"{path.name} is incomplete")
 
 
-def _write_style(path: Path, layer: Layer) -> None:
+def _write_style(path: Path, layer: MapLayer) -> None:
     root = Element("qgis", version="3.22", styleCategories="Symbology")
     kind = "singlebandpseudocolor" if layer.unit else "paletted"
     renderer = SubElement(SubElement(root, "pipe"), "rasterrenderer", type=kind, band="1", opacity="0.8")

@@ -19,7 +19,7 @@ CLASSES = (
 CLASS_COLOURS = ("#ffffcc", "#fed976", "#fd8d3c", "#e31a1c", "#800026")
 
 
-class Status(IntEnum):
+class CellStatus(IntEnum):
     """The values of the status layer."""
 
     OK = 0
@@ -33,16 +33,16 @@ class Status(IntEnum):
     NO_TERRAIN = 255
 
 
-WITH_VALUES = (Status.OK, Status.WEAK_BRANCHES, Status.DOUBTFUL_HAZARD)
+WITH_VALUES = (CellStatus.OK, CellStatus.WEAK_BRANCHES, CellStatus.DOUBTFUL_HAZARD)
 STATUS_COLOURS = {
-    Status.OK: "#ffffff",
-    Status.UNSTABLE: "#000000",
-    Status.BELOW_TURNING_POINT: "#6a3d9a",
-    Status.OUTSIDE_SITES: "#a6cee3",
-    Status.BEYOND_RANGE: "#f781bf",
-    Status.UNKNOWN_UNIT: "#1f78b4",
-    Status.WEAK_BRANCHES: "#cab2d6",
-    Status.DOUBTFUL_HAZARD: "#b2df8a",
+    CellStatus.OK: "#ffffff",
+    CellStatus.UNSTABLE: "#000000",
+    CellStatus.BELOW_TURNING_POINT: "#6a3d9a",
+    CellStatus.OUTSIDE_SITES: "#a6cee3",
+    CellStatus.BEYOND_RANGE: "#f781bf",
+    CellStatus.UNKNOWN_UNIT: "#1f78b4",
+    CellStatus.WEAK_BRANCHES: "#cab2d6",
+    CellStatus.DOUBTFUL_HAZARD: "#b2df8a",
 }
 
 
@@ -70,10 +70,10 @@ class MapOverview:
     frame: Frame
 
     def status_rows(self) -> list[tuple[int, str, int]]:
-        return [(status.value, status.name.lower(), int(self.counts[status])) for status in Status]
+        return [(status.value, status.name.lower(), int(self.counts[status])) for status in CellStatus]
 
     def area_table(self, *rows: str) -> pd.DataFrame:
         """Summed by these columns of `areas`, with a column for each class."""
         table = self.areas.groupby([*rows, "class"], dropna=False).area_km2.sum().unstack(fill_value=0.0)
-        flags = [status.name.lower() for status in Status if status.name.lower() in table]
+        flags = [status.name.lower() for status in CellStatus if status.name.lower() in table]
         return table.reindex(columns=[*CLASSES, *flags], fill_value=0.0)

@@ -20,12 +20,12 @@ from oq_slope.common.progress import stage, tracked
 from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
 from oq_slope.hazard.analysis.ky_table import KyTable
-from oq_slope.maps.cells import CellHazard, Cells
+from oq_slope.maps.cells import CellHazard, CellValues
 from oq_slope.maps.grid import Grid
 from oq_slope.maps.inputs import MapInputs
 from oq_slope.maps.layers import NODATA, finish, layers_of, open_draft
 from oq_slope.maps.locate import Locator
-from oq_slope.maps.overview import WITH_VALUES, MapOverview, Status
+from oq_slope.maps.overview import WITH_VALUES, CellStatus, MapOverview
 from oq_slope.maps.tally import Tally
 from oq_slope.maps.terrain import Patch, Terrain, open_terrain
 
@@ -56,25 +56,25 @@ def check_terrain(inputs: MapInputs, lon: Array, lat: Array) -> None:
             raise _no_overlap(grid, lon, lat)
 
 
-def _computed(terrain: Terrain, hazard: CellHazard) -> Iterator[tuple[Window, Patch, Array, Cells]]:
+def _computed(terrain: Terrain, hazard: CellHazard) -> Iterator[tuple[Window, Patch, Array, CellValues]]:
     """Each window with its mean soil's ky and its cells. Files are read in this thread, and the rest in others."""
 
-    def compute(window: Window, patch: Patch) -> tuple[Window, Patch, Array, Cells]:
+    def compute(window: Window, patch: Patch) -> tuple[Window, Patch, Array, CellValues]:
         points = hazard.locator.centres(window).reshape(-1, 2)
         size, means, parts = _VALUES_AT_ONCE // (1 + (terrain.soils.branches if terrain.soils else 1)), [], []
         for cells in (slice(start, start + size) for start in range(0, len(points), size)):
             ky, weights = terrain.ky(patch, cells)
             means.append(ky[:, 0])
             parts.append(hazard(ky[:, 1:], weights, points[cells]))
-        joined = Cells.join(parts)
+        joined = CellValues.join(parts)
         if "slope_deg" in patch.layers:
             joined.status[(patch.unit >= 0) & (patch.soil < 0) & ~np.isnan(patch.layers["slope_deg"])] = (
-                Status.UNKNOWN_UNIT
+                CellStatus.UNKNOWN_UNIT
             )
         return window, patch, np.concatenate(means), joined
 
     with ThreadPoolExecutor(_THREADS) as pool:
-        waiting: deque[Future[tuple[Window, Patch, Array, Cells]]] = deque()
+        waiting: deque[Future[tuple[Window, Patch, Array, CellValues]]] = deque()
         for window in terrain.grid.windows():
             waiting.append(pool.submit(compute, window, terrain.read(window)))
             if len(waiting) > _THREADS:
@@ -140,33 +140,34 @@ def _review(
     terrain: Terrain, table: KyTable, inputs: MapInputs, counts: Array, areas: pd.DataFrame, off_range: int
 ) -> None:
     log, grid = terrain.log, terrain.grid
-    on_terrain = counts.sum() - counts[Status.NO_TERRAIN]
+    on_terrain = counts.sum() - counts[CellStatus.NO_TERRAIN]
     if not on_terrain:
         raise InputError(f"{grid.name}: no cell has data in every layer. Check their places and their nodata values.")
-    if counts[Status.UNKNOWN_UNIT]:
+    if counts[CellStatus.UNKNOWN_UNIT]:
         unknown = (
             areas[areas["class"] == "unknown_unit"].drop_duplicates("unit").sort_values("area_km2", ascending=False)
         )
         listed = ", ".join(f'"{row.unit}" ({row.area_km2:.3g} km2)' for row in unknown.head(30).itertuples())
         more = f" and {len(unknown) - 30} more in map_areas.csv" if len(unknown) > 30 else ""
         text = f"These units of {inputs.geology} have no soil in [map.units] or units_csv: {listed}{more}."
-        if counts[Status.UNKNOWN_UNIT] == on_terrain:
+        if counts[CellStatus.UNKNOWN_UNIT] == on_terrain:
             raise InputError(f"{text} Add them, or check geology_field.")
         log.warn(f"{text} Their cells have the status unknown_unit.")
     if (
-        counts[Status.OUTSIDE_SITES]
-        and not counts[[*WITH_VALUES, Status.BELOW_TURNING_POINT, Status.BEYOND_RANGE]].any()
+        counts[CellStatus.OUTSIDE_SITES]
+        and not counts[[*WITH_VALUES, CellStatus.BELOW_TURNING_POINT, CellStatus.BEYOND_RANGE]].any()
     ):
         raise _no_overlap(grid, table.lon, table.lat)
     terrain.describe()
     meanings = {
-        Status.WEAK_BRANCHES: "have soil branches below the models' turning point, so their values are lower bounds",
-        Status.DOUBTFUL_HAZARD: "rest on a short or continued curve, a gap in the periods, or few simulated events",
+        CellStatus.WEAK_BRANCHES: "have soil branches below the models' turning point, "
+        "so their values are lower bounds",
+        CellStatus.DOUBTFUL_HAZARD: "rest on a short or continued curve, a gap in the periods, or few simulated events",
     }
     for status, meaning in meanings.items():
         if counts[status]:
             log.warn(f"{counts[status]:,} cells ({status.name.lower()}) {meaning}.")
-    if counts[Status.OUTSIDE_SITES] > on_terrain / 2:
+    if counts[CellStatus.OUTSIDE_SITES] > on_terrain / 2:
         log.warn("Most of the terrain lies outside the hazard sites. Add sites, or raise reach_km.")
     if np.isnan(table.lon).all():
         log.warn("The hazard curve names no place, and is applied to the whole terrain.")

@@ -10,7 +10,7 @@ from rasterio.windows import Window
 
 from oq_slope.common.arrays import Array
 from oq_slope.maps.grid import Grid
-from oq_slope.maps.overview import CLASS_EDGES_CM, CLASSES, Status
+from oq_slope.maps.overview import CLASS_EDGES_CM, CLASSES, CellStatus
 from oq_slope.maps.terrain import Patch
 
 _PREVIEW_CELLS = 900
@@ -46,12 +46,12 @@ class Tally:
         self.previews[name][row : row + len(thinned), column : column + thinned.shape[1]] = thinned
 
     def area_rows(self, unit_names: Sequence[str], periods: Sequence[float]) -> pd.DataFrame:
-        kinds = dict(enumerate(CLASSES)) | {len(CLASSES) + status: status.name.lower() for status in Status}
+        kinds = dict(enumerate(CLASSES)) | {len(CLASSES) + status: status.name.lower() for status in CellStatus}
         rows = [
             (unit_names[key // _KINDS - 1], period, kinds[key % _KINDS], area)
             for period, areas in zip(periods, self.areas, strict=True)
             for key, area in sorted(areas.items())
-            if key % _KINDS != len(CLASSES) + Status.NO_TERRAIN
+            if key % _KINDS != len(CLASSES) + CellStatus.NO_TERRAIN
         ]
         table = pd.DataFrame(rows, columns=["unit", "return_period", "class", "area_km2"])
         return table.sort_values("unit", kind="stable", ignore_index=True)

@@ -18,14 +18,14 @@ QUESTIONS = ("threshold", "allowable", "epsilon")
 
 
 @dataclass(frozen=True)
-class Case:
+class ScenarioCase:
     values: Mapping[str, float]  # INPUTS and QUESTIONS
     name: str = ""
     model: str = ""
     place: str = ""  # file and line
 
 
-def read_cases(path: Path, defaults: Mapping[str, float], log: RunLog) -> Iterator[Case]:
+def read_cases(path: Path, defaults: Mapping[str, float], log: RunLog) -> Iterator[ScenarioCase]:
     """A column overrides the default of the same name, except where its cell is blank."""
     known = (*INPUTS, *QUESTIONS, "name", "model")
     table = read_table(path, log, header_has=known)
@@ -35,7 +35,7 @@ def read_cases(path: Path, defaults: Mapping[str, float], log: RunLog) -> Iterat
     names, models = (table.text(column) if column in table else [""] * len(table) for column in ("name", "model"))
     for row, line in enumerate(table.lines):
         own = {name: values[row] for name, values in numbers.items() if not math.isnan(values[row])}
-        yield Case({**defaults, **own}, names[row] or str(row + 1), models[row], f"{path}, line {line}")
+        yield ScenarioCase({**defaults, **own}, names[row] or str(row + 1), models[row], f"{path}, line {line}")
 
 
 def solve_case(model: Model, values: Mapping[str, float]) -> dict[str, Any]:

@@ -126,7 +126,7 @@ def test_a_model_that_sees_another_region_s_site_parameter_is_stopped(tmp_path, 
 def test_a_fault_at_any_measure_that_is_used_is_stopped(tmp_path, monkeypatch, site_count, spoilt):
     from oq_slope.engine.gmm import ground_motion
 
-    def evaluate(maker, gsim, recipes, contexts, **options):
+    def evaluate_gmm(maker, gsim, recipes, contexts, **options):
         mixture = sound(maker, gsim, recipes, contexts, **options)
         mixture.moments[:, 0, [spoilt in recipe.weights for recipe in recipes]] += 0.05
         return mixture
@@ -135,8 +135,8 @@ def test_a_fault_at_any_measure_that_is_used_is_stopped(tmp_path, monkeypatch, s
     calculation = run_job(small_job(tmp_path, sites=sites))
     config = {"slope": [DAM], "models": {"crustal": "BrayMacedo2019D50"}}
     assert_closed(oq_slope.run(calculation, config))
-    sound = ground_motion.evaluate
-    monkeypatch.setattr(ground_motion, "evaluate", evaluate)
+    sound = ground_motion.evaluate_gmm
+    monkeypatch.setattr(ground_motion, "evaluate_gmm", evaluate_gmm)
     with pytest.raises(InputError, match=f"self-check failed: the {re.escape(spoilt)} rates"):
         oq_slope.run(calculation, config)
 

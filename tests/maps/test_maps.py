@@ -12,7 +12,7 @@ from rasterio.transform import from_origin
 
 import oq_slope
 from oq_slope import InputError
-from oq_slope.maps.overview import Status
+from oq_slope.maps.overview import CellStatus
 from oq_slope.output.deliver import write_all
 from oq_slope.output.files import store
 from tests import support
@@ -86,10 +86,18 @@ def test_cells_that_have_no_answer_are_flagged_counted_and_empty(draw, tmp_path)
     ky[5, 1:8] = [-1, np.nan, 0, -0.2, 0.004, 50, np.inf]
     layers = draw(ky=raster(tmp_path / "ky.tif", ky, nodata=-1))
     status = layers.pop("status")
-    assert list(status[5, 1:8]) == [255, 255, Status.UNSTABLE, Status.UNSTABLE, Status.BELOW_TURNING_POINT, 0, 0]
-    assert (status[:, 31:] == Status.OUTSIDE_SITES).all() and layers["2475y"][5, 6] == 0
+    assert list(status[5, 1:8]) == [
+        255,
+        255,
+        CellStatus.UNSTABLE,
+        CellStatus.UNSTABLE,
+        CellStatus.BELOW_TURNING_POINT,
+        0,
+        0,
+    ]
+    assert (status[:, 31:] == CellStatus.OUTSIDE_SITES).all() and layers["2475y"][5, 6] == 0
     assert all((layers.pop(name).mask == (status == 255)).all() for name in ("ky", "unstable_probability"))
-    assert all((layer.mask == (status != Status.OK)).all() for layer in layers.values())
+    assert all((layer.mask == (status != CellStatus.OK)).all() for layer in layers.values())
     counts = support.read_output(tmp_path / "out" / "map_status.csv")
     assert list(counts.cells) == [(status == code).sum() for code in counts.code] and counts.cells.sum() == ky.size
 
@@ -127,7 +135,7 @@ def test_integer_slopes_with_strengths_equal_their_ky(draw, tmp_path):
     expected = draw(ky=raster(tmp_path / "ky.tif", [5, *((safety - 1) * np.sin(angle))]))
     layers = STRENGTH | {"saturation": raster(tmp_path / "wet.tif", 30, dtype="uint8", scale=0.01)}
     found = draw(slope_deg=raster(tmp_path / "slope.tif", degrees, dtype="int16"), **layers)
-    assert (found["status"] == expected["status"]).all() and Status.UNSTABLE in found["status"]
+    assert (found["status"] == expected["status"]).all() and CellStatus.UNSTABLE in found["status"]
     assert np.ma.allclose(found["2475y"], expected["2475y"], rtol=1e-3)
 
 

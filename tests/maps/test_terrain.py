@@ -17,7 +17,7 @@ from shapely import Polygon, box, transform
 import oq_slope
 from oq_slope import InputError
 from oq_slope.hazard.study import Branches
-from oq_slope.maps.overview import Status
+from oq_slope.maps.overview import CellStatus
 from tests import support
 from tests.formats import layouts
 from tests.maps.test_maps import STRENGTH, raster
@@ -146,14 +146,14 @@ def test_a_cell_agrees_with_a_site_run_on_the_same_branches(draw, curves, tmp_pa
         assert found["unstable_probability"][0, column] == pytest.approx(weights[ky <= 0].sum(), abs=1e-6)
         assert found["ky"][0, column] == pytest.approx(ky @ weights, abs=1e-6)
         if (ky <= 0).all():
-            assert found["status"][0, column] == Status.UNSTABLE
+            assert found["status"][0, column] == CellStatus.UNSTABLE
             continue
         slope = support.RIGID | {"ky": {"values": ky[ky > 0], "weights": weights[ky > 0] / weights[ky > 0].sum()}}
         site = oq_slope.run(
             None, curves | models | {"slope": [slope], "displacements_cm": [*levels, 5], "deaggregation": False}
         )
         if "below_turning_point" in set(site.design.status):
-            assert found["status"][0, column] in (Status.WEAK_BRANCHES, Status.BELOW_TURNING_POINT)
+            assert found["status"][0, column] in (CellStatus.WEAK_BRANCHES, CellStatus.BELOW_TURNING_POINT)
             continue
         compared += 1
         assert [found[f"{years}y"][0, column] for years in (475, 2475)] == pytest.approx(
@@ -225,7 +225,7 @@ def test_a_table_of_units_takes_uncertain_values(by_unit, tmp_path):
 def test_a_unit_without_soil_is_named_with_its_area(by_unit, tmp_path):
     found = by_unit(polygons(tmp_path / "units.gpkg", [("=Kg", WEST), ("Tv", box(X + 100, Y - 310, X + 300, Y))]))
     assert '"=Kg" (0.031 km2)' in found["said"] and "'=Kg" in set(found["areas"].unit)
-    assert list(found["status"][5, [0, 20, 30]]) == [Status.UNKNOWN_UNIT, Status.OK, Status.NO_TERRAIN]
+    assert list(found["status"][5, [0, 20, 30]]) == [CellStatus.UNKNOWN_UNIT, CellStatus.OK, CellStatus.NO_TERRAIN]
 
 
 def test_invalid_and_overlapping_polygons_give_the_right_map_and_a_warning(by_unit, expected, tmp_path):
@@ -259,10 +259,10 @@ def test_a_download_serves_the_cells_within_reach_and_its_doubts_reach_the_map(d
     ky, source = raster(tmp_path / "ky.tif", 0.1, UTM), layouts.usgs_static(tmp_path, layouts.Hazard())
     with pytest.raises(InputError, match="reach_km"):
         draw(source=source, ky=ky)
-    assert (draw(source=source, ky=ky, reach_km=5)["status"] == Status.OK).all()
-    assert (draw(source=source, ky=ky, reach_km=5, ts=0.1)["status"] == Status.DOUBTFUL_HAZARD).all()
+    assert (draw(source=source, ky=ky, reach_km=5)["status"] == CellStatus.OK).all()
+    assert (draw(source=source, ky=ky, reach_km=5, ts=0.1)["status"] == CellStatus.DOUBTFUL_HAZARD).all()
     short = support.power_law(tmp_path / "short.csv", levels=np.geomspace(0.002, 0.4, 20))
-    assert (draw(support.curve_config(short, "PGA", slope=[]), ky=ky)["status"] == Status.DOUBTFUL_HAZARD).all()
+    assert (draw(support.curve_config(short, "PGA", slope=[]), ky=ky)["status"] == CellStatus.DOUBTFUL_HAZARD).all()
 
 
 def test_layers_are_cloud_optimised_and_styled(draw, tmp_path):

@@ -15,7 +15,7 @@ from oq_slope.common.run_log import RunLog
 from oq_slope.engine.caches import forget_interpolations
 from oq_slope.engine.compat import ENGINE_VERSION
 from oq_slope.engine.facts import ModelBranch
-from oq_slope.engine.gmm.ground_motion import evaluate, model_name
+from oq_slope.engine.gmm.ground_motion import evaluate_gmm, model_name
 from oq_slope.engine.gmm.model_names import check_component
 from oq_slope.engine.gmm.trial import ModelTrial
 from oq_slope.models.measures import PGV, SA
@@ -54,7 +54,7 @@ def outcome(gsim, measure):
     try:
         check_component(ModelBranch(region="*", definition=str(gsim), counts_at=bool, gsim=gsim))
         recipe = ModelTrial(maker, gsim, site, RunLog()).recipe(measure)
-        values = evaluate(maker, gsim, [recipe], contexts).moments
+        values = evaluate_gmm(maker, gsim, [recipe], contexts).moments
     except InputError as error:
         assert type(gsim).__name__ in str(error) or model_name(gsim) in str(error), error
         return next(reason for words, reason in REASONS.items() if words in str(error))

@@ -21,7 +21,7 @@ from oq_slope.models.measures import Measure, parse_measure
 _KERNEL_LEVELS, _KERNEL_SIGMAS = 40, 4  # the rock levels on which the engine's kernel method integrates
 
 
-class Amplification:
+class SiteAmplification:
     def __init__(self, job: Any, sites: Array, log: RunLog) -> None:
         self.job, self.sites, self.log = job, sites, log
         self.path, self.is_kernel = Path(job.inputs["amplification"]), job.amplification_method == "kernel"

@@ -7,7 +7,7 @@ import numpy as np
 
 from oq_slope.common.arrays import Array
 from oq_slope.common.run_log import RunLog
-from oq_slope.engine.calculations.amplification import Amplification
+from oq_slope.engine.calculations.amplification import SiteAmplification
 from oq_slope.engine.calculations.logic_tree import LogicTree
 from oq_slope.errors import InputError
 from oq_slope.hazard.rates.occurrence import Site
@@ -29,7 +29,7 @@ class SelfCheck:
         tree: LogicTree,
         sites: Sequence[Site],
         measures: Collection[Measure],
-        amplification: Amplification | None,
+        amplification: SiteAmplification | None,
         log: RunLog,
     ) -> None:
         """With `amplification`, the rates that are to be checked are those on rock."""

@@ -25,7 +25,7 @@ from oq_slope.hazard.rates.occurrence import Site
 from oq_slope.models.measures import Measure
 
 if TYPE_CHECKING:
-    from oq_slope.engine.calculations.amplification import Amplification
+    from oq_slope.engine.calculations.amplification import SiteAmplification
     from oq_slope.engine.gmm.support import BranchSupport
 
 
@@ -71,15 +71,15 @@ class Gate:
         return site_ky(self.facts.site_model, self.site_array, self.log)
 
     @cached_property
-    def amplification(self) -> "Amplification | None":
+    def amplification(self) -> "SiteAmplification | None":
         """The site amplification that the method must apply. Fields and the kernel method's curves have it already."""
         if "amplification" not in self.facts.inputs or self.method not in ("ruptures", "curves"):
             return None
         if self.method == "curves" and self.facts.parameters.get("amplification_method") == "kernel":
             return None
-        from oq_slope.engine.calculations.amplification import Amplification
+        from oq_slope.engine.calculations.amplification import SiteAmplification
 
-        return Amplification(self.facts.oqparam, self.site_array, self.log)
+        return SiteAmplification(self.facts.oqparam, self.site_array, self.log)
 
     def admit(self, plan: Plan) -> None:
         """Check that the job's measures, models and parameters serve what the plan needs."""

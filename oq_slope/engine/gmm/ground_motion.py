@@ -65,7 +65,9 @@ def single_models(gsim: Any) -> list[tuple[float, Any]]:
     return [(share * weight, model) for share, part in pairs for weight, model in single_models(part)]
 
 
-def evaluate(maker: Any, gsim: Any, recipes: Sequence[MeasureBlend], contexts: Array, checked: bool = True) -> Mixture:
+def evaluate_gmm(
+    maker: Any, gsim: Any, recipes: Sequence[MeasureBlend], contexts: Array, checked: bool = True
+) -> Mixture:
     """A single model's distribution. Contexts share one magnitude."""
     imts = list(dict.fromkeys(imt for recipe in recipes for imt in recipe.weights))
     try:
@@ -161,7 +163,7 @@ class BranchModel:
         """What the engine itself used, with nothing converted."""
         shares, models = zip(*single_models(self.gsim), strict=True)
         weights, moments = zip(
-            *(evaluate(maker, gsim, [MeasureBlend.as_given(imt)], contexts) for gsim in models), strict=True
+            *(evaluate_gmm(maker, gsim, [MeasureBlend.as_given(imt)], contexts) for gsim in models), strict=True
         )
         return Mixture(np.concatenate(list(map(np.multiply, shares, weights))), np.concatenate(moments))
 
@@ -173,7 +175,7 @@ def _economically(
 
     def as_recipes(rows: Array, own: Sequence[MeasureBlend]) -> Array:
         nonlocal weights
-        weights, moments = evaluate(maker, gsim, own, rows)
+        weights, moments = evaluate_gmm(maker, gsim, own, rows)
         return moments
 
     def at_periods(rows: Array, periods: list[float]) -> Array:

@@ -7,7 +7,7 @@ from typing import Any
 
 from oq_slope.common.run_log import RunLog
 from oq_slope.config.plan import Need, Plan
-from oq_slope.engine.calculations.amplification import Amplification
+from oq_slope.engine.calculations.amplification import SiteAmplification
 from oq_slope.engine.gmm.ground_motion import MeasureBlend, model_name, single_models
 from oq_slope.engine.gmm.trial import MeasureNotGiven, ModelTrial
 from oq_slope.errors import InputError
@@ -41,7 +41,7 @@ class BranchSupport:
 
 
 def supported_needs(
-    plan: Plan, candidates: Sequence[BranchSupport], amplification: Amplification | None, has_run: bool, log: RunLog
+    plan: Plan, candidates: Sequence[BranchSupport], amplification: SiteAmplification | None, has_run: bool, log: RunLog
 ) -> dict[tuple[str, Measure], Need]:
     """Return the plan's needs without the optional ones that are unmet, and fill in each candidate's recipes.
 
@@ -87,7 +87,11 @@ def _at_any_magnitude(candidate: BranchSupport, attempt: Callable[..., object], 
 
 
 def _supported_at(
-    mag: float | None, plan: Plan, candidates: Sequence[BranchSupport], amplification: Amplification | None, log: RunLog
+    mag: float | None,
+    plan: Plan,
+    candidates: Sequence[BranchSupport],
+    amplification: SiteAmplification | None,
+    log: RunLog,
 ) -> dict[tuple[str, Measure], Need]:
     """`mag` is that of the trial earthquake. None takes one of the job's own."""
     needs, policies = plan.needs, plan.policies

@@ -15,7 +15,7 @@ import numpy as np
 from oq_slope.common.arrays import Array
 from oq_slope.common.run_log import RunLog
 from oq_slope.engine.gmm.contexts import NOT_DISTANCES
-from oq_slope.engine.gmm.ground_motion import MeasureBlend, evaluate, model_name
+from oq_slope.engine.gmm.ground_motion import MeasureBlend, evaluate_gmm, model_name
 from oq_slope.engine.gmm.model_names import PGV_IN_OTHER_UNITS
 from oq_slope.errors import InputError
 from oq_slope.hazard.rates.curve_hazard import WIDE_PERIOD_RATIO
@@ -74,7 +74,9 @@ class ModelTrial:
                 "Check its unit and its range, or replace it in the logic tree."
             )
         with _quietly():
-            evaluate(self.maker, self.gsim, [MeasureBlend.as_given(imt)], self._context)  # refuses an absurd deviation
+            evaluate_gmm(
+                self.maker, self.gsim, [MeasureBlend.as_given(imt)], self._context
+            )  # refuses an absurd deviation
         return MeasureBlend.as_given(imt)
 
     def check_as_listed(self, measure: Measure) -> None:
@@ -138,7 +140,7 @@ class ModelTrial:
     def _median_at(self, context: Array, imt: str) -> float | None:
         try:
             with _quietly():
-                mixture = evaluate(self.maker, self.gsim, [MeasureBlend.as_given(imt)], context, checked=False)
+                mixture = evaluate_gmm(self.maker, self.gsim, [MeasureBlend.as_given(imt)], context, checked=False)
                 median = mixture.medians().item()
         except InputError:
             return None

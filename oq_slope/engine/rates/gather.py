@@ -24,26 +24,26 @@ _POOL_AT_ONCE = 20_000  # rows
 _MOMENTS = 4_000_000  # contexts x measures evaluated at once
 _DEPENDENT_ROWS = 4_000  # whose probabilities at every node are held at once, unless one site has more
 
-Key = tuple[str, Measure]  # setting and measure
+SettingAndMeasure = tuple[str, Measure]  # setting and measure
 
 
 @dataclass
 class Gathered:
     """Sums that do not depend on how the sources were split into tasks."""
 
-    by_distance: Mapping[Key, bool]
+    by_distance: Mapping[SettingAndMeasure, bool]
     # Independent ruptures are kept apart from the others, which carry a boost.
-    motions: dict[tuple[Key, bool], list[Motions]] = field(default_factory=lambda: defaultdict(list))
+    motions: dict[tuple[SettingAndMeasure, bool], list[Motions]] = field(default_factory=lambda: defaultdict(list))
     check_rates: dict[Probe, Array] = field(default_factory=dict)  # [checked site, level]
     likeliest: float = 0.0  # the largest expected number of ruptures that are not Poissonian, at a site
 
-    def add_motions(self, key: Key, motions: Motions) -> None:
+    def add_motions(self, key: SettingAndMeasure, motions: Motions) -> None:
         parts = self.motions[key, motions.rate_factor is not None]
         parts.append(motions)
         if sum(len(part.rate) for part in parts[1:]) > max(_WAITING_ROWS / len(self.by_distance), len(parts[0].rate)):
             self._pool(key, parts)
 
-    def _pool(self, key: Key, parts: list[Motions]) -> None:
+    def _pool(self, key: SettingAndMeasure, parts: list[Motions]) -> None:
         parts[:] = [Motions.join(parts).pooled(self.by_distance[key])]
 
     def pool_all(self) -> None:
@@ -61,7 +61,7 @@ class Gathered:
             self.add_check(probe, rates)
         self.likeliest = max(self.likeliest, other.likeliest)
 
-    def pop_pooled(self, key: Key) -> Iterator[Motions]:
+    def pop_pooled(self, key: SettingAndMeasure) -> Iterator[Motions]:
         for boosted in (False, True):
             if parts := self.motions.pop((key, boosted), None):
                 yield Motions.join(parts).pooled(self.by_distance[key]) if len(parts) > 1 else parts[0]

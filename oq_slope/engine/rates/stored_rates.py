@@ -8,7 +8,7 @@ import numpy as np
 
 from oq_slope.common.arrays import Array
 from oq_slope.common.run_log import RunLog
-from oq_slope.engine.calculations.amplification import Amplification
+from oq_slope.engine.calculations.amplification import SiteAmplification
 from oq_slope.engine.calculations.calculation import Calculation
 from oq_slope.engine.calculations.logic_tree import LogicTree
 from oq_slope.engine.checks.self_check import SelfCheck
@@ -21,7 +21,7 @@ _CHUNK_ROWS = 5_000_000
 
 
 def setting_curves(
-    calculation: Calculation, settings: Mapping[str, str], amplification: Amplification | None, log: RunLog
+    calculation: Calculation, settings: Mapping[str, str], amplification: SiteAmplification | None, log: RunLog
 ) -> dict[str, dict[Measure, CurveSet]]:
     """By setting and measure. With `amplification`, they are those on rock."""
     job = calculation.job
@@ -50,7 +50,7 @@ def _mean_rates(
     ids: set[int],
     names: Sequence[str],
     measures: Mapping[Measure, str],
-    amplification: Amplification | None,
+    amplification: SiteAmplification | None,
     log: RunLog,
 ) -> Array:
     """[setting, site, measure, level], with zeros at the sites that take another logic tree."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
-from oq_slope.formats.contents import Contents, Deaggregation, Format, Hints, Series
+from oq_slope.formats.contents import Contents, Format, Hints, PublishedDeaggregation, Series
 from oq_slope.formats.curves.site_rows import label_columns, row_groups, row_points
 from oq_slope.formats.reading.files import File, is_measure_folder
 from oq_slope.formats.reading.table import is_number, parse_table, peek_header
@@ -138,7 +138,9 @@ def _read_deaggregation(file: File, hints: Hints, log: RunLog) -> Contents:
     name = file.path.name.removesuffix("data.csv").removesuffix("-") or file.path.parent.name
     level, period = (_target(summary, what, summary_file.name) for what in ("ground motion", "return period"))
     site = Site(0, np.nan, np.nan, name)
-    return Contents(deaggregations=[Deaggregation(file.name, site, measure, level, period, {"": bins}, part_percent)])
+    return Contents(
+        deaggregations=[PublishedDeaggregation(file.name, site, measure, level, period, {"": bins}, part_percent)]
+    )
 
 
 CURVES = Format("USGS nshmp-haz tables", lambda file: bool(peek_header(file.head, _is_header)), _read_curves, 1, _root)

@@ -13,7 +13,7 @@ from oq_slope.common import limits
 from oq_slope.common.arrays import Array
 from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
-from oq_slope.formats.contents import Contents, Deaggregation, Format, Hints, Points, Series
+from oq_slope.formats.contents import Contents, Format, Hints, Points, PublishedDeaggregation, Series
 from oq_slope.formats.reading.files import File
 from oq_slope.formats.reading.headings import read_heading
 from oq_slope.hazard.rates.occurrence import Site
@@ -79,7 +79,9 @@ def _series(name: str, site: Site, about: dict[str, Any], component: dict[str, A
     )
 
 
-def _deaggregation(name: str, site: Site, about: dict[str, Any], components: list[Any]) -> Iterator[Deaggregation]:
+def _deaggregation(
+    name: str, site: Site, about: dict[str, Any], components: list[Any]
+) -> Iterator[PublishedDeaggregation]:
     if not (measure := parse_measure(_value(about["imt"]))) or not measure.is_acceleration:
         return
     bins = {
@@ -97,7 +99,7 @@ def _deaggregation(name: str, site: Site, about: dict[str, Any], components: lis
     if targets[2]["units"] != "g":
         raise ValueError(f"its level is in {targets[2]['units']}")
     level, period = _numbers([targets[2]["value"], targets[0]["value"]]).tolist()
-    yield Deaggregation(
+    yield PublishedDeaggregation(
         name, site, measure, level, period, bins, vs30=_value(about["vs30"]) if "vs30" in about else None
     )
 

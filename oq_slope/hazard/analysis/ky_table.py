@@ -9,7 +9,7 @@ import numpy as np
 from oq_slope.common.arrays import Array
 from oq_slope.common.numerics import MonotoneCubic
 from oq_slope.hazard.rates.grids import Shaking
-from oq_slope.hazard.rates.occurrence import Occurrence, Rows, SiteHazard
+from oq_slope.hazard.rates.occurrence import ArrayRows, Occurrence, SiteHazard
 from oq_slope.hazard.study import MapRequest, Study, Term, lowest_ky, threshold_cm
 from oq_slope.hazard.sums.convolution import convolve_each
 from oq_slope.hazard.sums.design import DISPLACEMENTS, ENOUGH_EVENTS, SMALLEST_CM, UNRESOLVED_LIMIT, solve
@@ -22,7 +22,7 @@ REFINEMENT = 5  # the stored steps are this much finer, so that a map can interp
 
 
 @dataclass(frozen=True)
-class KyTable(Rows):
+class KyTable(ArrayRows):
     """One row per site. The ky axis is geometric, from the site's `lowest_ky` (the same for all) to KY_MAX."""
 
     lon: Array

@@ -110,7 +110,7 @@ class BinnedCurve:
         return (lower + upper) / 2
 
 
-def between_periods(short: BinnedCurve, long: BinnedCurve, weight: float) -> BinnedCurve | None:
+def curve_between_periods(short: BinnedCurve, long: BinnedCurve, weight: float) -> BinnedCurve | None:
     """Interpolate ln Sa and the shares at constant rate. None if the curves have no rates in common."""
     pair = (short.curve, long.curve)
     if not all(len(curve.rates) for curve in pair):

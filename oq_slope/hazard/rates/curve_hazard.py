@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from oq_slope.common.arrays import Array
 from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
-from oq_slope.hazard.rates.curve import BinnedCurve, between_periods
+from oq_slope.hazard.rates.curve import BinnedCurve, curve_between_periods
 from oq_slope.hazard.rates.grids import LN_EDGES, LN_LEVELS, Secondary, Shaking
 from oq_slope.hazard.rates.occurrence import Occurrence, Site, SiteHazard
 from oq_slope.hazard.rates.realizations import Realizations
@@ -81,7 +81,7 @@ def curve_for(spectrum: Spectrum, wanted: Measure, log: RunLog, name: str) -> Bi
     """Between two periods, the levels are interpolated at constant rate."""
     weights = acceleration_bracket(spectrum, wanted, log)
     short, long = min(weights), max(weights)
-    curve = spectrum[short] if short == long else between_periods(spectrum[short], spectrum[long], weights[long])
+    curve = spectrum[short] if short == long else curve_between_periods(spectrum[short], spectrum[long], weights[long])
     if curve is None:
         raise InputError(
             f"{name}: the curves of {short} and {long} have no rates in common, so {wanted} cannot be interpolated."

@@ -11,13 +11,13 @@ import numpy as np
 from numpy.polynomial.polynomial import polyder, polyval
 
 from oq_slope.common.arrays import Array
-from oq_slope.hazard.rates.occurrence import Rows
+from oq_slope.hazard.rates.occurrence import ArrayRows
 
 _SUREST = 1.11e-16  # the engine's smallest probability of no exceedance
 
 
 @dataclass(frozen=True)
-class Recurrence(Rows):
+class Recurrence(ArrayRows):
     """How often ruptures occur in the investigation time. The rows are sorted by site, then by source."""
 
     site: Array

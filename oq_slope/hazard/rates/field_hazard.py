@@ -8,7 +8,7 @@ import numpy as np
 
 from oq_slope.common.arrays import Array, group_ids
 from oq_slope.hazard.rates.grids import LN_LEVELS, STEP, SUBSTEPS, Shaking
-from oq_slope.hazard.rates.occurrence import Occurrence, Rows, Site, SiteHazard
+from oq_slope.hazard.rates.occurrence import ArrayRows, Occurrence, Site, SiteHazard
 from oq_slope.hazard.rates.realizations import Realizations
 from oq_slope.hazard.study import Branches, Term
 from oq_slope.models.base import evaluate
@@ -18,7 +18,7 @@ _SECONDARY_STEP = 0.05
 
 
 @dataclass(frozen=True)
-class Events(Rows):
+class SiteEvents(ArrayRows):
     """Those of one setting that shake one site, by rising number."""
 
     number: Array  # the same at every site
@@ -31,7 +31,7 @@ class Events(Rows):
 class FieldHazard(SiteHazard):
     site: Site
     settings: tuple[str, ...]
-    events: Mapping[str, Events]  # by setting
+    events: Mapping[str, SiteEvents]  # by setting
     motions: Mapping[tuple[str, Measure], Array]  # logarithms, by setting and measure
     # Per year, or in a scenario the field's probability. A logic tree's weights may differ from measure to measure.
     rates: Mapping[tuple[str, Measure], Array]
@@ -115,7 +115,7 @@ class FieldHazard(SiteHazard):
         return float(rates.sum() ** 2 / max(rates @ rates, 1e-300))
 
 
-def between_periods(short: Array, long: Array, weight: float, rates: Array) -> Array:
+def motions_between_periods(short: Array, long: Array, weight: float, rates: Array) -> Array:
     """Logarithms at constant rate, as for curves. Averaging each event's own two would narrow their scatter."""
     orders = [np.argsort(values, kind="stable") for values in (short, long)]
     shares = [np.cumsum(rates[order]) - rates[order] / 2 for order in orders]

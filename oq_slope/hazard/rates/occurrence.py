@@ -31,7 +31,7 @@ class Site:
 
 
 @dataclass(frozen=True)
-class Rows:
+class ArrayRows:
     """Arrays that share their first axis."""
 
     def take(self, index: Array | slice) -> Self:
@@ -45,7 +45,7 @@ class Rows:
 
 
 @dataclass(frozen=True)
-class Occurrence(Rows):
+class Occurrence(ArrayRows):
     """For each earthquake scenario (row), the annual rate of ground motion at some nodes of LN_LEVELS."""
 
     branch: Array  # [row]: a source group under one ground-motion model

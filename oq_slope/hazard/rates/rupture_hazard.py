@@ -11,7 +11,7 @@ from scipy.special import ndtr
 
 from oq_slope.common.arrays import Array, group_ids
 from oq_slope.hazard.rates.grids import LN_LEVELS, STEP, Shaking
-from oq_slope.hazard.rates.occurrence import DIST_BIN, Occurrence, Rows, Site, SiteHazard, bin_index
+from oq_slope.hazard.rates.occurrence import DIST_BIN, ArrayRows, Occurrence, Site, SiteHazard, bin_index
 from oq_slope.hazard.rates.realizations import Realizations
 from oq_slope.models.measures import Measure
 from oq_slope.models.pulses import NEAR_FAULT_KM
@@ -24,7 +24,7 @@ _BLOCK_ROWS = 2_000
 
 
 @dataclass(frozen=True)
-class Motions(Rows):
+class Motions(ArrayRows):
     """Ruptures as seen from a site through a ground-motion model: annual rate, and moments of ln Sa."""
 
     site: Array

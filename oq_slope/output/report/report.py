@@ -28,7 +28,7 @@ from oq_slope.output.figures.site_figures import site_figures
 from oq_slope.output.report.answer import answer_paragraphs
 from oq_slope.output.report.explorer import explorer_data
 from oq_slope.output.report.html import render_page, saved_image
-from oq_slope.output.report.report_tables import Rows, case_details, coefficient_rows, design_rows, with_capitals
+from oq_slope.output.report.report_tables import TextTable, case_details, coefficient_rows, design_rows, with_capitals
 from oq_slope.output.results import RunResults
 
 _MOST_CASES, _MOST_ROWS, _MOST_INPUTS = 12, 40, 30
@@ -95,7 +95,7 @@ def _terrain_models(results: RunResults) -> Iterator[dict[str, Any]]:
         yield described("Probability of failure", [written.FAILURE], "Jibson et al. (2000).")
 
 
-def _version_rows(results: RunResults, log: RunLog) -> Rows:
+def _version_rows(results: RunResults, log: RunLog) -> TextTable:
     libraries = f"Python {platform.python_version()}, NumPy {np.__version__}, SciPy {scipy.__version__}"
     return [
         ["What", "Version, or SHA-256 of the file"],

@@ -8,7 +8,7 @@ import pandas as pd
 from oq_slope.common.formatting import rounded
 from oq_slope.output.cases import Case
 
-Rows = list[list[str]]
+TextTable = list[list[str]]
 
 _MOST_SOURCES = 5
 _EPSILON = "\N{GREEK SMALL LETTER EPSILON}"
@@ -27,7 +27,7 @@ _FORMATS: dict[str, Callable[[Any], str]] = {
 }
 
 
-def text_rows(table: pd.DataFrame, **headings: str) -> Rows:
+def text_rows(table: pd.DataFrame, **headings: str) -> TextTable:
     """Of these columns."""
 
     def cell(column: str, value: Any) -> str:
@@ -41,7 +41,7 @@ def _who(table: pd.DataFrame, name: str = "slope") -> dict[str, str]:
     return {name: name.capitalize()} | ({"site_id": "Site"} if table.site_id.nunique() > 1 else {})
 
 
-def design_rows(answers: pd.DataFrame, most: int) -> Rows:
+def design_rows(answers: pd.DataFrame, most: int) -> TextTable:
     """The largest, if there are too many."""
     who = _who(answers)
     if len(answers) > most:
@@ -58,12 +58,12 @@ def design_rows(answers: pd.DataFrame, most: int) -> Rows:
     )
 
 
-def coefficient_rows(table: pd.DataFrame, most: int) -> Rows:
+def coefficient_rows(table: pd.DataFrame, most: int) -> TextTable:
     headings = {"return_period": "Years", "allowable_cm": "Allowable displacement (cm)", "k": "k", "status": "Status"}
     return text_rows(table.head(most), **_who(table), **headings)
 
 
-def _quantile_rows(design: pd.DataFrame) -> Rows:
+def _quantile_rows(design: pd.DataFrame) -> TextTable:
     if design.stat.nunique() < 2:
         return []
     header = ["Years", *(stat.removeprefix("quantile-") for stat in design.stat.unique())]
@@ -124,6 +124,6 @@ def case_details(case: Case) -> dict[str, Any]:
     }
 
 
-def with_capitals(rows: Rows) -> Rows:
+def with_capitals(rows: TextTable) -> TextTable:
     """One of the terminal's tables, whose headers have none."""
     return rows and [[heading[:1].upper() + heading[1:] for heading in rows[0]], *rows[1:]]

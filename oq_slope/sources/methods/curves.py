@@ -10,7 +10,7 @@ from oq_slope.common.run_log import RunLog
 from oq_slope.config.load import Config
 from oq_slope.config.plan import Plan
 from oq_slope.errors import InputError, located
-from oq_slope.formats.contents import Deaggregation
+from oq_slope.formats.contents import PublishedDeaggregation
 from oq_slope.formats.curves.curve_set import CurveSet
 from oq_slope.formats.curves.selection import Choice
 from oq_slope.formats.reading.headings import same_label
@@ -20,7 +20,7 @@ from oq_slope.hazard.rates.occurrence import Site, SiteHazard
 from oq_slope.models.measures import Measure
 from oq_slope.sources.base import HazardSource
 from oq_slope.sources.hazard_input import HazardInput
-from oq_slope.sources.tabulated.magnitudes import Magnitudes
+from oq_slope.sources.tabulated.magnitudes import CurveMagnitudes
 from oq_slope.sources.tabulated.parts import Parts, check_sums, listed_parts, source_parts
 from oq_slope.sources.tabulated.spectra import check_distances, check_tabulated, site_hazard
 
@@ -117,7 +117,7 @@ def curve_hazards(
     plan: Plan,
     config: Config,
     log: RunLog,
-    deaggregations: Sequence[Deaggregation] = (),
+    deaggregations: Sequence[PublishedDeaggregation] = (),
     vs30: str | None = None,
 ) -> list[TabulatedHazard]:
     """`measures` has those that each setting offers."""
@@ -140,7 +140,7 @@ def curve_hazards(
 
         spectra = {setting: LazySpectrum(measures[setting], partial(whole, setting)) for setting in plan.settings}
         hazard = site_hazard(name, site, spectra, plan, log)
-        magnitudes = Magnitudes(site, deaggregations, by_setting, vs30, config, log)
+        magnitudes = CurveMagnitudes(site, deaggregations, by_setting, vs30, config, log)
         return replace(hazard, curves={key: magnitudes.split(*key, one.curve) for key, one in hazard.curves.items()})
 
     hazards = [at(site) for site in plan.sites]

@@ -13,7 +13,7 @@ from oq_slope.config.plan import Plan
 from oq_slope.errors import InputError
 from oq_slope.formats.layouts.oq_datastore import is_scenario, makes_fields
 from oq_slope.hazard.rates.curve_hazard import MissingMeasure, acceleration_bracket
-from oq_slope.hazard.rates.field_hazard import Events, FieldHazard, between_periods
+from oq_slope.hazard.rates.field_hazard import FieldHazard, SiteEvents, motions_between_periods
 from oq_slope.hazard.rates.occurrence import SiteHazard
 from oq_slope.hazard.rates.plausibility import pgv_ratio_limits
 from oq_slope.hazard.results.tables import Tables
@@ -106,7 +106,7 @@ class FieldSource(JobSource):
                 first = site.id * len(TECTONIC_SETTINGS) + TECTONIC_SETTINGS.index(setting)
                 own = order[slice(*key.searchsorted([first, first + 1]))]
                 event = rows.event[own]
-                events[setting] = Events(
+                events[setting] = SiteEvents(
                     number=event, mag=mag[event], source=catalogue.source[event], is_near_fault=is_near[own]
                 )
                 default = default_rates[event]
@@ -114,7 +114,7 @@ class FieldSource(JobSource):
                     own_rates[setting, measure] = rate = rates[measure][event] if measure in rates else default
                     short, *long = (np.log(np.maximum(rows.motions[part][own], 1e-10)) for part in sorted(recipe))
                     weight = recipe[max(recipe)]
-                    motions[setting, measure] = between_periods(short, long[0], weight, rate) if long else short
+                    motions[setting, measure] = motions_between_periods(short, long[0], weight, rate) if long else short
             hazards.append(
                 FieldHazard(
                     site=site,

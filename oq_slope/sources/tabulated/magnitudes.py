@@ -9,7 +9,7 @@ from oq_slope.common.arrays import Array
 from oq_slope.common.run_log import RunLog
 from oq_slope.config.load import Config
 from oq_slope.errors import InputError
-from oq_slope.formats.contents import Deaggregation
+from oq_slope.formats.contents import PublishedDeaggregation
 from oq_slope.formats.reading.headings import same_label
 from oq_slope.hazard.rates.curve import BinnedCurve, Curve
 from oq_slope.hazard.rates.occurrence import Site
@@ -21,18 +21,18 @@ _RATE_MISFIT = 1.25
 _NEARLY_ALL, _NEARLY_NONE = 0.95, 0.01
 
 
-def _is_at(one: Deaggregation, site: Site) -> bool:
+def _is_at(one: PublishedDeaggregation, site: Site) -> bool:
     if not np.isnan(one.site.lon):
         return bool(max(abs(one.site.lon - site.lon), abs(one.site.lat - site.lat)) < _SAME_PLACE_DEG)
     return one.site.name.lower() in (site.name.lower(), f"{site.lon:.2f},{site.lat:.2f}")
 
 
 @dataclass
-class Magnitudes:
+class CurveMagnitudes:
     """At one site. `curves` gives each setting's curve of a measure, where there is one."""
 
     site: Site
-    deaggregations: Sequence[Deaggregation]
+    deaggregations: Sequence[PublishedDeaggregation]
     curves: Callable[[Measure], Mapping[str, Curve]]
     vs30: str | None
     config: Config
@@ -45,13 +45,13 @@ class Magnitudes:
         mag, weights = self._given(setting, has_hazard=bool(len(curve.rates)))
         return BinnedCurve(curve, np.full(len(mag), setting), mag, mag * np.nan, np.zeros(1), weights[:, None])
 
-    def _nearest(self, measure: Measure) -> list[Deaggregation]:
+    def _nearest(self, measure: Measure) -> list[PublishedDeaggregation]:
         """Those of the period nearest to the measure's, from the shortest return period to the longest."""
         here = [one for one in self.deaggregations if _is_at(one, self.site)]
         if self.deaggregations and not here:
             self.log.warn(f"No deaggregation is for the site ({self.site.lon:g}, {self.site.lat:g}).")
 
-        def gap(one: Deaggregation) -> tuple[float, float]:
+        def gap(one: PublishedDeaggregation) -> tuple[float, float]:
             return one.measure.distance_from(measure), one.measure.period
 
         nearest = {round(one.return_period): one for one in here if gap(one) == min(map(gap, here))}
@@ -61,12 +61,12 @@ class Magnitudes:
                 self.log.warn(f"{measure} takes the magnitudes of {one.measure}, the nearest that is deaggregated.")
         return [nearest[period] for period in sorted(nearest)]
 
-    def _shares(self, one: Deaggregation) -> dict[str, float]:
+    def _shares(self, one: PublishedDeaggregation) -> dict[str, float]:
         """Each setting's rate at the deaggregated level, as a share of its target."""
         ln_level = np.log([one.level])
         return {name: float(curve(ln_level)[0]) * one.return_period for name, curve in self.curves(one.measure).items()}
 
-    def _check(self, one: Deaggregation) -> None:
+    def _check(self, one: PublishedDeaggregation) -> None:
         if one.vs30 and self.vs30 and not same_label(one.vs30, self.vs30):
             raise InputError(f"{one.name} is for Vs30 {one.vs30}, and the curves for {self.vs30}. Use one Vs30.")
         total = sum((shares := self._shares(one)).values())
@@ -81,7 +81,7 @@ class Magnitudes:
             if not part and not 90 < (percent := rows[:, 2].sum()) < 102:
                 raise InputError(f"{one.name}: the shares add up to {percent:.0f}%. Download the file again.")
 
-    def _rows(self, one: Deaggregation, setting: str) -> Array | None:
+    def _rows(self, one: PublishedDeaggregation, setting: str) -> Array | None:
         """Magnitude, distance and share of the bins that stand for this setting."""
         shares, everything = self._shares(one), one.bins[""]
         settings = {setting_of(part, self.config) for part in (*one.bins, *one.part_percent) if part}
@@ -104,7 +104,9 @@ class Magnitudes:
             return everything
         return None
 
-    def _deaggregated(self, setting: str, curve: Curve, found: Sequence[tuple[Deaggregation, Array]]) -> BinnedCurve:
+    def _deaggregated(
+        self, setting: str, curve: Curve, found: Sequence[tuple[PublishedDeaggregation, Array]]
+    ) -> BinnedCurve:
         own = self.curves(found[0][0].measure).get(setting)
         ln_share_levels = np.zeros(1)
         if len(found) > 1 and own is not None and len(own.rates):  # each holds where this curve has the same rate

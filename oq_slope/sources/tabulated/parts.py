@@ -13,7 +13,7 @@ from oq_slope.common.run_log import RunLog
 from oq_slope.config.load import Config
 from oq_slope.config.regions import only_setting
 from oq_slope.errors import InputError
-from oq_slope.formats.contents import Contents, Deaggregation, Hints
+from oq_slope.formats.contents import Contents, Hints, PublishedDeaggregation
 from oq_slope.formats.curves.account import account, account_note
 from oq_slope.formats.curves.conversion import lines_to_add
 from oq_slope.formats.curves.curve_set import CurveSet
@@ -45,7 +45,7 @@ class Parts:
         default_factory=lambda: defaultdict(lambda: defaultdict(list))
     )
     totals: list[tuple[Choice, list[Choice]]] = field(default_factory=list)  # unused totals, each with its parts
-    deaggregations: list[Deaggregation] = field(default_factory=list)
+    deaggregations: list[PublishedDeaggregation] = field(default_factory=list)
     files: list[tuple[str, Contents, list[Choice]]] = field(default_factory=list)
 
     def add(self, name: str, contents: Contents, by_setting: Mapping[str, Sequence[Choice]]) -> None:
