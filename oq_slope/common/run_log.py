@@ -1,49 +1,91 @@
-"""What a run read, assumed and doubts: the trail that a reviewer follows."""
+"""The log of a run: what it read, assumed, doubted and checked, for a reviewer to follow.
+
+Every note and warning of the package goes into a `RunLog`. The console, the report and a Python caller each show that
+log in their own way. Nothing that is computed depends on the log, so a note can be reworded or left out freely.
+"""
 
 import hashlib
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 
-@dataclass
+@dataclass(kw_only=True)
 class RunLog:
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    checksums: dict[str, str] = field(default_factory=dict)  # by input file
-    hazard_identity: dict[str, str] = field(default_factory=dict)  # what identifies the hazard calculation
-    self_check: dict[str, Any] = field(default_factory=dict)
-    bin_misfits: dict[str, float] = field(default_factory=dict)  # by measure: bins / hazard curve - 1, at its worst
-    period_gaps: list[str] = field(default_factory=list)  # measures interpolated under the spectrum's peak
-    conditionals: list[str] = field(default_factory=list)  # the conditional models that were used
-    routine: list[str] = field(default_factory=list)  # some of the notes
+    """The notes, warnings, input files and self-checks of one run.
 
-    def period_gap(self, measure: str) -> None:
-        if measure not in self.period_gaps:
-            self.period_gaps.append(measure)
+    Attributes
+    ----------
+    notes : list of str
+        What the run assumed or chose, as whole sentences.
+    routine : list of str
+        The notes that change no decision. The terminal shows them only with --verbose.
+    warnings : list of str
+        Reasons to doubt a result, each with its fix.
+    checksums : dict
+        The SHA-256 of each input file, by its absolute path.
+    hazard_identity : dict
+        What identifies the hazard calculation, such as the engine's version and the date.
+    self_check : dict
+        What the self-checks compared, and how closely the two routes agreed.
+    bin_misfits : dict
+        By measure, the worst relative difference between the sum of a disaggregation's bins and the hazard curve.
+    """
+
+    notes: list[str] = field(default_factory=list)
+    routine: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    checksums: dict[str, str] = field(default_factory=dict)
+    hazard_identity: dict[str, str] = field(default_factory=dict)
+    self_check: dict[str, Any] = field(default_factory=dict)
+    bin_misfits: dict[str, float] = field(default_factory=dict)
 
     def note(self, text: str, *, routine: bool = False) -> None:
-        """A routine note changes no decision, so the terminal is spared it."""
-        if text not in self.notes:
-            self.notes.append(text)
-            self.routine += [text] * routine
+        """Add a note, unless the log has it already. A routine note is one that changes no decision."""
+        if text in self.notes:
+            return
+        self.notes.append(text)
+        if routine:
+            self.routine.append(text)
 
     def warn(self, text: str) -> None:
+        """Add a warning, unless the log has it already."""
         if text not in self.warnings:
             self.warnings.append(text)
 
     def repeat(self, other: "RunLog") -> None:
-        """Add another trail's notes and warnings to this one."""
+        """Add another log's notes and warnings to this log."""
         for text in other.notes:
             self.note(text, routine=text in other.routine)
         for text in other.warnings:
             self.warn(text)
 
     def followed_by(self, other: "RunLog") -> "RunLog":
-        lists: dict[str, Any] = {
-            key: getattr(self, key) + getattr(other, key) for key in ("notes", "warnings", "routine")
-        }
-        return replace(self, checksums=self.checksums | other.checksums, **lists)
+        """Return a new log, which has another log's notes, warnings and input files after those of this log."""
+        return replace(
+            self,
+            notes=self.notes + other.notes,
+            routine=self.routine + other.routine,
+            warnings=self.warnings + other.warnings,
+            checksums=self.checksums | other.checksums,
+        )
 
     def add_input(self, path: Path, content: bytes) -> None:
+        """Record the checksum of an input file."""
         self.checksums[str(path.absolute())] = hashlib.sha256(content).hexdigest()
+
+
+@contextmanager
+def warnings_to_caller() -> Iterator[RunLog]:
+    """Yield a log, and afterwards issue its warnings as Python warnings that point at the user's line.
+
+    This serves a public function that returns plain numbers, such as `Model.predict`. Use it directly in that function.
+    Code within the package passes its own log to the function behind the public one, and never catches a warning.
+    """
+    log = RunLog()
+    yield log
+    for text in log.warnings:
+        warnings.warn(text, stacklevel=4)  # past this generator, contextlib and the public function

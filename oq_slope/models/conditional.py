@@ -54,11 +54,14 @@ class Conditional:
     equation: Callable[[Earthquake], Linear] = field(repr=False)
     largest_mag: float | None = None
 
+    @property
+    def chain_names(self) -> list[str]:
+        """The names of the published models that this one consists of, in the order in which they are applied."""
+        if not isinstance(self.equation, _SettlementChain):
+            return [self.name]
+        return [link.name for link in (self.equation.cav, self.equation.standardised) if link]
+
     def report_use(self, largest_mag: float, log: RunLog) -> None:
-        chain = (
-            [self.equation.cav, self.equation.standardised] if isinstance(self.equation, _SettlementChain) else [self]
-        )
-        log.conditionals += [one.name for one in chain if one and one.name not in log.conditionals]
         if len(self.programs) == 1:
             log.warn(f"The coefficients of {self.name} rest on one source, the program {self.programs[0]}.")
         if self.largest_mag and largest_mag > self.largest_mag:

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from oq_slope.common.formatting import rounded
-from oq_slope.common.run_log import RunLog
 from oq_slope.config.plan import Plan
 from oq_slope.hazard.study import Branches
 from oq_slope.hazard.sums.worked_cell import WorkedCell
@@ -44,7 +43,7 @@ def displacement_models(plan: Plan) -> list[dict[str, Any]]:
     ]
 
 
-def other_models(plan: Plan, log: RunLog) -> Iterator[dict[str, Any]]:
+def other_models(plan: Plan, conditional_models: list[str]) -> Iterator[dict[str, Any]]:
     if any(term.shaking.by_distance for term in plan.terms()):
         yield described("Mean period", [written.MEAN_PERIOD], "Rathje et al. (2004). R is the distance in km.")
     if plan.study.buildings:
@@ -55,7 +54,7 @@ def other_models(plan: Plan, log: RunLog) -> Iterator[dict[str, Any]]:
             "thickness that liquefies in m, LBS the settlement index, CAVdp in g s, and Sa1 is Sa(1 s) in g. "
             "P is the chance that a lognormal settlement with this median and deviation exceeds d.",
         )
-    for model in (CONDITIONALS[name] for name in log.conditionals):
+    for model in (CONDITIONALS[name] for name in dict.fromkeys(conditional_models)):
         yield described(model.name, written.conditional_lines(model), f"{model.reference}. {_CONDITIONAL_SYMBOLS}")
 
 

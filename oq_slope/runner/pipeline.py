@@ -132,7 +132,7 @@ def _run_info(
         return_periods=list(plan.study.return_periods),
         scenario=plan.study.scenario,
         models=appendix.displacement_models(plan),
-        other_models=list(appendix.other_models(plan, log)),
+        other_models=list(appendix.other_models(plan, [name for part in parts for name in part.conditional_models])),
         slopes=appendix.slope_rows(plan),
         worked=[one for one in worked if one],
         **_as_configured(config),
@@ -186,7 +186,7 @@ def compute(prepared: CheckedRun, config: Config, log: RunLog, own_process: bool
     parts = list(_analysed(prepared, own_process))
     tables = join_tables([*(part.tables for part in parts), prepared.source.joint_tables(plan)])
     ky_table = KyTable.join([part.ky_table for part in parts if part.ky_table]) if inputs else None
-    mark_period_gaps(tables, ky_table, plan, log)
+    mark_period_gaps(tables, ky_table, plan, {gap for part in parts for gap in part.period_gaps})
     review_results(tables, plan, log)
     review_near_fault([part.near_fault for part in parts if part.near_fault], plan, log)
     return RunResults(tables, _run_info(prepared, config, log, parts, tables), log, ky_table, inputs)

@@ -46,12 +46,12 @@ def review_plan(plan: Plan, correlates: bool, log: RunLog) -> None:
         log.warn(f"ky reaches {strongest:.3g}. Check that it is in g.")
 
 
-def mark_period_gaps(tables: Tables, ky_table: KyTable | None, plan: Plan, log: RunLog) -> None:
-    if not log.period_gaps:
+def mark_period_gaps(tables: Tables, ky_table: KyTable | None, plan: Plan, period_gaps: set[str]) -> None:
+    if not period_gaps:
         return
 
     def has_gap(slope: Slope) -> bool:
-        return any(str(term.shaking.primary) in log.period_gaps for term in plan.study.terms(slope, plan.settings))
+        return any(str(term.shaking.primary) in period_gaps for term in plan.study.terms(slope, plan.settings))
 
     names = {slope.name for slopes in plan.slopes.values() for slope in slopes if has_gap(slope)}
     for table in tables.values():

@@ -38,6 +38,7 @@ class MeasureBlend:
 
     weights: Mapping[str, float]
     ln_factor: float = 0.0
+    is_period_gap: bool = False  # the measures that it blends lie on either side of the spectrum's peak
 
     @classmethod
     def as_given(cls, imt: str) -> Self:

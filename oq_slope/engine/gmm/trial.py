@@ -198,12 +198,10 @@ class ModelTrial:
             f"in ln T between PGA, at {PGA_PERIOD:g} s, and {SA(first)}."
         )
         if first > PEAK_FROM:
-            if weight:
-                self.log.period_gap(str(SA(period)))
             self.log.warn(f"{text} That cuts under the spectrum's peak, so the displacement can be much too low.")
         else:
             self.log.note(text)
-        return MeasureBlend({"PGA": 1 - weight, str(SA(first)): weight})
+        return MeasureBlend({"PGA": 1 - weight, str(SA(first)): weight}, is_period_gap=first > PEAK_FROM and weight > 0)
 
     def _cav(self) -> MeasureBlend:
         """The engine's models give it in two units, which its size does not tell apart safely."""

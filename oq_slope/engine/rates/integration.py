@@ -113,6 +113,26 @@ class _Integration:
             )
         return vs30
 
+    @cached_property
+    def _period_gaps(self) -> set[Measure]:
+        """The accelerations that any branch interpolates under the spectrum's peak."""
+        return {
+            measure
+            for candidate in self.candidates.values()
+            for measure, blends in candidate.recipes.items()
+            if any(blend.is_period_gap for blend in blends)
+        }
+
+    @cached_property
+    def _conditional_models(self) -> list[str]:
+        """The names of the conditional models on which results rest, which the report's appendix writes out."""
+        names: list[str] = []
+        for (setting, _), need in self.needs.items():
+            for measure, candidate in itertools.product(need.secondaries, self.candidates.values()):
+                if candidate.setting == setting and measure in candidate.conditionals:
+                    names += candidate.conditionals[measure].chain_names
+        return list(dict.fromkeys(names))
+
     def tiles(self) -> Iterator[list[SiteHazard]]:
         totals = Gathered({})
         sample_check = SampleCheck(self.calculation, self.check.sites, self._unlisted_imts, self.log)
@@ -242,7 +262,17 @@ class _Integration:
         truncation = float(self.calculation.groups[0].maker.truncation_level)
         secondaries = {key: need.secondaries for key, need in self.needs.items()}
         hazards: list[SiteHazard] = [
-            RuptureHazard(site, self.plan.settings, realizations, by_site[site.id], truncation, names, secondaries)
+            RuptureHazard(
+                site,
+                self.plan.settings,
+                realizations,
+                by_site[site.id],
+                truncation,
+                names,
+                secondaries,
+                period_gaps=self._period_gaps,
+                conditional_models=self._conditional_models,
+            )
             for site in tile
         ]
         if self.amplification:

@@ -43,6 +43,8 @@ class BatchResults:
     ky_table: KyTable | None
     worked: WorkedCell | None  # of the first slope that slides
     near_fault: NearFaultShare | None  # the largest
+    period_gaps: set[str]
+    conditional_models: list[str]
 
 
 def analyse(hazards: Sequence[SiteHazard], slopes: Mapping[int, Sequence[Slope]], study: Study) -> BatchResults:
@@ -68,7 +70,14 @@ def analyse(hazards: Sequence[SiteHazard], slopes: Mapping[int, Sequence[Slope]]
     if study.map:
         ky_table = tabulate_ky(hazards, study, study.map)
         near += map_shares(hazards, study.map, study, ky_table)
-    return BatchResults(to_tables(found), ky_table, worked, max(near, key=lambda one: one.share, default=None))
+    return BatchResults(
+        to_tables(found),
+        ky_table,
+        worked,
+        max(near, key=lambda one: one.share, default=None),
+        {str(measure) for hazard in hazards for measure in hazard.period_gaps},
+        [name for hazard in hazards for name in hazard.conditional_models],
+    )
 
 
 def _mean_design(own: Sequence[Row]) -> dict[float, float]:

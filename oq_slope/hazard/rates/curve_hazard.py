@@ -1,6 +1,6 @@
 """Occurrence rates from tabulated curves: each bin's curve, differenced across levels."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 
@@ -70,11 +70,15 @@ def bracket(available: Collection[Measure], wanted: Measure, log: RunLog, how: s
 
 
 def acceleration_bracket(available: Collection[Measure], wanted: Measure, log: RunLog) -> dict[Measure, float]:
-    """The same for ground motions, which peak at short periods."""
-    weights = bracket(available, wanted, log, f"{wanted} is interpolated at constant rate")
-    if min(weights) == PGA and max(weights).period > PEAK_FROM and weights[max(weights)] > 0:
-        log.period_gap(str(wanted))
-    return weights
+    """Return the `bracket` of a ground motion, and note any interpolation as one at constant rate."""
+    return bracket(available, wanted, log, f"{wanted} is interpolated at constant rate")
+
+
+def is_period_gap(available: Collection[Measure], wanted: Measure) -> bool:
+    """Return whether an acceleration is interpolated from PGA to a period so long that the spectrum peaks between."""
+    weights = bracket(available, wanted, RunLog(), "")
+    longer = max(weights)
+    return min(weights) == PGA and longer.period > PEAK_FROM and weights[longer] > 0
 
 
 def curve_for(spectrum: Spectrum, wanted: Measure, log: RunLog, name: str) -> BinnedCurve:
@@ -95,6 +99,8 @@ class TabulatedHazard(SiteHazard):
     settings: tuple[str, ...]
     curves: Mapping[tuple[str, Measure], BinnedCurve]  # by setting and measure
     realizations: Realizations = field(default_factory=Realizations.mean_only)
+    period_gaps: Collection[Measure] = ()
+    conditional_models: Sequence[str] = ()
 
     def covers(self, setting: str, measure: Measure) -> bool:
         return (setting, measure) in self.curves

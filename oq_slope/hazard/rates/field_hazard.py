@@ -1,6 +1,6 @@
 """Occurrence rates from ground-motion fields: each simulated earthquake is a scenario with one known motion."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -38,6 +38,7 @@ class FieldHazard(SiteHazard):
     source_names: Sequence[str] = ()
     simulated_years: float = np.inf
     realizations: Realizations = field(default_factory=Realizations.mean_only)
+    period_gaps: Collection[Measure] = ()
 
     def covers(self, setting: str, measure: Measure) -> bool:
         return (setting, measure) in self.motions

@@ -71,6 +71,8 @@ class SiteHazard(ABC):
     source_names: Sequence[str] = ()
     truncation: float = np.inf
     simulated_years: float = np.inf  # if its rates come from a catalogue of simulated earthquakes
+    period_gaps: Collection[Measure] = ()  # accelerations that were interpolated under the spectrum's peak
+    conditional_models: Sequence[str] = ()  # the names of those that estimate a measure which the hazard lacks
 
     @abstractmethod
     def covers(self, setting: str, measure: Measure) -> bool:

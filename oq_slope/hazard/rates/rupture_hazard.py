@@ -136,6 +136,8 @@ class RuptureHazard(SiteHazard):
     truncation: float = np.inf
     source_names: Sequence[str] = ()
     secondaries: Mapping[tuple[str, Measure], Sequence[Measure]] = field(default_factory=dict)  # those of the motions
+    period_gaps: Collection[Measure] = ()
+    conditional_models: Sequence[str] = ()
 
     def covers(self, setting: str, measure: Measure) -> bool:
         return (setting, measure) in self.motions

@@ -27,6 +27,7 @@ class SoilHazard(SiteHazard):
         self.rock, self.responses = rock, responses  # by measure
         self.site, self.settings = rock.site, rock.settings
         self.realizations, self.source_names = rock.realizations, rock.source_names
+        self.period_gaps, self.conditional_models = rock.period_gaps, rock.conditional_models
 
     def covers(self, setting: str, measure: Measure) -> bool:
         return measure in self.responses and self.rock.covers(setting, measure)

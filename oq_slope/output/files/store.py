@@ -63,6 +63,7 @@ _STORED_WORDS = {"hazard_identity": "source", "bin_misfits": "closure"}
 def _in_stored_words(described: dict[str, Any]) -> dict[str, Any]:
     run = {key: part and asdict(part) for key, part in described.items()}
     run["record"] = {_STORED_WORDS.get(key, key): value for key, value in run["record"].items()}
+    run["record"] |= {"period_gaps": [], "conditionals": []}
     return run
 
 
@@ -114,6 +115,8 @@ def load(file: h5py.File) -> RunResults:
     run = _get_json(report, "run")
     for word, stored_word in _STORED_WORDS.items():
         run["record"][word] = run["record"].pop(stored_word)
+    for steering in ("period_gaps", "conditionals"):
+        run["record"].pop(steering, None)
     later = [table for added, names in _ADDED_IN.items() if added > version for table in names]
     optional = (*MAIN, *SETTLEMENT_MAIN, *later) if version > 1 else (*SETTLEMENT_MAIN, *later)
     tables = join_tables([]) | {

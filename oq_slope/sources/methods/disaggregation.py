@@ -91,12 +91,12 @@ class DisaggregationSource(HazardSource):
             }
             hazard = site_hazard(self.name, site, dict.fromkeys(plan.settings, spectrum), plan, log, estimated)
             _check_reach(hazard, plan, bool(estimated), log)
-            with located(self.name):
-                more = {
-                    (key[0], PGV): estimated_pgv(key[0], spectrum, hazard.curves[key], config, log)
-                    for key in estimated.items()
-                }
-            hazards.append(replace(hazard, curves={**hazard.curves, **more}))
+            curves, model_names = dict(hazard.curves), []
+            for key in estimated.items():
+                with located(self.name):
+                    curves[key[0], PGV], model = estimated_pgv(key[0], spectrum, hazard.curves[key], config, log)
+                model_names += model.chain_names
+            hazards.append(replace(hazard, curves=curves, conditional_models=model_names))
         used = [series for choice in self.curves.values() for series in choice.used]
         log.note(account_note(self.name, account(contents, used, plan.sites)), routine=True)
         return [hazards]

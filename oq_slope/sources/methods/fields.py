@@ -12,7 +12,7 @@ from oq_slope.config.load import Config
 from oq_slope.config.plan import Plan
 from oq_slope.errors import InputError
 from oq_slope.formats.layouts.oq_datastore import is_scenario, makes_fields
-from oq_slope.hazard.rates.curve_hazard import MissingMeasure, acceleration_bracket
+from oq_slope.hazard.rates.curve_hazard import MissingMeasure, acceleration_bracket, is_period_gap
 from oq_slope.hazard.rates.field_hazard import FieldHazard, SiteEvents, motions_between_periods
 from oq_slope.hazard.rates.occurrence import SiteHazard
 from oq_slope.hazard.rates.plausibility import pgv_ratio_limits
@@ -100,6 +100,7 @@ class FieldSource(JobSource):
         key = rows.site.astype(np.int64) * len(TECTONIC_SETTINGS) + of_region[catalogue.region[rows.event]]
         order = np.lexsort((rows.event, key))
         key, default_rates, hazards = key[order], catalogue.rates(), []
+        period_gaps = {measure for measure in recipes if is_period_gap(self.gate.facts.measures or (), measure)}
         for site in plan.sites:
             events, motions, own_rates = {}, {}, {}
             for setting in plan.settings:
@@ -124,6 +125,7 @@ class FieldSource(JobSource):
                     rates=own_rates,
                     source_names=catalogue.sources,
                     simulated_years=years,
+                    period_gaps=period_gaps,
                 )
             )
         return hazards

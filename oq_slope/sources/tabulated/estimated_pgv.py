@@ -38,7 +38,10 @@ def _model(setting: str, mags: list[float], spectrum: Spectrum, config: Config) 
     )
 
 
-def estimated_pgv(setting: str, spectrum: Spectrum, primary: BinnedCurve, config: Config, log: RunLog) -> BinnedCurve:
+def estimated_pgv(
+    setting: str, spectrum: Spectrum, primary: BinnedCurve, config: Config, log: RunLog
+) -> tuple[BinnedCurve, Conditional]:
+    """Return the PGV curve of each of a setting's bins, and the conditional model that estimated the curves."""
     own = primary.of_setting(setting)
     if config.keys.vs30 is None:
         raise InputError(
@@ -62,4 +65,4 @@ def estimated_pgv(setting: str, spectrum: Spectrum, primary: BinnedCurve, config
         log.warn(f"The periods from which the {setting} PGV is interpolated are far apart. Disaggregate more of them.")
     model.report_use(max(mags), log)
     total = np.minimum.accumulate(np.maximum(rates.sum(axis=0), 1e-30))
-    return BinnedCurve(Curve(_LN_PGV, total), own.setting, own.mag, own.dist, _LN_PGV, rates / total)
+    return BinnedCurve(Curve(_LN_PGV, total), own.setting, own.mag, own.dist, _LN_PGV, rates / total), model

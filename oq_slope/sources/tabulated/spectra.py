@@ -9,7 +9,7 @@ from oq_slope.config.load import Config
 from oq_slope.config.plan import Plan
 from oq_slope.errors import InputError, located
 from oq_slope.hazard.rates.curve import Curve
-from oq_slope.hazard.rates.curve_hazard import MissingMeasure, Spectrum, TabulatedHazard, curve_for
+from oq_slope.hazard.rates.curve_hazard import MissingMeasure, Spectrum, TabulatedHazard, curve_for, is_period_gap
 from oq_slope.hazard.rates.occurrence import Site
 from oq_slope.hazard.rates.plausibility import pgv_ratio_limits
 from oq_slope.models.measures import PGV, Measure
@@ -24,7 +24,7 @@ def site_hazard(
 
     The settings in `estimated` are left without PGV, for the caller to add.
     """
-    curves, missing = {}, {}
+    curves, missing, period_gaps = {}, {}, set()
     for (setting, measure), need in plan.needs.items():
         if site.id in need.sites:
             for wanted in (measure, *(one for one in need.secondaries if one != PGV or setting not in estimated)):
@@ -33,6 +33,9 @@ def site_hazard(
                 except MissingMeasure:
                     if need.required:
                         missing[wanted] = setting
+                    continue
+                if is_period_gap(spectra[setting], wanted):
+                    period_gaps.add(wanted)
     if missing:
         setting = next(iter(missing.values()))
         available = ", ".join(map(str, sorted(spectra[setting]))) or "other measures"
@@ -45,7 +48,7 @@ def site_hazard(
         if PGV in need.secondaries and site.id in need.sites and setting not in estimated:
             with located(name):
                 _check_pgv(curves[setting, PGV].curve, curves[setting, measure].curve, measure)
-    return TabulatedHazard(site, plan.settings, curves)
+    return TabulatedHazard(site=site, settings=plan.settings, curves=curves, period_gaps=period_gaps)
 
 
 def _check_pgv(velocity: Curve, acceleration: Curve, measure: Measure) -> None:
