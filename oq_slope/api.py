@@ -12,6 +12,7 @@ from oq_slope.config.load import SlopeFileArgument
 from oq_slope.maps.overview import MapOverview
 from oq_slope.output.console.summary import summary_lines
 from oq_slope.output.deliver import draw_maps, write_all
+from oq_slope.output.result_tables import TablesByFile
 from oq_slope.output.results import RunResults
 from oq_slope.plugin.hook import register
 from oq_slope.runner.request import RunRequest
@@ -34,6 +35,7 @@ class Results:
         self.scenario: pd.DataFrame = results.tables["scenario"]
         self.system: pd.DataFrame = results.tables["system"]
         self.settlement: pd.DataFrame = results.tables["settlement_design"]
+        self.tables = TablesByFile(results, self._drawn_map)
         self.method: str = results.info.method
         self.notes: list[str] = results.log.notes
         self.warnings: list[str] = results.log.warnings
@@ -64,10 +66,13 @@ class Results:
         """The displacement of the `[map]`, or else of the sites. Before `write`, this works through the terrain."""
         from oq_slope.output.report.notebook import plot_map
 
+        return plot_map(self._run_results, self._drawn_map(), return_period)
+
+    def _drawn_map(self) -> MapOverview | None:
         if self._maps is None:
             with tempfile.TemporaryDirectory() as folder:
                 self._keep(draw_maps(self._run_results, Path(folder).joinpath))
-        return plot_map(self._run_results, self._maps, return_period)
+        return self._maps
 
     def write(self, folder: str | os.PathLike[str], *, report: bool = True) -> list[Path]:
         """Write the tables, any maps and the report, all or none. Returns the files' paths."""

@@ -116,6 +116,11 @@ def mean(table):
     return table[table.stat == "mean"]
 
 
+def self_check_of(results):
+    """The numbers behind a run's self-check lines, which the public interface gives only as text."""
+    return results._run_results.log.self_check
+
+
 def rates(results, setting="total"):
     curves = mean(results.curves)
     return curves[curves.setting == setting].annual_rate.to_numpy()

@@ -63,9 +63,9 @@ def test_the_rates_agree_with_sampling_the_whole_chain(small_calculation, ground
         "conditional": {"CAV": {"crustal": "MacedoEtAl2021"}},
     }
     results = oq_slope.run(small_calculation, config)
-    curves = results._run_results.tables["settlement_curves"].query("setting == 'crustal'")
+    curves = results.tables["settlement_curves"].query("setting == 'crustal'")
     assert curves.annual_rate.to_numpy() == pytest.approx(sampled, rel=0.02)
-    assert results._run_results.tables["settlement_summary"].liquefaction_rate[0] > liquefying
+    assert results.tables["settlement_summary"].liquefaction_rate[0] > liquefying
     assert any("which is rock's" in text for text in results.warnings)
 
 

@@ -195,7 +195,7 @@ def test_the_share_beyond_a_pgv_limit_agrees_with_the_joint_integral(reference_c
         for name in (model.name, "Twin")
     )
     shares = [
-        one._run_results.tables["validity"].query("setting == 'interface' and limit in ('pgv up to 40 cm/s', 'any')")
+        one.tables["slope_validity"].query("setting == 'interface' and limit in ('pgv up to 40 cm/s', 'any')")
         for one in (ours, joint)
     ]
     found, expected = (one.sort_values(["limit", "return_period"]).fraction_outside.to_numpy() for one in shares)

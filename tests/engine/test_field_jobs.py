@@ -55,7 +55,7 @@ def test_with_one_gsim_the_sources_keep_their_region(tmp_path):
 def test_with_one_gsim_each_of_several_regions_keeps_its_own_sources(tmp_path):
     lines = {"calculation_mode": "event_based", "ses_per_logic_tree_path": 20_000}
     job = support.small_job(tmp_path, gsim_logic_tree_file=None, gsim="BooreEtAl2014", **lines)
-    sources = oq_slope.run(job, {"slope": [RIGID | {"ky": 0.02}]})._run_results.tables["sources"]
+    sources = oq_slope.run(job, {"slope": [RIGID | {"ky": 0.02}]}).tables["slope_sources"]
     settings = dict(zip(sources.source, sources.setting, strict=True))
     assert settings == {"crust": "crustal", "interface": "interface", "slab": "intraslab"}
 

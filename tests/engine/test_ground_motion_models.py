@@ -16,6 +16,7 @@ from tests.support import (
     last_calculation,
     mean,
     run_job,
+    self_check_of,
     succeed,
 )
 
@@ -90,7 +91,7 @@ def test_a_wrapped_model_s_pgv_is_converted_and_checked_as_the_engine_gave_it(tm
     assert design_cm(results) == pytest.approx([22.61, 152.0], rel=0.003)
     converted = any("multiplied back to cm/s" in text for text in results.notes)
     assert converted == (not engine_is("3.26"))  # which gives this PGV in cm/s itself
-    assert results._run_results.log.self_check["imt"] == "PGV, SA(0.429)"
+    assert self_check_of(results)["imt"] == "PGV, SA(0.429)"
 
 
 def test_a_disaggregation_is_refused_if_its_engine_gave_pgv_in_another_unit(tmp_path):

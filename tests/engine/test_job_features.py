@@ -9,7 +9,7 @@ import pytest
 import oq_slope
 from oq_slope import InputError
 from tests import support
-from tests.support import BIN, DAM, design_cm, engine_is, feature_job, run_job, shell, succeed
+from tests.support import BIN, DAM, design_cm, engine_is, feature_job, run_job, self_check_of, shell, succeed
 
 pytestmark = pytest.mark.engine
 
@@ -42,7 +42,7 @@ def test_the_job_gives_the_right_displacements(name, tmp_path):
     results = oq_slope.run(feature_job(name, tmp_path))
     found = design_cm(results)
     assert [*found[:2], *found[2:][-2:]] == pytest.approx(RIGHT_CM[name], rel=0.003)
-    assert results._run_results.log.self_check["misfit"] < 0.002
+    assert self_check_of(results)["misfit"] < 0.002
 
 
 @pytest.mark.parametrize("name", ["basin_term_at_few_sites", "cluster", "mutex_sources"])
@@ -107,7 +107,7 @@ def test_labels_that_are_out_of_order_are_refused(tmp_path):
 
 
 def test_merged_point_sources_share_one_row(tmp_path):
-    sources = oq_slope.run(feature_job("ps_grid_sources", tmp_path))._run_results.tables["sources"]
+    sources = oq_slope.run(feature_job("ps_grid_sources", tmp_path)).tables["slope_sources"]
     assert set(sources.source) == {"fault", "point sources merged by ps_grid_spacing"}
     assert list(sources.fraction[sources.source == "fault"]) == pytest.approx([0.0813, 0.0566], abs=0.002)
 

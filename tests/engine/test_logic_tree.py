@@ -91,7 +91,7 @@ def test_each_realization_s_curve_equals_that_of_its_own_job(calculation, branch
 
 
 def test_the_tornado_conditions_on_each_branch(calculation, branches):
-    table = oq_slope.run(calculation, TREE | {"return_periods": [2475]})._run_results.tables["sensitivity"]
+    table = oq_slope.run(calculation, TREE | {"return_periods": [2475]}).tables["slope_sensitivity"]
     assert len(table) == 10
     levels = np.log(branches[0][2].curves.displacement_cm.unique())
     for choice, label in (
@@ -138,7 +138,7 @@ def test_weights_that_depend_on_the_measure_are_those_of_the_model_s_period(tmp_
 
 def test_sources_add_up_to_their_settings(small_calculation):
     results = oq_slope.run(small_calculation, TREE)
-    sources = results._run_results.tables["sources"].set_index(["return_period", "setting"]).sort_index()
+    sources = results.tables["slope_sources"].set_index(["return_period", "setting"]).sort_index()
     assert set(sources.source) == {"crust", "interface", "slab"}
     assert list(sources.fraction) == pytest.approx(
         list(results.deagg.groupby(["return_period", "setting"]).fraction.sum())
@@ -152,13 +152,13 @@ def test_a_branch_set_that_does_not_apply_is_no_branch_of_the_tornado(tmp_path):
     (tmp_path / "plain.xml").write_text((tmp_path / "sources.xml").read_text().replace('id="slab"', 'id="slab2"'))
     halves = (branch + branch.replace("margin", "plain").replace("sources.xml", "plain.xml")).replace(">1<", ">0.5<")
     tree.write_text(tree.read_text().replace(branch, halves).replace("applyToS", 'applyToBranches="margin" applyToS'))
-    table = oq_slope.run(run_job(job), TREE)._run_results.tables["sensitivity"]
+    table = oq_slope.run(run_job(job), TREE).tables["slope_sensitivity"]
     assert set(table[table.node.str.startswith("source model")].branch) == {"margin", "plain", "low", "high"}
 
 
 def test_the_pseudo_probabilistic_value_follows_from_the_scenario_that_is_shown(small_calculation):
     results = oq_slope.run(small_calculation, {"slope": [{"name": "dam", "ky": 0.1, "ts": 0.2}]})
-    shown = results._run_results.tables["pseudo_probabilistic"]
+    shown = results.tables["slope_pseudo_probabilistic"]
     with warnings.catch_warnings(action="ignore"):  # the scenario may lie outside the model's data
         medians = [
             oq_slope.get_model(row.model).predict(ky=0.1, ts=0.2, sa=row.level_g, mag=row.mag).quantile(0.5)

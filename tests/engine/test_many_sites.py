@@ -104,7 +104,7 @@ def test_ky_comes_from_the_site_model(tmp_path):
     thickness = 3 if holds_thickness() else 2.5
     assert any("no slab_thickness" in text for text in results.warnings) != holds_thickness()
     safety = 5000 / (weight * thickness * np.sin(angle)) + friction / np.tan(angle) * (1 - 0.2 * 9810 / weight)
-    used = results._run_results.tables["properties"].query("slope == 'infinite_slope'").ky
+    used = results.tables["slope_properties"].query("slope == 'infinite_slope'").ky
     assert used.to_numpy() == pytest.approx((safety - 1) * np.sin(angle))
     assert design.status["infinite_slope", 2] == "unstable" and results.write(tmp_path / "out")
 

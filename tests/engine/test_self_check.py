@@ -12,7 +12,7 @@ import pytest
 
 import oq_slope
 from oq_slope import InputError
-from tests.support import DAM, RIGID, engine_is, feature_job, last_calculation, run_job, small_job
+from tests.support import DAM, RIGID, engine_is, feature_job, last_calculation, run_job, self_check_of, small_job
 
 pytestmark = pytest.mark.engine
 
@@ -68,7 +68,7 @@ def run_case(name, folder):
 
 
 def assert_closed(results):
-    check = results._run_results.log.self_check
+    check = self_check_of(results)
     assert check["points"] > 0
     assert check["misfit"] < 0.01
     if "dam" in set(results.design.slope):
@@ -172,7 +172,7 @@ def test_an_untested_engine_gets_a_warning_and_the_self_check(small_calculation,
     monkeypatch.setattr("oq_slope.engine.compat.ENGINE_VERSION", "3.99.0")
     results = oq_slope.run(small_calculation, {"slope": [DAM]})
     assert any("3.99.0 is untested" in text for text in results.warnings)
-    assert results._run_results.log.self_check["points"] > 0
+    assert self_check_of(results)["points"] > 0
 
 
 def test_a_calculation_that_the_engine_cannot_read_gets_advice(small_calculation, tmp_path):

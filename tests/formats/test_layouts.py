@@ -315,7 +315,7 @@ def test_a_spectrum_is_continued_and_says_how_much_rests_on_that(tmp_path):
         ky=0.1, ts=0.5 / 1.3, sa=np.sqrt(edges[1:] * edges[:-1]), mag=7
     )
     direct = 2475 * model.exceedance(design_cm(results)[1]) @ -np.diff(rates[-1] * (edges / last) ** slope)
-    assert results._run_results.tables["curve_ends"].continued_share[1] == pytest.approx(direct, rel=0.01)
+    assert results.tables["slope_curve_ends"].continued_share[1] == pytest.approx(direct, rel=0.01)
 
 
 def test_interpolating_under_the_spectral_peak_has_its_own_status(tmp_path):

@@ -207,6 +207,6 @@ def test_every_missing_answer_has_a_status(tmp_path):
 def test_use_outside_the_data_is_measured_and_warned_of(curve, tmp_path):
     keys = {"imt": "SA(0.495)", "models": {"crustal": "BrayTravasarou2007"}}
     results = run(curve, magnitudes={"crustal": {"values": [7.6, 8], "weights": [0.5, 0.5]}}, **keys)
-    validity = results._run_results.tables["validity"].query("limit == 'mag 5.5 to 7.6'")
+    validity = results.tables["slope_validity"].query("limit == 'mag 5.5 to 7.6'")
     assert validity.fraction_outside.to_numpy() == pytest.approx(results.deagg.query("mag == 8").fraction.to_numpy())
     assert any("outside the data range of BrayTravasarou2007" in text for text in results.warnings)

@@ -98,9 +98,7 @@ def test_the_rates_are_a_direct_sum_over_the_fields(calculation, slope, models):
     direct = sum(one.exceedance(np.array(levels)[:, None]).sum(axis=1) for one in parts) / YEARS
     assert results.method == "fields" and rates(results) == pytest.approx(direct, rel=0.01)
     chances = np.concatenate([one.exceedance(design_cm(results)[1]) for one in parts])
-    assert results._run_results.tables["events"].events[1] == pytest.approx(
-        chances.sum() ** 2 / (chances @ chances), rel=0.01
-    )
+    assert results.tables["slope_events"].events[1] == pytest.approx(chances.sum() ** 2 / (chances @ chances), rel=0.01)
     assert any("from fields are low" in text for text in results.warnings) == ("PGV" in models["crustal"])
 
 
@@ -114,11 +112,9 @@ def test_fields_agree_with_ruptures_within_sampling_error(calculation, tmp_path,
         )
     results = oq_slope.run(calculation, config)
     exact = oq_slope.run(classical, config | {"displacements_cm": design_cm(results).tolist()})
-    errors = 1 / np.sqrt(results._run_results.tables["events"].events.to_numpy())
+    errors = 1 / np.sqrt(results.tables["slope_events"].events.to_numpy())
     assert (np.abs(rates(exact) * [475, 2475] - 1) < 3 * errors).all() and errors.max() < 0.12
-    sources = (
-        one._run_results.tables["sources"].query("return_period == 475").source.iloc[0] for one in (results, exact)
-    )
+    sources = (one.tables["slope_sources"].query("return_period == 475").source.iloc[0] for one in (results, exact))
     assert len(set(sources)) == 1 and set(results.design.status) == {"ok"}
 
 

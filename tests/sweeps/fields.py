@@ -10,6 +10,7 @@ import pandas as pd
 
 import oq_slope
 from tests import support
+from tests.support import self_check_of
 from tests.sweeps import each_in_a_new_process, qa_jobs, save_counts
 
 MODES = r"event_based\w*|scenario\w*|ebrisk|multi_risk"
@@ -64,7 +65,7 @@ def direct_sums(table, slope):
 
 def our_sums(results):
     if len(results.scenario):
-        curves = results._run_results.tables["scenario_curves"].rename(columns={"probability": "annual_rate"})
+        curves = results.tables["slope_scenario_curves"].rename(columns={"probability": "annual_rate"})
     else:
         curves = support.mean(results.curves).query("setting == 'total'")
     return curves.groupby(["lon", "lat", "displacement_cm"]).annual_rate.sum()
@@ -98,7 +99,7 @@ def outcome(job):
     if not len(differences):
         return "no motion that slides a slope", 0.0, False
     label = "agrees" if differences.max() <= 0.01 else f"FAILED: {job} is off by {differences.max():.1%}"
-    return label, float(differences.max()), "medians" in results._run_results.log.self_check["fields"]
+    return label, float(differences.max()), "medians" in self_check_of(results)["fields"]
 
 
 def main():

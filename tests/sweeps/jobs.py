@@ -6,6 +6,7 @@ from collections import Counter
 
 import oq_slope
 from tests import support
+from tests.support import self_check_of
 from tests.sweeps import each_in_a_new_process, qa_jobs, save_counts
 
 MODES = r"classical\w*|disaggregation"
@@ -39,7 +40,7 @@ def self_check(calculation, config):
         if "self-check" in str(error):
             raise
         results = oq_slope.run(calculation, config)
-    return results._run_results.log.self_check
+    return self_check_of(results)
 
 
 def outcome(job):
