@@ -24,8 +24,15 @@ def checked(name: str, value: ArrayLike, *, zero_allowed: bool = False, most: fl
     return array
 
 
-def group_ids(*columns: Array) -> tuple[Array, int]:
-    """Number the distinct rows of some integer columns; also return how many there are."""
+def group_rows(*columns: Array) -> tuple[Array, Array]:
+    """Return the number of each row's group of equal rows, and one row that stands for each group.
+
+    The columns hold integers. The groups are numbered in the order in which they first appear.
+
+    >>> group, member = group_rows(np.array([7, 3, 7]), np.array([1, 1, 1]))
+    >>> group.tolist(), member.tolist()
+    ([0, 1, 0], [2, 1])
+    """
     import pandas as pd  # hashing is several times faster than the sort inside np.unique
 
     key, size = np.zeros(len(columns[0]), np.int64), 1
@@ -36,8 +43,10 @@ def group_ids(*columns: Array) -> tuple[Array, int]:
             key, distinct = pd.factorize(key)
             size = len(distinct)
         key, size = key * span + (column.astype(np.int64) - low), size * span
-    ids, distinct = pd.factorize(key)
-    return ids, len(distinct)
+    group, distinct = pd.factorize(key)
+    member = np.empty(len(distinct), np.intp)
+    member[group] = np.arange(len(group))
+    return group, member
 
 
 def weighted_quantiles(values: Array, weights: Array, levels: ArrayLike) -> Array:

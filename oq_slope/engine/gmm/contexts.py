@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from openquake.hazardlib.site import site_param_dt
 
-from oq_slope.common.arrays import Array, group_ids
+from oq_slope.common.arrays import Array, group_rows
 
 _BATCH = 500_000  # contexts held at once
 _RUN = 100_000  # of one magnitude, per call of a model
@@ -87,9 +87,7 @@ def representatives(contexts: Array, distances: set[str]) -> tuple[Array, Array 
                 keys.append(np.round(np.arcsinh(values) / _DISTANCE_STEP))
             elif (values != values[0]).any():
                 keys.append(pd.factorize(values)[0])
-        place, count = group_ids(*map(np.nan_to_num, keys))
-        if count < 0.7 * len(contexts):
-            chosen = np.empty(count, np.intp)
-            chosen[place] = np.arange(len(place))
-            return contexts[chosen], place
+        place, member = group_rows(*map(np.nan_to_num, keys))
+        if len(member) < 0.7 * len(contexts):
+            return contexts[member], place
     return contexts, slice(None)

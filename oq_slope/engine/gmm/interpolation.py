@@ -10,7 +10,7 @@ from collections.abc import Callable, Collection, Sequence
 import numpy as np
 import pandas as pd
 
-from oq_slope.common.arrays import Array, group_ids
+from oq_slope.common.arrays import Array, group_rows
 
 _TOLERANCE = 2e-4  # in the mean and the deviation of ln Sa
 _PERIOD_TOLERANCE = 1e-3  # before the middle joins the line, which leaves a quarter of that
@@ -31,11 +31,10 @@ def across_distance(
     place = np.arcsinh(contexts[distance]) / _DISTANCE_STEP
     lower = np.floor(place)
     columns = (contexts[name] for name in parameters)
-    cell, count = group_ids(lower, *(pd.factorize(values)[0] for values in columns if (values != values[0]).any()))
+    cell, member = group_rows(lower, *(pd.factorize(values)[0] for values in columns if (values != values[0]).any()))
+    count = len(member)
     if 3 * count > 0.6 * len(contexts):
         return None
-    member = np.empty(count, np.intp)
-    member[cell] = np.arange(len(cell))
     nodes = contexts[np.tile(member, 3)]
     nodes[distance] = np.sinh(_DISTANCE_STEP * (lower[member] + np.array([[0], [0.5], [1]]))).ravel()
     spots = np.linspace(0, len(contexts) - 1, _SPOT_CHECKS).astype(np.intp)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from oq_slope.common import limits
-from oq_slope.common.arrays import Array, group_ids
+from oq_slope.common.arrays import Array, group_rows
 from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
 from oq_slope.formats.contents import ASK_FOR_BINS, Contents, DisaggregatedLevel, Disaggregation, Format, Hints
@@ -78,7 +78,7 @@ def parse_disaggregation(text: str, name: str, log: RunLog) -> list[Disaggregate
 
 def _distinct(*columns: Array | list[str]) -> tuple[Array, Array]:
     """Each row's number among the distinct rows, and the first row of each of those."""
-    ids, _ = group_ids(*(pd.factorize(np.array(c, object) if isinstance(c, list) else c)[0] for c in columns))
+    ids, _ = group_rows(*(pd.factorize(np.array(c, object) if isinstance(c, list) else c)[0] for c in columns))
     return ids, np.unique(ids, return_index=True)[1]
 
 

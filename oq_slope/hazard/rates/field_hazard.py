@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from oq_slope.common.arrays import Array, group_ids
+from oq_slope.common.arrays import Array, group_rows
 from oq_slope.hazard.rates.grids import LN_LEVELS, STEP, SUBSTEPS, Shaking
 from oq_slope.hazard.rates.occurrence import ArrayRows, Occurrence, Site, SiteHazard
 from oq_slope.hazard.rates.realizations import Realizations
@@ -56,9 +56,8 @@ class FieldHazard(SiteHazard):
         if shaking.secondary:
             ln_secondary = self.motions[setting, shaking.secondary.measure][counted] + shaking.secondary_shift
             keys.append(np.round(ln_secondary / _SECONDARY_STEP).astype(np.int64))
-        row, count = group_ids(*keys)
-        one = np.empty(count, np.int64)
-        one[row] = np.arange(len(row))  # an event that stands for each row
+        row, one = group_rows(*keys)
+        count = len(one)
         total, upper = (np.bincount(row, rates * share, count) for share in (1.0, place - lower))
         # Each pool of events gives two rows: its share at the fine node below, and that at the one above.
         node, substep = np.divmod(np.concatenate([lower[one], lower[one] + 1]), SUBSTEPS)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import ndtr
 
-from oq_slope.common.arrays import Array, group_ids
+from oq_slope.common.arrays import Array, group_rows
 from oq_slope.hazard.rates.grids import LN_LEVELS, STEP, Shaking
 from oq_slope.hazard.rates.occurrence import DIST_BIN, ArrayRows, Occurrence, Site, SiteHazard, bin_index
 from oq_slope.hazard.rates.realizations import Realizations
@@ -53,10 +53,9 @@ class Motions(ArrayRows):
             keys += list(np.isnan(self.secondary_rise).T)
         if by_distance:
             keys.append(bin_index(self.dist, DIST_BIN))
-        pool, count = group_ids(*keys)
+        pool, member = group_rows(*keys)
+        count = len(member)
         rate = np.bincount(pool, self.rate, count)
-        member = np.empty(count, np.intp)
-        member[pool] = np.arange(len(pool))
 
         def average(values: Array) -> Array:
             return np.bincount(pool, self.rate * values, count) / rate

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from oq_slope.common.arrays import Array, group_ids
+from oq_slope.common.arrays import Array, group_rows
 from oq_slope.errors import InputError
 from oq_slope.hazard.rates.grids import Shaking
 from oq_slope.hazard.rates.occurrence import DIST_BIN, MAG_BIN, Occurrence, bin_index
@@ -137,7 +137,8 @@ def binned(
         from oq_slope.hazard.rates.kernels import sum_by_epsilon
 
         mag, dist = bin_index(block.mag, MAG_BIN), bin_index(block.dist, DIST_BIN)
-        group, count = group_ids(block.source, mag, dist)
+        group, member = group_rows(block.source, mag, dist)
+        count = len(member)
         last_edge = max(np.ceil(min(truncation, 7) - 1e-6), 1)
         centres = np.arange(-last_edge, last_edge) + 0.5
         labels = np.empty((count, len(centres), 4))
