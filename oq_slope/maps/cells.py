@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from oq_slope.common.array_rows import ArrayRows
 from oq_slope.common.arrays import Array
 from oq_slope.hazard.analysis.ky_table import REFINEMENT, KyTable
-from oq_slope.hazard.rates.occurrence import ArrayRows
 from oq_slope.hazard.sums.design import DISPLACEMENTS, LARGEST_CM, LOWEST_RATE, SMALLEST_CM
 from oq_slope.maps.locate import Locator
 from oq_slope.maps.overview import WITH_VALUES, CellStatus

@@ -16,7 +16,8 @@ from oq_slope.engine.gmm.ground_motion import BranchModel, Mixture
 from oq_slope.engine.rates.recurrence import dependent_contexts, mean_numbers, recurrence
 from oq_slope.errors import InputError
 from oq_slope.hazard.rates.dependence import Dependence, Recurrence
-from oq_slope.hazard.rates.rupture_hazard import Motions, exceedance, node_probabilities
+from oq_slope.hazard.rates.lognormal import exceedance, node_probabilities
+from oq_slope.hazard.rates.motions import Motions
 from oq_slope.models.measures import PGV, Measure, parse_measure
 
 _WAITING_ROWS = 2_000_000  # to be pooled, over all measures

@@ -6,10 +6,11 @@ from functools import partial
 
 import numpy as np
 
+from oq_slope.common.array_rows import ArrayRows
 from oq_slope.common.arrays import Array
 from oq_slope.common.numerics import MonotoneCubic
 from oq_slope.hazard.rates.grids import Shaking
-from oq_slope.hazard.rates.occurrence import ArrayRows, Occurrence, SiteHazard
+from oq_slope.hazard.rates.occurrence import Occurrence, SiteHazard
 from oq_slope.hazard.study import MapRequest, Study, Term, lowest_ky, threshold_cm
 from oq_slope.hazard.sums.convolution import convolve_each
 from oq_slope.hazard.sums.design import DISPLACEMENTS, ENOUGH_EVENTS, SMALLEST_CM, UNRESOLVED_LIMIT, solve

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from oq_slope.common.array_rows import ArrayRows
 from oq_slope.common.arrays import Array, group_rows
 from oq_slope.hazard.rates.grids import LN_LEVELS, STEP, SUBSTEPS, Shaking
-from oq_slope.hazard.rates.occurrence import ArrayRows, Occurrence, Site, SiteHazard
+from oq_slope.hazard.rates.occurrence import Occurrence, Site, SiteHazard
 from oq_slope.hazard.rates.realizations import Realizations
 from oq_slope.hazard.study import Branches, Term
 from oq_slope.models.base import evaluate

@@ -2,11 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
+from oq_slope.common.array_rows import ArrayRows
 from oq_slope.common.arrays import Array
 from oq_slope.hazard.rates.grids import Shaking
 from oq_slope.hazard.rates.realizations import Realizations
@@ -28,20 +29,6 @@ class Site:
     lon: float  # NaN for a curve that names no place
     lat: float
     name: str = ""
-
-
-@dataclass(frozen=True)
-class ArrayRows:
-    """Arrays that share their first axis."""
-
-    def take(self, index: Array | slice) -> Self:
-        columns = {field.name: getattr(self, field.name) for field in fields(self)}
-        return replace(self, **{name: column[index] for name, column in columns.items() if column is not None})
-
-    @classmethod
-    def join(cls, parts: Sequence[Self]) -> Self:
-        names = [field.name for field in fields(cls) if getattr(parts[0], field.name) is not None]
-        return cls(**{name: np.concatenate([getattr(part, name) for part in parts]) for name in names})
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ import numpy as np
 
 from oq_slope.common.arrays import Array
 from oq_slope.hazard.rates.grids import LN_LEVELS, Shaking
+from oq_slope.hazard.rates.lognormal import node_probabilities
 from oq_slope.hazard.rates.occurrence import Occurrence, SiteHazard
-from oq_slope.hazard.rates.rupture_hazard import node_probabilities
 from oq_slope.models.measures import Measure
 
 
