@@ -3,17 +3,17 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from oq_slope.common.arrays import Array
 from oq_slope.errors import InputError
 from oq_slope.hazard.rates.grids import Secondary, Shaking
-from oq_slope.models.base import Model, primary_measure, secondary_measure, turning_ky
+from oq_slope.models.base import Model, mean_period, primary_measure, secondary_measure, turning_ky
 from oq_slope.models.building_settlement import Liquefaction
 from oq_slope.models.correlation import Correlation, with_arias
-from oq_slope.models.measures import IA
+from oq_slope.models.measures import IA, SECONDARY_MEASURES
 from oq_slope.models.sounding import Sounding
 
 
@@ -99,6 +99,23 @@ class Term:
     @property
     def weight(self) -> float:
         return self.model_weight * self.ts_weight
+
+    def model_inputs(
+        self, *, ky: float | Array, motion: Array, secondary: Array | None, mag: Array, dist: Array | None = None
+    ) -> dict[str, Any]:
+        """Return the inputs of the model by name, for some amplified accelerations and the earthquakes behind them.
+
+        The distances in km serve to estimate the mean period, if the model takes one and the slope gives none.
+        """
+        inputs = {"ky": ky, "ts": self.ts, "sa": motion, "pga": motion, "mag": mag, "h_ratio": self.h_ratio}
+        if self.shaking.secondary:
+            inputs[SECONDARY_MEASURES[self.shaking.secondary.measure].input_name] = secondary
+        if self.shaking.by_distance:
+            assert dist is not None
+            inputs["tm"] = mean_period(mag, dist)
+        else:
+            inputs["tm"] = self.tm
+        return inputs
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,7 @@ from oq_slope.hazard.analysis.ky_table import KyTable
 from oq_slope.hazard.rates.occurrence import SiteHazard
 from oq_slope.hazard.results.tables import Tables, join_tables
 from oq_slope.hazard.study import threshold_cm
+from oq_slope.hazard.sums.system import system_table
 from oq_slope.maps.inputs import MapInputs, terrain_keys
 from oq_slope.output.results import RunInfo, RunResults
 from oq_slope.runner import appendix
@@ -86,6 +87,8 @@ def _analysed(prepared: CheckedRun, own_process: bool) -> Iterator[BatchResults]
                 done += sum(len(own) or 1 for own in slopes.values())
                 computing.reach(done / total)
                 yield part
+            if not plan.study.scenario and (system := system_table(hazards, plan.slopes, plan.study)) is not None:
+                yield BatchResults({"system": system}, None, None, None, set(), [])
 
 
 def map_inputs(config: Config, plan: Plan) -> MapInputs | None:
@@ -184,7 +187,7 @@ def compute(prepared: CheckedRun, config: Config, log: RunLog, own_process: bool
     inputs = map_inputs(config, plan)
     review_plan(plan, prepared.source.correlates, log)
     parts = list(_analysed(prepared, own_process))
-    tables = join_tables([*(part.tables for part in parts), prepared.source.joint_tables(plan)])
+    tables = join_tables([part.tables for part in parts])
     ky_table = KyTable.join([part.ky_table for part in parts if part.ky_table]) if inputs else None
     mark_period_gaps(tables, ky_table, plan, {gap for part in parts for gap in part.period_gaps})
     review_results(tables, plan, log)

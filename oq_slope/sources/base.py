@@ -9,7 +9,6 @@ from oq_slope.config.load import Config
 from oq_slope.config.plan import Plan, SiteKy
 from oq_slope.engine.gate.gate import Gate
 from oq_slope.hazard.rates.occurrence import Site, SiteHazard
-from oq_slope.hazard.results.tables import Tables
 from oq_slope.sources.hazard_input import HazardInput
 
 Result = TypeVar("Result")
@@ -53,10 +52,6 @@ class HazardSource(ABC):
 
         The call itself checks all that it can, such as the measures. Long work waits until the result is iterated.
         """
-
-    def joint_tables(self, plan: Plan) -> Tables:
-        """Results that no one site's rates give. Called once the hazards have been iterated."""
-        return {}
 
     def justify_default(self) -> None:  # noqa: B027
         """Called when it was chosen without being asked for. It may warn, or raise InputError."""

@@ -6,9 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import oq_slope
-from oq_slope.hazard.rates.field_hazard import FieldHazard, SiteEvents
+from oq_slope.hazard.rates.field_hazard import FieldHazard
 from oq_slope.hazard.rates.grids import Shaking
 from oq_slope.hazard.rates.occurrence import Site
+from oq_slope.hazard.rates.simulation import SiteEvents
 from oq_slope.hazard.study import Term
 from oq_slope.hazard.sums.convolution import convolve
 from oq_slope.hazard.sums.rate_table import tabulate

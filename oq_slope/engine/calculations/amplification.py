@@ -12,9 +12,9 @@ from oq_slope.common.arrays import Array
 from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
 from oq_slope.formats.reading.text import read_bytes
-from oq_slope.hazard.rates.curve_hazard import MissingMeasure, bracket
 from oq_slope.hazard.rates.grids import LN_LEVELS
 from oq_slope.hazard.rates.occurrence import SiteHazard
+from oq_slope.hazard.rates.periods import MissingMeasure, bracket
 from oq_slope.hazard.rates.site_response import SiteResponse, SoilHazard
 from oq_slope.models.measures import Measure, parse_measure
 

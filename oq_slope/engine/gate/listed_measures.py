@@ -5,7 +5,7 @@ from collections.abc import Collection
 from oq_slope.common.run_log import RunLog
 from oq_slope.config.plan import Plan
 from oq_slope.errors import InputError
-from oq_slope.hazard.rates.curve_hazard import MissingMeasure, bracket
+from oq_slope.hazard.rates.periods import MissingMeasure, bracket
 from oq_slope.models.measures import PGV, Measure
 
 

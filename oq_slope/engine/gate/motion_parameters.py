@@ -9,7 +9,7 @@ from oq_slope.common.run_log import RunLog
 from oq_slope.config.plan import Plan
 from oq_slope.engine.facts import JobFacts
 from oq_slope.formats.layouts.oq_datastore import is_scenario
-from oq_slope.hazard.rates.curve_hazard import bracket
+from oq_slope.hazard.rates.periods import bracket
 from oq_slope.models.measures import PGV, Measure
 
 # The results follow these as the engine does, and a reviewer should know of them.

@@ -18,7 +18,7 @@ from oq_slope.engine.gmm.contexts import NOT_DISTANCES
 from oq_slope.engine.gmm.ground_motion import MeasureBlend, evaluate_gmm, model_name
 from oq_slope.engine.gmm.model_names import PGV_IN_OTHER_UNITS
 from oq_slope.errors import InputError
-from oq_slope.hazard.rates.curve_hazard import WIDE_PERIOD_RATIO
+from oq_slope.hazard.rates.periods import WIDE_PERIOD_RATIO
 from oq_slope.hazard.rates.plausibility import USUAL_PGV_RATIO, pgv_ratio_limits
 from oq_slope.models.measures import CAV, CM_PER_G, IA, PEAK_FROM, PGA_PERIOD, PGV, SA, Measure, parse_measure
 

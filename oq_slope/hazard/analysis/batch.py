@@ -13,7 +13,6 @@ from oq_slope.hazard.analysis.ky_table import KyTable, tabulate_ky
 from oq_slope.hazard.analysis.near_fault import NearFaultShare, map_shares, slope_shares
 from oq_slope.hazard.analysis.settlement_hazard import building_rows
 from oq_slope.hazard.analysis.status import carrying_events, end_shares, judged, sample_status
-from oq_slope.hazard.rates.field_hazard import FieldHazard
 from oq_slope.hazard.rates.occurrence import SiteHazard
 from oq_slope.hazard.results import tables as rows
 from oq_slope.hazard.results.tables import Row, Tables, to_tables
@@ -123,8 +122,8 @@ def _slope_rows(analysis: SlopeHazard) -> Iterator[Row]:
         yield rows.Design("mean", period, displacement, pseudo[period], status)
         if (shares := end_shares(analysis, slope.ky, displacement, period)) is not None:
             yield rows.CurveEnds(period, shares.first_level, shares.last_level, shares.unresolved, shares.continued)
-        if isinstance(analysis.hazard, FieldHazard):
-            yield rows.Events(period, round(carrying_events(analysis, analysis.hazard, slope.ky, displacement), 1))
+        if simulation := analysis.hazard.simulation:
+            yield rows.Events(period, round(carrying_events(analysis, simulation, slope.ky, displacement), 1))
     if study.quantiles:
         yield from _quantile_rows(analysis, pseudo)
     yield from _deaggregation_rows(analysis, {period: d for period, (d, _) in design.items() if d > 0})

@@ -14,7 +14,7 @@ from oq_slope.hazard.rates.occurrence import Occurrence, SiteHazard
 from oq_slope.hazard.study import MapRequest, Study, Term, lowest_ky, threshold_cm
 from oq_slope.hazard.sums.convolution import convolve_each
 from oq_slope.hazard.sums.design import DISPLACEMENTS, ENOUGH_EVENTS, SMALLEST_CM, UNRESOLVED_LIMIT, solve
-from oq_slope.hazard.sums.rate_table import NEGLIGIBLE_RATE, tabulate
+from oq_slope.hazard.sums.rate_table import NEGLIGIBLE_RATE, tabulate_rows
 from oq_slope.models.base import KY_MAX, TECTONIC_SETTINGS
 from oq_slope.models.infinite_slope import failure_probability
 
@@ -51,7 +51,7 @@ def _mean_occurrence(hazard: SiteHazard, setting: str, shaking: Shaking) -> Iter
 
 
 def _curve_end(end: int, hazard: SiteHazard, setting: str, shaking: Shaking) -> Iterator[Occurrence]:
-    return (block for block in hazard.curve_ends(setting, shaking) if block.branch[0] == end)
+    return (block for which, block in hazard.curve_ends(setting, shaking) if which == end)
 
 
 def _convolved(
@@ -64,16 +64,12 @@ def _convolved(
     )
     for key in dict.fromkeys((term.setting, term.shaking) for term in terms):
         # With sites in place of branches, one convolution serves them all.
-        by_site = (
-            replace(block, branch=np.full(len(block.rate), index))
-            for index, hazard in enumerate(hazards)
-            for block in blocks(hazard, *key)
-        )
-        table = tabulate(by_site, key[1])
-        for term in (term for term in terms if (term.setting, term.shaking) == key and len(table.branches)):
-            occurring[table.branches] += term.weight * table.rates.sum(axis=1)
+        by_site = ((index, block) for index, hazard in enumerate(hazards) for block in blocks(hazard, *key))
+        table = tabulate_rows(by_site, key[1])
+        for term in (term for term in terms if (term.setting, term.shaking) == key and len(table.row_labels)):
+            occurring[table.row_labels] += term.weight * table.rates.sum(axis=1)
             for index, convolved in enumerate(convolve_each(table, term, all_ky.tolist(), displacements)):
-                rates[table.branches, TECTONIC_SETTINGS.index(term.setting), :, index] += term.weight * convolved
+                rates[table.row_labels, TECTONIC_SETTINGS.index(term.setting), :, index] += term.weight * convolved
     return rates, occurring
 
 
@@ -88,7 +84,10 @@ def _doubtful(
     at = DISPLACEMENTS.searchsorted(np.maximum(design, threshold_cm(terms))).clip(max=len(DISPLACEMENTS) - 1)
     first, last = (np.take_along_axis(np.swapaxes(one.sum(axis=1), 1, 2), at, axis=2) for one in (first, last))
     short = periods * (first + np.maximum(beyond[:, None, None] - last, 0)) > UNRESOLVED_LIMIT
-    few = np.array([hazard.simulated_years for hazard in hazards]) < ENOUGH_EVENTS * periods.max()
+    few = (
+        np.array([hazard.simulation.years if hazard.simulation else np.inf for hazard in hazards])
+        < ENOUGH_EVENTS * periods.max()
+    )
     return short.any(axis=2) | (few | (past_table * periods.max() > 1 + UNRESOLVED_LIMIT))[:, None]
 
 

@@ -1,4 +1,4 @@
-"""The one convolution: occurrence rates times the probability of sliding further than d."""
+"""The one convolution: rates of occurrence, times the probability of sliding further than a displacement, summed."""
 
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
@@ -11,69 +11,60 @@ from oq_slope.common.arrays import Array
 from oq_slope.errors import InputError
 from oq_slope.hazard.study import Term
 from oq_slope.hazard.sums.rate_table import NEGLIGIBLE_RATE, RateTable
-from oq_slope.models.base import Displacement, evaluate, mean_period
+from oq_slope.models.base import Displacement, evaluate
 from oq_slope.models.catalogue import BUILT_IN
-from oq_slope.models.measures import SECONDARY_MEASURES
 
-_MEDIAN_STEP = 0.02
+_MEDIAN_STEP = 0.02  # in ln D, between the medians among which cells are pooled
 _POOL_FROM = 10  # displacements; for fewer, pooling costs more than it saves
-_CHUNK = 30_000
+_CHUNK = 30_000  # cells that are worked on at once
 
 
 def cell_inputs(table: RateTable, term: Term, ky: float | Array) -> dict[str, Any]:
-    inputs = {
-        "ky": ky,
-        "ts": term.ts,
-        "sa": table.motion,
-        "pga": table.motion,
-        "mag": table.mag,
-        "h_ratio": term.h_ratio,
-    }
-    if secondary := table.shaking.secondary:
-        inputs[SECONDARY_MEASURES[secondary.measure].input_name] = table.secondary
-    if "tm" in term.model.inputs:
-        inputs["tm"] = term.tm or mean_period(table.mag, table.dist)
-    return inputs
+    """Return the inputs of a term's displacement model in each cell of a table, by name."""
+    return term.model_inputs(ky=ky, motion=table.motion, secondary=table.secondary, mag=table.mag, dist=table.dist)
 
 
 def _predict(table: RateTable, term: Term, ky: float | Array) -> Displacement:
+    """Return the distribution of displacement in each cell: [cell], or [ky, cell] for a column of ky.
+
+    A user's model can give NaN where no published model does, and that must not pass as no displacement.
+    """
     result = evaluate(term.model, cell_inputs(table, term, ky))
-    p_zero, ln_median = (
-        np.broadcast_to(part, np.broadcast_shapes(np.shape(ky), table.mag.shape))
-        for part in (result.p_zero, result.ln_median)
-    )
+    shape = np.broadcast_shapes(np.shape(ky), table.mag.shape)
+    p_zero, ln_median = np.broadcast_to(result.p_zero, shape), np.broadcast_to(result.ln_median, shape)
     if not np.all((p_zero == 1) | ((p_zero >= 0) & (p_zero < 1) & np.isfinite(ln_median) & (result.sigma > 0))):
         raise InputError(
             f"{term.model.name} gives no valid distribution for ky = {np.min(ky):g} and Ts = {term.ts:g} at some "
             "ground motions. Check its definition."
         )
-    return Displacement(p_zero, np.where(p_zero == 1, -np.inf, ln_median), result.sigma)
+    return Displacement(p_zero=p_zero, ln_median=np.where(p_zero == 1, -np.inf, ln_median), sigma=result.sigma)
 
 
 def probabilities(table: RateTable, term: Term, ky: float, displacements: Array) -> Array:
-    """P(D > d) in each cell: [cell, d]."""
+    """Return the probability of sliding further than each displacement in cm: [cell, displacement]."""
     return _predict(table, term, ky).exceedance(displacements[:, None]).T
 
 
 def convolve(table: RateTable, term: Term, ky: float, displacements: Array) -> Array:
-    """The annual rate of exceeding each displacement: [row of the table, d]."""
+    """Return the annual rate of sliding further than each displacement in cm: [row of the table, displacement]."""
     return _convolved(table, _predict(table, term, ky), displacements)
 
 
 def convolve_each(table: RateTable, term: Term, all_ky: Sequence[float], displacements: Array) -> Iterator[Array]:
-    """The same for each ky. On a small table, one evaluation of a built-in model serves several."""
+    """Yield what `convolve` gives for each ky. On a small table, one evaluation of a built-in model serves several."""
     step = max(_CHUNK // max(len(table.mag), 1), 1) if term.model.name in BUILT_IN else 1
     for start in range(0, len(all_ky), step):
         if step == 1:
             yield convolve(table, term, all_ky[start], displacements)
             continue
-        found = _predict(table, term, np.array(all_ky[start : start + step])[:, None])
-        sigmas = np.broadcast_to(found.sigma, found.p_zero.shape if np.ndim(found.sigma) else len(found.p_zero))
-        for parts in zip(found.p_zero, found.ln_median, sigmas, strict=True):
-            yield _convolved(table, Displacement(*parts), displacements)
+        by_ky = _predict(table, term, np.array(all_ky[start : start + step])[:, None])
+        sigmas = np.broadcast_to(by_ky.sigma, by_ky.p_zero.shape if np.ndim(by_ky.sigma) else len(by_ky.p_zero))
+        for p_zero, ln_median, sigma in zip(by_ky.p_zero, by_ky.ln_median, sigmas, strict=True):
+            yield _convolved(table, Displacement(p_zero=p_zero, ln_median=ln_median, sigma=sigma), displacements)
 
 
 def _convolved(table: RateTable, predicted: Displacement, displacements: Array) -> Array:
+    """Return the [row, displacement] rates of exceedance, given the distribution of displacement in each cell."""
     sliding = 1 - predicted.p_zero
     cells = np.flatnonzero(table.rates.max(axis=0, initial=0) * sliding > NEGLIGIBLE_RATE)
     rates, ln_median = table.rates[:, cells] * sliding[cells], predicted.ln_median[cells]
@@ -91,7 +82,10 @@ def _convolved(table: RateTable, predicted: Displacement, displacements: Array) 
 
 @lru_cache(maxsize=16)
 def _exceedance_by_median(sigma: float, ln_d: tuple[float, ...]) -> tuple[Array, Array]:
-    """With one deviation for all cells only the median tells them apart, so one table serves every slope."""
+    """Return a grid of ln medians, and the [median, displacement] probabilities of exceedance.
+
+    If all cells have one deviation, only the median tells them apart, so one such table serves every slope.
+    """
     # Nine deviations from every displacement, the probability is 0 or 1 to rounding.
     low, high = np.floor((min(ln_d) - 9 * sigma) / _MEDIAN_STEP), np.ceil((max(ln_d) + 9 * sigma) / _MEDIAN_STEP)
     medians = _MEDIAN_STEP * np.arange(low, high + 1)

@@ -100,8 +100,8 @@ def deaggregate(tables: SiteTables, kernels: Kernels) -> list["Deaggregation"]:
         table = tables.mean(setting, shaking)
         weights = tables.hazard.realizations.branch_weights(shaking.primary)
         unfolded = table.unfold(kernel)
-        for block, key, secondary_shares in tables.placed(setting, shaking):
-            slot, node = table.keys.searchsorted(key).clip(max=len(table.keys) - 1), block.node
+        for block, _, key, secondary_shares in tables.placed(setting, shaking):
+            slot, node = table.scenario_keys.searchsorted(key).clip(max=len(table.scenario_keys) - 1), block.node
             if secondary_shares is None:
                 chance = unfolded[..., 0]
             else:

@@ -66,7 +66,7 @@ class GroundMotionHazard:
         if measure not in self._rates_above:
             rates = np.zeros(len(LN_LEVELS))
             for table in self._tables(measure).values():
-                rates += np.bincount(table.position % len(LN_LEVELS), table.rates[0], len(LN_LEVELS))
+                rates += np.bincount(table.node, table.rates[0], len(LN_LEVELS))
             self._rates_above[measure] = np.maximum(rates[::-1].cumsum(), 1e-300)
         above = self._rates_above[measure]
         if above[-1] <= 1 / return_period:

@@ -12,7 +12,7 @@ from oq_slope.hazard.rates.occurrence import SiteHazard
 from oq_slope.hazard.study import Branches, Slope, Study, Term, lowest_ky, threshold_cm
 from oq_slope.hazard.sums.convolution import convolve, convolve_each
 from oq_slope.hazard.sums.design import DISPLACEMENTS
-from oq_slope.hazard.sums.rate_table import KeyedBlock, RateTable, placed, tabulate, tabulate_keyed
+from oq_slope.hazard.sums.rate_table import KeyedBlock, RateTable, keyed_blocks, tabulate_keyed, tabulate_rows
 from oq_slope.models.base import TECTONIC_SETTINGS
 
 _KEPT_BYTES = 60_000_000
@@ -43,7 +43,7 @@ class SiteTables:
             return
         kept: list[KeyedBlock] = []
         size = 0
-        for part in placed(self.hazard.occurrence(setting, shaking), shaking):
+        for part in keyed_blocks(self.hazard.occurrence(setting, shaking), shaking):
             size += 3 * part.block.rate.nbytes + (0 if part.secondary_shares is None else part.secondary_shares.nbytes)
             kept = [*kept, part] if size <= _KEPT_BYTES else []
             yield part
@@ -99,7 +99,7 @@ class SlopeHazard:
                 len(self.displacements),
             )
             rates = np.zeros(shape)
-            rates[:, table.branches] = list(convolve_each(table, term, self.slope.ky.values, self.displacements))
+            rates[:, table.row_labels] = list(convolve_each(table, term, self.slope.ky.values, self.displacements))
             all_rates.append(rates)
         return all_rates
 
@@ -138,8 +138,8 @@ class SlopeHazard:
 
     @cached_property
     def _end_tables(self) -> list[tuple[Term, RateTable]]:
-        ends = ((t, tabulate(self.hazard.curve_ends(t.setting, t.shaking), t.shaking)) for t in self.terms)
-        return [(term, table) for term, table in ends if len(table.branches)]
+        ends = ((t, tabulate_rows(self.hazard.curve_ends(t.setting, t.shaking), t.shaking)) for t in self.terms)
+        return [(term, table) for term, table in ends if len(table.row_labels)]
 
     def end_shares(self, ky: Branches, displacement: float, return_period: float) -> EndShares | None:
         """None unless the hazard is tabulated."""
@@ -147,9 +147,9 @@ class SlopeHazard:
             return None
         sliding, occurring = np.zeros(3), np.zeros(3)
         for term, table in self._end_tables:
-            occurring[table.branches] += term.weight * table.rates.sum(axis=1)
+            occurring[table.row_labels] += term.weight * table.rates.sum(axis=1)
             for value, weight in ky.items():
                 rates = convolve(table, term, value, np.array([displacement]))
-                sliding[table.branches] += term.weight * weight * rates[:, 0]
+                sliding[table.row_labels] += term.weight * weight * rates[:, 0]
         (first, last, continued), (_, beyond, past_table) = (return_period * np.array([sliding, occurring])).tolist()
         return EndShares(first, last, max(beyond - last, 0.0), continued, past_table)

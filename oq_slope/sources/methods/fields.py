@@ -12,12 +12,11 @@ from oq_slope.config.load import Config
 from oq_slope.config.plan import Plan
 from oq_slope.errors import InputError
 from oq_slope.formats.layouts.oq_datastore import is_scenario, makes_fields
-from oq_slope.hazard.rates.curve_hazard import MissingMeasure, acceleration_bracket, is_period_gap
-from oq_slope.hazard.rates.field_hazard import FieldHazard, SiteEvents, motions_between_periods
+from oq_slope.hazard.rates.field_hazard import FieldHazard, motions_between_periods
 from oq_slope.hazard.rates.occurrence import SiteHazard
+from oq_slope.hazard.rates.periods import MissingMeasure, acceleration_bracket, is_period_gap
 from oq_slope.hazard.rates.plausibility import pgv_ratio_limits
-from oq_slope.hazard.results.tables import Tables
-from oq_slope.hazard.sums.system import system_table
+from oq_slope.hazard.rates.simulation import SiteEvents
 from oq_slope.models.base import TECTONIC_SETTINGS
 from oq_slope.models.measures import PGV, Measure
 from oq_slope.sources.hazard_input import HazardInput
@@ -70,8 +69,7 @@ class FieldSource(JobSource):
         samples = [*rates.values()] or [self.catalogue.rates()]
         years = np.inf if self.scenario else min(float(sample.sum() / (sample @ sample)) for sample in samples)
         self._review(plan, rows, years)
-        self.built = self._site_hazards(plan, rows, recipes, rates, years)
-        return [self.built]
+        return [self._site_hazards(plan, rows, recipes, rates, years)]
 
     def _weighted_rates(self, recipes: Recipes) -> dict[Measure, Array]:
         """Return each event's rate at the measures that have weights of their own in the logic tree.
@@ -129,11 +127,6 @@ class FieldSource(JobSource):
                 )
             )
         return hazards
-
-    def joint_tables(self, plan: Plan) -> Tables:
-        if self.scenario or (table := system_table(self.built, plan.slopes, plan.study)) is None:
-            return {}
-        return {"system": table}
 
     def _magnitudes(self, plan: Plan) -> Array:
         given = self.config.keys.magnitudes

@@ -7,8 +7,9 @@ from oq_slope.common.run_log import RunLog
 from oq_slope.config.load import Config
 from oq_slope.errors import InputError
 from oq_slope.hazard.rates.curve import BinnedCurve, Curve
-from oq_slope.hazard.rates.curve_hazard import MissingMeasure, Spectrum, bracket, curve_for
+from oq_slope.hazard.rates.curve_hazard import Spectrum, curve_for
 from oq_slope.hazard.rates.grids import LN_EDGES, LN_LEVELS
+from oq_slope.hazard.rates.periods import MissingMeasure, bracket
 from oq_slope.models.conditional import Conditional, Earthquake, conditionals_for
 from oq_slope.models.measures import PGV, Measure
 

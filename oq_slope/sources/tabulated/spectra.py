@@ -9,8 +9,9 @@ from oq_slope.config.load import Config
 from oq_slope.config.plan import Plan
 from oq_slope.errors import InputError, located
 from oq_slope.hazard.rates.curve import Curve
-from oq_slope.hazard.rates.curve_hazard import MissingMeasure, Spectrum, TabulatedHazard, curve_for, is_period_gap
+from oq_slope.hazard.rates.curve_hazard import Spectrum, TabulatedHazard, curve_for
 from oq_slope.hazard.rates.occurrence import Site
+from oq_slope.hazard.rates.periods import MissingMeasure, is_period_gap
 from oq_slope.hazard.rates.plausibility import pgv_ratio_limits
 from oq_slope.models.measures import PGV, Measure
 
