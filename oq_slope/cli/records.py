@@ -53,7 +53,7 @@ def slide(
     """Sliding-block analysis of records, in both polarities."""
     from oq_slope.common.arrays import checked
     from oq_slope.common.formatting import aligned
-    from oq_slope.output.console.summary import suite_rows
+    from oq_slope.output.suite_table import suite_table
     from oq_slope.records import suite
     from oq_slope.records.reading import read_suite
     from oq_slope.records.sliding import describe_mass
@@ -97,7 +97,7 @@ def slide(
     remark("Note", log.notes)
     remark("Warning", log.warnings)
     print(
-        json.dumps(rows, indent=1) if as_json else "\n".join([said[0], "", *aligned(suite_rows(rows)), "", *said[1:]])
+        json.dumps(rows, indent=1) if as_json else "\n".join([said[0], "", *aligned(suite_table(rows)), "", *said[1:]])
     )
 
 

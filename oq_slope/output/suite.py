@@ -11,12 +11,11 @@ from matplotlib.figure import Figure
 
 from oq_slope.common.progress import tracked
 from oq_slope.common.run_log import RunLog
-from oq_slope.output.console.summary import suite_rows
 from oq_slope.output.figures.plotting import COLOURS, GREY, label_numbers, new_figure, style
 from oq_slope.output.files.csv_files import write_csv
 from oq_slope.output.files.staging import staged
 from oq_slope.output.report.html import render_page, saved_image
-from oq_slope.output.report.report_tables import with_capitals
+from oq_slope.output.suite_table import suite_table
 from oq_slope.records.sliding import Sliding
 from oq_slope.records.slope_model import SlopeModel
 from oq_slope.records.suite import MotionAnalysis
@@ -76,7 +75,7 @@ def write_suite(
             title_block={"Computed by": f"oq-slope {__version__}"},
             answer=[" ".join(said)],
             log=log,
-            rows=with_capitals(suite_rows(rows)),
+            rows=suite_table(rows, capitals=True),
             images=images,
             checksums=[["File", "SHA-256"], *([Path(name).name, digest] for name, digest in log.checksums.items())],
         )
