@@ -21,6 +21,7 @@ class HazardSource(ABC):
     has_tree = False  # the hazard's own logic tree is known, and not just its mean
     scenario = False  # it is one earthquake, whose "rates" are probabilities
     correlates = True  # it joins Sa and a secondary measure by the slope file's correlations
+    serves_buildings = False  # it gives the joint motions that a [[building]] needs
     needs_engine = False  # it cannot read a job or a calculation without the engine
 
     def __init__(self, given: HazardInput, config: Config, log: RunLog) -> None:

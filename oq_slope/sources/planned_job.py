@@ -17,6 +17,7 @@ class PlannedJob(JobSource):
         self.method = method
         super().__init__(given, config, log)
         self.has_tree, self.correlates = method == "ruptures", method != "fields"
+        self.serves_buildings = method == "ruptures"
         self.scenario = is_scenario(self.gate.facts.mode)
 
     @classmethod

@@ -8,7 +8,9 @@ from oq_slope.sources.methods.calculation import ClassicalSource
 
 
 class RuptureSource(ClassicalSource):
-    method, has_tree = "ruptures", True
+    method = "ruptures"
+    has_tree = True
+    serves_buildings = True
 
     def hazards(self, plan: Plan) -> Iterable[Sequence[SiteHazard]]:
         from oq_slope.engine.rates.integration import integrate_ruptures
