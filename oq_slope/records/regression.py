@@ -1,4 +1,7 @@
-"""Fitting a model of the Bray form: a probit for sliding at all, and a truncated regression for how far."""
+"""Fitting a model of the Bray form: a probit for sliding at all, and a truncated regression for how far.
+
+Both parts are fitted by maximum likelihood. Their terms have the names that `models/bray_form.py` gives them.
+"""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -12,75 +15,125 @@ from oq_slope.common.arrays import Array
 from oq_slope.errors import InputError
 from oq_slope.models.bray_form import TERMS
 
-_RIDGE = 1e-3  # keeps the probit finite where sliding follows from ky and Sa alone
-_LEAST_SLIDING = 40
+_RIDGE = 1e-3  # a penalty that keeps the probit finite where sliding follows from ky and Sa alone
+_LEAST_SLIDING = 40  # analyses above the threshold
+_LEAST_NEGLIGIBLE = 5  # analyses at or below it
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Fit:
+    """The coefficients of a fitted displacement model.
+
+    Attributes
+    ----------
+    ln_d : dict
+        By term, the coefficients of the mean of ln D, with D in cm.
+    sigma : float
+        The standard deviation of ln D.
+    sliding : dict
+        By term, the coefficients of the probit of exceeding the threshold.
+    residuals : ndarray
+        `[analysis]`: ln D as analysed less ln D as fitted. It is NaN where the displacement is negligible.
+    """
+
     ln_d: dict[str, float]
     sigma: float
-    sliding: dict[str, float]  # the probit of exceeding the threshold
-    residuals: Array  # of ln D; NaN where the displacement is negligible
+    sliding: dict[str, float]
+    residuals: Array
 
 
-def _design(values: Mapping[str, Array], terms: Sequence[str]) -> tuple[Array, Array]:
-    """Orthogonal columns of unit variance, in which the search is easy, and the way back to the terms."""
-    ones = np.ones(len(values["ln_sa"]))
-    q, r = np.linalg.qr(
-        np.column_stack([math.prod((values[name] for name in TERMS[term]), start=ones) for term in terms])
-    )
-    if np.abs(np.diag(r)).min() < 1e-8 * np.abs(np.diag(r)).max():
-        raise InputError("the analyses that slide are too much alike to fit. Give stronger records or larger scales.")
-    return q * np.sqrt(len(ones)), np.linalg.inv(r) * np.sqrt(len(ones))
+def fit_model(predictors: Mapping[str, Array], displacement_cm: Array, threshold_cm: float) -> Fit:
+    """Fit a model to the displacements of many analyses, of which those up to `threshold_cm` count as not sliding.
 
-
-def _hazard(z: Array) -> Array:
-    """The normal density over the probability of lying below z."""
-    return np.exp(-0.5 * z**2 - 0.5 * np.log(2 * np.pi) - log_ndtr(z))
-
-
-def _best(cost: Callable[[Array], tuple[float, Array]], start: Array) -> Array:
-    found = minimize(cost, start, jac=True, method="BFGS")
-    if not np.isfinite(found.fun) or np.abs(found.jac).max() > 1e-3:
-        raise InputError("the regression did not converge. Give more records, or a wider range of scales.")
-    return found.x
-
-
-def fit_model(values: Mapping[str, Array], displacement_cm: Array, threshold_cm: float) -> Fit:
-    """`values` has ln_ky and ln_sa for each analysis, and ts and mag where they vary."""
+    `predictors` has the arrays "ln_ky" and "ln_sa", and "ts" and "mag" where they vary. Every array is `[analysis]`.
+    """
     slides = displacement_cm > threshold_cm
-    if slides.sum() < _LEAST_SLIDING or (~slides).sum() < 5:
+    if slides.sum() < _LEAST_SLIDING or (~slides).sum() < _LEAST_NEGLIGIBLE:
         raise InputError(
             f"{slides.sum()} of {len(slides)} analyses slide more than {threshold_cm:g} cm. A fit needs many that do "
             "and some that do not: widen the range of --scales."
         )
-    others = [term for term in ("ts", "mag") if term in values]
-    probit_terms = ["const", "ln_ky", "ln_sa", *others]
-    x, back = _design(values, probit_terms)
+    optional_terms = [term for term in ("ts", "mag") if term in predictors]
+    probit = _fit_probit(predictors, ["const", "ln_ky", "ln_sa", *optional_terms], slides)
+
+    where_sliding = {name: column[slides] for name, column in predictors.items()}
+    terms = ["const", "ln_ky", "ln_ky2", "ln_ky_ln_sa", "ln_sa", "ln_sa2", *optional_terms]
+    if "ts" in predictors and len(np.unique(where_sliding["ts"])) > 2:  # a parabola needs three periods
+        terms.append("ts2")
+    ln_d = np.log(displacement_cm[slides])
+    coefficients, sigma, fitted_ln_d = _fit_truncated(where_sliding, terms, ln_d, np.log(threshold_cm))
+    residuals = np.full(len(slides), np.nan)
+    residuals[slides] = ln_d - fitted_ln_d
+    return Fit(ln_d=coefficients, sigma=sigma, sliding=probit, residuals=residuals)
+
+
+def _fit_probit(predictors: Mapping[str, Array], terms: Sequence[str], slides: Array) -> dict[str, float]:
+    """Return, by term, the coefficients of a probit for whether an analysis slides."""
+    basis, to_terms = _orthogonal_basis(predictors, terms)
     sign = np.where(slides, 1.0, -1.0)
 
-    def probit_cost(beta: Array) -> tuple[float, Array]:
-        z = sign * (x @ beta)
-        return (_RIDGE * beta @ beta - log_ndtr(z).sum()) / len(z), (2 * _RIDGE * beta - (sign * _hazard(z)) @ x) / len(
-            z
-        )
+    def cost(beta: Array) -> tuple[float, Array]:
+        """Return the penalised negative log-likelihood per analysis, and its gradient."""
+        z = sign * (basis @ beta)
+        value = _RIDGE * beta @ beta - log_ndtr(z).sum()
+        gradient = 2 * _RIDGE * beta - (sign * _inverse_mills_ratio(z)) @ basis
+        return value / len(z), gradient / len(z)
 
-    sliding = dict(zip(probit_terms, (back @ _best(probit_cost, np.zeros(x.shape[1]))).tolist(), strict=True))
+    best = _minimum(cost, start=np.zeros(basis.shape[1]))
+    return dict(zip(terms, (to_terms @ best).tolist(), strict=True))
 
-    terms = ["const", "ln_ky", "ln_ky2", "ln_ky_ln_sa", "ln_sa", "ln_sa2", *others]
-    terms += ["ts2"] if "ts" in values and len(np.unique(values["ts"][slides])) > 2 else []
-    x, back = _design({name: column[slides] for name, column in values.items()}, terms)
-    y, cut = np.log(displacement_cm[slides]), np.log(threshold_cm)
 
-    def truncated_cost(parameters: Array) -> tuple[float, Array]:
-        mean, sigma = x @ parameters[:-1], np.exp(parameters[-1])
-        z, above = (y - mean) / sigma, (mean - cut) / sigma
-        gradient = np.append((_hazard(above) - z) @ x / sigma, (1 - z**2 - above * _hazard(above)).sum())
-        return float(np.mean(0.5 * z**2 + parameters[-1] + log_ndtr(above))), gradient / len(y)
+def _fit_truncated(
+    predictors: Mapping[str, Array], terms: Sequence[str], ln_d: Array, ln_threshold: float
+) -> tuple[dict[str, float], float, Array]:
+    """Fit a normal distribution to values of ln D that are seen only above a threshold.
 
-    start = y @ x / len(y)
-    best = _best(truncated_cost, np.append(start, np.log(np.std(y - x @ start) + 1e-3)))
-    residuals = np.full(len(slides), np.nan)
-    residuals[slides] = y - x @ best[:-1]
-    return Fit(dict(zip(terms, (back @ best[:-1]).tolist(), strict=True)), float(np.exp(best[-1])), sliding, residuals)
+    Return the coefficients of its mean by term, its standard deviation, and its mean for each analysis.
+    """
+    basis, to_terms = _orthogonal_basis(predictors, terms)
+
+    def cost(parameters: Array) -> tuple[float, Array]:
+        """Return the negative log-likelihood per analysis, and its gradient. The last parameter is ln sigma."""
+        ln_sigma = parameters[-1]
+        sigma = np.exp(ln_sigma)
+        mean = basis @ parameters[:-1]
+        z = (ln_d - mean) / sigma
+        margin = (mean - ln_threshold) / sigma  # how far the mean lies above the threshold
+        mills_ratio = _inverse_mills_ratio(margin)
+        gradient = np.append((mills_ratio - z) @ basis / sigma, (1 - z**2 - margin * mills_ratio).sum())
+        return float(np.mean(0.5 * z**2 + ln_sigma + log_ndtr(margin))), gradient / len(ln_d)
+
+    least_squares = ln_d @ basis / len(ln_d)
+    first_sigma = np.std(ln_d - basis @ least_squares) + 1e-3
+    best = _minimum(cost, start=np.append(least_squares, np.log(first_sigma)))
+    coefficients = dict(zip(terms, (to_terms @ best[:-1]).tolist(), strict=True))
+    return coefficients, float(np.exp(best[-1])), basis @ best[:-1]
+
+
+def _orthogonal_basis(predictors: Mapping[str, Array], terms: Sequence[str]) -> tuple[Array, Array]:
+    """Return orthogonal columns of unit mean square that span the terms, in which the search is easy.
+
+    The columns are `[analysis, column]`. The second result, `[term, column]`, turns coefficients of the columns back
+    into coefficients of the terms.
+    """
+    count = len(predictors["ln_sa"])
+    term_values = [math.prod((predictors[name] for name in TERMS[term]), start=np.ones(count)) for term in terms]
+    q, r = np.linalg.qr(np.column_stack(term_values))
+    diagonal = np.abs(np.diag(r))
+    if diagonal.min() < 1e-8 * diagonal.max():
+        raise InputError("the analyses that slide are too much alike to fit. Give stronger records or larger scales.")
+    return q * np.sqrt(count), np.linalg.inv(r) * np.sqrt(count)
+
+
+def _inverse_mills_ratio(z: Array) -> Array:
+    """Return the standard normal density at z over the probability of lying below z."""
+    return np.exp(-0.5 * z**2 - 0.5 * np.log(2 * np.pi) - log_ndtr(z))
+
+
+def _minimum(cost: Callable[[Array], tuple[float, Array]], start: Array) -> Array:
+    """Return the parameters at which a cost is least. `cost` returns its value and its gradient."""
+    with np.errstate(all="ignore"):  # a trial step may overflow; the outcome is checked below
+        search = minimize(cost, start, jac=True, method="BFGS")
+    if not np.isfinite(search.fun) or np.abs(search.jac).max() > 1e-3:
+        raise InputError("the regression did not converge. Give more records, or a wider range of scales.")
+    return search.x
