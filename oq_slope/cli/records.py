@@ -1,127 +1,179 @@
-"""`slide` and `fit`."""
+"""The commands `slide`, which analyses records, and `fit`, which turns such analyses into a displacement model.
+
+A command's docstring is its help. Heavy modules are imported inside the functions, so that `--help` stays quick.
+"""
 
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from oq_slope.cli.console import working
-from oq_slope.cli.printing import collected_warnings, remark
+from oq_slope.cli.printing import remark
 from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError, suggest
 
-Number = float | None
-Records = Annotated[
+if TYPE_CHECKING:
+    from oq_slope.hazard.study import Branches
+    from oq_slope.records.record import Record
+    from oq_slope.records.sliding import Mass
+    from oq_slope.records.suite import Motion, MotionAnalysis
+    from oq_slope.records.target import ScalingTarget
+
+# The arguments that both commands take.
+RecordsArgument = Annotated[
     list[Path], typer.Argument(metavar="RECORD...", help="Record files, folders, or a table that lists records.")
 ]
-Method = Annotated[str | None, typer.Option(help="rigid, decoupled or coupled. Default: coupled if there is a period.")]
-Damping = Annotated[float, typer.Option(help="The damping ratio of linear soil.")]
-SoilKind = Annotated[str, typer.Option("--soil", help="linear, darendeli (the papers') or hyperbolic (SLAMMER's).")]
-Height = Annotated[Number, typer.Option(help="Height of the sliding mass, m.")]
-VsBase = Annotated[Number, typer.Option(help="Shear-wave velocity below the mass, m/s. Default: rigid.")]
-Strain = Annotated[Number, typer.Option(help="Reference strain of the soil, percent.")]
-Unit = Annotated[str | None, typer.Option(help="For plain columns: g, gal, m/s2 or %g.")]
-Step = Annotated[Number, typer.Option(help="For a single column: the time step, s.")]
-SlopeName = Annotated[str | None, typer.Option("--slope", help="The slope's name, if there are several.")]
+SlidingMethodOption = Annotated[
+    str | None, typer.Option(help="rigid, decoupled or coupled. Default: coupled if there is a period.")
+]
+DampingOption = Annotated[float, typer.Option(help="The damping ratio of linear soil.")]
+SoilOption = Annotated[str, typer.Option("--soil", help="linear, darendeli (the papers') or hyperbolic (SLAMMER's).")]
+MassHeightOption = Annotated[float | None, typer.Option(help="Height of the sliding mass, m.")]
+VsBaseOption = Annotated[float | None, typer.Option(help="Shear-wave velocity below the mass, m/s. Default: rigid.")]
+StrainOption = Annotated[float | None, typer.Option(help="Reference strain of the soil, percent.")]
+RecordUnitOption = Annotated[str | None, typer.Option(help="For plain columns: g, gal, m/s2 or %g.")]
+TimeStepOption = Annotated[float | None, typer.Option(help="For a single column: the time step, s.")]
+SlopeNameOption = Annotated[str | None, typer.Option("--slope", help="The slope's name, if there are several.")]
 
 
 def slide(
-    records: Records,
-    ky: Annotated[Number, typer.Option(help="Yield coefficient, g.")] = None,
-    ts: Annotated[Number, typer.Option(help="Period of the sliding mass, s.")] = None,
-    method: Method = None,
-    damping: Damping = 0.05,
-    soil: SoilKind = "linear",
-    height: Height = None,
-    vs: Annotated[Number, typer.Option(help="Shear-wave velocity of the mass, m/s.")] = None,
-    vs_base: VsBase = None,
-    reference_strain: Strain = None,
-    scale: Annotated[Number, typer.Option(help="Multiply every record by this.")] = None,
+    records: RecordsArgument,
+    ky: Annotated[float | None, typer.Option(help="Yield coefficient, g.")] = None,
+    ts: Annotated[float | None, typer.Option(help="Period of the sliding mass, s.")] = None,
+    method: SlidingMethodOption = None,
+    damping: DampingOption = 0.05,
+    soil: SoilOption = "linear",
+    height: MassHeightOption = None,
+    vs: Annotated[float | None, typer.Option(help="Shear-wave velocity of the mass, m/s.")] = None,
+    vs_base: VsBaseOption = None,
+    reference_strain: StrainOption = None,
+    scale: Annotated[float | None, typer.Option(help="Multiply every record by this.")] = None,
     scale_to_sa: Annotated[
-        Number, typer.Option(help="Scale each motion to this Sa(1.3 Ts), or PGA if rigid, g.")
+        float | None, typer.Option(help="Scale each motion to this Sa(1.3 Ts), or PGA if rigid, g.")
     ] = None,
     like: Annotated[Path | None, typer.Option(help="A run's results: take its slope, and scale to its motion.")] = None,
-    return_period: Annotated[Number, typer.Option(help="For --like, years.")] = None,
-    slope: SlopeName = None,
+    return_period: Annotated[float | None, typer.Option(help="For --like, years.")] = None,
+    slope: SlopeNameOption = None,
     site: Annotated[int | None, typer.Option(help="For --like: the site_id, if the slope has several.")] = None,
-    unit: Unit = None,
-    dt: Step = None,
+    unit: RecordUnitOption = None,
+    dt: TimeStepOption = None,
     output: Annotated[Path | None, typer.Option("-o", "--output", help="A folder for histories and a report.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Sliding-block analysis of records, in both polarities."""
-    from oq_slope.common.arrays import checked
-    from oq_slope.common.formatting import aligned
-    from oq_slope.output.suite_table import suite_table
-    from oq_slope.records import suite
     from oq_slope.records.reading import read_suite
     from oq_slope.records.sliding import describe_mass
+    from oq_slope.records.suite import PERIOD_RATIO, analyse_suite, motions_of
     from oq_slope.records.target import read_target
 
-    log, target = RunLog(), None
-    if sum(option is not None for option in (scale, scale_to_sa, like)) > 1:
-        raise InputError("give only one of --scale, --scale-to-sa and --like.")
-    if (like is None) != (return_period is None):
-        raise InputError("--like and --return-period go together.")
+    log = RunLog()
+    _check_scaling_options(scale=scale, scale_to_sa=scale_to_sa, like=like, return_period=return_period)
+    target = None
     if like and return_period:
         target = read_target(like, return_period, slope, site, log)
-        ky, ts = target.ky if ky is None else ky, target.ts if ts is None and vs is None else ts
+        if ky is None:
+            ky = target.ky
+        if ts is None and vs is None:
+            ts = target.ts
     if ky is None:
         raise InputError("give --ky, or --like with a run's results.")
-    with working(), collected_warnings() as doubts:
-        mass = describe_mass(ts, method, damping, soil, height, vs, vs_base, reference_strain)
-        motions = suite.motions_of(read_suite(records, unit, dt, log), log)
-        period = target.period if target else round(suite.PERIOD_RATIO * float(mass.ts), 4)
+
+    with working():
+        mass = describe_mass(
+            ts=ts,
+            method=method,
+            damping=damping,
+            soil=soil,
+            height=height,
+            vs=vs,
+            vs_base=vs_base,
+            reference_strain=reference_strain,
+        )
+        motions = motions_of(read_suite(records, unit, dt, log), log)
         if target:
-            scales = [target.scale(motion, log) for motion in motions]
-        elif scale_to_sa is not None:
-            scales = [
-                float(checked("--scale-to-sa", scale_to_sa)) / suite.spectral_acceleration(one, period)
-                for one in motions
-            ]
+            sa_period = target.sa_period
+            scales = [target.scale_factor(motion, log) for motion in motions]
         else:
-            scales = [float(checked("--scale", 1.0 if scale is None else scale))] * len(motions)
-        analysed = suite.analyse_suite(motions, scales, mass, ky, log)
-    log.warnings += doubts
-    rows = [row for one in analysed for row in one.rows(period)]
-    flexible = f", Ts {float(mass.ts):.3g} s, {mass.soil.kind} soil" if mass.ts else ""
-    said = [f"{mass.method.capitalize()} analysis with ky {ky:.3g}{flexible}.", suite.describe_suite(analysed)]
-    said += [target.describe()] if target else []
+            sa_period = round(PERIOD_RATIO * float(mass.ts), 4)
+            scales = _scale_factors(motions, scale=scale, scale_to_sa=scale_to_sa, sa_period=sa_period)
+        analyses = analyse_suite(motions, scales, mass, ky, log)
+
+    rows = [row for analysis in analyses for row in analysis.rows(sa_period)]
+    summary = _summary(analyses, mass, ky, target)
     if output:
         from oq_slope.output.suite import write_suite
 
         with working():
-            written = write_suite(output, analysed, rows, said, log)
+            written = write_suite(output, analyses, rows, summary, log)
         log.note(f"Wrote {len(written)} files to {output}. Start with sliding_report.html.")
     remark("Note", log.notes)
     remark("Warning", log.warnings)
-    print(
-        json.dumps(rows, indent=1) if as_json else "\n".join([said[0], "", *aligned(suite_table(rows)), "", *said[1:]])
-    )
+    print(json.dumps(rows, indent=1) if as_json else _results_as_text(rows, summary))
+
+
+def _check_scaling_options(
+    *, scale: float | None, scale_to_sa: float | None, like: Path | None, return_period: float | None
+) -> None:
+    """Refuse options that ask for more than one way to scale the records, or for half of one."""
+    if sum(option is not None for option in (scale, scale_to_sa, like)) > 1:
+        raise InputError("give only one of --scale, --scale-to-sa and --like.")
+    if (like is None) != (return_period is None):
+        raise InputError("--like and --return-period go together.")
+
+
+def _scale_factors(
+    motions: "list[Motion]", *, scale: float | None, scale_to_sa: float | None, sa_period: float
+) -> list[float]:
+    """Return the factor of each motion that --scale or --scale-to-sa asks for. Without either option it is 1."""
+    from oq_slope.common.arrays import checked
+    from oq_slope.records.suite import spectral_acceleration
+
+    if scale_to_sa is not None:
+        wanted_sa = float(checked("--scale-to-sa", scale_to_sa))
+        return [wanted_sa / spectral_acceleration(motion, sa_period) for motion in motions]
+    factor = 1.0 if scale is None else float(checked("--scale", scale))
+    return [factor for _ in motions]
+
+
+def _summary(analyses: "list[MotionAnalysis]", mass: "Mass", ky: float, target: "ScalingTarget | None") -> list[str]:
+    """Return a sentence that describes the analysis, and then the sentences that give its result."""
+    from oq_slope.records.suite import describe_suite
+
+    period_and_soil = f", Ts {float(mass.ts):.3g} s, {mass.soil.kind} soil" if mass.ts else ""
+    summary = [f"{mass.method.capitalize()} analysis with ky {ky:.3g}{period_and_soil}.", describe_suite(analyses)]
+    if target:
+        summary.append(target.describe())
+    return summary
+
+
+def _results_as_text(rows: list[dict[str, Any]], summary: list[str]) -> str:
+    """Return the table of records, with the summary's first sentence above it and the rest below."""
+    from oq_slope.common.formatting import aligned
+    from oq_slope.output.suite_table import suite_table
+
+    return "\n".join([summary[0], "", *aligned(suite_table(rows)), "", *summary[1:]])
 
 
 def fit(
-    records: Records,
+    records: RecordsArgument,
     config: Annotated[Path, typer.Option("-c", "--config", help="The slope file.")],
     name: Annotated[str, typer.Option(help="The new model's name.")],
     output: Annotated[Path, typer.Option("-o", "--output", help="The model file to write.")] = Path("model.toml"),
-    slope: SlopeName = None,
+    slope: SlopeNameOption = None,
     setting: Annotated[str | None, typer.Option(help="Of the records. Default: their table's, else crustal.")] = None,
     scales: Annotated[tuple[float, float], typer.Option(help="The least and the greatest scale factor.")] = (0.25, 4.0),
-    method: Method = None,
-    damping: Damping = 0.05,
-    soil: SoilKind = "linear",
-    height: Height = None,
-    vs_base: VsBase = None,
-    reference_strain: Strain = None,
-    unit: Unit = None,
-    dt: Step = None,
+    method: SlidingMethodOption = None,
+    damping: DampingOption = 0.05,
+    soil: SoilOption = "linear",
+    height: MassHeightOption = None,
+    vs_base: VsBaseOption = None,
+    reference_strain: StrainOption = None,
+    unit: RecordUnitOption = None,
+    dt: TimeStepOption = None,
 ) -> None:
     """Fit a displacement model to a slope's own analyses."""
-    from oq_slope.config.load import load_slopes
-    from oq_slope.models.base import TECTONIC_SETTINGS
-    from oq_slope.models.catalogue import BUILT_IN
     from oq_slope.output.suite import write_model
     from oq_slope.records.reading import read_suite
     from oq_slope.records.sliding import describe_mass
@@ -129,33 +181,73 @@ def fit(
     from oq_slope.records.suite import motions_of
 
     log = RunLog()
-    slopes = {entry.name: entry for entry in load_slopes(config, log)}
-    if len(chosen := [entry for key, entry in slopes.items() if slope in (None, key)]) != 1 or isinstance(
-        chosen[0].ky, str
-    ):
-        raise InputError(f"{config}: name one slope that has its own ky, with --slope. {suggest(slope or '', slopes)}")
-    if not name.strip() or not name.isprintable() or name.lower() in map(str.lower, BUILT_IN):
-        raise InputError(f'the name "{name}" is taken or empty. Choose another.')
+    slope_name, ky, ts = _read_slope(config, slope, log)
+    _check_model_name(name)
     if not 0 < scales[0] < scales[1] < 1000:
         raise InputError("--scales takes two positive factors, the smaller first.")
     with working():
-        suite = read_suite(records, unit, dt, log)
-    if setting is None and len(listed := {record.setting or "crustal" for record in suite}) > 1:
-        raise InputError(f"the records are {' and '.join(sorted(listed))}. Fit one setting at a time, with --setting.")
-    if (setting := (setting or listed.pop()).lower()) not in TECTONIC_SETTINGS:
-        raise InputError(f'unknown setting "{setting}". {suggest(setting, TECTONIC_SETTINGS)}')
-    own = [record for record in suite if record.setting in (None, setting)]
-    log.note(f"{len(own)} of the {len(suite)} records are used, as {setting} ones.")
-    with working(), collected_warnings() as doubts:
-        mass = describe_mass(chosen[0].ts.values, method, damping, soil, height, None, vs_base, reference_strain)
-        if mass.method == "rigid" and any(chosen[0].ts.values):
-            raise InputError(f'"{chosen[0].name}" has a period, so its model cannot be rigid. Give it ts = 0.')
-        model = fit_slope(motions_of(own, log), chosen[0].ky, mass, scales, log)
+        all_records = read_suite(records, unit, dt, log)
+    setting = _tectonic_setting(all_records, setting)
+    used_records = [record for record in all_records if record.setting in (None, setting)]
+    log.note(f"{len(used_records)} of the {len(all_records)} records are used, as {setting} ones.")
+
+    with working():
+        mass = describe_mass(
+            ts=ts.values,
+            method=method,
+            damping=damping,
+            soil=soil,
+            height=height,
+            vs_base=vs_base,
+            reference_strain=reference_strain,
+        )
+        if mass.method == "rigid" and any(ts.values):
+            raise InputError(f'"{slope_name}" has a period, so its model cannot be rigid. Give it ts = 0.')
+        model = fit_slope(motions_of(used_records, log), ky, mass, scales, log)
+
     written = write_model(output, name, setting, model, log)
     remark("Note", log.notes)
-    remark("Warning", log.warnings + doubts)
+    remark("Warning", log.warnings)
     print(f"Fitted {name}, with a sigma of {model.fit.sigma:.2f}. Wrote {', '.join(map(str, written))}.")
     print(
-        f"To use it, add to the slope file:\n    model_files = [{json.dumps(str(output))}]\n    [models]\n    "
-        f"{setting} = {json.dumps(name)}"
+        "To use it, add to the slope file:\n"
+        f"    model_files = [{json.dumps(str(output))}]\n"
+        "    [models]\n"
+        f"    {setting} = {json.dumps(name)}"
     )
+
+
+def _read_slope(slope_file: Path, name: str | None, log: RunLog) -> "tuple[str, Branches, Branches]":
+    """Return the name, ky and ts of the slope that --slope names, or of the file's only slope."""
+    from oq_slope.config.load import load_slopes
+
+    slopes = {entry.name: entry for entry in load_slopes(slope_file, log)}
+    matches = [entry for entry in slopes.values() if name in (None, entry.name)]
+    if len(matches) != 1 or isinstance(matches[0].ky, str):  # text says that the site model gives ky
+        raise InputError(
+            f"{slope_file}: name one slope that has its own ky, with --slope. {suggest(name or '', slopes)}"
+        )
+    return matches[0].name, matches[0].ky, matches[0].ts
+
+
+def _check_model_name(name: str) -> None:
+    """Refuse a name that is blank or cannot be printed, or that a built-in model has."""
+    from oq_slope.models.catalogue import BUILT_IN
+
+    if not name.strip() or not name.isprintable() or name.lower() in map(str.lower, BUILT_IN):
+        raise InputError(f'the name "{name}" is taken or empty. Choose another.')
+
+
+def _tectonic_setting(records: "list[Record]", option: str | None) -> str:
+    """Return the setting that --setting names, or else the one that all the records share, by default crustal."""
+    from oq_slope.models.base import TECTONIC_SETTINGS
+
+    if option is None:
+        listed = sorted({record.setting or "crustal" for record in records})
+        if len(listed) > 1:
+            raise InputError(f"the records are {' and '.join(listed)}. Fit one setting at a time, with --setting.")
+        option = listed[0]
+    setting = option.lower()
+    if setting not in TECTONIC_SETTINGS:
+        raise InputError(f'unknown setting "{setting}". {suggest(setting, TECTONIC_SETTINGS)}')
+    return setting

@@ -1,47 +1,90 @@
 """The sliding mass's period and damping under a record: as given, or softened to match its strain."""
 
 import math
-import warnings
 from dataclasses import dataclass
 
 from oq_slope.common.arrays import checked
+from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError, suggest
 from oq_slope.models.measures import CM_PER_G
 from oq_slope.records.record import Record
 
 REFERENCE_STRAINS = {"linear": math.inf, "darendeli": 0.0502, "hyperbolic": 0.05}  # in percent
-_EFFECTIVE_STRAIN = 0.65
-_SETTLED, _MOST_ITERATIONS, _PLAIN_ITERATIONS = 1e-3, 100, 15
+
+# The equivalent-linear iteration.
+_EFFECTIVE_STRAIN_RATIO = 0.65  # of the peak strain
+_STRAIN_TOLERANCE = 1e-3  # the relative change at which the strain has settled
+_MOST_ITERATIONS = 100
+_FULL_STEPS = 15  # iterations that take the new strain as it is
+_PARTIAL_STEP = 0.3  # the part of the change that later iterations take
+
 # Darendeli (2001) for PI 15, 1 atm, OCR 1, 1 Hz and 10 cycles.
-_LEAST_DAMPING, _MASING_SCALE, _PEAK_DAMPING_STRAIN = 0.8005 + 0.0129 * 15, 0.6329 - 0.0057 * math.log(10), 2.8
+_CURVATURE = 0.919
+_SMALL_STRAIN_DAMPING = 0.8005 + 0.0129 * 15  # percent
+_MASING_SCALE = 0.6329 - 0.0057 * math.log(10)
+_PEAK_DAMPING_STRAIN = 2.8  # percent; at larger strains the damping is held at its peak
 
 
-def _masing(x: float) -> float:
-    """The damping of a hyperbolic loop, in percent."""
-    if x < 1e-3:  # where the closed form cancels
-        return 100 / math.pi * 2 * x / 3
-    return 100 / math.pi * (4 * (1 + x) * (x - math.log1p(x)) / x**2 - 2)
+def _masing_damping(strain_ratio: float) -> float:
+    """Return the damping of a hyperbolic loop in percent, from the ratio of the strain to the reference strain."""
+    if strain_ratio < 1e-3:  # where the closed form cancels
+        return 100 / math.pi * 2 * strain_ratio / 3
+    return 100 / math.pi * (4 * (1 + strain_ratio) * (strain_ratio - math.log1p(strain_ratio)) / strain_ratio**2 - 2)
 
 
 def degraded(soil: str, strain: float, reference: float) -> tuple[float, float]:
-    """G / Gmax and the damping ratio, at a strain in percent."""
+    """Return G / Gmax and the damping ratio of "hyperbolic" or "darendeli" soil at a shear strain.
+
+    `strain` and the soil's `reference` strain are both in percent.
+    """
+    strain_ratio = strain / reference
     if soil == "hyperbolic":
-        modulus = 1 / (1 + strain / reference)
-        return modulus, (1 + 0.62 * modulus**0.1 * _masing(strain / reference)) / 100
-    held = min(strain / reference, _PEAK_DAMPING_STRAIN / REFERENCE_STRAINS["darendeli"])
-    masing = _masing(held)
-    masing = 1.0222 * masing - 0.00676 * masing**2 + 0.0000615 * masing**3
-    damping = _LEAST_DAMPING + _MASING_SCALE * (1 + held**0.919) ** -0.1 * masing
-    return 1 / (1 + (strain / reference) ** 0.919), damping / 100
+        modulus_ratio = 1 / (1 + strain_ratio)
+        damping_percent = 1 + 0.62 * modulus_ratio**0.1 * _masing_damping(strain_ratio)
+    else:
+        modulus_ratio = 1 / (1 + strain_ratio**_CURVATURE)
+        capped_ratio = min(strain_ratio, _PEAK_DAMPING_STRAIN / REFERENCE_STRAINS["darendeli"])
+        hyperbolic = _masing_damping(capped_ratio)
+        masing = 1.0222 * hyperbolic - 0.00676 * hyperbolic**2 + 0.0000615 * hyperbolic**3  # for Darendeli's curvature
+        damping_percent = _SMALL_STRAIN_DAMPING + _MASING_SCALE * (1 + capped_ratio**_CURVATURE) ** -0.1 * masing
+    return modulus_ratio, damping_percent / 100
 
 
-@dataclass(frozen=True)
+def _effective_strain(record: Record, *, period: float, damping: float, height: float) -> float:
+    """Return the shear strain in percent that governs the softening of a mass that does not slide.
+
+    It is a fixed part of the peak strain of the first mode, which is at the base. `height` is in m.
+    """
+    from oq_slope.records.kernel import peak_response
+
+    oscillator_peak = peak_response(record.acceleration, record.dt, 2 * math.pi / period, damping)  # g s2
+    top_displacement_m = 4 / math.pi * oscillator_peak * CM_PER_G / 100
+    return 100 * _EFFECTIVE_STRAIN_RATIO * math.pi / 2 * top_displacement_m / height
+
+
+@dataclass(frozen=True, kw_only=True)
 class Soil:
+    """The soil of a sliding mass and the base under it, which decide the mass's period and damping.
+
+    Attributes
+    ----------
+    kind : str
+        "linear", or one of the soils that soften: "darendeli" and "hyperbolic".
+    damping : float
+        The damping ratio of linear soil. For a soil that softens, it only starts the iteration.
+    height : float or None
+        The height of the mass in m.
+    vs_base : float or None
+        The shear-wave velocity below the mass in m/s. None or infinity stands for a rigid base.
+    reference_strain : float or None
+        The strain in percent at which G is half of Gmax. None takes the value in `REFERENCE_STRAINS`.
+    """
+
     kind: str = "linear"
     damping: float = 0.05
-    height: float | None = None  # m
-    vs_base: float | None = None  # m/s; None for a rigid base
-    reference_strain: float | None = None  # percent
+    height: float | None = None
+    vs_base: float | None = None
+    reference_strain: float | None = None
 
     def __post_init__(self) -> None:
         if self.kind not in REFERENCE_STRAINS:
@@ -59,35 +102,38 @@ class Soil:
         if self.height is None and (self.kind != "linear" or self.vs_base not in (None, math.inf)):
             raise InputError("a soil that softens, or a base that is not rigid, needs the mass's height and vs.")
 
-    def _base_damping(self, period: float) -> float:
-        if self.vs_base is None or self.height is None:
-            return 0.0
-        return min(0.2, 0.55016 * (self.vs_base * period / (4 * self.height)) ** -0.9904)
+    def period_and_damping(self, record: Record, ts: float, log: RunLog) -> tuple[float, float]:
+        """Return the period in s and the total damping ratio that a mass of initial period `ts` has under a record.
 
-    def under(self, record: Record, ts: float) -> tuple[float, float]:
-        """The period and the total damping ratio."""
-        from oq_slope.records.kernel import peak_response
-
-        period, damping = ts, self.damping + self._base_damping(ts)
+        A soil that softens is iterated, without sliding, until its stiffness and damping match its strain.
+        """
+        period = ts
+        damping = self.damping + self._base_damping(ts)
         if self.kind == "linear" or self.height is None:
             return period, damping
-        reference, strain = self.reference_strain or REFERENCE_STRAINS[self.kind], 0.0
+        reference_strain = self.reference_strain or REFERENCE_STRAINS[self.kind]
+        strain = 0.0
         for iteration in range(_MOST_ITERATIONS):
-            top = (
-                4
-                / math.pi
-                * peak_response(record.acceleration, record.dt, 2 * math.pi / period, damping)
-                * CM_PER_G
-                / 100
-            )
-            found = 100 * _EFFECTIVE_STRAIN * math.pi / 2 * top / self.height
-            settled = abs(found - strain) <= _SETTLED * found
-            # Near a resonance, full steps can jump back and forth for ever.
-            strain = found if iteration < _PLAIN_ITERATIONS else strain + 0.3 * (found - strain)
-            modulus, own_damping = degraded(self.kind, strain, reference)
-            period = ts / math.sqrt(modulus)
-            damping = own_damping + self._base_damping(period)
-            if settled:
+            new_strain = _effective_strain(record, period=period, damping=damping, height=self.height)
+            has_settled = abs(new_strain - strain) <= _STRAIN_TOLERANCE * new_strain
+            if iteration < _FULL_STEPS:
+                strain = new_strain
+            else:  # near a resonance, full steps can jump back and forth for ever
+                strain += _PARTIAL_STEP * (new_strain - strain)
+            modulus_ratio, soil_damping = degraded(self.kind, strain, reference_strain)
+            period = ts / math.sqrt(modulus_ratio)
+            damping = soil_damping + self._base_damping(period)
+            if has_settled:
                 return period, damping
-        warnings.warn(f"{record.name}: the soil's strain did not settle, so its last value is used.", stacklevel=2)
+        log.warn(f"{record.name}: the soil's strain did not settle, so its last value is used.")
         return period, damping
+
+    def _base_damping(self, period: float) -> float:
+        """Return the damping ratio that SLAMMER adds for a base that is not rigid.
+
+        It follows the ratio of the base's shear-wave velocity to that of the mass, which is 4 height / period.
+        """
+        if self.vs_base is None or self.height is None:
+            return 0.0
+        velocity_ratio = self.vs_base * period / (4 * self.height)
+        return min(0.2, 0.55016 * velocity_ratio**-0.9904)

@@ -1,11 +1,13 @@
-"""A suite of records: both polarities of each, and the two components of a motion combined."""
+"""The analysis of a suite of records: both polarities of each, and the two components of a motion combined.
 
-import itertools
+A record is one component. A motion is what one instrument recorded of one earthquake: one or two horizontal records.
+"""
+
 import os
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -17,121 +19,206 @@ from oq_slope.common.progress import tracked
 from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
 from oq_slope.records.record import Record
-from oq_slope.records.sliding import Mass, Sliding
+from oq_slope.records.sliding import Mass, Sliding, SlipHistory, slip_history
 
 PERIOD_RATIO = 1.3  # of the degraded period to Ts, as in the default models
 NEGLIGIBLE_CM = 0.5
 _USUAL_SCALES = (0.25, 4.0)
+_COPY_TOLERANCE = 1e-3  # of the peak; two records that differ by less at every sample are copies
 
 Motion = tuple[Record, ...]  # one horizontal component, or the two of one instrument
-Item = TypeVar("Item")
-Result = TypeVar("Result")
+_Input = TypeVar("_Input")
+_Output = TypeVar("_Output")
 
 
-def on_all_cores(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """The kernel frees the interpreter, so threads are enough."""
-    cases = list(items)
+def on_all_cores(function: Callable[[_Input, RunLog], _Output], inputs: Iterable[_Input], log: RunLog) -> list[_Output]:
+    """Call a function on each input, on all cores, and return the results in the order of the inputs.
+
+    The kernel releases Python's global lock, so threads are enough. Each call writes to a separate log. These are added
+    to `log` afterwards, so that the order of the warnings does not depend on the threads.
+    """
+    cases = list(inputs)
+    case_logs = [RunLog() for _ in cases]
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         try:
-            return list(tracked(pool.map(function, cases), "Sliding-block analyses", len(cases)))
+            outputs = list(tracked(pool.map(function, cases, case_logs), "Sliding-block analyses", len(cases)))
         finally:
             pool.shutdown(cancel_futures=True)  # or Ctrl-C would wait for them all
+    for case_log in case_logs:
+        log.repeat(case_log)
+    return outputs
 
 
 def motions_of(records: Sequence[Record], log: RunLog) -> list[Motion]:
+    """Group records into motions by their `motion` attribute, leaving out any copy of an earlier record."""
     groups: dict[str | int, list[Record]] = defaultdict(list)
-    seen: dict[int, list[tuple[str, Array]]] = {}  # by length
-    for index, record in enumerate(records):
+    for index, record in enumerate(_without_copies(records, log)):
+        groups[record.motion or index].append(record)  # a record that names no motion stands alone
+    motions: list[Motion] = []
+    for name, components in groups.items():
+        if len(components) <= 2:
+            motions.append(tuple(components))
+        else:
+            log.warn(f'"{name}" has {len(components)} horizontal components, so each counts by itself.')
+            motions += [(record,) for record in components]
+    return motions
+
+
+def _without_copies(records: Sequence[Record], log: RunLog) -> list[Record]:
+    """Return the records that are not scaled or inverted copies of earlier ones, and refuse a record of zeros."""
+    originals = []
+    waveforms_by_length: dict[int, list[tuple[str, Array]]] = defaultdict(list)
+    for record in records:
         if not record.pga:
             raise InputError(f"{record.name} holds nothing but zeros.")
-        shape = record.acceleration / record.acceleration[np.abs(record.acceleration).argmax()]
-        twins = seen.setdefault(len(shape), [])
-        if twin := next((name for name, other in twins if np.abs(other - shape).max() < 1e-3), None):
-            log.warn(f"{record.name} is a copy of {twin}, perhaps scaled, and is left out.")
-            continue
-        twins.append((record.name, shape))
-        groups[record.motion or index].append(record)
-    for name, group in groups.items():
-        if len(group) > 2:
-            log.warn(f'"{name}" has {len(group)} horizontal components, so each counts by itself.')
-    return [motion for group in groups.values() for motion in ([tuple(group)] if len(group) <= 2 else zip(group))]
+        signed_peak = record.acceleration[np.abs(record.acceleration).argmax()]
+        waveform = record.acceleration / signed_peak
+        earlier = waveforms_by_length[len(waveform)]
+        original = next((name for name, other in earlier if np.abs(other - waveform).max() < _COPY_TOLERANCE), None)
+        if original:
+            log.warn(f"{record.name} is a copy of {original}, perhaps scaled, and is left out.")
+        else:
+            earlier.append((record.name, waveform))
+            originals.append(record)
+    return originals
 
 
 def spectral_acceleration(motion: Motion, period: float) -> float:
-    """The geometric mean of its components, which is what a hazard curve holds."""
+    """Return a motion's Sa in g as the geometric mean of its components, which is what a hazard curve holds."""
     return float(np.exp(np.mean([np.log(record.sa(period)) for record in motion])))
 
 
-def both_ways(record: Record, mass: Mass, ky: Array | float) -> tuple[Sliding, Sliding]:
-    normal = mass.under(record, ky)  # the soil softens alike either way
-    return normal, Sliding(record.scaled(-1), normal.method, normal.ky, normal.period, normal.damping)
+def inverted(sliding: Sliding) -> Sliding:
+    """Return the sliding under the record's other polarity. The soil softens alike either way, so it is kept."""
+    return replace(sliding, record=sliding.record.scaled(-1))
 
 
-def combined(slidings: Sequence[tuple[Sliding, Sliding]]) -> Array:
-    """The components' average in each polarity, and of those the larger."""
-    return np.mean([[one.displacement_cm for one in pair] for pair in slidings], axis=0).max(axis=0)
+def combine_components(displacements: Sequence[Sequence[Array]]) -> Array:
+    """Return a motion's displacement: the average of its components in each polarity, and of those two the larger.
+
+    `displacements` is `[component, polarity, ...]`, and the result is `[...]`.
+    """
+    return np.mean(displacements, axis=0).max(axis=0)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
+class ComponentAnalysis:
+    """The sliding under one scaled record, in both polarities.
+
+    Attributes
+    ----------
+    sliding : Sliding
+        The scaled record as given, the ky, and the period and damping that the mass has under the record.
+    normal, inverse : SlipHistory
+        The results for the record as given, and with its sign changed.
+    """
+
+    sliding: Sliding
+    normal: SlipHistory
+    inverse: SlipHistory
+
+    @property
+    def ends_while_sliding(self) -> bool:
+        """Whether, in either polarity, more than about 1% of the displacement comes after the record's end."""
+        return any(1.01 * slip.displacement_cm[-1] + 0.01 < slip.final_cm for slip in (self.normal, self.inverse))
+
+
+@dataclass(frozen=True, kw_only=True)
 class MotionAnalysis:
-    """One motion."""
+    """The sliding under each component of one motion, after all were multiplied by `scale`."""
 
     scale: float
-    slidings: list[tuple[Sliding, Sliding]]  # of each component, as given and reversed
+    components: list[ComponentAnalysis]
+
+    @property
+    def combined_cm(self) -> float:
+        """The displacement that stands for the motion, as `combine_components` defines it."""
+        displacements = [(component.normal.final_cm, component.inverse.final_cm) for component in self.components]
+        return float(combine_components(displacements))
 
     def rows(self, sa_period: float) -> list[dict[str, Any]]:
-        return [
-            {
-                "record": Path(record.name).name,
-                "scale": self.scale,
-                "pga_g": record.pga,
-                "normal_cm": float(normal.displacement_cm),
-                "inverse_cm": float(inverse.displacement_cm),
-                "combined_cm": float(combined(self.slidings)),
-                "components": len(self.slidings),
-                "magnitude": record.magnitude,
-                "points": len(record.acceleration),
-                "dt_s": record.dt,
-                "sa_period_s": sa_period,
-                "sa_g": float(record.sa(sa_period)),
-                "pgv_cm_s": record.pgv,
-                "arias_m_s": record.arias,
-                "cav_g_s": record.cav,
-                "cav_dp_g_s": record.cav_dp,
-                "d5_95_s": record.duration,
-                "tm_s": None if np.isnan(tm := record.tm) else tm,
-                "period_s": float(normal.period),
-                "damping": float(normal.damping),
-            }
-            for normal, inverse in self.slidings
-            for record in [normal.record]
-        ]
+        """Return a row of sliding.csv for each component, with the scaled record's Sa at `sa_period` (s)."""
+        return [self._row(component, sa_period) for component in self.components]
+
+    def _row(self, component: ComponentAnalysis, sa_period: float) -> dict[str, Any]:
+        """Return one component's displacements and intensity measures, by the names of their columns."""
+        record = component.sliding.record
+        mean_period = record.tm
+        return {
+            "record": Path(record.name).name,
+            "scale": self.scale,
+            "pga_g": record.pga,
+            "normal_cm": float(component.normal.final_cm),
+            "inverse_cm": float(component.inverse.final_cm),
+            "combined_cm": self.combined_cm,
+            "components": len(self.components),
+            "magnitude": record.magnitude,
+            "points": len(record.acceleration),
+            "dt_s": record.dt,
+            "sa_period_s": sa_period,
+            "sa_g": float(record.sa(sa_period)),
+            "pgv_cm_s": record.pgv,
+            "arias_m_s": record.arias,
+            "cav_g_s": record.cav,
+            "cav_dp_g_s": record.cav_dp,
+            "d5_95_s": record.duration,
+            "tm_s": None if np.isnan(mean_period) else mean_period,
+            "period_s": float(component.sliding.period),
+            "damping": float(component.sliding.damping),
+        }
 
 
 def analyse_suite(
     motions: Sequence[Motion], scales: Sequence[float], mass: Mass, ky: float, log: RunLog
 ) -> list[MotionAnalysis]:
-    def analyse(case: tuple[Motion, float]) -> MotionAnalysis:
-        slidings = [both_ways(record.scaled(case[1]), mass, ky) for record in case[0]]
-        for one in itertools.chain(*slidings):
-            if 1.01 * one.displacement[-1] + 0.01 < one.displacement_cm:  # in this order, the kernel runs once
-                log.warn(f"{one.record.name} ends while the mass slides. The ground is taken to be still from then on.")
-        return MotionAnalysis(case[1], slidings)
+    """Slide a mass under each motion, multiplied by its factor in `scales`, and keep the time histories."""
 
+    def analyse(case: tuple[Motion, float], case_log: RunLog) -> MotionAnalysis:
+        """Slide the mass under both polarities of each component of one motion."""
+        motion, scale = case
+        slidings = [mass.under(record.scaled(scale), ky, case_log) for record in motion]
+        components = [
+            ComponentAnalysis(
+                sliding=sliding,
+                normal=slip_history(sliding, case_log),
+                inverse=slip_history(inverted(sliding), case_log),
+            )
+            for sliding in slidings
+        ]
+        return MotionAnalysis(scale=scale, components=components)
+
+    _warn_of_unusual_scales(motions, scales, log)
+    method_log = RunLog()  # warnings about the method come after those about the records
+    analyses = on_all_cores(analyse, zip(motions, scales, strict=True), method_log)
+    for analysis in analyses:
+        for component in analysis.components:
+            if component.ends_while_sliding:
+                name = component.sliding.record.name
+                log.warn(f"{name} ends while the mass slides. The ground is taken to be still from then on.")
+    log.repeat(method_log)
+    return analyses
+
+
+def _warn_of_unusual_scales(motions: Sequence[Motion], scales: Sequence[float], log: RunLog) -> None:
+    """Name the motions that are scaled so far that they may be unlike real ones."""
     low, high = _USUAL_SCALES
-    if odd := [
-        f"{Path(one[0].name).name} ({scale:.2g})"
-        for one, scale in zip(motions, scales, strict=True)
+    unusual = [
+        f"{Path(motion[0].name).name} ({scale:.2g})"
+        for motion, scale in zip(motions, scales, strict=True)
         if not low <= scale <= high
-    ]:
-        log.warn(f"Scale factors outside {low:g} to {high:g} may make a record unlike a real one: {some_of(odd, 10)}.")
-    return on_all_cores(analyse, zip(motions, scales, strict=True))
+    ]
+    if unusual:
+        listed = some_of(unusual, 10)
+        log.warn(f"Scale factors outside {low:g} to {high:g} may make a record unlike a real one: {listed}.")
 
 
-def describe_suite(analysed: Sequence[MotionAnalysis]) -> str:
-    values = np.array([combined(one.slidings) for one in analysed])
-    text = f"Median of {len(values)} motion{'s' * (len(values) > 1)}: {np.median(values):.3g} cm."
-    if len(sliding := values[values > NEGLIGIBLE_CM]) > 1:
-        scatter = np.log(sliding).std(ddof=1)
-        text += f" Of the {len(sliding)} above {NEGLIGIBLE_CM:g} cm, ln D has a deviation of {scatter:.2f}."
+def describe_suite(analyses: Sequence[MotionAnalysis]) -> str:
+    """Return a sentence or two on the median and the scatter of the motions' combined displacements."""
+    displacements = np.array([analysis.combined_cm for analysis in analyses])
+    noun = "motions" if len(displacements) > 1 else "motion"
+    text = f"Median of {len(displacements)} {noun}: {np.median(displacements):.3g} cm."
+    not_negligible = displacements[displacements > NEGLIGIBLE_CM]
+    if len(not_negligible) > 1:
+        scatter = np.log(not_negligible).std(ddof=1)
+        text += f" Of the {len(not_negligible)} above {NEGLIGIBLE_CM:g} cm, ln D has a deviation of {scatter:.2f}."
     return text
