@@ -8,8 +8,9 @@ import sys
 from collections.abc import Iterator
 from typing import Any
 
-from openquake.hazardlib.gsim import gmpe_table
 from openquake.hazardlib.gsim.coeffs_table import CoeffsTable
+
+from oq_slope.engine import compat
 
 _clean_sizes: dict[int, int] = {}  # by a table's id; the tables live as long as the process
 
@@ -20,9 +21,7 @@ def forget_interpolations() -> None:
         if _clean_sizes.get(id(table)) != len(table._coeffs):
             _drop_interpolated_rows(table)
             _clean_sizes[id(table)] = len(table._coeffs)
-    # Keyed by a table's relative path, which two jobs may share.
-    if cached := getattr(gmpe_table, "interp_table", None):
-        cached.cache_clear()
+    compat.clear_table_cache()  # its key is a table's relative path, which two jobs may share
 
 
 def _shared_tables() -> Iterator[Any]:

@@ -7,6 +7,7 @@ from openquake import baselib
 from openquake.commonlib import readinput
 from openquake.hazardlib import contexts
 from openquake.hazardlib.calc.filters import SourceFilter
+from openquake.hazardlib.gsim import gmpe_table
 from openquake.hazardlib.gsim_lt import GsimLogicTree
 from openquake.hazardlib.site import site_param_dt
 
@@ -30,6 +31,11 @@ def read_groups(dstore: Any, full_lt: Any) -> list[tuple[Any, Any]]:
         model.full_lt = full_lt
         groups, makers = model.src_groups, contexts.read_cmakers(dstore, model)
     return [(group, makers[group.sources[0].grp_id]) for group in groups if group.sources]
+
+
+def site_labels(job: Any) -> dict[str, int] | None:
+    """Return the number of each of an OqParam's site labels, or None under engine 3.23, which has no labels."""
+    return getattr(job, "site_labels", None)
 
 
 def labelled_tree(dstore: Any, full_lt: Any, label: str) -> Any:
@@ -72,6 +78,18 @@ def tabulate_model(gsim: Any, maker: Any) -> None:
     """Prepare a model for a ContextMaker's measures. Engine 3.23 tabulates a table-based model ahead."""
     if hasattr(gsim, "set_tables"):
         gsim.set_tables(maker.mags, maker.imtls)
+
+
+def clear_table_cache() -> None:
+    """Empty the cache of the table-based ground-motion models, if this engine has such a cache."""
+    cached_lookup = getattr(gmpe_table, "interp_table", None)
+    if cached_lookup:
+        cached_lookup.cache_clear()
+
+
+def field_column(gmf_data: Any, imt: str, position: int) -> str:
+    """Return the name of the column of `gmf_data` that holds a measure, which has this position among the job's."""
+    return imt if imt in gmf_data else f"gmv_{position}"  # up to 3.23 the columns are numbered
 
 
 def ruptures_with_fields(dstore: Any) -> Any:

@@ -7,6 +7,7 @@ import numpy as np
 
 from oq_slope.common import limits
 from oq_slope.common.arrays import Array
+from oq_slope.engine import compat
 from oq_slope.engine.calculations.calculation import Calculation
 from oq_slope.engine.calculations.catalogue import Catalogue, text_of
 from oq_slope.errors import InputError
@@ -29,7 +30,7 @@ def field_columns(origin: Calculation) -> dict[Measure, str]:
     """Return the name of the stored column of each measure that a displacement model may take."""
     group = origin.dstore.getitem("gmf_data")
     imts = text_of(group.attrs["imts"]).split()
-    columns = {imt: imt if imt in group else f"gmv_{index}" for index, imt in enumerate(imts)}  # the second to 3.23
+    columns = {imt: compat.field_column(group, imt, position) for position, imt in enumerate(imts)}
     return {measure: column for imt, column in columns.items() if (measure := parse_measure(imt))}
 
 

@@ -33,7 +33,7 @@ def _classical_facts(calculation: Calculation) -> JobFacts:
     has_curves = "hcurves-stats" in calculation.dstore or "hcurves-rlzs" in calculation.dstore
     groups = calculation.groups if has_curves else []  # otherwise the gate says what is missing
     trees = []
-    for label, site_ids in sites_by_label(getattr(job, "site_labels", None), calculation.sitecol.array).items():
+    for label, site_ids in sites_by_label(compat.site_labels(job), calculation.sitecol.array).items():
         if groups:
             branches = _group_branches(calculation.with_label(label))
             trees.append(ModelTree(label=label, site_ids=site_ids, branches=branches))

@@ -59,7 +59,7 @@ def planned_facts(job: Job, opened: ExitStack) -> JobFacts:
 
         measures, regions, sites = _measures(oqparam), _regions(oqparam), _sites(job)
         trees = []
-        for label, site_ids in sites_by_label(getattr(oqparam, "site_labels", None), sites).items():
+        for label, site_ids in sites_by_label(compat.site_labels(oqparam), sites).items():
             gsim_tree = compat.read_gsim_tree(oqparam, regions or [NO_REGION], label)
             branches = tree_branches(gsim_tree, regions or (), oqparam, trial_mags)
             trees.append(ModelTree(label=label, site_ids=site_ids, branches=branches))
