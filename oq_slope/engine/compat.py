@@ -1,4 +1,16 @@
-"""Everything that differs between the supported engine versions."""
+"""The calls and stored names that differ between the supported engine versions (3.23, 3.25 and 3.26).
+
+A new difference belongs here, with a test for the feature in place of the version's number where that is possible.
+
+This module imports the engine, so these differences, which must be known without it, lie elsewhere:
+
+- `gate.features` lists the tested versions, and the parameters and kinds of source that they have.
+- `gmm.model_names` knows the release in which a model's unit of PGV was mended.
+- `gate.datastore_facts` and the layouts in `oq_slope.formats` read the files of older engines too.
+
+A few other places serve every version by one rule, and name the version in a comment: `open_if_whole` in
+`calculations.calculation`, the known sites in `calculations.fields`, and the mean curves in `checks.field_check`.
+"""
 
 from collections.abc import Iterator
 from typing import Any
@@ -18,18 +30,17 @@ FIXED_SITE_COLUMNS = {} if "slab_thickness" in site_param_dt else {"slab_thickne
 
 
 def read_groups(dstore: Any, full_lt: Any) -> list[tuple[Any, Any]]:
-    """Each source group with its ContextMaker."""
+    """Return each of a calculation's source groups that has any sources, with the group's ContextMaker."""
     if hasattr(contexts, "ContextMakerSequence"):
         from openquake.hazardlib.source_group import read_csm
 
-        groups, makers = (
-            read_csm(dstore, full_lt).src_groups,
-            contexts.read_cmakers(dstore, full_lt).to_array(),
-        )
+        groups = read_csm(dstore, full_lt).src_groups
+        makers = contexts.read_cmakers(dstore, full_lt).to_array()
     else:  # 3.23
-        model = dstore["_csm"]
-        model.full_lt = full_lt
-        groups, makers = model.src_groups, contexts.read_cmakers(dstore, model)
+        source_model = dstore["_csm"]
+        source_model.full_lt = full_lt
+        groups = source_model.src_groups
+        makers = contexts.read_cmakers(dstore, source_model)
     return [(group, makers[group.sources[0].grp_id]) for group in groups if group.sources]
 
 
@@ -39,25 +50,29 @@ def site_labels(job: Any) -> dict[str, int] | None:
 
 
 def labelled_tree(dstore: Any, full_lt: Any, label: str) -> Any:
+    """Return the full logic tree that the sites with one of the job's site_labels take."""
     return contexts.read_full_lt_by_label(dstore, full_lt)[label]  # 3.23 has no labels
 
 
 def read_gsim_tree(job: Any, regions: list[str], label: str | None) -> Any:
-    """From the job's file, not from its datastore."""
+    """Return the ground-motion logic tree of some tectonic region types, from the job's file and not its datastore.
+
+    `job` is the engine's OqParam. `label` is one of its site_labels, or None for the default tree.
+    """
     if label:
         return GsimLogicTree.read_dict(job.inputs["gsim_logic_tree"], regions)[label]
     return readinput.get_gsim_lt(job, regions)
 
 
 def build_contexts(maker: Any, sites: Any, sources: list[Any]) -> Iterator[Any]:
-    """The rupture-site contexts, from the code that built them for the hazard curves."""
+    """Yield blocks of the sources' rupture-site contexts, from the code that built them for the hazard curves."""
     builder_class = getattr(contexts, "RmapMaker", None) or contexts.PmapMaker
-    # A maker keeps the distances from fault sections to the sites that it last saw, so each call has its own.
+    # A maker keeps the distances from fault sections to the sites that it last saw, so each call takes a copy.
     maker = maker.copy(dparam={}, defaultdict=dict(maker.defaultdict))
     builder = builder_class(maker, SourceFilter(sites, maker.maximum_distance), sources)
     builder.fewsites = False  # otherwise it keeps every context
     for source in sources:
-        if source.code != b"F":
+        if source.code != b"F":  # only a multi-fault source has sections
             maker.dparam = {}
         for block in builder.gen_ctxs(source):
             if source.code in b"pP":  # among many sites the engine leaves a point's ruptures without numbers
@@ -66,12 +81,12 @@ def build_contexts(maker: Any, sites: Any, sources: list[Any]) -> Iterator[Any]:
 
 
 def maker_for(maker: Any, gsim: Any, imts: list[str]) -> Any:
-    """A copy of a ContextMaker that evaluates one model for other measures."""
+    """Return a copy of a ContextMaker that evaluates a single ground-motion model, for the measures `imts`."""
     from openquake.baselib.general import DictArray
 
-    new = maker.copy(gsims={gsim: []}, imtls=DictArray({imt: [1.0] for imt in imts}))
-    tabulate_model(gsim, new)
-    return new
+    new_maker = maker.copy(gsims={gsim: []}, imtls=DictArray({imt: [1.0] for imt in imts}))
+    tabulate_model(gsim, new_maker)
+    return new_maker
 
 
 def tabulate_model(gsim: Any, maker: Any) -> None:
@@ -94,5 +109,5 @@ def field_column(gmf_data: Any, imt: str, position: int) -> str:
 
 def ruptures_with_fields(dstore: Any) -> Any:
     """Return the ids of the ruptures whose fields a calculation computed. It passes over small and far ones."""
-    key = "gmf_data/rup_info" if "gmf_data/rup_info" in dstore.hdf5 else "ruptimes"  # the second from 3.26
+    key = "gmf_data/rup_info" if "gmf_data/rup_info" in dstore.hdf5 else "ruptimes"  # its name from 3.26 on
     return dstore[key]["rup_id"]

@@ -21,14 +21,28 @@ NO_REGION = "*"  # the engine's name for the region of a job that has `gsim =` i
 
 @dataclass(frozen=True, kw_only=True)
 class ModelBranch:
-    """One ground-motion model of one tectonic region type."""
+    """One ground-motion model of one tectonic region type.
+
+    Attributes
+    ----------
+    region : str
+        The tectonic region type.
+    definition : str
+        The model as the logic tree gives it, such as "[BooreEtAl2014]".
+    counts_at : callable
+        Takes a measure, and returns whether the model has any weight for it.
+    gsim, maker
+        The engine's model and its ContextMaker. They are None without the engine.
+    trial_mags : callable
+        Returns the magnitudes at which to try the model, until it proves sound at one of them. A None among them stands
+        for one of the ContextMaker's magnitudes.
+    """
 
     region: str
-    definition: str  # as in the logic tree, such as "[BooreEtAl2014]"
-    counts_at: Callable[[Measure], bool]  # whether it has any weight for a measure
-    gsim: Any = None  # the engine's model and its ContextMaker; None without the engine
+    definition: str
+    counts_at: Callable[[Measure], bool]
+    gsim: Any = None
     maker: Any = None
-    # The magnitudes at which to try the model, until it proves sound at one. None takes one of the maker's own.
     trial_mags: Callable[[], Iterable[float | None]] = lambda: [None]
 
 
@@ -36,7 +50,7 @@ class ModelBranch:
 class ModelTree:
     """The ground-motion models that some of a job's sites take. Only site_labels give a job more than one tree."""
 
-    label: str | None
+    label: str | None  # None for the default tree
     site_ids: Collection[int]
     branches: Sequence[ModelBranch]
 
@@ -51,31 +65,75 @@ class Parent:
 
 @dataclass(frozen=True, kw_only=True)
 class JobFacts:
-    """What the gate knows of a job. If the job has a `parent`, all but its name, mode and sites are the parent's."""
+    """What the gate knows of a job. If the job has a `parent`, all but its name, mode and sites are the parent's.
+
+    Attributes
+    ----------
+    name : str
+        The path of the job.ini or the calculation, for messages.
+    mode : str
+        The job's calculation_mode.
+    has_run : bool
+        Whether the job's hazard has been computed.
+    made_by : str
+        The version of the engine that ran the job, or that will.
+    read_by : str or None
+        The version of the engine that reads the job now, or None without the engine.
+    parameters : mapping
+        The parameters that the job sets, by name.
+    inputs : mapping
+        The job's files, by their keys without "_file".
+    unknown_parameters : sequence of str
+        The parameters and files that `gate.features` does not list.
+    keeps_hazard : bool
+        Whether the job has stored its curves or fields, or will.
+    investigation_time : float or None
+        In years.
+    measures : sequence of Measure, or None
+        The measures of the curves or fields. None until a job that imports them has run.
+    regions : sequence of str, or None
+        The tectonic region types that have earthquakes. None if they are not known yet.
+    seismicity : callable, optional
+        Takes a tectonic region type, and returns how deep and large its earthquakes are, for suggesting its setting.
+    sites : structured array, [site]
+        The engine's site collection.
+    site_model : structured array, optional
+        The job's site model, which may have more columns and other places than `sites`.
+    parent : Parent, optional
+        The calculation whose hazard the job takes over.
+    trees : sequence of ModelTree
+        The ground-motion models, with the sites that take them.
+    source_groups, source_branch_sets : sequence
+        The engine's source groups and the branch sets of its source-model logic tree, where a finished classical
+        calculation has them.
+    oqparam : optional
+        The engine's object for the parameters.
+    """
 
     name: str
-    mode: str  # calculation_mode
+    mode: str
     has_run: bool = True
-    made_by: str  # the version of the engine that ran the job, or that will
-    read_by: str | None  # the version of the engine that reads it now; None without the engine
-    parameters: Mapping[str, Any]  # those that the job sets
-    inputs: Mapping[str, Any]  # its files, by their keys without "_file"
+    made_by: str
+    read_by: str | None
+    parameters: Mapping[str, Any]
+    inputs: Mapping[str, Any]
     unknown_parameters: Sequence[str] = ()
-    keeps_hazard: bool = True  # whether it has stored its curves or fields, or will
+    keeps_hazard: bool = True
     investigation_time: float | None
-    measures: Sequence[Measure] | None  # of its curves or fields; None until a job that imports them has run
-    regions: Sequence[str] | None  # those with earthquakes; None if that is not known yet
+    measures: Sequence[Measure] | None
+    regions: Sequence[str] | None
     seismicity: Callable[[str], Seismicity | None] | None = None
-    sites: Array  # the engine's site collection, as a structured array
+    sites: Array
     site_model: Array | None = None
     parent: Parent | None = None
     trees: Sequence[ModelTree] = ()
-    source_groups: Sequence[Any] = ()  # the engine's, where a finished classical calculation has them
+    source_groups: Sequence[Any] = ()
     source_branch_sets: Sequence[Any] = ()
-    oqparam: Any = field(default=None, repr=False)  # the engine's object for the parameters
+    oqparam: Any = field(default=None, repr=False)
 
     @property
     def branches(self) -> list[ModelBranch]:
+        """The ground-motion models of all the trees."""
         return [branch for tree in self.trees for branch in tree.branches]
 
 
@@ -89,8 +147,15 @@ def release(version: str) -> tuple[int, ...]:
 
 
 def sites_by_label(labels: Mapping[str, int] | None, sites: Array) -> dict[str | None, set[int]]:
-    """Return the ids of the sites that take each label's logic tree. None stands for the default tree."""
-    numbers = sites["ilabel"] if labels and "ilabel" in (sites.dtype.names or ()) else np.zeros(len(sites))
-    names = {0: None} | {number: label for label, number in (labels or {}).items()}
-    found = {label: set(sites["sids"][numbers == number].tolist()) for number, label in names.items()}
-    return {label: ids for label, ids in found.items() if ids}
+    """Return the ids of the sites that take each label's logic tree. None stands for the default tree.
+
+    `labels` is the job's site_labels, which gives each label the number that its sites have in the column ilabel.
+    A label without sites is left out.
+    """
+    has_labels = labels and "ilabel" in (sites.dtype.names or ())
+    site_numbers = sites["ilabel"] if has_labels else np.zeros(len(sites))
+    label_by_number = {0: None} | {number: label for label, number in (labels or {}).items()}
+    ids_by_label = {
+        label: set(sites["sids"][site_numbers == number].tolist()) for number, label in label_by_number.items()
+    }
+    return {label: ids for label, ids in ids_by_label.items() if ids}

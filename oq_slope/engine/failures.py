@@ -1,4 +1,4 @@
-"""The engine's own errors, as a sentence for the user."""
+"""Turning the engine's errors into a sentence for the user. This module does not need the engine."""
 
 import re
 
@@ -17,9 +17,11 @@ def reason_of(error: BaseException) -> str:
     >>> reason_of(KeyError("z1pt0"))
     "It failed with KeyError: 'z1pt0'."
     """
-    kind, text = type(error).__name__, str(error).strip()
+    kind = type(error).__name__
+    text = str(error).strip()
     # An error from a worker has the worker's traceback in front of its message.
-    if text.startswith('File "') and (ending := _LAST_LINE_OF_A_TRACEBACK.search(text)):
+    ending = _LAST_LINE_OF_A_TRACEBACK.search(text) if text.startswith('File "') else None
+    if ending:
         kind, text = ending["kind"], ending["text"].strip()
     if len(text.split()) < _FEWEST_WORDS:
         text = f"It failed with {kind}: {text}" if text else f"It failed with {kind}"
