@@ -1,4 +1,4 @@
-"""A job.ini, and starting the engine on it."""
+"""Reading a job.ini, and running the engine on it."""
 
 import signal
 import sys
@@ -18,13 +18,15 @@ from oq_slope.engine.jobs.queue import check_queue
 from oq_slope.errors import InputError, suggest
 from oq_slope.formats.layouts.oq_datastore import makes_fields
 
-HOOK = "slope.main"
+HOOK = "slope.main"  # the postproc_func that runs the slope step
+_STEP_KEYS = ("config", "method")
 
 
 def step_arguments(arguments: Mapping[str, Any], job_name: str) -> tuple[SlopeFileArgument, str | None]:
-    """The slope file and the method that `postproc_args` names."""
-    for key in arguments.keys() - {"config", "method"}:
-        raise InputError(f'{job_name}: postproc_args has the unknown key "{key}". {suggest(key, ("config", "method"))}')
+    """Return the slope file and the method that a job's postproc_args name. Raises InputError for any other key."""
+    for key in arguments:
+        if key not in _STEP_KEYS:
+            raise InputError(f'{job_name}: postproc_args has the unknown key "{key}". {suggest(key, _STEP_KEYS)}')
     config = arguments.get("config", "slope.toml")
     if not isinstance(config, str | Mapping):
         raise InputError(f"{job_name}: the config in postproc_args must be a path or a dictionary.")
@@ -32,6 +34,16 @@ def step_arguments(arguments: Mapping[str, Any], job_name: str) -> tuple[SlopeFi
 
 
 class Job:
+    """A job.ini that the engine has read, but not run. Making a Job raises InputError if the engine cannot read it.
+
+    Attributes
+    ----------
+    path : Path
+        The job.ini.
+    job : OqParam
+        The job's parameters, as the engine has read and validated them.
+    """
+
     def __init__(self, path: Path) -> None:
         self.path = path
         with self.reading():
@@ -50,52 +62,73 @@ class Job:
 
     @property
     def own_config(self) -> SlopeFileArgument | None:
+        """The slope file that the job's postproc_args name for the slope step, or None if it has no such arguments."""
         if self.job.postproc_func != HOOK or not self.job.postproc_args:
             return None
-        return step_arguments(self.job.postproc_args, str(self.path))[0]
+        config, _ = step_arguments(self.job.postproc_args, str(self.path))
+        return config
 
     @property
     def own_method(self) -> str:
-        named = self.job.postproc_args.get("method") if self.job.postproc_func == HOOK else None
-        return named or ("fields" if makes_fields(self.job.calculation_mode) else "ruptures")
+        """The method that the job's postproc_args name, or else the default method for its calculation_mode."""
+        if self.job.postproc_func == HOOK and self.job.postproc_args.get("method"):
+            return self.job.postproc_args["method"]
+        return "fields" if makes_fields(self.job.calculation_mode) else "ruptures"
 
     def run(self, config: SlopeFileArgument, method: str) -> tuple[Path, Path]:
-        """Give the datastore and the log. The job has the slope step, unless it has a post-processor of its own."""
-        from openquake.baselib import config as engine_config
-        from openquake.commonlib import dbapi, logs
+        """Run the engine on the job, and return the paths of its datastore and its log.
+
+        The job ends with the slope step for this slope file and method, unless it names another post-processor.
+        Raises InputError if the engine stops.
+        """
+        from openquake.commonlib import logs
         from openquake.engine.engine import create_jobs, run_jobs
-        from openquake.server.db.actions import upgrade_db
 
         forget_interpolations()
+        parameters = self._parameters_with_step(config, method)
+        _ensure_database()
+        check_queue()
+        try:
+            [engine_job] = create_jobs([parameters], "info")
+        except ENGINE_FAILURES as error:
+            raise InputError(f"{self.path}: the engine stopped. {reason_of(error)}") from error
+        datastore_path = calculation_path(engine_job.calc_id)
+        engine_log = datastore_path.with_suffix(".log")
+        try:
+            with redirect_stdout(sys.stderr), _restoring_signal_handlers(), logged(engine_job, engine_log):
+                run_jobs([engine_job])
+        except KeyboardInterrupt:
+            logs.dbcmd("finish", engine_job.calc_id, "aborted")  # or the next job would wait for it
+            raise
+        except ENGINE_FAILURES as error:
+            logs.dbcmd("finish", engine_job.calc_id, "failed")
+            raise InputError(f"{self.path}: the engine stopped. {reason_of(error)}\nIts log is {engine_log}") from error
+        return datastore_path, engine_log
+
+    def _parameters_with_step(self, config: SlopeFileArgument, method: str) -> dict[str, Any]:
+        """Return the job's unparsed parameters, with the slope step as its post-processor unless it has another."""
         parameters = readinput.get_params(str(self.path))
         if self.job.postproc_func in ("", HOOK, "dummy.main"):
             parameters |= {"postproc_func": HOOK, "postproc_args": repr({"config": config, "method": method})}
         parameters.pop("cache", None)  # a cached job would bring back the results of an older slope file
-        database = Path(engine_config.dbserver.file).expanduser()
-        if not database.exists():
-            database.parent.mkdir(parents=True, exist_ok=True)
-            upgrade_db(dbapi.db)
-        check_queue()
-        try:
-            [job] = create_jobs([parameters], "info")
-        except ENGINE_FAILURES as error:
-            raise InputError(f"{self.path}: the engine stopped. {reason_of(error)}") from error
-        engine_log = (calculation := calculation_path(job.calc_id)).with_suffix(".log")
-        try:
-            with redirect_stdout(sys.stderr), _own_signals(), logged(job, engine_log):
-                run_jobs([job])
-        except KeyboardInterrupt:
-            logs.dbcmd("finish", job.calc_id, "aborted")  # or the next job would wait for it
-            raise
-        except ENGINE_FAILURES as error:
-            logs.dbcmd("finish", job.calc_id, "failed")
-            raise InputError(f"{self.path}: the engine stopped. {reason_of(error)}\nIts log is {engine_log}") from error
-        return calculation, engine_log
+        return parameters
+
+
+def _ensure_database() -> None:
+    """Create the engine's database of jobs, if it is not there yet."""
+    from openquake.baselib import config as engine_config
+    from openquake.commonlib import dbapi
+    from openquake.server.db.actions import upgrade_db
+
+    database = Path(engine_config.dbserver.file).expanduser()
+    if not database.exists():
+        database.parent.mkdir(parents=True, exist_ok=True)
+        upgrade_db(dbapi.db)
 
 
 @contextmanager
-def _own_signals() -> Iterator[None]:
-    """The engine takes these over, and does not give them back."""
+def _restoring_signal_handlers() -> Iterator[None]:
+    """Restore the program's signal handlers afterwards. The engine takes them over, and does not give them back."""
     numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
     handlers = {number: signal.getsignal(number) for number in numbers}
     try:

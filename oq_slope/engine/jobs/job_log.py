@@ -1,4 +1,4 @@
-"""The engine's log while we run its job: kept in a file, and read for progress."""
+"""Keeping the engine's log in a file while it runs a job, and reading the job's progress from that log."""
 
 import logging
 import re
@@ -9,7 +9,9 @@ from typing import Any
 
 from oq_slope.common.progress import Stage, stage
 
-_TASKS = re.compile(r"Sent \d+ (?P<sent>\w+) tasks|(?P<name>\w+) +(?P<percent>\d+)% ")
+# The engine logs "Sent 8 classical tasks" as it starts a batch of tasks, and then lines like "classical  25% ".
+_TASK_MESSAGE = re.compile(r"Sent \d+ (?P<sent>\w+) tasks|(?P<name>\w+) +(?P<percent>\d+)% ")
+# What the user is shown, by the name of the engine's task.
 _LABELS = {
     "read_source_model": "Reading the sources",
     "preclassical": "Weighing the sources",
@@ -22,43 +24,61 @@ _LABELS = {
 }
 
 
-class _Progress(logging.Handler):
-    """The engine tells its progress only in its log."""
+class _ProgressHandler(logging.Handler):
+    """Shows each batch of the engine's tasks as a stage of the run. The engine tells its progress only in its log."""
 
     def __init__(self) -> None:
         super().__init__()
-        self.open, self.tasks, self.stage, self.told_of_memory = ExitStack(), "", Stage(""), False
+        self.open_stage = ExitStack()  # closing it ends the current stage
+        self._stage = Stage("")
+        self._task_name = ""
+        self._has_told_of_memory = False
 
     def emit(self, record: logging.LogRecord) -> None:
+        """Follow one of the engine's messages, if it tells of progress or of a wait for memory."""
         message = record.getMessage()
-        if message.startswith("Memory occupation") and not self.told_of_memory:
-            self.told_of_memory = True
+        if message.startswith("Memory occupation") and not self._has_told_of_memory:
+            self._has_told_of_memory = True
             logging.getLogger("oq_slope").warning("The engine waits until more memory is free.")
-        if not (found := _TASKS.match(message)) or (name := found["sent"] or found["name"]) == "slope_task":
+        match = _TASK_MESSAGE.match(message)
+        if not match:
             return
-        if found["sent"] or name != self.tasks:
-            self.open.close()
-            self.tasks, self.stage = name, self.open.enter_context(stage(_LABELS.get(name, name), announced=False))
-        self.stage.reach(int(found["percent"] or 0) / 100)
-        if self.stage.fraction == 1:
-            self.open.close()
+        task_name = match["sent"] or match["name"]
+        if task_name == "slope_task":  # our own tasks, in `calculations.parallel`
+            return
+        if match["sent"] or task_name != self._task_name:
+            self._start_stage(task_name)
+        self._stage.reach(int(match["percent"] or 0) / 100)
+        if self._stage.fraction == 1:
+            self.open_stage.close()
+
+    def _start_stage(self, task_name: str) -> None:
+        """End the current stage, and start the stage of a new batch of tasks."""
+        self.open_stage.close()
+        self._stage = self.open_stage.enter_context(stage(_LABELS.get(task_name, task_name), announced=False))
+        self._task_name = task_name
 
 
 @contextmanager
 def logged(job: Any, path: Path) -> Iterator[None]:
-    """The engine adds handlers to the root logger, and on a failure removes everyone's."""
-    root, progress = logging.getLogger(), _Progress()
-    handlers, level = list(root.handlers), root.level
-    if not handlers:  # else the program has chosen what it wants logged
+    """Send the log of a job from the engine's `create_jobs` to a file, and show the job's progress meanwhile.
+
+    The root logger is restored afterwards, since the engine adds handlers to it, and on a failure removes everyone's.
+    """
+    root = logging.getLogger()
+    original_handlers = list(root.handlers)
+    original_level = root.level
+    if not original_handlers:  # else the program has chosen what it wants logged
         root.setLevel(logging.INFO)
     job.log_file = str(path)
+    progress = _ProgressHandler()
     root.addHandler(progress)
     try:
         logging.getLogger("oq_slope").info("The engine logs to %s", path)
-        with stage("Running the engine"), progress.open:
+        with stage("Running the engine"), progress.open_stage:
             yield
     finally:
-        root.handlers = handlers
-        root.setLevel(level)
+        root.handlers = original_handlers
+        root.setLevel(original_level)
         for handler in getattr(job, "handlers", ()):
             handler.close()
