@@ -1,4 +1,8 @@
-"""The simulated earthquakes behind a calculation's ground-motion fields, and the rate of each."""
+"""The simulated earthquakes behind a calculation's ground-motion fields, and the rate of each.
+
+An event is one occurrence of a rupture, in one realization of the logic tree, and has one field. Here and in the other
+modules about fields, `origin` is the calculation that made the fields: see `Calculation.origin_of_fields`.
+"""
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping
@@ -22,20 +26,44 @@ REGION_SHIFT = 24  # the engine packs a rupture's tectonic region type into the 
 
 @dataclass(frozen=True, kw_only=True)
 class Catalogue:
-    """The events, by rising number. Every array but `ruptures` and the weights has a row for each event."""
+    """The events of a calculation's fields, by rising number.
+
+    Attributes
+    ----------
+    number : array of int, [event]
+        The engine's id of each event.
+    realization : array of int, [event]
+        The index in `weights`.
+    rupture : array of int, [event]
+        The row in `ruptures`.
+    mag : array, [event]
+        The moment magnitude, or NaN without ruptures.
+    region, source : array of int, [event]
+        The indices in `regions` and `sources`.
+    regions, sources : list of str
+        The names of the tectonic region types and of the seismic sources.
+    ruptures : structured array, [rupture]
+        The engine's records, by rising id. It is empty if the fields come from a file.
+    weights : array, [realization]
+        The default weights, which sum to 1.
+    weights_by_measure : mapping
+        The weights that replace them, for each measure that the logic tree gives particular weights.
+    years : float or None
+        The time that is simulated in each realization, or None in a scenario.
+    """
 
     number: Array
     realization: Array
-    rupture: Array  # row in `ruptures`
-    mag: Array  # NaN without ruptures
-    region: Array  # index in `regions`
-    source: Array  # index in `sources`
+    rupture: Array
+    mag: Array
+    region: Array
+    source: Array
     regions: list[str]
     sources: list[str]
-    ruptures: Array  # the engine's records, by rising id; empty if the fields come from a file
-    weights: Array  # [realization], which sum to 1
-    weights_by_measure: Mapping[Measure, Array]  # where the logic tree has weights of its own for a measure
-    years: float | None  # simulated in each realization; None in a scenario
+    ruptures: Array
+    weights: Array
+    weights_by_measure: Mapping[Measure, Array]
+    years: float | None
 
     def rates(self, measure: Measure | None = None) -> Array:
         """Return each event's annual rate at a measure's weights. In a scenario, return its probability."""
@@ -47,6 +75,7 @@ class Catalogue:
 
 
 def text_of(value: Any) -> str:
+    """Return a stored name as text, whether the datastore gives it as bytes or not."""
     return value.decode() if isinstance(value, bytes) else str(value)
 
 
@@ -57,57 +86,87 @@ def is_imported(origin: Calculation) -> bool:
 
 def investigation_time(origin: Calculation) -> float | None:
     """Return the investigation time in which the events were simulated. A child's own setting does not change it."""
-    recorded = origin.dstore.getitem("gmf_data").attrs.get("investigation_time") if is_imported(origin) else None
-    return float(recorded) if recorded else origin.holder_of("events").job.investigation_time
+    if is_imported(origin):
+        recorded = origin.dstore.getitem("gmf_data").attrs.get("investigation_time")
+        if recorded:
+            return float(recorded)
+    return origin.holder_of("events").job.investigation_time
 
 
 def event_magnitudes(origin: Calculation) -> dict[str, list[float]]:
     """Return the magnitudes of the simulated earthquakes, for each tectonic region type that has any."""
-    if not len(ruptures := _ruptures(origin)):
+    ruptures = _ruptures(origin)
+    if not len(ruptures):
         return {NO_REGION: []}
     names, index = _rupture_regions(origin, ruptures)
     return {names[number]: np.unique(ruptures["mag"][index == number]).tolist() for number in np.unique(index)}
 
 
 def read_catalogue(origin: Calculation, measures: Collection[Measure], scenario: bool, log: RunLog) -> Catalogue:
-    """Return the events of the calculation that made some fields, with weights for these measures."""
-    dstore = origin.dstore
+    """Return the events of the calculation that made some fields, with weights for these measures.
+
+    If the calculation is a `scenario`, the events have no seismic sources and span no time.
+    """
     with origin.reading():
-        events, ruptures = np.sort(dstore["events"][:], order="id"), _ruptures(origin)
-        weights = np.array(dstore["weights"][:], float) if "weights" in dstore and not is_imported(origin) else [1.0]
-        regions, region = _rupture_regions(origin, ruptures)
-        sources, source = _rupture_sources(origin, ruptures) if not scenario else ([], np.zeros(len(ruptures), int))
-        by_measure = {
-            measure: realization_weights(origin.full_lt, str(measure))
-            for measure in measures
-            if str(measure) in measures_with_weights(origin.full_lt)
-        }
+        events = np.sort(origin.dstore["events"][:], order="id")
+        ruptures = _ruptures(origin)
+        weights = _default_weights(origin)
+        regions, region_of_rupture = _rupture_regions(origin, ruptures)
+        if scenario:
+            sources: list[str] = []
+            source_of_rupture = np.zeros(len(ruptures), int)
+        else:
+            sources, source_of_rupture = _rupture_sources(origin, ruptures)
+        weights_by_measure = _weights_by_measure(origin, measures)
         years = None if scenario else _simulated_years(origin, log)
-        rupture = mag = zeros = np.zeros(len(events), int)
         if len(ruptures):
             rupture = ruptures["id"].searchsorted(events["rup_id"])
             mag = np.round(ruptures["mag"][rupture].astype(float), 4)
-    if by_measure:
-        log.note(f"The fields take the logic tree's own weights for {', '.join(map(str, sorted(by_measure)))}.")
+            region = region_of_rupture[rupture]
+            source = source_of_rupture[rupture]
+        else:
+            rupture = region = source = np.zeros(len(events), int)
+            mag = np.full(len(events), np.nan)
+    if weights_by_measure:
+        names = ", ".join(map(str, sorted(weights_by_measure)))
+        log.note(f"The fields take the logic tree's own weights for {names}.")
     return Catalogue(
         number=events["id"],
         realization=events["rlz_id"].astype(int),
         rupture=rupture,
-        mag=mag if len(ruptures) else np.full(len(events), np.nan),
-        region=region[rupture] if len(ruptures) else zeros,
-        source=source[rupture] if len(ruptures) else zeros,
+        mag=mag,
+        region=region,
+        source=source,
         regions=regions,
         sources=sources,
         ruptures=ruptures,
-        weights=np.divide(weights, np.sum(weights)),
-        weights_by_measure=by_measure,
+        weights=weights,
+        weights_by_measure=weights_by_measure,
         years=years,
     )
 
 
+def _default_weights(origin: Calculation) -> Array:
+    """Return the stored weights of the realizations, scaled to sum to 1. An import has a single realization."""
+    if "weights" not in origin.dstore or is_imported(origin):
+        return np.ones(1)
+    weights = np.array(origin.dstore["weights"][:], float)
+    return weights / weights.sum()
+
+
+def _weights_by_measure(origin: Calculation, measures: Collection[Measure]) -> dict[Measure, Array]:
+    """Return the realizations' weights at each of the measures that the logic tree gives particular weights."""
+    return {
+        measure: realization_weights(origin.full_lt, str(measure))
+        for measure in measures
+        if str(measure) in measures_with_weights(origin.full_lt)
+    }
+
+
 def _ruptures(origin: Calculation) -> Array:
     """Return the records of the ruptures by rising id, or none if the fields were not drawn from ruptures."""
-    job, dstore = origin.job, origin.dstore
+    job = origin.job
+    dstore = origin.dstore
     from_shakemap = getattr(job, "shakemap_uri", None) or getattr(job, "shakemap_id", None)
     if from_shakemap or "ruptures" not in dstore or not len(dstore["ruptures"]):
         return np.zeros(0)
@@ -118,8 +177,8 @@ def _rupture_sources(origin: Calculation, ruptures: Array) -> tuple[list[str], A
     """Return the names of the seismic sources, and each rupture's index among them."""
     if not len(ruptures) or "source_info" not in origin.dstore:
         return [], np.zeros(len(ruptures), int)
-    ids = origin.dstore["source_info"][:]["source_id"]
-    names, index = np.unique([source_name(text_of(one)) for one in ids], return_inverse=True)
+    source_ids = origin.dstore["source_info"][:]["source_id"]
+    names, index = np.unique([source_name(text_of(source_id)) for source_id in source_ids], return_inverse=True)
     return names.tolist(), index[ruptures["source_id"]]
 
 
@@ -137,26 +196,32 @@ def _rupture_regions(origin: Calculation, ruptures: Array) -> tuple[list[str], A
     names = list(origin.dstore["source_mags"])
     if len(names) == 1:
         return names, zeros
+    return names, _regions_from_sources(origin, ruptures, names)
+
+
+def _regions_from_sources(origin: Calculation, ruptures: Array, regions: list[str]) -> Array:
+    """Return each rupture's index in `regions`, from the tectonic region type of its source."""
     regions_by_source = defaultdict(set)
     for row in origin.dstore["full_lt/source_data"][:]:
         regions_by_source[source_name(text_of(row["source"]))].add(text_of(row["trt"]))
-    sources, source = _rupture_sources(origin, ruptures)
-    index = np.zeros(len(sources), int)
-    for number in np.unique(source):
-        if len(found := regions_by_source[sources[number]] & set(names)) != 1:
+    sources, source_of_rupture = _rupture_sources(origin, ruptures)
+    region_of_source = np.zeros(len(sources), int)
+    for number in np.unique(source_of_rupture):
+        possible_regions = regions_by_source[sources[number]] & set(regions)
+        if len(possible_regions) != 1:
             raise InputError(
                 f'{origin.name}: with one gsim for all sources, the tectonic region type of "{sources[number]}" cannot '
                 "be told. Give the job a gsim_logic_tree_file."
             )
-        index[number] = names.index(found.pop())
-    return names, index[source]
+        region_of_source[number] = regions.index(possible_regions.pop())
+    return region_of_source[source_of_rupture]
 
 
 def _simulated_years(origin: Calculation, log: RunLog) -> float:
     """Return the years that each realization's events span."""
     if is_imported(origin):
         return _imported_years(origin, log)
-    sampler = origin.holder_of("events")
+    sampler = origin.holder_of("events")  # the calculation that sampled the events, which may be a parent
     years = sampler.job.investigation_time * sampler.job.ses_per_logic_tree_path
     if origin.job.ses_per_logic_tree_path != sampler.job.ses_per_logic_tree_path:
         log.warn(
@@ -168,9 +233,31 @@ def _simulated_years(origin: Calculation, log: RunLog) -> float:
 
 
 def _imported_years(origin: Calculation, log: RunLog) -> float:
-    """An import puts all its events in one realization, which must then span the years of them all."""
-    job, files = origin.job, [Path(name) for name in origin.job.inputs["gmfs"]]
-    claimed = (job.investigation_time or 0) * job.ses_per_logic_tree_path * max(job.number_of_logic_tree_samples, 1)
+    """Return the years that imported fields span: as their files record it, or else as the job gives it.
+
+    An import puts all its events in one realization, which must then span the years of them all.
+    """
+    job = origin.job
+    job_years = (job.investigation_time or 0) * job.ses_per_logic_tree_path * max(job.number_of_logic_tree_samples, 1)
+    years = _recorded_years(origin)
+    if not years:
+        log.note(
+            f"The imported fields do not record their time. They are taken to span the job's {job_years:,.0f} years: "
+            "investigation_time x ses_per_logic_tree_path x any number_of_logic_tree_samples."
+        )
+        return float(job_years)
+    if not np.isclose(years, job_years) and job_years:
+        log.warn(
+            f"The imported fields record an effective_time of {years:,.0f} years, where this job gives "
+            f"{job_years:,.0f}. The recorded time is used. If they are of several realizations, the import has lost "
+            "their weights, and they count equally: give the calculation that made the fields."
+        )
+    return years
+
+
+def _recorded_years(origin: Calculation) -> float:
+    """Return the effective_time that the imported files record, or 0 if none does. Raises InputError if they differ."""
+    files = [Path(name) for name in origin.job.inputs["gmfs"]]
     if len(files) == 1 and files[0].suffix == ".hdf5":  # the engine has copied the file's record
         recorded = {float(origin.dstore.getitem("gmf_data").attrs.get("effective_time", 0))}
     else:
@@ -181,19 +268,7 @@ def _imported_years(origin: Calculation, log: RunLog) -> float:
             f"{origin.name}: its files of fields have an effective_time of {spans} years, so their events do not have "
             "one rate. Give each file's own calculation."
         )
-    if not (years := max(recorded)):
-        log.note(
-            f"The imported fields do not record their time. They are taken to span the job's {claimed:,.0f} years: "
-            "investigation_time x ses_per_logic_tree_path x any number_of_logic_tree_samples."
-        )
-        return float(claimed)
-    if not np.isclose(years, claimed) and claimed:
-        log.warn(
-            f"The imported fields record an effective_time of {years:,.0f} years, where this job gives {claimed:,.0f}. "
-            "The recorded time is used. If they are of several realizations, the import has lost their weights, and "
-            "they count equally: give the calculation that made the fields."
-        )
-    return years
+    return max(recorded)
 
 
 def _effective_time(path: Path) -> float:

@@ -22,7 +22,9 @@ from oq_slope.hazard.rates.occurrence import Site
 from oq_slope.models.measures import Measure
 from oq_slope.models.pulses import NEAR_FAULT_KM
 
-_MOST_RUPTURES, _ENOUGH_EVENTS = 60, 500  # whose medians are computed at one site
+# At one site, the medians are computed for at most this many ruptures, or until they cover this many events.
+_MOST_RUPTURES = 60
+_ENOUGH_EVENTS = 500
 _MOST_MEASURED = 1000  # ruptures whose distances are computed
 _CHUNK_ROWS = 1_000_000
 
@@ -33,7 +35,7 @@ def rebuilt_rupture(origin: Calculation, record: Any, region: str) -> Any:
 
 
 def _epicentres(ruptures: Array) -> Array:
-    """Return [rupture, 3] Cartesian coordinates in km."""
+    """Return the Cartesian coordinates of the ruptures' epicentres in km: [rupture, 3]."""
     return cartesian(*ruptures["hypo"][:, :2].T.astype(float))
 
 
@@ -45,30 +47,44 @@ def near_fault_rows(
     The hypocentre and the rupture's size settle most rows. Of the other ruptures, only those with the strongest
     motions are rebuilt to measure the distance, since the weak ones do not make a design displacement.
     """
-    near = np.zeros(len(rows.site), bool)
-    if not len(ruptures := catalogue.ruptures) or not len(near):
-        return near
-    places = np.zeros((max(site.id for site in sites) + 1, 2))
+    if not len(catalogue.ruptures) or not len(rows.site):
+        return np.zeros(len(rows.site), bool)
+    places = np.zeros((max(site.id for site in sites) + 1, 2))  # [site id, longitude and latitude]
     places[[site.id for site in sites]] = [(site.lon, site.lat) for site in sites]
-    on_the_ground, epicentres = cartesian(*places.T), _epicentres(ruptures)
-    depths, radii, doubtful = ruptures["hypo"][:, 2], _radii(ruptures), []
+    near, doubtful_rows = _near_by_hypocentre(catalogue, rows, places, is_crustal)
+
+    acceleration = rows.motions[max(rows.motions)][doubtful_rows]  # the measure that sorts last is an acceleration
+    by_rupture = pd.Series(acceleration).groupby(catalogue.rupture[rows.event[doubtful_rows]])
+    with origin.reading():
+        for rupture in by_rupture.max().nlargest(_MOST_MEASURED).index:
+            rupture_rows = doubtful_rows[by_rupture.indices[rupture]]
+            site_ids, site_of_row = np.unique(rows.site[rupture_rows], return_inverse=True)
+            surface = rebuilt_rupture(origin, catalogue.ruptures[rupture], NO_REGION).rupture.surface
+            lons, lats = places[site_ids].T.copy()
+            near[rupture_rows] = surface.get_min_distance(Mesh(lons, lats))[site_of_row] <= NEAR_FAULT_KM
+    return near
+
+
+def _near_by_hypocentre(catalogue: Catalogue, rows: FieldRows, places: Array, is_crustal: Array) -> tuple[Array, Array]:
+    """Return whether each row has a crustal hypocentre near its site, and the indices of the rows left in doubt.
+
+    A row is in doubt if its hypocentre is further away, but its crustal rupture is large enough to come near.
+    """
+    site_points = cartesian(*places.T)
+    epicentres = _epicentres(catalogue.ruptures)
+    depths = catalogue.ruptures["hypo"][:, 2]
+    radii = _radii(catalogue.ruptures)
+    near = np.zeros(len(rows.site), bool)
+    doubtful_rows = []
     for start in range(0, len(near), _CHUNK_ROWS):
         chunk = slice(start, start + _CHUNK_ROWS)
         rupture = catalogue.rupture[rows.event[chunk]]
-        epicentral = np.linalg.norm(epicentres[rupture] - on_the_ground[rows.site[chunk]], axis=1)
+        epicentral = np.linalg.norm(epicentres[rupture] - site_points[rows.site[chunk]], axis=1)
         epicentral[~is_crustal[rows.event[chunk]]] = np.inf
         near[chunk] = np.hypot(epicentral, depths[rupture]) <= NEAR_FAULT_KM
-        doubtful.append(start + np.flatnonzero(~near[chunk] & (epicentral - radii[rupture] <= NEAR_FAULT_KM)))
-    open_rows = np.concatenate(doubtful)
-    motion = rows.motions[max(rows.motions)][open_rows]  # an acceleration
-    by_rupture = pd.Series(motion).groupby(catalogue.rupture[rows.event[open_rows]])
-    with origin.reading():
-        for rupture in by_rupture.max().nlargest(_MOST_MEASURED).index:
-            own = open_rows[by_rupture.indices[rupture]]
-            site_ids, place = np.unique(rows.site[own], return_inverse=True)
-            surface = rebuilt_rupture(origin, ruptures[rupture], NO_REGION).rupture.surface
-            near[own] = surface.get_min_distance(Mesh(*places[site_ids].T.copy()))[place] <= NEAR_FAULT_KM
-    return near
+        could_be_near = epicentral - radii[rupture] <= NEAR_FAULT_KM
+        doubtful_rows.append(start + np.flatnonzero(~near[chunk] & could_be_near))
+    return near, np.concatenate(doubtful_rows)
 
 
 def _radii(ruptures: Array) -> Array:
@@ -85,23 +101,24 @@ class MedianMotions:
     """The median motions that the job's ground-motion models give, computed as the engine does for its fields."""
 
     def __init__(self, origin: Calculation, catalogue: Catalogue, measures: Sequence[Measure]) -> None:
-        self.origin, self.catalogue, self.imts = origin, catalogue, [str(measure) for measure in measures]
+        self.origin = origin
+        self.catalogue = catalogue
+        self.imts = [str(measure) for measure in measures]
         self.sitecol = origin.dstore["sitecol"]
-        self.has_fields = np.isin(catalogue.ruptures["id"], compat.ruptures_with_fields(origin.dstore))
+        self.has_fields = np.isin(catalogue.ruptures["id"], compat.ruptures_with_fields(origin.dstore))  # [rupture]
         self._makers: dict[int, Any] = {}
 
     def of_strongest_events(self, site: Site) -> tuple[Array, Array]:
         """Return some events, as rows of the catalogue, and their [measure, event] medians at a site's place.
 
-        They are those of large and near ruptures, whose fields minimum_intensity leaves. The choice does not look at
+        The events are of large and near ruptures, whose fields minimum_intensity leaves. The choice does not look at
         the fields, so it cannot favour those above the median.
         """
-        ruptures, sitecol = self.catalogue.ruptures, self._at(site)
-        epicentral = np.linalg.norm(_epicentres(ruptures) - cartesian(np.array(site.lon), np.array(site.lat)), axis=1)
-        strength = ruptures["mag"] - 2 * np.log10(np.hypot(epicentral, ruptures["hypo"][:, 2]) + 10)
-        ranked = np.argsort(-strength, kind="stable")
-        events, medians = [np.zeros(0, int)], [np.zeros((len(self.imts), 0))]
-        for row in ranked[self.has_fields[ranked]][:_MOST_RUPTURES]:
+        ruptures = self.catalogue.ruptures
+        sitecol = self._collection_of(site)
+        events = [np.zeros(0, int)]
+        medians = [np.zeros((len(self.imts), 0))]
+        for row in self._strongest_ruptures(site):
             if sum(map(len, events)) >= _ENOUGH_EVENTS:
                 break
             maker = self._maker(int(ruptures["trt_smr"][row]))
@@ -109,31 +126,46 @@ class MedianMotions:
                 context = GmfComputer(rebuilt_rupture(self.origin, ruptures[row], maker.trt), sitecol, maker).ctx
             except FarAwayRupture:
                 continue
-            of_rupture = np.flatnonzero(self.catalogue.rupture == row)
+            rupture_events = np.flatnonzero(self.catalogue.rupture == row)
             for gsim, realizations in maker.gsims.items():
-                if len(own := of_rupture[np.isin(self.catalogue.realization[of_rupture], realizations)]):
-                    events.append(own)
-                    medians.append(np.repeat(self._medians(maker, gsim, context)[:, None], len(own), axis=1))
+                model_events = rupture_events[np.isin(self.catalogue.realization[rupture_events], realizations)]
+                if len(model_events):
+                    events.append(model_events)
+                    medians.append(np.repeat(self._medians(maker, gsim, context)[:, None], len(model_events), axis=1))
         return np.concatenate(events), np.concatenate(medians, axis=1)
 
-    def _at(self, site: Site) -> Any:
+    def _strongest_ruptures(self, site: Site) -> Array:
+        """Return the rows of the ruptures with fields that should shake a site most, by magnitude and distance."""
+        ruptures = self.catalogue.ruptures
+        epicentral = np.linalg.norm(_epicentres(ruptures) - cartesian(np.array(site.lon), np.array(site.lat)), axis=1)
+        strength = ruptures["mag"] - 2 * np.log10(np.hypot(epicentral, ruptures["hypo"][:, 2]) + 10)
+        ranked = np.argsort(-strength, kind="stable")
+        return ranked[self.has_fields[ranked]][:_MOST_RUPTURES]
+
+    def _collection_of(self, site: Site) -> Any:
         """Return a collection of one site, with the soil of this site's number and the place that we give it."""
-        one = copy.copy(self.sitecol)
-        one.array = self.sitecol.array[self.sitecol.sids == site.id].copy()
-        one.array["lon"], one.array["lat"] = site.lon, site.lat
-        return one
+        sitecol = copy.copy(self.sitecol)
+        sitecol.array = self.sitecol.array[self.sitecol.sids == site.id].copy()
+        sitecol.array["lon"] = site.lon
+        sitecol.array["lat"] = site.lat
+        return sitecol
 
     def _maker(self, trt_smr: int) -> Any:
+        """Return the ContextMaker for a rupture's trt_smr, which numbers its tectonic region type and source model."""
         if trt_smr not in self._makers:
-            tree, job = self.origin.full_lt, copy.copy(self.origin.job)
-            region = tree.trts[min(trt_smr >> REGION_SHIFT, len(tree.trts) - 1)]
+            full_lt = self.origin.full_lt
+            region = full_lt.trts[min(trt_smr >> REGION_SHIFT, len(full_lt.trts) - 1)]
+            job = copy.copy(self.origin.job)
             job.mags_by_trt = {region: [f"{mag:.2f}" for mag in np.unique(self.catalogue.ruptures["mag"].round(2))]}
             # Unlike its classical calculator, the engine shows the models of its fields every site parameter.
-            shown = self.sitecol.array.dtype.names
-            self._makers[trt_smr] = ContextMaker(region, tree.get_rlzs_by_gsim(trt_smr), job, extraparams=shown)
+            site_parameters = self.sitecol.array.dtype.names
+            models = full_lt.get_rlzs_by_gsim(trt_smr)
+            self._makers[trt_smr] = ContextMaker(region, models, job, extraparams=site_parameters)
         return self._makers[trt_smr]
 
     def _medians(self, maker: Any, gsim: Any, context: Any) -> Array:
-        own = compat.maker_for(maker, gsim, self.imts)
-        by_imt = dict(zip(own.imtls, own.get_4MN([context.copy()], gsim)[0, :, 0], strict=True))
+        """Return a ground-motion model's median for one rupture at one site: [measure]."""
+        model_maker = compat.maker_for(maker, gsim, self.imts)
+        ln_medians = model_maker.get_4MN([context.copy()], gsim)[0, :, 0]  # of [mean or deviation, measure, site]
+        by_imt = dict(zip(model_maker.imtls, ln_medians, strict=True))
         return np.exp([by_imt[imt] for imt in self.imts])

@@ -1,4 +1,4 @@
-"""The ground-motion fields of an event-based, scenario or ShakeMap calculation."""
+"""Reading the ground-motion fields of an event-based, scenario or ShakeMap calculation."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
@@ -21,17 +21,20 @@ DAMAGED = "The calculation is damaged, or does not belong with its parent. Run t
 class FieldRows:
     """The stored motions at some sites. Each row is one event at one site."""
 
-    site: Array  # its id
-    event: Array  # its row in the Catalogue
-    motions: Mapping[Measure, Array]
+    site: Array  # [row]: the site's id
+    event: Array  # [row]: the event's index in the Catalogue
+    motions: Mapping[Measure, Array]  # each [row]
 
 
 def field_columns(origin: Calculation) -> dict[Measure, str]:
     """Return the name of the stored column of each measure that a displacement model may take."""
-    group = origin.dstore.getitem("gmf_data")
-    imts = text_of(group.attrs["imts"]).split()
-    columns = {imt: compat.field_column(group, imt, position) for position, imt in enumerate(imts)}
-    return {measure: column for imt, column in columns.items() if (measure := parse_measure(imt))}
+    gmf_data = origin.dstore.getitem("gmf_data")
+    columns = {}
+    for position, imt in enumerate(text_of(gmf_data.attrs["imts"]).split()):
+        measure = parse_measure(imt)
+        if measure:
+            columns[measure] = compat.field_column(gmf_data, imt, position)
+    return columns
 
 
 def read_fields(
@@ -39,31 +42,46 @@ def read_fields(
 ) -> FieldRows:
     """Return the motions at these sites. Raises InputError if any row is of an unknown site or event."""
     columns = {measure: column for measure, column in field_columns(origin).items() if measure in measures}
-    names, parts, count = ["sid", "eid", *columns.values()], [], 0
-    with origin.reading():
-        group, known_sites = origin.dstore.getitem("gmf_data"), _all_site_ids(origin)
-        for start in range(0, max(len(group["sid"]), 1), _CHUNK_ROWS):
-            rows = slice(start, start + _CHUNK_ROWS)
-            stored_sites = group["sid"][rows]
-            if len(unknown := stored_sites[~np.isin(stored_sites, known_sites)]):
-                raise InputError(
-                    f"{origin.name}: the self-check failed: the fields have the site number {unknown[0]}, which is "
-                    f"none of the job's sites. {DAMAGED}"
-                )
-            wanted = np.isin(stored_sites, list(site_ids))
-            count += int(wanted.sum()) * len(columns)
-            limits.enforce(count, limits.FIELD_VALUES, f"ground motions in {origin.name}", "Raise minimum_intensity.")
-            parts.append([group[name][rows][wanted] for name in names])
-    site, number, *motions = map(np.concatenate, zip(*parts, strict=True))
+    site, event_numbers, *motions = _read_rows_at_sites(origin, site_ids, list(columns.values()))
     if not all(np.isfinite(values).all() for values in motions):
         raise InputError(f"{origin.name}: some ground motions are not numbers. Check its ground-motion models.")
-    event = np.minimum(catalogue.number.searchsorted(number), len(catalogue.number) - 1)
-    if len(unknown := number[catalogue.number[event] != number]):
+    event = np.minimum(catalogue.number.searchsorted(event_numbers), len(catalogue.number) - 1)
+    unknown = event_numbers[catalogue.number[event] != event_numbers]
+    if len(unknown):
         raise InputError(
             f"{origin.name}: the self-check failed: the fields have the event number {unknown[0]}, which is none of "
             f"the job's events. {DAMAGED}"
         )
     return FieldRows(site=site, event=event, motions=dict(zip(columns, motions, strict=True)))
+
+
+def _read_rows_at_sites(origin: Calculation, site_ids: Collection[int], motion_columns: list[str]) -> list[Array]:
+    """Return the site's id, the event's number and each column of motions, for the stored rows at these sites.
+
+    The rows are read in chunks, so that those of other sites never fill the memory.
+    """
+    names = ["sid", "eid", *motion_columns]
+    chunks = []
+    motion_count = 0
+    with origin.reading():
+        gmf_data = origin.dstore.getitem("gmf_data")
+        known_sites = _all_site_ids(origin)
+        for start in range(0, max(len(gmf_data["sid"]), 1), _CHUNK_ROWS):
+            rows = slice(start, start + _CHUNK_ROWS)
+            stored_sites = gmf_data["sid"][rows]
+            unknown = stored_sites[~np.isin(stored_sites, known_sites)]
+            if len(unknown):
+                raise InputError(
+                    f"{origin.name}: the self-check failed: the fields have the site number {unknown[0]}, which is "
+                    f"none of the job's sites. {DAMAGED}"
+                )
+            wanted = np.isin(stored_sites, list(site_ids))
+            motion_count += int(wanted.sum()) * len(motion_columns)
+            limits.enforce(
+                motion_count, limits.FIELD_VALUES, f"ground motions in {origin.name}", "Raise minimum_intensity."
+            )
+            chunks.append([gmf_data[name][rows][wanted] for name in names])
+    return [np.concatenate(column) for column in zip(*chunks, strict=True)]
 
 
 def _all_site_ids(origin: Calculation) -> Array:
