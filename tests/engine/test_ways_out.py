@@ -16,7 +16,7 @@ from tests.support import BIN, DAM, HOOK_LINES, feature_job, shell, small_job, s
 pytestmark = pytest.mark.engine
 
 
-def test_every_parameter_and_kind_of_source_of_this_engine_is_sorted():
+def test_every_parameter_and_kind_of_source_of_this_engine_is_classified():
     from openquake.commonlib.oqvalidation import OqParam
     from openquake.hazardlib import lt, tom, valid
     from openquake.hazardlib.source.base import get_code2cls
@@ -25,7 +25,7 @@ def test_every_parameter_and_kind_of_source_of_this_engine_is_sorted():
 
     parameters = [name for name, value in vars(OqParam).items() if isinstance(value, valid.Param)]
     assert len(parameters) > 100
-    assert [name for name in (*parameters, *OqParam.KNOWN_INPUTS) if not features.is_sorted(name)] == []
+    assert [name for name in (*parameters, *OqParam.KNOWN_INPUTS) if not features.is_classified(name)] == []
     assert not features.HANDLED & features.NO_EFFECT
     assert {kind.__name__ for kind in get_code2cls().values()} <= features.SOURCE_KINDS
     assert set(lt.apply_uncertainty) <= features.UNCERTAINTIES

@@ -89,7 +89,7 @@ def parameter_facts(job: Any) -> dict[str, Any]:
         "read_by": compat.ENGINE_VERSION,
         "parameters": given,
         "inputs": job.inputs,
-        "unknown_parameters": [key for key in (*given, *job.inputs) if not features.is_sorted(key)],
+        "unknown_parameters": [key for key in (*given, *job.inputs) if not features.is_classified(key)],
         "investigation_time": job.investigation_time,
         "oqparam": job,
     }

@@ -95,7 +95,7 @@ OCCURRENCE_MODELS = _names("ClusterPoissonTOM NegativeBinomialTOM PoissonTOM")
 REFUSED_OCCURRENCE_MODELS = {"FatedTOM": "ruptures that are certain to occur (FatedTOM), and so have no rate"}
 
 
-def is_sorted(name: str) -> bool:
+def is_classified(name: str) -> bool:
     return name in HANDLED or name in NO_EFFECT or name in REFUSED or name.endswith(_RISK_FILES)
 
 
