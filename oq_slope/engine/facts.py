@@ -13,7 +13,7 @@ import numpy as np
 
 from oq_slope.common.arrays import Array
 from oq_slope.config.regions import Seismicity
-from oq_slope.models.measures import Measure
+from oq_slope.models.measures import Measure, parse_measure
 
 NO_MODEL = "[FromFile]"  # the engine's gsim for a job that has a logic tree, or takes its motions from a file
 NO_REGION = "*"  # the engine's name for the region of a job that has `gsim =` in place of a logic tree
@@ -144,6 +144,11 @@ def release(version: str) -> tuple[int, ...]:
     (3, 25)
     """
     return tuple(int(part) for part in re.findall(r"\d+", version)[:2])
+
+
+def measures_among(imts: Iterable[str]) -> list[Measure]:
+    """Return the measures that some of the engine's names stand for, leaving out those that no model takes."""
+    return [measure for measure in map(parse_measure, imts) if measure]
 
 
 def sites_by_label(labels: Mapping[str, int] | None, sites: Array) -> dict[str | None, set[int]]:

@@ -8,21 +8,24 @@ import h5py
 import numpy as np
 
 from oq_slope.common.arrays import Array
-from oq_slope.engine.facts import JobFacts, ModelBranch, ModelTree
+from oq_slope.engine.facts import JobFacts, ModelBranch, ModelTree, measures_among
 from oq_slope.errors import InputError
 from oq_slope.formats.layouts.oq_datastore import job_parameters, open_datastore
-from oq_slope.models.measures import Measure, parse_measure
+from oq_slope.models.measures import Measure
 
 
 def datastore_facts(path: Path) -> JobFacts:
     """Return the facts of a calculation. Its models are known by name only, and its regions are left open."""
     with open_datastore(path) as file:
-        parameters, sites = job_parameters(file), stored_sites(file)
-        tree = file["full_lt/gsim_lt"][:] if "full_lt/gsim_lt" in file else ()
+        parameters = job_parameters(file)
+        sites = stored_sites(file)
+        gsim_tree = file["full_lt/gsim_lt"][:] if "full_lt/gsim_lt" in file else ()
         made_by = str(file.attrs.get("engine_version"))
     branches = [
-        ModelBranch(region=row["trt"].decode(), definition=row["uncertainty"].decode(), counts_at=partial(_counts, row))
-        for row in tree
+        ModelBranch(
+            region=row["trt"].decode(), definition=row["uncertainty"].decode(), counts_at=partial(_has_weight, row)
+        )
+        for row in gsim_tree
     ]
     return JobFacts(
         name=str(path),
@@ -32,7 +35,7 @@ def datastore_facts(path: Path) -> JobFacts:
         parameters=parameters,
         inputs=parameters["inputs"],
         investigation_time=parameters.get("investigation_time"),
-        measures=[measure for imt in parameters.get("hazard_imtls", ()) if (measure := parse_measure(imt))],
+        measures=measures_among(parameters.get("hazard_imtls", ())),
         regions=None,
         sites=sites,
         trees=[ModelTree(label=None, site_ids=set(sites["sids"].tolist()), branches=branches)],
@@ -46,9 +49,11 @@ def stored_sites(file: h5py.File) -> Array:
     stored = file["sitecol"]
     if isinstance(stored, h5py.Dataset):  # engines before 3.11
         return stored[:]
-    kinds = [(name, column.dtype) for name, column in stored.items()]
-    return np.rec.fromarrays([column[:] for column in stored.values()], dtype=kinds)
+    dtype = [(name, column.dtype) for name, column in stored.items()]
+    return np.rec.fromarrays([column[:] for column in stored.values()], dtype=dtype)
 
 
-def _counts(branch: Any, measure: Measure) -> bool:
-    return bool(branch[str(measure) if str(measure) in branch.dtype.names else "weight"] > 0)
+def _has_weight(branch: Any, measure: Measure) -> bool:
+    """Return whether a row of the stored ground-motion logic tree has a weight above 0 for a measure."""
+    column = str(measure) if str(measure) in branch.dtype.names else "weight"
+    return bool(branch[column] > 0)

@@ -1,6 +1,7 @@
-"""Every job parameter, input file and kind of source that the supported engines have, sorted by what it does to us.
+"""The parameters, input files and kinds of source that the supported engines have, classified by their effect on us.
 
-What is in none of the lists comes from a newer engine, and earns a warning. A test keeps the lists complete.
+The checks below refuse the features that a method cannot follow. A feature that is in none of the lists comes from a
+newer engine, and earns a warning. A test keeps the lists complete. This module does not need the engine.
 """
 
 from collections.abc import Iterable, Mapping
@@ -19,10 +20,12 @@ CLASSICAL_MODES = ("classical", "disaggregation", "classical_risk", "classical_d
 
 
 def _names(text: str) -> frozenset[str]:
+    """Return the words of a text as a set."""
     return frozenset(text.split())
 
 
-# They shape the sites, ruptures, models or weights that we take from the engine, or we act on them ourselves.
+# Parameters and files that shape the sites, ruptures, models or weights that we take from the engine, or on which we
+# act ourselves.
 HANDLED = _names("""
     amplification amplification_method area_source_discretization calculation_mode collapse_gsim_logic_tree
     collapse_level complex_fault_mesh_spacing coordinate_bin_width disagg_bin_edges disagg_outputs discard_trts
@@ -39,6 +42,7 @@ HANDLED = _names("""
     width_of_mfd_bin with_betw_ratio
 """)
 
+# Parameters and files that ask nothing of us.
 NO_EFFECT = (
     # Running the job, and the engine's other outputs.
     _names("""
@@ -71,8 +75,9 @@ NO_EFFECT = (
         taxonomy_mapping time_event total_losses
     """)
 )
-_RISK_FILES = ("_fragility", "_consequence", "_vulnerability", "_vulnerability_retrofitted")
+_RISK_FILES = ("_fragility", "_consequence", "_vulnerability", "_vulnerability_retrofitted")  # how keys end
 
+# Files that we cannot follow, each with its words for the message.
 REFUSED = {
     "delta_rates": "aftershock rates (delta_rates)",
     "hazard_curves": "hazard curves read from a file (hazard_curves)",
@@ -96,18 +101,22 @@ REFUSED_OCCURRENCE_MODELS = {"FatedTOM": "ruptures that are certain to occur (Fa
 
 
 def is_classified(name: str) -> bool:
+    """Return whether a parameter or the key of an input file is in one of this module's lists."""
     return name in HANDLED or name in NO_EFFECT or name in REFUSED or name.endswith(_RISK_FILES)
 
 
 def has_sources(inputs: Mapping[str, Any]) -> bool:
+    """Return whether a job's input files include a model of seismic sources."""
     return "source_model_logic_tree" in inputs or "source_model" in inputs
 
 
 def has_risk_models(inputs: Mapping[str, Any]) -> bool:
+    """Return whether a job's input files include fragility, consequence or vulnerability functions."""
     return any(key.endswith(_RISK_FILES) or key == "fragility" for key in inputs)
 
 
 def is_too_old(version: str) -> bool:
+    """Return whether a version of the engine is older than all those that are tested."""
     return release(version) < TESTED_ENGINES[0]
 
 
@@ -129,11 +138,12 @@ def check_mode(mode: str, inputs: Mapping[str, Any], method: str) -> None:
             f"calculation_mode is {mode}. Use classical, disaggregation, event_based or scenario, or a risk or damage "
             "job of one of those kinds."
         )
-    for key in REFUSED.keys() & inputs.keys():
-        raise InputError(
-            f"the job uses {REFUSED[key]}, which oq-slope cannot integrate. Run the job without it, or export its "
-            "hazard curves and list them as [[curve]]."
-        )
+    for key, feature in REFUSED.items():
+        if key in inputs:
+            raise InputError(
+                f"the job uses {feature}, which oq-slope cannot integrate. Run the job without it, or export its "
+                "hazard curves and list them as [[curve]]."
+            )
     if method == "disaggregation" and mode != method:
         raise InputError("--method disaggregation needs calculation_mode = disaggregation.")
     if (method == "fields") != makes_fields(mode):
@@ -167,6 +177,7 @@ def check_job(facts: JobFacts, method: str, log: RunLog) -> None:
 
 
 def _check_amplification(facts: JobFacts, method: str) -> None:
+    """Refuse site amplification where the engine ignores it for this method, or is not there to read it."""
     if method == "disaggregation":
         raise InputError("the engine's disaggregation does not follow site amplification. Use --method ruptures.")
     if method == "fields" and facts.parameters.get("amplification_method") == "kernel":
@@ -182,9 +193,9 @@ def check_site_labels(facts: JobFacts, method: str, sites: Array, plan: Plan) ->
     """Refuse a labelled site where the engine gave it the default logic tree in place of its label's."""
     if method not in ("disaggregation", "fields"):
         return
-    used = {site.id for site in plan.sites}
+    used_ids = {site.id for site in plan.sites}
     for label, site_ids in sites_by_label(facts.parameters.get("site_labels"), sites).items():
-        if label and site_ids & used:
+        if label and site_ids & used_ids:
             raise InputError(
                 f"the engine's {method} {'do' if method == 'fields' else 'does'} not follow site_labels, so the sites "
                 f"labelled {label} have the default logic tree. Use a classical job and the ruptures method."
@@ -192,23 +203,36 @@ def check_site_labels(facts: JobFacts, method: str, sites: Array, plan: Plan) ->
 
 
 def check_sources(groups: Iterable[Any], branch_sets: Iterable[Any], log: RunLog) -> None:
-    """`groups` are the engine's source groups, and `branch_sets` those of its source-model logic tree."""
-    kinds, occurrence_models = set(), set()
+    """Refuse sources whose rates cannot be known, and warn of kinds of source and of uncertainty that are unknown.
+
+    `groups` are the engine's source groups, and `branch_sets` are the branch sets of its source-model logic tree.
+    """
+    source_kinds = set()
+    occurrence_models = set()
     for group in groups:
-        kinds |= {type(source).__name__ for source in group}
-        models = (getattr(holder, "temporal_occurrence_model", None) for holder in (group, *group))
-        occurrence_models |= {type(model).__name__ for model in models if model is not None}
+        source_kinds |= {type(source).__name__ for source in group}
+        occurrence_models |= _occurrence_models(group)
         for key in ("src_interdep", "rup_interdep"):
             if getattr(group, key) not in (None, "indep", "mutex"):
                 raise InputError(f'"{group.trt}" has {key} = {getattr(group, key)}, which oq-slope does not know.')
-    for kind in occurrence_models & REFUSED_OCCURRENCE_MODELS.keys():
-        raise InputError(f"the source model has {REFUSED_OCCURRENCE_MODELS[kind]}. Give them a rate or probabilities.")
-    _warn_unknown("kind of source", kinds - SOURCE_KINDS, log)
+    for name, feature in REFUSED_OCCURRENCE_MODELS.items():
+        if name in occurrence_models:
+            raise InputError(f"the source model has {feature}. Give them a rate or probabilities.")
+    uncertainties = {branch_set.uncertainty_type for branch_set in branch_sets}
+    _warn_unknown("kind of source", source_kinds - SOURCE_KINDS, log)
     _warn_unknown("temporal occurrence model", occurrence_models - OCCURRENCE_MODELS, log)
-    _warn_unknown("uncertainty type", {one.uncertainty_type for one in branch_sets} - UNCERTAINTIES, log)
+    _warn_unknown("uncertainty type", uncertainties - UNCERTAINTIES, log)
+
+
+def _occurrence_models(group: Any) -> set[str]:
+    """Return the names of the temporal occurrence models of a source group and of its sources."""
+    models = [getattr(source, "temporal_occurrence_model", None) for source in group]
+    models.append(getattr(group, "temporal_occurrence_model", None))
+    return {type(model).__name__ for model in models if model is not None}
 
 
 def _warn_unknown(kind: str, names: Iterable[str], log: RunLog) -> None:
+    """Warn of each of these names, which are of one `kind` of feature, such as "parameter"."""
     for name in sorted(names):
         log.warn(
             f"The job uses the {kind} {name}, which this oq-slope does not know. If it changes the hazard, only the "

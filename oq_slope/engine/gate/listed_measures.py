@@ -1,4 +1,8 @@
-"""Which of the measures that a job lists are used by a method that takes the engine's numbers as they are."""
+"""Finding which of a job's listed measures the slopes use. This module does not need the engine.
+
+It serves every method but `ruptures`. Those methods take the engine's numbers as they are, so they have only the
+measures that the job lists, and periods between them.
+"""
 
 from collections.abc import Collection
 
@@ -40,8 +44,11 @@ def listed_measures_used(listed: Collection[Measure], method: str, plan: Plan) -
 def _is_taken_from_the_job(
     secondary: Measure, setting: str, listed: Collection[Measure], method: str, plan: Plan
 ) -> bool:
+    """Return whether a method needs the job to list a secondary measure, such as PGV."""
     if method == "curves":  # which cannot join two measures, and says so itself
         return False
-    if method == "disaggregation" and secondary == PGV and (policy := plan.policies[setting, PGV]).fallback:
-        return policy.own and PGV in listed  # otherwise a conditional model estimates it
+    if method == "disaggregation" and secondary == PGV:
+        policy = plan.policies[setting, PGV]
+        if policy.fallback:  # a conditional model estimates PGV, unless the job's PGV is both wanted and there
+            return policy.own and PGV in listed
     return True

@@ -4,7 +4,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import replace
-from functools import cache
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +19,7 @@ from oq_slope.engine import compat
 from oq_slope.engine.caches import forget_interpolations
 from oq_slope.engine.calculations.calculation import Calculation, calculation_path, open_if_whole
 from oq_slope.engine.calculations.depths import seismicity
-from oq_slope.engine.facts import NO_REGION, JobFacts, ModelTree, sites_by_label
+from oq_slope.engine.facts import NO_REGION, JobFacts, ModelTree, measures_among, sites_by_label
 from oq_slope.engine.gate import features
 from oq_slope.engine.gate.calculation_facts import calculation_facts, parameter_facts, tree_branches
 from oq_slope.engine.gate.datastore_facts import stored_sites
@@ -27,9 +27,9 @@ from oq_slope.engine.gmm.trial import TRIAL_MAG, trial_mag
 from oq_slope.engine.jobs.job import Job
 from oq_slope.errors import InputError
 from oq_slope.formats.layouts.oq_datastore import makes_fields
-from oq_slope.models.measures import Measure, parse_measure
+from oq_slope.models.measures import Measure
 
-_OTHER_TRIAL_MAGS = (8.0, 5.0)
+_OTHER_TRIAL_MAGS = (8.0, 5.0)  # for a job without sources, whose magnitudes are not known
 
 
 def planned_facts(job: Job, opened: ExitStack) -> JobFacts:
@@ -37,31 +37,17 @@ def planned_facts(job: Job, opened: ExitStack) -> JobFacts:
     forget_interpolations()
     with job.reading():
         oqparam = job.job
-        if parent := _finished_parent(job, opened):
+        parent = _finished_parent(job, opened)
+        if parent:
             return replace(calculation_facts(parent), name=str(job.path), mode=oqparam.calculation_mode)
-
-        @cache
-        def source_groups() -> Any:  # slow for a large model, so read only on the way to an error
-            with job.reading():
-                return readinput.get_composite_source_model(oqparam).src_groups
-
-        def seismicity_of(region: str) -> Seismicity | None:
-            return seismicity(source_groups(), region)
-
-        def trial_mags(region: str) -> Iterator[float]:
-            yield TRIAL_MAG
-            # Only a model that fails there is worth the wait for the job's own magnitudes.
-            if features.has_sources(oqparam.inputs):
-                sources = (source for group in source_groups() for source in group)
-                yield trial_mag(mag for one in sources if one.tectonic_region_type == region for mag in one.get_mags())
-            else:
-                yield from _OTHER_TRIAL_MAGS
-
-        measures, regions, sites = _measures(oqparam), _regions(oqparam), _sites(job)
+        sources = _SourceModel(job)
+        measures = _measures(oqparam)
+        regions = _regions(oqparam)
+        sites = _sites(job)
         trees = []
         for label, site_ids in sites_by_label(compat.site_labels(oqparam), sites).items():
             gsim_tree = compat.read_gsim_tree(oqparam, regions or [NO_REGION], label)
-            branches = tree_branches(gsim_tree, regions or (), oqparam, trial_mags)
+            branches = tree_branches(gsim_tree, regions or (), oqparam, sources.trial_mags)
             trees.append(ModelTree(label=label, site_ids=site_ids, branches=branches))
         return JobFacts(
             **parameter_facts(oqparam),
@@ -72,20 +58,49 @@ def planned_facts(job: Job, opened: ExitStack) -> JobFacts:
             keeps_hazard=bool(oqparam.ground_motion_fields) or not makes_fields(oqparam.calculation_mode),
             measures=measures,
             regions=regions,
-            seismicity=seismicity_of,
+            seismicity=sources.seismicity,
             sites=sites,
             site_model=readinput.get_site_model(oqparam) if "site_model" in oqparam.inputs else None,
             trees=trees,
         )
 
 
+class _SourceModel:
+    """A job's seismic sources. A large model is slow to read, so it is read only on the way to an error."""
+
+    def __init__(self, job: Job) -> None:
+        self._job = job
+
+    @cached_property
+    def _groups(self) -> Any:
+        """The engine's source groups."""
+        with self._job.reading():
+            return readinput.get_composite_source_model(self._job.job).src_groups
+
+    def seismicity(self, region: str) -> Seismicity | None:
+        """Return how deep and large a region's earthquakes are, or None if it has no sources."""
+        return seismicity(self._groups, region)
+
+    def trial_mags(self, region: str) -> Iterator[float]:
+        """Yield the magnitudes at which to try a region's ground-motion models, beginning with the usual magnitude."""
+        yield TRIAL_MAG
+        # Only a model that fails there is worth the wait for the job's own magnitudes.
+        if features.has_sources(self._job.job.inputs):
+            sources = [source for group in self._groups for source in group if source.tectonic_region_type == region]
+            yield trial_mag(mag for source in sources for mag in source.get_mags())
+        else:
+            yield from _OTHER_TRIAL_MAGS
+
+
 def _earlier_files(job: Job) -> list[Path]:
     """Return the HDF5 files that the job builds on: its parent calculation, or the fields that it imports."""
-    parent = job.job.hazard_calculation_id
+    oqparam = job.job
+    parent = oqparam.hazard_calculation_id  # a calculation's number, or a file's name
     if isinstance(parent, int):
         return [calculation_path(parent)]
-    names = [Path(job.job.base_path, parent)] if parent else map(Path, job.job.inputs.get("gmfs", ()))
-    return [path for path in names if path.suffix == ".hdf5"]
+    names = [Path(oqparam.base_path, parent)] if parent else oqparam.inputs.get("gmfs", ())
+    paths = [Path(name) for name in names]
+    return [path for path in paths if path.suffix == ".hdf5"]
 
 
 def _finished_parent(job: Job, opened: ExitStack) -> Calculation | None:
@@ -99,16 +114,16 @@ def _finished_parent(job: Job, opened: ExitStack) -> Calculation | None:
 
 
 def _measures(oqparam: Any) -> list[Measure] | None:
-    """Return None if the measures are those of a file of fields, or of a parent that has not run."""
+    """Return the job's measures, or None if they are those of a file of fields or of a parent that has not run."""
     if not oqparam.imtls and features.has_risk_models(oqparam.inputs):
         readinput.get_crmodel(oqparam)  # gives the job the measures of its vulnerability or fragility functions
     if not oqparam.imtls or oqparam.hazard_calculation_id or "gmfs" in oqparam.inputs:
         return None
-    return [measure for imt in oqparam.imtls if (measure := parse_measure(imt))]
+    return measures_among(oqparam.imtls)
 
 
 def _regions(oqparam: Any) -> list[str] | None:
-    """Return None if only the run can tell which regions have earthquakes."""
+    """Return the tectonic region types that have earthquakes, or None if only the run can tell."""
     if features.has_sources(oqparam.inputs):
         discarded = [region.strip() for region in oqparam.discard_trts.split(",")]
         regions = [region for region in readinput.get_full_lt(oqparam).gsim_lt.values if region not in discarded]
@@ -117,23 +132,39 @@ def _regions(oqparam: Any) -> list[str] | None:
         return regions
     if oqparam.hazard_calculation_id or oqparam.impact:
         return None
-    regions = list(readinput.get_gsim_lt(oqparam).values) if "gmfs" not in oqparam.inputs else [NO_REGION]
+    if "gmfs" in oqparam.inputs:
+        return [NO_REGION]
+    regions = list(readinput.get_gsim_lt(oqparam).values)
     return regions if len(regions) == 1 else None
 
 
 def _sites(job: Job) -> Array:
-    """Return the sites of the job, or else those of what it builds on."""
-    oqparam, found = job.job, []
-    for path in _earlier_files(job):
-        with h5py.File(path, "r") as file:
-            found += [stored_sites(file)] if "sitecol" in file else []
-    has_own = bool(oqparam.sites or oqparam.region or {"sites", "site_model"} & oqparam.inputs.keys())
-    if found and not has_own:
-        return found[0] if len(found) == 1 else _merged(found)
-    if str(oqparam.hazard_calculation_id).endswith(".ini") and not has_own:
+    """Return the site collection of the job, or if it gives no sites, that of what it builds on."""
+    oqparam = job.job
+    earlier_sites = _sites_of_earlier_files(job)
+    gives_sites = bool(oqparam.sites or oqparam.region or {"sites", "site_model"} & oqparam.inputs.keys())
+    if earlier_sites and not gives_sites:
+        return earlier_sites[0] if len(earlier_sites) == 1 else _merged(earlier_sites)
+    if str(oqparam.hazard_calculation_id).endswith(".ini") and not gives_sites:
         parent = Job(Path(oqparam.base_path, oqparam.hazard_calculation_id))
         if parent.job.sites or {"sites", "site_model", "exposure"} & parent.job.inputs.keys():
             return _sites(parent)
+    return _read_site_collection(job)
+
+
+def _sites_of_earlier_files(job: Job) -> list[Array]:
+    """Return the site collection of each HDF5 file that the job builds on, where the file has sites."""
+    collections = []
+    for path in _earlier_files(job):
+        with h5py.File(path, "r") as file:
+            if "sitecol" in file:
+                collections.append(stored_sites(file))
+    return collections
+
+
+def _read_site_collection(job: Job) -> Array:
+    """Return the sites that the engine builds from the job's own files. Raises InputError if there are none."""
+    oqparam = job.job
     oqparam.req_site_params = set()
     # Without a file to keep its site model in, the engine fails to lay a grid over one.
     with tempfile.TemporaryDirectory() as folder, hdf5.File(str(Path(folder, "sites.hdf5")), "w") as scratch:

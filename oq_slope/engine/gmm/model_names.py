@@ -1,4 +1,4 @@
-"""What the definitions of a job's ground-motion models tell without evaluating them. It does not need the engine."""
+"""Checking a job's ground-motion models by their names and weights alone. This module does not need the engine."""
 
 import re
 from collections.abc import Collection, Mapping, Sequence
@@ -15,9 +15,11 @@ VERTICAL_MODELS = re.compile(
     r"\b(\w+(Vertical|Vert|VH|VHratio)|(BozorgniaCampbell2016|StewartEtAl2016|GulerceEtAl2017)\w*"
     r"|GulerceAbrahamson2011|NathEtAl2012(Lower|Upper))\b"
 )
+# The engine's names for the components that take the stronger horizontal direction, and not an average.
 _LARGER_COMPONENTS = ("GREATER_OF_TWO_HORIZONTAL", "RotD100", "GMRotD100", "VECTORIAL", "PEAK_SRSS_HORIZONTAL")
 _CONVERTED_COMPONENT = "GREATER_OF_TWO_HORIZONTAL"  # by horiz_comp_to_geom_mean
 
+# How the names begin of the models whose PGV is not in cm/s.
 PGV_IN_OTHER_UNITS = ("NBCC2015_AA13", "NGAEastAUS23", "NGAEastAUS2023", "SabettaPugliese1996", "Atkinson2008prime")
 _PGV_MENDED_IN = {"MorikawaFujiwara2013": (3, 26)}  # in other units until that release of the engine
 
@@ -25,29 +27,33 @@ _PGV_MENDED_IN = {"MorikawaFujiwara2013": (3, 26)}  # in other units until that 
 def check_models(
     facts: JobFacts, method: str, settings: Mapping[str, str] | None, used: Mapping[str, set[Measure]], log: RunLog
 ) -> None:
-    """Check the models' weights, components and PGV units at the measures in `used`, which is by setting."""
+    """Check the models' weights, components and PGV units, at the measures that the results take from them.
+
+    `used` has those measures by setting. `settings` gives each tectonic region type's setting, or is None if the
+    regions are not known yet.
+    """
 
     def used_in(region: str) -> set[Measure]:
         return used.get(settings[region], set()) if settings else set().union(*used.values())
 
-    for tree in facts.trees if settings else ():
-        for region in dict.fromkeys(branch.region for branch in tree.branches):
-            _check_weights([branch for branch in tree.branches if branch.region == region], used_in(region))
-    larger = []
+    if settings:
+        for tree in facts.trees:
+            for region in dict.fromkeys(branch.region for branch in tree.branches):
+                _check_weights([branch for branch in tree.branches if branch.region == region], used_in(region))
+    stronger_models = []
     for branch in facts.branches:
         measures = used_in(branch.region)
         if not any(map(branch.counts_at, measures)):
             continue
         check_component(branch)
-        component = _component(branch)
-        is_converted = component == _CONVERTED_COMPONENT and facts.parameters.get("horiz_comp_to_geom_mean")
-        if component in _LARGER_COMPONENTS and not is_converted:
-            larger.append(_name(branch))
+        if _gives_stronger_direction(branch, facts):
+            stronger_models.append(_name(branch))
         if PGV in measures and method != "ruptures":  # which converts a PGV, or lets a conditional model stand in
             _check_pgv_unit(branch, facts.made_by)
-    if larger:
+    if stronger_models:
+        names = some_of(list(dict.fromkeys(stronger_models)), 4)
         log.note(
-            f"The motions of {some_of(list(dict.fromkeys(larger)), 4)} are those of the stronger horizontal direction. "
+            f"The motions of {names} are those of the stronger horizontal direction. "
             "The displacement models take an average of the two directions, so the results err on the high side."
         )
     if facts.branches and not facts.read_by:
@@ -64,8 +70,18 @@ def check_component(branch: ModelBranch) -> None:
         )
 
 
+def _gives_stronger_direction(branch: ModelBranch, facts: JobFacts) -> bool:
+    """Return whether a model's motions are of the stronger horizontal direction, after any conversion by the job."""
+    component = _component(branch)
+    is_converted = component == _CONVERTED_COMPONENT and facts.parameters.get("horiz_comp_to_geom_mean")
+    return component in _LARGER_COMPONENTS and not is_converted
+
+
 def _check_weights(branches: Sequence[ModelBranch], measures: Collection[Measure]) -> None:
-    """The engine lets all of a region's models have a weight of 0 for a measure, and then leaves the region out."""
+    """Refuse an acceleration for which none of a region's models has a weight.
+
+    The engine lets all of a region's models have a weight of 0 for a measure, and then leaves the region out.
+    """
     for measure in sorted(measures):
         if measure.is_acceleration and not any(branch.counts_at(measure) for branch in branches):
             raise InputError(
@@ -75,20 +91,29 @@ def _check_weights(branches: Sequence[ModelBranch], measures: Collection[Measure
 
 
 def _component(branch: ModelBranch) -> str:
-    return getattr(getattr(branch.gsim, "DEFINED_FOR_INTENSITY_MEASURE_COMPONENT", None), "name", "")
+    """Return the name of the component of motion that a model declares, or "" if that is not known."""
+    component = getattr(branch.gsim, "DEFINED_FOR_INTENSITY_MEASURE_COMPONENT", None)
+    return getattr(component, "name", "")
 
 
 def _name(branch: ModelBranch) -> str:
+    """Return a model's name, without the brackets and arguments of its definition."""
     return branch.definition.split()[0].strip("[]")
 
 
 def _check_pgv_unit(branch: ModelBranch, made_by: str) -> None:
-    """One such branch among sound ones spoils the PGV hazard too little for its size to show."""
+    """Refuse a model whose PGV is known not to be in cm/s under the engine version `made_by`.
+
+    One such branch among sound ones spoils the PGV hazard too little for its size to show.
+    """
     doubted = [name for name, mended in _PGV_MENDED_IN.items() if release(made_by) < mended]
     if branch.gsim is None:  # otherwise a trial earthquake tells
         doubted += PGV_IN_OTHER_UNITS
-    if doubted and (found := re.search(rf"({'|'.join(doubted)})\w*", branch.definition)):
+    if not doubted:
+        return
+    match = re.search(rf"({'|'.join(doubted)})\w*", branch.definition)
+    if match:
         raise InputError(
-            f"the engine's PGV for {found[0]} is not in cm/s. Use a classical job and the ruptures method, or "
+            f"the engine's PGV for {match[0]} is not in cm/s. Use a classical job and the ruptures method, or "
             "displacement models without PGV."
         )
