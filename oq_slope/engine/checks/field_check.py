@@ -1,4 +1,4 @@
-"""The self-check of ground-motion fields: each thing that gives an event its rate and place, by a second route."""
+"""The self-check of ground-motion fields, which finds each event's rate and each motion's place by a second route."""
 
 from collections.abc import Sequence
 
@@ -18,32 +18,40 @@ from oq_slope.errors import InputError
 from oq_slope.hazard.rates.occurrence import Site
 from oq_slope.models.measures import Measure
 
-_SAME = 1e-4  # the engine stores weights in single precision
-_SITES_FOR_CURVES, _SITES_FOR_MEDIANS = 10, 3
+_SAME = 1e-4  # a relative difference; the engine stores weights in single precision
+_SITES_FOR_CURVES = 10
+_SITES_FOR_MEDIANS = 3
 # Half of the fields lie on each side of the median. The check fails if a share of even 0.6 would give what is found
 # less often than once in a million times.
-_LOPSIDED_SHARE, _FALSE_ALARM = 0.6, 1e-6
-_ON_THE_MEDIAN = 1e-3
+_LOPSIDED_SHARE = 0.6
+_FALSE_ALARM = 1e-6
+_ON_THE_MEDIAN = 1e-3  # a motion within this fraction of the median lies on neither side
+_COMPARISONS = ("site numbers", "weights", "time")  # with the job's records, in the order in which they are reported
 
 
 def check_catalogue(origin: Calculation, catalogue: Catalogue, log: RunLog) -> None:
     """Check the weights against the logic tree, and the simulated time against the engine's record of it."""
-    agreed = []
-    if not is_imported(origin):
-        with origin.reading():
-            _check_weights(origin, catalogue)
-            agreed.append("weights")
-            if catalogue.years is not None and _check_time(origin, catalogue.years, len(catalogue.weights)):
-                agreed.append("time")
-    else:
+    if is_imported(origin):
         log.note(
             "The fields are imported from a file, which does not say how they were made. Their ground-motion models "
             "and weights cannot be checked."
         )
-    log.self_check["fields"] = {"agreed": agreed}
+        return
+    with origin.reading():
+        _check_weights(origin, catalogue)
+        _record_agreement("weights", log)
+        if catalogue.years is not None and _check_time(origin, catalogue.years, len(catalogue.weights)):
+            _record_agreement("time", log)
+
+
+def _record_agreement(comparison: str, log: RunLog) -> None:
+    """Add one of _COMPARISONS to the log's record of what agreed."""
+    record = log.self_check.setdefault("fields", {"agreed": []})
+    record["agreed"] = [name for name in _COMPARISONS if name == comparison or name in record["agreed"]]
 
 
 def _check_weights(origin: Calculation, catalogue: Catalogue) -> None:
+    """Raise InputError unless the stored weights are the logic tree's, and each event's realization has one."""
     tree = origin.full_lt
     expected = tree.weights[:, -1] if tree.num_samples else realization_weights(tree, "weight")
     if catalogue.realization.max(initial=0) >= len(catalogue.weights):
@@ -53,12 +61,17 @@ def _check_weights(origin: Calculation, catalogue: Catalogue) -> None:
 
 
 def _check_time(origin: Calculation, years: float, realizations: int) -> bool:
-    """Return whether there was anything to compare the time with."""
+    """Raise InputError if the simulated `years` of each realization disagree with the events or the engine's record.
+
+    Return whether there was anything to compare the time with.
+    """
     sampler = origin.holder_of("events")
-    events, checked = sampler.dstore["events"], False
+    events = sampler.dstore["events"]
+    checked = False
     if "ses_id" in events.dtype.names:
         # The engine deals the events out at random to its event sets, so the highest number shows how many there are.
-        highest, sets = int(events["ses_id"].max()), sampler.job.ses_per_logic_tree_path
+        highest = int(events["ses_id"].max())
+        sets = sampler.job.ses_per_logic_tree_path
         if highest > sets or (highest / sets) ** len(events) < _FALSE_ALARM:
             raise _failure(origin, f"the events fill {highest:,} event sets, where the job has {sets:,}")
         checked = True
@@ -78,29 +91,33 @@ def check_fields(
     origin: Calculation, catalogue: Catalogue, rows: FieldRows, sites: Sequence[Site], log: RunLog
 ) -> None:
     """Check the motions that were read against the job's hazard curves, and against the medians at their places."""
-    pairs = np.sort(rows.site.astype(np.int64) * len(catalogue.number) + rows.event)
+    pairs = np.sort(rows.site.astype(np.int64) * len(catalogue.number) + rows.event)  # a number for a site and event
     if not np.diff(pairs).all():
         raise _failure(origin, "a site has two motions for one event")
-    log.self_check["fields"]["agreed"].insert(0, "site numbers")
+    _record_agreement("site numbers", log)
     with origin.reading():
-        computed = set(origin.dstore["sitecol"].sids.tolist())
-        sites = [site for site in sites if site.id in computed]
+        computed_ids = set(origin.dstore["sitecol"].sids.tolist())
+        sites = [site for site in sites if site.id in computed_ids]
         _check_curves(origin, catalogue, rows, _spread(sites, _SITES_FOR_CURVES), log)
     _check_medians(origin, catalogue, rows, _spread(sites, _SITES_FOR_MEDIANS), log)
 
 
 def _spread(sites: Sequence[Site], most: int) -> list[Site]:
-    places = np.linspace(0, len(sites) - 1, min(most, len(sites))).round().astype(int)
-    return [sites[place] for place in places]
+    """Return at most this many of the sites, evenly spread over their order."""
+    positions = np.linspace(0, len(sites) - 1, min(most, len(sites))).round().astype(int)
+    return [sites[position] for position in positions]
 
 
 def _check_curves(
     origin: Calculation, catalogue: Catalogue, rows: FieldRows, sites: Sequence[Site], log: RunLog
 ) -> None:
-    job, file = origin.job, origin.dstore.hdf5
+    """Rebuild the engine's mean hazard curves from the fields at these sites, if the job computed such curves."""
+    job = origin.job
+    file = origin.dstore.hdf5
     statistics = list(job.hazard_stats())
-    has_own_time = catalogue.years == (job.investigation_time or 0) * job.ses_per_logic_tree_path
-    if not (job.hazard_curves_from_gmfs and "hcurves-stats" in file and "mean" in statistics and has_own_time):
+    has_mean_curves = job.hazard_curves_from_gmfs and "hcurves-stats" in file and "mean" in statistics
+    times_agree = catalogue.years == (job.investigation_time or 0) * job.ses_per_logic_tree_path
+    if not (has_mean_curves and times_agree):
         return
     site_rows = origin.dstore["sitecol"].sids.searchsorted([site.id for site in sites])
     stored = file["hcurves-stats"][:, statistics.index("mean")][site_rows]  # [site, measure, level]
@@ -110,10 +127,11 @@ def _check_curves(
         averagings.append(np.full(len(catalogue.weights), 1 / len(catalogue.weights)))
     for measure in rows.motions:
         imt = str(measure)
-        levels, theirs = np.array(job.imtls[imt]), stored[:, list(job.imtls).index(imt)].astype(float)
+        levels = np.array(job.imtls[imt])
+        engine_curves = stored[:, list(job.imtls).index(imt)].astype(float)
         rates = np.array([_rates_by_realization(catalogue, rows, site, measure, levels) for site in sites])
         probabilities = -np.expm1(-job.investigation_time * rates)  # [site, realization, level]
-        misfits = min((_misfits(weights @ probabilities, theirs) for weights in averagings), key=_largest)
+        misfits = min((_misfits(weights @ probabilities, engine_curves) for weights in averagings), key=_largest)
         record_curve_check(log, imt, len(misfits), _largest(misfits))
         finding = f"the engine's {imt} hazard curve, rebuilt from the fields, is off by {_largest(misfits):.1%}"
         judge_misfit(_largest(misfits), finding, DAMAGED, origin.name, log)
@@ -122,29 +140,35 @@ def _check_curves(
 
 def _rates_by_realization(catalogue: Catalogue, rows: FieldRows, site: Site, measure: Measure, levels: Array) -> Array:
     """Return the annual rates of exceedance at one site: [realization, level]."""
-    here = rows.site == site.id
-    event, reached = rows.event[here], levels.searchsorted(rows.motions[measure][here], side="right")
+    at_site = rows.site == site.id
+    event = rows.event[at_site]
+    reached = levels.searchsorted(rows.motions[measure][at_site], side="right")  # how many levels each motion reaches
     by_level_reached = np.zeros((len(catalogue.weights), len(levels) + 1))
     np.add.at(by_level_reached, (catalogue.realization[event], reached), catalogue.rates()[event])
     exceeding = np.cumsum(by_level_reached[:, ::-1], axis=1)[:, ::-1][:, 1:]
     return exceeding / np.maximum(catalogue.weights, 1e-300)[:, None]
 
 
-def _misfits(ours: Array, theirs: Array) -> Array:
+def _misfits(rebuilt: Array, stored: Array) -> Array:
     """Return the relative differences in rate between two sets of probabilities, where they can be compared."""
-    usable = (np.maximum(ours, theirs) > 0) & (np.minimum(ours, theirs) < HIGHEST_PROBABILITY)
-    ours, theirs = (-np.log1p(-np.minimum(part[usable], 1 - 1e-12)) for part in (ours, theirs))
-    return np.maximum(np.abs(ours - theirs) - np.finfo(np.float32).eps, 0) / np.maximum(ours, theirs)
+    usable = (np.maximum(rebuilt, stored) > 0) & (np.minimum(rebuilt, stored) < HIGHEST_PROBABILITY)
+    rebuilt_rates, stored_rates = (-np.log1p(-np.minimum(curves[usable], 1 - 1e-12)) for curves in (rebuilt, stored))
+    beyond_rounding = np.maximum(np.abs(rebuilt_rates - stored_rates) - np.finfo(np.float32).eps, 0)
+    return beyond_rounding / np.maximum(rebuilt_rates, stored_rates)
 
 
 def _largest(misfits: Array) -> float:
+    """Return the largest misfit, or 0 if nothing could be compared."""
     return float(misfits.max(initial=0))
 
 
 def _check_medians(
     origin: Calculation, catalogue: Catalogue, rows: FieldRows, sites: Sequence[Site], log: RunLog
 ) -> None:
-    """A site's number says nothing of where its motions were computed. The models' medians at its place do."""
+    """Check that the fields at these sites scatter about the ground-motion models' medians for the sites' places.
+
+    A site's number says nothing of where its motions were computed, but the medians at its place do.
+    """
     job = origin.job
     drops_by_other_measures = any(imt not in job.imtls and imt != "default" for imt in job.minimum_intensity)
     if not len(catalogue.ruptures) or drops_by_other_measures or {"amplification", "station_data"} & set(job.inputs):
@@ -156,14 +180,15 @@ def _check_medians(
     except ENGINE_FAILURES as error:
         log.note(f"The self-check could not compute the medians of the fields. {reason_of(error)}")
         return
-    counts: dict[str, int] = {}
-    for site, (events, by_measure) in zip(sites, samples, strict=True):
-        here = rows.site == site.id
-        for measure, median in zip(measures, by_measure, strict=True):
+    counts: dict[str, int] = {}  # of the motions that were compared, by measure
+    for site, (events, medians_by_measure) in zip(sites, samples, strict=True):
+        at_site = rows.site == site.id
+        for measure, median in zip(measures, medians_by_measure, strict=True):
             motions = np.zeros(len(catalogue.number))  # a missing row was below minimum_intensity
-            motions[rows.event[here]] = rows.motions[measure][here]
-            least = job.minimum_intensity.get(str(measure), job.minimum_intensity.get("default", 0))
-            ratios = (motions[events] / median)[median > 1.01 * max(least, 1e-10)]
+            motions[rows.event[at_site]] = rows.motions[measure][at_site]
+            minimum = job.minimum_intensity.get(str(measure), job.minimum_intensity.get("default", 0))
+            # Only where the median is above the minimum is a missing row sure to lie below the median.
+            ratios = (motions[events] / median)[median > 1.01 * max(minimum, 1e-10)]
             if _LOPSIDED_SHARE ** len(ratios) < _FALSE_ALARM:  # with fewer, the check could not fail
                 _check_both_sides(ratios, site, measure, origin)
                 counts[str(measure)] = counts.get(str(measure), 0) + len(ratios)
@@ -172,16 +197,19 @@ def _check_medians(
 
 
 def _check_both_sides(ratios: Array, site: Site, measure: Measure, origin: Calculation) -> None:
+    """Raise InputError if too many of the ratios of motion to median lie on one side of 1 for chance to explain."""
     sides = {"above": ratios > 1 + _ON_THE_MEDIAN, "below": ratios < 1 - _ON_THE_MEDIAN}
-    for side, found in sides.items():
-        if bdtrc(found.sum() - 1, len(ratios), _LOPSIDED_SHARE) < _FALSE_ALARM:
+    for side, on_side in sides.items():
+        chance_of_so_many = bdtrc(on_side.sum() - 1, len(ratios), _LOPSIDED_SHARE)  # the binomial's upper tail
+        if chance_of_so_many < _FALSE_ALARM:
             raise _failure(
                 origin,
-                f"at site {site.id} ({site.lon:g}, {site.lat:g}), {found.mean():.0%} of {len(ratios):,} fields have "
+                f"at site {site.id} ({site.lon:g}, {site.lat:g}), {on_side.mean():.0%} of {len(ratios):,} fields have "
                 f"{measure} {side} the ground-motion models' median for that place, where half should. They are not "
                 "the motions of that site",
             )
 
 
 def _failure(origin: Calculation, finding: str) -> InputError:
+    """Return the error for a failed self-check, which says what was found and what to do."""
     return InputError(f"{origin.name}: the self-check failed: {finding}. {DAMAGED}")
