@@ -24,11 +24,13 @@ WITH_CURVES = {
 
 @pytest.fixture(scope="module")
 def plain(tmp_path_factory):
+    """A calculation with fields at three sites, and no hazard curves."""
     return run_job(feature_job("fields_weights_by_measure", tmp_path_factory.mktemp("plain"), **LINES))
 
 
 @pytest.fixture(scope="module")
 def with_curves(tmp_path_factory):
+    """A calculation with fields at three sites, from which the engine has also computed hazard curves."""
     return run_job(feature_job("fields_weights_by_measure", tmp_path_factory.mktemp("curves"), **LINES | WITH_CURVES))
 
 
@@ -72,7 +74,7 @@ def record_another_time(file):
 
 
 def double_the_job_s_time(file):
-    """With the record of it, so that only the events themselves can tell."""
+    """Double the job's time and the record of it, so that only the events themselves can tell."""
     job = json.loads(file["oqparam"][()]) | {"ses_per_logic_tree_path": 40_000}
     attributes = dict(file["oqparam"].attrs)
     del file["oqparam"]
@@ -96,7 +98,8 @@ def double_the_job_s_time(file):
     ids=lambda value: getattr(value, "__name__", ""),
 )
 def test_a_fault_is_stopped_without_any_hazard_curve(plain, tmp_path, fault, finding):
-    with h5py.File(copy := shutil.copy(plain, tmp_path), "r+") as file:
+    copy = shutil.copy(plain, tmp_path)
+    with h5py.File(copy, "r+") as file:
         fault(file)
     with pytest.raises(InputError, match=f"the self-check failed: .*{finding}"):
         oq_slope.run(copy, CONFIG)
@@ -112,9 +115,8 @@ def test_wrong_rates_miss_the_job_s_hazard_curves(with_curves, monkeypatch, fact
         with pytest.raises(InputError, match="PGA hazard curve, rebuilt from the fields, is off by 16"):
             oq_slope.run(with_curves, CONFIG)
     else:
-        assert any(
-            "rebuilt from the fields, is off by 2.0%" in text for text in oq_slope.run(with_curves, CONFIG).warnings
-        )
+        warnings = oq_slope.run(with_curves, CONFIG).warnings
+        assert any("rebuilt from the fields, is off by 2.0%" in text for text in warnings)
 
 
 @pytest.mark.skipif(engine_is("3.23"), reason="engine 3.23 keeps the parent's site numbers")

@@ -39,7 +39,8 @@ def test_a_measure_without_weights_of_its_own_takes_the_default_ones_in_the_same
     config = {"slope": [support.DAM, RIGID], "displacements_cm": [5]}
     weighted = rates(oq_slope.run(job, config))
     tree = tmp_path / "gmm_tree.xml"
-    tree.write_text(re.sub(r'<uncertaintyWeight imt="PGA">.*?</uncertaintyWeight>', "", tree.read_text()))
+    text = tree.read_text(encoding="utf-8")
+    tree.write_text(re.sub(r'<uncertaintyWeight imt="PGA">.*?</uncertaintyWeight>', "", text), encoding="utf-8")
     plain = rates(oq_slope.run(job, config))
     assert weighted[0] == pytest.approx(plain[0], rel=1e-6)
     assert weighted[1] > 1.2 * plain[1]
@@ -62,6 +63,7 @@ def test_with_one_gsim_each_of_several_regions_keeps_its_own_sources(tmp_path):
 
 @pytest.fixture(scope="module")
 def parent_and_child(tmp_path_factory):
+    """A calculation with fields, a child of it with sites of its own, and their slope file."""
     folder = tmp_path_factory.mktemp("child")
     parent = run_job(feature_job("child_with_its_own_sites", folder))
     return parent, run_job(folder / "child.ini", parent), folder / "slope.toml"
@@ -85,11 +87,12 @@ def test_a_child_takes_the_time_in_which_its_parent_sampled_the_ruptures(tmp_pat
     short = {"ses_per_logic_tree_path": 20_000}
     parent = run_job(feature_job("child_with_its_own_sites", tmp_path, ground_motion_fields="false", **short))
     lines = {"ground_motion_fields": "true", "sites": "-0.6 0.0, -0.3 0.0, 0.05 0.0"}
-    same = oq_slope.run(run_job(edit_job(tmp_path / "child.ini", **lines | short), parent), tmp_path / "slope.toml")
+    child = run_job(edit_job(tmp_path / "child.ini", **lines | short), parent)
+    same_time = oq_slope.run(child, tmp_path / "slope.toml")
     child = run_job(edit_job(tmp_path / "child.ini", ses_per_logic_tree_path=5000), parent)
-    other = oq_slope.run(child, tmp_path / "slope.toml")
-    assert design_cm(other) == pytest.approx(design_cm(same), rel=1e-9)
-    assert any("These results take the parent's" in text for text in other.warnings)
+    other_time = oq_slope.run(child, tmp_path / "slope.toml")
+    assert design_cm(other_time) == pytest.approx(design_cm(same_time), rel=1e-9)
+    assert any("These results take the parent's" in text for text in other_time.warnings)
 
 
 def to_be_imported(folder, calculation):
@@ -131,7 +134,8 @@ def test_imported_fields_keep_their_own_time(imported, fate):
 def test_imported_fields_keep_their_weights_while_their_calculation_is_there(tmp_path):
     job = feature_job("imported_fields_time", tmp_path, ses_per_logic_tree_path=10_000)
     tree = tmp_path / "gmm_tree.xml"
-    tree.write_text(tree.read_text().replace(">0.5<", ">0.9<", 1).replace(">0.5<", ">0.1<"))
+    text = tree.read_text(encoding="utf-8")
+    tree.write_text(text.replace(">0.5<", ">0.9<", 1).replace(">0.5<", ">0.1<"), encoding="utf-8")
     original = to_be_imported(tmp_path, run_job(job))
     risk = edit_job(tmp_path / "risk.ini", ses_per_logic_tree_path=10_000)
     by_import, by_origin = (oq_slope.run(source, tmp_path / "slope.toml") for source in (risk, original))
@@ -150,10 +154,11 @@ def test_imported_fields_keep_their_weights_while_their_calculation_is_there(tmp
 def test_a_risk_or_damage_job_runs_with_the_measures_of_its_functions(mode, lines, tmp_path, monkeypatch):
     from oq_slope.plugin import step
 
-    steps, run_step = [], step.run_step
+    steps = []
+    run_step = step.run_step
     monkeypatch.setattr(step, "run_step", lambda *arguments: steps.append(run_step(*arguments)))
     job = feature_job("risk_job_measures", tmp_path, calculation_mode=mode, **lines)
-    (tmp_path / "fragility.xml").write_text(FRAGILITY)
+    (tmp_path / "fragility.xml").write_text(FRAGILITY, encoding="utf-8")
     # A classical job has no sampling error, and 100,000 years of fields have a few percent.
     tolerance = 0.1 if mode.startswith("classical") else CLOSE
     assert design_cm(oq_slope.run(job)) == pytest.approx([31.11, 89.78], rel=tolerance)
@@ -168,7 +173,8 @@ def test_slopes_of_one_period_hear_nothing_of_periods_drawn_apart(parent_and_chi
 
 
 def test_a_classical_child_without_a_logic_tree_of_its_own_keeps_its_parent_s_settings(tmp_path):
-    parent = run_job(job := feature_job("basin_term_at_few_sites", tmp_path))
+    job = feature_job("basin_term_at_few_sites", tmp_path)
+    parent = run_job(job)
     child = run_job(edit_job(job, source_model_logic_tree_file=None, gsim_logic_tree_file=None), parent)
     config = {"slope": [RIGID], "magnitudes": {"crustal": 6.5, "interface": 8.5}}
     of_child, of_parent = (oq_slope.run(source, config, method="curves") for source in (child, parent))

@@ -1,4 +1,8 @@
-"""Every refusal and warning of the gate, through every method, before and after the engine runs."""
+"""Every refusal and warning of the gate, through every method, before and after the engine runs.
+
+Each entry of RULES is a job with one fault, and what the gate must say of it. A check that is added to the gate needs
+an entry there: a test fails if any `raise` or `warn` in GATE_MODULES is reached by none of them.
+"""
 
 import ast
 import inspect
@@ -33,7 +37,8 @@ EVENT_BASED = {"calculation_mode": "event_based", "ses_per_logic_tree_path": 500
 CLASSICAL = {"calculation_mode": "classical"}
 JOB_FOR = {"ruptures": CLASSICAL, "curves": CLASSICAL, "disaggregation": DISAGGREGATION, "fields": EVENT_BASED}
 STAGES = ("check the job", "check the calculation", "run the calculation")
-BEFORE, AFTER = STAGES[:1], STAGES[1:]
+BEFORE = STAGES[:1]  # before the engine runs
+AFTER = STAGES[1:]
 FROM_RATES = ("ruptures", "curves", "disaggregation")
 AS_LISTED = ("curves", "disaggregation", "fields")
 WITH_PGV = {"slope": [RIGID], "models": {"crustal": "SaygiliRathje2008PGV"}}
@@ -42,19 +47,24 @@ TWO_SITES = {"sites": "0 0, 0 0.3"}
 
 
 def replacing(name, old, new):
+    """Return an edit that replaces some text in one of a job's files."""
+
     def edit(folder):
-        text = (folder / name).read_text()
+        text = (folder / name).read_text(encoding="utf-8")
         assert old in text
-        (folder / name).write_text(text.replace(old, new))
+        (folder / name).write_text(text.replace(old, new), encoding="utf-8")
 
     return edit
 
 
 def model(definition):
+    """Return an edit that gives a job another ground-motion model."""
     return replacing("gmm_tree.xml", "BooreEtAl2014", definition)
 
 
 def region(name):
+    """Return an edit that renames a job's tectonic region type."""
+
     def edit(folder):
         for file in ("gmm_tree.xml", "sources.xml"):
             replacing(file, "Active Shallow Crust", name)(folder)
@@ -63,14 +73,18 @@ def region(name):
 
 
 def writing(**files):
+    """Return an edit that writes files. A keyword such as model_csv stands for model.csv."""
+
     def edit(folder):
         for name, text in files.items():
-            (folder / name.replace("_csv", ".csv").replace("_xml", ".xml")).write_text(text)
+            (folder / name.replace("_csv", ".csv").replace("_xml", ".xml")).write_text(text, encoding="utf-8")
 
     return edit
 
 
 def from_job(name, *files):
+    """Return an edit that copies files from another job in tests/data/jobs."""
+
     def edit(folder):
         for file in files:
             (folder / file).write_bytes((Path(__file__).parents[1] / "data" / "jobs" / name / file).read_bytes())
@@ -79,33 +93,44 @@ def from_job(name, *files):
 
 
 def engine_version(version):
+    """Return a patch by which the engine seems to be of another version."""
     return lambda patch: patch.setattr("oq_slope.engine.compat.ENGINE_VERSION", version)
 
 
-def forgetting(names, name):
-    from oq_slope.engine.gate import features
+def forgetting(list_name, name):
+    """Return a patch that takes a name out of one of the lists of known features."""
 
-    return lambda patch: patch.setattr(features, names, getattr(features, names) - {name})
+    def patch_list(patch):
+        from oq_slope.engine.gate import features
+
+        patch.setattr(features, list_name, getattr(features, list_name) - {name})
+
+    return patch_list
 
 
 def with_groups(**attributes):
-    """The engine runs no job with such source groups, so they are altered as they are read."""
+    """Return a patch that sets attributes of the first source group, each from a function that makes its value.
+
+    The engine runs no job with such source groups, so they are altered as they are read.
+    """
 
     def patch_reader(patch):
         from oq_slope.engine import compat
 
+        original = compat.read_groups
+
         def read_groups(*arguments):
-            groups = sound(*arguments)
+            groups = original(*arguments)
             vars(groups[0][0]).update({name: make() for name, make in attributes.items()})
             return groups
 
-        sound = compat.read_groups
         patch.setattr(compat, "read_groups", read_groups)
 
     return patch_reader
 
 
 def fated():
+    """Return the engine's occurrence model for ruptures that are certain to occur."""
     from openquake.hazardlib.tom import FatedTOM
 
     return FatedTOM(1)
@@ -115,16 +140,16 @@ def fated():
 class Rule:
     """A job with one fault, and what the gate must say of it."""
 
-    says: str
-    refuses: bool = True
+    says: str  # a regular expression
+    refuses: bool = True  # otherwise it warns
     methods: tuple[str, ...] = METHODS  # that the fault concerns
     others_pass: bool = False  # the other methods must not say it
     stages: tuple[str, ...] = STAGES
-    lines: dict = field(default_factory=dict)
-    edit: Callable | None = None
-    config: dict = field(default_factory=dict)
-    patch: Callable | None = None
-    parent_lines: dict | None = None
+    lines: dict = field(default_factory=dict)  # of the job.ini; None removes a line
+    edit: Callable | None = None  # takes the job's folder, and changes its files
+    config: dict = field(default_factory=dict)  # keys of the slope file
+    patch: Callable | None = None  # takes a MonkeyPatch, for a fault that no job can have
+    parent_lines: dict | None = None  # of the job.ini of a parent, if the job is to have a parent
     skip_on: tuple[str, ...] = ()  # engines that lack the feature
 
 
@@ -166,6 +191,13 @@ SCENARIO = NO_SOURCES | {
     "gsim": "ParkerEtAl2020SInter",
 }
 
+
+def with_a_label_numbered_2(folder):
+    """Give a job the files for site_labels, but with its only label numbered 2."""
+    LABEL_FILES(folder)
+    replacing("site_model.csv", "400,1", "400,2")(folder)
+
+
 RULES = {
     "an engine that is too old": Rule(
         says="engine 3.19.0 is too old",
@@ -202,7 +234,7 @@ RULES = {
     "an unknown parameter": Rule(
         says="maximum_distance, which this oq-slope does not know",
         refuses=False,
-        patch=lambda patch: forgetting("HANDLED", "maximum_distance")(patch),
+        patch=forgetting("HANDLED", "maximum_distance"),
     ),
     "an unknown dependence of sources": Rule(
         says="src_interdep = other", patch=with_groups(src_interdep=lambda: "other"), methods=FROM_RATES, stages=AFTER
@@ -321,7 +353,7 @@ RULES = {
     "labels out of order": Rule(
         says="goes by their order",
         lines=LABELLED | {"site_labels": '{"Basin": 2}'},
-        edit=lambda folder: (LABEL_FILES(folder), replacing("site_model.csv", "400,1", "400,2")(folder)),
+        edit=with_a_label_numbered_2,
         stages=BEFORE,
         skip_on=("3.23",),
     ),
@@ -362,13 +394,18 @@ RULES = {
 }
 
 
-class Trials:
-    """Takes rules through the product, running each job once, and records the lines of the gate that speak."""
+class RuleRunner:
+    """Takes rules through the product, running each job once, and records the lines of code that refuse or warn."""
 
     def __init__(self, folders):
-        self.folders, self.jobs, self.calculations, self.outcomes, self.lines_heard = folders, {}, {}, {}, set()
+        self.folders = folders  # pytest's tmp_path_factory
+        self.jobs = {}
+        self.calculations = {}
+        self.outcomes = {}
+        self.lines_reached = set()  # each as a file's name and a line's number
 
     def job(self, rule, method, lines):
+        """Return a job.ini that suits the method, with the rule's edit and these lines."""
         key = (JOB_FOR[method]["calculation_mode"], repr(lines), rule.edit)
         if key not in self.jobs:
             job = feature_job("short_period", self.folders.mktemp("job"), intensity_measure_types_and_levels=LEVELS)
@@ -379,17 +416,19 @@ class Trials:
         return self.jobs[key]
 
     def calculation(self, job, parent=None):
+        """Return the datastore of a job, which the engine runs only once."""
         if (job, parent) not in self.calculations:
             self.calculations[job, parent] = run_job(job, parent)
         return self.calculations[job, parent]
 
     def outcome(self, name, method, stage):
-        """Return the refusal, or else None, and the warnings."""
+        """Return the outcome of one of RULES, which is tried only once for each method and stage."""
         if (name, method, stage) not in self.outcomes:
-            self.outcomes[name, method, stage] = self._try(RULES[name], method, stage)
+            self.outcomes[name, method, stage] = self.try_rule(RULES[name], method, stage)
         return self.outcomes[name, method, stage]
 
-    def _try(self, rule, method, stage):
+    def try_rule(self, rule, method, stage):
+        """Return the message that refuses a rule's job, or else None, and the warnings."""
         source = self.job(rule, method, rule.lines)
         if stage in AFTER:
             parent = None if rule.parent_lines is None else self.calculation(self.job(rule, method, rule.parent_lines))
@@ -397,13 +436,13 @@ class Trials:
         config = {"slope": [DAM], "magnitudes": {"crustal": 7}, "deaggregation": False} | rule.config
         warn = RunLog.warn
 
-        def heard(log, text):
+        def recording_warn(log, text):
             caller = inspect.currentframe().f_back
-            self.lines_heard.add((caller.f_code.co_filename, caller.f_lineno))
+            self.lines_reached.add((caller.f_code.co_filename, caller.f_lineno))
             warn(log, text)
 
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(RunLog, "warn", heard)
+            patch.setattr(RunLog, "warn", recording_warn)
             if rule.patch:
                 rule.patch(patch)
             try:
@@ -413,23 +452,28 @@ class Trials:
                 request.check()
                 return None, request.log.warnings
             except InputError as error:
-                self._hear(error)
+                self._record_refusal(error)
                 return str(error), []
 
-    def _hear(self, error):
+    def _record_refusal(self, error):
+        """Record the lines of code through which an error was raised."""
         while error:  # `located` raises it anew, with the file's name in front
-            self.lines_heard |= {(frame.filename, frame.lineno) for frame in traceback.extract_tb(error.__traceback__)}
+            self.lines_reached |= {
+                (frame.filename, frame.lineno) for frame in traceback.extract_tb(error.__traceback__)
+            }
             error = error.__context__
 
 
 @pytest.fixture(scope="module")
-def trials(tmp_path_factory):
-    return Trials(tmp_path_factory)
+def runner(tmp_path_factory):
+    return RuleRunner(tmp_path_factory)
 
 
 def routes():
+    """Yield each rule's name with each method through which to take the rule."""
     for name, rule in RULES.items():
-        for method in METHODS if rule.others_pass else rule.methods:
+        methods = METHODS if rule.others_pass else rule.methods
+        for method in methods:
             yield name, method
 
 
@@ -438,12 +482,12 @@ def test_every_method_has_a_job():
 
 
 @pytest.mark.parametrize(("name", "method"), list(routes()))
-def test_the_gate_speaks_on_every_route(trials, name, method):
+def test_the_gate_speaks_on_every_route(runner, name, method):
     rule = RULES[name]
     if any(map(engine_is, rule.skip_on)):
         pytest.skip("this engine lacks the feature or the fault")
     for stage in rule.stages:
-        refusal, warnings = trials.outcome(name, method, stage)
+        refusal, warnings = runner.outcome(name, method, stage)
         warned = any(re.search(rule.says, text) for text in warnings)
         if method not in rule.methods:
             assert refusal is None, stage
@@ -457,39 +501,39 @@ def test_the_gate_speaks_on_every_route(trials, name, method):
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("stage", STAGES)
-def test_a_sound_job_hears_none_of_it(trials, method, stage):
-    refusal, warnings = trials._try(Rule(says=""), method, stage)
+def test_a_sound_job_hears_none_of_it(runner, method, stage):
+    refusal, warnings = runner.try_rule(Rule(says=""), method, stage)
     assert refusal is None
     assert [text for text in warnings if any(re.search(rule.says, text) for rule in RULES.values())] == []
 
 
 @pytest.mark.skipif(not engine_is("3.25"), reason="the other engines lack some of the features or the faults")
-def test_the_rules_above_reach_every_refusal_and_warning_of_the_gate(trials):
+def test_the_rules_above_reach_every_refusal_and_warning_of_the_gate(runner):
     """A check that is added to the gate needs a rule here, which takes it through the methods."""
     for name, method in routes():
         for stage in RULES[name].stages:
-            trials.outcome(name, method, stage)
-    unheard = []
+            runner.outcome(name, method, stage)
+    unreached = []
     for module in GATE_MODULES:
         [path] = map(str, Path(oq_slope.__file__).parent.glob(f"engine/**/{module}.py"))
         for node in ast.walk(ast.parse(Path(path).read_text(encoding="utf-8"))):
             warns = isinstance(node, ast.Call) and getattr(node.func, "attr", "") == "warn"
-            if (warns or isinstance(node, ast.Raise)) and (path, node.lineno) not in trials.lines_heard:
-                unheard.append(ast.unparse(node)[:62])
+            if (warns or isinstance(node, ast.Raise)) and (path, node.lineno) not in runner.lines_reached:
+                unreached.append(ast.unparse(node)[:62])
     # This one needs a process without the engine.
-    assert unheard == ["raise InputError('site amplification needs the OpenQuake engin"]
+    assert unreached == ["raise InputError('site amplification needs the OpenQuake engin"]
 
 
 @pytest.mark.parametrize(
     "name", ["a vertical model", "a PGV ten times too large", "labels that the engine ignores", "a narrow truncation"]
 )
-def test_without_the_engine_a_datastore_still_passes_the_gate(trials, name, tmp_path):
+def test_without_the_engine_a_datastore_still_passes_the_gate(runner, name, tmp_path):
     rule = RULES[name]
     if any(map(engine_is, rule.skip_on)):
         pytest.skip("this engine lacks the feature")
-    calculation = trials.calculation(trials.job(rule, "disaggregation", rule.lines))
+    calculation = runner.calculation(runner.job(rule, "disaggregation", rule.lines))
     slope = 'ts = 0\n[models]\ncrustal = "SaygiliRathje2008PGV"' if rule.config else "ts = 0.33"
-    (tmp_path / "slope.toml").write_text(f'[[slope]]\nname = "dam"\nky = 0.1\n{slope}\n')
+    (tmp_path / "slope.toml").write_text(f'[[slope]]\nname = "dam"\nky = 0.1\n{slope}\n', encoding="utf-8")
     done = shell(BIN / "python", "-c", WITHOUT_ENGINE, "check", calculation, cwd=tmp_path)
     assert done.status == (2 if rule.refuses else 0)
     assert re.search("is not in cm/s" if rule.config else rule.says, done.err), done.err

@@ -26,6 +26,7 @@ DISAGGREGATION = LEVELS | {
 
 
 def pulse_warnings(results):
+    """Return the warnings that name both pulse models."""
     return [text for text in results.warnings if "BrayMacedo2019D100" in text and "BrayMacedo2019D50" in text]
 
 
@@ -39,7 +40,9 @@ def test_a_slope_beside_a_fault_keeps_its_numbers_and_is_told_of_the_pulse_model
     # The share is the one that the deaggregation has in its bins of 0 to 10 km, and in part of the next.
     by_period = results.deagg.groupby("return_period")
     at_least, at_most = (by_period.apply(lambda bins, km=km: bins.fraction[bins.dist < km].sum()) for km in (10, 20))
-    assert at_least.max() - 0.005 <= int(re.search(r"Up to (\d+)%", warning)[1]) / 100 <= at_most.max() + 0.005
+    share = int(re.search(r"Up to (\d+)%", warning)[1]) / 100
+    assert share >= at_least.max() - 0.005
+    assert share <= at_most.max() + 0.005
 
     advised = oq_slope.run(calculation, {"slope": [SLOPE], "models": {"crustal": "BrayMacedo2019D100"}})
     assert design_cm(advised)[1] == pytest.approx(250, rel=0.01)
@@ -48,13 +51,14 @@ def test_a_slope_beside_a_fault_keeps_its_numbers_and_is_told_of_the_pulse_model
 
 @pytest.fixture(scope="module")
 def calculations(tmp_path_factory):
+    """A calculation of the fault's job for each method that knows distances."""
     sites = {"sites": ", ".join(KM_FROM_THE_FAULT), "ses_per_logic_tree_path": 30_000}
     jobs = {"disaggregation": DISAGGREGATION, "fields": {}}
-    found = {
+    by_method = {
         method: run_job(feature_job(FAULT_JOB, tmp_path_factory.mktemp(method), **sites | lines))
         for method, lines in jobs.items()
     }
-    return found | {"ruptures": found["disaggregation"]}
+    return by_method | {"ruptures": by_method["disaggregation"]}
 
 
 @pytest.mark.parametrize("method", ["ruptures", "disaggregation", "fields"])

@@ -37,18 +37,21 @@ def test_what_a_newer_engine_adds_earns_a_warning(small_calculation, monkeypatch
     from oq_slope.engine.gate import features
 
     assert not [text for text in oq_slope.run(small_calculation, {"slope": [DAM]}).warnings if "not know" in text]
+    unknown = {"pointsource_distance", "PointSource", "maxMagGRAbsolute"}
     for name in ("HANDLED", "SOURCE_KINDS", "UNCERTAINTIES"):
-        unknown = {"pointsource_distance", "PointSource", "maxMagGRAbsolute"}
         monkeypatch.setattr(features, name, getattr(features, name) - unknown)
     warnings = " ".join(oq_slope.run(small_calculation, {"slope": [DAM]}).warnings)
-    assert all(f"{name}, which this oq-slope does not know" in warnings for name in unknown)
+    for name in unknown:
+        assert f"{name}, which this oq-slope does not know" in warnings
 
 
 def test_an_engine_that_fails_to_import_is_told(tmp_path):
     code = "import sys; sys.modules['shapely'] = None; from oq_slope.cli import main; main()"
     for source in (small_job(tmp_path), "1"):
         done = shell(BIN / "python", "-c", code, "run", source, cwd=tmp_path)
-        assert done.status == 2 and "installed but fails to import" in done.err and "pip install shapely" in done.err
+        assert done.status == 2
+        assert "installed but fails to import" in done.err
+        assert "pip install shapely" in done.err
 
 
 def test_a_killed_job_does_not_leave_the_next_waiting(small_calculation, tmp_path):
@@ -71,10 +74,12 @@ def test_a_killed_job_does_not_leave_the_next_waiting(small_calculation, tmp_pat
 
 def test_a_zipped_job_says_that_its_slope_file_was_left_out(tmp_path, cli):
     job = feature_job("short_period", tmp_path / "job", **HOOK_LINES)
-    succeed(BIN / "oq", "zip", job, archive := tmp_path / "job.zip")
+    archive = tmp_path / "job.zip"
+    succeed(BIN / "oq", "zip", job, archive)
     assert "slope.toml" not in zipfile.ZipFile(archive).namelist()
     log = succeed(BIN / "oq", "run", archive).err
-    assert "`oq zip` packs only" in log and f"-c {tmp_path / 'slope.toml'}" in log
+    assert "`oq zip` packs only" in log
+    assert f"-c {tmp_path / 'slope.toml'}" in log
     assert "Unpack it and give its job.ini" in cli("run", archive, "-c", job.parent / "slope.toml").err
 
 
@@ -85,7 +90,7 @@ def test_a_zipped_job_says_that_its_slope_file_was_left_out(tmp_path, cli):
 def test_a_setting_is_suggested_only_where_the_ruptures_leave_no_doubt(tmp_path, region, setting):
     job = small_job(tmp_path)
     for path in tmp_path.glob("*.xml"):
-        path.write_text(path.read_text().replace(region, "Zone 7"))
+        path.write_text(path.read_text(encoding="utf-8").replace(region, "Zone 7"), encoding="utf-8")
     with pytest.raises(InputError, match=re.escape(f'"Zone 7" = "{setting}"   # ') + r".*\d km deep"):
         oq_slope.run(job)
 
@@ -94,7 +99,8 @@ def test_a_job_that_the_engine_cannot_create_is_told(small_calculation, tmp_path
     from openquake.commonlib import logs
 
     [(last,)] = logs.dbcmd("SELECT max(id) FROM job")
-    (in_the_way := small_calculation.with_name(f"calc_{last + 1}.hdf5")).touch()
+    in_the_way = small_calculation.with_name(f"calc_{last + 1}.hdf5")
+    in_the_way.touch()
     try:
         with pytest.raises(InputError, match=r"the engine stopped\. .*pre-existing file"):
             oq_slope.run(feature_job("short_period", tmp_path))
@@ -125,8 +131,9 @@ def test_an_engine_error_of_any_type_is_a_sentence(tmp_path, monkeypatch, error,
 
     job = feature_job("short_period", tmp_path)
     in_task = "openquake.hazardlib.contexts.ContextMaker.gen_poes"
+    in_calculator = "openquake.calculators.classical.ClassicalCalculator.execute"
     with monkeypatch.context() as patch:
-        patch.setattr(in_task if inside_a_task else "openquake.calculators.classical.ClassicalCalculator.execute", fail)
+        patch.setattr(in_task if inside_a_task else in_calculator, fail)
         with pytest.raises(InputError, match="the engine stopped") as stopped:
             oq_slope.run(job)
     reason, log = str(stopped.value).splitlines()

@@ -8,12 +8,16 @@ COUNTS = Path(__file__).parent / "counts.json"
 
 
 def save_counts(name, counts):
-    saved = json.loads(COUNTS.read_text()) if COUNTS.exists() else {}
-    COUNTS.write_text(json.dumps(saved | {name: counts}, indent=1) + "\n")
+    """Store and print one sweep's counts, and keep those of the other sweeps."""
+    saved = json.loads(COUNTS.read_text(encoding="utf-8")) if COUNTS.exists() else {}
+    COUNTS.write_text(json.dumps(saved | {name: counts}, indent=1) + "\n", encoding="utf-8")
     print(json.dumps(counts, indent=1))
 
 
 def each_in_a_new_process(function, items):
-    """Forked from this one, which must not have used the engine yet."""
+    """Return the function's result for each item, each computed in a new process.
+
+    Those are forked from this process, which must not have used the engine yet.
+    """
     with multiprocessing.get_context("fork").Pool(maxtasksperchild=1) as pool:
         return pool.map(function, items, chunksize=1)

@@ -16,6 +16,7 @@ from tests.sweeps import each_in_a_new_process, qa_jobs, save_counts
 MODES = r"event_based\w*|scenario\w*|ebrisk|multi_risk"
 MAG = 7.0  # for fields without ruptures
 DISPLACEMENTS = [0.5, 2, 10]
+# The refusals that are expected: words of the message, and the label under which they are counted.
 REASONS = {
     "keeps no ground-motion fields": "no fields are kept",
     "the fields have only": "fields without PGA or Sa",
@@ -34,7 +35,19 @@ def stored_fields(dstore):
     imt = next((imt for imt in imts if imt == "PGA" or imt.startswith("SA(")), None)
     if imt is None:
         return None
-    job, events = dstore["oqparam"], pd.DataFrame(dstore["events"][:]).set_index("id")
+    events = stored_events(dstore)
+    holder = dstore if "gmf_data" in dstore.hdf5 else dstore.parent  # whose site numbers the fields have
+    sites = pd.DataFrame(holder["sitecol"].array[["sids", "lon", "lat"]]).set_index("sids").round(5)
+    rows = dstore.read_df("gmf_data")[["sid", "eid", imt]].rename(columns={imt: "motion"})
+    table = rows.join(events[["rate", "mag"]], on="eid").join(sites, on="sid", how="inner")
+    period = 0.0 if imt == "PGA" else float(imt[3:-1])
+    return period, table[table.motion > 0]
+
+
+def stored_events(dstore):
+    """Return the events by id, each with its magnitude and its annual rate, or in a scenario its probability."""
+    job = dstore["oqparam"]
+    events = pd.DataFrame(dstore["events"][:]).set_index("id")
     weights = np.array(dstore["weights"][:], float)
     events["rate"] = (weights / weights.sum())[events.rlz_id]
     if job.calculation_mode.startswith("scenario"):
@@ -48,11 +61,7 @@ def stored_fields(dstore):
     if "ruptures" in dstore and len(dstore["ruptures"]) and not job.shakemap_uri:
         mags = pd.Series(dstore["ruptures"]["mag"].astype(float), dstore["ruptures"]["id"])
         events["mag"] = mags[events.rup_id].to_numpy()
-    maker = dstore if "gmf_data" in dstore.hdf5 else dstore.parent  # whose numbers the fields have
-    sites = pd.DataFrame(maker["sitecol"].array[["sids", "lon", "lat"]]).set_index("sids").round(5)
-    rows = dstore.read_df("gmf_data")[["sid", "eid", imt]].rename(columns={imt: "motion"})
-    table = rows.join(events[["rate", "mag"]], on="eid").join(sites, on="sid", how="inner")
-    return 0.0 if imt == "PGA" else float(imt[3:-1]), table[table.motion > 0]
+    return events
 
 
 def direct_sums(table, slope):
@@ -64,6 +73,7 @@ def direct_sums(table, slope):
 
 
 def our_sums(results):
+    """Return the plugin's own figures for what `direct_sums` gives."""
     if len(results.scenario):
         curves = results.tables["slope_scenario_curves"].rename(columns={"probability": "annual_rate"})
     else:
@@ -72,7 +82,10 @@ def our_sums(results):
 
 
 def outcome(job):
-    """A label, the largest relative difference, and whether the self-check compared the fields with their medians."""
+    """Return the label of a job's outcome, and the largest relative difference from the direct sums.
+
+    The third item is whether the self-check compared the fields with their medians.
+    """
     from openquake.commonlib import datastore
 
     with qa_jobs.finished(job) as calculation:
@@ -89,7 +102,8 @@ def outcome(job):
             results = oq_slope.run(calculation, config)
         except oq_slope.InputError as error:
             return qa_jobs.refusal(job, error, REASONS), 0.0, False
-        if failure := qa_jobs.refusal_before_running(job, config):
+        failure = qa_jobs.refusal_before_running(job, config)
+        if failure:
             return failure, 0.0, False
     ours = our_sums(results)
     direct = direct_sums(table, slope).reindex(ours.index, fill_value=0.0)
@@ -103,6 +117,7 @@ def outcome(job):
 
 
 def main():
+    """Run the sweep, save its counts, and exit with a status of 1 if any job failed."""
     import openquake.calculators.base  # noqa: F401  (once, for every fork)
 
     from oq_slope.engine.compat import ENGINE_VERSION

@@ -1,4 +1,4 @@
-"""Every classical job among the engine's own tests closes within 1%, or is refused by name."""
+"""Every classical job among the engine's own tests passes the self-check within 1%, or is refused by name."""
 
 import logging
 import sys
@@ -11,6 +11,7 @@ from tests.sweeps import each_in_a_new_process, qa_jobs, save_counts
 
 MODES = r"classical\w*|disaggregation"
 UNLISTED = {"name": "unlisted", "ky": 0.1, "ts": 0.337}  # no job lists its period, so a sample of sources is checked
+# The refusals that are expected: words of the message, and the label under which they are counted.
 REASONS = {
     "aftershock rates": "aftershock rates",
     "hazard curves read from a file": "hazard curves read from a file",
@@ -20,7 +21,7 @@ REASONS = {
 
 
 def slope_file(calculation):
-    """A slope that needs the job's first acceleration, if it lists any."""
+    """Return a slope file whose slope needs the job's first acceleration, if the job lists any."""
     from openquake.commonlib import datastore
 
     from oq_slope.models.measures import parse_measure
@@ -33,7 +34,7 @@ def slope_file(calculation):
 
 
 def self_check(calculation, config):
-    """With a second slope at a period that the job does not list, if its models give that."""
+    """Return the record of a run's self-check, with a second slope at an unlisted period if the models give that."""
     try:
         results = oq_slope.run(calculation, config | {"slope": [*config["slope"], UNLISTED]})
     except oq_slope.InputError as error:
@@ -44,7 +45,7 @@ def self_check(calculation, config):
 
 
 def outcome(job):
-    """A label, the misfit of the hazard curves, and that of the sampled sources or None."""
+    """Return the label of a job's outcome, the misfit of its hazard curves, and that of its sampled sources or None."""
     with qa_jobs.finished(job) as calculation:
         if calculation is None:
             return qa_jobs.NOT_RUN, 0.0, None
@@ -53,15 +54,19 @@ def outcome(job):
             check = self_check(calculation, config)
         except oq_slope.InputError as error:
             return qa_jobs.refusal(job, error, REASONS), 0.0, None
-        if failure := qa_jobs.refusal_before_running(job, config):
+        failure = qa_jobs.refusal_before_running(job, config)
+        if failure:
             return failure, 0.0, None
-    curves, sample = check.get("misfit", 0.0), check.get("sample", {}).get("misfit")
+    curves = check.get("misfit", 0.0)
+    sample = check.get("sample", {}).get("misfit")
     if not check.get("points") and sample is None:
         return "no hazard to compare", 0.0, None
-    return "closed" if max(curves, sample or 0) <= 0.01 else f"FAILED: {job} is off", curves, sample
+    label = "closed" if max(curves, sample or 0) <= 0.01 else f"FAILED: {job} is off"
+    return label, curves, sample
 
 
 def main():
+    """Run the sweep, save its counts, and exit with a status of 1 if any job failed."""
     import openquake.calculators.base  # noqa: F401  (once, for every fork)
 
     from oq_slope.engine.compat import ENGINE_VERSION

@@ -18,7 +18,9 @@ PARENT_NAMES = re.compile(r"haz|_h\.|pre|ses|rup|job1|job\.ini")  # how the engi
 def jobs_of(modes):
     """Return the job files whose calculation_mode matches a pattern."""
     mode = re.compile(rf"^\s*calculation_mode\s*=\s*({modes})\s*$", re.MULTILINE)
-    return [path for path in sorted(ROOT.rglob("*.ini")) if mode.search(path.read_text(errors="replace"))]
+    return [
+        path for path in sorted(ROOT.rglob("*.ini")) if mode.search(path.read_text(encoding="utf-8", errors="replace"))
+    ]
 
 
 @contextmanager
@@ -32,14 +34,19 @@ def finished(job):
         Path(home, "oqdata").mkdir()
         dbapi.db.args = (f"{home}/oqdata/db.sqlite3",)
         config.distribution.serialize_jobs = 0  # or a job would wait for one that has failed
-        calculation = None
-        for parent in [None, *(path for path in sorted(job.parent.glob("*.ini")) if PARENT_NAMES.search(path.name))]:
-            if calculation is None and parent != job:
-                with suppress(Exception, SystemExit):
-                    calculation = support.run_job(
-                        job, parent and support.run_job(parent, export_dir=home), export_dir=home
-                    )
-        yield calculation
+        yield _run_alone_or_as_a_child(job, home)
+
+
+def _run_alone_or_as_a_child(job, export_dir):
+    """Return the datastore of the first way in which the engine runs a job, or None if it runs in no way."""
+    with suppress(Exception, SystemExit):
+        return support.run_job(job, export_dir=export_dir)
+    for parent in sorted(job.parent.glob("*.ini")):
+        if parent != job and PARENT_NAMES.search(parent.name):
+            with suppress(Exception, SystemExit):
+                parent_calculation = support.run_job(parent, export_dir=export_dir)
+                return support.run_job(job, parent_calculation, export_dir=export_dir)
+    return None
 
 
 def refusal(job, error, reasons):
@@ -55,8 +62,9 @@ def refusal_before_running(job, config):
     from oq_slope.runner.request import RunRequest
 
     with datastore.read(str(support.last_calculation())) as dstore:
-        if dstore["oqparam"].hazard_calculation_id and "hazard_calculation_id" not in job.read_text(errors="replace"):
-            return None
+        had_parent = dstore["oqparam"].hazard_calculation_id
+    if had_parent and "hazard_calculation_id" not in job.read_text(encoding="utf-8", errors="replace"):
+        return None
     try:
         RunRequest(job, config, None).check()
     except oq_slope.InputError as error:
@@ -65,6 +73,7 @@ def refusal_before_running(job, config):
 
 
 def report(jobs, labels, usual):
+    """Print each job whose outcome has another label than the `usual` label."""
     for job, label in zip(jobs, labels, strict=True):
         if label != usual:
             print(job.relative_to(ROOT), label)
