@@ -73,7 +73,7 @@ class _SourceModel:
 
     @cached_property
     def _groups(self) -> Any:
-        """The engine's source groups."""
+        """The engine's source groups, read on first use."""
         with self._job.reading():
             return readinput.get_composite_source_model(self._job.job).src_groups
 
