@@ -1,4 +1,4 @@
-"""`inspect`."""
+"""The command `oq-slope inspect`, which shows what is understood of a hazard file without running anything."""
 
 import json
 from pathlib import Path
@@ -20,10 +20,16 @@ def inspect(
     from oq_slope.formats.curves.account import account_lines, full_account
     from oq_slope.sources.hazard_input import identify
 
-    contents = identify(file, log := RunLog()).contents
+    log = RunLog()
+    contents = identify(file, log).contents
     if not contents or not contents.formats:
         raise InputError(f"{file} is a job or a calculation, not a hazard file. Use: oq-slope check {file}")
-    said = full_account(contents)
-    remark("Note", [*log.notes, *filter(None, [contents.no_disaggregation])])
+    understood = full_account(contents)
+    if contents.no_disaggregation:
+        log.note(contents.no_disaggregation)
+    remark("Note", log.notes)
     remark("Warning", log.warnings)
-    print(json.dumps(said, indent=1) if as_json else "\n".join(aligned(account_lines(said))))
+    if as_json:
+        print(json.dumps(understood, indent=1))
+    else:
+        print("\n".join(aligned(account_lines(understood))))

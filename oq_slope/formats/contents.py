@@ -1,4 +1,8 @@
-"""What every file format implements, and what it gives back: the file's contents, with only what the file says."""
+"""The interface of a file format: a `Format` recognises a file and reads it into `Contents`.
+
+A format gives back only what the file says, in the file's own units, with None for the rest. Choosing among curves,
+converting their units and asking the user for what is missing are shared by all formats, in curves/.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -12,16 +16,35 @@ from oq_slope.hazard.rates.occurrence import Site
 from oq_slope.models.measures import Measure
 
 ASK_FOR_BINS = "Ask for disagg_outputs = TRT_Mag_Dist; `oq-slope check` prints all the job's lines."
-NOWHERE = Site(0, float("nan"), float("nan"))
+NOWHERE = Site(id=0, lon=float("nan"), lat=float("nan"))  # the site of a curve whose file names no place
 
-Bin = tuple[str, float, float]  # tectonic region type ("" if not given), magnitude, distance (-1 if not given)
+Bin = tuple[str, float, float]  # tectonic region type ("" if not given), magnitude, distance in km (-1 if not given)
 
 
 @dataclass(frozen=True)
 class Hints:
-    """What a [[curve]] says of its file."""
+    """What a [[curve]] of the slope file says about its file. None stands for a key that is left out.
 
-    place: str = ""  # of the [[curve]], for messages; empty for a file that no [[curve]] names
+    Most formats can ignore the hints, since the shared code applies them to the series that a format returns.
+
+    Attributes
+    ----------
+    place : str
+        Where the [[curve]] stands, such as "slope.toml: curve[1]", for messages. It is empty for a file that no
+        [[curve]] names, which includes each file of a listed folder.
+    measure : Measure or None
+        The intensity measure to take from the file, or to assume if the file names none.
+    sheet : str or None
+        The title of the workbook's sheet to read.
+    column : str or None
+        The heading of the column to use.
+    where : mapping
+        The labels that the wanted series has, such as ``{"vs30": 400}``. See `Series.labels`.
+    unit, quantity, years
+        As in `Series`. They fill in what the file does not say, and may not contradict it.
+    """
+
+    place: str = ""
     measure: Measure | None = None
     sheet: str | None = None
     column: str | None = None
@@ -32,87 +55,215 @@ class Hints:
 
 
 class Points(NamedTuple):
-    """The numbers as they are written. The two arrays broadcast to [site, point]; NaN is a point that is absent."""
+    """The numbers of a series, as they are written in the file.
+
+    Attributes
+    ----------
+    sites : sequence of Site
+        The sites that have a curve, with ids that count from 0. Give ``[NOWHERE]`` if the file names no place.
+    levels : array, [point] or [site, point]
+        The ground-motion levels, in the series' unit and in any order. NaN marks a point that is absent.
+    values : array, [point] or [site, point]
+        How often each level is exceeded, as the series' quantity. NaN marks a point that is absent.
+    places : sequence of str
+        Where each site's curve stands, such as "curves.csv, line 3", for messages. Optional.
+    lines : sequence of int
+        The line number of each point, where a curve runs down a column, for messages. Optional.
+    """
 
     sites: Sequence[Site]
     levels: Array
     values: Array
-    places: Sequence[str] = ()  # of each site's curve, for messages
-    lines: Sequence[int] = ()  # of each point, where a curve runs down a column
+    places: Sequence[str] = ()
+    lines: Sequence[int] = ()
 
 
 @dataclass(frozen=True)
 class Series:
-    """One measure's curve at some sites. None stands for what the file does not say."""
+    """One measure's hazard curve at some sites, as a file gives it. None stands for what the file does not say.
+
+    Only the first three attributes are required. Check the defaults of `unit` and `quantity` against the file.
+
+    Attributes
+    ----------
+    name : str
+        What messages call the series. It starts with the file's name.
+    points : callable
+        Returns the `Points`. Reading them is put off, since most series of a file may not be wanted.
+    imt : str or None
+        The intensity measure, such as "PGA" or "SA(1.0)".
+    unit : str or None
+        The unit of the levels: "g", "gal", "m/s2" or "%g", or for PGV "cm/s" or "m/s".
+    quantity : str or None
+        What the values are: an annual "rate", a "return_period" in years, or a "probability" or "percent" in `years`.
+    years : float or None
+        The time in which the probabilities apply.
+    part : str
+        The type of seismic source whose share of the hazard this is, such as "Slab". It is empty for the total.
+    statistic : str
+        "mean", a realization such as "rlz-0", or any other word. It is empty if there is just one curve.
+    labels : mapping
+        Whatever else tells it from the file's other series, such as ``{"vs30": "400"}``. A [[curve]] chooses by these.
+    origin : str
+        A text that is the same for all that one calculation wrote.
+    headings : tuple of two str
+        The file's own headings of the levels and of the values, which messages quote.
+    plain : bool
+        Whether it is from a table of just two columns, levels first. Such a table may be read as annual rates against
+        g, with a warning, when its headings are not understood.
+    continue_from : float
+        If the curve ends at this annual rate or above, its last slope is continued. By default it never is.
+    averages_probabilities : bool
+        Whether it is a mean of probabilities, whose rate can be below the mean rate.
+    free_parts : bool
+        Whether the file's parts are single sources, whose names tell no setting.
+    measure_from : str
+        Where the measure is stated, if not in the file, such as "its folder, SA1P0", for messages.
+    """
 
     name: str
-    points: Callable[[], Points]  # put off, since most series of a file may not be wanted
+    points: Callable[[], Points]
     imt: str | None
     unit: str | None = "g"
-    quantity: str | None = "rate"  # or "probability", "percent", "return_period"
+    quantity: str | None = "rate"
     years: float | None = None
-    part: str = ""  # a source type; empty for the total
-    statistic: str = ""  # "mean", "rlz-0", or any other; empty if there is just one curve
-    labels: Mapping[str, str] = field(default_factory=dict)  # by which a [[curve]] can choose it
-    origin: str = ""  # the same for all that one calculation wrote
-    headings: tuple[str, str] = ("", "")  # of the levels and the values, in a table of free form
-    plain: bool = False  # from a table of two columns, levels first
-    continue_from: float = float("inf")  # if it ends at this rate or above, its last slope is continued
+    part: str = ""
+    statistic: str = ""
+    labels: Mapping[str, str] = field(default_factory=dict)
+    origin: str = ""
+    headings: tuple[str, str] = ("", "")
+    plain: bool = False
+    continue_from: float = float("inf")
     averages_probabilities: bool = False
-    free_parts: bool = False  # its parts are single sources, whose names tell no setting
-    measure_from: str = ""  # where the measure is said, if not in the file
+    free_parts: bool = False
+    measure_from: str = ""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class DisaggregatedLevel:
-    """The disaggregation of one measure at one level."""
+    """The engine's disaggregation of one measure at one ground-motion level.
+
+    Attributes
+    ----------
+    name : str
+        What messages call the file.
+    imt : str
+        The intensity measure, such as "SA(1.0)".
+    level : float or None
+        The ground-motion level, in the engine's unit. It is None in the layouts that do not record it.
+    target_rate : float or None
+        The annual rate of exceedance for which the engine chose the level, if the file records it.
+    bins : dict
+        The annual rate at which the earthquakes of each `Bin` exceed the level.
+    realization : str or None
+        The realization's name, when the bins are one realization's and not the mean.
+    """
 
     name: str
     imt: str
-    level: float | None  # None in the layouts that do not record it
+    level: float | None
     target_rate: float | None
-    bins: dict[Bin, float]  # annual rates of exceedance
-    realization: str | None  # set when the bins are one realization's, not the mean
+    bins: dict[Bin, float]
+    realization: str | None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Disaggregation:
-    """One file of the engine's bins, at one site."""
+    """One file of the engine's disaggregation bins, at one site.
+
+    Attributes
+    ----------
+    name : str
+        What messages call the file.
+    site : Site
+        The site, with its id in the calculation.
+    columns : frozenset of str
+        The columns, named as in an export: "trt", "mag", "dist", "eps", "mean" and so on.
+    regions : tuple of str
+        The calculation's tectonic region types, if they are known.
+    read : callable
+        Returns a `DisaggregatedLevel` for each measure and level. This is put off, since most sites may have no slope.
+    origin : str
+        A text that is the same for all that one calculation wrote.
+    imt : str or None
+        The intensity measure, if the file holds just one.
+    """
 
     name: str
     site: Site
-    columns: frozenset[str]  # as in an export: "trt", "mag", "dist", "eps", "mean" and so on
-    regions: tuple[str, ...]  # the calculation's tectonic region types, if known
-    read: Callable[[], list[DisaggregatedLevel]]  # put off, since most sites may have no slope
+    columns: frozenset[str]
+    regions: tuple[str, ...]
+    read: Callable[[], list[DisaggregatedLevel]]
     origin: str = ""
-    imt: str | None = None  # if it holds just one
+    imt: str | None = None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class PublishedDeaggregation:
-    """The earthquakes behind one level of one curve. It holds shares, not rates."""
+    """The earthquakes behind one level of one hazard curve, as the USGS publishes them: as shares, not rates.
+
+    Attributes
+    ----------
+    name : str
+        What messages call the file.
+    site : Site
+        The site, by its place or by its name.
+    measure : Measure
+        The intensity measure, which is an acceleration.
+    level : float
+        The ground-motion level, in g.
+    return_period : float
+        The return period of that level, in years.
+    bins : mapping
+        By part, with "" for the total, an array `[bin, 3]` of magnitude, distance in km and percent of the total.
+    part_percent : mapping
+        Each part's percent of the total, where the parts have no bins of their own.
+    vs30 : str or None
+        The site's Vs30, as the file writes it.
+    """
 
     name: str
     site: Site
     measure: Measure
     level: float
     return_period: float
-    bins: Mapping[str, Array]  # by part, with "" for the total: rows of magnitude, distance and percent of the total
-    part_percent: Mapping[str, float] = field(default_factory=dict)  # where parts have no bins of their own
+    bins: Mapping[str, Array]
+    part_percent: Mapping[str, float] = field(default_factory=dict)
     vs30: str | None = None
 
 
 @dataclass
 class Contents:
+    """All the hazard that a file, a folder or a zip holds. A format of hazard curves fills in only `series`.
+
+    Attributes
+    ----------
+    series : list of Series
+        The hazard curves.
+    disaggregations : list of Disaggregation
+        The engine's disaggregations, which hold rates.
+    deaggregations : list of PublishedDeaggregation
+        The published deaggregations, which hold shares and give a curve its magnitudes.
+    weights : dict
+        The weights of the logic tree's realizations, by `Series.origin` and then by `Series.statistic`.
+    formats : list of str
+        The names of the formats that were read. The registry fills this in.
+    no_disaggregation : str
+        A message that says why there is no disaggregation to use, if there is a known reason.
+    one_level : bool
+        Whether curves of a single level were passed over, as an iml_disagg job exports them.
+    """
+
     series: list[Series] = field(default_factory=list)
     disaggregations: list[Disaggregation] = field(default_factory=list)
     deaggregations: list[PublishedDeaggregation] = field(default_factory=list)
-    weights: dict[str, dict[str, float]] = field(default_factory=dict)  # by origin, then by statistic
+    weights: dict[str, dict[str, float]] = field(default_factory=dict)
     formats: list[str] = field(default_factory=list)
-    no_disaggregation: str = ""  # why there is none to use
-    one_level: bool = False  # it has curves of a single level, as an iml_disagg job exports them
+    no_disaggregation: str = ""
+    one_level: bool = False
 
     def add(self, other: "Contents") -> None:
+        """Add the contents of another file to these."""
         self.series += other.series
         self.disaggregations += other.disaggregations
         self.deaggregations += other.deaggregations
@@ -123,8 +274,29 @@ class Contents:
 
 
 class Format(NamedTuple):
+    """A layout of hazard files: how to recognise one, and how to read it. List it in `registry.FORMATS`.
+
+    Attributes
+    ----------
+    name : str
+        What `oq-slope inspect` and the notes of a run call the format.
+    recognises : callable
+        Tells whether a `File` is of this format, by its content, for which `file.head` is usually enough. It is asked
+        about other formats' text files too, and should simply answer False for them.
+    read : callable
+        Takes the `File`, the `Hints` and the `RunLog`, and returns the `Contents`. For a faulty file it raises an
+        `InputError` that names the file and the fix.
+    rank : int or None
+        Of the formats in a folder, only those of the lowest rank are read, and those whose rank is None. The engine's
+        curves and disaggregations have rank 0, other curves 1, the engine's spectra 2, tables of free form 3, and
+        files that are recognised only to be refused 4.
+    root : callable
+        Returns the folder of the output to which a `File` belongs, by default the file's own folder. Within one rank,
+        only the files whose roots are least deep are read.
+    """
+
     name: str
-    recognises: Callable[[File], bool]  # by its content
+    recognises: Callable[[File], bool]
     read: Callable[[File, Hints, RunLog], Contents]
-    rank: int | None = 1  # of the formats in a folder, those of the lowest rank are read, and those without one
-    root: Callable[[File], Path] = lambda file: file.path.parent  # the folder of the output to which a file belongs
+    rank: int | None = 1
+    root: Callable[[File], Path] = lambda file: file.path.parent

@@ -1,8 +1,9 @@
-"""The file formats, and reading a file, a folder or a zip with whichever recognises it."""
+"""The list of file formats, and reading a file, a folder or a zip with whichever format recognises it."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 from oq_slope.common.formatting import some_of
 from oq_slope.common.run_log import RunLog
@@ -18,96 +19,163 @@ from oq_slope.formats.layouts import (
     usgs_folder,
     usgs_json,
 )
-from oq_slope.formats.reading.files import EXPORT_NAME, File, archive_files, folder_files, on_disk
+from oq_slope.formats.reading.files import EXPORT_NAME, ZIP_SIGNATURE, File, archive_files, folder_files, on_disk
 from oq_slope.formats.reading.workbook import is_workbook, sheets_of
 
 # The first that recognises a file reads it.
 FORMATS: tuple[Format, ...] = (
-    *(usgs_json.REPLY, nrml.CURVES, nrml.OTHER, haz45.OUT3),
-    *(oq_curves.CURVES, oq_disaggregation.BINS, oq_curves.SPECTRA, oq_curves.WEIGHTS),
-    *(nz_curves.CURVES, nz_curves.SPECTRUM, usgs_folder.CURVES, usgs_folder.DEAGGREGATION),
+    usgs_json.REPLY,
+    nrml.CURVES,
+    nrml.OTHER,
+    haz45.OUT3,
+    oq_curves.CURVES,
+    oq_disaggregation.BINS,
+    oq_curves.SPECTRA,
+    oq_curves.WEIGHTS,
+    nz_curves.CURVES,
+    nz_curves.SPECTRUM,
+    usgs_folder.CURVES,
+    usgs_folder.DEAGGREGATION,
     free_table.TABLE,
 )
-_SEE = "docs/hazard-files.md lists the layouts that are read."
-
-
-def _format_of(file: File) -> Format | None:
-    return next((format for format in FORMATS if file.head and format.recognises(file)), None)
-
-
-def _read_as(format: Format, file: File, hints: Hints, log: RunLog) -> Contents:
-    contents = format.read(file, hints, log)
-    if file.sheet:
-        contents.series = [replace(one, labels={"sheet": file.sheet, **one.labels}) for one in contents.series]
-    return replace(contents, formats=[format.name])
-
-
-def _read_workbook(file: File, hints: Hints, log: RunLog) -> Contents:
-    contents, sheets = Contents(), sheets_of(file, hints.sheet, log)
-    known = [(sheet, format) for sheet in sheets if (format := _format_of(sheet))]
-    for sheet, format in known:
-        contents.add(_read_as(format, sheet, hints, log))
-    for sheet in sheets:
-        if any(sheet is other for other, _ in known):
-            continue
-        if known:
-            log.note(f"{sheet.name} has no table whose headings are understood, and is not used.")
-        else:
-            contents.add(_read_as(free_table.TABLE, sheet, hints, log))
-    return contents
-
-
-def _read_file(file: File, hints: Hints, log: RunLog) -> Contents:
-    if is_workbook(file):
-        return _read_workbook(file, hints, log)
-    if hints.sheet is not None:
-        raise InputError(f"{hints.place}: {file.name} is not a workbook, so it has no sheets. Remove sheet.")
-    format = _format_of(file)
-    if format is None and (start := file.head.lstrip()[:1]) in ("{", "[", "<"):
-        kind = "XML or a web page" if start == "<" else "JSON"
-        if start != "[" or file.head.lstrip("[ \n\t")[:1] in '{"':
-            raise InputError(f"{file.name}: this is {kind}, but not of a known hazard service. {_SEE}")
-    return _read_as(format or free_table.TABLE, file, hints, log)
-
-
-def _is_named_like_an_export(path: Path) -> bool:
-    is_table = path.suffix.lower() in (".csv", ".txt")
-    return is_table and bool(EXPORT_NAME.search(path.name)) and not path.name.startswith("slope_")
-
-
-def _read_several(source: Path, files: Sequence[File], hints: Hints, log: RunLog) -> Contents:
-    found, hints = [], replace(hints, place="")  # no file here was asked for by name
-    for file in files:
-        if format := _format_of(file):
-            found.append((file, format))
-        elif _is_named_like_an_export(file.path):
-            file.text(RunLog())  # raises if it is not text
-            raise InputError(f"{file.name}: no header row was found. Export it again, or move it out of the folder.")
-    contents = Contents()
-    # Subfolders count only when the folder itself has no hazard, and spectra only when there are no curves.
-    order = {file.path: (format.rank, len(format.root(file).absolute().parts)) for file, format in found}
-    best = min((key for key in order.values() if key[0] is not None), default=None)
-    for file, format in found:
-        if order[file.path] == best or format.rank is None:
-            contents.add(_read_as(format, file, hints, log))
-    for file in filter(is_workbook, files) if best is None else ():
-        contents.add(_read_workbook(file, hints, log))
-    if best and best[0] == free_table.TABLE.rank:
-        tables = [file for file in files if file.path.suffix.lower() != ".json" and file.path not in order]
-        if unread := [file.path.name for file in tables if len(file.path.absolute().parts) == best[1] + 1]:
-            log.warn(f"{source}: these files are not understood as hazard, and are not used: {some_of(unread, 20)}.")
-    return contents
+_SEE_THE_LAYOUTS = "docs/hazard-files.md lists the layouts that are read."
 
 
 def read_hazard(path: Path, hints: Hints, log: RunLog) -> Contents:
+    """Return the hazard in a file, a workbook, a folder or a zip, and refuse one that holds none.
+
+    `hints` is what a [[curve]] says about the path, or `Hints()` if no [[curve]] names it.
+    """
     if path.is_dir():
-        contents = _read_several(path, folder_files(path), hints, log)
+        contents = _read_folder_or_zip(path, folder_files(path), hints, log)
+    elif _is_zip(file := on_disk(path)):
+        contents = _read_folder_or_zip(path, archive_files(path), hints, log)
     else:
-        file = on_disk(path)
-        is_archive = path.suffix.lower() == ".zip" or (file.start.startswith(b"PK\x03\x04") and not is_workbook(file))
-        contents = _read_several(path, archive_files(path), hints, log) if is_archive else _read_file(file, hints, log)
+        contents = _read_file(file, hints, log)
     if contents.series or contents.disaggregations or contents.deaggregations or contents.no_disaggregation:
         return contents
     if contents.one_level:
         raise InputError(f"{path}: a curve needs at least two levels above 0.")
-    raise InputError(f"{path}: no hazard curves or disaggregations were found here. {_SEE}")
+    raise InputError(f"{path}: no hazard curves or disaggregations were found here. {_SEE_THE_LAYOUTS}")
+
+
+def _is_zip(file: File) -> bool:
+    return file.path.suffix.lower() == ".zip" or (file.start.startswith(ZIP_SIGNATURE) and not is_workbook(file))
+
+
+def _format_of(file: File) -> Format | None:
+    """Return the first format that recognises a file, or None if none does or the file is not text."""
+    if not file.head:
+        return None
+    return next((format for format in FORMATS if format.recognises(file)), None)
+
+
+def _read_as(format: Format, file: File, hints: Hints, log: RunLog) -> Contents:
+    """Read a file in one format, and label what it holds with the format's name and the sheet's title."""
+    contents = format.read(file, hints, log)
+    if file.sheet:
+        contents.series = [replace(series, labels={"sheet": file.sheet, **series.labels}) for series in contents.series]
+    return replace(contents, formats=[format.name])
+
+
+def _read_file(file: File, hints: Hints, log: RunLog) -> Contents:
+    """Read a file that the user gave by name. If no format recognises it, try it as a table of free form."""
+    if is_workbook(file):
+        return _read_workbook(file, hints, log)
+    if hints.sheet is not None:
+        raise InputError(f"{hints.place}: {file.name} is not a workbook, so it has no sheets. Remove sheet.")
+    if format := _format_of(file):
+        return _read_as(format, file, hints, log)
+    if markup := _kind_of_markup(file.head):
+        raise InputError(f"{file.name}: this is {markup}, but not of a known hazard service. {_SEE_THE_LAYOUTS}")
+    return _read_as(free_table.TABLE, file, hints, log)
+
+
+def _kind_of_markup(text: str) -> str | None:
+    """Return what a message calls a text that starts like XML or JSON, or None for any other text."""
+    first = text.lstrip()[:1]
+    if first == "<":
+        return "XML or a web page"
+    starts_json_list = first == "[" and text.lstrip("[ \n\t")[:1] in ("{", '"', "")  # a heading may start with [ too
+    if first == "{" or starts_json_list:
+        return "JSON"
+    return None
+
+
+def _read_workbook(file: File, hints: Hints, log: RunLog) -> Contents:
+    """Read the sheets that some format recognises. If there are none, try every sheet as a table of free form."""
+    sheets = sheets_of(file, hints.sheet, log)
+    formats = [_format_of(sheet) for sheet in sheets]
+    if not any(formats):
+        formats = [free_table.TABLE for _ in sheets]
+    contents = Contents()
+    unused = []
+    for sheet, format in zip(sheets, formats, strict=True):
+        if format:
+            contents.add(_read_as(format, sheet, hints, log))
+        else:
+            unused.append(sheet)
+    for sheet in unused:
+        log.note(f"{sheet.name} has no table whose headings are understood, and is not used.")
+    return contents
+
+
+class _Precedence(NamedTuple):
+    """Which files of a folder are read: the lowest in this order.
+
+    So spectra count only when there are no curves, and subfolders only when the folder itself has no such hazard.
+    """
+
+    rank: int  # of the file's format
+    depth: int  # the number of parts in the path of the file's root
+
+
+def _precedence(file: File, format: Format) -> _Precedence | None:
+    """Return a file's precedence in its folder, or None if files of its format are always read."""
+    if format.rank is None:
+        return None
+    return _Precedence(rank=format.rank, depth=len(format.root(file).absolute().parts))
+
+
+def _read_folder_or_zip(path: Path, files: Sequence[File], hints: Hints, log: RunLog) -> Contents:
+    """Read those of the `files` under `path` that come first in precedence, or its workbooks if it has nothing else."""
+    hints = replace(hints, place="")  # no file here was asked for by name
+    recognised = []
+    unrecognised = []
+    for file in files:
+        if format := _format_of(file):
+            recognised.append((file, format, _precedence(file, format)))
+        else:
+            _refuse_damaged_export(file)
+            unrecognised.append(file)
+    best = min((precedence for _, _, precedence in recognised if precedence is not None), default=None)
+
+    contents = Contents()
+    for file, format, precedence in recognised:
+        if precedence is None or precedence == best:
+            contents.add(_read_as(format, file, hints, log))
+    if best is None:
+        for file in filter(is_workbook, files):
+            contents.add(_read_workbook(file, hints, log))
+    elif best.rank == free_table.TABLE.rank:
+        _warn_of_unread_tables(path, unrecognised, best.depth, log)
+    return contents
+
+
+def _refuse_damaged_export(file: File) -> None:
+    """Refuse an unrecognised file that is named like an export of the engine, since its hazard would go missing."""
+    name = file.path.name
+    if file.path.suffix.lower() in (".csv", ".txt") and EXPORT_NAME.search(name) and not name.startswith("slope_"):
+        file.text(RunLog())  # raises a more telling error if it is not text
+        raise InputError(f"{file.name}: no header row was found. Export it again, or move it out of the folder.")
+
+
+def _warn_of_unread_tables(path: Path, unrecognised: Sequence[File], folder_depth: int, log: RunLog) -> None:
+    """Warn of the files beside tables of free form that were not understood, since they may be such tables too."""
+    names = [
+        file.path.name
+        for file in unrecognised
+        if file.path.suffix.lower() != ".json" and len(file.path.absolute().parts) == folder_depth + 1
+    ]
+    if names:
+        log.warn(f"{path}: these files are not understood as hazard, and are not used: {some_of(names, 20)}.")

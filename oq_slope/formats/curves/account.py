@@ -10,59 +10,92 @@ from oq_slope.formats.contents import Contents, Series
 from oq_slope.hazard.rates.occurrence import Site
 from oq_slope.models.measures import parse_measure
 
-_QUANTITIES = {"rate": "annual rates", "return_period": "return periods", "probability": "probabilities"}
-_QUANTITIES |= {"percent": "percent probabilities"}
-_MOST = 8
+_QUANTITY_NAMES = {
+    "rate": "annual rates",
+    "return_period": "return periods",
+    "probability": "probabilities",
+    "percent": "percent probabilities",
+}
+_MOST_LISTED = 8  # items on one line of the account
 
 
-def _distinct(values: Iterable[Any]) -> list[Any]:
+def _distinct(values: Iterable[str]) -> list[str]:
     return list(dict.fromkeys(values))
 
 
-def _quantity(series: Series) -> str:
+def _measure_text(series: Series) -> str:
+    return str(parse_measure(series.imt or "") or series.imt or "not said")
+
+
+def _unit_text(series: Series) -> str:
+    return series.unit or f'not said ("{series.headings[0]}")'
+
+
+def _quantity_text(series: Series) -> str:
+    """Describe the values of a series, such as "probabilities in 50 years"."""
     if series.quantity is None:
         return f'not said ("{series.headings[1]}")'
+    name = _QUANTITY_NAMES[series.quantity]
     if series.quantity in ("rate", "return_period"):
-        return _QUANTITIES[series.quantity]
-    span = f"{series.years:g} year{'s' * (series.years != 1)}" if series.years else "a time that is not said"
-    return f"{_QUANTITIES[series.quantity]} in {span}"
+        return name
+    if not series.years:
+        return f"{name} in a time that is not said"
+    if series.years == 1:
+        return f"{name} in 1 year"
+    return f"{name} in {series.years:g} years"
 
 
-def _place(site: Site) -> str:
-    return " ".join(filter(None, (site.name, "" if np.isnan(site.lon) else f"({site.lon:g}, {site.lat:g})")))
+def _place_text(site: Site) -> str:
+    """Describe a site by whichever it has of a name and coordinates."""
+    coordinates = "" if np.isnan(site.lon) else f"({site.lon:g}, {site.lat:g})"
+    return " ".join(filter(None, (site.name, coordinates)))
 
 
-def account(contents: Contents, series: Sequence[Series], sites: Iterable[Site]) -> dict[str, Any]:
-    """Of these series of the contents. Lists of text, under the names that `--json` prints."""
-    labels: dict[str, list[str]] = {}
-    for one in series:
-        for key, value in one.labels.items():
-            labels.setdefault(key, []).append(value)
-    by_level = (f"{one.measure} at {one.return_period:.0f} years" for one in contents.deaggregations)
+def account(contents: Contents, series_used: Sequence[Series], sites: Iterable[Site]) -> dict[str, Any]:
+    """Return what was understood of some series of the contents, under the names that `inspect --json` prints.
+
+    Each entry is a list of texts, except that "format" is one text and "choices" has a list for each label.
+    """
+    choices: dict[str, list[str]] = {}
+    for series in series_used:
+        for key, value in series.labels.items():
+            choices.setdefault(key, []).append(value)
+    deaggregations = [
+        f"{published.measure} at {published.return_period:.0f} years" for published in contents.deaggregations
+    ]
+    deaggregations += [f"bins at site {disaggregation.site.id}" for disaggregation in contents.disaggregations]
     return {
         "format": ", ".join(contents.formats),
-        "places": _distinct(filter(None, map(_place, sites))),
-        "measures": _distinct(str(parse_measure(one.imt or "") or one.imt or "not said") for one in series),
-        "units": _distinct(one.unit or f'not said ("{one.headings[0]}")' for one in series),
-        "quantity": _distinct(map(_quantity, series)),
-        "parts": _distinct(one.part or "Total" for one in series),
-        "statistics": _distinct(one.statistic for one in series if one.statistic),
-        "choices": {key: _distinct(values) for key, values in labels.items()},
-        "deaggregations": _distinct([*by_level, *(f"bins at site {one.site.id}" for one in contents.disaggregations)]),
+        "places": _distinct(filter(None, map(_place_text, sites))),
+        "measures": _distinct(map(_measure_text, series_used)),
+        "units": _distinct(map(_unit_text, series_used)),
+        "quantity": _distinct(map(_quantity_text, series_used)),
+        "parts": _distinct(series.part or "Total" for series in series_used),
+        "statistics": _distinct(series.statistic for series in series_used if series.statistic),
+        "choices": {key: _distinct(values) for key, values in choices.items()},
+        "deaggregations": _distinct(deaggregations),
     }
 
 
 def full_account(contents: Contents) -> dict[str, Any]:
-    one_each = {(one.origin or one.name, tuple(one.labels.items())): one for one in contents.series}
-    sites = [site for one in one_each.values() for site in one.points().sites]
-    others = [one.site for one in contents.disaggregations] + [one.site for one in contents.deaggregations]
-    return account(contents, contents.series, sites or others)
+    """Return the account of everything in the contents."""
+    # Series of one origin with equal labels have the same sites, so only one of them is read.
+    samples = {(series.origin or series.name, tuple(series.labels.items())): series for series in contents.series}
+    sites = [site for series in samples.values() for site in series.points().sites]
+    if not sites:
+        sites += [disaggregation.site for disaggregation in contents.disaggregations]
+        sites += [published.site for published in contents.deaggregations]
+    return account(contents, contents.series, sites)
 
 
-def account_lines(said: dict[str, Any]) -> list[tuple[str, str]]:
-    lists = {key: values for key, values in said.items() if isinstance(values, list)} | said["choices"]
-    return [("format", said["format"]), *((key, some_of(values, _MOST)) for key, values in lists.items() if values)]
+def account_lines(understood: dict[str, Any]) -> list[tuple[str, str]]:
+    """Return an account as pairs of a name and a text, with long lists cut short and empty lists left out."""
+    lists = {key: values for key, values in understood.items() if isinstance(values, list)} | understood["choices"]
+    lines = [("format", understood["format"])]
+    lines += [(key, some_of(values, _MOST_LISTED)) for key, values in lists.items() if values]
+    return lines
 
 
-def account_note(name: str, said: dict[str, Any]) -> str:
-    return f"Read {name} as " + "; ".join(f"{key}: {text}" for key, text in account_lines(said)) + "."
+def account_note(name: str, understood: dict[str, Any]) -> str:
+    """Return the account of the file called `name` as one sentence, for the notes of a run."""
+    return f"Read {name} as " + "; ".join(f"{key}: {text}" for key, text in account_lines(understood)) + "."

@@ -10,10 +10,13 @@ from oq_slope.common.run_log import RunLog
 from oq_slope.formats.contents import Contents, Format, Hints, Points, Series
 from oq_slope.formats.curves.site_rows import label_columns, row_groups, row_points, sites_in
 from oq_slope.formats.reading.files import File
-from oq_slope.formats.reading.oq_comment import Metadata
+from oq_slope.formats.reading.oq_comment import ExportComment
 from oq_slope.formats.reading.table import IsHeader, Table, parse_table, peek_header
 
-_SPECTRUM_COLUMN = re.compile(r"(\d[\d.,]*(?:e-?\d+)?)~(.+)")
+_SPECTRUM_COLUMN = re.compile(r"(\d[\d.,]*(?:e-?\d+)?)~(.+)")  # "0.02~sa(1.0)": a probability and a measure
+_REALIZATION = re.compile(r"rlz-(\d+)")  # "rlz-003"
+# In a file's name: "mean", "rlz-003" or "quantile_curve-0.84".
+_STATISTIC_IN_NAME = re.compile(r"mean|rlz-\d+|quantile(_curve|_uhs)?-[\d.]*\d", re.IGNORECASE)
 
 
 def _is_curve_header(cells: list[str]) -> bool:
@@ -28,102 +31,143 @@ def _is_weights_header(cells: list[str]) -> bool:
     return {"rlz_id", "weight"} <= set(cells)
 
 
-def _has(is_header: IsHeader, file: File) -> bool:
+def _has_header(is_header: IsHeader, file: File) -> bool:
     return bool(peek_header(file.head, is_header))
 
 
-def _statistic(text: str) -> str:
+def _normal_statistic(text: str) -> str:
+    """Return a statistic in lower case, and a realization without leading zeros, as the weights name it."""
     text = text.lower()
-    return f"rlz-{int(match[1])}" if (match := re.fullmatch(r"rlz-(\d+)", text)) else text
+    match = _REALIZATION.fullmatch(text)
+    return f"rlz-{int(match[1])}" if match else text
 
 
-def _kind(file: File, metadata: Metadata) -> str:
-    in_name = re.search(r"mean|rlz-\d+|quantile(_curve|_uhs)?-[\d.]*\d", file.path.name, re.IGNORECASE)
-    return _statistic(metadata.text("kind") or (in_name[0] if in_name else ""))
+def _statistic_of_file(file: File, comment: ExportComment) -> str:
+    """Return the statistic that an export's comment line, or else its name, gives. It is empty if neither does."""
+    if kind := comment.text("kind"):
+        return _normal_statistic(kind)
+    in_name = _STATISTIC_IN_NAME.search(file.path.name)
+    return _normal_statistic(in_name[0]) if in_name else ""
 
 
 def _read_curves(file: File, hints: Hints, log: RunLog) -> Contents:
+    """Read a table with a row for each site, and a column such as "poe-0.1" for each level.
+
+    An export of the engine holds one series. A table of toshi-hazard-store has further columns, such as imt and agg,
+    and holds a series for each combination of them.
+    """
     preamble, columns = peek_header(file.head, _is_curve_header) or ("", [])
-    metadata = Metadata(file.name, preamble)
-    metadata.identify(log)
+    comment = ExportComment(file_name=file.name, preamble=preamble)
+    comment.log_identity(log)
     levels = {column: column.removeprefix("poe-") for column in columns if column.startswith("poe-")}
 
     @cache
-    def table() -> Table:
-        found = parse_table(file.text(log), file.name, _is_curve_header, "a hazard_curve export")
-        found.require("lat")
-        return found
+    def whole_table() -> Table:
+        """Read the table, when it is first needed."""
+        table = parse_table(file.text(log), file.name, _is_curve_header, "a hazard_curve export")
+        table.require("lat")
+        return table
 
-    def series(labels: dict[str, str], rows: list[int] | None) -> Series:
-        imt = labels.get("imt") or metadata.text("imt")
-        statistic = _statistic(labels.get("agg") or labels.get("statistic") or _kind(file, metadata))
+    def series_of(labels: dict[str, str], rows: list[int] | None) -> Series:
+        """Return the series in the rows with these labels, or in every row if `rows` is None."""
+        imt = labels.get("imt") or comment.text("imt")
+        statistic = _normal_statistic(labels.get("agg") or labels.get("statistic") or _statistic_of_file(file, comment))
         return Series(
-            file.name,
-            lambda: row_points(table(), levels, rows or range(len(table()))),
-            imt,
-            "cm/s" if (imt or "").upper() == "PGV" else "g",
-            "probability",
-            metadata.years,
+            name=file.name,
+            points=lambda: row_points(whole_table(), levels, rows or range(len(whole_table()))),
+            imt=imt,
+            unit="cm/s" if (imt or "").upper() == "PGV" else "g",
+            quantity="probability",
+            years=comment.years,
             statistic=statistic,
             labels=labels,
-            origin=metadata.origin,
+            origin=comment.origin,
             headings=("", next(iter(levels))),
             averages_probabilities=statistic == "mean",
         )
 
-    if not label_columns(columns, levels):  # a folder may hold thousands of these, so none is read yet
-        return Contents([series({}, None)] if len(levels) > 1 or hints.place else [], one_level=len(levels) == 1)
-    return Contents([series(*group) for group in row_groups(table(), label_columns(columns, levels))])
+    if labelled := label_columns(columns, levels):
+        return Contents(series=[series_of(labels, rows) for labels, rows in row_groups(whole_table(), labelled)])
+    # A folder may hold thousands of the engine's exports, so none is read beyond its header yet.
+    series = []
+    if len(levels) > 1 or hints.place:
+        series.append(series_of({}, None))
+    return Contents(series=series, one_level=len(levels) == 1)
 
 
-def _spectrum_points(table: Table, columns: dict[str, float], log: RunLog) -> Points:
-    probabilities = np.array(sorted(columns.values(), reverse=True))
-    levels = np.column_stack([table.numbers(one, units={"g": 1}) for one in sorted(columns, key=lambda c: -columns[c])])
+def _spectrum_points(table: Table, probability_of: dict[str, float], log: RunLog) -> Points:
+    """Read one measure's curves from a table of spectra. `probability_of` has each of that measure's columns."""
+    columns = sorted(probability_of, key=lambda column: -probability_of[column])
+    levels = np.column_stack([table.numbers(column, units={"g": 1}) for column in columns])  # [site, probability]
     # The engine gives the job's highest level for any rarer probability, and 0 for one that is never reached.
     highest = levels == levels.max(axis=1, keepdims=True)
     is_round = np.abs(levels - np.round(levels, 3)) < 1e-7
-    clipped = highest & (is_round | (highest.sum(axis=1, keepdims=True) > 1)) & (levels > 0)
+    is_repeated = highest.sum(axis=1, keepdims=True) > 1
+    clipped = highest & (is_round | is_repeated) & (levels > 0)
     if clipped.any():
         log.warn(f"{table.name}: some spectra stop at the job's highest level. Those points are left out.")
-    places = [f"{table.name}, line {line}" for line in table.lines]
-    return Points(sites_in(table, range(len(table))), np.where(clipped, np.nan, levels), probabilities, places)
-
-
-def _read_spectra(file: File, hints: Hints, log: RunLog) -> Contents:
-    table = parse_table(file.text(log), file.name, _is_spectrum_header, "a hazard_uhs export")
-    metadata = Metadata(file.name, table.preamble)
-    metadata.identify(log)
-    by_imt: dict[str, dict[str, float]] = defaultdict(dict)
-    for match in filter(None, map(_SPECTRUM_COLUMN.fullmatch, table.columns)):
-        by_imt[match[2].upper()][match[0]] = float(match[1].replace(",", "."))
-    statistic = _kind(file, metadata)
-    return Contents(
-        [
-            Series(
-                f"{file.name}, {imt}",
-                partial(_spectrum_points, table, columns, log),
-                imt,
-                "cm/s" if imt == "PGV" else "g",
-                "probability",
-                metadata.years,
-                statistic=statistic,
-                origin=metadata.origin,
-                headings=("", next(iter(columns))),
-                continue_from=0.0,
-                averages_probabilities=statistic == "mean",
-            )
-            for imt, columns in by_imt.items()
-        ]
+    return Points(
+        sites=sites_in(table),
+        levels=np.where(clipped, np.nan, levels),
+        values=np.array([probability_of[column] for column in columns]),
+        places=[f"{table.name}, line {line}" for line in table.lines],
     )
 
 
+def _read_spectra(file: File, hints: Hints, log: RunLog) -> Contents:
+    """Read uniform hazard spectra as a short hazard curve for each measure, with a point for each probability."""
+    table = parse_table(file.text(log), file.name, _is_spectrum_header, "a hazard_uhs export")
+    comment = ExportComment(file_name=file.name, preamble=table.preamble)
+    comment.log_identity(log)
+    by_imt: dict[str, dict[str, float]] = defaultdict(dict)
+    for column in table.columns:
+        if match := _SPECTRUM_COLUMN.fullmatch(column):
+            probability, imt = match.groups()
+            by_imt[imt.upper()][column] = float(probability.replace(",", "."))
+    statistic = _statistic_of_file(file, comment)
+    series = [
+        Series(
+            name=f"{file.name}, {imt}",
+            points=partial(_spectrum_points, table, probability_of, log),
+            imt=imt,
+            unit="cm/s" if imt == "PGV" else "g",
+            quantity="probability",
+            years=comment.years,
+            statistic=statistic,
+            origin=comment.origin,
+            headings=("", next(iter(probability_of))),
+            continue_from=0.0,
+            averages_probabilities=statistic == "mean",
+        )
+        for imt, probability_of in by_imt.items()
+    ]
+    return Contents(series=series)
+
+
 def _read_weights(file: File, hints: Hints, log: RunLog) -> Contents:
+    """Read the weights of a calculation's realizations, with which their curves give the mean rate."""
     table = parse_table(file.text(log), file.name, _is_weights_header, "a realizations export")
-    names = (f"rlz-{number:.0f}" for number in table.numbers("rlz_id"))
+    names = [f"rlz-{number:.0f}" for number in table.numbers("rlz_id")]
     weights = dict(zip(names, table.numbers("weight").tolist(), strict=True))
-    return Contents(weights={Metadata(file.name, table.preamble).origin: weights})
+    origin = ExportComment(file_name=file.name, preamble=table.preamble).origin
+    return Contents(weights={origin: weights})
 
 
-CURVES = Format("OpenQuake hazard curves", partial(_has, _is_curve_header), _read_curves, rank=0)
-SPECTRA = Format("OpenQuake uniform hazard spectra", partial(_has, _is_spectrum_header), _read_spectra, rank=2)
-WEIGHTS = Format("OpenQuake realizations", partial(_has, _is_weights_header), _read_weights, rank=None)
+CURVES = Format(
+    name="OpenQuake hazard curves",
+    recognises=partial(_has_header, _is_curve_header),
+    read=_read_curves,
+    rank=0,
+)
+SPECTRA = Format(
+    name="OpenQuake uniform hazard spectra",
+    recognises=partial(_has_header, _is_spectrum_header),
+    read=_read_spectra,
+    rank=2,
+)
+WEIGHTS = Format(
+    name="OpenQuake realizations",
+    recognises=partial(_has_header, _is_weights_header),
+    read=_read_weights,
+    rank=None,
+)

@@ -1,4 +1,4 @@
-"""Tables of soil layers and CPT soundings, as arguments for the settlement module."""
+"""Reading tables of soil layers and CPT soundings, as arguments for the settlement module."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,32 +9,49 @@ from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
 from oq_slope.formats.reading.table import Table, read_table
 
-_METRES = {"m": 1.0, "cm": 0.01, "ft": 0.3048}
-_KPA = {"kpa": 1.0, "mpa": 1000.0}
+# The factor that turns each accepted unit into m, kPa or percent.
+_TO_METRES = {"m": 1.0, "cm": 0.01, "ft": 0.3048}
+_TO_KPA = {"kpa": 1.0, "mpa": 1000.0}
+_TO_PERCENT = {"percent": 1.0, "%": 1.0}
 
 
 def _required(table: Table, stem: str, units: Mapping[str, float]) -> Array:
-    if (values := table.measured(stem, units)) is None:
+    """Return a quantity as `Table.measured` does, and refuse the table if the quantity or its unit is missing."""
+    values = table.measured(stem, units)
+    if values is None:
         names = " or ".join(f"{stem}_{unit}" for unit in units if unit not in ("%", "cm", "ft"))
         raise InputError(f"{table.name}: add the column {names}, or give its unit in a row under the header.")
     return values
 
 
 def read_layers(path: Path, log: RunLog) -> dict[str, Any]:
+    """Return each layer's "top" and "bottom" in m, its factor of safety "fs", and its "shear_strain" in percent."""
     table = read_table(path, log, header_has=["top_m", "bottom_m", "fs", "shear_strain_percent"])
-    strain = _required(table, "shear_strain", {"percent": 1.0, "%": 1.0})
-    return {key: _required(table, key, _METRES) for key in ("top", "bottom")} | {
+    shear_strain = _required(table, "shear_strain", _TO_PERCENT)
+    return {
+        "top": _required(table, "top", _TO_METRES),
+        "bottom": _required(table, "bottom", _TO_METRES),
         "fs": table.numbers("fs"),
-        "shear_strain": strain,
+        "shear_strain": shear_strain,
     }
 
 
 def read_cpt(path: Path, log: RunLog) -> dict[str, Any]:
-    """Each pressure must have its unit said, since soundings mix kPa and MPa."""
-    stems = ("qc", "fs", "u2")
-    known = ["depth_m", *(f"{stem}_{unit}" for stem in stems for unit in _KPA)]
-    table = read_table(path, log, header_has=known)
-    table.warn_unused([*known, "depth_cm", "depth_ft", *({"depth", *stems} & set(table.units))], log)
-    found = {"depth": _required(table, "depth", _METRES), "qc": _required(table, "qc", _KPA)}
-    found["sleeve"] = _required(table, "fs", _KPA)
-    return found if (u2 := table.measured("u2", _KPA)) is None else found | {"u2": u2}
+    """Return a sounding's "depth" in m, and its "qc", its "sleeve" friction and, if it has one, its "u2" in kPa.
+
+    Each pressure must have its unit stated, since soundings mix kPa and MPa.
+    """
+    pressures = ("qc", "fs", "u2")
+    usual_columns = ["depth_m", *(f"{pressure}_{unit}" for pressure in pressures for unit in _TO_KPA)]
+    table = read_table(path, log, header_has=usual_columns)
+    with_unit_apart = [stem for stem in ("depth", *pressures) if stem in table.units]
+    table.warn_unused([*usual_columns, "depth_cm", "depth_ft", *with_unit_apart], log)
+    sounding = {
+        "depth": _required(table, "depth", _TO_METRES),
+        "qc": _required(table, "qc", _TO_KPA),
+        "sleeve": _required(table, "fs", _TO_KPA),
+    }
+    pore_pressure = table.measured("u2", _TO_KPA)
+    if pore_pressure is not None:
+        sounding["u2"] = pore_pressure
+    return sounding

@@ -1,4 +1,8 @@
-"""Replies of the USGS web services: hazard curves in three layouts, and deaggregations."""
+"""Replies of the USGS web services: hazard curves in three layouts, and deaggregations.
+
+A reply has an entry for each measure. An entry has metadata, such as the site, and components: the total hazard, and
+the share of each source type. The static, dynamic and version 2 services use different keys for the same things.
+"""
 
 import json
 import re
@@ -19,124 +23,155 @@ from oq_slope.formats.reading.headings import read_heading
 from oq_slope.hazard.rates.occurrence import Site
 from oq_slope.models.measures import parse_measure
 
-_TRUNCATED_AT = 1e-4
+_TRUNCATED_AT = 1e-4  # the annual rate at which the option truncate cuts a curve
+_KEY_OF_A_REPLY = re.compile(r'"(status|response|disaggs|summary)"\s*:')  # '"status":'
 
 
 def _recognises(file: File) -> bool:
-    return file.head.lstrip().startswith("{") and bool(re.search(r'"(status|response|disaggs|summary)"\s*:', file.head))
+    return file.head.lstrip().startswith("{") and bool(_KEY_OF_A_REPLY.search(file.head))
 
 
 def _root(file: File) -> Path:
+    """Return a file's folder, or for a file in a folder named disagg, the folder above, where the curves are."""
     return file.path.parent.parent if file.path.parent.name == "disagg" else file.path.parent
 
 
 def _value(item: Any) -> str:
+    """Return an item of metadata as text, whether it is bare or wrapped as {"value": ...}."""
     return str(item["value"] if isinstance(item, dict) else item)
 
 
 def _numbers(items: Any) -> Array:
-    if not np.isfinite(numbers := np.array(items, float)).all():
+    """Return a list of the reply as an array, and raise a ValueError unless it holds only finite numbers."""
+    numbers = np.array(items, float)
+    if not np.isfinite(numbers).all():
         raise ValueError("a number is missing")
     return numbers
 
 
 def _entries(reply: dict[str, Any]) -> Iterator[tuple[dict[str, Any], list[dict[str, Any]]]]:
-    """For each measure: all that describes it, and its components."""
+    """Yield the metadata and the components of each measure in a reply."""
     response = reply.get("response", reply)
     if isinstance(response, list):
-        return ((entry["metadata"], entry["data"]) for entry in response)
-    shared = response.get("metadata", {}) | reply.get("request", {})
-    listed = response.get("hazardCurves") or response.get("disaggs") or response["data"]
-    return ((shared | {"imt": entry["imt"]}, entry["data"]) for entry in listed)
+        for entry in response:
+            yield entry["metadata"], entry["data"]
+    else:
+        shared = response.get("metadata", {}) | reply.get("request", {})
+        for entry in response.get("hazardCurves") or response.get("disaggs") or response["data"]:
+            yield shared | {"imt": entry["imt"]}, entry["data"]
 
 
 def _part(component: dict[str, Any]) -> str:
+    """Return the name of a component's source type, or "" for the total."""
     name = str(component.get("component", "Total")).removeprefix("Source Type:").strip()
     return "" if name.lower() == "total" else name
 
 
-def _series(name: str, site: Site, about: dict[str, Any], component: dict[str, Any]) -> Series:
+def _series(name: str, site: Site, metadata: dict[str, Any], component: dict[str, Any]) -> Series:
+    """Return the hazard curve of one component. Without labels for its axes, it holds annual rates against g."""
     values = component.get("values", {})
-    levels = _numbers(values.get("xs") or about.get("xvalues") or about["xvals"])
+    levels = _numbers(values.get("xs") or metadata.get("xvalues") or metadata["xvals"])
     rates = _numbers(values.get("ys") or component.get("yvalues") or component["yvals"])
-    imt, part = _value(about["imt"]), _part(component)
+    imt = _value(metadata["imt"])
+    part = _part(component)
     if levels.ndim != 1 or levels.shape != rates.shape:
         raise ValueError(f"{imt} has {levels.size} levels and {rates.size} rates")
-    headings = str(about.get("xlabel", "")), str(about.get("ylabel", ""))
-    of_levels, of_values = map(read_heading, headings)
+    level_label = str(metadata.get("xlabel", ""))
+    value_label = str(metadata.get("ylabel", ""))
+    value_heading = read_heading(value_label)
+    unit = read_heading(level_label).unit if level_label else "g"
     return Series(
-        f"{name}, {imt} {part}".strip(),
-        partial(Points, [site], levels, rates),
-        imt,
-        "cm/s" if imt == "PGV" else of_levels.unit if headings[0] else "g",
-        of_values.quantity if headings[1] else "rate",
-        of_values.years,
-        part,
-        labels={"vs30": _value(about["vs30"])} if "vs30" in about else {},
+        name=f"{name}, {imt} {part}".strip(),
+        points=partial(Points, sites=[site], levels=levels, values=rates),
+        imt=imt,
+        unit="cm/s" if imt == "PGV" else unit,
+        quantity=value_heading.quantity if value_label else "rate",
+        years=value_heading.years,
+        part=part,
+        labels={"vs30": _value(metadata["vs30"])} if "vs30" in metadata else {},
         origin=name,
-        headings=headings,
-        continue_from=0.0 if about.get("truncate") and 0 < rates[-1] <= _TRUNCATED_AT else np.inf,
+        headings=(level_label, value_label),
+        continue_from=0.0 if metadata.get("truncate") and 0 < rates[-1] <= _TRUNCATED_AT else np.inf,
     )
 
 
-def _deaggregation(
-    name: str, site: Site, about: dict[str, Any], components: list[Any]
+def _bins(component: dict[str, Any]) -> Array:
+    """Return a component's bins as `[bin, 3]`: magnitude, distance, and the percent summed over epsilon."""
+    rows = []
+    for cell in component["data"]:
+        magnitude = cell.get("mBar", cell["m"])  # the mean within the bin, if it is given
+        distance = cell.get("rBar", cell["r"])
+        rows.append((magnitude, distance, sum(share["value"] for share in cell["εdata"])))
+    return _numbers(rows).reshape(-1, 3)
+
+
+def _deaggregations(
+    name: str, site: Site, metadata: dict[str, Any], components: list[Any]
 ) -> Iterator[PublishedDeaggregation]:
-    if not (measure := parse_measure(_value(about["imt"]))) or not measure.is_acceleration:
+    """Yield one measure's deaggregation by source type, or nothing if the measure is not an acceleration."""
+    measure = parse_measure(_value(metadata["imt"]))
+    if not measure or not measure.is_acceleration:
         return
-    bins = {
-        _part(component): _numbers(
-            [
-                (one.get("mBar", one["m"]), one.get("rBar", one["r"]), sum(share["value"] for share in one["εdata"]))
-                for one in component["data"]
-            ]
-        ).reshape(-1, 3)
-        for component in components
-        if not _part(component).startswith("GMM")
-    }
+    bins = {_part(component): _bins(component) for component in components if not _part(component).startswith("GMM")}
     total = next(component for component in components if not _part(component))
+    # The targets are the return period, the rate and the level, in that order.
     targets = next(block["data"] for block in total["summary"] if block["name"].endswith("aggregation targets"))
     if targets[2]["units"] != "g":
         raise ValueError(f"its level is in {targets[2]['units']}")
-    level, period = _numbers([targets[2]["value"], targets[0]["value"]]).tolist()
+    level, return_period = _numbers([targets[2]["value"], targets[0]["value"]]).tolist()
     yield PublishedDeaggregation(
-        name, site, measure, level, period, bins, vs30=_value(about["vs30"]) if "vs30" in about else None
+        name=name,
+        site=site,
+        measure=measure,
+        level=level,
+        return_period=return_period,
+        bins=bins,
+        vs30=_value(metadata["vs30"]) if "vs30" in metadata else None,
     )
 
 
 def _contents(name: str, reply: dict[str, Any], log: RunLog) -> Contents:
+    """Return the curves and deaggregations in a successful reply."""
     contents = Contents()
-    for about, components in _entries(reply):
-        if about.get("maxdir"):
+    for metadata, components in _entries(reply):
+        if metadata.get("maxdir"):
             raise InputError(
                 f"{name}: these levels are for the direction of strongest motion (maxdir), which the displacement "
                 "models do not use. Download them again with maxdir=false."
             )
-        site = Site(0, *_numbers([about["longitude"], about["latitude"]]).tolist())
+        lon, lat = _numbers([metadata["longitude"], metadata["latitude"]]).tolist()
+        site = Site(id=0, lon=lon, lat=lat)
         if any("summary" in component for component in components):
-            contents.deaggregations += _deaggregation(name, site, about, components)
+            contents.deaggregations += _deaggregations(name, site, metadata, components)
             continue
-        if about.get("truncate"):
+        if metadata.get("truncate"):
             log.warn(f"{name} was cut at a rate of {_TRUNCATED_AT:g}. Download it again with truncate=false.")
-        contents.series += [_series(name, site, about, component) for component in components]
+        contents.series += [_series(name, site, metadata, component) for component in components]
     return contents
 
 
+def _require_success(reply: dict[str, Any], name: str) -> None:
+    """Refuse a reply whose status is not success, and quote the service's explanation if it gives one."""
+    status = reply.get("status", "success")
+    if status == "success":
+        return
+    explanations = [reply[key] for key in ("message", "response") if isinstance(reply.get(key), str)]
+    quoted = f': "{explanations[0][:200]}"' if explanations else ""
+    raise InputError(
+        f'{name}: the service answered with the status "{status!s:.40}", and no hazard{quoted}. Correct the '
+        "request and download it again."
+    )
+
+
 def _read(file: File, hints: Hints, log: RunLog) -> Contents:
+    """Read a saved reply, and record the address of its request in the log."""
     text = file.text(log)
     limits.enforce(len(text), limits.MARKUP_BYTES, f"characters in {file.name}", "Download one site at a time.")
     try:
         reply = json.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{file.name}: this JSON is cut short or damaged ({error}). Download it again.") from None
-    if (status := reply.get("status", "success")) != "success":
-        said = next(
-            (f': "{reply[key][:200]}"' for key in ("message", "response") if isinstance(reply.get(key), str)), ""
-        )
-        raise InputError(
-            f'{file.name}: the service answered with the status "{status!s:.40}", and no hazard{said}. Correct the '
-            "request and download it again."
-        )
+    _require_success(reply, file.name)
     try:
         contents = _contents(file.name, reply, log)
     except InputError:
@@ -147,9 +182,10 @@ def _read(file: File, hints: Hints, log: RunLog) -> Contents:
             f"{file.name}: this is not laid out as a USGS hazard or deaggregation reply ({problem}). Save the "
             "service's reply unchanged."
         ) from None
-    if isinstance(url := reply.get("url"), str) and contents.series:
+    url = reply.get("url")
+    if isinstance(url, str) and contents.series:
         log.hazard_identity["request"] = url[:300]
     return contents
 
 
-REPLY = Format("USGS web service reply", _recognises, _read, 1, _root)
+REPLY = Format(name="USGS web service reply", recognises=_recognises, read=_read, root=_root)

@@ -7,12 +7,14 @@ from oq_slope.common import limits
 from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
 
-_MARKS = (
+# UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# The first bytes of files that are not text, with what a message calls each.
 _NOT_TEXT = {
     b"PK\x03\x04": "a workbook or an archive",
     b"\xd0\xcf\x11\xe0": "an Excel workbook",
@@ -23,6 +25,10 @@ _NOT_TEXT = {
 
 
 def read_bytes(path: Path, most: int = limits.TEXT_FILE_BYTES, *, start_only: int | None = None) -> bytes:
+    """Return a file's bytes, and refuse a file that is missing, unreadable or larger than `most` bytes.
+
+    With `start_only`, return at most that many bytes from the start of the file, whatever its size.
+    """
     try:
         size = path.stat().st_size
         with path.open("rb") as file:
@@ -37,13 +43,15 @@ def read_bytes(path: Path, most: int = limits.TEXT_FILE_BYTES, *, start_only: in
 
 
 def read_text(path: Path, log: RunLog, most: int = limits.TEXT_FILE_BYTES) -> str:
+    """Return the text of a file of at most `most` bytes, and record the file's checksum in the log."""
     content = read_bytes(path, most)
     log.add_input(path, content)
     return decode(content, str(path), log)
 
 
 def _encoding(content: bytes) -> str:
-    for mark, encoding in _MARKS:
+    """Return the encoding that a byte-order mark or the pattern of zero bytes shows, and otherwise UTF-8."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if content.startswith(mark):
             return encoding
     start = content[:2000]
@@ -53,7 +61,10 @@ def _encoding(content: bytes) -> str:
 
 
 def decode(content: bytes, name: str, log: RunLog) -> str:
-    """Text with no byte-order mark and with "\\n" for every kind of line end."""
+    """Return bytes as text, with no byte-order mark and with "\\n" for every kind of line end.
+
+    Bytes that are not Unicode are read as Windows-1252, with a warning. `name` is the file's name, for messages.
+    """
     for signature, kind in _NOT_TEXT.items():
         if content.startswith(signature):
             raise InputError(f"{name}: this is {kind}, not text. Save or unpack it as a plain text file.")
