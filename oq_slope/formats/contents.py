@@ -17,6 +17,8 @@ from oq_slope.models.measures import Measure
 
 ASK_FOR_BINS = "Ask for disagg_outputs = TRT_Mag_Dist; `oq-slope check` prints all the job's lines."
 NOWHERE = Site(id=0, lon=float("nan"), lat=float("nan"))  # the site of a curve whose file names no place
+# People rename and save files freely, so unless a format declares its own suffixes, it is tried on all of these.
+USUAL_SUFFIXES = (".csv", ".txt", ".tsv", ".dat", ".json", ".xml", ".out3", ".xlsx")
 
 Bin = tuple[str, float, float]  # tectonic region type ("" if not given), magnitude, distance in km (-1 if not given)
 
@@ -293,6 +295,9 @@ class Format(NamedTuple):
     root : callable
         Returns the folder of the output to which a `File` belongs, by default the file's own folder. Within one rank,
         only the files whose roots are least deep are read.
+    suffixes : tuple of str
+        In a folder or a zip, the format is tried only on the files whose names end in one of these, such as
+        ``(".haz",)``. The default is `USUAL_SUFFIXES`. A file that is given by name is tried whatever its suffix.
     """
 
     name: str
@@ -300,3 +305,4 @@ class Format(NamedTuple):
     read: Callable[[File, Hints, RunLog], Contents]
     rank: int | None = 1
     root: Callable[[File], Path] = lambda file: file.path.parent
+    suffixes: tuple[str, ...] = USUAL_SUFFIXES

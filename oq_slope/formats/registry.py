@@ -8,7 +8,7 @@ from typing import NamedTuple
 from oq_slope.common.formatting import some_of
 from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
-from oq_slope.formats.contents import Contents, Format, Hints
+from oq_slope.formats.contents import USUAL_SUFFIXES, Contents, Format, Hints
 from oq_slope.formats.layouts import (
     free_table,
     haz45,
@@ -19,10 +19,18 @@ from oq_slope.formats.layouts import (
     usgs_folder,
     usgs_json,
 )
-from oq_slope.formats.reading.files import EXPORT_NAME, ZIP_SIGNATURE, File, archive_files, folder_files, on_disk
+from oq_slope.formats.reading.files import (
+    EXPORT_NAME,
+    ZIP_SIGNATURE,
+    File,
+    archive_files,
+    folder_files,
+    has_suffix,
+    on_disk,
+)
 from oq_slope.formats.reading.workbook import is_workbook, sheets_of
 
-# The first that recognises a file reads it.
+# The first that recognises a file reads it. The table of free form is not listed: `_formats_to_try` puts it last.
 FORMATS: tuple[Format, ...] = (
     usgs_json.REPLY,
     nrml.CURVES,
@@ -36,7 +44,6 @@ FORMATS: tuple[Format, ...] = (
     nz_curves.SPECTRUM,
     usgs_folder.CURVES,
     usgs_folder.DEAGGREGATION,
-    free_table.TABLE,
 )
 _SEE_THE_LAYOUTS = "docs/hazard-files.md lists the layouts that are read."
 
@@ -46,10 +53,11 @@ def read_hazard(path: Path, hints: Hints, log: RunLog) -> Contents:
 
     `hints` is what a [[curve]] says about the path, or `Hints()` if no [[curve]] names it.
     """
+    suffixes = {suffix for format in _formats_to_try() for suffix in format.suffixes}
     if path.is_dir():
-        contents = _read_folder_or_zip(path, folder_files(path), hints, log)
+        contents = _read_folder_or_zip(path, folder_files(path, suffixes), hints, log)
     elif _is_zip(file := on_disk(path)):
-        contents = _read_folder_or_zip(path, archive_files(path), hints, log)
+        contents = _read_folder_or_zip(path, archive_files(path, suffixes), hints, log)
     else:
         contents = _read_file(file, hints, log)
     if contents.series or contents.disaggregations or contents.deaggregations or contents.no_disaggregation:
@@ -63,11 +71,24 @@ def _is_zip(file: File) -> bool:
     return file.path.suffix.lower() == ".zip" or (file.start.startswith(ZIP_SIGNATURE) and not is_workbook(file))
 
 
-def _format_of(file: File) -> Format | None:
-    """Return the first format that recognises a file, or None if none does or the file is not text."""
+def _formats_to_try() -> list[Format]:
+    """Return all formats in the order of trying. The table of free form is last, since it fits many others' files."""
+    return [*FORMATS, free_table.TABLE]
+
+
+def _format_of(file: File, *, check_suffix: bool = False) -> Format | None:
+    """Return the first format that recognises a file, or None if none does or the file is not text.
+
+    With `check_suffix`, only the formats that declare the file's suffix are tried.
+    """
     if not file.head:
         return None
-    return next((format for format in FORMATS if format.recognises(file)), None)
+    for format in _formats_to_try():
+        if check_suffix and not has_suffix(file.path, format.suffixes):
+            continue
+        if format.recognises(file):
+            return format
+    return None
 
 
 def _read_as(format: Format, file: File, hints: Hints, log: RunLog) -> Contents:
@@ -143,7 +164,7 @@ def _read_folder_or_zip(path: Path, files: Sequence[File], hints: Hints, log: Ru
     recognised = []
     unrecognised = []
     for file in files:
-        if format := _format_of(file):
+        if format := _format_of(file, check_suffix=True):
             recognised.append((file, format, _precedence(file, format)))
         else:
             _refuse_damaged_export(file)
@@ -155,8 +176,9 @@ def _read_folder_or_zip(path: Path, files: Sequence[File], hints: Hints, log: Ru
         if precedence is None or precedence == best:
             contents.add(_read_as(format, file, hints, log))
     if best is None:
-        for file in filter(is_workbook, files):
-            contents.add(_read_workbook(file, hints, log))
+        for file in files:
+            if has_suffix(file.path, USUAL_SUFFIXES) and is_workbook(file):
+                contents.add(_read_workbook(file, hints, log))
     elif best.rank == free_table.TABLE.rank:
         _warn_of_unread_tables(path, unrecognised, best.depth, log)
     return contents

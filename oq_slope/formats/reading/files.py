@@ -3,7 +3,7 @@
 import re
 import zipfile
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
@@ -18,7 +18,6 @@ ZIP_SIGNATURE = b"PK\x03\x04"  # the first bytes of a zip archive, and so of an 
 EXPORT_NAME = re.compile(r"hazard_curve|(^|_)(mag|trt)(_|-)", re.IGNORECASE)
 
 _START_BYTES = 400_000  # a file is recognised by this much of its start
-_SUFFIXES = (".csv", ".txt", ".tsv", ".dat", ".json", ".xml", ".out3", ".xlsx")
 _MEASURE_FOLDER = re.compile(r"PG[AV]|SA\d+P\d+", re.IGNORECASE)  # "PGA" or "SA0P2", as nshmp-haz names its folders
 _ARCHIVE_FIX = "Zip only the hazard curves and disaggregations."
 
@@ -90,13 +89,18 @@ def is_measure_folder(name: str) -> bool:
     return bool(_MEASURE_FOLDER.fullmatch(name))
 
 
-def _may_hold_hazard(name: str) -> bool:
-    """Tell whether a file's name has a wanted suffix, and is not that of a hidden file or of Excel's lock file."""
-    return name.lower().endswith(_SUFFIXES) and not name.startswith((".", "~$"))
+def has_suffix(path: Path, suffixes: Collection[str]) -> bool:
+    """Tell whether a file's name ends in one of the suffixes, in any letter case."""
+    return path.name.lower().endswith(tuple(suffix.lower() for suffix in suffixes))
 
 
-def folder_files(folder: Path) -> list[File]:
-    """Return the files of a folder and of its direct subfolders that may hold hazard, sorted by path.
+def _may_hold_hazard(path: Path, suffixes: Collection[str]) -> bool:
+    """Tell whether a file has one of the suffixes, and is neither hidden nor Excel's lock file."""
+    return has_suffix(path, suffixes) and not path.name.startswith((".", "~$"))
+
+
+def folder_files(folder: Path, suffixes: Collection[str]) -> list[File]:
+    """Return the files with these suffixes in a folder and in its direct subfolders, sorted by path.
 
     A folder that is named after a measure is searched three levels deep, since nshmp-haz nests its output so.
     """
@@ -107,13 +111,13 @@ def folder_files(folder: Path) -> list[File]:
             for pattern in ("*", "*/*", "*/*/*"):
                 deep += path.glob(pattern)
     # A file that both searches reach counts once, under the path that starts as the user wrote it.
-    by_real_path = {path.resolve(): path for path in deep + near if _may_hold_hazard(path.name)}
+    by_real_path = {path.resolve(): path for path in deep + near if _may_hold_hazard(path, suffixes)}
     limits.enforce(len(by_real_path), limits.ARCHIVE_FILES, f"tables in {folder}", "Put one calculation in a folder.")
     return [on_disk(path) for path in sorted(by_real_path.values()) if path.is_file()]
 
 
-def archive_files(path: Path) -> list[File]:
-    """Return the members of a zip that may hold hazard, sorted by path."""
+def archive_files(path: Path, suffixes: Collection[str]) -> list[File]:
+    """Return the members of a zip that have these suffixes, sorted by path."""
     try:
         archive = zipfile.ZipFile(path)
     except (zipfile.BadZipFile, OSError, ValueError, NotImplementedError) as error:
@@ -124,7 +128,7 @@ def archive_files(path: Path) -> list[File]:
     for member_path in sorted(members):
         read = partial(_read_member, path, archive, members[member_path])
         files[member_path] = File(path=member_path, read=read, find=files.get)
-    return [file for file in files.values() if _may_hold_hazard(file.path.name)]
+    return [file for file in files.values() if _may_hold_hazard(file.path, suffixes)]
 
 
 def _check_members(path: Path, members: list[zipfile.ZipInfo]) -> None:
