@@ -1,4 +1,4 @@
-"""One hazard, written in every layout that is read. Each writer returns the source and the [[curve]] keys it needs."""
+"""One hazard, written in every layout that is read. A writer of hazard curves returns the file or folder to give."""
 
 import json
 from dataclasses import dataclass

@@ -22,17 +22,19 @@ HAZARD = Hazard()
 
 
 def listed(path, setting="crustal", **keys):
+    """Return the slope file that lists a file as its only [[curve]], with these keys."""
     return CONFIG | {"curve": [{"setting": setting, "file": str(path), **keys}]}
 
 
-def right(folder, hazard):
+def reference_cm(folder, hazard):
+    """Return the design displacements that the hazard gives in the plainest layout."""
     path = write_curve(folder / "plain.csv", hazard.levels, hazard.rates("SA(0.5)"))
     return design_cm(oq_slope.run(None, listed(path, imt="SA(0.5)")))
 
 
 @pytest.fixture(scope="module")
 def expected(tmp_path_factory):
-    return right(tmp_path_factory.mktemp("plain"), HAZARD)
+    return reference_cm(tmp_path_factory.mktemp("plain"), HAZARD)
 
 
 def random_hazard(random):
@@ -43,10 +45,10 @@ def random_hazard(random):
 def test_every_layout_gives_the_same_as_a_source_and_as_a_curve(writer, tmp_path):
     hazard = random_hazard(np.random.default_rng(list(writer.__name__.encode())))
     (folder := tmp_path / "given").mkdir()
-    path, wanted = writer(folder, hazard), right(tmp_path, hazard)
+    path, wanted = writer(folder, hazard), reference_cm(tmp_path, hazard)
     for results in (oq_slope.run(path, CONFIG), oq_slope.run(None, listed(path))):
         assert design_cm(results) == pytest.approx(wanted, rel=0.1 if writer in SPECTRA else 0.005)
-        assert any(note.startswith("Read ") and "measures: " in note for note in results.notes)
+        assert any("measures: " in note for note in results.notes if note.startswith("Read "))
     archive = shutil.make_archive(tmp_path / "all", "zip", folder)
     assert design_cm(oq_slope.run(archive, CONFIG)) == pytest.approx(design_cm(results))
 
@@ -54,7 +56,7 @@ def test_every_layout_gives_the_same_as_a_source_and_as_a_curve(writer, tmp_path
 @pytest.mark.parametrize("writer", FREE_TABLES, ids=lambda writer: writer.__name__)
 def test_every_unit_and_quantity_gives_the_same(writer, tmp_path):
     random = np.random.default_rng(list(writer.__name__.encode()))
-    wanted = right(tmp_path, hazard := random_hazard(random))
+    wanted = reference_cm(tmp_path, hazard := random_hazard(random))
     for unit in PER_G:
         for quantity in QUANTITIES:
             results = oq_slope.run(writer(tmp_path, hazard, unit, quantity), CONFIG)
@@ -79,7 +81,8 @@ def test_blank_or_unknown_headings_are_refused_or_warned_of(writer, word, tmp_pa
                     results = oq_slope.run(source, config)
                 except InputError:
                     continue
-                assert writer is layouts.two_columns and source is None, (unit, quantity, lost)
+                assert writer is layouts.two_columns, (unit, quantity, lost)
+                assert source is None, (unit, quantity, lost)
                 assert any(f"does not say the {lost}" in text for text in results.warnings)
 
 
@@ -102,7 +105,7 @@ def test_a_fixed_layout_with_an_unknown_word_is_right_refused_or_warned_of(write
     clean = oq_slope.run(path := writer(tmp_path, HAZARD), CONFIG)
     for pattern in known.split("|"):
         for file in writer(tmp_path, HAZARD).iterdir() if path.is_dir() else [writer(tmp_path, HAZARD)]:
-            file.write_text(re.sub(pattern, "zork", file.read_text()))
+            file.write_text(re.sub(pattern, "zork", file.read_text("utf-8")), "utf-8")
         try:
             results = oq_slope.run(path, CONFIG)
         except InputError:
@@ -113,6 +116,7 @@ def test_a_fixed_layout_with_an_unknown_word_is_right_refused_or_warned_of(write
 
 
 def table(tmp_path, header, values=None, per_g=1):
+    """Write the hazard as two columns under this header, with its levels in a unit of which `per_g` make 1 g."""
     values = HAZARD.rates("SA(0.5)") if values is None else values
     return write_curve(tmp_path / "curve.csv", HAZARD.levels * per_g, values, header)
 
@@ -171,9 +175,9 @@ def test_a_rounded_return_period_beside_its_rate_is_not_a_second_curve(tmp_path,
 
 
 def test_text_amid_the_numbers_is_never_passed_over(tmp_path):
-    lines = table(tmp_path, "Sa(0.5) (g),rate").read_text().splitlines()
+    lines = table(tmp_path, "Sa(0.5) (g),rate").read_text("utf-8").splitlines()
     for at in (20, 40):
-        (tmp_path / "cut.csv").write_text("\n".join([*lines[:at], "n/a,n/a", *lines[at:]]))
+        (tmp_path / "cut.csv").write_text("\n".join([*lines[:at], "n/a,n/a", *lines[at:]]), "utf-8")
         with pytest.raises(InputError, match=f"line {at + 2}"):
             oq_slope.run(tmp_path / "cut.csv", CONFIG)
 
@@ -198,7 +202,8 @@ def test_rows_at_one_place_are_told_apart_or_refused(tmp_path, expected):
         oq_slope.run(path, CONFIG)
     assert design_cm(oq_slope.run(None, listed(path, where={"vs30": 400}))) == pytest.approx(expected, rel=0.002)
     upper = oq_slope.run(None, listed(path, where={"vs30": 400, "statistic": 0.9}))
-    assert any("not the mean" in text for text in upper.warnings) and (design_cm(upper) > expected).all()
+    assert any("not the mean" in text for text in upper.warnings)
+    assert (design_cm(upper) > expected).all()
     with pytest.raises(InputError, match=r"told apart by attenuation \(2, 5\)"):
         oq_slope.run(None, listed(layouts.haz45(tmp_path, HAZARD, copies=2), imt="SA(0.5)"))
 
@@ -210,7 +215,7 @@ def test_sites_at_one_place_are_matched_by_name_never_by_row(tmp_path):
     with pytest.raises(InputError, match='Name one as its site: "rock", "soil"'):
         oq_slope.run(first, CONFIG | {"slope": [slope | {"site": [layouts.LON, layouts.LAT]}]})
     for path in second.iterdir():
-        path.write_text(path.read_text().replace("checksum=7", "checksum=8"))
+        path.write_text(path.read_text("utf-8").replace("checksum=7", "checksum=8"), "utf-8")
     files = [{"setting": "crustal", "file": str(folder)} for folder in (first, second)]
     both = oq_slope.run(None, CONFIG | {"curve": files, "slope": [slope | {"site": "rock"}]})
     threefold = oq_slope.run(layouts.export(tmp_path / "c", HAZARD, factor=3), CONFIG)
@@ -279,9 +284,8 @@ def test_unknown_source_types_are_asked_about(tmp_path, expected):
 
 def test_the_options_of_the_newer_service(tmp_path, expected):
     cut = oq_slope.run(layouts.usgs_version_2(tmp_path, HAZARD, truncate=True), CONFIG)
-    assert design_cm(cut) == pytest.approx(expected, rel=0.02) and any(
-        "truncate=false" in text for text in cut.warnings
-    )
+    assert design_cm(cut) == pytest.approx(expected, rel=0.02)
+    assert any("truncate=false" in text for text in cut.warnings)
     with pytest.raises(InputError, match="maxdir=false"):
         oq_slope.run(layouts.usgs_version_2(tmp_path, HAZARD, maxdir=True), CONFIG)
 
@@ -294,7 +298,8 @@ def test_realizations_give_the_mean_rate_and_a_mean_of_probabilities_is_warned_o
         rows = [layouts._comment("mean", 50, imt), header, ["", layouts.LON, layouts.LAT, *mean]]
         layouts.write(tmp_path / f"hazard_curve-mean-{imt}_3.csv", rows)
     alone = oq_slope.run(tmp_path, CONFIG)
-    assert design_cm(alone)[0] < 0.95 * expected[0] and any("can be low" in text for text in alone.warnings)
+    assert design_cm(alone)[0] < 0.95 * expected[0]
+    assert any("can be low" in text for text in alone.warnings)
     for number, factor in enumerate(factors):
         layouts.export(tmp_path, HAZARD, f"rlz-{number:03d}", 50, factor)
     layouts.write(tmp_path / "realizations_3.csv", [["#", '"checksum=7"'], ["rlz_id", "weight"], *enumerate(weights)])
@@ -326,9 +331,12 @@ def test_interpolating_under_the_spectral_peak_has_its_own_status(tmp_path):
 
 
 def test_inspect_says_what_was_understood_and_what_was_not(tmp_path, cli):
-    said = json.loads(cli("inspect", layouts.usgs_dynamic(tmp_path, HAZARD), "--json").out)
-    assert said["measures"] == list(layouts.PERIODS) and said["parts"] == ["Total", "Fault", "Grid"]
-    assert (said["places"], said["units"], said["quantity"]) == (["(-122.3, 47.6)"], ["g"], ["annual rates"])
+    account = json.loads(cli("inspect", layouts.usgs_dynamic(tmp_path, HAZARD), "--json").out)
+    assert account["measures"] == list(layouts.PERIODS)
+    assert account["parts"] == ["Total", "Fault", "Grid"]
+    assert account["places"] == ["(-122.3, 47.6)"]
+    assert account["units"] == ["g"]
+    assert account["quantity"] == ["annual rates"]
     assert re.search(r'quantity +not said \("P50"\)', cli("inspect", table(tmp_path, "Sa (gal),P50")).out)
 
 
@@ -337,9 +345,9 @@ def test_a_row_of_units_is_understood_in_a_table_of_slopes(tmp_path, expected):
     row = f"dam,{layouts.LON},{layouts.LAT},10,{0.5 / 1.3}\n"
     config = {"slopes_csv": table, "magnitudes": {"crustal": 7}}
     for header in ("name,lon,lat,ky,ts\n,deg,deg,%g,s\n", "name,lon,lat,ky (%g),Ts [s]\n"):
-        table.write_text(header + row)
+        table.write_text(header + row, "utf-8")
         assert design_cm(oq_slope.run(source, config)) == pytest.approx(expected)
-    table.write_text("name,lon,lat,ky,ts\n,,,(g),(Hz)\n" + row)
+    table.write_text("name,lon,lat,ky,ts\n,,,(g),(Hz)\n" + row, "utf-8")
     with pytest.raises(InputError, match='ts has the unit "hz"'):
         oq_slope.run(source, config)
 
@@ -347,5 +355,5 @@ def test_a_row_of_units_is_understood_in_a_table_of_slopes(tmp_path, expected):
 @pytest.mark.parametrize("writer", [layouts.column_for_each_period, layouts.canadian_spectra, layouts.long_table])
 def test_columns_come_in_any_order(writer, tmp_path):
     before = design_cm(oq_slope.run(path := writer(tmp_path, HAZARD), CONFIG))
-    rows = [line.split(",")[::-1] for line in path.read_text().replace(",0.5,", ",5.0E-01,").splitlines()]
+    rows = [line.split(",")[::-1] for line in path.read_text("utf-8").replace(",0.5,", ",5.0E-01,").splitlines()]
     assert design_cm(oq_slope.run(layouts.write(path, rows), CONFIG)) == pytest.approx(before)

@@ -24,11 +24,13 @@ CURVE = SLOPE + '[[curve]]\nsetting = "crustal"\nfile = "curve.csv"\nimt = "PGA"
 
 
 def refusal(folder, slope_file, *source):
+    """Return the message with which a capped run refuses this slope file and source."""
     if slope_file:
-        (folder / "slope.toml").write_text(slope_file)
+        (folder / "slope.toml").write_text(slope_file, "utf-8")
     one_thread = os.environ | {"OPENBLAS_NUM_THREADS": "1"}  # each thread reserves address space
     done = support.shell(sys.executable, "-c", CAPPED, "run", *source, "-c", "slope.toml", cwd=folder, env=one_thread)
-    assert done.status == 2 and "Traceback" not in done.err, done.err
+    assert done.status == 2, done.err
+    assert "Traceback" not in done.err, done.err
     return done.err
 
 
@@ -46,9 +48,9 @@ def test_file_sizes(tmp_path):
     assert "the limit is 5,000,000" in refusal(tmp_path, None)
     sparse_file(tmp_path / "curve.csv", 10**10)
     assert "the limit is 100,000,000" in refusal(tmp_path, CURVE)
-    (tmp_path / "curve.csv").write_text("sa,rate\n" + "1,1\n" * 24_000_000)
+    (tmp_path / "curve.csv").write_text("sa,rate\n" + "1,1\n" * 24_000_000, "utf-8")
     assert "the limit is 2,000,000" in refusal(tmp_path, CURVE)
-    (tmp_path / "curve.csv").write_text("lon,lat,0.1,0.2\n" + "1,1,1,1\n" * 12_000_000)
+    (tmp_path / "curve.csv").write_text("lon,lat,0.1,0.2\n" + "1,1,1,1\n" * 12_000_000, "utf-8")
     assert "the limit is 10,000,000" in refusal(tmp_path, CURVE)
 
 
@@ -99,13 +101,15 @@ def test_branches_and_slopes(tmp_path):
     wide = f'[[slope]]\nname = "a"\nky = {branches(25)}\nts = {branches(25)}\n{models}'
     assert "2,500 branches" in refusal(tmp_path, wide)
     assert "200000" in refusal(tmp_path, f"max_branches = 1_000_000_000\n{SLOPE}")
-    (tmp_path / "slopes.csv").write_text("name,lon,lat,ky,ts\n" + "a,0,0,0.1,0\n" * (limits.SLOPES + 1))
+    (tmp_path / "slopes.csv").write_text("name,lon,lat,ky,ts\n" + "a,0,0,0.1,0\n" * (limits.SLOPES + 1), "utf-8")
     assert "100,001 slopes" in refusal(tmp_path, 'slopes_csv = "slopes.csv"')
 
 
 def test_bins(tmp_path):
     rows = "".join(f"PGA,0.1,0.01,Craton,6,{n / 100},1e-9\n" for n in range(limits.DISAGGREGATION_BINS + 1))
-    (tmp_path / "TRT_Mag_Dist-0.csv").write_text(f"# investigation_time=1\nimt,iml,poe,trt,mag,dist,mean\n{rows}")
+    (tmp_path / "TRT_Mag_Dist-0.csv").write_text(
+        f"# investigation_time=1\nimt,iml,poe,trt,mag,dist,mean\n{rows}", "utf-8"
+    )
     assert "50,001 bins" in refusal(tmp_path, SLOPE, ".")
 
 
@@ -127,7 +131,7 @@ def test_raster_size(tmp_path):
     from tests.maps.test_maps import DEGREES, raster
 
     job = support.small_job(tmp_path / "job", **support.HOOK_LINES)
-    (job.parent / "slope.toml").write_text(f'[map]\nky = "{raster(tmp_path / "ky.tif", 0.1)}"\n')
+    (job.parent / "slope.toml").write_text(f'[map]\nky = "{raster(tmp_path / "ky.tif", 0.1)}"\n', "utf-8")
     calculation = shutil.copy(support.run_job(job), tmp_path)
     storage = {"dtype": "float32", "tiled": True, "sparse_ok": True, "bigtiff": "yes"}
     rasterio.open(tmp_path / "huge.tif", "w", "GTiff", 100_000, 100_000, 1, **storage, **DEGREES).close()

@@ -47,23 +47,24 @@ def test_an_export_is_read_or_refused_with_the_true_reason(path, tmp_path):
             oq_slope.run(tmp_path, config)
     else:
         results = oq_slope.run(tmp_path, config)
-        assert rates(results).max() > 0 and (
-            results.method == "curves" or "curve_too_short" in set(results.design.status)
-        )
+        assert rates(results).max() > 0
+        assert results.method == "curves" or "curve_too_short" in set(results.design.status)
 
 
 def test_the_levels_of_engine_3_7_make_a_bound(tmp_path):
     for path in SAMPLES.glob("openquake/v3.7_haselrec/*"):
         shutil.copy(path, tmp_path)
     results = oq_slope.run(tmp_path, {"slope": [RIGID], "models": {"crustal": "Jibson2007Mag"}})
-    assert results.method == "disaggregation" and set(results.design.status) == {"curve_too_short"}
+    assert results.method == "disaggregation"
+    assert set(results.design.status) == {"curve_too_short"}
 
 
 @pytest.mark.parametrize("path", sorted(USGS.glob("**/*.csv")), ids=lambda path: "/".join(path.parts[-3:]))
 def test_every_usgs_table_is_read(path):
     period = {"PGA": 0, "SA0P2": 0.2, "SA1P0": 1.0}[path.relative_to(USGS).parts[0]]
     results = oq_slope.run(None, curve_config(path, None, slope=[RIGID | {"ts": period / 1.3}], deaggregation=False))
-    assert results.design.site_id.nunique() == 4 and rates(results).max() > 0
+    assert results.design.site_id.nunique() == 4
+    assert rates(results).max() > 0
 
 
 def test_san_francisco_is_near_the_thesis():
@@ -84,4 +85,6 @@ def test_seattle_runs_by_setting():
     magnitudes = {"crustal": 7, "interface": 9, "intraslab": 7}
     results = oq_slope.run(None, {"slope": [slope], "curve": curves, "magnitudes": magnitudes})
     shares = results.deagg.query("return_period == 2475").set_index("setting").fraction
-    assert set(results.design.status) == {"ok"} and len(shares) == 3 and shares.idxmax() == "interface"
+    assert set(results.design.status) == {"ok"}
+    assert len(shares) == 3
+    assert shares.idxmax() == "interface"

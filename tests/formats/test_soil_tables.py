@@ -1,3 +1,5 @@
+"""A sounding is read only when the unit of each of its columns is stated."""
+
 import pytest
 
 from oq_slope import InputError
@@ -15,9 +17,9 @@ from oq_slope.formats.layouts.soil_tables import read_cpt
     ],
 )
 def test_a_soundings_units_stand_in_its_names_or_under_them(tmp_path, header):
-    (path := tmp_path / "cpt.csv").write_text(f"{header}\n1,5,40\n2,6,50\n")
-    found = read_cpt(path, log := RunLog())
-    assert {key: list(values) for key, values in found.items()} == {
+    (path := tmp_path / "cpt.csv").write_text(f"{header}\n1,5,40\n2,6,50\n", "utf-8")
+    sounding = read_cpt(path, log := RunLog())
+    assert {key: list(values) for key, values in sounding.items()} == {
         "depth": [1, 2],
         "qc": [5000, 6000],
         "sleeve": [40, 50],
@@ -34,6 +36,6 @@ def test_a_soundings_units_stand_in_its_names_or_under_them(tmp_path, header):
     ],
 )
 def test_a_unit_that_is_contradicted_unknown_or_missing_is_refused(tmp_path, header, message):
-    (path := tmp_path / "cpt.csv").write_text(f"{header}\n1,5,40\n")
+    (path := tmp_path / "cpt.csv").write_text(f"{header}\n1,5,40\n", "utf-8")
     with pytest.raises(InputError, match=message):
         read_cpt(path, RunLog())
