@@ -107,9 +107,8 @@ def test_branches_and_slopes(tmp_path):
 
 def test_bins(tmp_path):
     rows = "".join(f"PGA,0.1,0.01,Craton,6,{n / 100},1e-9\n" for n in range(limits.DISAGGREGATION_BINS + 1))
-    (tmp_path / "TRT_Mag_Dist-0.csv").write_text(
-        f"# investigation_time=1\nimt,iml,poe,trt,mag,dist,mean\n{rows}", "utf-8"
-    )
+    path = tmp_path / "TRT_Mag_Dist-0.csv"
+    path.write_text(f"# investigation_time=1\nimt,iml,poe,trt,mag,dist,mean\n{rows}", "utf-8")
     assert "50,001 bins" in refusal(tmp_path, SLOPE, ".")
 
 
