@@ -126,9 +126,9 @@ def test_a_model_that_sees_another_region_s_site_parameter_is_stopped(tmp_path, 
 def test_a_fault_at_any_measure_that_is_used_is_stopped(tmp_path, monkeypatch, site_count, spoilt):
     from oq_slope.engine.gmm import ground_motion
 
-    def evaluate_gmm(maker, gsim, recipes, contexts, **options):
-        mixture = sound(maker, gsim, recipes, contexts, **options)
-        mixture.moments[:, 0, [spoilt in recipe.weights for recipe in recipes]] += 0.05
+    def evaluate_gmm(maker, gsim, blends, contexts, **options):
+        mixture = sound(maker, gsim, blends, contexts, **options)
+        mixture.moments[:, 0, [spoilt in blend.weights for blend in blends]] += 0.05
         return mixture
 
     sites = ", ".join(f"-76.4 {-11.9 + 0.02 * step:g}" for step in range(site_count))

@@ -53,12 +53,12 @@ def outcome(gsim, measure):
     site = np.rec.fromrecords([tuple(SITE.values())], names=list(SITE))[0]
     try:
         check_component(ModelBranch(region="*", definition=str(gsim), counts_at=bool, gsim=gsim))
-        recipe = ModelTrial(maker, gsim, site, RunLog()).recipe(measure)
-        values = evaluate_gmm(maker, gsim, [recipe], contexts).moments
+        blend = ModelTrial(maker, gsim, site, RunLog()).blend_for(measure)
+        values = evaluate_gmm(maker, gsim, [blend], contexts).moments
     except InputError as error:
         assert type(gsim).__name__ in str(error) or model_name(gsim) in str(error), error
         return next(reason for words, reason in REASONS.items() if words in str(error))
-    return np.ravel(values), bool(recipe.ln_factor)
+    return np.ravel(values), bool(blend.ln_factor)
 
 
 def fresh(name):

@@ -135,7 +135,7 @@ class SampleCheck:
                     )
         return expected
 
-    def close(self, rates: Mapping[Probe, Array]) -> None:
+    def compare(self, rates: Mapping[Probe, Array]) -> None:
         """Compare the integration's [checked site, level] rates with the engine's, and record the result.
 
         Raises InputError if any differ by more than the self-check allows.

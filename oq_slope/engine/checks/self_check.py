@@ -103,7 +103,7 @@ class SelfCheck:
         resolution = (noise + self.job.use_rates) * np.finfo(np.float32).eps / years
         return np.maximum(np.abs(ours - theirs) - resolution, 0)[usable] / np.maximum(theirs[usable], _LOWEST_RATE)
 
-    def close(self, rates: Rates, rebuilt_from: str, advice: str) -> None:
+    def compare(self, rates: Rates, rebuilt_from: str, advice: str) -> None:
         """Raises InputError, with the `advice`, if a curve is missed by more than REFUSE_ABOVE."""
         # The engine subtracts from 1 in single precision for each such group, and once more with use_rates.
         noise = sum(group.is_dependent for group in self.calculation.groups)

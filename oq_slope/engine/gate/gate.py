@@ -36,7 +36,7 @@ class SupportedPlan:
     label: str | None
     plan: Plan
     needs: Mapping[tuple[str, Measure], Need]  # without the optional ones that the models cannot meet
-    candidates: Sequence["BranchSupport"]
+    supports: Sequence["BranchSupport"]
 
 
 class Gate:
@@ -106,9 +106,9 @@ class Gate:
             supported = []
             with located(self.facts.name):
                 for tree, part in self._trees_of(plan):
-                    candidates = self._candidates(tree, part)
-                    needs = supported_needs(part, candidates, self.amplification, self.facts.has_run, self.log)
-                    supported.append(SupportedPlan(label=tree.label, plan=part, needs=needs, candidates=candidates))
+                    supports = self._supports(tree, part)
+                    needs = supported_needs(part, supports, self.amplification, self.facts.has_run, self.log)
+                    supported.append(SupportedPlan(label=tree.label, plan=part, needs=needs, supports=supports))
             self._supported = plan, supported
         return self._supported[1]
 
@@ -159,13 +159,13 @@ class Gate:
             if any(branch.gsim for branch in tree.branches):
                 from oq_slope.engine.gmm.support import try_listed_measures
 
-                try_listed_measures(self._candidates(tree, part), used, self.log)
+                try_listed_measures(self._supports(tree, part), used, self.log)
 
     def _trees_of(self, plan: Plan) -> list[tuple[ModelTree, Plan]]:
         parts = [(tree, plan.at_sites(tree.site_ids)) for tree in self.facts.trees]
         return [(tree, part) for tree, part in parts if part.sites]
 
-    def _candidates(self, tree: ModelTree, plan: Plan) -> list["BranchSupport"]:
+    def _supports(self, tree: ModelTree, plan: Plan) -> list["BranchSupport"]:
         from oq_slope.engine.gmm.support import BranchSupport
 
         [site] = self.site_array[self.site_array["sids"] == plan.sites[0].id]

@@ -67,10 +67,10 @@ def single_models(gsim: Any) -> list[tuple[float, Any]]:
 
 
 def evaluate_gmm(
-    maker: Any, gsim: Any, recipes: Sequence[MeasureBlend], contexts: Array, checked: bool = True
+    maker: Any, gsim: Any, blends: Sequence[MeasureBlend], contexts: Array, checked: bool = True
 ) -> Mixture:
     """A single model's distribution. Contexts share one magnitude."""
-    imts = list(dict.fromkeys(imt for recipe in recipes for imt in recipe.weights))
+    imts = list(dict.fromkeys(imt for blend in blends for imt in blend.weights))
     try:
         own = compat.maker_for(maker, gsim, imts)
         # A copy, so that a model that writes to its contexts cannot change the next one's result.
@@ -81,10 +81,10 @@ def evaluate_gmm(
     if checked:
         _check(gsim, imts, contexts, *moments)
     columns = {imt: column for column, imt in enumerate(imts)}
-    found = np.zeros((2, len(recipes), len(contexts)))
-    for row, recipe in enumerate(recipes):
-        found[0, row] = recipe.ln_factor
-        for imt, weight in recipe.weights.items():
+    found = np.zeros((2, len(blends), len(contexts)))
+    for row, blend in enumerate(blends):
+        found[0, row] = blend.ln_factor
+        for imt, weight in blend.weights.items():
             found[:, row] += weight * moments[:, columns[imt]]
     mean, sigma = found
     np.maximum(sigma, 1e-9, out=sigma)
@@ -124,7 +124,7 @@ class BranchModel:
 
     number: int
     gsim: Any
-    recipes: Mapping[Measure, Sequence[MeasureBlend]]  # by measure, for each of `single_models`
+    blends: Mapping[Measure, Sequence[MeasureBlend]]  # by measure, for each of `single_models`
     conditionals: Mapping[Measure, Conditional]  # for the measures that it does not give itself
     vs30: Array  # by site id
 
@@ -147,17 +147,17 @@ class BranchModel:
     def _own(self, maker: Any, contexts: Array, measures: Sequence[Measure]) -> Mixture:
         weights, moments = [], []
         for index, (share, gsim) in enumerate(single_models(self.gsim)):
-            recipes = [
-                self.recipes[one][index] if one in self.recipes else MeasureBlend.as_given(str(one)) for one in measures
+            blends = [
+                self.blends[one][index] if one in self.blends else MeasureBlend.as_given(str(one)) for one in measures
             ]
-            own = _economically(maker, gsim, recipes, measures, contexts)
+            own = _economically(maker, gsim, blends, measures, contexts)
             weights.append(share * own.weights)
             moments.append(own.moments)
         return Mixture(np.concatenate(weights), np.concatenate(moments) if len(moments) > 1 else moments[0])
 
     def is_as_given(self, measure: Measure) -> bool:
         return measure not in self.conditionals and all(
-            recipe == MeasureBlend.as_given(str(measure)) for recipe in self.recipes.get(measure, ())
+            blend == MeasureBlend.as_given(str(measure)) for blend in self.blends.get(measure, ())
         )
 
     def as_given(self, maker: Any, contexts: Array, imt: str) -> Mixture:
@@ -170,31 +170,29 @@ class BranchModel:
 
 
 def _economically(
-    maker: Any, gsim: Any, recipes: Sequence[MeasureBlend], measures: Sequence[Measure], contexts: Array
+    maker: Any, gsim: Any, blends: Sequence[MeasureBlend], measures: Sequence[Measure], contexts: Array
 ) -> Mixture:
     weights = np.ones(1)
 
-    def as_recipes(rows: Array, own: Sequence[MeasureBlend]) -> Array:
+    def as_blends(rows: Array, own: Sequence[MeasureBlend]) -> Array:
         nonlocal weights
         weights, moments = evaluate_gmm(maker, gsim, own, rows)
         return moments
 
     def at_periods(rows: Array, periods: list[float]) -> Array:
-        return as_recipes(rows, [MeasureBlend.as_given(str(SA(period))) for period in periods])
+        return as_blends(rows, [MeasureBlend.as_given(str(SA(period))) for period in periods])
 
     # The sorted measures end with the spectrum that the model gives as it is.
     start = len(measures)
-    while (
-        start and measures[start - 1].period and recipes[start - 1] == MeasureBlend.as_given(str(measures[start - 1]))
-    ):
+    while start and measures[start - 1].period and blends[start - 1] == MeasureBlend.as_given(str(measures[start - 1])):
         start -= 1
 
     def at_contexts(rows: Array) -> Array:
         if len(measures) - start >= _MANY_PERIODS:
             with suppress(InputError):  # a model that cannot give a period in between
                 spectrum = across_periods(partial(at_periods, rows), [one.period for one in measures[start:]])
-                return np.concatenate([as_recipes(rows, recipes[:start]), spectrum], axis=-2) if start else spectrum
-        return as_recipes(rows, recipes)
+                return np.concatenate([as_blends(rows, blends[:start]), spectrum], axis=-2) if start else spectrum
+        return as_blends(rows, blends)
 
     moments = None
     if len(distances := set(gsim.REQUIRES_DISTANCES)) == 1 and not distances & NOT_DISTANCES:

@@ -53,7 +53,7 @@ class ModelTrial:
         self._medians: dict[str, float | None] = {}
         self._sound: set[Measure] = set()
 
-    def recipe(self, measure: Measure) -> MeasureBlend:
+    def blend_for(self, measure: Measure) -> MeasureBlend:
         """How the model gives this measure. Raises InputError if it does not, or not believably."""
         if measure == PGV:
             return self._pgv()
@@ -89,7 +89,7 @@ class ModelTrial:
         elif measure == IA:
             self._arias(as_listed=True)
         else:
-            self.recipe(measure)
+            self.blend_for(measure)
 
     def try_spectrum(self, measures: Collection[Measure]) -> None:
         """Of many periods, try a few: if those are sound, the ones between are left for the real ruptures to tell."""
@@ -164,7 +164,7 @@ class ModelTrial:
         if below is None or above is None:
             return None
         for neighbour in (below, above):
-            self.recipe(neighbour)  # refuses a value that is not plausible
+            self.blend_for(neighbour)  # refuses a value that is not plausible
         text = (
             f"{type(self.gsim).__name__} gives only the periods of its table, so its mean and deviation are "
             f"interpolated in ln T between {below} and {above}."

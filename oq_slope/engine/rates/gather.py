@@ -29,11 +29,11 @@ SettingAndMeasure = tuple[str, Measure]  # setting and measure
 
 
 @dataclass
-class Gathered:
+class RuptureSums:
     """Sums that do not depend on how the sources were split into tasks."""
 
     by_distance: Mapping[SettingAndMeasure, bool]
-    # Independent ruptures are kept apart from the others, which carry a boost.
+    # Independent ruptures are kept apart from the others, which carry rate factors.
     motions: dict[tuple[SettingAndMeasure, bool], list[Motions]] = field(default_factory=lambda: defaultdict(list))
     check_rates: dict[Probe, Array] = field(default_factory=dict)  # [checked site, level]
     likeliest: float = 0.0  # the largest expected number of ruptures that are not Poissonian, at a site
@@ -54,7 +54,7 @@ class Gathered:
     def add_check(self, probe: Probe, rates: Array) -> None:
         self.check_rates[probe] = self.check_rates.get(probe, 0.0) + rates
 
-    def add(self, other: "Gathered") -> None:
+    def add(self, other: "RuptureSums") -> None:
         for (key, _), parts in other.motions.items():
             for part in parts:
                 self.add_motions(key, part)
@@ -63,8 +63,8 @@ class Gathered:
         self.likeliest = max(self.likeliest, other.likeliest)
 
     def pop_pooled(self, key: SettingAndMeasure) -> Iterator[Motions]:
-        for boosted in (False, True):
-            if parts := self.motions.pop((key, boosted), None):
+        for has_rate_factors in (False, True):
+            if parts := self.motions.pop((key, has_rate_factors), None):
                 yield Motions.join(parts).pooled(self.by_distance[key]) if len(parts) > 1 else parts[0]
 
 
@@ -103,9 +103,9 @@ class GroupTask:
     probes: Sequence[Probe]  # for the self-checks
     check_sites: Array  # sorted
 
-    def gather(self, contexts: Iterable[Any]) -> Gathered:
+    def gather(self, contexts: Iterable[Any]) -> RuptureSums:
         detailed = self.source_index is not None
-        gathered = Gathered({(self.setting, p): detailed or need.by_distance for p, need in self.needs.items()})
+        sums = RuptureSums({(self.setting, p): detailed or need.by_distance for p, need in self.needs.items()})
         by_sites = defaultdict(list)
         for measure, need in self.needs.items():
             by_sites[frozenset(need.sites)].append(measure)
@@ -117,12 +117,12 @@ class GroupTask:
                     covered = unchecked if sites >= set(self.check_sites.tolist()) else []
                     step = max(_MOMENTS // len(ruptures.rates), 1)
                     for start in range(0, len(measures), step):
-                        self._add_motions(gathered, ruptures, measures[start : start + step], covered)
-            self._answer_probes(gathered, runs, alone, unchecked)
-        gathered.pool_all()
-        return gathered
+                        self._add_motions(sums, ruptures, measures[start : start + step], covered)
+            self._answer_probes(sums, runs, alone, unchecked)
+        sums.pool_all()
+        return sums
 
-    def _answer_probes(self, gathered: Gathered, runs: list[Array], alone: bool, probes: Sequence[Probe]) -> None:
+    def _answer_probes(self, sums: RuptureSums, runs: list[Array], alone: bool, probes: Sequence[Probe]) -> None:
         """Evaluate the models for the probes that the slopes' own measures and sites have not answered."""
         branches = {branch.number: branch for branch in self.branches}
         for sample in dict.fromkeys(probe.sample for probe in probes):
@@ -131,7 +131,7 @@ class GroupTask:
                 continue
             for probe in (probe for probe in probes if probe.sample == sample):
                 by_run = [branches[probe.branch].as_given(self.maker, run, probe.imt) for run in ruptures.runs]
-                self._add_check(gathered, ruptures, probe, ruptures.joined(by_run), 0)
+                self._add_check(sums, ruptures, probe, ruptures.joined(by_run), 0)
 
     def _batches(self, contexts: Iterable[Any]) -> Iterator[tuple[list[Array], bool]]:
         """Runs that must be taken together, and whether each of their ruptures simply has a rate."""
@@ -158,7 +158,7 @@ class GroupTask:
         return Ruptures(runs, self.dependence.rare_rates(rows.take(order)), rows.take(order), order)
 
     def _add_motions(
-        self, gathered: Gathered, ruptures: Ruptures, primaries: list[Measure], unchecked: list[Probe]
+        self, sums: RuptureSums, ruptures: Ruptures, primaries: list[Measure], unchecked: list[Probe]
     ) -> None:
         site, mag, dist = (ruptures.column(name) for name in ("sids", "mag", "rrup"))
         source = np.zeros(len(site), np.int32)
@@ -213,21 +213,23 @@ class GroupTask:
                         rises = [derived[one].rise(given, primary) if one in derived else unset for one in wanted]
                         parts[index] = replace(parts[index], secondary_rise=np.column_stack(rises))
                 if ruptures.recurrence is not None:
-                    parts = list(self._boosted(parts, mixture.weights, ruptures.recurrence, gathered.by_distance[key]))
+                    parts = list(
+                        self._with_rate_factors(parts, mixture.weights, ruptures.recurrence, sums.by_distance[key])
+                    )
                 elif not isinstance(occurring, slice):
                     parts = [part.take(occurring) for part in parts]
                 for part in parts:
                     if len(part.rate) > _POOL_AT_ONCE and part.rate[0]:
-                        gathered.add_motions(key, part.pooled(gathered.by_distance[key]))
+                        sums.add_motions(key, part.pooled(sums.by_distance[key]))
                     elif part.rate.any():
-                        gathered.add_motions(key, part)
+                        sums.add_motions(key, part)
             for probe, measure in checked.items():
                 if measure in column:
                     unchecked.remove(probe)
-                    self._add_check(gathered, ruptures, probe, mixture, column[measure])
+                    self._add_check(sums, ruptures, probe, mixture, column[measure])
         if ruptures.recurrence is not None and self.dependence.cluster_rate is None:
             likeliest = np.bincount(site, ruptures.rates).max() if self.is_dependent else ruptures.rates.max()
-            gathered.likeliest = max(gathered.likeliest, float(likeliest) * self.dependence.years)
+            sums.likeliest = max(sums.likeliest, float(likeliest) * self.dependence.years)
 
     def _pgv(self, branch: BranchModel, ruptures: Ruptures) -> Array:
         """The mean and deviation of ln PGV. It only serves a check, so a model that fails gives NaN."""
@@ -237,7 +239,9 @@ class GroupTask:
             return np.full((2, len(ruptures.rates)), np.nan)
         return np.tensordot(weights, moments[:, :, 0], 1)
 
-    def _boosted(self, parts: list[Motions], weights: Array, rows: Recurrence, by_distance: bool) -> Iterator[Motions]:
+    def _with_rate_factors(
+        self, parts: list[Motions], weights: Array, rows: Recurrence, by_distance: bool
+    ) -> Iterator[Motions]:
         """`parts` are the lognormals of one model, with these weights."""
         site_starts = np.flatnonzero(np.diff(rows.site.astype(int), prepend=-1))
         starts = site_starts[np.unique(site_starts // _DEPENDENT_ROWS, return_index=True)[1]]
@@ -249,7 +253,7 @@ class GroupTask:
                 if part.rate.any():
                     yield replace(part, rate_factor=rate_factor).take(np.flatnonzero(part.rate)).pooled(by_distance)
 
-    def _add_check(self, gathered: Gathered, ruptures: Ruptures, probe: Probe, mixture: Mixture, column: int) -> None:
+    def _add_check(self, sums: RuptureSums, ruptures: Ruptures, probe: Probe, mixture: Mixture, column: int) -> None:
         site = ruptures.column("sids")
         if not len(rows := np.flatnonzero(np.isin(site, self.check_sites) & ruptures.counted_by(probe))):
             return
@@ -261,7 +265,7 @@ class GroupTask:
         else:
             combined = self.dependence.combine(ruptures.recurrence.take(rows), exceeding).rates
             rates = (np.unique(site[rows]) == self.check_sites[:, None]) @ combined
-        gathered.add_check(probe, rates)
+        sums.add_check(probe, rates)
 
 
 def _columns(moments: Array, secondaries: list[int]) -> list[Array]:
@@ -269,7 +273,7 @@ def _columns(moments: Array, secondaries: list[int]) -> list[Array]:
     return [moment[secondaries].T for moment in moments] if secondaries else []
 
 
-def gather_sources(task: GroupTask, sources: list[Any], sites: Any) -> Gathered:
+def gather_sources(task: GroupTask, sources: list[Any], sites: Any) -> RuptureSums:
     if task.is_dependent:
         return task.gather(dependent_contexts(task.maker, sites, sources, task.dependence))
     return task.gather(compat.build_contexts(task.maker, sites, sources))

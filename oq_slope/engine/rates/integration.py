@@ -25,7 +25,7 @@ from oq_slope.engine.checks.self_check import SelfCheck
 from oq_slope.engine.gate.gate import Gate, SupportedPlan
 from oq_slope.engine.gmm.contexts import as_shown_to, stored_contexts
 from oq_slope.engine.gmm.ground_motion import BranchModel, has_weight
-from oq_slope.engine.rates.gather import Gathered, GroupTask, gather_sources
+from oq_slope.engine.rates.gather import GroupTask, RuptureSums, gather_sources
 from oq_slope.engine.rates.recurrence import dependence_of
 from oq_slope.errors import InputError, located
 from oq_slope.hazard.rates.motions import Motions
@@ -63,7 +63,7 @@ class _Integration:
         plan, settings, amplification, log = supported.plan, gate.settings or {}, gate.amplification, gate.log
         self.calculation, self.settings, self.plan, self.log = calculation, settings, plan, log
         self.amplification, self.needs = amplification, supported.needs
-        self.candidates = {(candidate.region, candidate.gsim): candidate for candidate in supported.candidates}
+        self.supports = {(support.region, support.gsim): support for support in supported.supports}
         self.tree = LogicTree(calculation, settings)
         if not calculation.has_contexts:
             _check_sections(calculation.groups)
@@ -89,20 +89,20 @@ class _Integration:
 
     def _unlisted_imts(self, group: Group, gsim: Any) -> list[str]:
         """Return the measures that the results take from one model, and that no hazard curve of the job checks."""
-        candidate, setting = self.candidates[group.region, gsim], self.settings[group.region]
+        support, setting = self.supports[group.region, gsim], self.settings[group.region]
         needs = {key[1]: need for key, need in self.needs.items() if key[0] == setting and need.required}
         used = set()
         for primary, need in needs.items():
-            if candidate.counts_at(primary):
+            if support.counts_at(primary):
                 used |= {primary, *need.secondaries}
         unlisted = [measure for measure in used if str(measure) not in self.check.levels]
-        imts = {imt for measure in sampled_measures(unlisted, self.log) for imt in candidate.engine_imts(measure)}
+        imts = {imt for measure in sampled_measures(unlisted, self.log) for imt in support.engine_imts(measure)}
         return sorted(imt for imt in imts if imt not in self.check.levels and has_weight(gsim, imt))
 
     @cached_property
     def _vs30(self) -> Array:
         """The engine keeps it on the sites only if a ground-motion model asks for it."""
-        if not any(candidate.conditionals for candidate in self.candidates.values()):
+        if not any(support.conditionals for support in self.supports.values()):
             return np.zeros(0)
         sites, job = self.calculation.sitecol.array, self.calculation.job
         reference = np.nan if "site_model" in job.inputs else job.reference_vs30_value
@@ -119,8 +119,8 @@ class _Integration:
         """The accelerations that any branch interpolates under the spectrum's peak."""
         return {
             measure
-            for candidate in self.candidates.values()
-            for measure, blends in candidate.recipes.items()
+            for support in self.supports.values()
+            for measure, blends in support.blends.items()
             if any(blend.is_period_gap for blend in blends)
         }
 
@@ -129,28 +129,28 @@ class _Integration:
         """The names of the conditional models on which results rest, which the report's appendix writes out."""
         names: list[str] = []
         for (setting, _), need in self.needs.items():
-            for measure, candidate in itertools.product(need.secondaries, self.candidates.values()):
-                if candidate.setting == setting and measure in candidate.conditionals:
-                    names += candidate.conditionals[measure].chain_names
+            for measure, support in itertools.product(need.secondaries, self.supports.values()):
+                if support.setting == setting and measure in support.conditionals:
+                    names += support.conditionals[measure].chain_names
         return list(dict.fromkeys(names))
 
     def tiles(self) -> Iterator[list[SiteHazard]]:
-        totals = Gathered({})
+        totals = RuptureSums({})
         sample_check = SampleCheck(self.calculation, self.check.sites, self._unlisted_imts, self.log)
         sites = self.plan.sites
         load = sum(len(need.sites) * (3 if need.secondaries else 1) for need in self.needs.values())
         count = min(math.ceil(load / (_DETAILED_TILE_NEEDS if self.keep_branches else _TILE_NEEDS)), len(sites))
         for number in range(count):
             tile = sites[number * len(sites) // count : (number + 1) * len(sites) // count]
-            gathered = self._gather(tile, sample_check)
-            totals.add(replace(gathered, motions={}))
-            yield self._hazards(tile, gathered)
+            sums = self._gather(tile, sample_check)
+            totals.add(replace(sums, motions={}))
+            yield self._hazards(tile, sums)
         by_branch: dict[tuple[str, int], Any] = defaultdict(float)
         for probe, rates in totals.check_rates.items():
             if probe.imt in self.check.levels:
                 by_branch[probe.imt, probe.branch] += rates
-        self.check.close(by_branch, "the same ruptures", _ADVICE)
-        sample_check.close(totals.check_rates)
+        self.check.compare(by_branch, "the same ruptures", _ADVICE)
+        sample_check.compare(totals.check_rates)
         self._describe_dependence(totals.likeliest)
 
     def _describe_dependence(self, likeliest: float) -> None:
@@ -176,10 +176,10 @@ class _Integration:
             if need_setting == setting and need.sites & ids
         }
         branches = [
-            BranchModel(branch, gsim, candidate.recipes, candidate.conditionals, self._vs30)
+            BranchModel(branch, gsim, support.blends, support.conditionals, self._vs30)
             for branch, gsim, members in group.branches()
             if len(members) and self.tree.has_weight(group.region, gsim)
-            for candidate in [self.candidates[group.region, gsim]]
+            for support in [self.supports[group.region, gsim]]
         ]
         curve_probes = [
             Probe(
@@ -218,7 +218,7 @@ class _Integration:
         with calculation.reading():
             return stored_contexts(calculation.dstore, calculation.sitecol.array, with_probabilities=not poisson)
 
-    def _gather(self, tile: Sequence[Site], sample_check: SampleCheck) -> Gathered:
+    def _gather(self, tile: Sequence[Site], sample_check: SampleCheck) -> RuptureSums:
         calculation, ids = self.calculation, {site.id for site in tile}
         tasks = [(self._task(group, ids, sample_check), group) for group in calculation.groups]
         sites = calculation.sitecol.filtered(sorted(ids))
@@ -236,7 +236,7 @@ class _Integration:
         ]
         return self._summed(in_order(gather_sources, blocks, calculation), len(blocks))
 
-    def _from_stored(self, task: GroupTask, group: Group, sites: Any) -> Gathered:
+    def _from_stored(self, task: GroupTask, group: Group, sites: Any) -> RuptureSums:
         if group.is_dependent:  # the engine stores neither all such ruptures nor their sources
             return gather_sources(task, list(group.sources), sites)
         if (rows := self._stored_contexts.get(group.id)) is None:
@@ -245,17 +245,17 @@ class _Integration:
             rows = rows[np.isin(rows.sids, sites.sids)]
         return task.gather([as_shown_to(group.maker, rows)])
 
-    def _summed(self, parts: Iterator[Gathered], count: int) -> Gathered:
-        total = Gathered({key: self.plan.study.deaggregate or need.by_distance for key, need in self.needs.items()})
+    def _summed(self, parts: Iterator[RuptureSums], count: int) -> RuptureSums:
+        total = RuptureSums({key: self.plan.study.deaggregate or need.by_distance for key, need in self.needs.items()})
         with located(self.calculation.name):
             for part in tracked(parts, "Integrating the ruptures", count):
                 total.add(part)
         return total
 
-    def _hazards(self, tile: Sequence[Site], gathered: Gathered) -> list[SiteHazard]:
+    def _hazards(self, tile: Sequence[Site], sums: RuptureSums) -> list[SiteHazard]:
         by_site: dict[int, dict[tuple[str, Measure], list[Motions]]] = {site.id: {} for site in tile}
         for key, need in self.needs.items():
-            splits = [_split_by_site(motions) for motions in gathered.pop_pooled(key)]
+            splits = [_split_by_site(motions) for motions in sums.pop_pooled(key)]
             for site_id in need.sites & by_site.keys():
                 by_site[site_id][key] = [split[site_id] for split in splits if site_id in split]
         realizations = self.realizations if self.keep_branches else Realizations.mean_only()

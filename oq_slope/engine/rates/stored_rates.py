@@ -79,7 +79,7 @@ def _mean_rates(
         "too, or leave out --method."
     )
     by_branch = {(imt, branch): checked[imts.index(imt), branch] for imt in check.levels for branch in range(branches)}
-    check.close(by_branch, "the stored rates", advice)
+    check.compare(by_branch, "the stored rates", advice)
     for imt in set() if amplification else check.levels.keys() & measures.values():
         if len(short := check.sites_below(imt, means[:, :, imts.index(imt)].sum(axis=0))):
             raise InputError(f"{calculation.name}: the {imt} rates of {len(short):,} site(s) are incomplete. {advice}")
