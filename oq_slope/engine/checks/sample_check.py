@@ -37,7 +37,7 @@ _MOST_PERIODS = 8
 _MOST_TRIES = 100  # sources of one kind, in search of one that reaches a checked site
 _FEW_RUPTURES = 500
 _MAG_GAP = 0.005  # contexts round their magnitudes, which can carry a rupture across a narrower gap
-_NO_TRUNCATION = 99.0
+_NO_TRUNCATION = 99.0  # standard deviations
 _ADVICE = (
     "The ruptures method does not evaluate this model as the engine does. Add the slopes' measures to the job, and "
     "use --method disaggregation or curves."
@@ -46,7 +46,7 @@ _ADVICE = (
 
 @dataclass(frozen=True, kw_only=True)
 class _Expected:
-    """What the engine gave for one probe."""
+    """The engine's own answer to one probe, with the names of the source and the model for a message."""
 
     rates: Array  # [checked site, level], per year
     resolved: Array  # [checked site, level]: whether the engine's arithmetic gives the rate finely enough to compare
@@ -55,44 +55,74 @@ class _Expected:
 
 
 class SampleCheck:
-    """Samples sources until each ground-motion model has been tried, at up to two sources of its region."""
+    """The check of the integration against the engine's own rates for a sample of sources.
+
+    Making it samples sources until each ground-motion model has been tried, at up to two sources of its region. The
+    integration then answers the `probes`, and `compare` judges those answers.
+
+    Parameters
+    ----------
+    calculation : Calculation
+        The calculation whose ruptures are integrated.
+    site_ids : array, [checked site]
+        The sites at which the rates are compared.
+    imts_of : callable
+        Given a source group and one of its ground-motion models, it returns the measures at which to check the model.
+    log : RunLog
+        Takes the record of the check, and any warnings.
+    """
 
     def __init__(
         self, calculation: Calculation, site_ids: Array, imts_of: Callable[[Group, Any], Sequence[str]], log: RunLog
     ) -> None:
-        """`imts_of` gives the measures at which one of a group's ground-motion models is to be checked."""
-        self.calculation, self.log = calculation, log
+        self.calculation = calculation
+        self.log = log
         self.sites = calculation.sitecol.filtered(site_ids)
-        self.expected: dict[Probe, _Expected] = {}
-        wanted, tried = set(), set()
+        self.expected = self._sample_groups(imts_of)
+
+    def probes(self, group: Group) -> list[Probe]:
+        """Return the rates that the integration must give for one source group."""
+        return [probe for probe in self.expected if probe.group == group.id]
+
+    def _sample_groups(self, imts_of: Callable[[Group, Any], Sequence[str]]) -> dict[Probe, _Expected]:
+        """Return the engine's rates for sources of as many groups as it takes to try every model of every region."""
+        expected: dict[Probe, _Expected] = {}
+        wanted = set()  # pairs of a region and a model
+        tried = set()
         # A dependent group can only be computed whole, so it comes last.
-        for group in sorted(calculation.groups, key=lambda group: group.is_dependent):
-            imts = {gsim: imts_of(group, gsim) for _, gsim, members in group.branches() if len(members)}
+        for group in sorted(self.calculation.groups, key=lambda group: group.is_dependent):
+            imts = {gsim: imts_of(group, gsim) for _, gsim, realizations in group.branches() if len(realizations)}
             imts = {gsim: names for gsim, names in imts.items() if names and (group.region, gsim) not in tried}
-            wanted |= {(group.region, gsim) for gsim in imts}
-            if imts and (found := self._sample_group(group, imts)):
-                self.expected |= found
-                tried |= {(group.region, gsim) for gsim in imts}
+            if not imts:
+                continue
+            models = {(group.region, gsim) for gsim in imts}
+            wanted |= models
+            group_expected = self._sample_group(group, imts)
+            if group_expected:
+                expected |= group_expected
+                tried |= models
         for region in sorted({region for region, _ in wanted - tried}):
-            log.note(
+            self.log.note(
                 f'The self-check found no source of "{region}" that reaches a checked site and that the engine can '
                 "compute again, so that region is checked only at the measures that the job lists."
             )
-
-    def probes(self, group: Group) -> list[Probe]:
-        """Return what the integration must give for this group."""
-        return [probe for probe in self.expected if probe.group == group.id]
+        return expected
 
     def _sample_group(self, group: Group, imts: Mapping[Any, Sequence[str]]) -> dict[Probe, _Expected]:
+        """Return the engine's rates for one point source and one other source, or for the whole of a dependent group.
+
+        `imts` has the measures to check, by ground-motion model.
+        """
         if group.is_dependent:
             return self._ask_engine(group, group.sources, None, imts)
-        found: dict[Probe, _Expected] = {}
-        for candidates in (_nearest_points(group, self.sites), _largest_faults(group)):
-            for source, sample in _samples(group, candidates[:_MOST_TRIES]):
-                if expected := self._ask_engine(group, [source], sample, imts):
-                    found |= expected
+        expected: dict[Probe, _Expected] = {}
+        for sources in (_nearest_points(group, self.sites), _largest_faults(group)):
+            for source, sample in _samples(group, sources[:_MOST_TRIES]):
+                source_expected = self._ask_engine(group, [source], sample, imts)
+                if source_expected:
+                    expected |= source_expected
                     break
-        return found
+        return expected
 
     def _ask_engine(
         self, group: Group, sources: Any, sample: RuptureSample | None, imts: Mapping[Any, Sequence[str]]
@@ -112,7 +142,7 @@ class SampleCheck:
             except ENGINE_FAILURES as error:  # the results do not depend on it, but they lose their check
                 self.log.warn(f'The self-check could not compute a source of "{group.region}". {reason_of(error)}')
                 return {}
-            # [site, measure, level, model]
+            # The expected numbers of exceedances in the investigation time: [site, measure, level, model].
             numbers = numbers.reshape(len(self.sites), len(names), len(_LEVELS), len(models)).astype(float)
             resolved = _is_resolved(numbers) if group.is_dependent else np.isfinite(numbers)
             if not numbers[resolved].any():
@@ -144,7 +174,8 @@ class SampleCheck:
             return
         misfits = {probe: _misfits(rates.get(probe, 0.0), expected) for probe, expected in self.expected.items()}
         worst = max(misfits, key=lambda probe: misfits[probe].max(initial=0))
-        misfit, expected = float(misfits[worst].max(initial=0)), self.expected[worst]
+        misfit = float(misfits[worst].max(initial=0))
+        expected = self.expected[worst]
         record = self.log.self_check.setdefault("sample", {"imts": [], "sources": 0, "points": 0, "misfit": 0.0})
         record["imts"] = sorted({*record["imts"], *(probe.imt for probe in misfits)}, key=_by_period)
         record["sources"] += len({(probe.group, probe.sample) for probe in misfits})
@@ -168,6 +199,7 @@ def sampled_measures(measures: Sequence[Measure], log: RunLog) -> list[Measure]:
 
 
 def _by_period(imt: str) -> Measure:
+    """Return a key that sorts the names of measures by kind, and then by period."""
     return parse_measure(imt) or Measure(imt)
 
 
@@ -189,7 +221,7 @@ def _engine_maker(
     """Return a copy of the job's ContextMaker for these models and measures, on rock, at the sample's magnitudes."""
     job = copy.copy(maker.oq)
     job.af = None  # the engine's kernel amplification
-    new = maker.copy(
+    sample_maker = maker.copy(
         oq=job,
         gsims={gsim: maker.gsims[gsim] for gsim in models},
         imtls=DictArray(dict.fromkeys(imts, _LEVELS)),
@@ -202,11 +234,11 @@ def _engine_maker(
     if sample:  # the engine passes over any magnitude that has no maximum distance
         reach = maker.maximum_distance
         mags = [max(sample.above_mag, reach.x[0]), *(mag for mag in reach.x[1:] if mag > sample.above_mag)]
-        new.maximum_distance = magdepdist([(mag, float(reach(mag))) for mag in mags])
+        sample_maker.maximum_distance = magdepdist([(mag, float(reach(mag))) for mag in mags])
     for gsim in models:
         for _, model in single_models(gsim):
-            compat.tabulate_model(model, new)
-    return new
+            compat.tabulate_model(model, sample_maker)
+    return sample_maker
 
 
 def _nearest_points(group: Group, sites: Any) -> list[Any]:
@@ -214,13 +246,14 @@ def _nearest_points(group: Group, sites: Any) -> list[Any]:
     points = [source for source in group.sources if source.code in b"pP"]
     if not points:
         return []
-    places = cartesian(*np.array([(source.location.x, source.location.y) for source in points]).T)
+    lons, lats = np.array([(source.location.x, source.location.y) for source in points]).T
+    places = cartesian(lons, lats)
     distances = np.linalg.norm(places[:, None] - cartesian(sites.lons, sites.lats), axis=-1).min(axis=1)
     return [points[index] for index in np.argsort(distances, kind="stable")]
 
 
 def _largest_faults(group: Group) -> list[Any]:
-    """Return one fragment of each other source: first those that are quick to compute, by falling magnitude."""
+    """Return one fragment of each source that is no point: first the quick to compute, by falling magnitude."""
 
     def rank(source: Any) -> tuple[int, float]:
         return max(source.num_ruptures, _FEW_RUPTURES), -float(source.get_min_max_mag()[1])
@@ -232,9 +265,9 @@ def _largest_faults(group: Group) -> list[Any]:
     return list(by_id.values())
 
 
-def _samples(group: Group, candidates: Sequence[Any]) -> Iterator[tuple[Any, RuptureSample]]:
-    """Yield each candidate with the ruptures of its largest magnitude that the job takes."""
-    for source in candidates:
+def _samples(group: Group, sources: Sequence[Any]) -> Iterator[tuple[Any, RuptureSample]]:
+    """Yield each source with the ruptures of its largest magnitude that the job takes."""
+    for source in sources:
         mags = np.unique([float(mag) for mag in source.get_mags() if group.maker.maximum_distance(mag) > 0])
         if len(mags):
             after_a_gap = mags[np.diff(mags, prepend=0) > _MAG_GAP]
