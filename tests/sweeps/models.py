@@ -36,6 +36,7 @@ REASONS = {
 
 
 def build(name):
+    """Return the engine's model of this name, or None if it cannot be built without arguments."""
     try:
         return valid.gsim(name)
     except Exception:
@@ -43,7 +44,7 @@ def build(name):
 
 
 def outcome(gsim, measure):
-    """The means and deviations at three distances, or the reason for the refusal."""
+    """Return the moments at three distances and whether their unit was converted, or the reason for a refusal."""
     maker = ContextMaker("*", [gsim], {"imtls": {"PGA": [1.0]}, "truncation_level": 3.0, "mags": ["6.50"]})
     contexts = maker.new_ctx(3)
     distances = dict.fromkeys(("rrup", "rjb", "rhypo", "repi", "rx", "ry0"), (20, 70, 200))
@@ -53,7 +54,7 @@ def outcome(gsim, measure):
     site = np.rec.fromrecords([tuple(SITE.values())], names=list(SITE))[0]
     try:
         check_component(ModelBranch(region="*", definition=str(gsim), counts_at=bool, gsim=gsim))
-        blend = ModelTrial(maker, gsim, site, RunLog()).blend_for(measure)
+        blend = ModelTrial(maker=maker, gsim=gsim, site=site, log=RunLog()).blend_for(measure)
         values = evaluate_gmm(maker, gsim, [blend], contexts).moments
     except InputError as error:
         assert type(gsim).__name__ in str(error) or model_name(gsim) in str(error), error
@@ -61,12 +62,27 @@ def outcome(gsim, measure):
     return np.ravel(values), bool(blend.ln_factor)
 
 
-def fresh(name):
+def outcomes(gsim):
+    """Return a model's outcomes for Sa and for PGV."""
+    return [outcome(gsim, measure) for measure in (UNTABULATED, PGV)]
+
+
+def fresh_outcomes(name):
+    """Build a model and return its outcomes, or None if it cannot be built. It is meant for a new process."""
     gsim = build(name)
-    return gsim and [outcome(gsim, measure) for measure in (UNTABULATED, PGV)]
+    return outcomes(gsim) if gsim else None
+
+
+def verdict(result):
+    """Return the heading under which an outcome is counted."""
+    if isinstance(result, str):
+        return result
+    _, is_converted = result
+    return "converted" if is_converted else "used"
 
 
 def same(first, second):
+    """Return whether two outcomes are the same refusal, or the same numbers."""
     if isinstance(first, str) or isinstance(second, str):
         return first == second
     return np.allclose(first[0], second[0], rtol=0, atol=1e-9)
@@ -75,7 +91,7 @@ def same(first, second):
 def main():
     warnings.simplefilter("ignore")
     names = list(get_available_gsims())
-    expected = dict(zip(names, each_in_a_new_process(fresh, names), strict=True))
+    expected = dict(zip(names, each_in_a_new_process(fresh_outcomes, names), strict=True))
     names = [name for name in names if expected[name]]
     for name in names:  # what a process may have done before
         for measure in (SA(0.4), UNTABULATED, SA(0.44), PGV):
@@ -83,15 +99,10 @@ def main():
                 outcome(build(name), measure)
     forget_interpolations()
     built = {name: build(name) for name in reversed(names)}
-    changed = [
-        name
-        for name in names
-        if not all(map(same, expected[name], (outcome(built[name], measure) for measure in (UNTABULATED, PGV))))
-    ]
+    changed = [name for name in names if not all(map(same, expected[name], outcomes(built[name])))]
 
     def tally(index):
-        outcomes = (expected[name][index] for name in names)
-        return dict(Counter(one if isinstance(one, str) else ("used", "converted")[one[1]] for one in outcomes))
+        return dict(Counter(verdict(expected[name][index]) for name in names))
 
     counts = {"engine": ENGINE_VERSION, "models": len(names), "Sa": tally(0), "PGV": tally(1), "changed": changed}
     save_counts("models", counts)

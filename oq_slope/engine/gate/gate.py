@@ -7,7 +7,7 @@ This module does not need the engine.
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from oq_slope.common.arrays import Array
 from oq_slope.common.run_log import RunLog
@@ -26,39 +26,67 @@ from oq_slope.models.measures import Measure
 
 if TYPE_CHECKING:
     from oq_slope.engine.calculations.amplification import SiteAmplification
-    from oq_slope.engine.gmm.support import BranchSupport
+    from oq_slope.engine.gmm.support import BranchSupport, BranchToTry
 
 
 @dataclass(frozen=True, kw_only=True)
 class SupportedPlan:
     """The part of a plan that lies on the sites of one logic tree, and how that tree's models give what it needs."""
 
-    label: str | None
+    label: str | None  # one of the job's site_labels, or None for the default tree
     plan: Plan
-    needs: Mapping[tuple[str, Measure], Need]  # without the optional ones that the models cannot meet
-    supports: Sequence["BranchSupport"]
+    needs: Mapping[tuple[str, Measure], Need]  # without the optional needs that the models cannot meet
+    supports: Sequence["BranchSupport"]  # for each branch of the tree
+
+
+class _SupportAnswer(NamedTuple):
+    """A whole plan, and the supported parts that the gate has found for it."""
+
+    plan: Plan
+    parts: list[SupportedPlan]
 
 
 class Gate:
-    """Judges the facts of one job for one method.
+    """The judge of one job's facts, for one method.
 
     Making a Gate checks the job by itself, and establishes its sites and settings. `admit` then checks the job against
-    what the slopes need. Both raise InputError for what cannot be used, and warn in the trail of what is doubtful.
+    what the slopes need. Both raise InputError for what cannot be used, and warn in the log of what is doubtful.
+
+    Parameters
+    ----------
+    facts : JobFacts
+        What is true of the job, whether it has run or not.
+    method : str
+        The method that will read the job, such as "ruptures" or "fields".
+    config : Config
+        The slope file, which may name the setting of each tectonic region type.
+    log : RunLog
+        Takes the notes and warnings.
+
+    Attributes
+    ----------
+    site_array : array, [site]
+        The sites of the job's hazard, as rows of the engine's site collection.
+    settings : dict or None
+        The setting of each tectonic region type, or None if the regions are not known yet.
     """
 
     def __init__(self, facts: JobFacts, method: str, config: Config, log: RunLog) -> None:
-        self.facts, self.method, self.config, self.log = facts, method, config, log
+        self.facts = facts
+        self.method = method
+        self.config = config
+        self.log = log
         features.check_engine_version(facts, log)
         with located(facts.name):
             features.check_job(facts, method, log)
             features.check_sources(facts.source_groups, facts.source_branch_sets, log)
             self.site_array: Array = hazard_sites(facts, method, log)
-        # By tectonic region type. None if the regions are not known yet.
         self.settings: dict[str, str] | None = self._settings()
-        self._supported: tuple[Plan, list[SupportedPlan]] | None = None
+        self._last_answer: _SupportAnswer | None = None  # a cache for `supported_plans`
 
     @cached_property
     def sites(self) -> list[Site]:
+        """The sites of the job's hazard, in the order of `site_array`."""
         return sites_of(self.site_array, self.site_array.dtype.names)
 
     @cached_property
@@ -91,28 +119,35 @@ class Gate:
             model_names.check_models(self.facts, self.method, self.settings, used, self.log)
             motion_parameters.check_parameters(self.facts, self.method, plan, used, self.log)
             if self.amplification:
-                for measure in sorted({one for key, need in _required(plan) for one in (key[1], *need.secondaries)}):
-                    self.amplification.columns_for(measure)
+                for measure in sorted(set().union(*_required_measures(plan).values())):
+                    self.amplification.columns_for(measure)  # raises InputError if the amplification does not cover it
             if self.method != "ruptures":
                 self._try_listed_measures(plan, used)
         if self.method == "ruptures":
-            self.supported_plans(plan)
+            self.supported_plans(plan)  # raises InputError if a model cannot give a required measure
 
     def supported_plans(self, plan: Plan) -> list[SupportedPlan]:
-        """Return how the ground-motion models give what the ruptures method needs, for each logic tree that is used."""
-        from oq_slope.engine.gmm.support import supported_needs
+        """Return how the ground-motion models give what the ruptures method needs, for each logic tree that is used.
 
-        if self._supported is None or self._supported[0] is not plan:
-            supported = []
+        Both `admit` and the integration ask this of the same plan. Trying the models takes time, so the last answer is
+        kept. It does not matter which of the two asks first.
+        """
+        if self._last_answer is None or self._last_answer.plan is not plan:
             with located(self.facts.name):
-                for tree, part in self._trees_of(plan):
-                    supports = self._supports(tree, part)
-                    needs = supported_needs(part, supports, self.amplification, self.facts.has_run, self.log)
-                    supported.append(SupportedPlan(label=tree.label, plan=part, needs=needs, supports=supports))
-            self._supported = plan, supported
-        return self._supported[1]
+                parts = [self._supported_plan(tree, part) for tree, part in self._trees_of(plan)]
+            self._last_answer = _SupportAnswer(plan=plan, parts=parts)
+        return self._last_answer.parts
+
+    def _supported_plan(self, tree: ModelTree, plan: Plan) -> SupportedPlan:
+        """Try one logic tree's models on the part of the plan that lies on its sites, and return what they give."""
+        from oq_slope.engine.gmm.support import find_support
+
+        branches = self._branches_to_try(tree, plan)
+        needs, supports = find_support(plan, branches, self.amplification, self.facts.has_run, self.log)
+        return SupportedPlan(label=tree.label, plan=plan, needs=needs, supports=supports)
 
     def _settings(self) -> dict[str, str] | None:
+        """Return the setting of each tectonic region type, or None if the regions are not known yet."""
         facts = self.facts
         if facts.regions is None:
             return None
@@ -149,39 +184,34 @@ class Gate:
         """Return, by setting, the measures that the results take from the ground-motion models."""
         if self.method != "ruptures" and self.facts.measures is not None:
             return listed_measures_used(self.facts.measures, self.method, plan)
-        used: dict[str, set[Measure]] = {setting: set() for setting in plan.settings}
-        for (setting, primary), need in _required(plan):
-            used[setting] |= {primary, *need.secondaries}
-        return used
+        return _required_measures(plan)
 
     def _try_listed_measures(self, plan: Plan, used: Mapping[str, set[Measure]]) -> None:
+        """Raise InputError if a model's values of a measure in `used`, which is by setting, are not believable."""
         for tree, part in self._trees_of(plan):
-            if any(branch.gsim for branch in tree.branches):
+            if any(branch.gsim for branch in tree.branches):  # there are none without the engine
                 from oq_slope.engine.gmm.support import try_listed_measures
 
-                try_listed_measures(self._supports(tree, part), used, self.log)
+                try_listed_measures(self._branches_to_try(tree, part), used, self.log)
 
     def _trees_of(self, plan: Plan) -> list[tuple[ModelTree, Plan]]:
+        """Return each logic tree that some of the plan's sites take, with the part of the plan at those sites."""
         parts = [(tree, plan.at_sites(tree.site_ids)) for tree in self.facts.trees]
         return [(tree, part) for tree, part in parts if part.sites]
 
-    def _supports(self, tree: ModelTree, plan: Plan) -> list["BranchSupport"]:
-        from oq_slope.engine.gmm.support import BranchSupport
+    def _branches_to_try(self, tree: ModelTree, plan: Plan) -> list["BranchToTry"]:
+        """Return a tree's branches, to be tried at the plan's first site."""
+        from oq_slope.engine.gmm.support import BranchToTry
 
         [site] = self.site_array[self.site_array["sids"] == plan.sites[0].id]
-        return [
-            BranchSupport(
-                region=branch.region,
-                setting=(self.settings or {})[branch.region],
-                maker=branch.maker,
-                gsim=branch.gsim,
-                counts_at=branch.counts_at,
-                site=site,
-                trial_mags=branch.trial_mags,
-            )
-            for branch in tree.branches
-        ]
+        settings = self.settings or {}
+        return [BranchToTry(branch=branch, setting=settings[branch.region], site=site) for branch in tree.branches]
 
 
-def _required(plan: Plan) -> list[tuple[tuple[str, Measure], Need]]:
-    return [(key, need) for key, need in plan.needs.items() if need.required]
+def _required_measures(plan: Plan) -> dict[str, set[Measure]]:
+    """Return, by setting, the primary and secondary measures without which the plan cannot be computed."""
+    required: dict[str, set[Measure]] = {setting: set() for setting in plan.settings}
+    for (setting, primary), need in plan.needs.items():
+        if need.required:
+            required[setting] |= {primary, *need.secondaries}
+    return required

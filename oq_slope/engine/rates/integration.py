@@ -63,7 +63,7 @@ class _Integration:
         plan, settings, amplification, log = supported.plan, gate.settings or {}, gate.amplification, gate.log
         self.calculation, self.settings, self.plan, self.log = calculation, settings, plan, log
         self.amplification, self.needs = amplification, supported.needs
-        self.supports = {(support.region, support.gsim): support for support in supported.supports}
+        self.supports = {(support.branch.region, support.branch.gsim): support for support in supported.supports}
         self.tree = LogicTree(calculation, settings)
         if not calculation.has_contexts:
             _check_sections(calculation.groups)
@@ -93,7 +93,7 @@ class _Integration:
         needs = {key[1]: need for key, need in self.needs.items() if key[0] == setting and need.required}
         used = set()
         for primary, need in needs.items():
-            if support.counts_at(primary):
+            if support.branch.counts_at(primary):
                 used |= {primary, *need.secondaries}
         unlisted = [measure for measure in used if str(measure) not in self.check.levels]
         imts = {imt for measure in sampled_measures(unlisted, self.log) for imt in support.engine_imts(measure)}
@@ -176,7 +176,9 @@ class _Integration:
             if need_setting == setting and need.sites & ids
         }
         branches = [
-            BranchModel(branch, gsim, support.blends, support.conditionals, self._vs30)
+            BranchModel(
+                number=branch, gsim=gsim, blends=support.blends, conditionals=support.conditionals, vs30=self._vs30
+            )
             for branch, gsim, members in group.branches()
             if len(members) and self.tree.has_weight(group.region, gsim)
             for support in [self.supports[group.region, gsim]]
