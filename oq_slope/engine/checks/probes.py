@@ -32,14 +32,14 @@ class RuptureSample:
 class Probe:
     """A request for one source group's annual rates of exceedance, under one ground-motion model at one measure."""
 
-    group: int
-    branch: int
+    group: int  # the source group's id
+    branch: int  # the engine's number for the model in that group
     imt: str  # as the model itself gives it, with nothing converted
     ln_levels: tuple[float, ...]
-    truncation: float
+    truncation: float  # in standard deviations
     sample: RuptureSample | None = None  # None takes all the group's ruptures
 
-    def rows(self, contexts: Array) -> Array:
+    def counts(self, contexts: Array) -> Array:
         """Return whether each context counts for this probe."""
         return self.sample.holds(contexts) if self.sample else np.ones(len(contexts), bool)
 

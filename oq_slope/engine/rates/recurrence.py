@@ -14,25 +14,36 @@ _NEARLY_POISSON = 1e-3  # a rupture whose equivalent rate varies by less than th
 
 
 def dependence_of(sources: Any, years: float) -> Dependence:
-    """Of one of the engine's source groups. As in the engine, grp_probability counts only in a mutex group."""
-    exclusive_sources, exclusive_ruptures = sources.src_interdep == "mutex", sources.rup_interdep == "mutex"
-    clock = sources.temporal_occurrence_model
+    """Return how the ruptures of one of the engine's source groups depend on one another.
+
+    `years` is the investigation time. As in the engine, grp_probability counts only in a mutually exclusive group.
+    """
+    exclusive_sources = sources.src_interdep == "mutex"
+    exclusive_ruptures = sources.rup_interdep == "mutex"
+    occurrence_model = sources.temporal_occurrence_model
+    cluster_rate = None
+    if sources.cluster:
+        cluster_rate = float(occurrence_model.occurrence_rate * occurrence_model.time_span / years)
     return Dependence(
-        years,
-        np.array([source.mutex_weight for source in sources], float) if exclusive_sources else None,
-        exclusive_ruptures,
-        float(sources.grp_probability) if exclusive_sources or exclusive_ruptures else 1.0,
-        float(clock.occurrence_rate * clock.time_span / years) if sources.cluster else None,
+        years=years,
+        source_weights=np.array([source.mutex_weight for source in sources], float) if exclusive_sources else None,
+        exclusive_ruptures=exclusive_ruptures,
+        probability=float(sources.grp_probability) if exclusive_sources or exclusive_ruptures else 1.0,
+        cluster_rate=cluster_rate,
     )
 
 
 def dependent_contexts(maker: Any, sites: Any, sources: list[Any], dependence: Dependence) -> Iterator[Array]:
-    """A whole group's contexts, with each one's source in the group (`member`) and its `rupture_weight`."""
+    """Yield the contexts of a whole dependent group, with two more fields than the engine gives them.
+
+    `member` is the source's number within the group. `rupture_weight` is the rupture's weight among its source's
+    mutually exclusive ruptures, or else 1.
+    """
     for member, source in enumerate(sources):
         for block in compat.build_contexts(maker, sites, [source]):
-            kinds = [(name, block.dtype[name]) for name in block.dtype.names]
-            labelled = np.ones(len(block), [*kinds, ("member", int), ("rupture_weight", float)])
-            for name, _ in kinds:
+            fields = [(name, block.dtype[name]) for name in block.dtype.names]
+            labelled = np.ones(len(block), [*fields, ("member", int), ("rupture_weight", float)])
+            for name in block.dtype.names:
                 labelled[name] = block[name]
             labelled["member"] = member
             if dependence.exclusive_ruptures:
@@ -41,32 +52,54 @@ def dependent_contexts(maker: Any, sites: Any, sources: list[Any], dependence: D
             yield labelled
 
 
-def recurrence(contexts: Array, maker: Any, in_cluster: bool = False) -> Recurrence:
-    names, count = contexts.dtype.names or (), len(contexts)
-    chances = _chances(contexts["probs_occur"]) if "probs_occur" in names else np.zeros((count, 0))
-    listed = chances.any(axis=1)
-    expected = np.where(listed, 0.0, contexts["occurrence_rate"] * maker.investigation_time)
-    if not (expected >= 0).all() and not in_cluster:
+def recurrence_of(contexts: Array, maker: Any, *, each_breaks_once: bool = False) -> Recurrence:
+    """Return how often the rupture of each context occurs in the investigation time.
+
+    A rupture has either an annual rate or a list of the probabilities of 0, 1, 2... occurrences. Raises InputError if
+    it has neither, unless `each_breaks_once` with its cluster, whose rate it then takes.
+    """
+    names = contexts.dtype.names or ()
+    count = len(contexts)
+    chances = _listed_chances(contexts["probs_occur"]) if "probs_occur" in names else np.zeros((count, 0))
+    lists_chances = chances.any(axis=1)
+    expected = np.where(lists_chances, 0.0, contexts["occurrence_rate"] * maker.investigation_time)
+    if not (expected >= 0).all() and not each_breaks_once:
         raise InputError(f'some ruptures of "{maker.trt}" have no rate of occurrence. Check their sources.')
-    chances = np.pad(chances, ((0, 0), (0, max(2 - chances.shape[1], 0))))
-    chances[~listed, 0] = 1
-    if "member" in names:
-        return Recurrence(contexts["sids"], contexts["member"], contexts["rupture_weight"], expected, chances)
-    return Recurrence(contexts["sids"], np.zeros(count, int), np.ones(count), expected, chances)
+    missing_columns = max(2 - chances.shape[1], 0)
+    chances = np.pad(chances, ((0, 0), (0, missing_columns)))
+    chances[~lists_chances, 0] = 1
+    is_labelled = "member" in names  # by dependent_contexts
+    return Recurrence(
+        site=contexts["sids"],
+        source=contexts["member"] if is_labelled else np.zeros(count, int),
+        weight=contexts["rupture_weight"] if is_labelled else np.ones(count),
+        expected=expected,
+        chances=chances,
+    )
 
 
-def _chances(listed: Array) -> Array:
-    """[context, n], with zeros for a rupture that lists none."""
-    if listed.dtype != object:
-        return np.array(listed, float).reshape(len(listed), -1 if listed.size else 0)
-    sizes = np.array([len(row) for row in listed])
-    chances = np.zeros((len(listed), sizes.max()))
-    chances[np.arange(sizes.max()) < sizes[:, None]] = np.concatenate(list(listed))
+def mean_numbers(recurrence: Recurrence) -> Array:
+    """Return each independent rupture's mean number of occurrences in the investigation time: [row]."""
+    return recurrence.expected + _mean_of_chances(recurrence)
+
+
+def is_nearly_poissonian(recurrence: Recurrence) -> Array:
+    """Return whether its mean number of occurrences describes each independent rupture well enough: [row]."""
+    mean = _mean_of_chances(recurrence)
+    equivalent = -np.log(np.maximum(recurrence.chances[:, 0], 1e-300))
+    return np.abs(equivalent - mean) <= _NEARLY_POISSON * mean
+
+
+def _mean_of_chances(recurrence: Recurrence) -> Array:
+    """Return the mean number of occurrences that the listed probabilities give, which is 0 for a Poissonian rupture."""
+    return recurrence.chances @ np.arange(recurrence.chances.shape[1])
+
+
+def _listed_chances(probs_occur: Array) -> Array:
+    """Return the engine's probabilities of n occurrences as [context, n], with zeros for a rupture that lists none."""
+    if probs_occur.dtype != object:
+        return np.array(probs_occur, float).reshape(len(probs_occur), -1 if probs_occur.size else 0)
+    sizes = np.array([len(row) for row in probs_occur])
+    chances = np.zeros((len(probs_occur), sizes.max()))
+    chances[np.arange(sizes.max()) < sizes[:, None]] = np.concatenate(list(probs_occur))
     return chances
-
-
-def mean_numbers(rows: Recurrence) -> tuple[Array, Array]:
-    """Each independent rupture's mean number in the investigation time, and whether that describes it well enough."""
-    listed = rows.chances @ np.arange(rows.chances.shape[1])
-    equivalent = -np.log(np.maximum(rows.chances[:, 0], 1e-300))
-    return rows.expected + listed, np.abs(equivalent - listed) <= _NEARLY_POISSON * listed
