@@ -26,7 +26,8 @@ VECTOR = {"slope": [DAM], "models": {"crustal": "BrayMacedo2019D100"}, "quantile
 
 def test_the_outside_values_are_reproduced():
     checks = list(measures.other_programs())
-    assert len(checks) > 45 and [check for check in checks if not check.agrees] == []
+    assert len(checks) > 45
+    assert [check for check in checks if not check.agrees] == []
 
 
 def test_the_correlation_of_two_accelerations_is_the_engines():
@@ -37,52 +38,55 @@ def test_the_correlation_of_two_accelerations_is_the_engines():
         assert between_accelerations(*pair) == pytest.approx(BakerJayaram2008().get_correlation(*map(imt.SA, pair)))
 
 
-def crustal_branches(path, imts_at):
-    """For each crustal model and magnitude: the ruptures, their weighted rates, and the moments of some measures."""
+def crustal_branches(path, measures_at):
+    """Yield, for each crustal model and magnitude, the contexts, their weighted rates, and some measures' moments."""
     from openquake.hazardlib.contexts import ContextMaker
 
     from oq_slope.engine.calculations.calculation import open_calculation
     from oq_slope.engine.gmm.contexts import stored_contexts
 
     with open_calculation(path, "") as calculation:
-        weights, stored = (
-            calculation.dstore["weights"][:],
-            stored_contexts(calculation.dstore, calculation.sitecol.array, False),
-        )
+        weights = calculation.dstore["weights"][:]
+        stored = stored_contexts(calculation.dstore, calculation.sitecol.array, with_probabilities=False)
         for group in (group for group in calculation.groups if "Crust" in group.region):
             contexts = stored[group.id]
-            for (_, gsim, members), mag in itertools.product(group.branches(), np.unique(contexts.mag)):
-                rows, imts = contexts[contexts.mag == mag], imts_at(round(float(mag), 3))
-                maker = ContextMaker(group.region, [gsim], {"imtls": {str(one): [1] for one in imts}})
-                moments = dict(zip(maker.imtls, maker.get_mean_stds([rows])[:2, 0].swapaxes(0, 1), strict=True))
-                yield rows, rows.occurrence_rate * weights[members].sum(), {one: moments[str(one)] for one in imts}
+            for (_, gsim, realizations), mag in itertools.product(group.branches(), np.unique(contexts.mag)):
+                rows = contexts[contexts.mag == mag]
+                wanted = measures_at(round(float(mag), 3))
+                maker = ContextMaker(group.region, [gsim], {"imtls": {str(measure): [1] for measure in wanted}})
+                by_imt = dict(zip(maker.imtls, maker.get_mean_stds([rows])[:2, 0].swapaxes(0, 1), strict=True))
+                rates = rows.occurrence_rate * weights[realizations].sum()
+                yield rows, rates, {measure: by_imt[str(measure)] for measure in wanted}
 
 
-def sampled_rates(path, model, slope, conditional, second_given_first):
-    """The crustal rate of exceeding a displacement, from quasi-random draws of each rupture's motions."""
-    primary, draws = SA(round(1.3 * slope["ts"], 4)), qmc.Sobol(3, seed=1).random(2048)
-    epsilon = ndtri(ndtr(-3) + (1 - 2 * ndtr(-3)) * (np.arange(2048) + 0.5) / 2048)[
-        np.argsort(np.argsort(draws[:, 0])), None
-    ]
+def sampled_rates(path, model, slope, conditional, secondary_given_primary):
+    """Return the crustal rate of exceedance as a function of displacement, from quasi-random draws of the motions."""
+    primary = SA(round(1.3 * slope["ts"], 4))
+    draws = qmc.Sobol(3, seed=1).random(2048)
+    even_epsilons = ndtri(ndtr(-3) + (1 - 2 * ndtr(-3)) * (np.arange(2048) + 0.5) / 2048)
+    epsilon = even_epsilons[np.argsort(np.argsort(draws[:, 0])), None]
+    normals = ndtri(draws[:, 1:].T)[..., None]
     parts = []
     for rows, rates, moments in crustal_branches(path, lambda mag: {primary, *conditional.linear(mag).slopes}):
         over_fault = np.where(rows.rx > 0, rows.rjb, np.inf) if "rx" in rows.dtype.names else np.inf
-        linear = conditional.equation(Earthquake(round(float(rows.mag[0]), 3), rows.rrup, 760.0, over_fault))
-        second = np.exp(second_given_first(linear, moments, epsilon, ndtri(draws[:, 1:].T)[..., None]))
-        first = np.exp(moments[primary][0] + moments[primary][1] * epsilon)
-        inputs = {"sa": first, "pga": first, "pgv": second, "ia": second, "mag": rows.mag, **slope}
-        found = model.predict(**{name: inputs[name] for name in model.inputs})
-        kept, weights = (1 - found.p_zero) * rates > 1e-11, np.broadcast_to(rates / 2048, first.shape)
-        parts.append((weights[kept], oq_slope.Displacement(*(one[kept] for one in vars(found).values()))))
-    return lambda level: sum(weights @ found.exceedance(level) for weights, found in parts)
+        earthquake = Earthquake(mag=round(float(rows.mag[0]), 3), rrup=rows.rrup, vs30=760.0, rjb_over_fault=over_fault)
+        secondary = np.exp(secondary_given_primary(conditional.equation(earthquake), moments, epsilon, normals))
+        sa = np.exp(moments[primary][0] + moments[primary][1] * epsilon)
+        inputs = {"sa": sa, "pga": sa, "pgv": secondary, "ia": secondary, "mag": rows.mag, **slope}
+        predicted = model.predict(**{name: inputs[name] for name in model.inputs})
+        kept = (1 - predicted.p_zero) * rates > 1e-11
+        weights = np.broadcast_to(rates / 2048, sa.shape)
+        displacement = replace(predicted, **{name: values[kept] for name, values in vars(predicted).items()})
+        parts.append((weights[kept], displacement))
+    return lambda level: sum(weights @ displacement.exceedance(level) for weights, displacement in parts)
 
 
 def check_design(calculation, config, crustal_rate):
+    """Assert that the crustal rates and the design displacements are those of the sampling, and return the results."""
     results = oq_slope.run(calculation, config)
     for years, ours in zip((475, 2475), design_cm(results), strict=True):
-        near = oq_slope.run(
-            calculation, config | {"displacements_cm": (levels := ours * np.array([0.9, 1, 1.1])).tolist()}
-        )
+        levels = ours * np.array([0.9, 1, 1.1])
+        near = oq_slope.run(calculation, config | {"displacements_cm": levels.tolist()})
         sampled = np.array([crustal_rate(level) for level in levels])
         assert support.rates(near, "crustal") == pytest.approx(sampled, rel=0.01)
         total = np.log(sampled + support.rates(near, "interface") + support.rates(near, "intraslab"))
@@ -93,11 +97,14 @@ def check_design(calculation, config, crustal_rate):
 
 def test_a_conditional_pgv_agrees_with_sampling_the_same_chain(reference_calculation):
     def pgv(linear, moments, epsilon, normal):
-        [(given, slope)], rho = linear.slopes.items(), Bradley2012()(0.429)
-        mean, sigma = linear.constant + slope * moments[given][0], np.hypot(linear.sigma, slope * moments[given][1])
+        [(acceleration, slope)] = linear.slopes.items()
+        rho = Bradley2012()(0.429)
+        mean = linear.constant + slope * moments[acceleration][0]
+        sigma = np.hypot(linear.sigma, slope * moments[acceleration][1])
         return mean + sigma * (rho * epsilon + np.sqrt(1 - rho**2) * normal[0])
 
-    model, conditional = oq_slope.get_model("BrayMacedo2019D100"), CONDITIONALS["AbrahamsonBhasin2020"]
+    model = oq_slope.get_model("BrayMacedo2019D100")
+    conditional = CONDITIONALS["AbrahamsonBhasin2020"]
     config = VECTOR | {"conditional": {"PGV": {"crustal": conditional.name}}}
     results = check_design(
         reference_calculation, config, sampled_rates(reference_calculation, model, DAM, conditional, pgv)
@@ -110,7 +117,10 @@ def test_an_arias_model_agrees_with_sampling_the_same_chain(small_calculation, n
     def arias(linear, moments, epsilon, normal):
         rho = between_accelerations(0, 1)
         residuals = {SA(0.0): epsilon, SA(1.0): rho * epsilon + np.sqrt(1 - rho**2) * normal[0]}
-        motions = (slope * (moments[one][0] + moments[one][1] * residuals[one]) for one, slope in linear.slopes.items())
+        motions = (
+            slope * (moments[measure][0] + moments[measure][1] * residuals[measure])
+            for measure, slope in linear.slopes.items()
+        )
         return linear.constant + sum(motions) + linear.sigma * normal[1]
 
     conditional = CONDITIONALS["AbrahamsonEtAl2016"]
@@ -126,7 +136,8 @@ def test_an_arias_model_agrees_with_sampling_the_same_chain(small_calculation, n
 
 def test_a_tree_without_pgv_runs_a_vector_model_from_one_command(tmp_path, cli):
     job = small_job(tmp_path, intensity_measure_types_and_levels='{"PGA": logscale(0.005, 4, 30)}')
-    sets = (tree := tmp_path / "gmm_tree.xml").read_text().split("<logicTreeBranchSet")
+    tree = tmp_path / "gmm_tree.xml"
+    sets = tree.read_text().split("<logicTreeBranchSet")
     models = {"Crust": "ZhaoEtAl2006Asc", "Interface": "AbrahamsonEtAl2015SInter", "Slab": "ZhaoEtAl2006SSlab"}
     for index, text in enumerate(sets[1:], 1):
         model = next(name for word, name in models.items() if word in text.partition(">")[0])
@@ -138,11 +149,11 @@ def test_a_tree_without_pgv_runs_a_vector_model_from_one_command(tmp_path, cli):
     tree.write_text("<logicTreeBranchSet".join(sets))
     support.edit_job(job, reference_backarc="false")
     settings = "".join(f'{name} = "BrayMacedo2019D100"\n' for name in ("crustal", "interface", "intraslab"))
-    (tmp_path / "slope.toml").write_text(
-        slopes := f'[[slope]]\nname = "dam"\nky = 0.14\nts = 0.33\n[models]\n{settings}'
-    )
+    slopes = f'[[slope]]\nname = "dam"\nky = 0.14\nts = 0.33\n[models]\n{settings}'
+    (tmp_path / "slope.toml").write_text(slopes)
     done = cli("run", job, "--no-report")
-    assert done.status == 0 and all(f"The branch {name} of" in done.err for name in models.values()), done.err
+    assert done.status == 0, done.err
+    assert all(f"The branch {name} of" in done.err for name in models.values()), done.err
     assert "LiuPGVInterface rest on one source" in done.err
     assert set(support.mean(support.read_output(tmp_path / "slope_results" / "slope_design.csv")).status) == {"ok"}
     (tmp_path / "slope.toml").write_text(slopes + '[conditional]\nPGV = { interface = "job" }\n')
@@ -160,7 +171,9 @@ def test_cho_and_rathje_need_the_depth_of_the_slide(small_calculation):
         oq_slope.run(small_calculation, config)
     slopes = [DAM | {"name": str(ratio), "h_ratio": ratio} for ratio in (0.4, 0.9)]
     shallow, deep = support.rates(oq_slope.run(small_calculation, config | {"slope": slopes}), "crustal").reshape(2, -1)
-    assert shallow[4] > 0 and deep[4] > 0 and shallow[4] != pytest.approx(deep[4], rel=0.1)
+    assert shallow[4] > 0
+    assert deep[4] > 0
+    assert shallow[4] != pytest.approx(deep[4], rel=0.1)
 
 
 def test_a_disaggregation_without_pgv_gives_about_what_the_ruptures_do(tmp_path):
@@ -176,7 +189,8 @@ def test_a_disaggregation_without_pgv_gives_about_what_the_ruptures_do(tmp_path)
         oq_slope.run(calculation, config, method="disaggregation")
     binned = oq_slope.run(calculation, config | {"vs30": 760}, method="disaggregation")
     exact = oq_slope.run(calculation, config | {"conditional": {"PGV": {"crustal": "AbrahamsonBhasin2020"}}})
-    assert design_cm(binned) == pytest.approx(design_cm(exact), rel=0.05) and design_cm(exact).min() > 1
+    assert design_cm(binned) == pytest.approx(design_cm(exact), rel=0.05)
+    assert design_cm(exact).min() > 1
 
 
 def test_the_share_beyond_a_pgv_limit_agrees_with_the_joint_integral(reference_calculation, monkeypatch):
@@ -195,11 +209,12 @@ def test_the_share_beyond_a_pgv_limit_agrees_with_the_joint_integral(reference_c
         for name in (model.name, "Twin")
     )
     shares = [
-        one.tables["slope_validity"].query("setting == 'interface' and limit in ('pgv up to 40 cm/s', 'any')")
-        for one in (ours, joint)
+        results.tables["slope_validity"].query("setting == 'interface' and limit in ('pgv up to 40 cm/s', 'any')")
+        for results in (ours, joint)
     ]
-    found, expected = (one.sort_values(["limit", "return_period"]).fraction_outside.to_numpy() for one in shares)
-    assert found == pytest.approx(expected, rel=0.02) and len(found) == 4
+    outside, expected = (table.sort_values(["limit", "return_period"]).fraction_outside.to_numpy() for table in shares)
+    assert outside == pytest.approx(expected, rel=0.02)
+    assert len(outside) == 4
     assert not any("assessed" in note for note in ours.notes)
 
 
@@ -208,7 +223,9 @@ def test_a_branchs_own_arias_intensity_is_used_and_is_of_the_conditional_size(tm
         small_job(tmp_path, source_id="crust", gsim_logic_tree_file=None, gsim="CampbellBozorgnia2019")
     )
     config = {"slope": [RIGID | {"ky": 0.03}], "models": {"crustal": "SaygiliRathje2008Ia"}, "return_periods": [2475]}
-    own = oq_slope.run(calculation, config)
+    direct = oq_slope.run(calculation, config)
     derived = oq_slope.run(calculation, config | {"conditional": {"IA": {"crustal": "AbrahamsonEtAl2016"}}})
-    assert ["conditional model" in " ".join(one.notes) for one in (own, derived)] == [False, True]
-    assert design_cm(own) == pytest.approx(design_cm(derived), rel=0.35) and design_cm(own) > 1
+    assert "conditional model" not in " ".join(direct.notes)
+    assert "conditional model" in " ".join(derived.notes)
+    assert design_cm(direct) == pytest.approx(design_cm(derived), rel=0.35)
+    assert design_cm(direct) > 1

@@ -27,6 +27,7 @@ MOSTLY_TABULATED = [0.15, 0.2, 0.3, 0.4, 0.429, 0.5, 0.6, 0.75, 1.0]
 
 
 def job_with(model, folder, **lines):
+    """Return a job of one crustal source, whose logic tree has this ground-motion model."""
     job = feature_job("short_period", folder, **lines)
     tree = folder / "gmm_tree.xml"
     tree.write_text(tree.read_text().replace("ZhaoEtAl2006Asc", model))
@@ -38,8 +39,9 @@ def test_a_period_that_the_job_lists_leaves_no_stale_coefficients(tmp_path):
     job = feature_job("stale_coefficients", tmp_path, intensity_measure_types_and_levels=levels, **HOOK_LINES)
     oq_slope.run(job, {"slope": [DAM | {"ts": 0.35}]})  # another study first, in this process
     succeed(BIN / "oq", "run", job)
-    for results in (next(load_if_present([last_calculation()])), oq_slope.run(job)._run_results):
-        assert list(mean(results.tables["design"]).displacement_cm) == pytest.approx([4.588, 13.09], rel=0.003)
+    stored = next(load_if_present([last_calculation()]))
+    assert list(mean(stored.tables["design"]).displacement_cm) == pytest.approx([4.588, 13.09], rel=0.003)
+    assert list(design_cm(oq_slope.run(job))) == pytest.approx([4.588, 13.09], rel=0.003)
 
 
 def test_only_interpolated_rows_are_forgotten():
@@ -101,9 +103,10 @@ def test_a_disaggregation_is_refused_if_its_engine_gave_pgv_in_another_unit(tmp_
     calculation = run_job(job, exports="csv")
     if engine_is("3.26"):  # which gives this PGV in cm/s
         stored, exported = (
-            oq_slope.run(one, VECTOR, method="disaggregation") for one in (calculation, tmp_path / "exports")
+            oq_slope.run(path, VECTOR, method="disaggregation") for path in (calculation, tmp_path / "exports")
         )
-        assert design_cm(stored).all() and design_cm(stored) == pytest.approx(design_cm(exported), rel=0.01)
+        assert design_cm(stored).all()
+        assert design_cm(stored) == pytest.approx(design_cm(exported), rel=0.01)
         return
     with pytest.raises(InputError, match="MorikawaFujiwara2013Crustal is not in cm/s"):
         oq_slope.run(calculation, VECTOR, method="disaggregation")

@@ -20,15 +20,16 @@ def contexts():
 
 
 @pytest.mark.parametrize("shape", SHAPES)
-def test_distances(contexts, shape):
+def test_a_model_is_interpolated_in_distance_from_few_evaluations(contexts, shape):
     sizes = []
 
     def model(rows):
         sizes.append(len(rows))
         return (SHAPES[shape](rows["rrup"]) + 0.01 * rows["depth"])[None]
 
-    found = across_distance(model, contexts, "rrup", ["depth"])
-    assert sum(sizes) < len(contexts) / 5 and np.abs(found - model(contexts)).max() < 2e-4
+    interpolated = across_distance(model, contexts, "rrup", ["depth"])
+    assert sum(sizes) < len(contexts) / 5
+    assert np.abs(interpolated - model(contexts)).max() < 2e-4
 
 
 def test_a_model_that_uses_more_than_it_declares_is_not_interpolated(contexts):
@@ -36,12 +37,14 @@ def test_a_model_that_uses_more_than_it_declares_is_not_interpolated(contexts):
 
 
 @pytest.mark.parametrize("shape", SHAPES)
-def test_periods(shape):
-    periods, asked = np.linspace(0.2, 1.2, 300).tolist(), []
+def test_a_model_is_interpolated_in_period_from_few_evaluations(shape):
+    periods = np.linspace(0.2, 1.2, 300).tolist()
+    asked = []
 
     def model(wanted):
         asked.extend(wanted)
         return SHAPES[shape](100 * np.array(wanted))[:, None]
 
-    found = across_periods(model, periods)
-    assert len(asked) < 100 and np.abs(found - model(periods)).max() < 1e-3
+    interpolated = across_periods(model, periods)
+    assert len(asked) < 100
+    assert np.abs(interpolated - model(periods)).max() < 1e-3

@@ -1,6 +1,7 @@
 """Jobs with one unusual feature each. The right values come from outside this program: see tests/data/jobs."""
 
 import shutil
+from functools import cache
 
 import h5py
 import numpy as np
@@ -36,19 +37,26 @@ def skip_if_missing(name):
         pytest.skip("engine 3.23 lacks this feature")
 
 
+@pytest.fixture(scope="module")
+def results_of(tmp_path_factory):
+    """A function that gives the results of an unchanged job by its name, and runs each job only once."""
+    return cache(lambda name: oq_slope.run(feature_job(name, tmp_path_factory.mktemp(name))))
+
+
 @pytest.mark.parametrize("name", RIGHT_CM)
-def test_the_job_gives_the_right_displacements(name, tmp_path):
+def test_the_job_gives_the_right_displacements(name, results_of):
     skip_if_missing(name)
-    results = oq_slope.run(feature_job(name, tmp_path))
-    found = design_cm(results)
-    assert [*found[:2], *found[2:][-2:]] == pytest.approx(RIGHT_CM[name], rel=0.003)
+    results = results_of(name)
+    displacements = design_cm(results)
+    first_site, other_sites = displacements[:2], displacements[2:]
+    assert [*first_site, *other_sites[-2:]] == pytest.approx(RIGHT_CM[name], rel=0.003)
     assert self_check_of(results)["misfit"] < 0.002
 
 
 @pytest.mark.parametrize("name", ["basin_term_at_few_sites", "cluster", "mutex_sources"])
 def test_a_site_gives_the_same_among_many(name, tmp_path):
-    found = design_cm(oq_slope.run(feature_job(name, tmp_path, sites=GRID)))
-    assert found[:2] == pytest.approx(RIGHT_CM[name], rel=0.003)
+    displacements = design_cm(oq_slope.run(feature_job(name, tmp_path, sites=GRID)))
+    assert displacements[:2] == pytest.approx(RIGHT_CM[name], rel=0.003)
 
 
 @pytest.mark.parametrize("amplification", [1, 1.3])
@@ -69,8 +77,8 @@ def test_stored_rates_follow_the_feature_too(name, tmp_path):
     calculation = run_job(feature_job(name, tmp_path))
     with (tmp_path / "slope.toml").open("a") as file:
         file.write("\n[magnitudes]\ncrustal = 7\n")
-    found = design_cm(oq_slope.run(calculation, tmp_path / "slope.toml", method="curves"))
-    assert found == pytest.approx(RIGHT_CM[name], rel=0.01)
+    displacements = design_cm(oq_slope.run(calculation, tmp_path / "slope.toml", method="curves"))
+    assert displacements == pytest.approx(RIGHT_CM[name], rel=0.01)
 
 
 def test_an_amplification_that_depends_on_the_level_agrees_with_the_engine_s_soil_curve(tmp_path):
@@ -80,7 +88,8 @@ def test_an_amplification_that_depends_on_the_level_agrees_with_the_engine_s_soi
     config = {"slope": [DAM], "models": {"crustal": "BrayMacedo2019"}, "magnitudes": {"crustal": 7}}
     ours = oq_slope.run(run_job(job, exports="csv"), config)
     assert design_cm(ours) == pytest.approx(design_cm(oq_slope.run(tmp_path / "exports", config)), rel=0.01)
-    assert np.allclose(ours.deagg.groupby("return_period").fraction.sum(), 1) and ours.deagg.eps.max() > 1
+    assert np.allclose(ours.deagg.groupby("return_period").fraction.sum(), 1)
+    assert ours.deagg.eps.max() > 1
 
 
 def test_what_the_amplification_does_not_cover_is_refused(tmp_path):
@@ -106,8 +115,8 @@ def test_labels_that_are_out_of_order_are_refused(tmp_path):
         oq_slope.run(job)
 
 
-def test_merged_point_sources_share_one_row(tmp_path):
-    sources = oq_slope.run(feature_job("ps_grid_sources", tmp_path)).tables["slope_sources"]
+def test_merged_point_sources_share_one_row(results_of):
+    sources = results_of("ps_grid_sources").tables["slope_sources"]
     assert set(sources.source) == {"fault", "point sources merged by ps_grid_spacing"}
     assert list(sources.fraction[sources.source == "fault"]) == pytest.approx([0.0813, 0.0566], abs=0.002)
 
@@ -123,7 +132,9 @@ def test_a_child_does_not_export_its_parent_s_results(tmp_path):
     parent = run_job(feature_job("hc_stale_export", tmp_path))
     child = run_job(tmp_path / "child.ini", hazard_calculation_id=int(parent.stem[5:]))
     done = shell(BIN / "oq", "export", "slope_design", child.stem[5:], cwd=tmp_path)
-    assert done.status and "has no slope results" in done.err and not list(tmp_path.glob("slope_design*"))
+    assert done.status
+    assert "has no slope results" in done.err
+    assert not list(tmp_path.glob("slope_design*"))
 
 
 @pytest.mark.skipif(engine_is("3.23"), reason="engine 3.23 keeps these rates in the calculation")
@@ -131,7 +142,8 @@ def test_rates_that_were_left_behind_are_missed(tmp_path):
     job = feature_job("spilled_rates", tmp_path)
     succeed(BIN / "python", "make_sites.py", cwd=tmp_path)
     succeed(BIN / "oq", "run", job)
-    calculation, config = support.last_calculation(), tmp_path / "slope.toml"
+    calculation = support.last_calculation()
+    config = tmp_path / "slope.toml"
     assert design_cm(oq_slope.run(calculation, config, method="curves")) == pytest.approx([9.396, 41.58], rel=0.005)
     with pytest.raises(InputError, match="keeps its rates in the folder"):
         oq_slope.run(shutil.copy(calculation, tmp_path), config, method="curves")
@@ -141,7 +153,8 @@ def test_rates_that_are_missing_at_one_site_of_many_are_missed(tmp_path):
     calculation = run_job(feature_job("short_period", tmp_path, sites=GRID))
     config = {"slope": [support.RIGID], "magnitudes": {"crustal": 7}}
     for site in range(12):
-        with h5py.File(copy := shutil.copy(calculation, tmp_path / f"calc_{site}.hdf5"), "r+") as file:
+        copy = shutil.copy(calculation, tmp_path / f"calc_{site}.hdf5")
+        with h5py.File(copy, "r+") as file:
             file["_rates/rate"][:] *= file["_rates/sid"][:] != site
         with pytest.raises(InputError, match="keeps its rates in the folder"):
             oq_slope.run(copy, config, method="curves")

@@ -11,9 +11,12 @@ import oq_slope
 from tests.support import design_cm, rates, run_job, small_job
 
 pytestmark = pytest.mark.engine
-KY, TS = {0.1: 0.3, 0.2: 0.7}, {0.2: 0.45, 0.5: 0.55}
+# The weight of each branch.
+KY = {0.1: 0.3, 0.2: 0.7}
+TS = {0.2: 0.45, 0.5: 0.55}
 INTERFACE = {"MacedoEtAl2023Interface": 0.6, "BrayEtAl2018": 0.4}
-MMAX, SLAB = {"low": 0.3, "high": 0.7}, {"slab0": 0.6, "slab1": 0.4}
+MMAX = {"low": 0.3, "high": 0.7}
+SLAB = {"slab0": 0.6, "slab1": 0.4}
 QUANTILES = [0.05, 0.16, 0.5, 0.84, 0.95]
 TREE = {
     "slope": [
@@ -26,6 +29,7 @@ TREE = {
 
 
 def reduced_job(folder, *dropped):
+    """Return the small job without the branches of these ids. A branch that is left alone takes a weight of 1."""
     job = small_job(folder)
     for tree, branch in itertools.product(folder.glob("*_tree.xml"), dropped):
         text = re.sub(rf' *<logicTreeBranch branchID="{branch}">.*\n', "", tree.read_text())
@@ -45,15 +49,15 @@ def calculation(tmp_path_factory):
 @pytest.fixture(scope="module")
 def branches(tmp_path_factory):
     """Each branch run by itself: its choices, weight and results."""
-    found = []
+    runs = []
     for mmax, slab in itertools.product(MMAX, SLAB):
         dropped = {"crust1", "inter1", *MMAX, *SLAB} - {mmax, slab}
         single = run_job(reduced_job(tmp_path_factory.mktemp("branch"), *dropped))
         for ky, ts, model in itertools.product(KY, TS, INTERFACE):
             config = {"slope": [{"name": "dam", "ky": ky, "ts": ts}], "models": {"interface": model}}
             weight = MMAX[mmax] * SLAB[slab] * KY[ky] * TS[ts] * INTERFACE[model]
-            found.append(({mmax, slab, ky, f"ts {ts}", model}, weight, oq_slope.run(single, config)))
-    return found
+            runs.append(({mmax, slab, ky, f"ts {ts}", model}, weight, oq_slope.run(single, config)))
+    return runs
 
 
 def plain_quantile(values, weights, level):
@@ -65,7 +69,8 @@ def plain_quantile(values, weights, level):
 
 
 def test_mean_and_quantiles_equal_a_plain_enumeration(calculation, branches):
-    results, weights = oq_slope.run(calculation, TREE), [weight for _, weight, _ in branches]
+    results = oq_slope.run(calculation, TREE)
+    weights = [weight for _, weight, _ in branches]
     for setting in ("crustal", "interface", "intraslab", "total"):
         curves = np.array([rates(single, setting) for *_, single in branches])
         assert rates(results, setting) == pytest.approx(weights @ curves, rel=1e-6)
@@ -99,7 +104,7 @@ def test_the_tornado_conditions_on_each_branch(calculation, branches):
         ("slab1", "KuehnEtAl2020SSlab"),
         (0.1, "0.1"),
         ("ts 0.5", "0.5"),
-        ("BrayEtAl2018",) * 2,
+        ("BrayEtAl2018", "BrayEtAl2018"),
     ):
         weights, curves = zip(
             *((weight, rates(single)) for choices, weight, single in branches if choice in choices), strict=True
@@ -112,12 +117,12 @@ def test_a_large_tree_is_sampled_with_a_seed(small_calculation):
     def run(**keys):
         return oq_slope.run(small_calculation, TREE | {"deaggregation": False} | keys)
 
-    whole, sample = run(), run(max_branches=127)
+    whole = run()
+    sample = run(max_branches=127)
     assert not any("sample" in text for text in whole.warnings)
     assert any("128 branches" in text and "seed 42" in text for text in sample.warnings)
-    assert sample.design.equals(run(max_branches=127).design) and not sample.design.equals(
-        run(max_branches=127, seed=1).design
-    )
+    assert sample.design.equals(run(max_branches=127).design)
+    assert not sample.design.equals(run(max_branches=127, seed=1).design)
     assert (rates(sample) == rates(whole)).all()
     assert sample.design.displacement_cm.tail(6).to_numpy() == pytest.approx(
         whole.design.displacement_cm.tail(6).to_numpy(), rel=0.35

@@ -1,6 +1,7 @@
 """Jobs with too many sites for the engine to keep their contexts."""
 
 import os
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -20,16 +21,24 @@ def grid(tmp_path_factory):
     return run_job(small_job(tmp_path_factory.mktemp("grid"), **GRID))
 
 
+@pytest.fixture(scope="module")
+def calculation_at(tmp_path_factory):
+    """A function that gives the small job's calculation at some sites, and runs each job only once."""
+    return cache(lambda sites: run_job(small_job(tmp_path_factory.mktemp("few"), sites=sites)))
+
+
 @pytest.mark.parametrize("name", ["scalar", "vector", "rigid"])
-def test_a_site_s_curve_is_the_same_alone_or_among_many(grid, tmp_path, name):
+def test_a_site_s_curve_is_the_same_alone_or_among_many(grid, calculation_at, name):
     many = oq_slope.run(grid, REFERENCE / f"{name}.toml")
-    assert set(many.curves.stat) == {"mean"} and many.deagg.mag.isna().all()
+    assert set(many.curves.stat) == {"mean"}
+    assert many.deagg.mag.isna().all()
     assert np.allclose(many.deagg.groupby(["site_id", "return_period"]).fraction.sum(), 1)
     places = many.design.drop_duplicates("site_id").iloc[[3, 70, 150]]
-    job = small_job(tmp_path, sites=", ".join(f"{row.lon} {row.lat}" for row in places.itertuples()))
-    alone = support.mean(oq_slope.run(run_job(job), REFERENCE / f"{name}.toml").curves)
+    few = calculation_at(", ".join(f"{row.lon} {row.lat}" for row in places.itertuples()))
+    alone = support.mean(oq_slope.run(few, REFERENCE / f"{name}.toml").curves)
     both = alone.merge(many.curves, on=["lon", "lat", "setting", "displacement_cm"])
-    assert len(both) == len(alone) and np.allclose(both.annual_rate_x, both.annual_rate_y, rtol=0.005, atol=0)
+    assert len(both) == len(alone)
+    assert np.allclose(both.annual_rate_x, both.annual_rate_y, rtol=0.005, atol=0)
 
 
 def test_contexts_that_share_an_evaluation_give_the_same_curves(grid, monkeypatch):
@@ -40,16 +49,19 @@ def test_contexts_that_share_an_evaluation_give_the_same_curves(grid, monkeypatc
     monkeypatch.setattr("oq_slope.engine.gmm.interpolation._WORTH_FROM", 1)
     monkeypatch.setattr("oq_slope.engine.rates.integration._TILE_NEEDS", 400)  # and in two tiles
     shared = oq_slope.run(grid, {"slope": [RIGID]}).curves.annual_rate
-    assert not shared.equals(exact) and np.allclose(shared, exact, rtol=0.002, atol=1e-10)
+    assert not shared.equals(exact)
+    assert np.allclose(shared, exact, rtol=0.002, atol=1e-10)
 
 
 def test_details_come_on_request_or_for_a_few_chosen_sites(grid):
     place = [-76.4, -11.9]
     chosen = oq_slope.run(grid, {"slope": [RIGID | {"site": place}]})
-    assert chosen.deagg.eps.notna().all() and chosen.design.stat.nunique() == 6
+    assert chosen.deagg.eps.notna().all()
+    assert chosen.design.stat.nunique() == 6
     slopes = [RIGID | {"name": str(index), "site": [-76.65 + 0.047 * index, -11.9]} for index in range(11)]
     asked = oq_slope.run(grid, {"slope": slopes, "quantiles": [0.84], "deaggregation": True})
-    assert asked.deagg.dropna().site_id.nunique() == 11 and set(asked.design.stat) == {"mean", "quantile-0.84"}
+    assert asked.deagg.dropna().site_id.nunique() == 11
+    assert set(asked.design.stat) == {"mean", "quantile-0.84"}
 
 
 def test_every_distribution_mode_gives_the_same_numbers(tmp_path):
@@ -67,7 +79,9 @@ def test_every_distribution_mode_gives_the_same_numbers(tmp_path):
             env=os.environ | {"OQ_DISTRIBUTE": mode},
         )
         tables.append(support.read_output(*(tmp_path / mode).glob("slope_curves*")))
-    assert tables[0].site_id.nunique() > 40 and tables[0].equals(tables[1]) and tables[0].equals(tables[2])
+    assert tables[0].site_id.nunique() > 40
+    assert tables[0].equals(tables[1])
+    assert tables[0].equals(tables[2])
 
 
 @pytest.mark.parametrize("mode", ["zmq", "slurm"])
@@ -78,7 +92,7 @@ def test_a_finished_calculation_does_not_wait_for_workers_that_are_not_running(g
 
 
 def holds_thickness():
-    """Engine 3.23 refuses the column, and its landslide jobs use 2.5 m."""
+    """Return whether a site model can hold slab_thickness. Engine 3.23 refuses it, and its landslide jobs use 2.5 m."""
     return not support.engine_is("3.23")
 
 
@@ -100,13 +114,16 @@ def test_ky_comes_from_the_site_model(tmp_path):
     assert list(design.status["crit_accel"]) == ["ok", "below_turning_point", "unstable"]
     assert design.displacement_cm["crit_accel", 0] == design.displacement_cm["rigid", 0]
     # Jibson et al. (2000), as the engine's landslide jobs write it.
-    angle, friction, weight = np.arctan([0.5, 0.6, 1.5]), np.tan(np.radians(32)), 9.81 * 1900
+    angle = np.arctan([0.5, 0.6, 1.5])
+    friction = np.tan(np.radians(32))
+    weight = 9.81 * 1900
     thickness = 3 if holds_thickness() else 2.5
     assert any("no slab_thickness" in text for text in results.warnings) != holds_thickness()
     safety = 5000 / (weight * thickness * np.sin(angle)) + friction / np.tan(angle) * (1 - 0.2 * 9810 / weight)
     used = results.tables["slope_properties"].query("slope == 'infinite_slope'").ky
     assert used.to_numpy() == pytest.approx((safety - 1) * np.sin(angle))
-    assert design.status["infinite_slope", 2] == "unstable" and results.write(tmp_path / "out")
+    assert design.status["infinite_slope", 2] == "unstable"
+    assert results.write(tmp_path / "out")
 
 
 def test_a_site_model_in_the_wrong_units_is_refused(tmp_path):
@@ -128,6 +145,7 @@ def test_a_site_model_in_the_older_units_is_warned_of(column, values, ky, warnin
     usual = {"lon": [0.0, 1.0], "lat": 0.0, "crit_accel": 0.1, "slope": 0.5, "cohesion_mid": 5000, "friction_mid": 32}
     usual |= {"dry_density": 1500, "slab_thickness": 2.5, "saturation": 0.1}
     for columns, warns in ((usual, False), (usual | {column: values}, True)):
-        model, log = pd.DataFrame(columns).to_records(), RunLog()
+        model = pd.DataFrame(columns).to_records()
+        log = RunLog()
         site_ky(model, model, log)(ky)
         assert any(warning in text for text in log.warnings) == warns

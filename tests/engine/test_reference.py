@@ -23,10 +23,10 @@ def test_the_reference_quadrature_is_reproduced(reference_calculation):
 
 def test_a_slope_with_ky_equal_to_k_slides_the_allowable_distance(reference_calculation):
     config = {"slope": [DAM | {"ts": {"mean": 0.33, "cov": 0.15}}], "deaggregation": False, "quantiles": []}
-    found = oq_slope.run(reference_calculation, config | {"allowable_displacements_cm": [15, 30]}).coefficients
-    slopes = [config["slope"][0] | {"name": str(row.Index), "ky": row.k} for row in found.itertuples()]
+    coefficients = oq_slope.run(reference_calculation, config | {"allowable_displacements_cm": [15, 30]}).coefficients
+    slopes = [config["slope"][0] | {"name": str(row.Index), "ky": row.k} for row in coefficients.itertuples()]
     again = oq_slope.run(reference_calculation, config | {"slope": slopes}).design.set_index(["slope", "return_period"])
-    for row in found.itertuples():
+    for row in coefficients.itertuples():
         assert again.displacement_cm[str(row.Index), row.return_period] == pytest.approx(row.allowable_cm, rel=1e-3)
 
 
@@ -40,9 +40,9 @@ def test_two_runs_give_identical_numbers(small_calculation, tmp_path):
     first, second = (
         oq_slope.run(path, REFERENCE / "tree.toml") for path in (small_calculation, run_job(small_job(tmp_path)))
     )
-    assert (
-        first.curves.equals(second.curves) and first.design.equals(second.design) and first.deagg.equals(second.deagg)
-    )
+    assert first.curves.equals(second.curves)
+    assert first.design.equals(second.design)
+    assert first.deagg.equals(second.deagg)
 
 
 def test_doubling_the_source_rates_doubles_the_result(small_calculation, tmp_path):
@@ -59,7 +59,9 @@ def test_a_site_out_of_reach_has_no_hazard(tmp_path):
     calculation = run_job(small_job(tmp_path, sites="-76.4 -11.9, -60 -11.9"))
     results = oq_slope.run(calculation, CONFIG | {"allowable_displacements_cm": [15]})
     far = results.design[results.design.lon == -60]
-    assert set(far.status) == {"no_hazard"} and not far.displacement_cm.any() and results.design.notna().all(axis=None)
+    assert set(far.status) == {"no_hazard"}
+    assert not far.displacement_cm.any()
+    assert results.design.notna().all(axis=None)
     assert list(results.coefficients.sort_values("lon").status) == ["ok", "ok", "no_hazard", "no_hazard"]
     assert results.write(tmp_path / "out")
 
@@ -72,7 +74,8 @@ def test_slopes_take_their_own_sites_and_periods(tmp_path):
     everywhere = oq_slope.run(calculation, {"slope": [DAM, {"name": "bank", "ky": 0.2, "ts": 0.1}]})
     assert set(zip(together.design.slope, together.design.lon, strict=True)) == {("dam", -76.8), ("bank", -76.1)}
     both = together.design.merge(everywhere.design, on=["slope", "site_id", "stat", "return_period"])
-    assert len(both) == len(together.design) and np.allclose(both.displacement_cm_x, both.displacement_cm_y)
+    assert len(both) == len(together.design)
+    assert np.allclose(both.displacement_cm_x, both.displacement_cm_y)
 
 
 @pytest.fixture(scope="module")
@@ -108,7 +111,7 @@ def test_the_manual_s_custom_model_equals_the_built_in(disaggregated, tmp_path, 
         r"```toml\n(\[custom_models\.MyD100\].*?)```", (support.ROOT / "docs" / "models.md").read_text(), re.DOTALL
     )
     (tmp_path / "mine.toml").write_text(definition)
-    own, built_in = (
+    custom, built_in = (
         oq_slope.run(
             disaggregated[0],
             {"slope": [DAM], "model_files": [tmp_path / "mine.toml"], "models": {"crustal": name}},
@@ -116,7 +119,7 @@ def test_the_manual_s_custom_model_equals_the_built_in(disaggregated, tmp_path, 
         )
         for name in ("MyD100", "BrayMacedo2019D100")
     )
-    assert rates(own, "crustal") == pytest.approx(rates(built_in, "crustal"), rel=1e-12)
+    assert rates(custom, "crustal") == pytest.approx(rates(built_in, "crustal"), rel=1e-12)
 
 
 def test_bradley_2012_agrees_with_the_engine():
@@ -139,7 +142,8 @@ def test_a_slope_among_many_periods_is_as_it_is_alone(small_calculation, tmp_pat
     command = (support.BIN / "oq-slope", "run", small_calculation, "-c", "slope.toml", "--no-report", "-v")
     done = support.succeed(*command, cwd=tmp_path, env=os.environ | {"OQ_DISTRIBUTE": "processpool"})
     together = support.mean(support.read_output(tmp_path / "slope_results" / "slope_curves.csv"))
-    assert "slope_task" in done.err and list(together.slope.unique()) == [slope["name"] for slope in slopes]
+    assert "slope_task" in done.err
+    assert list(together.slope.unique()) == [slope["name"] for slope in slopes]
     for slope in slopes[3::11]:
         alone = support.mean(oq_slope.run(small_calculation, {"slope": [slope]}).curves).annual_rate
         assert list(together.annual_rate[together.slope == slope["name"]]) == pytest.approx(

@@ -3,6 +3,7 @@
 import html
 import re
 import shutil
+from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -16,7 +17,7 @@ from tests.support import DAM, RIGID, engine_is, feature_job, last_calculation, 
 
 pytestmark = pytest.mark.engine
 
-CLOSING = {
+PASSING = {
     "classical/case_01": "several sites",
     "classical/case_02": "one gsim for all sources",
     "classical/case_18": "table-based models",
@@ -53,21 +54,40 @@ REFUSED = {"aftershock/case_1": "aftershock rates", "classical/case_74": "Bayles
 WITHOUT_THE_DAM_S_PERIOD = ("classical/case_27", "classical/case_47", "classical/case_80")
 
 
-def run_case(name, folder):
-    """No case lists the dam's period, so a sample of sources is checked as well as the curves."""
-    from openquake.commonlib import readinput
+@pytest.fixture(scope="module")
+def run_case(tmp_path_factory):
+    """A function that gives the slope results of one of the engine's cases. The engine runs each case only once.
 
-    job = Path(find_spec("openquake.qa_tests_data").origin).parent / name
-    job = job / "job.ini" if job.is_dir() else job
-    if not job.exists():
-        pytest.skip("this engine does not have the case")
-    regions = readinput.get_source_model_lt(readinput.get_oqparam(str(job))).tectonic_region_types
-    calculation = run_job(job, export_dir=str(folder))
-    slopes = [RIGID] if name in WITHOUT_THE_DAM_S_PERIOD else [RIGID, DAM]
-    return oq_slope.run(calculation, {"slope": slopes, "settings": dict.fromkeys(regions, "crustal")})
+    No case lists the dam's period, so a sample of sources is checked as well as the curves.
+    """
+
+    @cache
+    def regions_and_calculation(name):
+        from openquake.commonlib import readinput
+
+        job = Path(find_spec("openquake.qa_tests_data").origin).parent / name
+        job = job / "job.ini" if job.is_dir() else job
+        if not job.exists():
+            pytest.skip("this engine does not have the case")
+        regions = readinput.get_source_model_lt(readinput.get_oqparam(str(job))).tectonic_region_types
+        return regions, run_job(job, export_dir=str(tmp_path_factory.mktemp("case")))
+
+    def run(name):
+        regions, calculation = regions_and_calculation(name)
+        slopes = [RIGID] if name in WITHOUT_THE_DAM_S_PERIOD else [RIGID, DAM]
+        return oq_slope.run(calculation, {"slope": slopes, "settings": dict.fromkeys(regions, "crustal")})
+
+    return run
 
 
-def assert_closed(results):
+@pytest.fixture(scope="module", params=[1, 12])
+def calculation_at_few_or_many_sites(request, tmp_path_factory):
+    """The small job at one site, whose contexts the engine stores, and at too many sites for that."""
+    sites = ", ".join(f"-76.4 {-11.9 + 0.02 * step:g}" for step in range(request.param))
+    return run_job(small_job(tmp_path_factory.mktemp("sites"), sites=sites))
+
+
+def assert_self_check_passed(results):
     check = self_check_of(results)
     assert check["points"] > 0
     assert check["misfit"] < 0.01
@@ -76,26 +96,27 @@ def assert_closed(results):
         assert check["sample"]["misfit"] < 0.002
 
 
-@pytest.mark.parametrize("name", CLOSING)
-def test_the_self_check_closes(name, tmp_path):
+@pytest.mark.parametrize("name", PASSING)
+def test_the_self_check_passes(name, run_case):
     if name == "classical/case_57" and engine_is("3.25"):
         pytest.skip("engine 3.25 cannot finish this job: it fails to read its own AvgPoeGMPE back")
-    assert_closed(run_case(name, tmp_path))
+    assert_self_check_passed(run_case(name))
 
 
 @pytest.mark.parametrize("name", ["classical/case_27", "classical/case_62", "classical/case_65", "classical/case_75"])
-def test_special_sources_close_without_stored_contexts_too(name, tmp_path, monkeypatch):
+def test_special_sources_pass_without_stored_contexts_too(name, run_case, monkeypatch):
     monkeypatch.setattr("oq_slope.engine.calculations.calculation.Calculation.has_contexts", False)
-    assert_closed(run_case(name, tmp_path))
+    assert_self_check_passed(run_case(name))
 
 
 @pytest.mark.parametrize(("name", "feature"), REFUSED.items())
-def test_what_cannot_be_integrated_is_refused_by_name(name, feature, tmp_path):
+def test_what_cannot_be_integrated_is_refused_by_name(name, feature, run_case):
     with pytest.raises(InputError, match=feature):
-        run_case(name, tmp_path)
+        run_case(name)
 
 
 def tampered(calculation, folder, factor):
+    """Return a copy of a calculation in which the stored ruptures' rates are multiplied by a factor."""
     copy = shutil.copy(calculation, folder)
     with h5py.File(copy, "r+") as file:
         file["rup/occurrence_rate"][:] *= factor
@@ -121,9 +142,8 @@ def test_a_model_that_sees_another_region_s_site_parameter_is_stopped(tmp_path, 
         oq_slope.run(last_calculation(), tmp_path / "slope.toml")
 
 
-@pytest.mark.parametrize("site_count", [1, 12])
 @pytest.mark.parametrize("spoilt", ["SA(0.429)", "PGV"])
-def test_a_fault_at_any_measure_that_is_used_is_stopped(tmp_path, monkeypatch, site_count, spoilt):
+def test_a_fault_at_any_measure_that_is_used_is_stopped(calculation_at_few_or_many_sites, monkeypatch, spoilt):
     from oq_slope.engine.gmm import ground_motion
 
     def evaluate_gmm(maker, gsim, blends, contexts, **options):
@@ -131,10 +151,9 @@ def test_a_fault_at_any_measure_that_is_used_is_stopped(tmp_path, monkeypatch, s
         mixture.moments[:, 0, [spoilt in blend.weights for blend in blends]] += 0.05
         return mixture
 
-    sites = ", ".join(f"-76.4 {-11.9 + 0.02 * step:g}" for step in range(site_count))
-    calculation = run_job(small_job(tmp_path, sites=sites))
+    calculation = calculation_at_few_or_many_sites
     config = {"slope": [DAM], "models": {"crustal": "BrayMacedo2019D50"}}
-    assert_closed(oq_slope.run(calculation, config))
+    assert_self_check_passed(oq_slope.run(calculation, config))
     sound = ground_motion.evaluate_gmm
     monkeypatch.setattr(ground_motion, "evaluate_gmm", evaluate_gmm)
     with pytest.raises(InputError, match=f"self-check failed: the {re.escape(spoilt)} rates"):
@@ -143,15 +162,16 @@ def test_a_fault_at_any_measure_that_is_used_is_stopped(tmp_path, monkeypatch, s
 
 @pytest.mark.parametrize("name", ["cluster", "mutex_sources"])
 def test_dependent_ruptures_are_checked_as_a_whole_group(name, tmp_path):
-    assert_closed(oq_slope.run(feature_job(name, tmp_path), {"slope": [DAM | {"ts": 0.5}]}))
+    assert_self_check_passed(oq_slope.run(feature_job(name, tmp_path), {"slope": [DAM | {"ts": 0.5}]}))
 
 
 def test_magnitudes_closer_together_than_the_contexts_round_them_raise_no_false_alarm(tmp_path):
-    job, mags = feature_job("short_period", tmp_path, split_sources="false"), np.arange(6.9905, 7, 0.001)
+    job = feature_job("short_period", tmp_path, split_sources="false")
+    mags = np.arange(6.9905, 7, 0.001)
     sources = tmp_path / "sources.xml"
     text = sources.read_text().replace(">7.0<", f">{' '.join(f'{mag:.4f}' for mag in mags)}<")
     sources.write_text(text.replace(">0.01<", f">{'0.001 ' * len(mags)}<"))
-    assert_closed(oq_slope.run(job, {"slope": [DAM]}))
+    assert_self_check_passed(oq_slope.run(job, {"slope": [DAM]}))
 
 
 @pytest.mark.skipif(engine_is("3.23"), reason="engine 3.23 keeps a curve to check against all the same")
@@ -176,7 +196,8 @@ def test_an_untested_engine_gets_a_warning_and_the_self_check(small_calculation,
 
 
 def test_a_calculation_that_the_engine_cannot_read_gets_advice(small_calculation, tmp_path):
-    with h5py.File(copy := shutil.copy(small_calculation, tmp_path), "r+") as file:
+    copy = shutil.copy(small_calculation, tmp_path)
+    with h5py.File(copy, "r+") as file:
         file.attrs["engine_version"] = "3.11.0"
         del file["_csm"]
     with pytest.raises(InputError, match=r"cannot read this calculation, made by OpenQuake engine 3\.11\.0"):
