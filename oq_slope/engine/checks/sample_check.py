@@ -256,6 +256,7 @@ def _largest_faults(group: Group) -> list[Any]:
     """Return one fragment of each source that is no point: first the quick to compute, by falling magnitude."""
 
     def rank(source: Any) -> tuple[int, float]:
+        """Return a sort key under which all sources with few ruptures count as equally quick."""
         return max(source.num_ruptures, _FEW_RUPTURES), -float(source.get_min_max_mag()[1])
 
     by_id: dict[int, Any] = {}

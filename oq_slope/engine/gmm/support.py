@@ -135,6 +135,7 @@ def _met_needs(
         trials[search] = search.to_try.trials(mag, log, primaries)
 
     def find(measure: Measure, among: Sequence[_BranchSearch], log: RunLog) -> None:
+        """Have some searches find a measure, which any site amplification must cover too."""
         if amplification:
             amplification.columns_for(measure)  # raises InputError if the amplification does not cover it
         for search in among:

@@ -47,7 +47,7 @@ class Ruptures:
 
     @cached_property
     def mag(self) -> Array:
-        """The moment magnitude: [row]."""
+        """The rupture's moment magnitude: [row]."""
         return self.column("mag")
 
     @cached_property
