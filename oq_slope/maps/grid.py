@@ -1,4 +1,10 @@
-"""The grid on which a map is drawn, and what its cells measure on the ground."""
+"""The grid on which a map is drawn, and what its cells measure on the ground.
+
+A position is counted in cells from the grid's top left corner, so the centre of the first cell is at (0.5, 0.5).
+
+A cell's *sides* are four lengths in metres: how far east and how far north a step to the next column leads, and then
+the same for a step to the next row. They describe a cell of any rotation and skew.
+"""
 
 import math
 from collections.abc import Callable, Iterator
@@ -15,24 +21,53 @@ from oq_slope.common.arrays import Array
 from oq_slope.errors import InputError
 from oq_slope.maps.overview import Frame
 
-TILE = 512
+TILE = 512  # cells along each side of a window
 _SHAPE_LATTICE = 64  # cells; a cell's shape is exact this far apart, and linear in between
 _TRUE_TO_SCALE = 0.0025  # a projection this close to the ground is taken at its word, as GIS programs do
 
+# The WGS 84 ellipsoid.
+_ECCENTRICITY_SQUARED = 0.00669437999014
+_EQUATORIAL_RADIUS_M = 6378137.0
+_MERIDIAN_RADIUS_M = 6335439.327  # the radius of a meridian's curvature at the equator
+
 
 def on_lattice(window: Window, step: int, function: Callable[[Array, Array], Array]) -> Array:
-    """[row, column, n]: a smooth function of the cells' centres. All windows share the lattice, so it has no seams."""
-    (row, row_share), (column, column_share) = (np.divmod(np.arange(*span), step) for span in window.toranges())
-    lattice = function(*(0.5 + step * np.arange(index[0], index[-1] + 2) for index in (row, column)))
-    row, column = row - row[0], column - column[0]
-    across = (
-        lattice[:, column] + (column_share / step).astype(lattice.dtype)[:, None] * np.diff(lattice, axis=1)[:, column]
+    """Return a smooth function at the centres of a window's cells, interpolated from a coarser lattice of cells.
+
+    `function` takes the positions of rows and of columns, and returns `[row, column, n]`, as this function does. It is
+    called only at every `step`-th cell. All windows share the lattice, so the result has no seams.
+    """
+    row_span, column_span = window.toranges()
+    row_node, rows_past_node = np.divmod(np.arange(*row_span), step)
+    column_node, columns_past_node = np.divmod(np.arange(*column_span), step)
+    lattice = function(
+        0.5 + step * np.arange(row_node[0], row_node[-1] + 2),
+        0.5 + step * np.arange(column_node[0], column_node[-1] + 2),
     )
-    return across[row] + (row_share / step).astype(lattice.dtype)[:, None, None] * np.diff(across, axis=0)[row]
+    above = row_node - row_node[0]  # for each cell, the lattice's row above it and its column to the left
+    left = column_node - column_node[0]
+    row_share = (rows_past_node / step).astype(lattice.dtype)
+    column_share = (columns_past_node / step).astype(lattice.dtype)
+    along_rows = lattice[:, left] + column_share[:, None] * np.diff(lattice, axis=1)[:, left]
+    return along_rows[above] + row_share[:, None, None] * np.diff(along_rows, axis=0)[above]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Grid:
+    """The cells of a raster, and where they lie on the earth.
+
+    Attributes
+    ----------
+    name : str
+        The path of the raster, for messages.
+    crs : rasterio.crs.CRS
+        The coordinate system.
+    transform : affine.Affine
+        The map from a position (column, row) to coordinates (x, y).
+    width, height : int
+        The numbers of columns and of rows.
+    """
+
     name: str
     crs: Any
     transform: Any
@@ -41,77 +76,115 @@ class Grid:
 
     @property
     def shape(self) -> tuple[int, int]:
+        """The numbers of rows and of columns."""
         return self.height, self.width
 
     def windows(self) -> Iterator[Window]:
+        """Yield windows that cover the grid row by row, each at most `TILE` cells on a side."""
         for row in range(0, self.height, TILE):
             for column in range(0, self.width, TILE):
                 yield Window(column, row, min(TILE, self.width - column), min(TILE, self.height - row))
 
     def offset_of(self, raster: Any) -> tuple[int, int] | None:
-        """The column and row of a raster's corner, if its cells are cells of this grid."""
+        """Return the column and row of a rasterio dataset's corner, or None if its cells are not cells of this grid.
+
+        They are if three of its corners are all shifted by the same whole numbers of cells, within 1% of a cell.
+        """
         corners = np.array([(0, 0), (raster.width, 0), (0, raster.height)])
-        shifts = np.array([~self.transform * (raster.transform * tuple(at)) for at in corners]) - corners
-        whole = np.round(shifts[0])
-        return (
-            (int(whole[0]), int(whole[1])) if raster.crs == self.crs and np.abs(shifts - whole).max() <= 0.01 else None
-        )
+        corners_here = np.array([~self.transform * (raster.transform * tuple(corner)) for corner in corners])
+        shifts = corners_here - corners
+        whole_shift = np.round(shifts[0])
+        if raster.crs == self.crs and np.abs(shifts - whole_shift).max() <= 0.01:
+            return int(whole_shift[0]), int(whole_shift[1])
+        return None
 
     @cached_property
     def to_degrees(self) -> Transformer:
+        """The transformer from the grid's coordinates to longitude and latitude."""
         try:
             return Transformer.from_crs(self.crs.to_wkt(), "EPSG:4326", always_xy=True)
         except ProjError:
             raise InputError(f"{self.name} has a local coordinate system. Reproject it to a geographic one.") from None
 
     def degrees(self, rows: Array, columns: Array) -> tuple[Array, Array]:
-        """Longitude and latitude [row, column], from positions counted in cells."""
+        """Return the longitude and the latitude, each `[row, column]`, at these positions of rows and columns."""
         column, row = np.meshgrid(columns, rows)
-        t = self.transform
-        return self.to_degrees.transform(t.a * column + t.b * row + t.c, t.d * column + t.e * row + t.f)
-
-    def _sides(self, rows: Array, columns: Array) -> Array:
-        """[row, column, 4]: metres east and north of a step to the next column, then of one to the next row."""
-        sides = []
-        for down, right in ((0, 0.5), (0.5, 0)):
-            (lon0, lat0), (lon1, lat1) = (self.degrees(rows + sign * down, columns + sign * right) for sign in (-1, 1))
-            with np.errstate(invalid="ignore"):
-                lat = np.radians((lat0 + lat1) / 2)
-                flattened = 1 - 0.00669437999014 * np.sin(lat) ** 2  # the WGS 84 ellipsoid
-                east = np.radians((lon1 - lon0 + 180) % 360 - 180) * np.cos(lat) / np.sqrt(flattened)
-                sides += [6378137.0 * east, 6335439.327 * np.radians(lat1 - lat0) / flattened**1.5]
-        return np.stack(sides, axis=-1).astype(np.float32)
+        affine = self.transform
+        x = affine.a * column + affine.b * row + affine.c
+        y = affine.d * column + affine.e * row + affine.f
+        return self.to_degrees.transform(x, y)
 
     def sides(self, window: Window) -> Array:
-        return on_lattice(window, _SHAPE_LATTICE, self._sides)
+        """Return the sides of a window's cells on the ground, `[row, column, 4]`, in metres."""
+        return on_lattice(window, _SHAPE_LATTICE, self._exact_sides)
+
+    def _exact_sides(self, rows: Array, columns: Array) -> Array:
+        """Return the sides, `[row, column, 4]`, of the cells that are centred on these positions."""
+        to_next_column = _metres_between(self.degrees(rows, columns - 0.5), self.degrees(rows, columns + 0.5))
+        to_next_row = _metres_between(self.degrees(rows - 0.5, columns), self.degrees(rows + 0.5, columns))
+        return np.stack([*to_next_column, *to_next_row], axis=-1).astype(np.float32)
 
     @cached_property
     def nominal_sides(self) -> Array | None:
-        """In the projection's own metres, if those are ground metres all over the grid."""
+        """The sides of a cell in the projection's metres, `[4]`, or None unless those are true all over the grid."""
         if not self.crs.is_projected:
             return None
-        t = self.transform
-        own = np.array([t.a, t.d, t.b, t.e], np.float32) * np.float32(self.crs.linear_units_factor[1])
-        true = self._sides(*(np.linspace(0.5, size - 0.5, 5) for size in self.shape))
-        ratios = [np.hypot(true[..., k], true[..., k + 1]) / np.hypot(own[k], own[k + 1]) for k in (0, 2)]
-        ratios.append(cell_areas(true) / cell_areas(own) / ratios[0] / ratios[1])  # the angle between its axes
-        return own if np.abs(np.array(ratios) - 1).max() <= _TRUE_TO_SCALE else None
+        affine = self.transform
+        metres_per_unit = np.float32(self.crs.linear_units_factor[1])
+        nominal = np.array([affine.a, affine.d, affine.b, affine.e], np.float32) * metres_per_unit
+        true = self._exact_sides(np.linspace(0.5, self.height - 0.5, 5), np.linspace(0.5, self.width - 0.5, 5))
+        width_ratio = np.hypot(true[..., 0], true[..., 1]) / np.hypot(nominal[0], nominal[1])
+        height_ratio = np.hypot(true[..., 2], true[..., 3]) / np.hypot(nominal[2], nominal[3])
+        skew_ratio = (
+            cell_areas(true) / cell_areas(nominal) / width_ratio / height_ratio
+        )  # by the angle between the axes
+        worst_error = np.abs(np.array([width_ratio, height_ratio, skew_ratio]) - 1).max()
+        return nominal if worst_error <= _TRUE_TO_SCALE else None
 
     def frame(self) -> Frame:
-        east, north, east_down, north_down = self._sides(*(np.array([size / 2]) for size in self.shape))[0, 0].tolist()
-        (left, top), (right, bottom) = self.transform * (0, 0), self.transform * (self.width, self.height)
-        labels, scale = ("Longitude", "Latitude"), 1.0
-        if not self.transform.is_rectilinear or self.transform.a == 0:
-            labels, (left, right, bottom, top) = ("Column", "Row"), (0, self.width, self.height, 0)
-        elif not self.crs.is_geographic:
-            labels, scale = ("Easting (km)", "Northing (km)"), self.crs.linear_units_factor[1] / 1000
-        extent = (left * scale, right * scale, bottom * scale, top * scale)
-        across, down = math.hypot(east, north), math.hypot(east_down, north_down)
-        width_km, height_km = across * self.width / 1000, down * self.height / 1000
-        aspect = abs(height_km / (extent[3] - extent[2]) / (width_km / (extent[1] - extent[0])))
-        return Frame(extent, labels, aspect, width_km, math.degrees(math.atan2(north / across, -north_down / down)))
+        """Return how a figure shows the grid: its axes, its proportions on the ground, and where north lies."""
+        central_sides = self._exact_sides(np.array([self.height / 2]), np.array([self.width / 2]))[0, 0]
+        column_east, column_north, row_east, row_north = central_sides.tolist()
+        cell_width = math.hypot(column_east, column_north)
+        cell_height = math.hypot(row_east, row_north)
+        width_km = cell_width * self.width / 1000
+        height_km = cell_height * self.height / 1000
+        extent, axis_labels = self._figure_axes()
+        left, right, bottom, top = extent
+        return Frame(
+            extent=extent,
+            axis_labels=axis_labels,
+            aspect=abs(height_km / (top - bottom) / (width_km / (right - left))),
+            width_km=width_km,
+            north_deg=math.degrees(math.atan2(column_north / cell_width, -row_north / cell_height)),
+        )
+
+    def _figure_axes(self) -> tuple[tuple[float, float, float, float], tuple[str, str]]:
+        """Return a figure's extent (left, right, bottom, top), and the labels of its two axes."""
+        if not self.transform.is_rectilinear or self.transform.a == 0:  # rotated, so no coordinate follows an axis
+            return (0.0, float(self.width), float(self.height), 0.0), ("Column", "Row")
+        left, top = self.transform * (0, 0)
+        right, bottom = self.transform * (self.width, self.height)
+        if self.crs.is_geographic:
+            return (left, right, bottom, top), ("Longitude", "Latitude")
+        km_per_unit = self.crs.linear_units_factor[1] / 1000
+        extent = (left * km_per_unit, right * km_per_unit, bottom * km_per_unit, top * km_per_unit)
+        return extent, ("Easting (km)", "Northing (km)")
+
+
+def _metres_between(start: tuple[Array, Array], end: tuple[Array, Array]) -> tuple[Array, Array]:
+    """Return the metres east and north between nearby points, each given as longitude and latitude in degrees."""
+    start_lon, start_lat = start
+    end_lon, end_lat = end
+    with np.errstate(invalid="ignore"):  # a point that a projection cannot place is infinite
+        lat = np.radians((start_lat + end_lat) / 2)
+        latitude_term = 1 - _ECCENTRICITY_SQUARED * np.sin(lat) ** 2
+        lon_step = (end_lon - start_lon + 180) % 360 - 180  # the short way round
+        east = _EQUATORIAL_RADIUS_M * (np.radians(lon_step) * np.cos(lat) / np.sqrt(latitude_term))
+        north = _MERIDIAN_RADIUS_M * np.radians(end_lat - start_lat) / latitude_term**1.5
+    return east, north
 
 
 def cell_areas(sides: Array) -> Array:
-    """In square metres."""
+    """Return the areas of cells in square metres, `[...]`, from their sides, `[..., 4]`."""
     return np.abs(sides[..., 0] * sides[..., 3] - sides[..., 1] * sides[..., 2])

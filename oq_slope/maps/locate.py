@@ -1,76 +1,134 @@
-"""Where each raster cell lies among the hazard sites."""
+"""Where each raster cell lies among the hazard sites, and so which sites' hazard it takes."""
 
 from typing import Any
 
 import numpy as np
+from rasterio.windows import Window
 from scipy.spatial import Delaunay, KDTree, QhullError
 
 from oq_slope.common.arrays import Array
 from oq_slope.common.geography import EARTH_RADIUS_KM, cartesian
 from oq_slope.maps.grid import Grid, on_lattice
 
-_GAP = 4.0  # a triangle this many site spacings long spans a hole or a bay in the sites
+_GAP_SPACINGS = 4.0  # a triangle this many site spacings long spans a hole or a bay in the sites
 _LATTICE_KM = 2.0  # cells are projected exactly this far apart, and linearly in between
-_FAR_KM = 1e9
+_LARGEST_LATTICE_STEP = 64  # cells
+_FAR_KM = 1e9  # stands for a point that cannot be projected
 
 
 class Locator:
-    """Works in a stereographic plane about the sites, so the raster's coordinate system does not matter."""
+    """The weights with which the cells of a grid take the hazard of the sites around them.
+
+    A cell inside a triangle of sites is interpolated linearly between the three. Any other cell takes the nearest site,
+    if that is within reach. The work is done in a stereographic plane about the sites, so the raster's coordinate
+    system does not matter.
+
+    Parameters
+    ----------
+    lon, lat : ndarray
+        The sites in degrees, `[site]`. NaN stands for a hazard curve that names no place, and so holds everywhere.
+    grid : Grid
+        The map's grid.
+    reach_km : float
+        How far a site serves outside the triangles. It always reaches half of a cell's diagonal.
+    """
 
     def __init__(self, lon: Array, lat: Array, grid: Grid, reach_km: float) -> None:
-        self.grid = grid
-        if np.isnan(lon).all():  # a curve that names no place holds everywhere
-            lon, lat = (part[0] for part in grid.degrees(np.array([grid.height / 2]), np.array([grid.width / 2])))
+        middle_row = np.array([grid.height / 2])
+        middle_column = np.array([grid.width / 2])
+        if np.isnan(lon).all():
+            middle_lon, middle_lat = grid.degrees(middle_row, middle_column)
+            lon, lat = middle_lon[0], middle_lat[0]
             reach_km = np.inf
-        up = cartesian(lon, lat).mean(axis=0)
-        east = np.cross([0, 0, 1], up) if np.hypot(*up[:2]) > 1e-6 else np.array([1.0, 0, 0])
-        self.axes = np.array([axis / np.linalg.norm(axis) for axis in (east, np.cross(up, east), up)])
-        self.sites = self._plane(lon, lat)
-        self.tree = KDTree(self.sites)
-        middle = self.project(np.array([0, 1]) + grid.height / 2, np.array([0, 1]) + grid.width / 2)
-        self.cell_km = float(np.linalg.norm(middle[1, 1] - middle[0, 0]))  # a cell's diagonal
-        self.reach_km = max(reach_km, self.cell_km / 2)
-        self.mesh: Any = None
-        try:
-            self.mesh = Delaunay(self.sites)
-        except (QhullError, ValueError):  # fewer than three sites, or all on a line
-            return
-        corners = self.sites[self.mesh.simplices]
-        longest = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
-        spacing = self.tree.query(self.sites, 2)[0][:, 1]
-        # The middle spacing of the three, so that one remote site does not cover the ground on its way.
-        limit = _GAP * np.maximum(np.median(spacing[self.mesh.simplices], axis=1), np.median(spacing))
-        self.usable = np.append(longest <= limit, False)  # -1 is no triangle
-        self.barycentric = self.mesh.transform.reshape(-1, 6).T
-
-    def _plane(self, lon: Array, lat: Array) -> Array:
-        with np.errstate(all="ignore"):
-            local = cartesian(lon, lat) @ self.axes.T
-            plane = 2 * local[..., :2] / (1 + local[..., 2:] / EARTH_RADIUS_KM)
-        return np.where(np.isfinite(plane), plane, _FAR_KM)
+        self._grid = grid
+        self._axes = _local_axes(lon, lat)
+        sites = _on_plane(lon, lat, self._axes)
+        self._tree = KDTree(sites)
+        self._triangles = _triangulate(sites, self._tree)
+        corners = _on_plane(*grid.degrees(np.array([0, 1]) + middle_row, np.array([0, 1]) + middle_column), self._axes)
+        self._cell_diagonal_km = float(np.linalg.norm(corners[1, 1] - corners[0, 0]))
+        self._reach_km = max(reach_km, self._cell_diagonal_km / 2)
 
     def project(self, rows: Array, columns: Array) -> Array:
-        """[row, column, 2] in km, from positions counted in cells."""
-        return self._plane(*self.grid.degrees(rows, columns))
+        """Return points of the plane in km, `[row, column, 2]`, from positions that are counted in cells."""
+        lon, lat = self._grid.degrees(rows, columns)
+        return _on_plane(lon, lat, self._axes)
 
-    def centres(self, window: Any) -> Array:
-        """[row, column, 2] in km."""
-        return on_lattice(window, int(np.clip(_LATTICE_KM / max(self.cell_km, 1e-9), 1, 64)), self.project)
+    def centres(self, window: Window) -> Array:
+        """Return the centres of a window's cells as points of the plane in km, `[row, column, 2]`."""
+        step = int(np.clip(_LATTICE_KM / max(self._cell_diagonal_km, 1e-9), 1, _LARGEST_LATTICE_STEP))
+        return on_lattice(window, step, self.project)
 
     def weights(self, points: Array) -> tuple[Array, Array, Array]:
-        """For [n, 2] points: three sites [n, 3], their weights [n, 3], and whether the point has any."""
-        if self.mesh is None:
-            sites, weights = np.zeros((len(points), 3), int), np.zeros((len(points), 3), np.float32)
-            covered = np.zeros(len(points), bool)
+        """Return the sites that serve each point of the plane, `[point, 2]`.
+
+        The results are the indices of three sites, `[point, 3]`; their weights, `[point, 3]`; and whether any site
+        serves the point, `[point]`. Where none does, the first two mean nothing.
+        """
+        if self._triangles:
+            sites, weights, covered = self._triangles.weights(points)
         else:
-            triangle = self.mesh.find_simplex(points)
-            covered, sites = self.usable[triangle], self.mesh.simplices.take(triangle, axis=0)
-            a, b, c, d, x0, y0 = self.barycentric.take(triangle, axis=1)
-            x, y = points[:, 0] - x0, points[:, 1] - y0
-            first, second = a * x + b * y, c * x + d * y
-            weights = np.column_stack([first, second, 1 - first - second]).astype(np.float32)
-        others = np.flatnonzero(~covered)
-        distance, nearest = self.tree.query(points[others], distance_upper_bound=self.reach_km)
-        near = others[np.isfinite(distance)]
-        sites[near], weights[near], covered[near] = nearest[np.isfinite(distance), None], (1, 0, 0), True
+            sites = np.zeros((len(points), 3), int)
+            weights = np.zeros((len(points), 3), np.float32)
+            covered = np.zeros(len(points), bool)
+        outside = np.flatnonzero(~covered)
+        distance, nearest = self._tree.query(points[outside], distance_upper_bound=self._reach_km)
+        in_reach = np.isfinite(distance)
+        reached = outside[in_reach]
+        sites[reached] = nearest[in_reach, None]
+        weights[reached] = (1, 0, 0)
+        covered[reached] = True
         return sites, weights, covered
+
+
+class _SiteTriangles:
+    """The Delaunay triangles between the sites, of which those that span a gap are not used."""
+
+    def __init__(self, mesh: Any, tree: KDTree) -> None:
+        corners = tree.data[mesh.simplices]  # [triangle, 3, 2]
+        longest_edge = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
+        spacing = tree.query(tree.data, 2)[0][:, 1]  # from each site to its nearest neighbour
+        # The middle spacing of the three, so that one remote site does not cover the ground on its way.
+        local_spacing = np.median(spacing[mesh.simplices], axis=1)
+        longest_allowed = _GAP_SPACINGS * np.maximum(local_spacing, np.median(spacing))
+        self._mesh = mesh
+        self._is_usable = np.append(longest_edge <= longest_allowed, False)  # the index -1 stands for no triangle
+        # [6, triangle]: a 2 by 2 matrix that gives two barycentric weights, and then the third corner.
+        self._barycentric = mesh.transform.reshape(-1, 6).T
+
+    def weights(self, points: Array) -> tuple[Array, Array, Array]:
+        """Return each point's three sites, their barycentric weights, and whether it lies in a usable triangle."""
+        triangle = self._mesh.find_simplex(points)
+        a, b, c, d, corner_x, corner_y = self._barycentric.take(triangle, axis=1)
+        x = points[:, 0] - corner_x
+        y = points[:, 1] - corner_y
+        first = a * x + b * y
+        second = c * x + d * y
+        weights = np.column_stack([first, second, 1 - first - second]).astype(np.float32)
+        return self._mesh.simplices.take(triangle, axis=0), weights, self._is_usable[triangle]
+
+
+def _triangulate(sites: Array, tree: KDTree) -> _SiteTriangles | None:
+    """Return the triangles between sites, `[site, 2]`, or None if there are fewer than three or all lie on a line."""
+    try:
+        mesh = Delaunay(sites)
+    except (QhullError, ValueError):
+        return None
+    return _SiteTriangles(mesh, tree)
+
+
+def _local_axes(lon: Array, lat: Array) -> Array:
+    """Return the unit vectors east, north and up, `[3, 3]`, at the middle of the sites."""
+    up = cartesian(lon, lat).mean(axis=0)
+    is_at_pole = not np.hypot(*up[:2]) > 1e-6
+    east = np.array([1.0, 0, 0]) if is_at_pole else np.cross([0, 0, 1], up)
+    north = np.cross(up, east)
+    return np.array([axis / np.linalg.norm(axis) for axis in (east, north, up)])
+
+
+def _on_plane(lon: Array, lat: Array, axes: Array) -> Array:
+    """Return the stereographic projection of points in km, `[..., 2]`, about the place that has these `axes`."""
+    with np.errstate(all="ignore"):
+        local = cartesian(lon, lat) @ axes.T
+        plane = 2 * local[..., :2] / (1 + local[..., 2:] / EARTH_RADIUS_KM)
+    return np.where(np.isfinite(plane), plane, _FAR_KM)
