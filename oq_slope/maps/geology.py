@@ -1,4 +1,7 @@
-"""Geological units on the map's grid, from polygons or from a raster of codes."""
+"""Geological units on the map's grid, from polygons or from a raster of codes.
+
+Only polygons need fiona and shapely, so those are imported where they are used.
+"""
 
 import logging
 from contextlib import ExitStack
@@ -18,147 +21,238 @@ from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError, suggest
 from oq_slope.maps.grid import Grid
 from oq_slope.maps.inputs import MapInputs
-from oq_slope.maps.rasters import Raster
+from oq_slope.maps.rasters import Raster, open_raster
 
+NO_UNIT = -1  # in place of a unit's index
 _VECTOR_SUFFIXES = (".gpkg", ".shp", ".geojson", ".json", ".fgb")
-_PIECES = 50  # a long edge bends in another projection, so none may span more than this part of the whole
+_EDGE_PIECES = 50  # a long edge bends in another projection, so none may span more than 1/50 of all the polygons
 
 
 class Geology(Protocol):
-    names: list[str]  # of the units met so far
+    """A geological map, which gives each cell of the grid a unit.
+
+    Attributes
+    ----------
+    names : list of str
+        The names of the units met so far. The list may grow as windows are read, but a unit keeps its index.
+    """
+
+    names: list[str]
 
     def units(self, window: Window) -> Array:
-        """Each cell's index in `names`, or -1."""
-
-
-def _name(value: Any) -> str:
-    if isinstance(value, float) and value.is_integer():
-        return str(int(value))
-    return ("" if value is None else str(value).strip()) or "(blank)"
-
-
-class CodedRaster:
-    def __init__(self, raster: Raster) -> None:
-        self.raster = raster
-        self.names: list[str] = []
-
-    def units(self, window: Window) -> Array:
-        values = self.raster.read(window, "float64")
-        codes = np.unique(values[np.isfinite(values)])
-        if (codes % 1).any():
-            raise InputError(f"{self.raster.name} holds {codes[codes % 1 != 0][0]:g}. Give it whole numbers as codes.")
-        self.names += [name for name in map(_name, codes.tolist()) if name not in self.names]
-        limits.enforce(len(self.names), limits.GEOLOGICAL_UNITS, f"codes in {self.raster.name}", "Is it the geology?")
-        return np.array([*(self.names.index(_name(code)) for code in codes.tolist()), -1])[codes.searchsorted(values)]
-
-
-def _read_layer(path: str, field: str | None, layer: str | None) -> tuple[str, list[str], list[Any]]:
-    """Its coordinate system, and each feature's unit and geometry."""
-    import fiona
-
-    layers = fiona.listlayers(path)
-    if layer is not None and layer not in layers:
-        raise InputError(f'{path} has no layer "{layer}". {suggest(layer, layers)}')
-    if layer is None and len(layers := [name for name in layers if name != "layer_styles"]) > 1:
-        raise InputError(f'{path} has the layers {", ".join(layers)}. Add to [map]:\n    geology_layer = "..."')
-    with fiona.open(path, layer=layer or layers[0]) as source:
-        fields = list(source.schema["properties"])
-        if not (chosen := [name for name in fields if name.lower() == (field or "").strip().lower()]):
-            problem = f'has no field "{field}"' if field else "needs geology_field, the field that names the units"
-            raise InputError(f"{path} {problem}. Its fields are: {', '.join(fields)}.")
-        if not source.crs_wkt or "Undefined" in source.crs_wkt[:40]:
-            fix = "Put its .prj file beside it" if path.lower().endswith(".shp") else "Assign one in a GIS"
-            raise InputError(f"{path} has no coordinate system. {fix}.")
-        limits.enforce(len(source), limits.POLYGONS, f"features in {path}", "Clip it to the study area.")
-        features = [(_name(one.properties[chosen[0]]), one.geometry) for one in source]
-        return source.crs_wkt, [name for name, _ in features], [geometry for _, geometry in features]
-
-
-class Polygons:
-    """Held in the grid's columns and rows."""
-
-    def __init__(self, inputs: MapInputs, grid: Grid, log: RunLog) -> None:
-        import shapely
-        from shapely.geometry import shape
-
-        path = str(inputs.geology)
-        limits.enforce(
-            Path(path).stat().st_size, limits.POLYGON_BYTES, f"bytes in {path}", "Clip it to the study area."
-        )
-        logging.getLogger("fiona").setLevel(logging.CRITICAL)  # its errors are raised too
-        try:
-            crs, names, features = _read_layer(path, inputs.geology_field, inputs.geology_layer)
-            shapes = np.array([one and shape(one) for one in features], object)
-            to_grid = Transformer.from_crs(crs, grid.crs.to_wkt(), always_xy=True)
-        except InputError:
-            raise
-        except (ValueError, OSError, IndexError, ProjError, shapely.errors.ShapelyError) as error:
-            raise InputError(f"{path} cannot be read as polygons ({error}). Save it again from a GIS.") from None
-        is_area = shapely.get_dimensions(shapes) == 2
-        if not is_area.any():
-            raise InputError(f"{path} holds no polygons. Give the map of the units, not of their boundaries.")
-        if not is_area.all():
-            log.warn(f"{path}: {(~is_area).sum():,} features are not polygons, and are not used.")
-        shapes, labels = shapely.force_2d(shapes[is_area]), np.array(names, object)[is_area]
-        if not (valid := shapely.is_valid(shapes)).all():
-            log.warn(
-                f"{path}: {(~valid).sum():,} invalid polygons were repaired, the first of the unit "
-                f'"{labels[~valid][0]}".'
-            )
-            shapes[~valid] = [_repaired(one) for one in shapes[~valid]]
-
-        def to_cells(points: Array) -> Array:
-            return np.column_stack(~grid.transform * to_grid.transform(*points.T))
-
-        left, bottom, right, top = shapely.total_bounds(shapes)
-        with np.errstate(invalid="ignore"):
-            shapes = shapely.transform(shapely.segmentize(shapes, max(right - left, top - bottom) / _PIECES), to_cells)
-            x0, y0, x1, y1 = shapely.bounds(shapes).T
-            near = np.isfinite(x0 + y0 + x1 + y1) & (x1 > 0) & (y1 > 0) & (x0 < grid.width) & (y0 < grid.height)
-        if not near.any():
-            raise InputError(f"{path} has no polygon on the terrain of {grid.name}. Check both coordinate systems.")
-        order = np.flatnonzero(near)[np.argsort(-shapely.area(shapes[near]), kind="stable")]  # the smallest on top
-        distinct, self.unit = np.unique(labels[order].astype(str), return_inverse=True)
-        self.shapes, self.names = shapes[order], distinct.tolist()
-        self.tree, self.path, self.log = shapely.STRtree(self.shapes), path, log
-        self.warned = False
-
-    def units(self, window: Window) -> Array:
-        import shapely
-
-        (top, bottom), (left, right) = window.toranges()
-        near = np.sort(self.tree.query(shapely.box(left, top, right, bottom)))
-        shapes = [(self.shapes[index].__geo_interface__, self.unit[index]) for index in near]
-        if not shapes:
-            return np.full((window.height, window.width), -1)
-        frame = {"out_shape": (window.height, window.width), "transform": Affine.translation(left, top), "fill": -1}
-        units = rasterize(shapes, dtype="int32", **frame)
-        if self.warned:
-            return units
-        differ = units != (under := rasterize(shapes[::-1], dtype="int32", **frame))
-        # A centre that lies exactly on a shared edge is in both polygons, so only areas count.
-        if (differ[1:, 1:] & differ[:-1, :-1] & differ[1:, :-1] & differ[:-1, 1:]).any():
-            self.warned = True
-            self.log.warn(
-                f'{self.path}: polygons of different units overlap, such as "{self.names[units[differ][0]]}" and '
-                f'"{self.names[under[differ][0]]}". There, the smaller polygon counts.'
-            )
-        return units
-
-
-def _repaired(polygon: Any) -> Any:
-    """Each part by itself, so that where two overlap no hole opens."""
-    import shapely
-
-    parts = shapely.get_parts(shapely.get_parts(shapely.make_valid(shapely.get_parts(polygon))))
-    return shapely.union_all(parts[shapely.get_dimensions(parts) == 2])
+        """Return each cell's index in `names`, or `NO_UNIT`, as `[row, column]`."""
 
 
 def open_geology(inputs: MapInputs, grid: Grid, stack: ExitStack, log: RunLog) -> Geology | None:
+    """Open the geological map of [map] on a grid, or return None if there is none. `stack` keeps a raster open."""
     if not inputs.geology:
         return None
     if not Path(inputs.geology).is_file():
         raise InputError(f"geology: there is no file {inputs.geology}. Check the path.")
     if inputs.geology_field or Path(inputs.geology).suffix.lower() in _VECTOR_SUFFIXES:
         return Polygons(inputs, grid, log)
-    return CodedRaster(Raster("geology", inputs.geology, stack).onto(grid, log, codes=True))
+    raster = open_raster("geology", inputs.geology, stack)
+    return CodedRaster(raster.on_grid(grid, stack, log, holds_codes=True))
+
+
+def _unit_name(value: Any) -> str:
+    """Return the name of the unit that a code or a field's value stands for. The code 7.0 is the unit "7"."""
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    text = "" if value is None else str(value).strip()
+    return text or "(blank)"
+
+
+class CodedRaster:
+    """A `Geology` from a raster of whole numbers, each of which is the name of a unit."""
+
+    def __init__(self, raster: Raster) -> None:
+        self._raster = raster
+        self.names: list[str] = []
+
+    def units(self, window: Window) -> Array:
+        """Return each cell's index in `names`, or `NO_UNIT`, and add any new codes to `names`."""
+        values = self._raster.read(window, "float64")
+        codes = np.unique(values[np.isfinite(values)])
+        fractional = codes[codes % 1 != 0]
+        if len(fractional):
+            raise InputError(f"{self._raster.name} holds {fractional[0]:g}. Give it whole numbers as codes.")
+        names_here = [_unit_name(code) for code in codes.tolist()]
+        self.names += [name for name in names_here if name not in self.names]
+        limits.enforce(len(self.names), limits.GEOLOGICAL_UNITS, f"codes in {self._raster.name}", "Is it the geology?")
+        indices = [self.names.index(name) for name in names_here]
+        return np.array([*indices, NO_UNIT])[codes.searchsorted(values)]  # NaN sorts after every code
+
+
+class Polygons:
+    """A `Geology` from polygons, which are held in the grid's columns and rows.
+
+    A cell takes the unit at its centre. Where polygons overlap, the smallest counts, and `log` gets one warning.
+    """
+
+    def __init__(self, inputs: MapInputs, grid: Grid, log: RunLog) -> None:
+        import shapely
+
+        path = str(inputs.geology)
+        shapes, labels, to_grid = _read_features(path, inputs, grid)
+        shapes, labels = _valid_polygons(shapes, labels, path, log)
+        shapes = _in_cells(shapes, to_grid, grid)
+        on_terrain = np.flatnonzero(_touches_grid(shapes, grid))
+        if not len(on_terrain):
+            raise InputError(f"{path} has no polygon on the terrain of {grid.name}. Check both coordinate systems.")
+        # A polygon is drawn over those before it, so this order puts the smallest on top.
+        largest_first = on_terrain[np.argsort(-shapely.area(shapes[on_terrain]), kind="stable")]
+        names, unit_of_shape = np.unique(labels[largest_first].astype(str), return_inverse=True)
+        self.names: list[str] = names.tolist()
+        self._shapes = shapes[largest_first]
+        self._unit_of_shape = unit_of_shape
+        self._tree = shapely.STRtree(self._shapes)
+        self._path = path
+        self._log = log
+        self._has_found_overlap = False
+
+    def units(self, window: Window) -> Array:
+        """Return each cell's index in `names`, or `NO_UNIT`, as `[row, column]`."""
+        import shapely
+
+        (top, bottom), (left, right) = window.toranges()
+        nearby = sorted(self._tree.query(shapely.box(left, top, right, bottom)))  # in the order of drawing
+        features = [(self._shapes[index].__geo_interface__, self._unit_of_shape[index]) for index in nearby]
+        if not features:
+            return np.full((window.height, window.width), NO_UNIT)
+        units = _drawn(features, window)
+        if not self._has_found_overlap:  # looking for one takes a second drawing
+            self._warn_of_overlap(on_top=units, underneath=_drawn(features[::-1], window))
+        return units
+
+    def _warn_of_overlap(self, *, on_top: Array, underneath: Array) -> None:
+        """Warn if drawing the polygons in the opposite order gives an area another unit."""
+        differs = on_top != underneath
+        # A centre that lies exactly on a shared edge is in both polygons, so only a block of 2 by 2 cells counts.
+        if (differs[1:, 1:] & differs[:-1, :-1] & differs[1:, :-1] & differs[:-1, 1:]).any():
+            self._has_found_overlap = True
+            self._log.warn(
+                f'{self._path}: polygons of different units overlap, such as "{self.names[on_top[differs][0]]}" and '
+                f'"{self.names[underneath[differs][0]]}". There, the smaller polygon counts.'
+            )
+
+
+def _drawn(features: list[tuple[Any, int]], window: Window) -> Array:
+    """Return the units of a window's cells, `[row, column]`, after drawing each (polygon, unit) over those before."""
+    return rasterize(
+        features,
+        out_shape=(window.height, window.width),
+        transform=Affine.translation(window.col_off, window.row_off),
+        fill=NO_UNIT,
+        dtype="int32",
+    )
+
+
+def _read_features(path: str, inputs: MapInputs, grid: Grid) -> tuple[Array, Array, Transformer]:
+    """Return each feature's shapely geometry and unit name, and a transformer from their coordinates to the grid's."""
+    import shapely
+    from shapely.geometry import shape
+
+    limits.enforce(Path(path).stat().st_size, limits.POLYGON_BYTES, f"bytes in {path}", "Clip it to the study area.")
+    logging.getLogger("fiona").setLevel(logging.CRITICAL)  # its errors are raised too
+    try:
+        crs, labels, geometries = _read_layer(path, inputs.geology_field, inputs.geology_layer)
+        shapes = np.array([shape(geometry) if geometry else geometry for geometry in geometries], object)
+        to_grid = Transformer.from_crs(crs, grid.crs.to_wkt(), always_xy=True)
+    except InputError:  # it is a ValueError, but has its message already
+        raise
+    except (ValueError, OSError, IndexError, ProjError, shapely.errors.ShapelyError) as error:
+        raise InputError(f"{path} cannot be read as polygons ({error}). Save it again from a GIS.") from None
+    return shapes, np.array(labels, object), to_grid
+
+
+def _read_layer(path: str, field: str | None, layer: str | None) -> tuple[str, list[str], list[Any]]:
+    """Return a layer's coordinate system as WKT, and each feature's unit name and geometry (which may be None).
+
+    `field` and `layer` are the `geology_field` and `geology_layer` of [map].
+    """
+    import fiona
+
+    with fiona.open(path, layer=_chosen_layer(path, layer)) as features:
+        fields = list(features.schema["properties"])
+        matches = [name for name in fields if name.lower() == (field or "").strip().lower()]
+        if not matches:
+            problem = f'has no field "{field}"' if field else "needs geology_field, the field that names the units"
+            raise InputError(f"{path} {problem}. Its fields are: {', '.join(fields)}.")
+        if not features.crs_wkt or "Undefined" in features.crs_wkt[:40]:
+            fix = "Put its .prj file beside it" if path.lower().endswith(".shp") else "Assign one in a GIS"
+            raise InputError(f"{path} has no coordinate system. {fix}.")
+        limits.enforce(len(features), limits.POLYGONS, f"features in {path}", "Clip it to the study area.")
+        labels = []
+        geometries = []
+        for feature in features:
+            labels.append(_unit_name(feature.properties[matches[0]]))
+            geometries.append(feature.geometry)
+        return features.crs_wkt, labels, geometries
+
+
+def _chosen_layer(path: str, layer: str | None) -> str:
+    """Return the layer that `geology_layer` names, or else the file's only layer apart from its table of styles."""
+    import fiona
+
+    layers = fiona.listlayers(path)
+    if layer is not None:
+        if layer not in layers:
+            raise InputError(f'{path} has no layer "{layer}". {suggest(layer, layers)}')
+        return layer
+    layers = [name for name in layers if name != "layer_styles"]
+    if len(layers) > 1:
+        raise InputError(f'{path} has the layers {", ".join(layers)}. Add to [map]:\n    geology_layer = "..."')
+    return layers[0]
+
+
+def _valid_polygons(shapes: Array, labels: Array, path: str, log: RunLog) -> tuple[Array, Array]:
+    """Return the shapes that are polygons, in two dimensions and repaired if invalid, with their unit names."""
+    import shapely
+
+    is_polygon = shapely.get_dimensions(shapes) == 2
+    if not is_polygon.any():
+        raise InputError(f"{path} holds no polygons. Give the map of the units, not of their boundaries.")
+    if not is_polygon.all():
+        log.warn(f"{path}: {(~is_polygon).sum():,} features are not polygons, and are not used.")
+    polygons = shapely.force_2d(shapes[is_polygon])
+    labels = labels[is_polygon]
+    invalid = ~shapely.is_valid(polygons)
+    if invalid.any():
+        log.warn(
+            f'{path}: {invalid.sum():,} invalid polygons were repaired, the first of the unit "{labels[invalid][0]}".'
+        )
+        polygons[invalid] = [_repaired(polygon) for polygon in polygons[invalid]]
+    return polygons, labels
+
+
+def _repaired(polygon: Any) -> Any:
+    """Return a valid polygon. Each part is repaired by itself, so that no hole opens where two parts overlap."""
+    import shapely
+
+    repaired = shapely.make_valid(shapely.get_parts(polygon))
+    parts = shapely.get_parts(shapely.get_parts(repaired))  # twice, since a repair can nest a collection in another
+    return shapely.union_all(parts[shapely.get_dimensions(parts) == 2])
+
+
+def _in_cells(polygons: Array, to_grid: Transformer, grid: Grid) -> Array:
+    """Return polygons with the grid's columns and rows as their coordinates."""
+    import shapely
+
+    def to_cells(points: Array) -> Array:
+        return np.column_stack(~grid.transform * to_grid.transform(*points.T))
+
+    left, bottom, right, top = shapely.total_bounds(polygons)
+    longest_edge = max(right - left, top - bottom) / _EDGE_PIECES
+    with np.errstate(invalid="ignore"):  # a point that the grid's projection cannot place is infinite
+        return shapely.transform(shapely.segmentize(polygons, longest_edge), to_cells)
+
+
+def _touches_grid(polygons: Array, grid: Grid) -> Array:
+    """Tell for each polygon, in columns and rows, whether its bounding box is finite and overlaps the grid."""
+    import shapely
+
+    with np.errstate(invalid="ignore"):
+        left, top, right, bottom = shapely.bounds(polygons).T
+        is_finite = np.isfinite(left + top + right + bottom)
+        return is_finite & (right > 0) & (bottom > 0) & (left < grid.width) & (top < grid.height)
