@@ -31,6 +31,7 @@ WEST, EAST = box(X, Y - 310, X + 100, Y), box(X + 100, Y - 310, X + 310, Y)
 
 @pytest.fixture
 def curves(tmp_path):
+    """The keys of a slope file that give it a single PGA hazard curve."""
     path = support.write_curve(
         tmp_path / "pga.csv", layouts.Hazard.levels, layouts.Hazard().rates("PGA"), "PGA (g),rate"
     )
@@ -39,11 +40,13 @@ def curves(tmp_path):
 
 @pytest.fixture
 def draw(curves, tmp_path, caplog):
+    """A function that maps the keys of [map], and returns each layer by its name, with "logged" and "areas"."""
+
     def run(keys=None, source=None, **table):
         caplog.clear()
         config = {"map": table} | ({"magnitudes": {"crustal": 7}} if source else curves) | (keys or {})
         oq_slope.run(source, config).write(tmp_path / "out", report=False)
-        layers = {"said": caplog.text, "areas": support.read_output(tmp_path / "out" / "map_areas.csv")}
+        layers = {"logged": caplog.text, "areas": support.read_output(tmp_path / "out" / "map_areas.csv")}
         for path in (tmp_path / "out").glob("map_*.tif"):
             with rasterio.open(path) as file:
                 layers[path.stem.removeprefix("map_")] = file.read(1, masked=path.stem != "map_status")
@@ -53,11 +56,13 @@ def draw(curves, tmp_path, caplog):
 
 
 def hills(shape):
+    """Return smooth random elevations about 900 m."""
     noise = gaussian_filter(np.random.default_rng(3).normal(size=shape), 6)
     return 900 + 40 * noise / noise.std()
 
 
 def polygons(path, features, crs="EPSG:32610", field="UNIT"):
+    """Write (unit, polygon in UTM) pairs to a vector file in a coordinate system, and return its path."""
     to_file = Transformer.from_crs("EPSG:32610", crs, always_xy=True)
     with fiona.open(path, "w", crs=crs, schema={"geometry": "Polygon", "properties": {field: "str"}}) as file:
         for name, shape in features:
@@ -83,9 +88,11 @@ def test_slopes_are_those_of_gdaldem_across_windows_tiles_and_holes(draw, tmp_pa
         ),
         raster(tmp_path / "west.tif", heights[:, :303], UTM),
     ]
-    for given in (dem, tiles):
-        found = draw(dem=given, **STRENGTH)["slope_deg"]
-        assert (found.mask == expected.mask).all() and np.abs(found - expected).max() < 0.01 and expected.max() > 45
+    for dem_key in (dem, tiles):
+        slopes = draw(dem=dem_key, **STRENGTH)["slope_deg"]
+        assert (slopes.mask == expected.mask).all()
+        assert np.abs(slopes - expected).max() < 0.01
+        assert expected.max() > 45
 
 
 @pytest.mark.parametrize(
@@ -109,20 +116,21 @@ def test_a_tilted_plane_at_60_north_has_its_true_angle(draw, tmp_path, crs, cell
         heights / {"m": 1, "ft": 0.3048}[unit],
         {"crs": crs, "transform": from_origin(x, y, cell, cell)},
     )
-    found = draw(dem=dem, elevation_unit=unit, **STRENGTH)
-    assert np.abs(found["slope_deg"] - 31).max() < 0.1
+    layers = draw(dem=dem, elevation_unit=unit, **STRENGTH)
+    assert np.abs(layers["slope_deg"] - 31).max() < 0.1
     corners = [lon[0, 0], lon[0, -1], lon[-1, -1], lon[-1, 0]], [lat[0, 0], lat[0, -1], lat[-1, -1], lat[-1, 0]]
     area = abs(Geod(ellps="WGS84").polygon_area_perimeter(*corners)[0]) * 38 * 28 / (39 * 29) / 1e6
-    assert found["areas"].query("return_period == 475").area_km2.sum() == pytest.approx(area, rel=1e-3)
+    assert layers["areas"].query("return_period == 475").area_km2.sum() == pytest.approx(area, rel=1e-3)
 
 
 def test_elevations_in_a_doubtful_unit_are_asked_about(draw, tmp_path):
     feet = hills((80, 80)) / 0.3048
-    assert "if they are in feet" in draw(dem=raster(tmp_path / "dem.tif", feet, UTM), **STRENGTH)["said"]
+    assert "if they are in feet" in draw(dem=raster(tmp_path / "dem.tif", feet, UTM), **STRENGTH)["logged"]
     with pytest.raises(InputError, match="no elevation in m"):
         draw(dem=raster(tmp_path / "dem.tif", feet + 9000, UTM), **STRENGTH)
+    dem = raster(tmp_path / "dem.tif", feet, UTM | {"crs": "EPSG:2285"})
     with pytest.raises(InputError, match="coordinates in feet"):
-        draw(dem=(dem := raster(tmp_path / "dem.tif", feet, UTM | {"crs": "EPSG:2285"})), **STRENGTH)
+        draw(dem=dem, **STRENGTH)
     with rasterio.open(dem, "r+") as file:
         file.units = ("US survey foot",)
     with pytest.raises(InputError, match='but elevation_unit is "m"'):
@@ -131,44 +139,48 @@ def test_elevations_in_a_doubtful_unit_are_asked_about(draw, tmp_path):
 
 @pytest.mark.parametrize("model", ["BrayMacedo2019", "RathjeSaygili2009"])
 def test_a_cell_agrees_with_a_site_run_on_the_same_branches(draw, curves, tmp_path, model):
-    angles, models = np.array([[5.0, 14, 20, 26, 31, 36, 42, 60]]), {"models": {"crustal": model}}
+    angles = np.array([[5.0, 14, 20, 26, 31, 36, 42, 60]])
+    models = {"models": {"crustal": model}}
     soil = {"cohesion_kpa": {"mean": 8, "cov": 0.4}, "saturation": {"values": [0, 0.5, 1], "weights": [0.6, 0.3, 0.1]}}
-    found = draw(
+    layers = draw(
         models, slope_deg=raster(tmp_path / "slope.tif", angles, UTM), failure="JibsonEtAl2000", **STRENGTH | soil
     )
-    levels, compared = np.geomspace(0.02, 400, 150), 0
+    levels = np.geomspace(0.02, 400, 150)
+    compared = 0
     for column, angle in enumerate(np.radians(angles[0])):
         branches = itertools.product(Branches.lognormal(8, 0.4).items(), zip(*soil["saturation"].values(), strict=True))
         tan = np.tan(np.radians(34))
         ky, weights = np.array(
             [(c / 57 + (1 - m * 9.81 / 19) * tan * np.cos(angle) - np.sin(angle), u * v) for (c, u), (m, v) in branches]
         ).T
-        assert found["unstable_probability"][0, column] == pytest.approx(weights[ky <= 0].sum(), abs=1e-6)
-        assert found["ky"][0, column] == pytest.approx(ky @ weights, abs=1e-6)
+        assert layers["unstable_probability"][0, column] == pytest.approx(weights[ky <= 0].sum(), abs=1e-6)
+        assert layers["ky"][0, column] == pytest.approx(ky @ weights, abs=1e-6)
         if (ky <= 0).all():
-            assert found["status"][0, column] == CellStatus.UNSTABLE
+            assert layers["status"][0, column] == CellStatus.UNSTABLE
             continue
         slope = support.RIGID | {"ky": {"values": ky[ky > 0], "weights": weights[ky > 0] / weights[ky > 0].sum()}}
         site = oq_slope.run(
             None, curves | models | {"slope": [slope], "displacements_cm": [*levels, 5], "deaggregation": False}
         )
         if "below_turning_point" in set(site.design.status):
-            assert found["status"][0, column] in (CellStatus.WEAK_BRANCHES, CellStatus.BELOW_TURNING_POINT)
+            assert layers["status"][0, column] in (CellStatus.WEAK_BRANCHES, CellStatus.BELOW_TURNING_POINT)
             continue
         compared += 1
-        assert [found[f"{years}y"][0, column] for years in (475, 2475)] == pytest.approx(
+        assert [layers[f"{years}y"][0, column] for years in (475, 2475)] == pytest.approx(
             support.design_cm(site), rel=0.02
         )
         curve = support.mean(site.curves).query("setting == 'total'").set_index("displacement_cm").annual_rate
-        assert found["rate_5cm"][0, column] == pytest.approx(curve[5], rel=0.02)
+        assert layers["rate_5cm"][0, column] == pytest.approx(curve[5], rel=0.02)
         failing = 0.335 * (1 - np.exp(-0.048 * (levels[1:] * levels[:-1]) ** (1.565 / 2)))
         direct = failing @ -np.diff(curve[levels]) + 0.335 * curve[levels[-1]]
-        assert found["failure_rate"][0, column] == pytest.approx(direct, rel=0.02)
+        assert layers["failure_rate"][0, column] == pytest.approx(direct, rel=0.02)
     assert compared >= 4
 
 
 @pytest.fixture
 def by_unit(draw, tmp_path):
+    """A function that maps a slope of 20 degrees with a geological map, and the soils of SOILS."""
+
     def run(geology, **keys):
         table = {"slope_deg": raster(tmp_path / "slope.tif", 20, UTM), "geology": geology, "units": SOILS}
         return draw(**table | DEFAULTS | ({} if geology.endswith(".tif") else {"geology_field": "unit"}) | keys)
@@ -189,9 +201,10 @@ def expected(draw, tmp_path):
     ("name", "crs"), [("units.gpkg", "EPSG:2285"), ("units.shp", "EPSG:3857"), ("units.geojson", "EPSG:4326")]
 )
 def test_polygons_in_any_system_give_each_unit_its_soil(by_unit, expected, tmp_path, name, crs):
-    found = by_unit(polygons(tmp_path / name, [("Qal", WEST), ("Tv", EAST)], crs))
-    assert np.allclose(found["475y"].filled(-1), expected) and "overlap" not in found["said"]
-    areas = found["areas"].query("return_period == 475").set_index("unit").area_km2
+    layers = by_unit(polygons(tmp_path / name, [("Qal", WEST), ("Tv", EAST)], crs))
+    assert np.allclose(layers["475y"].filled(-1), expected)
+    assert "overlap" not in layers["logged"]
+    areas = layers["areas"].query("return_period == 475").set_index("unit").area_km2
     assert dict(areas) == pytest.approx({"Qal": 0.031, "Tv": 0.0651}, rel=0.002)
 
 
@@ -205,9 +218,8 @@ def test_rasters_on_other_grids_are_resampled(by_unit, expected, tmp_path):
         "uint8",
         0.01,
     )
-    (table := tmp_path / "units.csv").write_text(
-        "unit;cohesion_kpa;friction_deg;depth_m\n;kPa;deg;m\n7;3;30;\n12;9;36;3\n"
-    )
+    table = tmp_path / "units.csv"
+    table.write_text("unit;cohesion_kpa;friction_deg;depth_m\n;kPa;deg;m\n7;3;30;\n12;9;36;3\n")
     assert np.allclose(
         by_unit(codes, units={}, units_csv=str(table), saturation=wet)["475y"].filled(-1), expected, rtol=1e-4
     )
@@ -216,23 +228,24 @@ def test_rasters_on_other_grids_are_resampled(by_unit, expected, tmp_path):
 def test_a_table_of_units_takes_uncertain_values(by_unit, tmp_path):
     geology = polygons(tmp_path / "units.gpkg", [("Qal", WEST), ("Tv", EAST)])
     units = {name: {"cohesion_kpa": {"mean": 8, "cov": 0.3}, "friction_deg": 33} for name in SOILS}
-    (table := tmp_path / "units.csv").write_text(
-        'unit,cohesion_kpa,cohesion_kpa_cov,friction_deg\nQal,8,0.3,33\nTv,"{mean = 8, cov = 0.3}",,33\n'
-    )
+    table = tmp_path / "units.csv"
+    table.write_text('unit,cohesion_kpa,cohesion_kpa_cov,friction_deg\nQal,8,0.3,33\nTv,"{mean = 8, cov = 0.3}",,33\n')
     assert (by_unit(geology, units={}, units_csv=str(table))["475y"] == by_unit(geology, units=units)["475y"]).all()
 
 
 def test_a_unit_without_soil_is_named_with_its_area(by_unit, tmp_path):
-    found = by_unit(polygons(tmp_path / "units.gpkg", [("=Kg", WEST), ("Tv", box(X + 100, Y - 310, X + 300, Y))]))
-    assert '"=Kg" (0.031 km2)' in found["said"] and "'=Kg" in set(found["areas"].unit)
-    assert list(found["status"][5, [0, 20, 30]]) == [CellStatus.UNKNOWN_UNIT, CellStatus.OK, CellStatus.NO_TERRAIN]
+    layers = by_unit(polygons(tmp_path / "units.gpkg", [("=Kg", WEST), ("Tv", box(X + 100, Y - 310, X + 300, Y))]))
+    assert '"=Kg" (0.031 km2)' in layers["logged"]
+    assert "'=Kg" in set(layers["areas"].unit)
+    assert list(layers["status"][5, [0, 20, 30]]) == [CellStatus.UNKNOWN_UNIT, CellStatus.OK, CellStatus.NO_TERRAIN]
 
 
 def test_invalid_and_overlapping_polygons_give_the_right_map_and_a_warning(by_unit, expected, tmp_path):
     spiked = Polygon([(X, Y), (X + 100, Y), (X + 100, Y - 310), (X, Y - 310), (X, Y - 900), (X, Y - 310)])
-    found = by_unit(polygons(tmp_path / "units.gpkg", [("Qal", spiked), ("Tv", WEST | EAST)]))
-    assert np.allclose(found["475y"].filled(-1), expected)
-    assert "invalid polygons were repaired" in found["said"] and "the smaller polygon counts" in found["said"]
+    layers = by_unit(polygons(tmp_path / "units.gpkg", [("Qal", spiked), ("Tv", WEST | EAST)]))
+    assert np.allclose(layers["475y"].filled(-1), expected)
+    assert "invalid polygons were repaired" in layers["logged"]
+    assert "the smaller polygon counts" in layers["logged"]
 
 
 def test_geology_that_cannot_be_used_gets_a_clear_message(by_unit, tmp_path):
@@ -256,7 +269,8 @@ def test_geology_that_cannot_be_used_gets_a_clear_message(by_unit, tmp_path):
 
 
 def test_a_download_serves_the_cells_within_reach_and_its_doubts_reach_the_map(draw, tmp_path):
-    ky, source = raster(tmp_path / "ky.tif", 0.1, UTM), layouts.usgs_static(tmp_path, layouts.Hazard())
+    ky = raster(tmp_path / "ky.tif", 0.1, UTM)
+    source = layouts.usgs_static(tmp_path, layouts.Hazard())
     with pytest.raises(InputError, match="reach_km"):
         draw(source=source, ky=ky)
     assert (draw(source=source, ky=ky, reach_km=5)["status"] == CellStatus.OK).all()
@@ -269,7 +283,8 @@ def test_layers_are_cloud_optimised_and_styled(draw, tmp_path):
     draw(dem=raster(tmp_path / "dem.tif", hills((600, 600)), UTM), **STRENGTH)
     for path in (tmp_path / "out").glob("*.tif"):
         with rasterio.open(path) as file:
-            assert file.tags(ns="IMAGE_STRUCTURE")["LAYOUT"] == "COG" and file.overviews(1) == [2]
+            assert file.tags(ns="IMAGE_STRUCTURE")["LAYOUT"] == "COG"
+            assert file.overviews(1) == [2]
         assert ElementTree.parse(path.with_suffix(".qml")).find("pipe/rasterrenderer") is not None
     classes = ElementTree.parse(tmp_path / "out" / "map_475y.qml").iter("item")
     assert [item.get("value") for item in classes] == ["5", "15", "30", "100", "inf"]

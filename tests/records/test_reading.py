@@ -1,3 +1,5 @@
+"""Reading records: each format's file of the same accelerations, and then the agencies' own files."""
+
 import gzip
 import json
 
@@ -15,6 +17,7 @@ PEAK = f"{np.abs(GAL).max():.3f}"
 
 
 def rows(values, form, per_line):
+    """Return lines of `per_line` values, each written with the %-format `form`."""
     return (
         "\n".join(
             "".join(form % value for value in values[at : at + per_line]) for at in range(0, len(values), per_line)
@@ -81,6 +84,7 @@ TEXTS = {
 
 
 def read(tmp_path, text, **keys):
+    """Write text or bytes to a file whose name says nothing of its format, and read it as a record."""
     (tmp_path / "record").write_bytes(text if isinstance(text, bytes) else text.encode())
     return read_record(tmp_path / "record", **keys)
 
@@ -89,7 +93,8 @@ def read(tmp_path, text, **keys):
 def test_each_format_is_recognised_by_its_content(tmp_path, name):
     for text in (TEXTS[name], gzip.compress(TEXTS[name].replace("\n", "\r\n").encode())):
         record = read(tmp_path, text)
-        assert record.acceleration == pytest.approx(VALUES, abs=1e-6) and record.dt == pytest.approx(0.01)
+        assert record.acceleration == pytest.approx(VALUES, abs=1e-6)
+        assert record.dt == pytest.approx(0.01)
 
 
 @pytest.mark.parametrize(
@@ -140,7 +145,8 @@ def test_a_vertical_component_is_named_and_left_out(tmp_path, cli):
     with pytest.warns(UserWarning, match="2 channels, of which this is 2"):
         read(tmp_path, csmip("UP", 1, 0.5) + csmip(number=2))
     done = cli("slide", "record", "--ky", 0.1, "--json")
-    assert [row["record"] for row in json.loads(done.out)] == ["record, channel 2"] and "channel 1" in done.err
+    assert [row["record"] for row in json.loads(done.out)] == ["record, channel 2"]
+    assert "channel 1" in done.err
 
 
 @pytest.mark.skipif(not SAMPLES.is_dir(), reason="the sample files are not here")

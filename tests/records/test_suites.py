@@ -22,6 +22,7 @@ SLOPE = '[[slope]]\nname = "dam"\nky = 0.08\nts = 0.77\n'
 
 @pytest.fixture
 def suite(tmp_path):
+    """The folder of the demo's twelve synthetic records, with the table that lists them."""
     runpy.run_path(str(support.ROOT / "demo_sites" / "records" / "make_records.py"))["main"](tmp_path / "records")
     return tmp_path / "records"
 
@@ -32,17 +33,23 @@ def test_two_components_are_averaged_by_polarity_and_scaled_together(tmp_path, c
         (tmp_path / f"{name}.AT2").write_text(at2(record.acceleration, name))
     (tmp_path / "copy.AT2").write_text(at2(-2 * pair[0].acceleration, "180"))
     done = cli("slide", tmp_path, "--ky", 0.05, "--ts", 0.2, "--scale-to-sa", 0.9, "--json", "-o", "out")
-    rows, factor = json.loads(done.out), 0.9 / np.sqrt(pair[0].sa(0.26) * pair[1].sa(0.26))
-    found = np.array(
-        [[oq_slope.slide(one.scaled(sign * factor), 0.05, 0.2).displacement_cm for sign in (1, -1)] for one in pair]
+    rows = json.loads(done.out)
+    factor = 0.9 / np.sqrt(pair[0].sa(0.26) * pair[1].sa(0.26))
+    expected = np.array(
+        [
+            [oq_slope.slide(record.scaled(sign * factor), 0.05, 0.2).displacement_cm for sign in (1, -1)]
+            for record in pair
+        ]
     )
-    assert np.array([[row["normal_cm"], row["inverse_cm"]] for row in rows]) == pytest.approx(found, rel=1e-4)
-    assert rows[0]["combined_cm"] == pytest.approx(found.mean(axis=0).max(), rel=1e-4) and "is a copy of" in done.err
+    assert np.array([[row["normal_cm"], row["inverse_cm"]] for row in rows]) == pytest.approx(expected, rel=1e-4)
+    assert rows[0]["combined_cm"] == pytest.approx(expected.mean(axis=0).max(), rel=1e-4)
+    assert "is a copy of" in done.err
     history = support.read_output(tmp_path / "out" / "histories" / "2-090-AT2.csv")
     assert history.inverse_cm.to_numpy() == pytest.approx(
         oq_slope.slide(pair[1].scaled(-factor), 0.05, 0.2).displacement, abs=0.01
     )
-    assert history.inverse_cm.max() < 0.99 * found[1, 1] and "090.AT2 ends while the mass slides" in done.err
+    assert history.inverse_cm.max() < 0.99 * expected[1, 1]
+    assert "090.AT2 ends while the mass slides" in done.err
     assert (tmp_path / "out" / "sliding_report.html").read_text().count("<img") == 2
 
 
@@ -61,13 +68,16 @@ def test_like_scales_to_the_motion_of_the_displacement_deaggregation(suite, tmp_
     expected = np.exp(np.average(np.log(sa), weights=-np.diff(edges**-2.5) * chance))
     done = cli("slide", suite, "--like", "results", "--return-period", 2475, "--json")
     assert [row["sa_g"] for row in json.loads(done.out)] == pytest.approx([expected] * 12, rel=0.005)
-    assert "magnitude 6.3, far from the deaggregation's 7.2" in done.err and "magnitude 7, far" not in done.err
+    assert "magnitude 6.3, far from the deaggregation's 7.2" in done.err
+    assert "magnitude 7, far" not in done.err
     assert "Scale factors outside" in done.err
     assert "It has: 475, 2475" in cli("slide", suite, "--like", "results", "--return-period", 1000).err
 
 
 def test_the_regression_recovers_a_known_model():
-    random, model, count = np.random.default_rng(1), oq_slope.get_model("BrayMacedo2019"), 60_000
+    random = np.random.default_rng(1)
+    model = oq_slope.get_model("BrayMacedo2019")
+    count = 60_000
     ky, sa, mag = (np.exp(random.uniform(*np.log(span), count)) for span in ((0.05, 0.3), (0.05, 2.5), (5.5, 7.9)))
     known = model.predict(ky=ky, ts=0.4, sa=sa, mag=mag)
     sampled = (random.random(count) > known.p_zero) * np.exp(known.ln_median + known.sigma * random.normal(size=count))
@@ -84,7 +94,9 @@ def test_the_regression_recovers_a_known_model():
 def test_a_fitted_model_follows_its_analyses_and_runs_unchanged(suite, tmp_path, cli):
     Path("slope.toml").write_text(f'model_files = ["model.toml"]\n{SLOPE}[models]\ncrustal = "Own dam"\n')
     done = cli("fit", suite, "-c", "slope.toml", "--name", "Own dam", "-o", "model.toml")
-    assert done.status == 0 and "come from 12 motions" in done.err and Path("model-residuals.png").exists()
+    assert done.status == 0
+    assert "come from 12 motions" in done.err
+    assert Path("model-residuals.png").exists()
     model = CustomModel(**tomllib.loads(Path("model.toml").read_text())["custom_models"]["Own dam"]).build("own")
     table = support.read_output("model-analyses.csv")
     predicted = model.predict(ky=table.ky, ts=0.77, sa=table.sa, mag=table.mag)
