@@ -12,9 +12,11 @@ from oq_slope.models.base import Model
 from oq_slope.models.bray_form import TERMS, Branch, Polynomial, ZeroProbability, bray_model
 from oq_slope.models.correlation import Tabulated
 
+_MOST_BRANCHES = 50
 
-def _table(value: Any, extra_keys: tuple[str, ...]) -> tuple[dict[str, float], dict[str, Any]]:
-    """Split a table into its coefficients and its other keys."""
+
+def _split_table(value: Any, extra_keys: tuple[str, ...]) -> tuple[dict[str, float], dict[str, Any]]:
+    """Return a table's coefficients by term, and apart from them the `extra_keys` that it has."""
     if not isinstance(value, Mapping):
         raise InputError("must be a table of coefficients.")
     try:
@@ -29,14 +31,15 @@ def _table(value: Any, extra_keys: tuple[str, ...]) -> tuple[dict[str, float], d
 
 
 def _polynomial(value: Any) -> Polynomial:
-    common, others = _table(value, ("branches",))
+    """Return the polynomial that a table gives: its coefficients, and `branches` that add more `when` they apply."""
+    common, others = _split_table(value, ("branches",))
     entries = others.get("branches", [])
-    if not isinstance(entries, list) or len(entries) > 50:
-        raise InputError("branches must be a list of at most 50 tables.")
+    if not isinstance(entries, list) or len(entries) > _MOST_BRANCHES:
+        raise InputError(f"branches must be a list of at most {_MOST_BRANCHES} tables.")
     branches = []
     for number, entry in enumerate(entries, 1):
         with located(f"branches[{number}]"):
-            coefficients, condition = _table(entry, ("when",))
+            coefficients, condition = _split_table(entry, ("when",))
             if twice := sorted(coefficients.keys() & common.keys()):
                 raise InputError(f"{twice[0]} is also given outside the branches. Give it in one place.")
             branches.append(Branch(str(condition.get("when", "")), **coefficients))
@@ -47,18 +50,23 @@ def _polynomial(value: Any) -> Polynomial:
 
 
 class _Link(Section):
+    """The keys of `p_zero` that turn its polynomial into a probability, and say of what."""
+
     link: Literal["probit", "logit"]
     gives: Literal["zero", "nonzero"]
 
 
 def _zero_probability(value: Any) -> ZeroProbability:
-    coefficients, others = _table(value, ("link", "gives", "branches"))
+    """Return the probability of negligible displacement that the table `p_zero` describes."""
+    coefficients, others = _split_table(value, ("link", "gives", "branches"))
     branches = others.pop("branches", [])
     link = TypeAdapter(_Link).validate_python(others)
-    return ZeroProbability(link.link, link.gives, _polynomial({**coefficients, "branches": branches}))
+    return ZeroProbability(link=link.link, gives=link.gives, z=_polynomial({**coefficients, "branches": branches}))
 
 
 class CustomModel(Section):
+    """The keys of [custom_models.NAME]: a displacement model of the Bray form. docs/models.md describes them."""
+
     setting: Setting
     reference: str
     period_ratio: Annotated[Positive, Field(le=10)]
@@ -74,33 +82,39 @@ class CustomModel(Section):
 
     @model_validator(mode="after")
     def _check_ranges(self) -> Self:
+        """Refuse a range whose ends are in the wrong order."""
         for name, (low, high) in self.ranges.items():
             if low > high:
                 raise ValueError(f"ranges.{name} must be [low, high], not [{low:g}, {high:g}].")
         return self
 
     def build(self, name: str) -> Model:
+        """Return the displacement model, under the name of its table."""
         return bray_model(name, remark="Entered by the user.", **dict(self))
 
 
 class CustomCorrelation(Section):
+    """The keys of [custom_correlations.NAME]: the correlation of PGV with Sa at some periods in s."""
+
     periods: Annotated[list[NonNegative], Field(min_length=1)]
     rho: list[Rho]
 
     @model_validator(mode="after")
     def _check_table(self) -> Self:
+        """Refuse lists of different lengths, and periods that do not rise."""
         if len(self.periods) != len(self.rho):
             raise ValueError(f"there are {len(self.periods)} periods and {len(self.rho)} values of rho. Give one each.")
-        if any(first >= second for first, second in itertools.pairwise(self.periods)):
+        if any(earlier >= later for earlier, later in itertools.pairwise(self.periods)):
             raise ValueError("periods must rise from one to the next.")
         return self
 
     def build(self, name: str) -> Tabulated:
-        return Tabulated(name, tuple(self.periods), tuple(self.rho))
+        """Return the correlation, under the name of its table."""
+        return Tabulated(name=name, periods=tuple(self.periods), rho=tuple(self.rho))
 
 
 class Definitions(Section):
-    """What a file named in `model_files` may hold. A slope file may hold the same."""
+    """The keys of a file that `model_files` names. A slope file may hold these keys too."""
 
     custom_models: dict[str, CustomModel] = Field(default_factory=dict)
     custom_correlations: dict[str, CustomCorrelation] = Field(default_factory=dict)

@@ -1,27 +1,22 @@
-"""Reading a slope file and the files that it names."""
+"""Reading a slope file, and the files that it names, into a `Config`."""
 
 import json
 import math
 import os
-import re
-import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar
-
-from pydantic import ValidationError
+from typing import Any
 
 from oq_slope.common import limits
 from oq_slope.common.run_log import RunLog
-from oq_slope.config.conditional_keys import policies
+from oq_slope.config.conditional_keys import conditional_policies
 from oq_slope.config.custom_models import Definitions
-from oq_slope.config.map_keys import PATH_KEYS, MapEntry, UnitSoil, check_units, unit_rows
+from oq_slope.config.map_keys import PATH_KEYS, MapEntry, UnitSoil, check_units, read_unit_rows
+from oq_slope.config.parsing import parse_toml, path_in, validate
 from oq_slope.config.schema import DEFAULT_CORRELATION, DEFAULT_MODELS, SlopeEntry, SlopeFile
-from oq_slope.config.validators import Section
+from oq_slope.config.slope_table import read_slope_table
 from oq_slope.errors import InputError, located
-from oq_slope.formats.reading.headings import UNITS, VELOCITIES
-from oq_slope.formats.reading.table import DEGREES, read_table
 from oq_slope.formats.reading.text import read_text
 from oq_slope.hazard.study import Branches
 from oq_slope.models.base import TECTONIC_SETTINGS, Model
@@ -30,242 +25,255 @@ from oq_slope.models.conditional import Policy
 from oq_slope.models.correlation import NAMES, Constant, Correlation, Tabulated, find_correlation
 from oq_slope.models.measures import Measure
 
-SlopeFileArgument = str | os.PathLike[str] | Mapping[str, Any]
-SectionT = TypeVar("SectionT", bound=Section)
+SlopeFileArgument = str | os.PathLike[str] | Mapping[str, Any]  # a slope file's path, or a dictionary of its keys
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Config:
-    """A checked slope file, with its names resolved."""
+    """A checked slope file, with the models, correlations and tables that it names looked up.
+
+    Attributes
+    ----------
+    name : str
+        What messages call the slope file.
+    file : Path or None
+        Its absolute path, or None if the keys came as a dictionary.
+    folder : Path
+        The absolute folder to which its paths are relative.
+    text : str
+        Its text. A dictionary is written as JSON.
+    keys : SlopeFile
+        Its checked keys, with their defaults.
+    slopes : tuple of SlopeEntry
+        Each [[slope]], followed by the rows of `slopes_csv`.
+    models : mapping
+        By tectonic setting, the displacement models, each with its weight.
+    correlations : mapping
+        By tectonic setting, the correlation of PGV with Sa.
+    units : mapping
+        The soil of the map's geological units, by name.
+    policies : mapping
+        By tectonic setting and secondary measure, whether the hazard or a conditional model gives the measure.
+    """
 
     name: str
-    file: Path | None  # None for a dictionary
+    file: Path | None
     folder: Path
     text: str
     keys: SlopeFile
     slopes: tuple[SlopeEntry, ...]
     models: Mapping[str, tuple[tuple[Model, float], ...]]
     correlations: Mapping[str, Correlation]
-    units: Mapping[str, UnitSoil]  # the map's, by name
-    policies: Mapping[tuple[str, Measure], Policy]  # by setting and secondary measure
+    units: Mapping[str, UnitSoil]
+    policies: Mapping[tuple[str, Measure], Policy]
 
     def path(self, relative: str) -> Path:
-        return _beside(self.folder, relative)
+        """Return the path of a file that the slope file names."""
+        return path_in(self.folder, relative)
 
     @property
     def has_soil_branches(self) -> bool:
-        entry = self.keys.map
-        soils = [entry.soil_of(unit) for unit in [*self.units.values()] or [UnitSoil()]] if entry else []
-        return any(isinstance(value, Branches) and len(value.values) > 1 for soil in soils for value in soil.values())
+        """Whether any property of the map's soil has more than one value."""
+        if not self.keys.map:
+            return False
+        units = list(self.units.values()) or [UnitSoil()]
+        properties = [value for unit in units for value in self.keys.map.soil_of(unit).values()]
+        return any(isinstance(value, Branches) and len(value.values) > 1 for value in properties)
 
     def portable(self) -> str | dict[str, Any]:
-        """The same configuration, in a form that a job.ini can hold and that means the same in any folder."""
+        """Return the configuration in a form that a job.ini can hold, and that means the same in any folder."""
         if self.file:
             return str(self.file)
         return _with_absolute_paths(json.loads(self.text), self)
 
     @property
     def only_setting(self) -> str | None:
-        """The setting of all the earthquakes, if the file names just one."""
+        """The tectonic setting of all the earthquakes, if [models], or else [magnitudes], names exactly one."""
         named = list(self.keys.models or self.keys.magnitudes)
         return named[0] if len(named) == 1 else None
 
 
 def load_config(source: SlopeFileArgument, log: RunLog, folder: Path = Path()) -> Config:
-    """From a path, or from a dictionary whose paths are relative to `folder`."""
+    """Read and check a slope file, or raise InputError.
+
+    `source` is the file's path, or a dictionary of its keys. That path, or the dictionary's paths, are relative to
+    `folder`.
+    """
     if isinstance(source, Mapping):
-        name, file = "the slope configuration", None
-        text = json.dumps(dict(source), indent=1, ensure_ascii=False, default=_plain)
+        name = "the slope configuration"
+        file = None
+        text = json.dumps(dict(source), indent=1, ensure_ascii=False, default=_as_json)
         table = json.loads(text)
         log.add_input(folder / "configuration", text.encode())
     else:
         path = folder / source
-        name, folder, text = str(path), path.parent, read_text(path, log, limits.SLOPE_FILE_BYTES)
-        file, table = path.absolute(), _parse_toml(text, name)
-    keys = _validate(SlopeFile, table, name)
-    slopes = _slopes(keys, folder, log)
-    files = {name: keys} | _model_files([_beside(folder, relative) for relative in keys.model_files], log)
-    custom_models, custom_correlations = _build_definitions(files)
+        name = str(path)
+        file = path.absolute()
+        folder = path.parent
+        text = read_text(path, log, limits.SLOPE_FILE_BYTES)
+        table = parse_toml(text, name)
+    keys = validate(SlopeFile, table, name)
+    slopes = _all_slopes(keys, folder, log)
+    custom_models, custom_correlations = _custom_definitions(keys, name, folder, log)
     with located(name):
         models = {setting: _models(keys, setting, custom_models) for setting in TECTONIC_SETTINGS}
         correlations = {setting: _correlation(keys, setting, custom_correlations) for setting in TECTONIC_SETTINGS}
-        chosen = policies(keys.conditional)
-        _check_slopes(slopes, keys, math.prod(map(len, models.values())))
-    units = _units(keys.map, folder, name, log) if keys.map else {}
-    return Config(name, file, folder.absolute(), text, keys, slopes, models, correlations, units, chosen)
+        policies = conditional_policies(keys.conditional)
+        _check_slopes(slopes, keys, model_branches=math.prod(map(len, models.values())))
+    return Config(
+        name=name,
+        file=file,
+        folder=folder.absolute(),
+        text=text,
+        keys=keys,
+        slopes=slopes,
+        models=models,
+        correlations=correlations,
+        units=_geological_units(keys.map, folder, name, log) if keys.map else {},
+        policies=policies,
+    )
 
 
-def _units(entry: MapEntry, folder: Path, name: str, log: RunLog) -> dict[str, UnitSoil]:
+def load_slopes(path: Path, log: RunLog) -> tuple[SlopeEntry, ...]:
+    """Return a slope file's slopes. Its models are not looked up, since one of them may not have been fitted yet."""
+    return _all_slopes(_read_keys(path, log), path.parent, log)
+
+
+def load_custom_models(path: Path, log: RunLog) -> tuple[Model, ...]:
+    """Return the displacement models that a slope file or a model file defines."""
+    models, _ = _custom_definitions(_read_keys(path, log), str(path), path.parent, log)
+    return models
+
+
+def _read_keys(path: Path, log: RunLog) -> SlopeFile:
+    """Return the checked keys of a slope file, without reading the files that it names."""
+    text = read_text(path, log, limits.SLOPE_FILE_BYTES)
+    return validate(SlopeFile, parse_toml(text, str(path)), str(path))
+
+
+def _as_json(value: Any) -> Any:
+    """Return a value in a form that JSON can hold. Dictionaries made in Python often hold arrays and paths."""
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return dict(value)
+    return str(value)
+
+
+def _all_slopes(keys: SlopeFile, folder: Path, log: RunLog) -> tuple[SlopeEntry, ...]:
+    """Return each [[slope]], followed by the rows of `slopes_csv`."""
+    slopes = list(keys.slope)
+    if keys.slopes_csv:
+        slopes += read_slope_table(path_in(folder, keys.slopes_csv), log)
+    return tuple(slopes)
+
+
+def _geological_units(entry: MapEntry, folder: Path, name: str, log: RunLog) -> dict[str, UnitSoil]:
+    """Return the soil of each geological unit in [map.units] and `units_csv`. `name` is the slope file's."""
     units = {unit.strip(): soil for unit, soil in entry.units.items()}
-    for place, unit, keys in unit_rows(_beside(folder, entry.units_csv), log) if entry.units_csv else ():
-        if unit in units:
-            raise InputError(f'{place}: the unit "{unit}" is given twice. Remove one.')
-        units[unit] = _validate(UnitSoil, keys, place)
+    if entry.units_csv:
+        for row in read_unit_rows(path_in(folder, entry.units_csv), log):
+            if row.unit in units:
+                raise InputError(f'{row.place}: the unit "{row.unit}" is given twice. Remove one.')
+            units[row.unit] = validate(UnitSoil, row.soil, row.place)
     with located(f"{name}: map"):
         check_units(entry, units)
     return units
 
 
-def _slopes(keys: SlopeFile, folder: Path, log: RunLog) -> tuple[SlopeEntry, ...]:
-    return (*keys.slope, *(_table_slopes(_beside(folder, keys.slopes_csv), log) if keys.slopes_csv else ()))
-
-
-def _read_keys(path: Path, log: RunLog) -> SlopeFile:
-    return _validate(SlopeFile, _parse_toml(read_text(path, log, limits.SLOPE_FILE_BYTES), str(path)), str(path))
-
-
-def load_slopes(path: Path, log: RunLog) -> tuple[SlopeEntry, ...]:
-    """Without the models, one of which may not have been fitted yet."""
-    return _slopes(_read_keys(path, log), path.parent, log)
-
-
-def load_custom_models(path: Path, log: RunLog) -> tuple[Model, ...]:
-    """The models that a slope file or a model file defines."""
-    keys = _read_keys(path, log)
-    others = _model_files([_beside(path.parent, relative) for relative in keys.model_files], log)
-    return _build_definitions({str(path): keys} | others)[0]
-
-
-def _plain(value: Any) -> Any:
-    """Dictionaries made in Python often hold arrays and paths."""
-    return value.tolist() if hasattr(value, "tolist") else dict(value) if isinstance(value, Mapping) else str(value)
-
-
-def _with_absolute_paths(table: dict[str, Any], config: Config) -> dict[str, Any]:
-    table, keys = {key.strip().lower(): value for key, value in table.items()}, config.keys
-    table["model_files"] = [str(config.path(relative)) for relative in keys.model_files]
-    if keys.slopes_csv:
-        table["slopes_csv"] = str(config.path(keys.slopes_csv))
-    if keys.building:
-        table["building"] = [
-            entry.model_dump(exclude_unset=True, warnings=False)
-            | {key: str(config.path(path)) for key in ("cpt", "layers") if (path := getattr(entry, key))}
-            for entry in keys.building
-        ]
-    if keys.map:
-        table["map"] = {key.strip().lower(): value for key, value in table["map"].items()}
-        for key in PATH_KEYS:
-            if isinstance(value := getattr(keys.map, key), str):
-                table["map"][key] = str(config.path(value))
-        table["map"]["dem"] = [str(config.path(tile)) for tile in keys.map.dem]
-    return table
-
-
-def _beside(folder: Path, relative: str) -> Path:
-    return folder / relative.strip().replace("\\", "/")
-
-
-def _parse_toml(text: str, name: str) -> dict[str, Any]:
-    try:
-        return tomllib.loads(text.replace("\N{NO-BREAK SPACE}", " "))
-    except (ValueError, RecursionError) as error:
-        place = re.search(r"at line (\d+)", str(error))
-        line = text.split("\n")[int(place[1]) - 1].strip()[:200] if place else ""
-        hints = {
-            "[\u201c\u201d\u2018\u2019]": "Use straight quotes.",
-            r"=\s*\d+,\d": "Write decimals with a point.",
-            r"[^\x00-\x7f]\\": "Save the file as UTF-8.",  # some Asian code pages use the backslash's byte
-            r"\\": "Write paths with / instead of \\.",
-            r"=\s*[A-Za-z]": "Put text in quotes.",
-        }
-        hint = next((text for pattern, text in hints.items() if re.search(pattern, line)), "Correct the TOML syntax.")
-        raise InputError(f"{name}: {error}. {hint}" + (f"\n    {line}" if line else "")) from None
-
-
-def _validate(section: type[SectionT], table: Any, place: str) -> SectionT:
-    try:
-        return section.model_validate(table)
-    except ValidationError as error:
-        raise InputError("\n".join(f"{place}: {_describe(problem)}" for problem in error.errors()[:5])) from None
-
-
-def _describe(problem: Mapping[str, Any]) -> str:
-    key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in problem["loc"]).lstrip(".")
-    context = problem.get("ctx", {})
-    if problem["type"] == "value_error":
-        text = str(context["error"])
-    elif problem["type"] == "missing":
-        text = "is missing. Add it."
-    elif problem["type"] == "too_long":
-        text = f"has {context['actual_length']} items; the limit is {context['max_length']}. Give fewer."
-    elif problem["type"] in ("model_type", "dict_type"):
-        text = f"must be a table, not {problem['input']!r:.60}."
-    else:
-        text = f"{problem['msg'].replace('Input should', 'must')}, not {problem['input']!r:.60}."
-    return f"{key}: {text}" if key else text
-
-
-def _table_slopes(path: Path, log: RunLog) -> Iterator[SlopeEntry]:
-    table = read_table(path, log, header_has=("name", "ky", "ts"))
-    table.require("name", "ky", "ts")
-    limits.enforce(len(table), limits.SLOPES, f"slopes in {path}", "Use a [map] or split the table.")
-    columns: dict[str, list[Any]] = {"name": table.text("name")}
-    seconds = dict.fromkeys(("s", "sec", "seconds"), 1.0)
-    units = {"ky": {unit: UNITS[unit] for unit in UNITS if unit not in VELOCITIES}, "ts": seconds, "tm": seconds}
-    columns |= {name: table.numbers(name, units=units[name]).tolist() for name in ("ky", "ts")}
-    for name in ("amplification", "tm", "h_ratio"):
-        if name in table:
-            values = table.numbers(name, blank=True, units=units.get(name))
-            columns[name] = [None if math.isnan(value) else value for value in values]
-    if "lon" in table or "lat" in table:
-        columns["site"] = list(
-            zip(*(table.numbers(axis, units=DEGREES).tolist() for axis in ("lon", "lat")), strict=True)
-        )
-    elif "site" in table:
-        columns["site"] = table.text("site")
-    else:
-        raise InputError(f"{path}: the slopes have no place. Add the columns lon and lat, or site.")
-    table.warn_unused({*columns, "lon", "lat"}, log)
-    for row, line in enumerate(table.lines):
-        entry = {name: values[row] for name, values in columns.items() if values[row] is not None}
-        yield _validate(SlopeEntry, entry, f"{path}, line {line}")
-
-
-def _model_files(paths: list[Path], log: RunLog) -> dict[str, Any]:
+def _custom_definitions(
+    keys: SlopeFile, name: str, folder: Path, log: RunLog
+) -> tuple[tuple[Model, ...], tuple[Tabulated, ...]]:
+    """Return the models and correlations that the slope file called `name` defines, itself or in its `model_files`."""
+    paths = [path_in(folder, relative) for relative in keys.model_files]
     texts = {str(path): read_text(path, log, limits.SLOPE_FILE_BYTES) for path in paths}
-    return {name: _validate(Definitions, _parse_toml(text, name), name) for name, text in texts.items()}
+    files: dict[str, Definitions] = {name: keys}
+    for file, text in texts.items():
+        files[file] = validate(Definitions, parse_toml(text, file), file)
+    _check_names_are_free(files)
+
+    models: list[Model] = []
+    correlations: list[Tabulated] = []
+    for definitions in files.values():
+        models += [entry.build(key) for key, entry in definitions.custom_models.items()]
+        correlations += [entry.build(key) for key, entry in definitions.custom_correlations.items()]
+    return tuple(models), tuple(correlations)
 
 
-def _build_definitions(files: Mapping[str, Definitions]) -> tuple[tuple[Model, ...], tuple[Tabulated, ...]]:
+def _check_names_are_free(files: Mapping[str, Definitions]) -> None:
+    """Refuse a custom model or correlation whose name would hide a built-in or another custom definition."""
     taken = {name.lower() for name in (*BUILT_IN, *NAMES)}
     for file, definitions in files.items():
-        for section in ("custom_models", "custom_correlations"):
-            for name in getattr(definitions, section):
-                if name.lower() in taken:
-                    raise InputError(f"{file}: {section}.{name}: this name is taken. Choose another.")
-                taken.add(name.lower())
-    models = [entry.build(name) for one in files.values() for name, entry in one.custom_models.items()]
-    tables = [entry.build(name) for one in files.values() for name, entry in one.custom_correlations.items()]
-    return tuple(models), tuple(tables)
+        names = [("custom_models", name) for name in definitions.custom_models]
+        names += [("custom_correlations", name) for name in definitions.custom_correlations]
+        for section, name in names:
+            if name.lower() in taken:
+                raise InputError(f"{file}: {section}.{name}: this name is taken. Choose another.")
+            taken.add(name.lower())
 
 
 def _models(keys: SlopeFile, setting: str, custom: tuple[Model, ...]) -> tuple[tuple[Model, float], ...]:
-    weights = keys.models.get(setting, {DEFAULT_MODELS[setting]: 1.0})
+    """Return the displacement models of a tectonic setting, each with its weight."""
+    weights_by_name = keys.models.get(setting, {DEFAULT_MODELS[setting]: 1.0})
     with located(f"models.{setting}"):
-        found = {find_model(name, custom): weight for name, weight in weights.items()}
-        if len(found) < len(weights):
+        weights = {find_model(name, custom): weight for name, weight in weights_by_name.items()}
+        if len(weights) < len(weights_by_name):
             raise InputError("a model is listed twice. Remove one.")
-    return tuple(found.items())
+    return tuple(weights.items())
 
 
 def _correlation(keys: SlopeFile, setting: str, custom: tuple[Tabulated, ...]) -> Correlation:
+    """Return a tectonic setting's correlation of PGV with Sa, which the slope file gives as a name or a number."""
     choice = keys.correlation.get(setting, DEFAULT_CORRELATION)
     with located(f"correlation.{setting}"):
-        return find_correlation(choice, setting, custom) if isinstance(choice, str) else Constant(choice)
+        return find_correlation(choice, setting, custom) if isinstance(choice, str) else Constant(rho=choice)
 
 
 def _check_slopes(slopes: tuple[SlopeEntry, ...], keys: SlopeFile, model_branches: int) -> None:
+    """Refuse a slope file with nothing to compute, with a name used twice, or with too many branches for a slope.
+
+    `model_branches` is the number of ways to choose a displacement model for every setting.
+    """
     if not slopes and not keys.map and not keys.building:
         raise InputError(
             "there is no slope. Add a [[slope]] with name, ky and ts, a slopes_csv, a [map] or a [[building]]."
         )
     if len({building.name for building in keys.building}) < len(keys.building):
         raise InputError("two buildings have one name. Give each its own.")
-    seen = set()
+    names = set()
     for slope in slopes:
-        if slope.name in seen:
+        if slope.name in names:
             raise InputError(f'two slopes are named "{slope.name}". Give each its own name.')
-        seen.add(slope.name)
-        count = model_branches * len(slope.ts.values) * (1 if isinstance(slope.ky, str) else len(slope.ky.values))
+        names.add(slope.name)
+        ky_branches = 1 if isinstance(slope.ky, str) else len(slope.ky.values)
+        count = model_branches * len(slope.ts.values) * ky_branches
         what = f'branches (ky x ts x models) for the slope "{slope.name}"'
         limits.enforce(count, limits.SLOPE_BRANCHES, what, "Use fewer values.")
+
+
+def _with_absolute_paths(table: dict[str, Any], config: Config) -> dict[str, Any]:
+    """Return the dictionary from which `config` was made, with the paths of its tables, models and rasters absolute."""
+    keys = config.keys
+    table = _with_plain_keys(table)
+    table["model_files"] = [str(config.path(relative)) for relative in keys.model_files]
+    if keys.slopes_csv:
+        table["slopes_csv"] = str(config.path(keys.slopes_csv))
+    if keys.building:
+        table["building"] = []
+        for entry in keys.building:
+            soil_files = {"cpt": entry.cpt, "layers": entry.layers}
+            absolute = {key: str(config.path(relative)) for key, relative in soil_files.items() if relative}
+            table["building"].append(entry.model_dump(exclude_unset=True, warnings=False) | absolute)
+    if keys.map:
+        table["map"] = _with_plain_keys(table["map"])
+        for key in PATH_KEYS:
+            value = getattr(keys.map, key)
+            if isinstance(value, str):
+                table["map"][key] = str(config.path(value))
+        table["map"]["dem"] = [str(config.path(tile)) for tile in keys.map.dem]
+    return table
+
+
+def _with_plain_keys(table: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a table with its keys as the schema spells them, so that setting a key cannot give it twice."""
+    return {key.strip().lower(): value for key, value in table.items()}

@@ -4,7 +4,7 @@ import math
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter, model_validator
 
@@ -22,44 +22,68 @@ from oq_slope.config.validators import (
     Short,
 )
 from oq_slope.errors import InputError
-from oq_slope.formats.reading.table import DEGREES, read_table
+from oq_slope.formats.reading.table import DEGREES, Table, read_table
 from oq_slope.formats.reading.text import read_bytes
 from oq_slope.hazard.study import Branches
 from oq_slope.models.infinite_slope import SOIL_KEYS, SPANS
 
-PATH_KEYS = ("ky", "slope_deg", "geology", "units_csv", *SOIL_KEYS)
-_COLUMN_UNITS = {"cohesion_kpa": {"kpa": 1.0}, "friction_deg": DEGREES, "depth_m": {"m": 1.0}}
-_COLUMN_UNITS |= {"unit_weight_kn_m3": {"kn/m3": 1.0}, "saturation": {"%": 0.01}}
+PATH_KEYS = ("ky", "slope_deg", "geology", "units_csv", *SOIL_KEYS)  # the keys whose text names one file
+
+# By column of `units_csv`, the factor for each unit that its heading may state.
+_COLUMN_UNITS = {
+    "cohesion_kpa": {"kpa": 1.0},
+    "friction_deg": DEGREES,
+    "depth_m": {"m": 1.0},
+    "unit_weight_kn_m3": {"kn/m3": 1.0},
+    "saturation": {"%": 0.01},
+}
+# The keys that mean nothing without another key.
+_DEPENDS_ON = {
+    "units": "geology",
+    "units_csv": "geology",
+    "geology_field": "geology",
+    "geology_layer": "geology",
+    "elevation_unit": "dem",
+}
+_LENGTH_UNITS = {"metre": "m", "meter": "m", "foot": "ft", "feet": "ft"}
 
 
-def _uncertain(value: Any) -> Branches:
-    return (
-        branches_of(value)
-        if isinstance(value, Mapping)
-        else Branches.single(TypeAdapter(Number).validate_python(value))
-    )
+def _soil_branches(value: Any) -> Branches:
+    """Return the branches of a property of the soil, which is written as a number or as a table."""
+    if isinstance(value, Mapping):
+        return branches_of(value)
+    return Branches.single(TypeAdapter(Number).validate_python(value))
 
 
-Uncertain = Annotated[Branches | None, PlainValidator(_uncertain)]
-LayerValue = Annotated[
-    Branches | str | None, PlainValidator(lambda value: value if isinstance(value, str) else _uncertain(value))
-]
+def _raster_or_branches(value: Any) -> Branches | str:
+    """Return a raster's path as it is, and any other property of the soil as branches."""
+    return value if isinstance(value, str) else _soil_branches(value)
+
+
+SoilBranches = Annotated[Branches | None, PlainValidator(_soil_branches)]
+RasterOrBranches = Annotated[Branches | str | None, PlainValidator(_raster_or_branches)]
 
 
 def _check_spans(soil: Section) -> None:
+    """Refuse a property of the soil that has a branch outside its plausible span. Rasters are not read here."""
     for key in SOIL_KEYS:
+        branches = getattr(soil, key)
+        if not isinstance(branches, Branches):
+            continue
         low, high = SPANS[key]
-        for value in given.values if isinstance(given := getattr(soil, key), Branches) else ():
+        for value in branches.values:
             if not low <= value <= high:
                 raise ValueError(f"{key} holds {value:g}, outside {low:g} to {high:g}. Check its unit or its branches.")
 
 
 class UnitSoil(Section):
-    cohesion_kpa: Uncertain = None
-    friction_deg: Uncertain = None
-    unit_weight_kn_m3: Uncertain = None
-    depth_m: Uncertain = None
-    saturation: Uncertain = None
+    """The soil of one geological unit. A property that is None takes its value from [map]."""
+
+    cohesion_kpa: SoilBranches = None
+    friction_deg: SoilBranches = None
+    unit_weight_kn_m3: SoilBranches = None
+    depth_m: SoilBranches = None
+    saturation: SoilBranches = None
 
     @model_validator(mode="after")
     def _plausible(self) -> Self:
@@ -67,12 +91,18 @@ class UnitSoil(Section):
         return self
 
 
-def _length_unit(value: Any) -> Any:
-    names = {"metre": "m", "meter": "m", "foot": "ft", "feet": "ft"}
-    return names.get(text := str(value).strip().lower().removesuffix("s"), text)
+def _length_unit(value: Any) -> str:
+    """Return "m" or "ft" for any spelling of those units, and other text for pydantic to refuse."""
+    text = str(value).strip().lower().removesuffix("s")
+    return _LENGTH_UNITS.get(text, text)
 
 
 class MapEntry(Section):
+    """The keys of [map], which docs/maps.md describes.
+
+    Each cell's ky comes from a raster of ky, or else from the ground's slope and its soil.
+    """
+
     ky: str | None = None
     slope_deg: str | None = None
     dem: Annotated[list[str], Listed, Field(max_length=limits.DEM_TILES)] = Field(default_factory=list)
@@ -82,11 +112,11 @@ class MapEntry(Section):
     geology_layer: str | None = None
     units: dict[str, UnitSoil] = Field(default_factory=dict)
     units_csv: str | None = None
-    cohesion_kpa: LayerValue = None
-    friction_deg: LayerValue = None
-    unit_weight_kn_m3: LayerValue = None
-    depth_m: LayerValue = None
-    saturation: LayerValue = None
+    cohesion_kpa: RasterOrBranches = None
+    friction_deg: RasterOrBranches = None
+    unit_weight_kn_m3: RasterOrBranches = None
+    depth_m: RasterOrBranches = None
+    saturation: RasterOrBranches = None
     failure: Literal["JibsonEtAl2000"] | None = None
     ts: Ts = Branches.single(0.0)
     amplification: AmplificationFactor = 1.0
@@ -96,57 +126,100 @@ class MapEntry(Section):
     reach_km: NonNegative = 0.0
 
     @model_validator(mode="after")
-    def _one_source_of_ky(self) -> Self:
-        given = [key for key in ("slope_deg", "dem", "geology", *SOIL_KEYS) if getattr(self, key)]
-        if self.ky and given:
-            raise ValueError(f"has both ky and {given[0]}. Give a ky raster, or a DEM or slope raster with soil.")
-        if self.dem and self.slope_deg:
-            raise ValueError("has both dem and slope_deg. Give one.")
-        needed = [*(() if self.dem else ["slope_deg"]), *(() if self.geology else SOIL_KEYS)]
-        if not self.ky and (missing := [key for key in needed if key not in given]):
-            raise ValueError(f"give a ky raster, or add {', '.join(missing).replace('slope_deg', 'dem or slope_deg')}.")
-        needs = dict.fromkeys(("units", "units_csv", "geology_field", "geology_layer"), "geology")
-        for key, other in (needs | {"elevation_unit": "dem"}).items():
+    def _check_together(self) -> Self:
+        """Refuse keys that contradict each other, that lack another key, or that are implausible."""
+        self._check_source_of_ky()
+        for key, other in _DEPENDS_ON.items():
             if getattr(self, key) and not getattr(self, other):
                 raise ValueError(f"has {key} but no {other}. Add {other}, or remove {key}.")
         _check_spans(self)
         return self
 
+    def _check_source_of_ky(self) -> None:
+        """Refuse a map that has more than one way to each cell's ky, or no complete way."""
+        terrain_keys = [key for key in ("slope_deg", "dem", "geology", *SOIL_KEYS) if getattr(self, key)]
+        if self.ky:
+            if terrain_keys:
+                raise ValueError(
+                    f"has both ky and {terrain_keys[0]}. Give a ky raster, or a DEM or slope raster with soil."
+                )
+            return
+        if self.dem and self.slope_deg:
+            raise ValueError("has both dem and slope_deg. Give one.")
+        missing = []
+        if not self.dem and not self.slope_deg:
+            missing.append("dem or slope_deg")
+        if not self.geology:
+            missing += [key for key in SOIL_KEYS if key not in terrain_keys]
+        if missing:
+            raise ValueError(f"give a ky raster, or add {', '.join(missing)}.")
+
     def soil_of(self, unit: UnitSoil) -> dict[str, Branches | str]:
-        """With this table's keys as the defaults."""
-        return {key: value for key in SOIL_KEYS if (value := getattr(unit, key) or getattr(self, key))}
+        """Return the known properties of a geological unit's soil, with the keys of [map] as their defaults."""
+        soil = {key: getattr(unit, key) or getattr(self, key) for key in SOIL_KEYS}
+        return {key: value for key, value in soil.items() if value}
 
 
 def check_units(entry: MapEntry, units: Mapping[str, UnitSoil]) -> None:
+    """Refuse too many geological units, a unit whose soil is incomplete, or a soil with too many branches."""
     limits.enforce(len(units), limits.GEOLOGICAL_UNITS, "geological units", "Merge those of like soil.")
-    for name, unit in (units or {"": UnitSoil()}).items():
+    if not units:
+        _check_branch_count(entry.soil_of(UnitSoil()), "")
+    for name, unit in units.items():
         soil = entry.soil_of(unit)
-        if units and (missing := [key for key in SOIL_KEYS if key not in soil]):
+        if missing := [key for key in SOIL_KEYS if key not in soil]:
             raise InputError(
                 f'the unit "{name}" has no {", ".join(missing)}. Give it there, or in [map] for all units.'
             )
-        count = math.prod(len(value.values) for value in soil.values() if isinstance(value, Branches))
-        limits.enforce(
-            count, limits.SOIL_BRANCHES, f"soil branches {name and 'in the unit '}{name}".strip(), "Use fewer values."
-        )
+        _check_branch_count(soil, name)
 
 
-def unit_rows(path: Path, log: RunLog) -> list[tuple[str, str, dict[str, Any]]]:
-    """Each row's place, unit and keys. A blank cell takes the default, and a column such as depth_m_cov adds a cov."""
-    read_bytes(path, limits.SLOPE_FILE_BYTES)
+def _check_branch_count(soil: Mapping[str, Branches | str], unit: str) -> None:
+    """Refuse a soil whose properties combine in too many ways. `unit` is empty for the soil of the whole map."""
+    count = math.prod(len(value.values) for value in soil.values() if isinstance(value, Branches))
+    what = f"soil branches in the unit {unit}" if unit else "soil branches"
+    limits.enforce(count, limits.SOIL_BRANCHES, what, "Use fewer values.")
+
+
+class SoilRow(NamedTuple):
+    """One row of `units_csv`, before it is checked."""
+
+    place: str  # the file and the line, for messages
+    unit: str  # the geological unit's name
+    soil: dict[str, Any]  # the keys of a `UnitSoil`, as a slope file would write them
+
+
+def read_unit_rows(path: Path, log: RunLog) -> list[SoilRow]:
+    """Return the rows of a table of soil by geological unit. A blank cell is left out, so it takes the default."""
+    read_bytes(path, limits.SLOPE_FILE_BYTES)  # refuses a file that is larger than a slope file may be
     table = read_table(path, log, header_has=("unit", *SOIL_KEYS))
     table.warn_unused(["unit", *SOIL_KEYS, *(f"{key}_cov" for key in SOIL_KEYS)], log)
-    rows: list[dict[str, Any]] = [{} for _ in table.text("unit")]
-    for key in filter(table.__contains__, SOIL_KEYS):
+    rows = [
+        SoilRow(place=f"{path}, line {line}", unit=unit, soil={})
+        for line, unit in zip(table.lines, table.text("unit"), strict=True)
+    ]
+    for key in SOIL_KEYS:
+        if key not in table:
+            continue
         for row, cell in enumerate(table.text(key)):
-            one = table.rows([row])
-            if cell.startswith("{"):
-                try:
-                    rows[row][key] = tomllib.loads(f"cell = {cell}")["cell"]
-                except ValueError as error:
-                    raise table.error(row, f"{key} is not written as in a slope file ({error}).") from None
-            elif cell:
-                mean = float(one.numbers(key, units=_COLUMN_UNITS[key])[0])
-                cov = float(one.numbers(f"{key}_cov", blank=True)[0]) if f"{key}_cov" in table else 0.0
-                rows[row][key] = {"mean": mean, "cov": cov} if mean and cov and not math.isnan(cov) else mean
-    return list(zip((f"{path}, line {line}" for line in table.lines), table.text("unit"), rows, strict=True))
+            if cell:
+                rows[row].soil[key] = _soil_value(table, row, key, cell)
+    return rows
+
+
+def _soil_value(table: Table, row: int, key: str, cell: str) -> Any:
+    """Return a cell as a slope file would write it. It holds a TOML table, or a number.
+
+    A column such as depth_m_cov adds a coefficient of variation to the numbers of depth_m.
+    """
+    if cell.startswith("{"):
+        try:
+            return tomllib.loads(f"cell = {cell}")["cell"]
+        except ValueError as error:
+            raise table.error(row, f"{key} is not written as in a slope file ({error}).") from None
+    this_row = table.rows([row])
+    mean = float(this_row.numbers(key, units=_COLUMN_UNITS[key])[0])
+    cov = float(this_row.numbers(f"{key}_cov", blank=True)[0]) if f"{key}_cov" in table else 0.0
+    if mean and cov and not math.isnan(cov):
+        return {"mean": mean, "cov": cov}
+    return mean

@@ -12,46 +12,61 @@ from oq_slope.hazard.study import Branches
 from oq_slope.models.base import MAG_MAX
 from oq_slope.models.sliding_mass import period_from_height, period_from_slices
 
-SITE_MODEL_KY = ("crit_accel", "infinite_slope")
-_TS_MAX = 10.0
+SITE_MODEL_KY = ("crit_accel", "infinite_slope")  # the ways to take each site's ky from a job's site model
+_TS_MAX = 10.0  # s
 
 
 class _Lognormal(Section):
+    """A lognormal quantity, given by its mean and its coefficient of variation."""
+
     mean: Positive
     cov: Annotated[NonNegative, Field(le=1)]
 
 
 class _Height(Section):
+    """A sliding mass, given by its height in m, its shear-wave velocity in m/s and its shape."""
+
     height: Positive
     vs: Positive
     shape: Annotated[str, BeforeValidator(lambda text: str(text).strip().lower())]
 
 
 class _Slice(Section):
+    """A vertical slice of a sliding mass, in m and m/s. Only the proportions of the slices' masses matter."""
+
     height: Positive
     vs: Positive
     mass: Positive
 
 
 class _Slices(Section):
+    """A sliding mass that is cut into vertical slices."""
+
     slices: Annotated[list[_Slice], Field(min_length=1)]
 
 
 def _geometric_period(value: Any) -> Any:
-    """Replace each description of a sliding mass by its period."""
+    """Return the value of `ts` with each description of a sliding mass in it replaced by that mass's period."""
     keys = keys_of(value)
     if "slices" in keys:
         slices = _Slices.model_validate(value).slices
-        return period_from_slices(*zip(*((part.height, part.vs, part.mass) for part in slices), strict=True)).ts
+        return period_from_slices(
+            heights=[part.height for part in slices],
+            vs=[part.vs for part in slices],
+            masses=[part.mass for part in slices],
+        ).ts
     if keys & _Height.model_fields.keys():
         mass = _Height.model_validate(value)
         return float(period_from_height(mass.height, mass.vs, shape=mass.shape))
     if isinstance(value, Mapping):
         return {key: _geometric_period(item) for key, item in value.items()}
-    return [_geometric_period(item) for item in value] if isinstance(value, list) else value
+    if isinstance(value, list):
+        return [_geometric_period(item) for item in value]
+    return value
 
 
 def branches_of(value: Any) -> Branches:
+    """Return the branches of a quantity that is written as a number, as values and weights, or as a mean and a cov."""
     if not isinstance(value, Mapping):
         return Branches.single(number_of(value))
     table = known_keys(value, [*Listing.model_fields, *_Lognormal.model_fields])
@@ -62,8 +77,10 @@ def branches_of(value: Any) -> Branches:
 
 
 def _ky(value: Any) -> Branches | str:
+    """Return the branches of a yield coefficient in g, or the name in SITE_MODEL_KY that stands for it."""
     if isinstance(value, str) and value.strip()[:1].isalpha():
-        if (name := value.strip().lower()) not in SITE_MODEL_KY:
+        name = value.strip().lower()
+        if name not in SITE_MODEL_KY:
             raise ValueError(f'"{value}" is neither a number nor a source of ky. {suggest(name, SITE_MODEL_KY)}')
         return name
     branches = branches_of(value)
@@ -77,6 +94,7 @@ def _ky(value: Any) -> Branches | str:
 
 
 def _ts(value: Any) -> Branches:
+    """Return the branches of a sliding mass's period in s. A geometry may stand wherever a number does."""
     branches = branches_of(_geometric_period(value))
     for ts in branches.values:
         if not 0 <= ts <= _TS_MAX:
@@ -85,6 +103,7 @@ def _ts(value: Any) -> Branches:
 
 
 def _magnitudes(value: Any) -> Branches:
+    """Return the branches of a moment magnitude. Unlike ky and Ts, it cannot be written as a mean and a cov."""
     branches = Listing.model_validate(value).branches() if isinstance(value, Mapping) else branches_of(value)
     for mag in branches.values:
         if not 0 < mag <= MAG_MAX:

@@ -42,26 +42,32 @@ DEFAULT_QUANTILES = (0.05, 0.16, 0.5, 0.84, 0.95)
 
 
 def _unit(value: Any) -> str:
-    said = read_heading(str(value))
-    if said.unit is None or said.unit in VELOCITIES or said.rest:
+    """Return the standard spelling of a unit of acceleration."""
+    heading = read_heading(str(value))
+    if heading.unit is None or heading.unit in VELOCITIES or heading.rest:
         raise ValueError(f'must be "g", "gal", "m/s2" or "%g", not {value!r}.')
-    return said.unit
+    return heading.unit
 
 
 def _quantity(value: Any) -> str:
-    if (name := "_".join(str(value).lower().split())) not in QUANTITIES:
+    """Return the standard spelling of what a curve's values are, such as "return_period"."""
+    name = "_".join(str(value).lower().split())
+    if name not in QUANTITIES:
         raise ValueError(f'unknown quantity "{value}". {suggest(name, QUANTITIES)}')
     return name
 
 
 def _model_weights(weights: dict[str, float]) -> dict[str, float]:
+    """Return the models' weights scaled to sum to 1, without the models whose weight is 0."""
     return {name: weight for name, weight in zip(weights, normalised(weights.values()), strict=True) if weight}
 
 
 def _name_or_rho(value: Any) -> str | float:
+    """Return the name of a correlation model, or else a checked correlation coefficient."""
     return value if isinstance(value, str) else TypeAdapter(Rho).validate_python(value)
 
 
+# A lone name stands for that model with a weight of 1.
 ModelWeights = Annotated[
     dict[str, NonNegative],
     BeforeValidator(lambda value: {value: 1.0} if isinstance(value, str) else value),
@@ -70,28 +76,34 @@ ModelWeights = Annotated[
 
 
 class SlopeEntry(Section):
+    """The keys of a [[slope]], or a row of `slopes_csv`."""
+
     name: Name
-    ky: Ky
-    ts: Ts
-    amplification: AmplificationFactor = 1.0
-    tm: Positive | None = None
-    h_ratio: Positive | None = None
-    site: Place = None
+    ky: Ky  # the yield coefficient in g, or the name of a way to take it from the site model
+    ts: Ts  # the initial period of the sliding mass in s; 0 is a rigid block
+    amplification: AmplificationFactor = 1.0  # a topographic factor on the ground motion
+    tm: Positive | None = None  # the mean period of the motion in s; by default, from magnitude and distance
+    h_ratio: Positive | None = None  # the slide's depth over the slope's height
+    site: Place = None  # by default, every site
 
 
 class CurveEntry(Section):
+    """The keys of a [[curve]]: a file of hazard curves, and what the file itself does not say."""
+
     setting: Setting
     file: str
     imt: str | None = None
     sheet: Annotated[str | None, BeforeValidator(str)] = None
     column: Annotated[str | None, BeforeValidator(str)] = None
-    where: dict[str, str | Number] = Field(default_factory=dict)
+    where: dict[str, str | Number] = Field(default_factory=dict)  # the labels that choose among the file's curves
     unit: Annotated[str | None, PlainValidator(_unit)] = None
     quantity: Annotated[str | None, PlainValidator(_quantity)] = None
-    years: Positive | None = None
+    years: Positive | None = None  # the time span of the probabilities
 
 
 class TitleBlock(Section):
+    """The keys of [report], which head the report and change no result."""
+
     title: Annotated[Text, Field(max_length=limits.TITLE_LETTERS)] = ""
     project: Annotated[Text, Field(max_length=limits.TITLE_LETTERS)] = ""
     prepared_by: Annotated[Text, Field(max_length=limits.TITLE_LETTERS)] = ""
@@ -99,6 +111,11 @@ class TitleBlock(Section):
 
 
 class SlopeFile(Definitions):
+    """The top-level keys of a slope file, with their defaults.
+
+    `quantiles` and `deaggregation` are None if they are not given, since their defaults depend on the hazard.
+    """
+
     return_periods: Annotated[list[Positive], Listed, Short, Field(min_length=1), Distinct] = Field(
         default=[475.0, 2475.0]
     )
@@ -119,11 +136,11 @@ class SlopeFile(Definitions):
         list[Positive], Listed, Field(min_length=1, max_length=limits.DISPLACEMENT_LEVELS), Distinct
     ] = Field(default=[float(level) for level in DEFAULT_SETTLEMENTS])
     models: Annotated[dict[str, ModelWeights], BySetting] = Field(default_factory=dict)
-    settings: dict[str, Setting] = Field(default_factory=dict)
+    settings: dict[str, Setting] = Field(default_factory=dict)  # by tectonic region type or type of source
     correlation: Annotated[dict[str, Annotated[str | float, PlainValidator(_name_or_rho)]], BySetting] = Field(
         default_factory=dict
     )
-    vs30: Annotated[Number, Field(ge=100, le=3000)] | None = None
+    vs30: Annotated[Number, Field(ge=100, le=3000)] | None = None  # in m/s, to estimate PGV for a disaggregation
     conditional: ConditionalKeys = Field(default_factory=dict)
     magnitudes: Annotated[dict[str, MagnitudeBranches], BySetting] = Field(default_factory=dict)
     curve: Annotated[list[CurveEntry], Listed] = Field(default_factory=list)

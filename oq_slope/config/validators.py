@@ -1,4 +1,8 @@
-"""Building blocks of the slope file's schema."""
+"""Building blocks of the slope file's schema.
+
+Each annotated type here tells pydantic how to check one kind of value. A check raises ValueError with the end of a
+sentence, such as "must be a number", and `parsing.validate` puts the file and the key in front.
+"""
 
 import unicodedata
 from collections.abc import Iterable, Mapping
@@ -11,21 +15,25 @@ from oq_slope.errors import suggest
 from oq_slope.hazard.study import Branches
 from oq_slope.models.base import TECTONIC_SETTINGS
 
+_WEIGHT_ROUNDING = 5e-4
+
 
 def _not_boolean(value: Any) -> Any:
+    """Refuse true and false, which would otherwise pass as the numbers 1 and 0."""
     if isinstance(value, bool):
         raise ValueError("must be a number, not true or false.")
     return value
 
 
 def as_list(value: Any) -> Any:
+    """Return a lone value as a list, so that `475` serves for `[475]`, and [slope] for [[slope]]."""
     return [value] if isinstance(value, int | float | str | Mapping) else value
 
 
 def known_keys(table: Any, known: Iterable[str]) -> Any:
-    """Keys in lower case, each checked against those that the table may have."""
+    """Return a table with its keys in lower case. Refuse a key that is not among the `known` keys, or is repeated."""
     if not isinstance(table, Mapping):
-        return table
+        return table  # pydantic says that it must be a table
     cleaned: dict[str, Any] = {}
     for key, value in table.items():
         name = str(key).strip().lower()
@@ -38,20 +46,23 @@ def known_keys(table: Any, known: Iterable[str]) -> Any:
 
 
 def _setting(name: str) -> str:
-    if (setting := name.strip().lower()) not in TECTONIC_SETTINGS:
+    """Return the tectonic setting that a name stands for, whatever its case."""
+    setting = name.strip().lower()
+    if setting not in TECTONIC_SETTINGS:
         raise ValueError(f'unknown setting "{name}". {suggest(name, TECTONIC_SETTINGS)}')
     return setting
 
 
 def normalised(weights: Iterable[float]) -> tuple[float, ...]:
-    """Weights scaled to sum to exactly 1. They may miss it by rounding (0.3333 three times), no more."""
+    """Return weights scaled to sum to exactly 1. They may miss it by rounding (0.3333 three times), but no more."""
     weights = tuple(weights)
-    if abs(sum(weights) - 1) > 5e-4:
+    if abs(sum(weights) - 1) > _WEIGHT_ROUNDING:
         raise ValueError(f"the weights sum to {sum(weights):g}. Make them sum to 1.")
     return tuple(weight / sum(weights) for weight in weights)
 
 
 def _site(value: Any) -> tuple[float, float] | str:
+    """Return a place, as (lon, lat) in degrees or as the name of a site."""
     if isinstance(value, str):
         return value.strip()
     if isinstance(value, list | tuple) and len(value) == 2:
@@ -62,14 +73,16 @@ def _site(value: Any) -> tuple[float, float] | str:
 
 
 def _name(value: Any) -> str:
+    """Return the name of a slope or a building, as one line with single spaces."""
     name = " ".join(str(value).split()) if isinstance(value, str | int) else ""
-    if not 0 < len(name) <= 200 or any(unicodedata.category(letter) in ("Cc", "Cs") for letter in name):
+    has_control_codes = any(unicodedata.category(letter) in ("Cc", "Cs") for letter in name)
+    if not 0 < len(name) <= 200 or has_control_codes:
         raise ValueError("must be a line of text of 1 to 200 characters.")
     return name
 
 
 def _text(value: Any) -> str:
-    """A project's number may come without quotes, but 24.10 would lose its last digit."""
+    """Return a value as text. A project's whole number may come without quotes, but 24.10 would lose its last digit."""
     if type(value) not in (str, int):
         raise ValueError(f"must be text in quotes, not {value!r:.60}.")
     return str(value).strip()
@@ -81,16 +94,20 @@ Place = Annotated[tuple[float, float] | str | None, PlainValidator(_site)]
 Number = Annotated[float, BeforeValidator(_not_boolean), Field(allow_inf_nan=False)]
 Positive = Annotated[Number, Field(gt=0)]
 NonNegative = Annotated[Number, Field(ge=0)]
-Rho = Annotated[Number, Field(ge=-0.99, le=0.99)]
+Rho = Annotated[Number, Field(ge=-0.99, le=0.99)]  # a correlation coefficient
 AmplificationFactor = Annotated[Number, Field(ge=0.1, le=10)]
 Setting = Annotated[str, AfterValidator(_setting)]
-Listed = BeforeValidator(as_list)
-Distinct = AfterValidator(lambda values: sorted(set(values)))
+
+# These go inside the Annotated[...] of a list or a table.
+Listed = BeforeValidator(as_list)  # a lone value stands for a list
+Distinct = AfterValidator(lambda values: sorted(set(values)))  # the values are sorted, and repeats are dropped
 Short = Field(max_length=limits.LIST_LENGTH)
-BySetting = BeforeValidator(lambda table: known_keys(table, TECTONIC_SETTINGS))
+BySetting = BeforeValidator(lambda table: known_keys(table, TECTONIC_SETTINGS))  # the keys are tectonic settings
 
 
 class Section(BaseModel):
+    """A table of a slope file. Its keys may be in any case, and an unknown key is an error."""
+
     model_config = ConfigDict(frozen=True, defer_build=True, protected_namespaces=())
 
     @model_validator(mode="before")
@@ -100,20 +117,24 @@ class Section(BaseModel):
 
 
 class Listing(Section):
+    """Branches that are written out, as in `{ values = [0.1, 0.2], weights = [0.4, 0.6] }`."""
+
     values: Annotated[list[Number], Short]
     weights: list[NonNegative]
 
     def branches(self) -> Branches:
+        """Return the branches, with equal values merged and weights of 0 left out."""
         if len(self.values) != len(self.weights):
             raise ValueError(f"there are {len(self.values)} values and {len(self.weights)} weights. Give one each.")
         merged: dict[float, float] = {}
         for value, weight in zip(self.values, normalised(self.weights), strict=True):
             if weight:
                 merged[value] = merged.get(value, 0.0) + weight
-        return Branches(tuple(merged), tuple(merged.values()))
+        return Branches(values=tuple(merged), weights=tuple(merged.values()))
 
 
 def number_of(value: Any) -> float:
+    """Return a value as a number, for a key that also takes a table."""
     try:
         return float(_not_boolean(value))
     except (TypeError, ValueError):
@@ -121,4 +142,5 @@ def number_of(value: Any) -> float:
 
 
 def keys_of(value: Any) -> set[str]:
+    """Return a table's keys in lower case. A value that is not a table has no keys."""
     return {str(key).strip().lower() for key in value} if isinstance(value, Mapping) else set()

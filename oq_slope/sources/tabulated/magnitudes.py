@@ -8,13 +8,13 @@ import numpy as np
 from oq_slope.common.arrays import Array
 from oq_slope.common.run_log import RunLog
 from oq_slope.config.load import Config
+from oq_slope.config.regions import setting_of_part
 from oq_slope.errors import InputError
 from oq_slope.formats.contents import PublishedDeaggregation
 from oq_slope.formats.reading.headings import same_label
 from oq_slope.hazard.rates.curve import BinnedCurve, Curve
 from oq_slope.hazard.rates.occurrence import Site
 from oq_slope.models.measures import Measure
-from oq_slope.sources.tabulated.parts import setting_of
 
 _SAME_PLACE_DEG = 0.006  # a file's name may round its place to two decimals
 _RATE_MISFIT = 1.25
@@ -84,12 +84,12 @@ class CurveMagnitudes:
     def _rows(self, one: PublishedDeaggregation, setting: str) -> Array | None:
         """Magnitude, distance and share of the bins that stand for this setting."""
         shares, everything = self._shares(one), one.bins[""]
-        settings = {setting_of(part, self.config) for part in (*one.bins, *one.part_percent) if part}
+        settings = {setting_of_part(part, self.config) for part in (*one.bins, *one.part_percent) if part}
         if len(shares) == 1 and setting in shares and shares[setting] > 1 / _RATE_MISFIT:  # the curve is the total
             if others := sorted(filter(None, settings - {setting})):
                 self.log.warn(f"{one.name} has {' and '.join(others)} earthquakes too, which count as {setting}.")
             return everything
-        own = [rows for part, rows in one.bins.items() if part and setting_of(part, self.config) == setting]
+        own = [rows for part, rows in one.bins.items() if part and setting_of_part(part, self.config) == setting]
         if own and np.vstack(own)[:, 2].any():
             return np.vstack(own)
         share = shares.get(setting, np.nan) / (sum(shares.values()) or 1)

@@ -2,7 +2,6 @@
 
 import itertools
 import json
-import re
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -11,7 +10,7 @@ import numpy as np
 
 from oq_slope.common.run_log import RunLog
 from oq_slope.config.load import Config
-from oq_slope.config.regions import only_setting
+from oq_slope.config.regions import only_setting, setting_of_part
 from oq_slope.errors import InputError
 from oq_slope.formats.contents import Contents, Hints, PublishedDeaggregation
 from oq_slope.formats.curves.account import account, account_note
@@ -23,18 +22,7 @@ from oq_slope.formats.registry import read_hazard
 from oq_slope.hazard.rates.curve import Curve
 from oq_slope.models.measures import Measure, parse_measure
 
-_NAMES = {
-    "interface": r"(subduction )?interface|megathrust",
-    "intraslab": r"(subduction )?(intra.?|in.?)?slab",
-    "crustal": r"faults?|grid|system|cluster|zone|area|(active shallow |shallow )?crust(al)?( faults?| sources?)?",
-}
 _SUM_MISFIT = 0.03
-
-
-def setting_of(part: str, config: Config, free_text: bool = False) -> str | None:
-    chosen = {plain(name): setting for name, setting in config.keys.settings.items()}
-    known = (setting for setting, names in _NAMES.items() if not free_text and re.fullmatch(names, plain(part)))
-    return chosen.get(plain(part)) or next(known, None)
 
 
 @dataclass
@@ -68,7 +56,7 @@ def _by_setting(choices: Sequence[Choice], config: Config) -> dict[str | None, l
     found = defaultdict(list)
     for choice in choices:
         if choice.part:
-            found[setting_of(choice.part, config, choice.candidates[0].free_parts)].append(choice)
+            found[setting_of_part(choice.part, config, choice.candidates[0].free_parts)].append(choice)
     return found
 
 
@@ -91,7 +79,7 @@ def _with_totals(parts: Parts, name: str, choices: Sequence[Choice], log: RunLog
             log.warn(f"{name}: {total.measure} is not split by source type as the other measures are, and is not used.")
         else:
             parts.totals.append((total, [one for one in choices if one.part and one.measure == total.measure]))
-    pairs = {one.part: setting_of(one.part, config) for one in choices if one.part}
+    pairs = {one.part: setting_of_part(one.part, config) for one in choices if one.part}
     log.note("Settings: " + "; ".join(f"{part} is {setting}" for part, setting in pairs.items()) + ".", routine=True)
 
 
