@@ -1,6 +1,7 @@
 """A SOURCE with its slope file and method: finding the slope file, then running or checking the two."""
 
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from pathlib import Path
 
 from oq_slope.common.progress import stage
@@ -12,57 +13,74 @@ from oq_slope.output.files import store
 from oq_slope.output.results import RunResults
 from oq_slope.runner import pipeline
 from oq_slope.runner.review import review_plan
-from oq_slope.sources.hazard_input import HazardArgument, HazardInput, identify
-from oq_slope.sources.registry import check_method, open_source
+from oq_slope.sources.hazard_input import HazardArgument, HazardInput, JobFile, ListedCurves, identify
+from oq_slope.sources.registry import check_method, may_reuse_map_table, open_source
 
 
 class RunRequest:
-    """Making one reads the slope file."""
+    """What a user asks to have computed: a hazard, a slope file and a method.
+
+    Making a request reads nothing. Each input is read once, when it is first needed, and a flaw in it raises InputError
+    then.
+
+    Parameters
+    ----------
+    source : path, int, HazardInput or None
+        A job.ini, a calculation or its id, or hazard files. It is None if the slope file lists [[curve]] files.
+    config : path, dict, Config or None
+        The slope file. By default it is the job's, or else slope.toml beside the source or in the current folder.
+    method : str or None
+        The method's name. By default it is the job's, or else the most exact that the source allows.
+    """
 
     def __init__(
         self, source: HazardArgument | HazardInput, config: SlopeFileArgument | Config | None, method: str | None
     ) -> None:
-        self.given = given = source if isinstance(source, HazardInput) else identify(source, RunLog())
-        self.log, self.method = given.log, method or given.own_method
-        check_method(self.method)
-        if isinstance(config, Config):
-            self.config = config
-        else:
-            self.config = load_config(config, self.log) if config is not None else self._default_config()
-        if self.config.keys.curve and not given.is_empty:
-            raise InputError(f"{self.config.name} lists [[curve]] files, and a source is given too. Leave one out.")
+        self._source_argument = source
+        self._config_argument = config
+        self._method_argument = method
 
-    def _default_config(self) -> Config:
-        given, own = self.given, self.given.own_config
-        if isinstance(own, Mapping) or (own and (given.folder / own).exists()):
-            return load_config(own, self.log, given.folder)
-        candidates = [folder / "slope.toml" for folder in (given.path, given.path.parent, Path())]
-        found = next((path for path in candidates if path.is_file()), None)
-        if own and (found is None or given.needs_own_config):
-            raise InputError(
-                f"{given.folder / own}: the job names this slope file, but it is not there. Give one with -c. "
-                f"{ZIP_ADVICE}"
-            )
-        if found is None:
-            raise InputError("there is no slope.toml beside the source or in this folder. Give a slope file with -c.")
-        if own:
-            self.log.warn(f"The job's slope file {given.folder / own} is gone, so {found} is used.")
-        return load_config(found, self.log)
+    @cached_property
+    def hazard_input(self) -> HazardInput:
+        """The job, calculation or files that the user gave."""
+        if isinstance(self._source_argument, HazardInput):
+            return self._source_argument
+        return identify(self._source_argument, RunLog())
 
-    def _prepare(self) -> pipeline.CheckedRun:
-        if self.given.is_empty and not self.config.keys.curve:
-            raise InputError(f"{self.config.name} lists no [[curve]] files. Give a job, a calculation or exports.")
-        return pipeline.prepare(open_source(self.given, self.config, self.method, self.log))
+    @property
+    def given(self) -> HazardInput:
+        """The earlier name of `hazard_input`."""
+        return self.hazard_input
+
+    @property
+    def log(self) -> RunLog:
+        """The notes and warnings so far."""
+        return self.hazard_input.log
+
+    @property
+    def method(self) -> str | None:
+        """The method that the user or the job names, or None if the most exact is to be chosen."""
+        return self._method_argument or self.hazard_input.job_method
+
+    @cached_property
+    def config(self) -> Config:
+        """The checked slope file."""
+        if isinstance(self._config_argument, Config):
+            return self._config_argument
+        if self._config_argument is None:
+            return _default_config(self.hazard_input)
+        return load_config(self._config_argument, self.log)
 
     def check(self) -> pipeline.CheckedRun | None:
-        """Everything that `run` does before it computes. None if there is only a slope file to check."""
-        if self.given.is_empty and not self.config.keys.curve:
+        """Do everything that `run` does before it computes. Return None if there is only a slope file to check."""
+        self._check_arguments()
+        if self._has_no_hazard:
             return None
-        with self.given.opened:
-            prepared = self._prepare()
-            pipeline.map_inputs(self.config, prepared.plan)
-            review_plan(prepared.plan, prepared.source.correlates, self.log)
-        return prepared
+        with self.hazard_input.opened:
+            checked = self._prepare()
+            pipeline.map_inputs(self.config, checked.plan)
+            review_plan(checked.plan, checked.source.correlates, self.log)
+        return checked
 
     def run(
         self,
@@ -70,20 +88,81 @@ class RunRequest:
         earlier_folder: Path | None = None,
         own_process: bool = False,
     ) -> RunResults:
-        """`attach_step` makes the engine know our step. `earlier_folder` may hold a table of hazard against ky."""
-        if self.given.must_run_first:
-            with stage("Checking the job"):
-                self.check()
-            attach_step()
-            finished = self.given.run_first(self.config, str(self.method))
-            # If nothing is stored, the step failed or the job has another. Running it here settles both.
-            stored = next(store.load_if_present(finished.stored_results()), None)
-            return stored or RunRequest(finished, self.config.portable(), self.method).run()
-        if (places := self.given.stored_results()) and self.method in (None, "ruptures", "fields"):
-            places += [earlier_folder / store.MAP_TABLE] if earlier_folder else []
-            if reused := pipeline.with_new_terrain(store.load_if_present(places), self.config, self.log):
-                return reused
-        with self.given.opened:
+        """Compute the results, running the engine first if the source is a job.
+
+        Parameters
+        ----------
+        attach_step : callable
+            Makes the engine know the slope step. It is called only if a job is to run.
+        earlier_folder : Path, optional
+            The folder of an earlier run's results, which may hold a table of hazard against ky that serves again.
+        own_process : bool
+            Whether the program is ours or the engine's, and not a user's script.
+        """
+        self._check_arguments()
+        if isinstance(self.hazard_input, JobFile):
+            return self._run_job(self.hazard_input, attach_step)
+        if reused := self._reused_results(earlier_folder):
+            return reused
+        with self.hazard_input.opened:
             with stage("Reading the hazard", announced=False):
-                prepared = self._prepare()
-            return pipeline.compute(prepared, self.config, self.log, own_process)
+                checked = self._prepare()
+            return pipeline.compute(checked, self.config, self.log, own_process)
+
+    def _check_arguments(self) -> None:
+        """Refuse a flawed source, method or slope file, in that order, and a hazard that is given twice."""
+        has_source = not isinstance(self.hazard_input, ListedCurves)
+        check_method(self.method)
+        if self.config.keys.curve and has_source:
+            raise InputError(f"{self.config.name} lists [[curve]] files, and a source is given too. Leave one out.")
+
+    @property
+    def _has_no_hazard(self) -> bool:
+        return isinstance(self.hazard_input, ListedCurves) and not self.config.keys.curve
+
+    def _prepare(self) -> pipeline.CheckedRun:
+        """Choose the source of hazard, and plan the run on it."""
+        if self._has_no_hazard:
+            raise InputError(f"{self.config.name} lists no [[curve]] files. Give a job, a calculation or exports.")
+        return pipeline.prepare(open_source(self.hazard_input, self.config, self.method, self.log))
+
+    def _run_job(self, job: JobFile, attach_step: Callable[[], None]) -> RunResults:
+        """Check a job, run the engine on it, and return the results that its slope step stored."""
+        with stage("Checking the job"):
+            self.check()
+        attach_step()
+        calculation = job.run(self.config, str(self.method))
+        stored = next(store.load_if_present(calculation.stored_results()), None)
+        # If nothing is stored, the step failed or the job has another. Running it here settles both.
+        return stored or RunRequest(calculation, self.config.portable(), self.method).run()
+
+    def _reused_results(self, earlier_folder: Path | None) -> RunResults | None:
+        """Return earlier results of the same calculation, if this run differs from theirs only in the map's terrain."""
+        files = self.hazard_input.stored_results()
+        if not files or not may_reuse_map_table(self.method):
+            return None
+        if earlier_folder:
+            files = [*files, earlier_folder / store.MAP_TABLE]
+        return pipeline.with_new_terrain(store.load_if_present(files), self.config, self.log)
+
+
+def _default_config(hazard_input: HazardInput) -> Config:
+    """Return the slope file that the input's job names, or else slope.toml beside the input or in this folder."""
+    log = hazard_input.log
+    job_config = hazard_input.job_config
+    if isinstance(job_config, Mapping) or (job_config and (hazard_input.folder / job_config).exists()):
+        return load_config(job_config, log, hazard_input.folder)
+
+    paths = [folder / "slope.toml" for folder in (hazard_input.path, hazard_input.path.parent, Path())]
+    nearby = next((path for path in paths if path.is_file()), None)
+    if job_config:
+        missing = hazard_input.folder / job_config
+        # Another slope file may stand in for that of a finished calculation, but not of a job that has yet to run.
+        if nearby is None or isinstance(hazard_input, JobFile):
+            raise InputError(
+                f"{missing}: the job names this slope file, but it is not there. Give one with -c. {ZIP_ADVICE}"
+            )
+        log.warn(f"The job's slope file {missing} is gone, so {nearby} is used.")
+    if nearby is None:
+        raise InputError("there is no slope.toml beside the source or in this folder. Give a slope file with -c.")
+    return load_config(nearby, log)

@@ -2,6 +2,7 @@
 
 import os
 import re
+from abc import ABC, abstractmethod
 from contextlib import ExitStack, suppress
 from functools import cached_property
 from pathlib import Path
@@ -21,68 +22,106 @@ from oq_slope.formats.registry import read_hazard
 if TYPE_CHECKING:
     from oq_slope.engine.calculations.calculation import Calculation
 
-HazardArgument = str | int | os.PathLike[str] | None
+HazardArgument = str | int | os.PathLike[str] | None  # a path, a calculation's id, or None for [[curve]] files
 
 
 class HazardInput:
-    """By itself, it stands for no source at all: the slope file lists the curves."""
+    """The hazard that a user gave, before a source of hazard is chosen to read it.
 
-    name = "the listed curves"
-    path = Path()
-    own_config: SlopeFileArgument | None = None  # the slope file that it names, relative to `folder`
-    own_method: str | None = None
-    needs_own_config = False  # no other slope file may stand in for it unasked
-    must_run_first = False  # it has no hazard until `run_first` gives its calculation
-    engine_log: Path | None = None  # the engine's, once `run_first` has run it
-    mode: str | None = None  # its calculation_mode, if the engine can open it
+    `identify` makes the right kind. A file that is neither a job nor a calculation is a `HazardFiles`, so a source for
+    a new kind of file needs no new kind of input.
 
-    def __init__(self, log: RunLog) -> None:
+    Attributes
+    ----------
+    path : Path
+        The file or the folder. It is the current folder if the slope file lists the curves.
+    name : str
+        What messages call the input.
+    log : RunLog
+        The run's log.
+    opened : ExitStack
+        The files and workers that were opened for the run, which closes them when it ends.
+    mode : str or None
+        The calculation_mode of a calculation that the engine can open.
+    job_config : path, dict or None
+        The slope file that the job's postproc_args names, relative to `folder`.
+    job_method : str or None
+        The method that a job which has yet to run names, or else the default for its mode.
+    engine_log : Path or None
+        The engine's log, if this is a job that has now been run.
+    """
+
+    def __init__(self, path: Path, log: RunLog) -> None:
+        self.path = path
+        self.name = str(path)
         self.log = log
         self.opened = ExitStack()
+        self.mode: str | None = None
+        self.job_config: SlopeFileArgument | None = None
+        self.job_method: str | None = None
+        self.engine_log: Path | None = None
 
     @property
     def folder(self) -> Path:
+        """The folder to which the paths in the input's job are relative."""
         return self.path.parent
 
     @property
-    def is_empty(self) -> bool:
-        return type(self) is HazardInput
-
-    @cached_property
     def contents(self) -> Contents | None:
-        """Its curves and disaggregations, as far as they can be read without the engine."""
+        """The curves and disaggregations that can be read without the engine. A flaw in them raises InputError."""
         return None
 
-    @cached_property
-    def calculation(self) -> "Calculation":
-        raise NotImplementedError
-
     def job_facts(self, method: str, needs_engine: bool) -> JobFacts | None:
-        """What the gate is to judge, if this is a job or a calculation. Files of hazard record too little of theirs."""
+        """Return what the gate is to judge, if this is a job or a calculation.
+
+        Files of hazard record too little of their job. With `needs_engine`, the facts must be read through the engine.
+        """
         return None
 
     def stored_results(self) -> list[Path]:
-        """Files that may hold earlier slope results for the same hazard."""
+        """Return the files that may hold earlier slope results for the same hazard."""
         return []
 
-    def run_first(self, config: Config, method: str) -> "HazardInput":
-        raise NotImplementedError
+    def why_unserved(self, method: str | None) -> str:
+        """Return the error message for an input that no source of hazard serves by this method, or by any if None."""
+        return f"{self.name}: no source of hazard can read this."
 
-    def lacks(self, method: str | None) -> str:
-        """Why no source of hazard serves this method."""
+
+class ListedCurves(HazardInput):
+    """No SOURCE at all: the slope file lists the hazard as [[curve]] files."""
+
+    def __init__(self, log: RunLog) -> None:
+        super().__init__(Path(), log)
+        self.name = "the listed curves"
+
+    def why_unserved(self, method: str | None) -> str:
+        """Say that listed curves allow only one method."""
         return "[[curve]] files allow only --method curves."
 
 
 class HazardFiles(HazardInput):
-    def __init__(self, path: Path, log: RunLog) -> None:
-        super().__init__(log)
-        self.path, self.name = path, str(path)
+    """A file, a folder or a zip of hazard, such as the engine's exports or an agency's download."""
+
+    @property
+    def contents(self) -> Contents:
+        """The curves and disaggregations in the files. Raises InputError if they are not of a known format."""
+        if isinstance(self._contents_or_error, InputError):
+            raise self._contents_or_error
+        return self._contents_or_error
 
     @cached_property
-    def contents(self) -> Contents:
+    def _contents_or_error(self) -> Contents | InputError:
+        """The outcome of reading the files. An error is kept too, since several sources ask in turn."""
+        try:
+            return self._read()
+        except InputError as error:
+            return error
+
+    def _read(self) -> Contents:
         return read_hazard(self.path, Hints(), self.log)
 
-    def lacks(self, method: str | None) -> str:
+    def why_unserved(self, method: str | None) -> str:
+        """Say what the files would have to hold."""
         if method not in (None, "disaggregation", "curves"):
             return f"{self.name}: exports hold no {method}. Give the calculation, or leave out --method."
         if self.contents.deaggregations and not self.contents.series:
@@ -95,115 +134,148 @@ class HazardFiles(HazardInput):
         return self.contents.no_disaggregation or f"{self.name} holds no disaggregation of the engine."
 
 
-class CalculationFile(HazardFiles):
-    def __init__(self, path: Path, log: RunLog) -> None:
-        super().__init__(path, log)
-        with open_datastore(path) as file:
-            self.parameters = job_parameters(file)
-            log.hazard_identity |= identity(file)
-            if engine_installed() or "disagg-bins" not in file:
-                self.mode = self.parameters["calculation_mode"]
-        if self.parameters.get("postproc_func") == "slope.main":
-            self.own_config = (self.parameters.get("postproc_args") or {}).get("config")
+class CalculationInput(HazardFiles, ABC):
+    """A calculation of the engine, finished or still running. Its curves and bins can be read without the engine."""
 
     @property
-    def folder(self) -> Path:
-        return Path(self.parameters["base_path"])
+    @abstractmethod
+    def calculation(self) -> "Calculation":
+        """The calculation, as the engine opens it."""
 
-    @cached_property
-    def contents(self) -> Contents:
+    def _read(self) -> Contents:
         return read_datastore(self.path, self.log)
 
-    @cached_property
-    def calculation(self) -> "Calculation":
-        require_engine(f"{self.path}: this method")
-        from oq_slope.engine.calculations.calculation import open_calculation
-
-        return self.opened.enter_context(open_calculation(self.path, self.log.hazard_identity["generated_by"]))
-
     def job_facts(self, method: str, needs_engine: bool) -> JobFacts:
+        """Return the facts as the engine reads them if it can, and else the fewer that the file alone gives."""
         if needs_engine:
             return self._facts_by_the_engine(method)
         if engine_installed():
             # A disaggregation can be read from the calculation of any engine, which the installed one may not open.
             with suppress(InputError, ImportError):
-                if not is_too_old((facts := self._facts_by_the_engine(method)).read_by or ""):
+                facts = self._facts_by_the_engine(method)
+                if not is_too_old(facts.read_by or ""):
                     return facts
         return datastore_facts(self.path)
 
     def _facts_by_the_engine(self, method: str) -> JobFacts:
-        calculation = self.calculation
+        """Return the facts that the engine reads from the calculation, once its mode is known to suit the method."""
+        calculation = self.calculation  # before the import, so that a missing engine is an InputError
         from oq_slope.engine.gate.calculation_facts import calculation_facts
 
         with located(self.name):  # a job of another kind may lack what the facts are read from
             check_mode(calculation.job.calculation_mode, calculation.job.inputs, method)
         return calculation_facts(calculation)
 
-    def stored_results(self) -> list[Path]:
-        return [self.path]
-
-    def lacks(self, method: str | None) -> str:
+    def why_unserved(self, method: str | None) -> str:
+        """Say why the calculation does not allow the method. A missing engine raises InputError instead."""
         if method == "disaggregation":
             return self.contents.no_disaggregation
         require_engine(f"{self.path}: the {method} method")
         return f"{self.name}: a {self.mode} calculation does not allow --method {method}. Leave that out."
 
 
-class RunningJob(CalculationFile):
-    """The calculation of the job whose step this is."""
+class CalculationFile(CalculationInput):
+    """A finished calculation: a calc_N.hdf5. The engine opens it only if a method needs that."""
+
+    def __init__(self, path: Path, log: RunLog) -> None:
+        super().__init__(path, log)
+        with open_datastore(path) as file:
+            self.parameters = job_parameters(file)
+            self.identity = identity(file)
+            if engine_installed() or "disagg-bins" not in file:
+                self.mode = self.parameters["calculation_mode"]
+        log.hazard_identity |= self.identity
+        if self.parameters.get("postproc_func") == "slope.main":
+            self.job_config = (self.parameters.get("postproc_args") or {}).get("config")
+
+    @property
+    def folder(self) -> Path:
+        """The folder in which the job.ini lay."""
+        return Path(self.parameters["base_path"])
+
+    @cached_property
+    def calculation(self) -> "Calculation":
+        """The calculation, which the engine opens on first use."""
+        require_engine(f"{self.path}: this method")
+        from oq_slope.engine.calculations.calculation import open_calculation
+
+        return self.opened.enter_context(open_calculation(self.path, self.identity["generated_by"]))
+
+    def stored_results(self) -> list[Path]:
+        """Return the calculation's file, in which the job's slope step stores its results."""
+        return [self.path]
+
+
+class RunningJob(CalculationInput):
+    """The calculation of the job whose slope step is running.
+
+    `dstore` is the engine's datastore. Its file is open for writing, so it is not opened again here.
+    """
 
     def __init__(self, dstore: Any, log: RunLog) -> None:
         from oq_slope.engine.calculations.calculation import Calculation
 
-        HazardFiles.__init__(self, Path(dstore.filename), log)  # the file is open for writing, so it is not read again
-        self.calculation = Calculation(dstore, in_job=True)
-        self.opened.enter_context(self.calculation.opened)
-        self.mode = self.calculation.job.calculation_mode
-        log.hazard_identity |= self.calculation.identity
+        super().__init__(Path(dstore.filename), log)
+        self._calculation = Calculation(dstore, in_job=True)
+        self.opened.enter_context(self._calculation.opened)
+        self.mode = self._calculation.job.calculation_mode
+        log.hazard_identity |= self._calculation.identity
 
-    def stored_results(self) -> list[Path]:
-        return []
+    @property
+    def calculation(self) -> "Calculation":
+        """The calculation, which the engine has open already."""
+        return self._calculation
 
 
 class JobFile(HazardInput):
-    needs_own_config = must_run_first = True
+    """A job.ini. It has no hazard until `run` gives its calculation."""
 
     def __init__(self, path: Path, log: RunLog) -> None:
-        super().__init__(log)
-        self.path, self.name = path, str(path)
+        super().__init__(path, log)
         require_engine(f"{path}: running a job")
         from oq_slope.engine.jobs.job import Job
 
         self.job = Job(path)
-        self.own_config, self.own_method = self.job.own_config, self.job.own_method
+        self.job_config = self.job.own_config
+        self.job_method = self.job.own_method
 
     def job_facts(self, method: str, needs_engine: bool) -> JobFacts:
+        """Return the facts that the job's files give before it runs, once its mode is known to suit the method."""
         from oq_slope.engine.gate.planned_facts import planned_facts
 
+        parameters = self.job.job
         with located(self.name):  # a job of another kind may lack what the facts are read from
-            check_mode(self.job.job.calculation_mode, self.job.job.inputs, method)
+            check_mode(parameters.calculation_mode, parameters.inputs, method)
         return planned_facts(self.job, self.opened)
 
-    def run_first(self, config: Config, method: str) -> CalculationFile:
+    def run(self, config: Config, method: str) -> CalculationFile:
+        """Run the engine on the job, with a slope step for this slope file and method, and return the calculation."""
         calculation, self.engine_log = self.job.run(config.portable(), method)
         return CalculationFile(calculation, RunLog())
 
 
 def identify(source: HazardArgument, log: RunLog) -> HazardInput:
+    """Return the kind of input that the SOURCE argument is, judging by its suffix. Raises InputError if it is none."""
     if source is None:
-        return HazardInput(log)
+        return ListedCurves(log)
     path = Path(str(source))
-    if re.fullmatch(r"-?\d+", str(source)) and (isinstance(source, int) or not path.exists()):
+    is_number = re.fullmatch(r"-?\d+", str(source))
+    if is_number and (isinstance(source, int) or not path.exists()):
         path = _calculation_path(int(str(source)))
     if not path.exists():
         raise InputError(f"{path}: there is no such file, folder or calculation.")
-    if path.suffix.lower() == ".toml" and not path.is_dir():
+    suffix = "" if path.is_dir() else path.suffix.lower()
+    if suffix == ".toml":
         raise InputError(f"{path}: a source is a job.ini, a calc_N.hdf5, or hazard files. Give a slope file with -c.")
-    kinds = {".ini": JobFile, ".hdf5": CalculationFile}
-    return (HazardFiles if path.is_dir() else kinds.get(path.suffix.lower(), HazardFiles))(path, log)
+    if suffix == ".ini":
+        return JobFile(path, log)
+    if suffix == ".hdf5":
+        return CalculationFile(path, log)
+    return HazardFiles(path, log)
 
 
 def _calculation_path(number: int) -> Path:
+    """Return the file of the calculation with this id. Without the engine, look in the engine's default folder."""
     if not engine_installed():
         return Path(os.environ.get("OQ_DATADIR", Path.home() / "oqdata"), f"calc_{number}.hdf5")
     require_engine(f"finding calculation {number}")

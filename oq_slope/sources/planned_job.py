@@ -1,4 +1,4 @@
-"""A job that has not run yet. It has no rates, but the gate can tell whether it will serve the slope file."""
+"""Checking a job before it runs, so that the engine does not work for hours on a job that cannot serve the slopes."""
 
 from collections.abc import Iterable, Sequence
 
@@ -7,30 +7,51 @@ from oq_slope.config.load import Config
 from oq_slope.config.plan import Plan
 from oq_slope.formats.layouts.oq_datastore import is_scenario
 from oq_slope.hazard.rates.occurrence import Site, SiteHazard
+from oq_slope.sources.base import HazardSource
+from oq_slope.sources.coverage import check_needs_no_distance, check_needs_no_secondary
 from oq_slope.sources.hazard_input import HazardInput, JobFile
 from oq_slope.sources.methods.calculation import JobSource
-from oq_slope.sources.tabulated.spectra import check_distances, check_tabulated
 
 
 class PlannedJob(JobSource):
-    def __init__(self, given: JobFile, config: Config, log: RunLog, method: str) -> None:
-        self.method = method
-        super().__init__(given, config, log)
-        self.has_tree, self.correlates = method == "ruptures", method != "fields"
-        self.serves_buildings = method == "ruptures"
+    """A stand-in for the source of hazard that will read a job's calculation, once the job has run.
+
+    It declares what that source, `future_source`, declares. So a job passes through the same planning and the same gate
+    as its calculation will. It serves only to check a run, and has no rates.
+    """
+
+    def __init__(
+        self, hazard_input: HazardInput, config: Config, log: RunLog, future_source: type[HazardSource]
+    ) -> None:
+        self.method = future_source.method  # first, since the gate judges the job for this method
+        super().__init__(hazard_input, config, log)
+        self.has_tree = future_source.has_tree
+        self.correlates = future_source.correlates
+        self.gives_secondary_measures = future_source.gives_secondary_measures
+        self.gives_distances = future_source.gives_distances
+        self.serves_buildings = future_source.serves_buildings
         self.scenario = is_scenario(self.gate.facts.mode)
 
     @classmethod
-    def serves(cls, given: HazardInput) -> bool:
-        return isinstance(given, JobFile)
+    def serves(cls, hazard_input: HazardInput) -> bool:
+        """Return whether the input is a job that has not run."""
+        return isinstance(hazard_input, JobFile)
 
     def settings(self, sites: Sequence[Site]) -> Iterable[str]:
-        if self.gate.settings is None:  # only the run can tell, and the gate sees its calculation afterwards
+        """Return the job's tectonic settings, or a guess if only the run can tell them."""
+        if self.gate.settings is None:  # the gate sees the job's calculation afterwards
             return [self.config.only_setting or "crustal"]
         return self.gate.settings.values()
 
-    def hazards(self, plan: Plan) -> Iterable[Sequence[SiteHazard]]:
-        if self.gate.settings is not None:
-            check_tabulated(self.config, plan, self.method)
-            check_distances(self.config, plan, has_distance=self.method in ("ruptures", "disaggregation"))
+    def build_hazards(self, plan: Plan) -> Iterable[Sequence[SiteHazard]]:
+        """Return no batches, since the job has not run."""
         return ()
+
+    def hazards(self, plan: Plan) -> Iterable[Sequence[SiteHazard]]:
+        """Refuse the displacement models that the future source could not serve, unless the settings were guessed."""
+        if self.gate.settings is not None:
+            if not self.gives_secondary_measures:
+                check_needs_no_secondary(self.config, plan)
+            if not self.gives_distances:
+                check_needs_no_distance(self.config, plan)
+        return self.build_hazards(plan)

@@ -1,12 +1,12 @@
-"""Choosing the source of hazard for what was given."""
+"""The sources of hazard, and choosing the source for what the user gave."""
 
 from oq_slope.common.run_log import RunLog
 from oq_slope.config.load import Config
 from oq_slope.errors import InputError, suggest
-from oq_slope.sources import planned_job
 from oq_slope.sources.base import HazardSource
-from oq_slope.sources.hazard_input import HazardInput, JobFile
+from oq_slope.sources.hazard_input import HazardInput
 from oq_slope.sources.methods import curves, disaggregation, fields, group_rates, ruptures
+from oq_slope.sources.planned_job import PlannedJob
 
 # From the most exact to the least: without --method, the first that serves is taken.
 SOURCES: tuple[type[HazardSource], ...] = (
@@ -16,24 +16,55 @@ SOURCES: tuple[type[HazardSource], ...] = (
     group_rates.GroupRateSource,
     curves.CurveSource,
 )
-METHODS = tuple(dict.fromkeys(source.method for source in SOURCES))
+
+
+def method_names() -> tuple[str, ...]:
+    """Return the names that --method takes, from the most exact method to the least."""
+    return tuple(dict.fromkeys(source.method for source in SOURCES))
+
+
+METHODS = method_names()  # as of import, so the functions here ask again
 
 
 def check_method(method: str | None) -> None:
-    if method is not None and method not in METHODS:
-        raise InputError(f'unknown method "{method}". {suggest(str(method), METHODS)}')
+    """Refuse the name of a method that no source implements. None leaves the choice open."""
+    if method is not None and method not in method_names():
+        raise InputError(f'unknown method "{method}". {suggest(str(method), method_names())}')
 
 
-def open_source(given: HazardInput, config: Config, method: str | None, log: RunLog) -> HazardSource:
+def may_reuse_map_table(method: str | None) -> bool:
+    """Return whether a run by this method may draw its map from an earlier run's table of hazard against ky."""
+    return any(source.reuses_map_table for source in _sources_of(method))
+
+
+def open_source(hazard_input: HazardInput, config: Config, method: str | None, log: RunLog) -> HazardSource:
+    """Return the source of hazard that serves the input by a method, or by the most exact if `method` is None."""
     check_method(method)
-    if isinstance(given, JobFile):
-        return planned_job.PlannedJob(given, config, log, str(method))
-    for source in SOURCES:
-        if method in (None, source.method) and source.serves(given):
-            opened = source(given, config, log)
-            if config.keys.conditional and source.method not in ("ruptures", "disaggregation"):
-                log.warn(f"{config.name}: [conditional] is used only by the ruptures and disaggregation methods.")
-            if method is None:
-                opened.justify_default()
-            return opened
-    raise InputError(given.lacks(method))
+    if PlannedJob.serves(hazard_input):
+        return PlannedJob(hazard_input, config, log, future_source=_sources_of(method)[0])
+    source = _first_that_serves(hazard_input, method)(hazard_input, config, log)
+    if config.keys.conditional and not source.uses_conditional_models:
+        users = " and ".join(dict.fromkeys(other.method for other in SOURCES if other.uses_conditional_models))
+        log.warn(f"{config.name}: [conditional] is used only by the {users} methods.")
+    if method is None:
+        source.justify_default()
+    return source
+
+
+def _sources_of(method: str | None) -> list[type[HazardSource]]:
+    """Return the sources that implement a method, or all the sources if `method` is None."""
+    return [source for source in SOURCES if method in (None, source.method)]
+
+
+def _first_that_serves(hazard_input: HazardInput, method: str | None) -> type[HazardSource]:
+    """Return the first source of a method that serves the input, or raise InputError to say why none does."""
+    reading_errors = []
+    for source in _sources_of(method):
+        try:
+            if source.serves(hazard_input):
+                return source
+        except InputError as error:  # a file that this source cannot read may be of a later source's kind
+            reading_errors.append(error)
+    if reading_errors:
+        raise reading_errors[0]
+    raise InputError(hazard_input.why_unserved(method))

@@ -1,1 +1,1 @@
-"""The five sources of hazard, each of which implements a method that `--method` can name."""
+"""The sources of hazard, each of which implements a method that `--method` can name."""

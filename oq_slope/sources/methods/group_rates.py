@@ -6,23 +6,30 @@ from oq_slope.config.plan import Plan
 from oq_slope.hazard.rates.curve import Curve
 from oq_slope.hazard.rates.occurrence import Site, SiteHazard
 from oq_slope.models.measures import Measure
-from oq_slope.sources.base import HazardSource
 from oq_slope.sources.methods.calculation import ClassicalSource
-from oq_slope.sources.methods.curves import curve_hazards
+from oq_slope.sources.tabulated.curve_hazards import SettingCurves, curve_hazards
 
 
 class GroupRateSource(ClassicalSource):
-    method = "curves"
-    spread, warm_up = HazardSource.spread, HazardSource.warm_up  # the work is too light to send away
+    """The mean hazard curve of each tectonic setting in a classical calculation.
 
-    def hazards(self, plan: Plan) -> Iterable[Sequence[SiteHazard]]:
+    It does not use the engine's workers, since the work is too light to send away.
+    """
+
+    method = "curves"
+
+    def build_hazards(self, plan: Plan) -> Iterable[Sequence[SiteHazard]]:
+        """Return one batch of all the sites. If the job amplifies its motions, the hazard is that on soil."""
         from oq_slope.engine.rates.stored_rates import setting_curves
 
-        soil = self.gate.amplification
-        by_setting = setting_curves(self.calculation, self.gate.settings or {}, soil, self.log)
+        amplification = self.gate.amplification
+        by_setting = setting_curves(self.calculation, self.gate.settings or {}, amplification, self.log)
 
-        def curve_of(site: Site, setting: str, measure: Measure) -> Curve:
+        def curve_at(site: Site, setting: str, measure: Measure) -> Curve:
             return by_setting[setting][measure].curve(site.id, self.log)
 
-        rock = curve_hazards(self.name, by_setting, curve_of, plan, self.config, self.log)
-        return [[soil.on_soil(one, {measure for _, measure in one.curves}) if soil else one for one in rock]]
+        curves = SettingCurves(name=self.name, measures=by_setting, curve_at=curve_at)
+        on_rock = curve_hazards(curves, plan, self.config, self.log)
+        if not amplification:
+            return [on_rock]
+        return [[amplification.on_soil(hazard, {measure for _, measure in hazard.curves}) for hazard in on_rock]]

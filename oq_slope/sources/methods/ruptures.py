@@ -1,18 +1,39 @@
-"""The `ruptures` method: a calculation's own ruptures, ground-motion models and logic tree."""
+"""The `ruptures` method: a calculation's ruptures, ground-motion models and logic tree."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any
 
 from oq_slope.config.plan import Plan
 from oq_slope.hazard.rates.occurrence import SiteHazard
+from oq_slope.sources.base import Result
 from oq_slope.sources.methods.calculation import ClassicalSource
 
 
 class RuptureSource(ClassicalSource):
+    """The ruptures of a classical calculation, whose ground-motion models are evaluated at the slopes' periods."""
+
     method = "ruptures"
     has_tree = True
+    gives_secondary_measures = True
+    uses_conditional_models = True
+    gives_distances = True
     serves_buildings = True
+    reuses_map_table = True
 
-    def hazards(self, plan: Plan) -> Iterable[Sequence[SiteHazard]]:
+    def build_hazards(self, plan: Plan) -> Iterable[Sequence[SiteHazard]]:
+        """Return an iterator that integrates the ruptures for one batch of sites at a time."""
         from oq_slope.engine.rates.integration import integrate_ruptures
 
         return integrate_ruptures(self.calculation, self.gate, plan)
+
+    def warm_up(self) -> None:
+        """Start the engine's workers on this machine."""
+        from oq_slope.engine.calculations.parallel import start_local_workers
+
+        start_local_workers()
+
+    def spread(self, function: Callable[..., Result], tasks: Sequence[tuple[Any, ...]]) -> Iterator[Result]:
+        """Run the tasks on the engine's workers, and yield their results in order."""
+        from oq_slope.engine.calculations.parallel import in_order
+
+        return in_order(function, tasks, self.calculation)

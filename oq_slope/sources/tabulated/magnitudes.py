@@ -1,7 +1,8 @@
-"""The earthquakes behind a hazard curve: from a deaggregation, or else from the slope file."""
+"""The earthquakes behind a hazard curve: from a published deaggregation, or else from the slope file."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,128 +17,201 @@ from oq_slope.hazard.rates.curve import BinnedCurve, Curve
 from oq_slope.hazard.rates.occurrence import Site
 from oq_slope.models.measures import Measure
 
+_MAG, _DIST, _PERCENT = range(3)  # the columns of a deaggregation's bins
+
 _SAME_PLACE_DEG = 0.006  # a file's name may round its place to two decimals
-_RATE_MISFIT = 1.25
-_NEARLY_ALL, _NEARLY_NONE = 0.95, 0.01
+_RATE_MISFIT = 1.25  # the factor by which the curves may miss a deaggregation's rate
+_FAR_PERIOD_RATIO = 2.5  # beyond which the magnitudes of another period get a warning
+# Shares of the rate, beyond which a setting without bins of its own takes those of the whole hazard.
+_NEARLY_ALL = 0.95
+_NEARLY_NONE = 0.01
 
 
-def _is_at(one: PublishedDeaggregation, site: Site) -> bool:
-    if not np.isnan(one.site.lon):
-        return bool(max(abs(one.site.lon - site.lon), abs(one.site.lat - site.lat)) < _SAME_PLACE_DEG)
-    return one.site.name.lower() in (site.name.lower(), f"{site.lon:.2f},{site.lat:.2f}")
+class _SettingBins(NamedTuple):
+    """The bins of a deaggregation that stand for one tectonic setting."""
+
+    deaggregation: PublishedDeaggregation
+    rows: Array  # [bin, column]
 
 
-@dataclass
+@dataclass(frozen=True, kw_only=True)
 class CurveMagnitudes:
-    """At one site. `curves` gives each setting's curve of a measure, where there is one."""
+    """What is known of the earthquakes behind the hazard curves of one site.
+
+    Attributes
+    ----------
+    site : Site
+        The place of the curves.
+    deaggregations : sequence of PublishedDeaggregation
+        The deaggregations that came with the curves, of any site and measure.
+    curves_by_setting : callable
+        Returns the site's tabulated curves of a measure, for the tectonic settings that have one.
+    vs30 : str or None
+        The Vs30 with which the curves are labelled.
+    config : Config
+        The slope file, whose [magnitudes] serves where no deaggregation does.
+    log : RunLog
+        The run's log.
+    """
 
     site: Site
     deaggregations: Sequence[PublishedDeaggregation]
-    curves: Callable[[Measure], Mapping[str, Curve]]
+    curves_by_setting: Callable[[Measure], Mapping[str, Curve]]
     vs30: str | None
     config: Config
     log: RunLog
 
     def split(self, setting: str, measure: Measure, curve: Curve) -> BinnedCurve:
-        found = [(one, rows) for one in self._nearest(measure) if (rows := self._rows(one, setting)) is not None]
-        if found and len(curve.rates):
-            return self._deaggregated(setting, curve, found)
-        mag, weights = self._given(setting, has_hazard=bool(len(curve.rates)))
-        return BinnedCurve(curve, np.full(len(mag), setting), mag, mag * np.nan, np.zeros(1), weights[:, None])
+        """Return a setting's hazard curve of a measure, split into bins of earthquakes."""
+        usable = []
+        for deaggregation in self._nearest_deaggregations(measure):
+            rows = self._rows_of_setting(deaggregation, setting)
+            if rows is not None:
+                usable.append(_SettingBins(deaggregation=deaggregation, rows=rows))
+        has_hazard = bool(len(curve.rates))
+        if usable and has_hazard:
+            return self._split_by_deaggregations(setting, curve, usable)
+        mag, weights = self._stated_magnitudes(setting, has_hazard)
+        return BinnedCurve(
+            curve=curve,
+            setting=np.full(len(mag), setting),
+            mag=mag,
+            dist=np.full(len(mag), np.nan),
+            ln_share_levels=np.zeros(1),
+            shares=weights[:, None],
+        )
 
-    def _nearest(self, measure: Measure) -> list[PublishedDeaggregation]:
-        """Those of the period nearest to the measure's, from the shortest return period to the longest."""
-        here = [one for one in self.deaggregations if _is_at(one, self.site)]
-        if self.deaggregations and not here:
-            self.log.warn(f"No deaggregation is for the site ({self.site.lon:g}, {self.site.lat:g}).")
+    def _nearest_deaggregations(self, measure: Measure) -> list[PublishedDeaggregation]:
+        """Return the site's deaggregations at the spectral period nearest to the measure's, by rising return period."""
+        here = [deaggregation for deaggregation in self.deaggregations if _is_at(deaggregation, self.site)]
+        if not here:
+            if self.deaggregations:
+                self.log.warn(f"No deaggregation is for the site ({self.site.lon:g}, {self.site.lat:g}).")
+            return []
 
-        def gap(one: PublishedDeaggregation) -> tuple[float, float]:
-            return one.measure.distance_from(measure), one.measure.period
+        def remoteness(deaggregation: PublishedDeaggregation) -> tuple[float, float]:
+            return deaggregation.measure.distance_from(measure), deaggregation.measure.period  # the shorter wins a tie
 
-        nearest = {round(one.return_period): one for one in here if gap(one) == min(map(gap, here))}
-        for one in nearest.values():
-            self._check(one)
-            if gap(one)[0] > np.log(2.5):
-                self.log.warn(f"{measure} takes the magnitudes of {one.measure}, the nearest that is deaggregated.")
-        return [nearest[period] for period in sorted(nearest)]
+        least = min(map(remoteness, here))
+        by_return_period = {
+            round(deaggregation.return_period): deaggregation
+            for deaggregation in here
+            if remoteness(deaggregation) == least
+        }
+        for deaggregation in by_return_period.values():
+            self._check(deaggregation)
+            nearest = deaggregation.measure
+            if nearest.distance_from(measure) > np.log(_FAR_PERIOD_RATIO):
+                self.log.warn(f"{measure} takes the magnitudes of {nearest}, the nearest that is deaggregated.")
+        return [by_return_period[years] for years in sorted(by_return_period)]
 
-    def _shares(self, one: PublishedDeaggregation) -> dict[str, float]:
-        """Each setting's rate at the deaggregated level, as a share of its target."""
-        ln_level = np.log([one.level])
-        return {name: float(curve(ln_level)[0]) * one.return_period for name, curve in self.curves(one.measure).items()}
+    def _setting_shares(self, deaggregation: PublishedDeaggregation) -> dict[str, float]:
+        """Return each setting's rate at the deaggregated level, as a share of the deaggregation's rate."""
+        ln_level = np.log([deaggregation.level])
+        curves = self.curves_by_setting(deaggregation.measure)
+        return {setting: float(curve(ln_level)[0]) * deaggregation.return_period for setting, curve in curves.items()}
 
-    def _check(self, one: PublishedDeaggregation) -> None:
-        if one.vs30 and self.vs30 and not same_label(one.vs30, self.vs30):
-            raise InputError(f"{one.name} is for Vs30 {one.vs30}, and the curves for {self.vs30}. Use one Vs30.")
-        total = sum((shares := self._shares(one)).values())
+    def _check(self, deaggregation: PublishedDeaggregation) -> None:
+        """Refuse a deaggregation that belongs to other curves, or that is damaged."""
+        name = deaggregation.name
+        if deaggregation.vs30 and self.vs30 and not same_label(deaggregation.vs30, self.vs30):
+            raise InputError(f"{name} is for Vs30 {deaggregation.vs30}, and the curves for {self.vs30}. Use one Vs30.")
+        shares = self._setting_shares(deaggregation)
+        total = sum(shares.values())
         if shares and not self.config.keys.curve and not 1 / _RATE_MISFIT < total < _RATE_MISFIT:
             raise InputError(
-                f"{one.name}: at its level of {one.level:.3g} g, the curves have {total:.2f} times its rate. They are "
-                "of different models or sites. Download both for the same."
+                f"{name}: at its level of {deaggregation.level:.3g} g, the curves have {total:.2f} times its rate. "
+                "They are of different models or sites. Download both for the same."
             )
-        for part, rows in one.bins.items():
-            if ((rows[:, 0] < 3) | (rows[:, 0] > 10) | (rows[:, 1:] < 0).any(axis=1)).any():
-                raise InputError(f"{one.name}: a bin is not an earthquake with a share. Download the file again.")
-            if not part and not 90 < (percent := rows[:, 2].sum()) < 102:
-                raise InputError(f"{one.name}: the shares add up to {percent:.0f}%. Download the file again.")
+        for part, rows in deaggregation.bins.items():
+            if (rows[:, _MAG] < 3).any() or (rows[:, _MAG] > 10).any() or (rows[:, [_DIST, _PERCENT]] < 0).any():
+                raise InputError(f"{name}: a bin is not an earthquake with a share. Download the file again.")
+            percent = rows[:, _PERCENT].sum()
+            if not part and not 90 < percent < 102:
+                raise InputError(f"{name}: the shares add up to {percent:.0f}%. Download the file again.")
 
-    def _rows(self, one: PublishedDeaggregation, setting: str) -> Array | None:
-        """Magnitude, distance and share of the bins that stand for this setting."""
-        shares, everything = self._shares(one), one.bins[""]
-        settings = {setting_of_part(part, self.config) for part in (*one.bins, *one.part_percent) if part}
-        if len(shares) == 1 and setting in shares and shares[setting] > 1 / _RATE_MISFIT:  # the curve is the total
+    def _rows_of_setting(self, deaggregation: PublishedDeaggregation, setting: str) -> Array | None:
+        """Return the bins that stand for a setting, as [bin, column], or None if the deaggregation cannot tell them."""
+        shares = self._setting_shares(deaggregation)
+        all_rows = deaggregation.bins[""]
+        parts = [part for part in (*deaggregation.bins, *deaggregation.part_percent) if part]
+        part_settings = {part: setting_of_part(part, self.config) for part in parts}
+        settings = set(part_settings.values())
+
+        curve_is_total = len(shares) == 1 and setting in shares and shares[setting] > 1 / _RATE_MISFIT
+        if curve_is_total:
             if others := sorted(filter(None, settings - {setting})):
-                self.log.warn(f"{one.name} has {' and '.join(others)} earthquakes too, which count as {setting}.")
-            return everything
-        own = [rows for part, rows in one.bins.items() if part and setting_of_part(part, self.config) == setting]
-        if own and np.vstack(own)[:, 2].any():
-            return np.vstack(own)
+                self.log.warn(
+                    f"{deaggregation.name} has {' and '.join(others)} earthquakes too, which count as {setting}."
+                )
+            return all_rows
+
+        part_rows = [rows for part, rows in deaggregation.bins.items() if part and part_settings[part] == setting]
+        if any(rows[:, _PERCENT].any() for rows in part_rows):
+            return np.vstack(part_rows)
+
         share = shares.get(setting, np.nan) / (sum(shares.values()) or 1)
         if share > _NEARLY_ALL or (not shares and settings == {setting}):
-            return everything
+            return all_rows
         if share < _NEARLY_NONE and setting not in self.config.keys.magnitudes:
             if share > 0:
                 self.log.warn(
-                    f"{one.name} has no {setting} bins, since that setting gives under 1% of its rate. It takes the "
-                    "magnitudes of the whole hazard; [magnitudes] can give it its own."
+                    f"{deaggregation.name} has no {setting} bins, since that setting gives under 1% of its rate. It "
+                    "takes the magnitudes of the whole hazard; [magnitudes] can give it its own."
                 )
-            return everything
+            return all_rows
         return None
 
-    def _deaggregated(
-        self, setting: str, curve: Curve, found: Sequence[tuple[PublishedDeaggregation, Array]]
-    ) -> BinnedCurve:
-        own = self.curves(found[0][0].measure).get(setting)
-        ln_share_levels = np.zeros(1)
-        if len(found) > 1 and own is not None and len(own.rates):  # each holds where this curve has the same rate
-            rates = np.maximum(own(np.log([one.level for one, _ in found])), 1e-300)
-            ln_share_levels, first = np.unique(curve.level_at(rates), return_index=True)
-            found = [found[index] for index in first]
-        else:
-            found = found[-1:]
-        rows = np.vstack([rows for _, rows in found])
-        shares = np.zeros((len(rows), len(found)))
-        columns = np.repeat(np.arange(len(found)), [len(one) for _, one in found])
-        shares[np.arange(len(rows)), columns] = rows[:, 2]
+    def _split_by_deaggregations(self, setting: str, curve: Curve, usable: Sequence[_SettingBins]) -> BinnedCurve:
+        """Return a curve split into the bins of some deaggregations, which come by rising return period."""
+        ln_share_levels, used = self._place_on_curve(setting, curve, usable)
+        # Each deaggregation keeps its own rows, which have a share only at that deaggregation's level.
+        rows = np.vstack([bins.rows for bins in used])
+        level_of_row = np.repeat(np.arange(len(used)), [len(bins.rows) for bins in used])
+        shares = np.zeros((len(rows), len(used)))  # [bin, level]
+        shares[np.arange(len(rows)), level_of_row] = rows[:, _PERCENT]
         shares /= shares.sum(axis=0)
-        keep = shares.any(axis=1)
-        periods = ", ".join(f"{one.return_period:,.0f}" for one, _ in found)
+        has_share = shares.any(axis=1)
+
+        years = ", ".join(f"{bins.deaggregation.return_period:,.0f}" for bins in used)
+        how = "interpolated between and held beyond" if len(used) > 1 else "held at every level"
         self.log.note(
-            f"The {setting} earthquakes are those of the {found[0][0].measure} deaggregation at {periods} years, with "
-            + ("shares interpolated between and held beyond." if len(found) > 1 else "shares held at every level."),
+            f"The {setting} earthquakes are those of the {used[0].deaggregation.measure} deaggregation at {years} "
+            f"years, with shares {how}.",
             routine=True,
         )
         if setting in self.config.keys.magnitudes:
             self.log.warn(f"{self.config.name}: magnitudes.{setting} is not used where a deaggregation gives them.")
         return BinnedCurve(
-            curve, np.full(keep.sum(), setting), rows[keep, 0], rows[keep, 1], ln_share_levels, shares[keep]
+            curve=curve,
+            setting=np.full(has_share.sum(), setting),
+            mag=rows[has_share, _MAG],
+            dist=rows[has_share, _DIST],
+            ln_share_levels=ln_share_levels,
+            shares=shares[has_share],
         )
 
-    def _given(self, setting: str, has_hazard: bool) -> tuple[Array, Array]:
-        if given := self.config.keys.magnitudes.get(setting):
-            listed = ", ".join(f"M {mag:g} ({weight:.0%})" for mag, weight in given.items())
+    def _place_on_curve(
+        self, setting: str, curve: Curve, usable: Sequence[_SettingBins]
+    ) -> tuple[Array, Sequence[_SettingBins]]:
+        """Return the logarithms of the levels of `curve` at which some deaggregations hold, and those deaggregations.
+
+        Each holds where `curve` has the rate that the setting has at the deaggregated level. If that rate is not known,
+        the deaggregation with the longest return period holds at every level.
+        """
+        deaggregated_curve = self.curves_by_setting(usable[0].deaggregation.measure).get(setting)
+        if len(usable) == 1 or deaggregated_curve is None or not len(deaggregated_curve.rates):
+            return np.zeros(1), usable[-1:]
+        rates = np.maximum(deaggregated_curve(np.log([bins.deaggregation.level for bins in usable])), 1e-300)
+        ln_levels, indices = np.unique(curve.level_at(rates), return_index=True)
+        return ln_levels, [usable[index] for index in indices]
+
+    def _stated_magnitudes(self, setting: str, has_hazard: bool) -> tuple[Array, Array]:
+        """Return the slope file's magnitudes for a setting, and their weights. If none is needed, NaN will do."""
+        if stated := self.config.keys.magnitudes.get(setting):
+            listed = ", ".join(f"M {mag:g} ({weight:.0%})" for mag, weight in stated.items())
             self.log.note(f"At every level of shaking, {setting} earthquakes are taken as {listed}.", routine=True)
-            return np.array(given.values), np.array(given.weights)
+            return np.array(stated.values), np.array(stated.weights)
         for model, _ in self.config.models[setting]:
             if "mag" in model.inputs and has_hazard:
                 mixed = " The deaggregation does not tell the settings apart." if self.deaggregations else ""
@@ -146,3 +220,11 @@ class CurveMagnitudes:
                     f"the one that controls the hazard, for example:\n    [magnitudes]\n    {setting} = 7.0"
                 )
         return np.array([np.nan]), np.ones(1)
+
+
+def _is_at(deaggregation: PublishedDeaggregation, site: Site) -> bool:
+    """Return whether a deaggregation is for a site, by its coordinates or else by its name."""
+    place = deaggregation.site
+    if not np.isnan(place.lon):
+        return bool(max(abs(place.lon - site.lon), abs(place.lat - site.lat)) < _SAME_PLACE_DEG)
+    return place.name.lower() in (site.name.lower(), f"{site.lon:.2f},{site.lat:.2f}")

@@ -1,0 +1,101 @@
+"""Each site's hazard from a hazard curve for each tectonic setting, whether from files or from a calculation."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, partial
+
+import numpy as np
+
+from oq_slope.common.run_log import RunLog
+from oq_slope.config.load import Config
+from oq_slope.config.plan import Plan
+from oq_slope.formats.contents import PublishedDeaggregation
+from oq_slope.hazard.rates.curve import BinnedCurve, Curve
+from oq_slope.hazard.rates.curve_hazard import LazySpectrum, TabulatedHazard
+from oq_slope.hazard.rates.occurrence import Site
+from oq_slope.models.measures import Measure
+from oq_slope.sources.coverage import check_needs_no_distance, check_needs_no_secondary
+from oq_slope.sources.tabulated.magnitudes import CurveMagnitudes
+from oq_slope.sources.tabulated.spectra import site_hazard
+
+
+@dataclass(frozen=True, kw_only=True)
+class SettingCurves:
+    """A hazard curve for each site, tectonic setting and measure. Each curve is read only if it is needed.
+
+    Attributes
+    ----------
+    name : str
+        What messages call the hazard.
+    measures : mapping
+        By setting, the measures that have a curve.
+    curve_at : callable
+        Returns the curve of a site, a setting and a measure.
+    deaggregations : sequence of PublishedDeaggregation
+        The deaggregations that came with the curves, which give their magnitudes and distances.
+    vs30 : str, optional
+        The Vs30 with which the curves are labelled. A deaggregation must be for that Vs30 too.
+    """
+
+    name: str
+    measures: Mapping[str, Collection[Measure]]
+    curve_at: Callable[[Site, str, Measure], Curve]
+    deaggregations: Sequence[PublishedDeaggregation] = ()
+    vs30: str | None = None
+
+
+def curve_hazards(curves: SettingCurves, plan: Plan, config: Config, log: RunLog) -> list[TabulatedHazard]:
+    """Return the hazard at each of a plan's sites, with every curve split by magnitude."""
+    check_needs_no_secondary(config, plan)
+    if not curves.deaggregations:
+        check_needs_no_distance(config, plan)
+    for setting in (config.keys.models.keys() | config.keys.magnitudes.keys()) - set(plan.settings):
+        log.warn(f"{config.name} names {setting}, but there is no {setting} hazard curve: it adds nothing.")
+    hazards = [_hazard_at(site, curves, plan, config, log) for site in plan.sites]
+    # The deaggregations may not reach every site and setting.
+    with_hazard = [binned for hazard in hazards for binned in hazard.curves.values() if len(binned.curve.rates)]
+    if any(np.isnan(binned.dist).any() for binned in with_hazard):
+        check_needs_no_distance(config, plan)
+    return hazards
+
+
+def _hazard_at(site: Site, curves: SettingCurves, plan: Plan, config: Config, log: RunLog) -> TabulatedHazard:
+    """Return one site's hazard. Its curves are first interpolated to the needed periods, and then split."""
+    curve_of = cache(partial(curves.curve_at, site))
+
+    def unsplit_curve(setting: str, measure: Measure) -> BinnedCurve:
+        return _as_one_bin(curve_of(setting, measure), setting)
+
+    def curves_by_setting(measure: Measure) -> dict[str, Curve]:
+        return {setting: curve_of(setting, measure) for setting in plan.settings if measure in curves.measures[setting]}
+
+    spectra = {
+        setting: LazySpectrum(curves.measures[setting], partial(unsplit_curve, setting)) for setting in plan.settings
+    }
+    unsplit = site_hazard(curves.name, site, spectra, plan, log)
+    magnitudes = CurveMagnitudes(
+        site=site,
+        deaggregations=curves.deaggregations,
+        curves_by_setting=curves_by_setting,
+        vs30=curves.vs30,
+        config=config,
+        log=log,
+    )
+    split = {
+        (setting, measure): magnitudes.split(setting, measure, binned.curve)
+        for (setting, measure), binned in unsplit.curves.items()
+    }
+    return replace(unsplit, curves=split)
+
+
+def _as_one_bin(curve: Curve, setting: str) -> BinnedCurve:
+    """Return a curve whose earthquakes all lie in one bin, of unknown magnitude and distance."""
+    unknown = np.array([np.nan])
+    return BinnedCurve(
+        curve=curve,
+        setting=np.array([setting]),
+        mag=unknown,
+        dist=unknown,
+        ln_share_levels=np.zeros(1),
+        shares=np.ones((1, 1)),
+    )
