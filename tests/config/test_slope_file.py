@@ -1,3 +1,5 @@
+"""Reading and checking a slope file, and telling tectonic settings from names."""
+
 import codecs
 
 import pytest
@@ -6,7 +8,7 @@ import oq_slope
 from oq_slope import InputError
 from oq_slope.common.run_log import RunLog
 from oq_slope.config.load import load_config
-from oq_slope.config.regions import settings_of
+from oq_slope.config.regions import recognised_setting, setting_of_part, settings_of
 from tests import support
 from tests.support import DAM
 
@@ -152,6 +154,15 @@ def test_other_region_types_are_never_guessed(region):
         settings_of([region], load_config({"slope": [DAM]}, RunLog()), RunLog())
     config = load_config({"slope": [DAM], "settings": {region.upper(): "Intraslab"}}, RunLog())
     assert settings_of([region], config, RunLog()) == {region: "intraslab"}
+
+
+@pytest.mark.parametrize(
+    ("name", "as_region", "as_part"),
+    [("Fault", None, "crustal"), ("Slab", None, "intraslab"), ("Subduction Interface LAN", "interface", None)],
+)
+def test_region_types_and_parts_of_a_curve_are_told_by_different_words(name, as_region, as_part):
+    assert recognised_setting(name) == as_region
+    assert setting_of_part(name, load_config({"slope": [DAM]}, RunLog())) == as_part
 
 
 @pytest.mark.parametrize(

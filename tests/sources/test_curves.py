@@ -17,7 +17,10 @@ def run(path, **keys):
 def export(path, levels, probabilities, years=50, imt="SA(0.429)"):
     comment = f"#,,\"generated_by='OpenQuake engine 3.25.1', kind='mean', investigation_time={years}, imt='{imt}'\""
     header = "custom_site_id,lon,lat,depth," + ",".join(f"poe-{level:.7f}" for level in levels)
-    path.write_text(f"{comment}\n{header}\nA,10.00000,40.00000,0," + ",".join(f"{p:.6E}" for p in probabilities) + "\n")
+    path.write_text(
+        f"{comment}\n{header}\nA,10.00000,40.00000,0," + ",".join(f"{p:.6E}" for p in probabilities) + "\n",
+        encoding="utf-8",
+    )
     return path
 
 
@@ -136,7 +139,8 @@ def test_magnitudes_are_weighted(curve):
     low, high = (rates(run(curve, magnitudes={"crustal": mag})) for mag in (6.03, 7.5))
     both = run(curve, magnitudes={"crustal": {"values": [6.03, 7.5], "weights": [0.25, 0.75]}})
     assert rates(both) == pytest.approx(0.25 * low + 0.75 * high)
-    assert set(both.deagg.mag) == {6.03, 7.5} and both.deagg[["dist", "eps"]].isna().all(axis=None)
+    assert set(both.deagg.mag) == {6.03, 7.5}
+    assert both.deagg[["dist", "eps"]].isna().all(axis=None)
 
 
 def test_amplification_scales_the_ground_motion(tmp_path, curve):
@@ -164,7 +168,9 @@ def test_a_usgs_table_is_chosen_by_name_or_place(tmp_path, curve):
         f"{name},{lon},47.6," + ",".join(map(str, scale * LEVELS**-2.5))
         for name, lon, scale in (("A", -120, 1), ("B WA", -122.3, 1e-4))
     ]
-    (table := tmp_path / "usgs.csv").write_text("\n".join(["name,lon,lat," + ",".join(map(str, LEVELS)), *rows]))
+    (table := tmp_path / "usgs.csv").write_text(
+        "\n".join(["name,lon,lat," + ",".join(map(str, LEVELS)), *rows]), encoding="utf-8"
+    )
     for site in ("b wa", [-122.3, 47.6]):
         results = run(table, slope=[DAM | {"site": site}])
         assert set(results.curves.site_id) == {1}
@@ -190,9 +196,8 @@ def test_design_values_lie_on_the_curve_whatever_levels_are_written(curve):
 def test_every_missing_answer_has_a_status(tmp_path):
     def statuses(path, **keys):
         results = run(path, **{"allowable_displacements_cm": [15]} | keys)
-        assert (
-            results.design.notna().drop(columns=["lon", "lat"]).all(axis=None) and results.coefficients.k.notna().all()
-        )
+        assert results.design.notna().drop(columns=["lon", "lat"]).all(axis=None)
+        assert results.coefficients.k.notna().all()
         return list(results.design.status), list(results.coefficients.status), list(results.design.displacement_cm)
 
     nothing = write_curve(tmp_path / "zero.csv", LEVELS, 0 * LEVELS)

@@ -29,13 +29,13 @@ class Exports:
     def __init__(self, folder):
         self.folder = shutil.copytree(DEMO_EXPORTS, folder)
         [path] = folder.glob("TRT_Mag_Dist*")
-        self.comment, self.table = path.read_text().split("\n")[0], pd.read_csv(path, skiprows=1)
+        self.comment, self.table = path.read_text(encoding="utf-8").split("\n")[0], pd.read_csv(path, skiprows=1)
         self.suffix = path.name[path.name.rindex("_") :]
         path.unlink()
 
     def write(self, stem, table, extra=""):
         comment = self.comment[:-1] + extra + '"'
-        (self.folder / f"{stem}{self.suffix}").write_text(f"{comment}\n{table.to_csv(index=False)}")
+        (self.folder / f"{stem}{self.suffix}").write_text(f"{comment}\n{table.to_csv(index=False)}", encoding="utf-8")
         return self.folder
 
     def without_regions(self):
@@ -50,7 +50,8 @@ def exports(tmp_path):
 def test_the_command_needs_no_engine(reference_exports, tmp_path):
     command = ("run", reference_exports, "-c", REFERENCE / "scalar.toml", "-o", tmp_path)
     done = support.succeed(sys.executable, "-c", support.WITHOUT_ENGINE, *command)
-    assert "Method: disaggregation" in done.out and "the bins close on the hazard curve" in done.out
+    assert "Method: disaggregation" in done.out
+    assert "the bins close on the hazard curve" in done.out
     assert support.curve_errors(support.read_output(tmp_path / "slope_curves.csv"), "scalar").error.abs().max() < 0.01
 
 
@@ -60,7 +61,7 @@ def test_wide_bins_make_vector_results_low_and_warn(reference_exports):
     assert any("bins this wide make vector results low" in text for text in results.warnings)
 
 
-def test_a_sparse_ladder_makes_vector_results_doubtful(reference_exports, tmp_path):
+def test_a_few_disaggregated_levels_make_vector_results_doubtful(reference_exports, tmp_path):
     sparse = support.thin_ladder(reference_exports, tmp_path / "sparse", (0.00793, 0.00199, 0.000501, 0.000126))
     assert any("ladder" in text for text in oq_slope.run(sparse, REFERENCE / "vector.toml").warnings)
     assert not any("ladder" in text for text in oq_slope.run(reference_exports, REFERENCE / "vector.toml").warnings)
@@ -156,7 +157,8 @@ def test_bins_that_do_not_close_are_reported(exports):
 def test_bins_join_another_calculations_curves_only_if_they_agree(exports, clean):
     exports.comment = re.sub(r"checksum=\d+", "checksum=1", exports.comment)
     joined = oq_slope.run(exports.write("TRT_Mag_Dist-mean-0", exports.table), CONFIG)
-    assert joined.curves.equals(clean.curves) and any("They are joined" in note for note in joined.notes)
+    assert joined.curves.equals(clean.curves)
+    assert any("They are joined" in note for note in joined.notes)
     with pytest.raises(InputError, match=r"different calculations, and the bins add up to 0\.7"):
         oq_slope.run(
             exports.write("TRT_Mag_Dist-mean-0", exports.table.assign(mean=0.75 * exports.table["mean"])), CONFIG
@@ -169,10 +171,11 @@ def test_one_disaggregated_level_joins_the_curves_of_another_job(exports):
     one_job = oq_slope.run(exports.write("TRT_Mag_Dist-mean-0", level), CONFIG)
     next(exports.folder.glob("TRT_Mag_Dist*")).unlink()
     exports.comment, exports.suffix = re.sub(r"checksum=\d+", "checksum=1", exports.comment), "_99.csv"
-    own_curve = pd.DataFrame({"lon": [-76.4], "lat": -11.9, f"poe-{level.iml.max()}": level.poe.max()})
-    exports.write("hazard_curve-mean-SA(0.429)", own_curve, ", kind='mean', imt='SA(0.429)'")
+    one_point_curve = pd.DataFrame({"lon": [-76.4], "lat": -11.9, f"poe-{level.iml.max()}": level.poe.max()})
+    exports.write("hazard_curve-mean-SA(0.429)", one_point_curve, ", kind='mean', imt='SA(0.429)'")
     results = oq_slope.run(exports.write("TRT_Mag_Dist-mean-0", level), CONFIG)
-    assert results.curves.equals(one_job.curves) and any("at one level only" in text for text in results.warnings)
+    assert results.curves.equals(one_job.curves)
+    assert any("at one level only" in text for text in results.warnings)
 
 
 @pytest.mark.parametrize(
@@ -201,7 +204,7 @@ def test_without_a_hazard_curve_the_result_is_only_a_bound(exports, clean):
 
 def test_exports_saved_again_by_a_spreadsheet_give_the_same(tmp_path, clean):
     for path in DEMO_EXPORTS.iterdir():
-        comment, header, *rows = path.read_text().splitlines()
+        comment, header, *rows = path.read_text(encoding="utf-8").splitlines()
         cells = [comment.replace(",", ";", comment.count(",", 0, comment.index('"'))), header.upper().replace(",", ";")]
         cells += [row.replace(",", ";").replace(".", ",") if row[0] == "-" else _with_commas(row) for row in rows]
         (tmp_path / path.name).write_bytes("\r\n".join([*cells, ";;;"]).encode("utf-16"))
@@ -217,5 +220,6 @@ def test_check_prints_the_lines_of_the_template(cli):
     cli("init", "disaggregation", "study")
     printed = cli("check", "-c", "study/slope.toml").out
     lines = printed[printed.index("calculation_mode") : printed.index("\n\nThe last")].splitlines()
-    template = (support.ROOT / "job_templates" / "disaggregation" / "job.ini").read_text().splitlines()
-    assert len(lines) > 9 and set(lines) <= set(template)
+    template = (support.ROOT / "job_templates" / "disaggregation" / "job.ini").read_text(encoding="utf-8").splitlines()
+    assert len(lines) > 9
+    assert set(lines) <= set(template)

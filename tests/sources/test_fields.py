@@ -41,12 +41,12 @@ def event_job(folder, years=YEARS, **lines):
 def calculation(tmp_path_factory):
     folder = tmp_path_factory.mktemp("events")
     job = event_job(folder, **support.HOOK_LINES)
-    (folder / "slope.toml").write_text('[[slope]]\nname = "rigid"\nky = 0.1\nts = 0\n')
+    (folder / "slope.toml").write_text('[[slope]]\nname = "rigid"\nky = 0.1\nts = 0\n', encoding="utf-8")
     return run_job(job)
 
 
 def fields(path):
-    """Each stored motion with its earthquake, read without the plugin."""
+    """Return each stored motion with its earthquake, read without the plugin."""
     with h5py.File(path) as file:
         group = file["gmf_data"]
         imts = group.attrs["imts"].split()
@@ -59,10 +59,10 @@ def fields(path):
         events = pd.DataFrame(file["events"][:]).set_index("id")
         ruptures = pd.DataFrame({key: file["ruptures"][key] for key in ("id", "mag", "trt_smr")}).set_index("id")
         regions = np.array(list(file["full_lt"].attrs["trts"]))
-    own = ruptures.loc[events.rup_id[table.event]]
+    of_rows = ruptures.loc[events.rup_id[table.event]]
     return table.assign(
-        mag=own.mag.to_numpy(float),
-        region=regions[own.trt_smr.to_numpy() // 2**24],
+        mag=of_rows.mag.to_numpy(float),
+        region=regions[of_rows.trt_smr.to_numpy() // 2**24],
         rlz=events.rlz_id[table.event].to_numpy(),
     )
 
@@ -94,10 +94,11 @@ def test_the_rates_are_a_direct_sum_over_the_fields(calculation, slope, models):
     results = oq_slope.run(
         calculation, {"slope": [slope | {"site": PLACES[1]}], "models": models, "displacements_cm": levels}
     )
-    parts = [one for _, one in predicted(fields(calculation).query("site == 1"), slope, models)]
-    direct = sum(one.exceedance(np.array(levels)[:, None]).sum(axis=1) for one in parts) / YEARS
-    assert results.method == "fields" and rates(results) == pytest.approx(direct, rel=0.01)
-    chances = np.concatenate([one.exceedance(design_cm(results)[1]) for one in parts])
+    parts = [prediction for _, prediction in predicted(fields(calculation).query("site == 1"), slope, models)]
+    direct = sum(part.exceedance(np.array(levels)[:, None]).sum(axis=1) for part in parts) / YEARS
+    assert results.method == "fields"
+    assert rates(results) == pytest.approx(direct, rel=0.01)
+    chances = np.concatenate([part.exceedance(design_cm(results)[1]) for part in parts])
     assert results.tables["slope_events"].events[1] == pytest.approx(chances.sum() ** 2 / (chances @ chances), rel=0.01)
     assert any("from fields are low" in text for text in results.warnings) == ("PGV" in models["crustal"])
 
@@ -113,17 +114,19 @@ def test_fields_agree_with_ruptures_within_sampling_error(calculation, tmp_path,
     results = oq_slope.run(calculation, config)
     exact = oq_slope.run(classical, config | {"displacements_cm": design_cm(results).tolist()})
     errors = 1 / np.sqrt(results.tables["slope_events"].events.to_numpy())
-    assert (np.abs(rates(exact) * [475, 2475] - 1) < 3 * errors).all() and errors.max() < 0.12
-    sources = (one.tables["slope_sources"].query("return_period == 475").source.iloc[0] for one in (results, exact))
-    assert len(set(sources)) == 1 and set(results.design.status) == {"ok"}
+    assert (np.abs(rates(exact) * [475, 2475] - 1) < 3 * errors).all()
+    assert errors.max() < 0.12
+    sources = (run.tables["slope_sources"].query("return_period == 475").source.iloc[0] for run in (results, exact))
+    assert len(set(sources)) == 1
+    assert set(results.design.status) == {"ok"}
 
 
 def test_a_period_between_two_is_interpolated_at_constant_rate(calculation, tmp_path):
     copy = shutil.copy(calculation, tmp_path)
     with h5py.File(copy, "r+") as file:
         file["gmf_data"].attrs["imts"] = file["gmf_data"].attrs["imts"].replace("SA(0.429)", "MMI")
-    between, own = (oq_slope.run(path, {"slope": [DAM | {"site": PLACES[0]}]}) for path in (copy, calculation))
-    assert design_cm(between) == pytest.approx(design_cm(own), rel=0.15)
+    between, stored = (oq_slope.run(path, {"slope": [DAM | {"site": PLACES[0]}]}) for path in (copy, calculation))
+    assert design_cm(between) == pytest.approx(design_cm(stored), rel=0.15)
     with pytest.raises(InputError, match=r"need SA\(1.3\).*intensity_measure_types"):
         oq_slope.run(calculation, {"slope": [DAM | {"ts": 1}]})
 
@@ -193,7 +196,7 @@ def check_scenario(results, table, mag):
 
 def test_a_scenario_gives_percentiles_at_slopes_and_as_maps(tmp_path, cli):
     job = scenario_job(tmp_path, rupture_model_file="rupture.xml", gsim="BooreEtAl2014")
-    (tmp_path / "rupture.xml").write_text(RUPTURE)
+    (tmp_path / "rupture.xml").write_text(RUPTURE, encoding="utf-8")
     config = CRUSTAL | {"slope": ROUTE, "map": {"ky": raster(tmp_path / "ky.tif", 0.08), "failure": "JibsonEtAl2000"}}
     results = oq_slope.run(job, config)
     check_scenario(results, fields(support.last_calculation()), 7.1)
@@ -202,7 +205,8 @@ def test_a_scenario_gives_percentiles_at_slopes_and_as_maps(tmp_path, cli):
         "slope_scenario.csv",
         "map_failure_probability.tif",
         "report.html",
-    } <= names and "slope_design.csv" not in names
+    } <= names
+    assert "slope_design.csv" not in names
     curve = support.read_output(tmp_path / "out" / "slope_scenario_curves.csv").query(
         "site_id == 0 and displacement_cm == 5"
     )
@@ -218,7 +222,8 @@ def shakemap(path, columns, values):
     )
     rows = "\n".join(" ".join(map(str, [*place, *values])) for place in grid)
     path.write_text(
-        f'<shakemap_grid xmlns="http://earthquake.usgs.gov/eqcenter/shakemap">{names}<grid_data>\n{rows}\n</grid_data></shakemap_grid>'
+        f'<shakemap_grid xmlns="http://earthquake.usgs.gov/eqcenter/shakemap">{names}<grid_data>\n{rows}\n</grid_data></shakemap_grid>',
+        encoding="utf-8",
     )
     return str(path)
 
@@ -243,7 +248,8 @@ def test_a_shakemap_takes_its_magnitude_from_the_slope_file(tmp_path):
     (job.parent / "exposure.xml").write_text(  # the engine takes a ShakeMap's sites from an exposure
         '<nrml xmlns="http://openquake.org/xmlns/nrml/0.5"><exposureModel id="route" category="slopes">'
         f"<description>A route</description><conversions><costTypes/></conversions><assets> {assets}</assets>"
-        "</exposureModel></nrml>"
+        "</exposureModel></nrml>",
+        encoding="utf-8",
     )
     calculation = run_job(job)
     with pytest.raises(InputError, match=r"\[magnitudes\]\n    crustal"):
