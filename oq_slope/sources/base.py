@@ -62,6 +62,8 @@ class HazardSource(ABC):
         When --method names this source, a map may still be drawn from an earlier run's table of hazard against ky.
     needs_engine : bool
         The source cannot read a job or a calculation without the engine.
+    is_last_resort : bool
+        `serves` is true of almost any table, so the source is asked after all the others, wherever it is listed.
     """
 
     method: str
@@ -74,6 +76,7 @@ class HazardSource(ABC):
     serves_buildings = False
     reuses_map_table = False
     needs_engine = False
+    is_last_resort = False
 
     def __init__(self, hazard_input: HazardInput, config: Config, log: RunLog) -> None:
         self.hazard_input = hazard_input

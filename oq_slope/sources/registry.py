@@ -8,7 +8,8 @@ from oq_slope.sources.hazard_input import HazardInput
 from oq_slope.sources.methods import curves, disaggregation, fields, group_rates, ruptures
 from oq_slope.sources.planned_job import PlannedJob
 
-# From the most exact to the least: without --method, the first that serves is taken.
+# From the most exact to the least: without --method, the first that serves is taken. A source that
+# `is_last_resort` is asked after the others.
 SOURCES: tuple[type[HazardSource], ...] = (
     ruptures.RuptureSource,
     fields.FieldSource,
@@ -59,7 +60,7 @@ def _sources_of(method: str | None) -> list[type[HazardSource]]:
 def _first_that_serves(hazard_input: HazardInput, method: str | None) -> type[HazardSource]:
     """Return the first source of a method that serves the input, or raise InputError to say why none does."""
     reading_errors = []
-    for source in _sources_of(method):
+    for source in sorted(_sources_of(method), key=lambda source: source.is_last_resort):
         try:
             if source.serves(hazard_input):
                 return source

@@ -13,7 +13,7 @@ from oq_slope.models.measures import PGA
 from oq_slope.runner.request import RunRequest
 from oq_slope.sources import registry
 from oq_slope.sources.base import HazardSource
-from tests.support import DAM, RIGID
+from tests.support import DAM, RIGID, power_law
 
 
 class OneEarthquake(HazardSource):
@@ -74,8 +74,13 @@ def test_a_source_is_asked_although_earlier_sources_cannot_read_the_file(quake, 
     assert oq_slope.run(quake, {"slope": [RIGID]}, method=method).method == "quake"
 
 
+def test_a_source_is_asked_although_its_file_could_be_taken_for_a_hazard_curve(quake):
+    power_law(quake)
+    assert oq_slope.run(quake, {"slope": [RIGID]}).method == "quake"
+
+
 def test_a_file_that_no_source_serves_gets_the_reader_s_message(quake):
-    with pytest.raises(InputError, match=r"site\.csv.*no header"):
+    with pytest.raises(InputError, match=r"site\.csv: no hazard curves or disaggregations were found"):
         oq_slope.run(quake.rename(quake.with_suffix(".csv")), {"slope": [RIGID]})
 
 

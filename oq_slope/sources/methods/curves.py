@@ -23,6 +23,7 @@ class CurveSource(HazardSource):
 
     method = "curves"
     gives_distances = True  # if a deaggregation comes with the curves
+    is_last_resort = True  # a table of free form may be taken for curves, though it holds something else
 
     @classmethod
     def serves(cls, hazard_input: HazardInput) -> bool:
