@@ -6,12 +6,24 @@ from contextlib import contextmanager
 
 
 class InputError(ValueError):
-    """Something the user can fix. The message names the file, the place and the fix."""
+    """A fault in the input, which the user can fix. The message names the file, the place and the fix.
+
+    It is a `ValueError`. The command line prints its message without a traceback, and exits with status 2.
+
+    Examples
+    --------
+    >>> import oq_slope
+    >>> try:
+    ...     oq_slope.get_model("BrayMacedo2091")
+    ... except oq_slope.InputError as error:
+    ...     print(error)
+    unknown model "BrayMacedo2091". Did you mean "BrayMacedo2019"?
+    """
 
 
 @contextmanager
 def located(place: object) -> Iterator[None]:
-    """Put a file or a key in front of any InputError raised inside."""
+    """Put a place, such as a file or a key, in front of the message of any InputError raised in the block."""
     try:
         yield
     except InputError as error:
@@ -19,7 +31,7 @@ def located(place: object) -> Iterator[None]:
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
-    """A sentence naming the nearest known word, or all of them when none is near."""
+    """Return a sentence that names the known word nearest to a mistyped word, or all of them if none is near."""
     by_lower = {name.lower(): name for name in known}
     nearest = difflib.get_close_matches(word.lower(), by_lower, n=1)
     if nearest:

@@ -11,12 +11,16 @@ Array = NDArray[Any]
 
 
 def checked(name: str, value: ArrayLike, *, zero_allowed: bool = False, most: float = np.inf) -> Array:
-    """The value as floats, refused unless all are finite and positive."""
+    """Return a user's number or array as an array of floats, refusing any value that is not finite and positive.
+
+    `name` is what the message calls the value. `zero_allowed` also admits 0, and `most` is the largest value allowed.
+    """
     try:
         array = np.asarray(value, dtype=float)
     except (TypeError, ValueError):
         raise InputError(f"{name} must be a number, not {value!r}.") from None
-    valid = np.isfinite(array) & (array >= 0 if zero_allowed else array > 0) & (array <= most)
+    is_large_enough = array >= 0 if zero_allowed else array > 0
+    valid = np.isfinite(array) & is_large_enough & (array <= most)
     if not valid.all():
         low = "0 or more" if zero_allowed else "greater than 0"
         high = f" and at most {most:g}" if np.isfinite(most) else ""
@@ -35,14 +39,17 @@ def group_rows(*columns: Array) -> tuple[Array, Array]:
     """
     import pandas as pd  # hashing is several times faster than the sort inside np.unique
 
-    key, size = np.zeros(len(columns[0]), np.int64), 1
+    # A row's key has a digit for each column, in the base of that column's span. All keys are below key_limit.
+    key = np.zeros(len(columns[0]), np.int64)
+    key_limit = 1
     for column in columns:
         low = int(column.min(initial=0))
         span = int(column.max(initial=0)) - low + 1
-        if size * span >= 2**62:
+        if key_limit * span >= 2**62:  # renumber the keys densely, before they overflow
             key, distinct = pd.factorize(key)
-            size = len(distinct)
-        key, size = key * span + (column.astype(np.int64) - low), size * span
+            key_limit = len(distinct)
+        key = key * span + (column.astype(np.int64) - low)
+        key_limit *= span
     group, distinct = pd.factorize(key)
     member = np.empty(len(distinct), np.intp)
     member[group] = np.arange(len(group))
@@ -50,12 +57,16 @@ def group_rows(*columns: Array) -> tuple[Array, Array]:
 
 
 def weighted_quantiles(values: Array, weights: Array, levels: ArrayLike) -> Array:
-    """Along the last axis, the smallest value whose cumulative weight reaches each level: [level, ...]."""
+    """Return, for each level, the smallest value along the last axis whose share of cumulative weight reaches it.
+
+    `values` is [..., branch], `weights` is [branch], and the result is [level, ...]. Nothing is interpolated.
+    """
     order = np.argsort(values, axis=-1)
     cumulative = np.cumsum(weights[order], axis=-1) / weights.sum()
-    picked = []
+    quantiles = []
     for level in np.atleast_1d(levels):
         # The slack keeps a level that equals a cumulative weight from depending on rounding.
         rank = (cumulative < level - 1e-9).sum(axis=-1, keepdims=True)
-        picked.append(np.take_along_axis(values, np.take_along_axis(order, rank, -1), -1)[..., 0])
-    return np.array(picked)
+        branch = np.take_along_axis(order, rank, -1)  # [..., 1]
+        quantiles.append(np.take_along_axis(values, branch, -1)[..., 0])
+    return np.array(quantiles)

@@ -1,4 +1,4 @@
 """Colours that figures and map styles share."""
 
-# Okabe and Ito's, which the colour-blind can tell apart.
+# From the palette of Okabe and Ito, whose colours the colour-blind can tell apart.
 SETTING_COLOURS = {"crustal": "#E69F00", "interface": "#0072B2", "intraslab": "#009E73"}

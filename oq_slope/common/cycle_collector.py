@@ -7,7 +7,10 @@ from contextlib import contextmanager
 
 @contextmanager
 def rarely_collected() -> Iterator[None]:
-    """Imports and tables make many long-lived objects and no cycles, and scanning them is slow."""
+    """Make Python look for reference cycles only rarely while the block runs.
+
+    Imports and tables make many long-lived objects and no cycles, and scanning them is slow.
+    """
     thresholds = gc.get_threshold()
     gc.set_threshold(200_000, *thresholds[1:])
     try:

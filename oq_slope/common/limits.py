@@ -17,7 +17,8 @@ DISPLACEMENT_LEVELS = 200
 LIST_LENGTH = 25  # return periods, quantiles, allowable displacements, values of ky or Ts
 SLOPE_BRANCHES = 2_000  # ky x Ts x displacement models
 TREE_BRANCHES = 200_000  # the most that `max_branches` may ask for
-TITLE_LETTERS, NOTE_LETTERS = 300, 20_000  # in the report's title block
+TITLE_LETTERS = 300  # in the report's title block
+NOTE_LETTERS = 20_000  # in the report's title block
 SLOPES = 100_000
 BUILDINGS = 1_000
 RASTER_CELLS = 2_000_000_000
@@ -34,5 +35,6 @@ FIELD_VALUES = 200_000_000  # at the sites and measures that a run uses
 
 
 def enforce(count: float, limit: int, what: str, fix: str) -> None:
+    """Refuse a count above its limit. `what` names the things counted, and `fix` is a sentence on what to do."""
     if count > limit:
         raise InputError(f"{count:,.0f} {what}; the limit is {limit:,}. {fix}")
