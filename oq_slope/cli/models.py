@@ -1,8 +1,12 @@
-"""`models`."""
+"""The `models` command: the list of models, or the facts about one of them."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+if TYPE_CHECKING:
+    from oq_slope.models.base import Model
+    from oq_slope.models.conditional import Conditional
 
 
 def models(
@@ -10,37 +14,68 @@ def models(
 ) -> None:
     """List the displacement models: inputs, setting, ranges and source."""
     from oq_slope.common.formatting import aligned
-    from oq_slope.models.base import describe_motion, describe_ranges
-    from oq_slope.models.catalogue import get_model, model_names
+    from oq_slope.models.catalogue import get_model
     from oq_slope.models.conditional import CONDITIONALS
-    from oq_slope.models.correlation import NAMES
 
     if name is None:
-        rows = [["model", "setting", "inputs", "data ranges"]]
-        rows += [[m.name, m.setting, " ".join(m.inputs), describe_ranges(m)] for m in map(get_model, model_names())]
-        print("\n".join(aligned(rows)))
-        rows = [["conditional model", "gives", "setting", "programs that agree"]]
-        rows += [[m.name, str(m.measure), m.setting or "all", ", ".join(m.programs)] for m in CONDITIONALS.values()]
-        print("\n" + "\n".join(aligned(rows)))
-        print(f"\nPGV correlations: {', '.join(NAMES)}\n`oq-slope models NAME` gives a model's source.")
+        _print_all_models()
         return
-    if conditional := next((one for key, one in CONDITIONALS.items() if key.lower() == name.lower()), None):
-        said = {"Model": conditional.name, "Gives": str(conditional.measure), "Setting": conditional.setting or "all"}
-        said |= {"Source": conditional.reference, "Taken from": ", ".join(conditional.programs)}
-        print("\n".join(aligned([list(pair) for pair in said.items()])))
-        return
-    model = get_model(name)
-    facts = {
+    conditionals = {model.name.lower(): model for model in CONDITIONALS.values()}
+    if name.lower() in conditionals:
+        facts = _conditional_model_facts(conditionals[name.lower()])
+    else:
+        facts = _displacement_model_facts(get_model(name))
+    print("\n".join(aligned([[label, text] for label, text in facts.items() if text])))
+
+
+def _print_all_models() -> None:
+    """Print a table of the displacement models, a table of the conditional models, and the PGV correlations."""
+    from oq_slope.common.formatting import aligned
+    from oq_slope.models import correlation
+    from oq_slope.models.base import describe_ranges
+    from oq_slope.models.catalogue import get_model, model_names
+    from oq_slope.models.conditional import CONDITIONALS
+
+    rows = [["model", "setting", "inputs", "data ranges"]]
+    for model in map(get_model, model_names()):
+        rows.append([model.name, model.setting, " ".join(model.inputs), describe_ranges(model)])
+    print("\n".join(aligned(rows)))
+
+    rows = [["conditional model", "gives", "setting", "programs that agree"]]
+    for conditional in CONDITIONALS.values():
+        setting = conditional.setting or "all"
+        rows.append([conditional.name, str(conditional.measure), setting, ", ".join(conditional.programs)])
+    print("\n" + "\n".join(aligned(rows)))
+
+    print(f"\nPGV correlations: {', '.join(correlation.NAMES)}\n`oq-slope models NAME` gives a model's source.")
+
+
+def _conditional_model_facts(model: "Conditional") -> dict[str, str]:
+    """Return what is printed about a conditional model, by label."""
+    return {
+        "Model": model.name,
+        "Gives": str(model.measure),
+        "Setting": model.setting or "all",
+        "Source": model.reference,
+        "Taken from": ", ".join(model.programs),
+    }
+
+
+def _displacement_model_facts(model: "Model") -> dict[str, str]:
+    """Return what is printed about a displacement model, by label. A fact that the model lacks is empty."""
+    from oq_slope.models.base import describe_motion, describe_ranges
+
+    negligible = "only where the equation gives no sliding"
+    if model.threshold_cm:
+        negligible = f"up to {model.threshold_cm:g} cm"
+    return {
         "Model": model.name,
         "Setting": model.setting,
         "Inputs": ", ".join(model.inputs),
         "Motion": describe_motion(model),
-        "Negligible": f"up to {model.threshold_cm:g} cm"
-        if model.threshold_cm
-        else "only where the equation gives no sliding",
+        "Negligible": negligible,
         "Data ranges": describe_ranges(model),
         "Source": model.reference,
         "Remark": model.remark,
         "Superseded by": model.superseded_by,
     }
-    print("\n".join(aligned([[label, text] for label, text in facts.items() if text])))

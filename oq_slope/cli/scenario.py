@@ -1,14 +1,19 @@
-"""`scenario`."""
+"""The `scenario` command: a slope's displacement and seismic coefficient in a given earthquake."""
 
 import json
-from contextlib import nullcontext
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from oq_slope.cli.printing import collected_warnings, remark
+from oq_slope.cli.printing import remark
 from oq_slope.errors import InputError, located
+
+if TYPE_CHECKING:
+    from oq_slope.common.run_log import RunLog
+    from oq_slope.models.base import Model
+    from oq_slope.runner.scenarios import ScenarioCase
 
 Number = float | None
 
@@ -38,55 +43,101 @@ def scenario(
 ) -> None:
     """Displacement and seismic coefficient for a given earthquake."""
     from oq_slope.common.run_log import RunLog
-    from oq_slope.models.catalogue import find_model
-    from oq_slope.runner.scenarios import INPUTS, QUESTIONS, ScenarioCase, read_cases, solve_case
+    from oq_slope.runner.scenarios import ScenarioCase, read_cases
 
-    options = (ky, ts, sa, pga, pgv, mag, tm, rrup, ia, h_ratio, threshold, allowable, epsilon)
-    given = {name: value for name, value in zip((*INPUTS, *QUESTIONS), options, strict=True) if value is not None}
+    options = {
+        "ky": ky,
+        "ts": ts,
+        "sa": sa,
+        "pga": pga,
+        "pgv": pgv,
+        "mag": mag,
+        "tm": tm,
+        "rrup": rrup,
+        "ia": ia,
+        "h_ratio": h_ratio,
+        "threshold": threshold,
+        "allowable": allowable,
+        "epsilon": epsilon,
+    }
+    values = {name: value for name, value in options.items() if value is not None}
+    model_names = [name for listed in model or () for name in listed.split(",")]
     log = RunLog()
-    custom: tuple[Any, ...] = ()
+    custom_models: Sequence[Model] = ()
     if config:
         from oq_slope.config.load import load_custom_models
 
-        custom = load_custom_models(config, log)
-    names = [name for listed in model or () for name in listed.split(",")]
+        custom_models = load_custom_models(config, log)
+
     rows = []
-    for case in read_cases(cases, given, log) if cases else [ScenarioCase(given)]:
-        with located(case.place) if cases else nullcontext():
-            chosen = [find_model(name, custom) for name in ([case.model] if case.model else names)]
-            if not chosen:
-                raise InputError("name a model with --model. `oq-slope models` lists them.")
-            with collected_warnings() as cautions:
-                for one in chosen:
-                    rows.append(
-                        ({"case": case.name} if cases else {}) | {"model": one.name} | solve_case(one, case.values)
-                    )
-        if len(ratios := {one.period_ratio for one in chosen} - {0}) > 1 and case.values.get("ts"):
-            listed = " and ".join(f"{ratio:g} Ts" for ratio in sorted(ratios))
-            log.warn(f"The models take Sa at different periods ({listed}), but are given the same sa.")
-        for caution in cautions:
-            log.warn(f"{case.place}: {caution}" if cases else caution)
+    if cases:
+        for case in read_cases(cases, values, log):
+            with located(case.place):
+                case_rows = _compare_models(case, model_names, custom_models, log)
+            rows += [{"case": case.name} | row for row in case_rows]
+    else:
+        rows = _compare_models(ScenarioCase(values=values), model_names, custom_models, log)
+
     remark("Warning", log.warnings)
     if as_json:
         print(json.dumps(rows if cases or len(rows) > 1 else rows[0], indent=2))
+    elif cases:
+        print("\n".join(_as_csv(rows)))
     else:
-        print("\n".join(_as_csv(rows) if cases else _side_by_side(rows)))
+        print("\n".join(_side_by_side(rows)))
+
+
+def _compare_models(
+    case: "ScenarioCase", model_names: Sequence[str], custom_models: Sequence["Model"], log: "RunLog"
+) -> list[dict[str, Any]]:
+    """Return a row of results for each model, in one case. A case that names a model gets that model alone."""
+    from oq_slope.common.run_log import RunLog
+    from oq_slope.models.catalogue import find_model
+    from oq_slope.runner.scenarios import solve_case
+
+    if case.model:
+        model_names = [case.model]
+    if not model_names:
+        raise InputError("name a model with --model. `oq-slope models` lists them.")
+    models = [find_model(name, custom_models) for name in model_names]
+
+    period_ratios = {model.period_ratio for model in models if model.period_ratio}
+    if len(period_ratios) > 1 and case.values.get("ts"):
+        periods = " and ".join(f"{ratio:g} Ts" for ratio in sorted(period_ratios))
+        log.warn(f"The models take Sa at different periods ({periods}), but are given the same sa.")
+
+    case_log = RunLog()
+    rows = [{"model": model.name} | solve_case(model, case.values, case_log) for model in models]
+    for warning in case_log.warnings:
+        log.warn(f"{case.place}: {warning}" if case.place else warning)
+    return rows
 
 
 def _side_by_side(rows: list[dict[str, Any]]) -> list[str]:
+    """Return the lines of a table for the terminal, with a column for each model."""
     from oq_slope.common.formatting import aligned, rounded
 
-    def shown(value: Any) -> str:
+    def cell(value: Any) -> str:
         return rounded(round(value, 4)) if isinstance(value, float) else value
 
-    return aligned([[key, *(shown(row[key]) for row in rows)] for key in rows[0]])
+    return aligned([[key, *(cell(row[key]) for row in rows)] for key in rows[0]])
 
 
 def _as_csv(rows: list[dict[str, Any]]) -> list[str]:
+    """Return the lines of a CSV table. A result that a case did not ask for is blank."""
+    keys = list(dict.fromkeys(key for row in rows for key in row))
+    lines = [",".join(keys)]
+    for row in rows:
+        lines.append(",".join(_csv_cell(row.get(key)) for key in keys))
+    return lines
+
+
+def _csv_cell(value: float | str | None) -> str:
+    """Return a number, a text or a missing value as a CSV cell."""
     from oq_slope.common.formatting import quoted
 
-    def cell(value: Any) -> str:
-        return "" if value is None else f"{value:.6g}" if isinstance(value, float) else quoted(value)
-
-    keys = list(dict.fromkeys(key for row in rows for key in row))
-    return [",".join(keys), *(",".join(cell(row.get(key)) for key in keys) for row in rows)]
+    if value is None:
+        return ""
+    if isinstance(value, str):
+        return quoted(value)
+    return f"{value:.6g}"

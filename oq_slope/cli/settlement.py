@@ -1,21 +1,19 @@
-"""`settlement`."""
+"""The `settlement` command: a building's settlement on liquefied ground in a given earthquake."""
 
 import json
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from oq_slope.cli.printing import collected_warnings, remark
+from oq_slope.cli.printing import remark
 from oq_slope.errors import InputError, located
 
+if TYPE_CHECKING:
+    from oq_slope.common.run_log import RunLog
+    from oq_slope.models.building_settlement import Liquefaction
+
 Number = float | None
-
-
-def _all_given(purpose: str, **options: Number) -> dict[str, Any]:
-    if missing := [f"--{name.replace('_', '-')}" for name, value in options.items() if value is None]:
-        raise InputError(f"{purpose} needs {', '.join(missing)}.")
-    return options
 
 
 def settlement(
@@ -40,31 +38,27 @@ def settlement(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Liquefaction-induced settlement of a building, in a given earthquake."""
-    from oq_slope.common.formatting import aligned, rounded
-    from oq_slope.common.run_log import RunLog
-    from oq_slope.formats.layouts.soil_tables import read_cpt, read_layers
-    from oq_slope.models import building_settlement as procedure
+    import numpy as np
 
-    if [hl is not None or lbs is not None, bool(layers), bool(cpt)].count(True) != 1:
+    from oq_slope.common.run_log import RunLog
+    from oq_slope.models.building_settlement import Liquefaction, predict_shear_settlement, total_settlement
+
+    has_lbs_or_hl = hl is not None or lbs is not None
+    if [has_lbs_or_hl, bool(layers), bool(cpt)].count(True) != 1:
         raise InputError("give --hl and --lbs, or --layers, or --cpt.")
     log = RunLog()
-    with collected_warnings() as cautions:
+    with np.errstate(all="ignore"):  # NumPy's warnings about the arithmetic are not for the command's user
         if layers:
-            soil = read_layers(layers, log) | _all_given("--layers", embedment=embedment)
-            with located(layers):
-                soil = procedure.from_layers(**soil)._asdict()
+            soil = _soil_from_layers(layers, log, embedment=embedment)
         elif cpt:
-            soil = read_cpt(cpt, log) | _all_given(
-                "--cpt", embedment=embedment, water_depth=water_depth, pga=pga, mag=mag
-            )
-            with located(cpt):
-                soil = procedure.from_cpt(**soil)._asdict()
+            soil = _soil_from_cpt(cpt, log, embedment=embedment, water_depth=water_depth, pga=pga, mag=mag)
         else:
-            soil = _all_given("the settlement", lbs=lbs, hl=hl)
-        shear = procedure.shear_settlement(q=q, b=b, cav=cav, sa1=sa1, **soil)
-    results = shear._asdict() | soil
+            soil = Liquefaction(**_required("the settlement", lbs=lbs, hl=hl))
+        shear = predict_shear_settlement(q=q, b=b, hl=soil.hl, lbs=soil.lbs, cav=cav, sa1=sa1, log=log)
+    results = shear._asdict() | soil._asdict()
+
     if volumetric is not None or ejecta is not None:
-        total = procedure.total_settlement(shear, volumetric=volumetric or 0, ejecta=ejecta or 0)
+        total = total_settlement(shear, volumetric=volumetric or 0, ejecta=ejecta or 0)
         results |= {f"total_{key}": value for key, value in total._asdict().items()}
     crust = {
         "crust_strength": crust_strength,
@@ -73,15 +67,58 @@ def settlement(
         "unit_weight": unit_weight,
     }
     if any(value is not None for value in crust.values()):
-        ground = _all_given("the bearing check", embedment=embedment, **crust)
-        results["bearing_fs"] = procedure.bearing_safety_factor(q=q, b=b, **ground)
-        if results["bearing_fs"] < 1.5:
-            cautions.append(
-                "Large movements are possible when the bearing safety factor is below 1.0 for a light building, or "
-                "below 1.5 for a heavy or tall one. The settlement may then be underestimated."
-            )
-    remark("Warning", log.warnings + cautions)
-    numbers = {key: float(value) for key, value in results.items()}
-    print(
-        json.dumps(numbers, indent=2) if as_json else "\n".join(aligned([[k, rounded(v)] for k, v in numbers.items()]))
-    )
+        results["bearing_fs"] = _check_bearing(log, q=q, b=b, embedment=embedment, **crust)
+
+    remark("Warning", log.warnings)
+    _print_results({key: float(value) for key, value in results.items()}, as_json=as_json)
+
+
+def _required(purpose: str, **options: Number) -> dict[str, Any]:
+    """Return the options unchanged, or refuse them if any was left out. `purpose` names what needs them."""
+    missing = [f"--{name.replace('_', '-')}" for name, value in options.items() if value is None]
+    if missing:
+        raise InputError(f"{purpose} needs {', '.join(missing)}.")
+    return options
+
+
+def _soil_from_layers(path: Path, log: "RunLog", **options: Number) -> "Liquefaction":
+    """Return the LBS and HL of a table of layers, given the options that --layers needs."""
+    from oq_slope.formats.layouts.soil_tables import read_layers
+    from oq_slope.models.building_settlement import liquefaction_of_layers
+
+    arguments = read_layers(path, log) | _required("--layers", **options)
+    with located(path):
+        return liquefaction_of_layers(**arguments, log=log)
+
+
+def _soil_from_cpt(path: Path, log: "RunLog", **options: Number) -> "Liquefaction":
+    """Return the LBS and HL of a CPT sounding, given the options that --cpt needs."""
+    from oq_slope.formats.layouts.soil_tables import read_cpt
+    from oq_slope.models.sounding import liquefaction_of_cpt
+
+    arguments = read_cpt(path, log) | _required("--cpt", **options)
+    with located(path):
+        return liquefaction_of_cpt(**arguments, log=log)
+
+
+def _check_bearing(log: "RunLog", **options: Number) -> float:
+    """Return the bearing safety factor, given the options that it needs, and warn if it is low."""
+    from oq_slope.models.building_settlement import bearing_safety_factor
+
+    safety_factor = float(bearing_safety_factor(**_required("the bearing check", **options)))
+    if safety_factor < 1.5:
+        log.warn(
+            "Large movements are possible when the bearing safety factor is below 1.0 for a light building, or "
+            "below 1.5 for a heavy or tall one. The settlement may then be underestimated."
+        )
+    return safety_factor
+
+
+def _print_results(results: dict[str, float], *, as_json: bool) -> None:
+    """Print the results as JSON, or rounded with one to a line."""
+    from oq_slope.common.formatting import aligned, rounded
+
+    if as_json:
+        print(json.dumps(results, indent=2))
+    else:
+        print("\n".join(aligned([[name, rounded(value)] for name, value in results.items()])))

@@ -1,6 +1,5 @@
 """The keys of a [[building]], and the ground under it."""
 
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Self
@@ -12,13 +11,21 @@ from oq_slope.config.validators import Name, NonNegative, Place, Positive, Secti
 from oq_slope.errors import located
 from oq_slope.formats.layouts.soil_tables import read_cpt, read_layers
 from oq_slope.hazard.study import Building
-from oq_slope.models.building_settlement import Liquefaction, from_layers
+from oq_slope.models.building_settlement import Liquefaction, liquefaction_of_layers
 from oq_slope.models.sounding import Sounding
 
-_GROUNDS = {"cpt": ("embedment", "water_depth"), "layers": ("embedment",), "lbs": ("hl",)}  # and what each needs
+# The three ways to describe the ground, each by the keys that it takes.
+_GROUND_KEYS = ({"cpt", "embedment", "water_depth"}, {"layers", "embedment"}, {"lbs", "hl"})
 
 
 class BuildingEntry(Section):
+    """One [[building]] of a slope file.
+
+    `q` is the contact pressure in kPa, and `b` the foundation's width in m. The ground is a CPT sounding (`cpt`, a
+    file), a table of layers (`layers`, a file), or the settlement index `lbs` with the thickness `hl` that liquefies.
+    `hl`, the foundation's depth `embedment` and `water_depth` are in m.
+    """
+
     name: Name
     q: Positive
     b: Positive
@@ -32,23 +39,35 @@ class BuildingEntry(Section):
 
     @model_validator(mode="after")
     def _one_ground(self) -> Self:
-        given = self.model_fields_set - {"name", "q", "b", "site"}
-        if not any(given == {key, *needs} for key, needs in _GROUNDS.items()):
+        """Refuse a building whose keys are not exactly those of one way to describe the ground."""
+        ground_keys = self.model_fields_set - {"name", "q", "b", "site"}
+        if ground_keys not in _GROUND_KEYS:
             raise ValueError("give lbs and hl; or cpt, embedment and water_depth; or layers and embedment.")
         return self
 
     def build(self, path_of: Callable[[str], Path], log: RunLog) -> Building:
-        ground: Sounding | Liquefaction = Liquefaction(self.lbs or 0.0, self.hl or 0.0)
-        with warnings.catch_warnings(record=True) as doubts:
-            warnings.simplefilter("always", UserWarning)
-            if self.cpt:
-                readings = read_cpt(path := path_of(self.cpt), log)
-                with located(path):
-                    ground = Sounding(self.embedment or 0.0, water_depth=self.water_depth, **readings)
-            elif self.layers:
-                layers = read_layers(path := path_of(self.layers), log)
-                with located(path):
-                    ground = from_layers(embedment=self.embedment or 0.0, **layers)
-        for doubt in (one for one in doubts if one.category is UserWarning):
-            log.warn(f'"{self.name}": {doubt.message}')
-        return Building(self.name, self.q, self.b, ground)
+        """Return the building, with its ground read from its file. `path_of` finds a file that the slope file names."""
+        ground: Sounding | Liquefaction
+        if self.cpt:
+            ground = self._read_sounding(path_of(self.cpt), log)
+        elif self.layers:
+            ground = self._read_layers(path_of(self.layers), log)
+        else:
+            ground = Liquefaction(lbs=self.lbs or 0.0, hl=self.hl or 0.0)
+        return Building(name=self.name, q=self.q, b=self.b, ground=ground)
+
+    def _read_sounding(self, path: Path, log: RunLog) -> Sounding:
+        """Return the ground that a file of CPT readings describes."""
+        readings = read_cpt(path, log)
+        with located(path):
+            return Sounding(embedment=self.embedment or 0.0, water_depth=self.water_depth, **readings)
+
+    def _read_layers(self, path: Path, log: RunLog) -> Liquefaction:
+        """Return the LBS and HL of a file of layers. A warning about the layers is logged under the building's name."""
+        layers = read_layers(path, log)
+        layers_log = RunLog()
+        with located(path):
+            ground = liquefaction_of_layers(embedment=self.embedment or 0.0, log=layers_log, **layers)
+        for warning in layers_log.warnings:
+            log.warn(f'"{self.name}": {warning}')
+        return ground

@@ -1,72 +1,194 @@
 """Liquefaction-induced settlement of a building on shallow foundations (Macedo 2017, thesis, chapter 5).
 
-Lengths are in m, pressures and strengths in kPa, settlements in mm.
+Lengths are in m, pressures and strengths in kPa, and settlements in mm. The names are the thesis's symbols: `q` is the
+foundation's contact pressure, `b` its width, `hl` the thickness that liquefies, and `lbs` the liquefaction building
+settlement index. `oq_slope.settlement` is the public face of this module.
 """
 
-import warnings
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from oq_slope.common.arrays import Array, checked
+from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
+from oq_slope.models.formula import Line, added, sum_of
 
-__all__ = [
-    "Liquefaction",
-    "Settlement",
-    "bearing_safety_factor",
-    "from_cpt",
-    "from_layers",
-    "shear_settlement",
-    "total_settlement",
-]
-
-SIGMA, CAV_POWER, SA1_POWER = 0.50, 0.84, 0.41
-ANALYSED = {"q": (20, 240, "kPa"), "b": (6, 24, "m"), "hl": (1, 18, "m")}  # the thesis's table 5.1
+# The (low, high, unit) of each quantity in the analyses behind eq. 5.9: the thesis's table 5.1.
+ANALYSED = {"q": (20, 240, "kPa"), "b": (6, 24, "m"), "hl": (1, 18, "m")}
 
 
 class Settlement(NamedTuple):
+    """The settlement of a building: its median, and its 16% and 84% values.
+
+    Attributes
+    ----------
+    median_mm : float or ndarray
+        The median, in mm.
+    d16_mm, d84_mm : float or ndarray
+        The settlements, in mm, that are not exceeded with probabilities of 16% and 84%.
+
+    Examples
+    --------
+    >>> from oq_slope import settlement
+    >>> shear = settlement.Settlement(median_mm=160, d16_mm=100, d84_mm=270)
+    >>> print(settlement.total_settlement(shear, volumetric=40).d84_mm)
+    310.0
+    """
+
     median_mm: Array
     d16_mm: Array
     d84_mm: Array
 
 
 class Liquefaction(NamedTuple):
-    lbs: float  # the building settlement index
-    hl: float  # the thickness that liquefies
+    """How much of the ground under a building liquefies, as the two numbers that `shear_settlement` takes.
+
+    Attributes
+    ----------
+    lbs : float
+        The liquefaction building settlement index LBS: the integral over depth, below the foundation, of the shear
+        strain in percent divided by the depth.
+    hl : float
+        The thickness HL that liquefies, in m.
+
+    Examples
+    --------
+    >>> from oq_slope import settlement
+    >>> settlement.from_layers(top=2, bottom=3, fs=0.6, shear_strain=30, embedment=1)
+    Liquefaction(lbs=12.0, hl=1.0)
+    """
+
+    lbs: float
+    hl: float
 
 
-def ln_site_term(q: Array | float, b: Array | float, hl: Array, lbs: Array) -> Array:
-    """All of eq. 5.9 but the ground motion. Minus infinity where nothing liquefies."""
-    of_index = np.where(lbs > 16, -7.48 + 0.014 * lbs, -8.35 + 0.072 * lbs)
-    with np.errstate(divide="ignore"):
-        return of_index + 4.59 * np.log(q) - 0.42 * np.log(q) ** 2 - 0.02 * b + 0.58 * np.log(np.tanh(hl / 6))
+@dataclass(frozen=True, kw_only=True)
+class BuildingAndGroundTerms:
+    """The terms of ln S that describe the building and its ground: all of eq. 5.9 but the ground motion.
+
+    A coefficient is named after the factor that it multiplies. The constant and the coefficient of LBS each have a
+    value for LBS up to `lbs_limit` (low) and a value above it (high). `ln_tanh_hl` multiplies ln(tanh(HL / hl_scale)).
+    """
+
+    lbs_limit: float
+    const_low: float
+    lbs_low: float
+    const_high: float
+    lbs_high: float
+    ln_q: float
+    ln_q2: float
+    b: float
+    ln_tanh_hl: float
+    hl_scale: float
+
+    def __call__(self, q: Array | float, b: Array | float, hl: Array, lbs: Array) -> Array:
+        """Return the sum of the terms, which is minus infinity where nothing liquefies."""
+        lbs_terms = np.where(
+            lbs > self.lbs_limit, self.const_high + self.lbs_high * lbs, self.const_low + self.lbs_low * lbs
+        )
+        with np.errstate(divide="ignore"):
+            ln_q = np.log(q)
+            hl_term = self.ln_tanh_hl * np.log(np.tanh(hl / self.hl_scale))
+        return lbs_terms + self.ln_q * ln_q + self.ln_q2 * ln_q**2 + self.b * b + hl_term
+
+    def lines(self) -> list[Line]:
+        """Return the lines of text that define ln S, in which G is the term in the ground motion."""
+        terms = [
+            (self.ln_q, "ln(Q)"),
+            (self.ln_q2, "ln(Q)**2"),
+            (self.b, "B"),
+            (self.ln_tanh_hl, f"ln(tanh(HL / {self.hl_scale:g}))"),
+        ]
+        return [
+            Line("c", sum_of([(self.const_low, ""), (self.lbs_low, "LBS")]), f"LBS <= {self.lbs_limit:g}"),
+            Line("c", sum_of([(self.const_high, ""), (self.lbs_high, "LBS")]), f"LBS > {self.lbs_limit:g}"),
+            Line("ln_S", added("c", sum_of(terms), "G")),
+        ]
 
 
-def shear_settlement(
-    *, q: ArrayLike, b: ArrayLike, hl: ArrayLike, lbs: ArrayLike, cav: ArrayLike, sa1: ArrayLike
+# Eq. 5.9: ln S = ln_site_term + CAV_POWER ln CAVdp + SA1_POWER ln Sa(1 s), with the standard deviation SIGMA.
+ln_site_term = BuildingAndGroundTerms(
+    lbs_limit=16,
+    const_low=-8.35,
+    lbs_low=0.072,
+    const_high=-7.48,
+    lbs_high=0.014,
+    ln_q=4.59,
+    ln_q2=-0.42,
+    b=-0.02,
+    ln_tanh_hl=0.58,
+    hl_scale=6,
+)
+CAV_POWER = 0.84
+SA1_POWER = 0.41
+SIGMA = 0.50
+
+MOTION_LINE = Line("G", sum_of([(CAV_POWER, "ln(CAVdp)"), (SA1_POWER, "ln(Sa1)")]))
+SETTLEMENT_LINES = (*ln_site_term.lines(), Line("S", "exp(ln_S)"), Line("sigma", f"{SIGMA}"))
+
+
+def predict_shear_settlement(
+    *, q: ArrayLike, b: ArrayLike, hl: ArrayLike, lbs: ArrayLike, cav: ArrayLike, sa1: ArrayLike, log: RunLog
 ) -> Settlement:
-    """Eq. 5.9, from contact pressure, width, HL, LBS, CAVdp in g-s and Sa(1 s) in g. Arrays broadcast."""
-    given = {"q": checked("q", q), "b": checked("b", b), "hl": checked("hl", hl, zero_allowed=True)}
-    index = checked("lbs", lbs, zero_allowed=True)
+    """Do the work of `oq_slope.settlement.shear_settlement`, and put the warnings in a log."""
+    inputs = {
+        "q": checked("q", q),
+        "b": checked("b", b),
+        "hl": checked("hl", hl, zero_allowed=True),
+        "lbs": checked("lbs", lbs, zero_allowed=True),
+    }
     for name, (low, high, unit) in ANALYSED.items():
-        if ((given[name] < low) | (given[name] > high)).any():
-            warnings.warn(f"{name} is outside the {low} to {high} {unit} of the analyses behind eq. 5.9.", stacklevel=2)
+        if ((inputs[name] < low) | (inputs[name] > high)).any():
+            log.warn(f"{name} is outside the {low} to {high} {unit} of the analyses behind eq. 5.9.")
     shaking = checked("cav", cav, zero_allowed=True) ** CAV_POWER * checked("sa1", sa1) ** SA1_POWER
-    median = np.exp(ln_site_term(given["q"], given["b"], given["hl"], index)) * shaking
-    return Settlement(median, median * np.exp(-SIGMA), median * np.exp(SIGMA))
+    median = np.exp(ln_site_term(**inputs)) * shaking
+    return Settlement(median_mm=median, d16_mm=median * np.exp(-SIGMA), d84_mm=median * np.exp(SIGMA))
 
 
 def total_settlement(shear: Settlement, *, volumetric: ArrayLike = 0, ejecta: ArrayLike = 0) -> Settlement:
-    """Eq. 5.10. Each other part is one number, or (median, low, high); as in the thesis, the ends add up."""
-    others = np.zeros(3)
-    for name, part in (("volumetric", volumetric), ("ejecta", ejecta)):
-        values = checked(name, part, zero_allowed=True)
-        if values.size != 1 and (values.shape != (3,) or not values[1] <= values[0] <= values[2]):
-            raise InputError(f"{name} must be one number, or three: the median, a lower and a higher value.")
-        others += values
-    return Settlement(*(own + other for own, other in zip(shear, others, strict=True)))
+    """Return the total settlement: the shear-induced, volumetric and ejecta-induced parts together (eq. 5.10).
+
+    As in the thesis, the medians add up, and so do the low ends and the high ends.
+
+    Parameters
+    ----------
+    shear : Settlement
+        The shear-induced settlement, from `shear_settlement`.
+    volumetric, ejecta : float or (float, float, float), optional
+        The volumetric settlement and the settlement from ejecta, in mm. Each is one number, or (median, low, high).
+
+    Returns
+    -------
+    Settlement
+        The total, in mm.
+
+    Raises
+    ------
+    InputError
+        If a part is negative, or is neither one number nor a median with a lower and a higher value.
+
+    Examples
+    --------
+    >>> from oq_slope import settlement
+    >>> shear = settlement.Settlement(median_mm=160, d16_mm=100, d84_mm=270)
+    >>> total = settlement.total_settlement(shear, volumetric=(220, 150, 290), ejecta=60)
+    >>> print(total.median_mm, total.d16_mm, total.d84_mm)
+    440.0 310.0 620.0
+    """
+    other_parts = _median_low_high("volumetric", volumetric) + _median_low_high("ejecta", ejecta)
+    median, low, high = (shear_mm + other_mm for shear_mm, other_mm in zip(shear, other_parts, strict=True))
+    return Settlement(median_mm=median, d16_mm=low, d84_mm=high)
+
+
+def _median_low_high(name: str, settlement_mm: ArrayLike) -> Array:
+    """Return a part of the settlement as [median, low, high]. A single number stands for all three."""
+    values = checked(name, settlement_mm, zero_allowed=True)
+    if values.size != 1 and (values.shape != (3,) or not values[1] <= values[0] <= values[2]):
+        raise InputError(f"{name} must be one number, or three: the median, a lower and a higher value.")
+    return np.broadcast_to(values, 3)
 
 
 def bearing_safety_factor(
@@ -79,112 +201,89 @@ def bearing_safety_factor(
     unit_weight: ArrayLike,
     embedment: ArrayLike,
 ) -> Array:
-    """Eqs. 5.4 and 5.5: bearing capacity after liquefaction over contact pressure. Unit weight in kN/m3."""
-    crust, residual = (
-        checked("crust_strength", crust_strength),
-        checked("residual_strength", residual_strength),
-    )
+    """Return the bearing capacity after liquefaction over the contact pressure (eqs. 5.4 and 5.5).
+
+    The foundation stands in a crust over liquefied soil. Large movements are possible when the factor is below 1.0 for
+    a light building, or below 1.5 for a heavy or tall one, and `shear_settlement` may then be too low. Arrays
+    broadcast.
+
+    Parameters
+    ----------
+    q : float or array_like
+        The foundation's contact pressure, in kPa.
+    b : float or array_like
+        The foundation's width, in m.
+    crust_strength : float or array_like
+        The shear strength of the crust, in kPa.
+    residual_strength : float or array_like
+        The residual shear strength of the liquefied soil, in kPa.
+    crust_thickness : float or array_like
+        The thickness of the crust, in m.
+    unit_weight : float or array_like
+        The unit weight of the crust, in kN/m3.
+    embedment : float or array_like
+        The depth of the foundation, in m.
+
+    Returns
+    -------
+    float or ndarray
+        The factor of safety.
+
+    Raises
+    ------
+    InputError
+        If a value is not finite and positive. Only `crust_thickness` and `embedment` may be 0.
+
+    Examples
+    --------
+    >>> from oq_slope import settlement
+    >>> factor = settlement.bearing_safety_factor(
+    ...     q=100, b=10, crust_strength=40, residual_strength=10, crust_thickness=2, unit_weight=18, embedment=1
+    ... )
+    >>> print(f"{factor:.2f}")
+    0.82
+    """
+    crust = checked("crust_strength", crust_strength)
+    residual = checked("residual_strength", residual_strength)
+    thickness = checked("crust_thickness", crust_thickness, zero_allowed=True)
+    width = checked("b", b)
+    overburden = checked("unit_weight", unit_weight) * checked("embedment", embedment, zero_allowed=True)
+
+    bearing_factor = 5.14
     ratio = np.minimum(residual / crust, 1)  # past 1 the crust's own capacity governs, whatever the adhesion
     adhesion = crust * (0.612 + 0.96 * ratio - 0.58 * ratio**2)
-    punching = 5.14 * residual + 2 * adhesion * checked(
-        "crust_thickness", crust_thickness, zero_allowed=True
-    ) / checked("b", b)
-    overburden = checked("unit_weight", unit_weight) * checked("embedment", embedment, zero_allowed=True)
-    return (np.minimum(punching, 5.14 * crust) + overburden) / checked("q", q)
+    punching = bearing_factor * residual + 2 * adhesion * thickness / width
+    return (np.minimum(punching, bearing_factor * crust) + overburden) / checked("q", q)
 
 
-def from_layers(
-    *, top: ArrayLike, bottom: ArrayLike, fs: ArrayLike, shear_strain: ArrayLike, embedment: float
+def liquefaction_of_layers(
+    *, top: ArrayLike, bottom: ArrayLike, fs: ArrayLike, shear_strain: ArrayLike, embedment: float, log: RunLog
 ) -> Liquefaction:
-    """LBS (eq. 5.7) and HL from layers with their safety factor against liquefaction and shear strain in percent.
-
-    As in the thesis, each layer counts at its mid-depth, so near the surface the layers should be thin.
-    """
-    named = {"top": top, "bottom": bottom, "fs": fs, "shear_strain": shear_strain}
-    columns = [np.atleast_1d(checked(name, values, zero_allowed=True)) for name, values in named.items()]
+    """Do the work of `oq_slope.settlement.from_layers`, and put the warnings in a log."""
+    arguments = {"top": top, "bottom": bottom, "fs": fs, "shear_strain": shear_strain}
+    columns = [np.atleast_1d(checked(name, values, zero_allowed=True)) for name, values in arguments.items()]
     if len({column.shape for column in columns}) > 1 or columns[0].ndim > 1:
         raise InputError("top, bottom, fs and shear_strain must each have one value per layer.")
-    tops, bottoms, safety, strain = (column[np.argsort(columns[0])] for column in columns)
-    for layer in np.flatnonzero((bottoms <= tops) | (bottoms > np.append(tops[1:], np.inf) + 1e-9))[:1]:
+    by_depth = np.argsort(columns[0])
+    tops, bottoms, safety, strain = (column[by_depth] for column in columns)
+
+    next_tops = np.append(tops[1:], np.inf)
+    is_misplaced = (bottoms <= tops) | (bottoms > next_tops + 1e-9)
+    if is_misplaced.any():
+        layer = is_misplaced.argmax()
         raise InputError(f"the layer from {tops[layer]:g} to {bottoms[layer]:g} m is inverted or overlaps the next.")
     if 0 < strain[safety < 0.8].max(initial=0) < 1:
-        warnings.warn("the liquefied layers' shear strains are all below 1. They are read in percent.", stacklevel=2)
+        log.warn("the liquefied layers' shear strains are all below 1. They are read in percent.")
+
     lbs = strain @ index_weights(tops, bottoms, embedment)
-    return Liquefaction(float(lbs), float(np.sum((bottoms - tops)[safety <= 1])))
+    hl = np.sum((bottoms - tops)[safety <= 1])
+    return Liquefaction(lbs=float(lbs), hl=float(hl))
 
 
 def index_weights(tops: Array, bottoms: Array, embedment: float) -> Array:
-    """What each layer's strain adds to LBS."""
-    below = np.clip(checked("embedment", embedment, zero_allowed=True), tops, bottoms)
-    return (bottoms - below) / ((below + bottoms) / 2)
+    """Return what each layer adds to LBS for each percent of shear strain (eq. 5.7).
 
-
-def layer_edges(depths: Array) -> Array:
-    return np.concatenate([depths[:1], (depths[:-1] + depths[1:]) / 2, depths[-1:]])
-
-
-def from_cpt(
-    *,
-    depth: ArrayLike,
-    qc: ArrayLike,
-    sleeve: ArrayLike,
-    u2: ArrayLike = 0,
-    water_depth: float,
-    pga: float,
-    mag: float,
-    embedment: float,
-    area_ratio: float = 0.8,
-) -> Liquefaction:
-    """LBS and HL from a sounding, with qc, sleeve friction and u2 in kPa. Needs `oq-slope[cpt]`.
-
-    liquepy gives the safety factor (Boulanger and Idriss) and the shear strain (Zhang et al. 2004, with that
-    paper's relative density; the thesis averages three other correlations).
+    That is the thickness of the layer's part below the foundation, over the depth of the middle of that part.
     """
-    found = trigger(
-        depth=depth, qc=qc, sleeve=sleeve, u2=u2, water_depth=water_depth, pga=pga, mag=mag, area_ratio=area_ratio
-    )
-    from liquepy.trigger import calc_relative_density_zhang_2002, calc_shear_strain_zhang_2004
-
-    with np.errstate(all="ignore"):
-        safety = found.factor_of_safety
-        strain = 100 * calc_shear_strain_zhang_2004(safety, calc_relative_density_zhang_2002(found.q_c1n_cs))
-    # liquepy caps the safety factor at 2, where its strain is not yet 0, and gives dry soil that cap too.
-    strain, edges = np.where(safety >= 2, 0.0, strain), layer_edges(found.depth)
-    return from_layers(top=edges[:-1], bottom=edges[1:], fs=safety, shear_strain=strain, embedment=embedment)
-
-
-def trigger(
-    *,
-    depth: ArrayLike,
-    qc: ArrayLike,
-    sleeve: ArrayLike,
-    u2: ArrayLike = 0,
-    water_depth: float,
-    pga: float,
-    mag: float,
-    area_ratio: float = 0.8,
-) -> Any:
-    """liquepy's assessment of a sounding, once its readings are checked."""
-    try:
-        import liquepy
-    except ImportError:
-        raise InputError('a CPT sounding needs liquepy. Run: pip install "oq-slope[cpt]"') from None
-    depths, tip, friction = (
-        checked("depth", depth, zero_allowed=True),
-        checked("qc", qc),
-        checked("sleeve", sleeve, zero_allowed=True),
-    )
-    if (
-        depths.ndim != 1
-        or len(depths) < 2
-        or (np.diff(depths) <= 0).any()
-        or not depths.shape == tip.shape == friction.shape
-    ):
-        raise InputError("give one qc and one sleeve friction for each of two or more depths, which must increase.")
-    if tip.max() < 200:
-        raise InputError(f"the largest qc is {tip.max():g} kPa, which looks like MPa. Convert it.")
-    water = float(checked("water_depth", water_depth, zero_allowed=True))
-    pore = np.broadcast_to(np.asarray(u2, float), depths.shape).copy()
-    sounding = liquepy.field.CPT(depths, tip, friction, pore, water, float(checked("area_ratio", area_ratio, most=1)))
-    with np.errstate(all="ignore"):
-        return liquepy.trigger.run_bi2014(sounding, float(checked("pga", pga)), float(checked("mag", mag, most=10)))
+    counted_tops = np.clip(checked("embedment", embedment, zero_allowed=True), tops, bottoms)
+    return (bottoms - counted_tops) / ((counted_tops + bottoms) / 2)

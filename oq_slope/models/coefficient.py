@@ -10,10 +10,13 @@ from oq_slope.models.base import KY_MAX, Model, evaluate, turning_ky
 
 
 def largest_root(excess: Callable[[float], float], lowest_ky: float) -> tuple[float, str]:
-    """The largest ky at which `excess` is zero, and a status.
+    """Return the largest ky at which `excess` is zero, and a status.
 
-    Searching downward from the strongest slope, and stopping at `lowest_ky`, keeps the answer off the
-    far side of a model's turning point.
+    `excess(ky)` is positive for a slope that slides more than is allowed. Searching downward from the strongest slope,
+    and stopping at `lowest_ky`, keeps the answer off the far side of a model's turning point.
+
+    The status is "ok"; "beyond_range" if even `KY_MAX` is too weak; or "below_turning_point" if even `lowest_ky` is
+    strong enough. With either of the last two, the ky is that end of the search.
     """
     if excess(KY_MAX) > 0:
         return KY_MAX, "beyond_range"
@@ -26,13 +29,21 @@ def largest_root(excess: Callable[[float], float], lowest_ky: float) -> tuple[fl
 
 
 def scenario_coefficient(
-    model: Model, given: Mapping[str, Array], allowable_cm: float, epsilon: float
+    model: Model, inputs: Mapping[str, Array], *, allowable_cm: float, epsilon: float
 ) -> tuple[float, str]:
-    """Solve ln(median) + epsilon = ln(allowable). As in the papers, P0 is left out, on the safe side."""
+    """Return the ky at which ln(median) + epsilon = ln(allowable_cm) in one earthquake, and a status.
+
+    `inputs` are the model's checked inputs, whose ky is not used. As in the papers, the probability of negligible
+    displacement is left out, which is on the safe side. `largest_root` explains the status.
+    """
 
     def excess(ky: float) -> float:
-        found = evaluate(model, {**given, "ky": ky})
-        can_slide = found.p_zero < 1 or model.threshold_cm > 0  # a rigid block stops for good at ky = PGA
-        return float(can_slide * found.median * np.exp(epsilon) - allowable_cm)
+        """Return by how many cm the displacement at this ky exceeds the allowable displacement."""
+        displacement = evaluate(model, {**inputs, "ky": ky})
+        can_slide = displacement.p_zero < 1 or model.threshold_cm > 0  # a rigid block stops for good at ky = PGA
+        if not can_slide:
+            return -allowable_cm
+        return float(displacement.median * np.exp(epsilon) - allowable_cm)
 
-    return largest_root(excess, float(turning_ky(model, given.get("ts", 0.0), given.get("sa", 1.0))))
+    lowest_ky = float(turning_ky(model, inputs.get("ts", 0.0), inputs.get("sa", 1.0)))
+    return largest_root(excess, lowest_ky)

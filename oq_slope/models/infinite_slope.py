@@ -1,8 +1,11 @@
-"""The yield coefficient of an infinite slope."""
+"""Shallow slides, as a map treats them: the yield coefficient of an infinite slope, and its probability of failure."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from oq_slope.common.arrays import Array
+from oq_slope.models.formula import Line
 
 WATER_UNIT_WEIGHT = 9.81  # kN/m3
 
@@ -15,20 +18,19 @@ SPANS = {
     "depth_m": (0.01, 1000.0),
     "saturation": (0.0, 1.0),
 }
-SOIL_KEYS = tuple(SPANS)[1:]
+SOIL_KEYS = tuple(key for key in SPANS if key != "slope_deg")
+
+# `infinite_slope_ky` as text.
+KY_LINE = Line("ky", f"c / (w * t) + (1 - {WATER_UNIT_WEIGHT} * m / w) * tan(f) * cos(a) - sin(a)")
 
 
 def resistance(
     cohesion_kpa: Array, friction_deg: Array, unit_weight_kn_m3: Array, depth_m: Array, saturation: Array
 ) -> tuple[Array, Array]:
-    """What cohesion and friction each add to the ky of level ground."""
+    """Return what cohesion and what friction add to the ky of level ground, in g."""
+    cohesion = cohesion_kpa / (unit_weight_kn_m3 * depth_m)
     friction = (1 - saturation * WATER_UNIT_WEIGHT / unit_weight_kn_m3) * np.tan(np.radians(friction_deg))
-    return cohesion_kpa / (unit_weight_kn_m3 * depth_m), friction
-
-
-def failure_probability(displacement_cm: Array) -> Array:
-    """Of a shallow slide, by Jibson et al. (2000)."""
-    return -0.335 * np.expm1(-0.048 * displacement_cm**1.565)
+    return cohesion, friction
 
 
 def infinite_slope_ky(
@@ -39,10 +41,37 @@ def infinite_slope_ky(
     depth_m: Array,
     saturation: Array,
 ) -> Array:
-    """(FS - 1) sin(angle), multiplied out so that flat ground needs no special case.
+    """Return the yield coefficient of an infinite slope, in g. A slope with 0 or less is unstable without shaking.
 
-    The depth is normal to the slope, and `saturation` is the submerged part of it. 0 or less is unstable.
+    This is (FS - 1) sin(angle), with the static safety factor FS multiplied out so that flat ground needs no special
+    case. The depth is normal to the slope, and `saturation` is the submerged part of the depth.
     """
     angle = np.radians(slope_deg)
-    cohesion, friction = resistance(cohesion_kpa, friction_deg, unit_weight_kn_m3, depth_m, saturation)
+    cohesion, friction = resistance(
+        cohesion_kpa=cohesion_kpa,
+        friction_deg=friction_deg,
+        unit_weight_kn_m3=unit_weight_kn_m3,
+        depth_m=depth_m,
+        saturation=saturation,
+    )
     return cohesion + friction * np.cos(angle) - np.sin(angle)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FailureCurve:
+    """The probability that a shallow slide fails, given its displacement D: ceiling (1 - exp(-factor D^power))."""
+
+    ceiling: float
+    factor: float
+    power: float
+
+    def __call__(self, displacement_cm: Array) -> Array:
+        """Return the probability of failure."""
+        return -self.ceiling * np.expm1(-self.factor * displacement_cm**self.power)
+
+    def line(self) -> Line:
+        """Return the equation as text."""
+        return Line("Pf", f"{self.ceiling} * (1 - exp(-{self.factor} * D**{self.power}))")
+
+
+failure_probability = FailureCurve(ceiling=0.335, factor=0.048, power=1.565)  # Jibson et al. (2000)

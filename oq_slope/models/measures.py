@@ -1,19 +1,28 @@
-"""Measures of ground motion, as named values."""
+"""Intensity measures of ground motion, such as PGA, Sa at a period and PGV, as values that compare and sort."""
 
 import math
 import re
 from dataclasses import dataclass
 from typing import NamedTuple
 
-CM_PER_G = 980.665  # per second squared
-PGA_PERIOD = 0.01  # where PGA sits on a logarithmic period axis
-PEAK_FROM = 0.1  # a line from PGA to a longer period than this can cut under the spectrum's peak
+CM_PER_G = 980.665  # 1 g, in cm/s2
+PGA_PERIOD = 0.01  # in s: where PGA sits on a logarithmic period axis
+PEAK_FROM = 0.1  # in s: a line from PGA to a longer period than this can cut under the spectrum's peak
 
 
 @dataclass(frozen=True, order=True)
 class Measure:
-    """Printed as the engine names it.
+    """An intensity measure. It prints as the engine names it.
 
+    Attributes
+    ----------
+    kind : str
+        "SA" for an acceleration, PGA included, and otherwise the measure's name.
+    period : float
+        The spectral period of an acceleration, in s. It is 0 for PGA, and for every other kind.
+
+    Examples
+    --------
     >>> print(SA(0.2), SA(0), PGV)
     SA(0.2) PGA PGV
     """
@@ -28,35 +37,53 @@ class Measure:
 
     @property
     def is_acceleration(self) -> bool:
+        """Whether this is PGA or a spectral acceleration."""
         return self.kind == "SA"
 
     def distance_from(self, other: "Measure") -> float:
-        """Between two accelerations, in ln T."""
+        """Return how far apart the periods of two accelerations lie, in ln T."""
         return abs(math.log(max(self.period, PGA_PERIOD) / max(other.period, PGA_PERIOD)))
 
 
 def SA(period: float) -> Measure:
+    """Return the spectral acceleration at a period in s. At 0 it is PGA."""
     return Measure("SA", period)
 
 
-PGA, PGV, IA = SA(0.0), Measure("PGV"), Measure("IA")
-CAV, CAV_DP = Measure("CAV"), Measure("CAVdp")  # in g s
+PGA = SA(0.0)  # in g, as Sa is
+PGV = Measure("PGV")  # in cm/s
+IA = Measure("IA")  # Arias intensity, in m/s
+CAV = Measure("CAV")  # cumulative absolute velocity, in g s
+CAV_DP = Measure("CAVdp")  # standardised CAV, in g s
 SETTLEMENT_IM = Measure("CAVdp with SA(1.0)")  # their product, at the powers that building settlement gives them
 
 
 class SecondaryKind(NamedTuple):
-    """A measure that a model may take together with an acceleration."""
+    """How the hazard integral treats a measure that a model may take together with an acceleration.
 
-    input_name: str  # in the model's equation
-    span: tuple[float, float]  # over which it is integrated; the ends take what lies beyond
-    power: float  # it grows as this power of a factor on the whole motion
+    Attributes
+    ----------
+    input_name : str
+        The measure's name among the inputs of a model's equation.
+    span : (float, float)
+        The values between which the measure is integrated. The ends take what lies beyond.
+    power : float
+        If the whole motion is multiplied by a factor, the measure is multiplied by this power of the factor.
+    """
+
+    input_name: str
+    span: tuple[float, float]
+    power: float
 
 
-SECONDARY_MEASURES = {PGV: SecondaryKind("pgv", (0.2, 2000.0), 1.0), IA: SecondaryKind("ia", (1e-4, 300.0), 2.0)}
+SECONDARY_MEASURES = {
+    PGV: SecondaryKind(input_name="pgv", span=(0.2, 2000.0), power=1.0),
+    IA: SecondaryKind(input_name="ia", span=(1e-4, 300.0), power=2.0),
+}
 
 
 def parse_measure(text: str) -> Measure | None:
-    """None for a measure that no model takes.
+    """Return the measure that a text names, or None if it names no measure that a displacement model takes.
 
     >>> parse_measure("sa(0,2)") == SA(0.2), parse_measure("MMI")
     (True, None)

@@ -1,4 +1,4 @@
-"""Near a fault, where the papers prescribe the displacement models for motions with a velocity pulse."""
+"""The advice for a site near a fault, where the papers prescribe the models for motions with a velocity pulse."""
 
 # Our choice. Beside a fault, the fault-normal pulse model gave 2.1 times the ordinary model's design displacement at
 # 2 km, 1.5 times at 10 km and 1.06 times at 20 km.

@@ -1,8 +1,11 @@
+"""The displacement models, their correlations and numerics, and the commands that use them without a hazard."""
+
 import json
 import sys
 from importlib.metadata import EntryPoint
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -16,7 +19,7 @@ from oq_slope.hazard.study import Branches
 from oq_slope.models import catalogue
 from oq_slope.models.base import mean_period, turning_ky
 from oq_slope.models.correlation import find_correlation
-from oq_slope.models.rigid import flexible_response
+from oq_slope.models.flexible import flexible_response
 from tests import support
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -24,13 +27,23 @@ SCENARIO = {"ky": 0.1, "ts": 0.3, "sa": 0.5, "pga": 0.4, "pgv": 40, "mag": 7, "t
 THESIS = ["scenario", "--model", "BrayEtAl2018", "--ky", 0.14, "--ts", 0.33, "--sa", 0.47, "--mag", 9]
 
 
-def test_there_are_twenty_four_models():
-    assert len(catalogue.BUILT_IN) == 24
+def test_every_built_in_model_has_values_from_outside_this_code():
+    """Two models have no row from another program. A model that is added without one fails here."""
+    from_programs = set(pd.read_csv(support.DATA / "model_values.csv").model)
+    from_programs_in_other_measures = set(pd.read_csv(support.DATA / "measure_values.csv").model)
+    from_printed_cases = {"TravasarouEtAl2004"}  # in tests/verification/published.py
+    not_verified = {"MacedoEtAl2017"}  # as docs/verification.md says
+    assert (
+        set(catalogue.BUILT_IN) - from_programs - from_programs_in_other_measures == from_printed_cases | not_verified
+    )
+    assert from_programs <= set(catalogue.BUILT_IN)
 
 
 @pytest.mark.parametrize("name", catalogue.BUILT_IN)
 def test_arrays_broadcast_and_match_single_cases(name):
-    model, ky, ts = get_model(name), np.array([[0.05], [0.2], [0.9]]), np.array([0.02, 0.3, 0.9])
+    model = get_model(name)
+    ky = np.array([[0.05], [0.2], [0.9]])
+    ts = np.array([0.02, 0.3, 0.9])
     together = model.predict(**SCENARIO | {"ky": ky, "ts": ts})
     for row, column in np.ndindex(3, 3):
         alone = model.predict(**SCENARIO | {"ky": ky[row, 0], "ts": ts[column]})
@@ -40,17 +53,19 @@ def test_arrays_broadcast_and_match_single_cases(name):
 
 @given(st.sampled_from(list(catalogue.BUILT_IN)), st.floats(0.05, 0.3), st.floats(0.01, 0.99))
 def test_quantiles_invert_exceedance(name, ky, level):
-    found = get_model(name).predict(**SCENARIO | {"ky": ky})
-    if level <= found.p_zero:
-        assert found.quantile(level) == 0
+    displacement = get_model(name).predict(**SCENARIO | {"ky": ky})
+    if level <= displacement.p_zero:
+        assert displacement.quantile(level) == 0
     else:
-        assert found.exceedance(found.quantile(level)) == pytest.approx(1 - level)
+        assert displacement.exceedance(displacement.quantile(level)) == pytest.approx(1 - level)
 
 
 @pytest.mark.parametrize("name", [name for name, model in catalogue.BUILT_IN.items() if "pga" in model.inputs])
 def test_a_block_stronger_than_the_shaking_never_slides(name):
-    found = get_model(name).predict(**SCENARIO | {"ts": 0, "ky": [0.4, 0.41, 3]})
-    assert (found.p_zero == 1).all() and not found.exceedance(1e-9).any() and not found.quantile(0.999).any()
+    displacement = get_model(name).predict(**SCENARIO | {"ts": 0, "ky": [0.4, 0.41, 3]})
+    assert (displacement.p_zero == 1).all()
+    assert not displacement.exceedance(1e-9).any()
+    assert not displacement.quantile(0.999).any()
 
 
 def test_kmax_does_not_fall_above_one_g():
@@ -84,6 +99,12 @@ def test_doubtful_use_warns(name, changes, text):
         get_model(name).predict(**SCENARIO | changes)
 
 
+def test_a_warning_points_at_the_caller_s_line():
+    with pytest.warns(UserWarning) as caught:
+        get_model("MacedoEtAl2017").predict(**SCENARIO)
+    assert caught[0].filename == __file__
+
+
 @pytest.mark.parametrize(
     ("changes", "text"),
     [
@@ -102,10 +123,8 @@ def test_correlation_tables_are_interpolated_in_log_period():
     table = find_correlation("BakerBradley2017", "crustal")
     assert (table(0), table(0.01), table(0.02)) == (0.6536, 0.6509, 0.6458)
     assert table(np.sqrt(0.01 * 0.02)) == pytest.approx((0.6509 + 0.6458) / 2)
-    assert [find_correlation("CandiaEtAl2020", setting)(0) for setting in ("interface", "intraslab")] == [
-        0.8105,
-        0.8298,
-    ]
+    assert find_correlation("CandiaEtAl2020", "interface")(0) == 0.8105
+    assert find_correlation("CandiaEtAl2020", "intraslab")(0) == 0.8298
     with pytest.raises(InputError, match="10 s, not 12 s"):
         table(12)
     with pytest.raises(InputError, match="interface and intraslab only"):
@@ -122,7 +141,8 @@ def test_a_lognormal_keeps_its_mean_and_cov(mean, cov):
 @given(st.integers(0, 10_000), st.integers(2, 12))
 def test_numerics_agree_with_scipy(seed, count):
     random = np.random.default_rng(seed)
-    x, y = random.uniform(0.1, 1, count).cumsum(), random.normal(size=(3, count)).round(1)
+    x = random.uniform(0.1, 1, count).cumsum()
+    y = random.normal(size=(3, count)).round(1)
     at = np.linspace(x[0], x[-1], 50)
     assert MonotoneCubic(x, y)(at) == pytest.approx(PchipInterpolator(x, y, axis=1)(at), abs=1e-12)
 
@@ -149,19 +169,18 @@ def test_a_package_registers_a_model_through_an_entry_point(tmp_path, monkeypatc
     (metadata / "entry_points.txt").write_text(f"[{entry.group}]\n{entry.name} = {entry.value}\nBroken = nowhere:x\n")
     monkeypatch.syspath_prepend(tmp_path)
     config = support.curve_config(support.power_law(tmp_path / "pga.csv"), "PGA", slope=[support.RIGID])
-    own, built_in = (
-        oq_slope.run(None, config | {"models": {"crustal": name}}) for name in ("registered", "Jibson2007")
-    )
-    assert own.curves.equals(built_in.curves)
+    registered = oq_slope.run(None, config | {"models": {"crustal": "registered"}})
+    built_in = oq_slope.run(None, config | {"models": {"crustal": "Jibson2007"}})
+    assert registered.curves.equals(built_in.curves)
     with pytest.raises(InputError, match="failed to load"):
         get_model("Broken")
 
 
 def test_scenario_prints_the_documented_keys(cli):
-    found = json.loads(cli(*THESIS, "--threshold", 30, "--allowable", 100, "--epsilon", 0.73, "--json").out)
-    assert found.keys() >= {"p_zero", "median_cm", "sigma_ln", "d16_cm", "d50_cm", "d84_cm", "p_exceed", "k"}
-    assert [round(found[key]) for key in ("d16_cm", "d50_cm", "d84_cm")] == [5, 11, 23]  # thesis 2.8
-    assert round(found["k"], 2) == 0.07
+    printed = json.loads(cli(*THESIS, "--threshold", 30, "--allowable", 100, "--epsilon", 0.73, "--json").out)
+    assert printed.keys() >= {"p_zero", "median_cm", "sigma_ln", "d16_cm", "d50_cm", "d84_cm", "p_exceed", "k"}
+    assert [round(printed[key]) for key in ("d16_cm", "d50_cm", "d84_cm")] == [5, 11, 23]  # thesis 2.8
+    assert round(printed["k"], 2) == 0.07
 
 
 def test_scenario_says_when_no_coefficient_exists(cli):
@@ -188,7 +207,9 @@ def test_scenario_compares_models_on_a_table_of_cases(cli, tmp_path):
     assert "different periods" in done.err
     assert cli(*arguments).out.splitlines()[1].startswith('"\'=dam"')
     (tmp_path / "cases.csv").write_text("ky,ts,sa\n0.1,0.3,0.5\n-1,0.3,0.5\n")
-    assert cli(*arguments)[::2] == (2, "Error: cases.csv, line 3: ky must be greater than 0, not -1.\n")
+    refused = cli(*arguments)
+    assert refused.status == 2
+    assert refused.err == "Error: cases.csv, line 3: ky must be greater than 0, not -1.\n"
 
 
 def test_models_gives_the_source_and_suggests_a_name(cli):
@@ -199,7 +220,8 @@ def test_models_gives_the_source_and_suggests_a_name(cli):
 @pytest.mark.parametrize("arguments", [["--help"], ["--version"], ["models"], THESIS])
 def test_light_commands_never_import_the_engine(arguments):
     imports = support.succeed(sys.executable, "-X", "importtime", "-m", "oq_slope", *arguments).err
-    assert "oq_slope.cli" in imports and "openquake" not in imports
+    assert "oq_slope.cli" in imports
+    assert "openquake" not in imports
 
 
 def test_the_public_names_all_load():
