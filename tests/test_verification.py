@@ -1,3 +1,5 @@
+"""The comparisons in tests/verification agree, and docs/verification.md shows their current values."""
+
 import math
 import re
 
@@ -12,6 +14,7 @@ NUMBER = re.compile(r"(\d+\.\d+(?:e-?\d+)?)")
 
 @pytest.fixture(scope="module")
 def groups(reference_calculation, reference_exports, tmp_path_factory):
+    """The checks of each section of the page, by its title."""
     return page.all_checks(reference_calculation, reference_exports, tmp_path_factory.mktemp("verification"))
 
 
@@ -28,7 +31,9 @@ def test_nishigo_gives_the_range_that_its_inputs_imply(groups):
 
 
 def test_the_page_is_up_to_date(groups):
-    written, live = NUMBER.split(page.PAGE.read_text()), NUMBER.split(page.render(groups))
+    # Each list holds words and numbers in turn.
+    written = NUMBER.split(page.PAGE.read_text(encoding="utf-8"))
+    live = NUMBER.split(page.render(groups))
     assert written[::2] == live[::2], "run `make verification`"
     # Another machine may round the last printed digit the other way.
     pairs = zip(map(float, written[1::2]), map(float, live[1::2]), strict=True)

@@ -1,3 +1,5 @@
+"""Write docs/verification.md and its figure from live results. `make verification` runs this."""
+
 import tempfile
 from pathlib import Path
 
@@ -8,8 +10,7 @@ with tempfile.TemporaryDirectory() as name:
     scratch = Path(name)
     calculation = support.run_job(support.copy_job(support.REFERENCE, scratch / "job"))
     (scratch / "exports").mkdir()
-    page.PAGE.write_text(
-        page.render(page.all_checks(calculation, support.unpack_exports(scratch / "exports"), scratch))
-    )
+    groups = page.all_checks(calculation, support.unpack_exports(scratch / "exports"), scratch)
+    page.PAGE.write_text(page.render(groups), encoding="utf-8")
 page.draw_figure()
 print(f"Wrote {page.PAGE}")

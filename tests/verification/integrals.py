@@ -24,7 +24,10 @@ FIVE_LEVELS = (0.00793, 0.00199, 0.000999, 0.000501, 0.000126)  # about 125 to 8
 
 
 def closed_form(folder):
-    """With hazard k0 Sa^-k and ln D = a + b ln Sa, the rate is k0 exp(-k (ln d - a) / b + (k sigma / b)^2 / 2)."""
+    """Yield checks of the convolution against the closed form for a power-law hazard curve.
+
+    With hazard k0 Sa^-k and ln D = a + b ln Sa, the rate is k0 exp(-k (ln d - a) / b + (k sigma / b)^2 / 2).
+    """
     a, b, sigma = 4.0, 2.0, 0.7
     model = {"setting": "crustal", "reference": "A power law", "period_ratio": 1.3, "threshold_cm": 0, "sigma": sigma}
     keys = {"custom_models": {"Power": model | {"ln_d": {"const": a, "ln_sa": b}}}, "models": {"crustal": "Power"}}
@@ -36,13 +39,19 @@ def closed_form(folder):
 
 
 def by_parts(folder):
-    """Thesis eq. B.13, for Bray and Travasarou (2007) without magnitude, on a lognormal hazard curve."""
-    x, ts = np.log(DAM["ky"]), DAM["ts"]
+    """Yield checks of the convolution against the thesis's eq. B.13, which integrates by parts.
+
+    The model is Bray and Travasarou (2007) without magnitude, and the hazard curve is lognormal. Below, x is ln ky and
+    y is ln Sa.
+    """
+    x = np.log(DAM["ky"])
+    ts = DAM["ts"]
 
     def hazard(y):
         return 0.05 * norm.sf(y, np.log(0.15), 0.8)
 
     def integrand(y, d):
+        """Return the hazard curve times the derivative of P(D > d) with respect to y."""
         z1 = -1.76 - 3.22 * x - 0.484 * ts * x + 3.52 * y
         z2 = (np.log(d) - (-1.10 - 2.83 * x - 0.333 * x**2 + 0.566 * x * y + 3.04 * y - 0.244 * y**2 + 1.5 * ts)) / 0.67
         growth = norm.cdf(z1) * norm.pdf(z2) / 0.67 * (0.566 * x - 0.488 * y + 3.04)
@@ -60,6 +69,7 @@ def by_parts(folder):
 
 
 def _worst(label, errors, percent):
+    """Yield a check of the worst rate in each setting, from a table of `curve_errors`."""
     for setting, rows in errors.groupby("setting"):
         row = rows.loc[rows.error.abs().idxmax()]
         case = f"{label}, {setting}: worst of {len(rows)} rates"
@@ -67,6 +77,7 @@ def _worst(label, errors, percent):
 
 
 def ruptures(calculation):
+    """Yield checks of the ruptures method on the reference calculation, for four slope files."""
     for name in ("scalar", "vector", "rigid", "tree"):
         results = oq_slope.run(calculation, REFERENCE / f"{name}.toml")
         yield from _worst(f"{name}.toml", curve_errors(results.curves, name), 0.5)
@@ -75,13 +86,16 @@ def ruptures(calculation):
 
 
 def _expected_design():
+    """Return the separate quadrature's design values for scalar.toml, with a row for each return period."""
     return pd.read_csv(REFERENCE / "expected" / "scalar_design.csv")
 
 
 def _design(results):
+    """Yield checks of scalar.toml's design displacements, deaggregation and seismic coefficients."""
     for expected, displacement in zip(_expected_design().to_dict("records"), design_cm(results), strict=True):
         period = expected["return_period"]
-        label, bins = f"scalar.toml, {period} years", results.deagg[results.deagg.return_period == period]
+        label = f"scalar.toml, {period} years"
+        bins = results.deagg[results.deagg.return_period == period]
         yield within_percent(f"{label}: displacement, cm", expected["displacement_cm"], displacement, 1)
         for setting, fraction in bins.groupby("setting").fraction.sum().items():
             yield within(f"{label}: {setting} fraction", expected[f"fraction_{setting}"], fraction, 0.005)
@@ -92,6 +106,7 @@ def _design(results):
 
 
 def vector_errors(source, label, percent):
+    """Yield checks of the crustal rates up to 50 cm for vector.toml and rigid.toml, from a folder of exports."""
     for name in ("vector", "rigid"):
         errors = curve_errors(oq_slope.run(source, REFERENCE / f"{name}.toml").curves, name)
         yield from _worst(
@@ -100,6 +115,7 @@ def vector_errors(source, label, percent):
 
 
 def exports(folder, scratch):
+    """Yield checks of the disaggregation method on the reference exports, with all their levels and with five."""
     results = oq_slope.run(folder, REFERENCE / "scalar.toml")
     yield from _worst("scalar.toml, 20 levels", curve_errors(results.curves, "scalar"), 1)
     yield from vector_errors(folder, "25 km bins", 15)

@@ -1,4 +1,4 @@
-"""docs/verification.md and its figure."""
+"""Gathering every check, and writing docs/verification.md and its figure from them."""
 
 import json
 import warnings
@@ -67,8 +67,8 @@ NOT_VERIFIED = """\
 
 
 def template_bin_exports(folder):
-    """The reference disaggregation again, with the ladder and the bins of `oq-slope init disaggregation`."""
-    template = (support.ROOT / "job_templates" / "disaggregation" / "job.ini").read_text().splitlines()
+    """Run the reference disaggregation with the levels and bins of `oq-slope init`, and return its exports' folder."""
+    template = (support.ROOT / "job_templates" / "disaggregation" / "job.ini").read_text(encoding="utf-8").splitlines()
     keys = ("poes_disagg", "mag_bin_width", "disagg_bin_edges")
     lines = dict(line.split(" = ", 1) for line in template if line.startswith(keys))
     job = support.copy_job(support.REFERENCE, folder, "job_disagg.ini", distance_bin_width=None, **lines)
@@ -77,43 +77,53 @@ def template_bin_exports(folder):
 
 
 def all_checks(calculation, exports, scratch):
+    """Return the checks of each section by its title, from the reference calculation and its folder of exports."""
     narrow = template_bin_exports(scratch / "narrow")
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # some cases lie outside the data ranges
-        groups = [
-            published.other_programs(),
-            published.worked_examples(),
-            published.case_histories(),
-            published.characterisation(),
-            published.settlement_examples(),
-            published.settlement_cases(),
-            [*integrals.closed_form(scratch), *integrals.by_parts(scratch)],
-            integrals.ruptures(calculation),
-            [*integrals.exports(exports, scratch), *integrals.vector_errors(narrow, "the template's bins", 4)],
-            measures.other_programs(),
-            sliding.closed_forms(),
-            sliding.records(),
-        ]
-        return {title: list(checks) for title, checks in zip(INTRODUCTIONS, groups, strict=True)}
+        groups = {
+            OTHER_PROGRAMS: published.other_programs(),
+            "Worked examples": published.worked_examples(),
+            "Twelve slope case histories": published.case_histories(),
+            "Slope characterisation": published.characterisation(),
+            "Building settlement: examples": published.settlement_examples(),
+            "Building settlement: nineteen case histories": published.settlement_cases(),
+            "The convolution": [*integrals.closed_form(scratch), *integrals.by_parts(scratch)],
+            "The ruptures method": integrals.ruptures(calculation),
+            "The disaggregation method": [
+                *integrals.exports(exports, scratch),
+                *integrals.vector_errors(narrow, "the template's bins", 4),
+            ],
+            "Conditional models, and models in other measures": measures.other_programs(),
+            "Sliding blocks: closed forms": sliding.closed_forms(),
+            "Sliding blocks: records": sliding.records(),
+        }
+        return {title: list(checks) for title, checks in groups.items()}
+
+
+def _misfit(check):
+    """Return the size of a check's difference, rounded so that a tie between exact agreements is so on any machine."""
+    scale = check.theirs if check.relative and check.theirs else 1
+    return round(abs(check.ours - check.theirs) / scale, 6)
 
 
 def _worst_rows(checks):
+    """Yield a label and the worst check for each model, program and quantity."""
     groups = defaultdict(list)
     for check in checks:
-        groups[tuple(check.case.split("|")[:3])].append(check)
+        model, program, quantity, _ = check.case.split("|")
+        groups[model, program, quantity].append(check)
     for (model, program, quantity), group in groups.items():
-        # Rounded, so that a tie between exact agreements does not depend on the machine.
-        worst = max(
-            group, key=lambda c: round(abs(c.ours - c.theirs) / (c.theirs if c.relative and c.theirs else 1), 6)
-        )
-        yield f"{model}, {program}: {quantity} ({len(group)} rows)", worst
+        yield f"{model}, {program}: {quantity} ({len(group)} rows)", max(group, key=_misfit)
 
 
 def _number(value):
+    """Return a value as the page prints it, with rounding noise as 0."""
     return f"{value:.5g}" if abs(value) > 1e-9 else "0"
 
 
 def _sweeps():
-    counts = json.loads(COUNTS.read_text())
+    """Return the lines of the section on the engine's own models and jobs, from the counts that `make sweeps` saved."""
+    counts = json.loads(COUNTS.read_text(encoding="utf-8"))
     models, jobs, fields = counts["models"], counts["jobs"], counts["fields"]
     outcomes = sorted({*models["Sa"], *models["PGV"]}, key=lambda name: (name not in ("used", "converted"), name))
     return [
@@ -153,10 +163,12 @@ def _sweeps():
 
 
 def _share(misfit):
+    """Return a relative misfit as a percentage, of at least 0.01%."""
     return f"{max(misfit, 1e-4):.2%}"
 
 
 def render(groups):
+    """Return the page's text, from the result of `all_checks`."""
     every = [check for checks in groups.values() for check in checks]
     misses = [check.case for check in every if not check.agrees]
     lines = [
@@ -175,28 +187,42 @@ def render(groups):
         *_sweeps(),
     ]
     for title, checks in groups.items():
-        lines += ["", f"## {title}", "", INTRODUCTIONS[title], "", "| Case | Theirs | Ours | Tolerance | Agrees |"]
-        lines.append("|---|--:|--:|--:|---|")
-        for case, check in _worst_rows(checks) if title == OTHER_PROGRAMS else ((c.case, c) for c in checks):
-            tolerance = f"{check.tolerance * 100:g}%" if check.relative else f"{check.tolerance:g}"
-            verdict = "yes" if check.agrees else "**no**"
-            lines.append(f"| {case} | {_number(check.theirs)} | {_number(check.ours)} | {tolerance} | {verdict} |")
+        lines += _section(title, checks)
     return "\n".join(lines) + "\n"
 
 
+def _section(title, checks):
+    """Return the lines of one section: its heading, its introduction and its table of checks."""
+    lines = ["", f"## {title}", "", INTRODUCTIONS[title], "", "| Case | Theirs | Ours | Tolerance | Agrees |"]
+    lines.append("|---|--:|--:|--:|---|")
+    rows = _worst_rows(checks) if title == OTHER_PROGRAMS else [(check.case, check) for check in checks]
+    for case, check in rows:
+        tolerance = f"{check.tolerance * 100:g}%" if check.relative else f"{check.tolerance:g}"
+        verdict = "yes" if check.agrees else "**no**"
+        lines.append(f"| {case} | {_number(check.theirs)} | {_number(check.ours)} | {tolerance} | {verdict} |")
+    return lines
+
+
 def figure_values():
+    """Return the computed 16% and 84% displacements in cm, as [case history, 2]."""
     return np.round([case.predicted().quantile([0.16, 0.84]) for case in published.CASE_HISTORIES], 2)
 
 
 def draw_figure():
-    """The file records the values that it shows, so that a test can tell when it is stale."""
-    floor, cases, values = 0.1, published.CASE_HISTORIES, figure_values()
+    """Draw the case histories. The file records the values that it shows, so that a test can tell when it is stale."""
+    floor = 0.1  # in cm: where no displacement is drawn on the logarithmic axis
+    cases = published.CASE_HISTORIES
+    values = figure_values()
     with style():
         figure = new_figure("BrayEtAl2018 and twelve case histories", 4.0)
         axes = figure.add_subplot(xscale="log", xlabel=f"Displacement (cm); none is drawn at {floor}", xlim=(0.08, 600))
-        rows, (low, high) = np.arange(len(cases)), np.maximum(values, floor).T
+        rows = np.arange(len(cases))
+        low, high = np.maximum(values, floor).T
         axes.hlines(rows, low, high, color="#bbbbbb", linewidth=7, label="computed, 16% to 84%")
-        printed = [(row, end) for row, case in enumerate(cases) if case.low_cm is not None for end in case[-2:]]
+        printed = []
+        for row, case in enumerate(cases):
+            if case.low_cm is not None:
+                printed += [(row, case.low_cm), (row, case.high_cm)]
         axes.plot(
             [max(end, floor) for _, end in printed],
             [row for row, _ in printed],

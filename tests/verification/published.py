@@ -8,13 +8,16 @@ import pandas as pd
 
 import oq_slope
 from oq_slope import get_model, settlement
-from oq_slope.models.rigid import flexible_response
+from oq_slope.common.run_log import RunLog
+from oq_slope.models.flexible import flexible_response
 from oq_slope.runner.scenarios import solve_case
 from tests.support import DATA
 from tests.verification.check import within, within_percent
 
 
 class CaseHistory(NamedTuple):
+    """A slope in a past earthquake: the inputs, the observed displacement, and the thesis's printed prediction."""
+
     name: str
     ky: float
     ts: float
@@ -26,24 +29,29 @@ class CaseHistory(NamedTuple):
     high_cm: float
 
     def predicted(self):
+        """Return our prediction, by the model that the thesis used."""
         return get_model("BrayEtAl2018").predict(ky=self.ky, ts=self.ts, sa=self.sa, mag=self.mag)
 
 
 # Macedo (2017), tables 2.2 and A.1.
+# fmt: off
 CASE_HISTORIES = [
-    CaseHistory("Coastline slope", 0.10, 0.60, 0.25, 8.0, 6, 0.0, 3, 12),
-    CaseHistory("Dam in the Andes", 0.27, 0.45, 0.14, 8.0, 0, 1.0, None, 1),
-    CaseHistory("La Villita S3", 0.20, 0.60, 0.20, 7.4, 1, 0.8, None, 1),
-    CaseHistory("La Villita S4", 0.20, 0.60, 0.33, 7.2, 1.4, 0.3, 0, 2),
-    CaseHistory("La Villita S5", 0.20, 0.60, 0.41, 8.0, 4, 0.1, 1, 7),
-    CaseHistory("Torata", 0.13, 0.65, 0.24, 8.4, 5, 0.1, 1, 7),
-    CaseHistory("Esperanza", 0.24, 0.40, 0.43, 7.8, 0, 0.5, 0, 2),
-    CaseHistory("Tutuven", 0.39, 0.15, 0.75, 8.8, 0, 0.6, 0, 2),
-    CaseHistory("Nishigo", 0.26, 0.15, 1.51, 9.0, 40, 0.0, 14, 58),
-    CaseHistory("Shitoki", 0.29, 0.40, 0.40, 9.0, 0, 0.7, 0, 1.5),
-    CaseHistory("Surikamigawa", 0.30, 0.68, 0.22, 9.0, 0, 0.9, None, 1),
-    CaseHistory("Coihueco", 0.10, 0.25, 1.35, 8.8, 350, 0.0, 60, 260),
+    CaseHistory("Coastline slope", ky=0.10, ts=0.60, sa=0.25, mag=8.0, observed_cm=6, p_zero=0.0, low_cm=3, high_cm=12),
+    CaseHistory(
+        "Dam in the Andes", ky=0.27, ts=0.45, sa=0.14, mag=8.0, observed_cm=0, p_zero=1.0, low_cm=None, high_cm=1
+    ),
+    CaseHistory("La Villita S3", ky=0.20, ts=0.60, sa=0.20, mag=7.4, observed_cm=1, p_zero=0.8, low_cm=None, high_cm=1),
+    CaseHistory("La Villita S4", ky=0.20, ts=0.60, sa=0.33, mag=7.2, observed_cm=1.4, p_zero=0.3, low_cm=0, high_cm=2),
+    CaseHistory("La Villita S5", ky=0.20, ts=0.60, sa=0.41, mag=8.0, observed_cm=4, p_zero=0.1, low_cm=1, high_cm=7),
+    CaseHistory("Torata", ky=0.13, ts=0.65, sa=0.24, mag=8.4, observed_cm=5, p_zero=0.1, low_cm=1, high_cm=7),
+    CaseHistory("Esperanza", ky=0.24, ts=0.40, sa=0.43, mag=7.8, observed_cm=0, p_zero=0.5, low_cm=0, high_cm=2),
+    CaseHistory("Tutuven", ky=0.39, ts=0.15, sa=0.75, mag=8.8, observed_cm=0, p_zero=0.6, low_cm=0, high_cm=2),
+    CaseHistory("Nishigo", ky=0.26, ts=0.15, sa=1.51, mag=9.0, observed_cm=40, p_zero=0.0, low_cm=14, high_cm=58),
+    CaseHistory("Shitoki", ky=0.29, ts=0.40, sa=0.40, mag=9.0, observed_cm=0, p_zero=0.7, low_cm=0, high_cm=1.5),
+    CaseHistory("Surikamigawa", ky=0.30, ts=0.68, sa=0.22, mag=9.0, observed_cm=0, p_zero=0.9, low_cm=None, high_cm=1),
+    CaseHistory("Coihueco", ky=0.10, ts=0.25, sa=1.35, mag=8.8, observed_cm=350, p_zero=0.0, low_cm=60, high_cm=260),
 ]
+# fmt: on
 
 # Macedo (2017), table 5.3: B, Q, Sa1, CAVdp, then for each sounding HL, LBS and the printed 16% and 84% values.
 BUILDINGS = [
@@ -71,44 +79,60 @@ SEPARATE_FOOTINGS = (5, 6, 7)  # the CTUC building: averaged with B = 1 m and Q 
 
 
 def other_programs():
+    """Yield checks of the rows of model_values.csv. Each case is named model|program|quantity|line."""
     for number, row in enumerate(pd.read_csv(DATA / "model_values.csv").to_dict("records"), 2):
         inputs = {key: row[key] for key in ("ky", "ts", "sa", "pga", "pgv", "mag", "tm") if not math.isnan(row[key])}
-        found = get_model(row["model"]).predict(**inputs)
+        predicted = get_model(row["model"]).predict(**inputs)
         label = f"{row['model']}|{row['computed_with']}|{{}}|line {number}"
         if not math.isnan(row["p_zero"]):
-            yield within(label.format("P0"), row["p_zero"], found.p_zero, 0.002)
-        for name, column, ours in (("median", "median_cm", found.median), ("sigma", "sigma_ln", found.sigma)):
+            yield within(label.format("P0"), row["p_zero"], predicted.p_zero, 0.002)
+        for name, column, ours in (("median", "median_cm", predicted.median), ("sigma", "sigma_ln", predicted.sigma)):
             if not math.isnan(row[column]):
                 yield within_percent(label.format(name), row[column], ours, 0.1)
 
 
 def worked_examples():
+    """Yield checks of the displacement models against the examples that their authors worked out."""
+    yield from _thesis_dam()
+    yield from _la_villita()
+    yield from _rathje_antonakos()
+
+
+def _thesis_dam():
+    """Yield checks for the dam of the thesis's sections 2.8 and 3.8.1."""
     dam = {"ky": 0.14, "ts": 0.33}
-    bray_2018, scenario = get_model("BrayEtAl2018"), dam | {"sa": 0.47, "mag": 9}
+    bray_2018 = get_model("BrayEtAl2018")
+    scenario = dam | {"sa": 0.47, "mag": 9}
     yield within("Thesis 2.8: ln D", 2.43, bray_2018.predict(**scenario).ln_median, 0.005)
-    k = solve_case(bray_2018, scenario | {"allowable": 100, "epsilon": 0.73})["k"]
+    k = solve_case(bray_2018, scenario | {"allowable": 100, "epsilon": 0.73}, RunLog())["k"]
     yield within("Thesis 2.8: k for 100 cm at epsilon 0.73", 0.07, k, 0.005)
 
     bray_2007 = get_model("BrayTravasarou2007")
     for sa, median in ((0.63, 20), (1.0, 52)):
         yield within(f"Thesis 3.8.1: median at {sa} g, cm", median, bray_2007.predict(**dam, sa=sa, mag=8).median, 0.5)
-    found = bray_2007.predict(**dam, sa=0.483, mag=7.5)
-    yield within("Bray's spreadsheet: median, cm", 9.8, found.median, 0.05)
-    yield within("Bray's spreadsheet: P0", 0.01, found.p_zero, 0.005)
+    predicted = bray_2007.predict(**dam, sa=0.483, mag=7.5)
+    yield within("Bray's spreadsheet: median, cm", 9.8, predicted.median, 0.05)
+    yield within("Bray's spreadsheet: P0", 0.01, predicted.p_zero, 0.005)
 
+
+def _la_villita():
+    """Yield checks for the three cases that Travasarou et al. (2004) print."""
     # The table gives Sa to two digits, and that rounding alone moves D by up to 8%.
     for sa, mag, p_zero, *printed in (
         (0.20, 7.4, 0.74, 0.2, 1.0),
         (0.33, 7.2, 0.16, 1.0, 4.6),
         (0.41, 8.0, 0.05, 2.4, 11),
     ):
-        found = get_model("TravasarouEtAl2004").predict(ky=0.18, ts=0.6, sa=sa, mag=mag)
+        predicted = get_model("TravasarouEtAl2004").predict(ky=0.18, ts=0.6, sa=sa, mag=mag)
         label = f"Travasarou et al. 2004, La Villita at {sa:.2f} g"
-        yield within(f"{label}: P0", p_zero, found.p_zero, 0.01)
+        yield within(f"{label}: P0", p_zero, predicted.p_zero, 0.01)
         for end, sign, value in zip(("low", "high"), (-1, 1), printed, strict=True):
-            yield within_percent(f"{label}: {end}, cm", value, found.median * np.exp(sign * found.sigma), 8)
+            yield within_percent(f"{label}: {end}, cm", value, predicted.median * np.exp(sign * predicted.sigma), 8)
 
-    kmax, velocity_ratio = flexible_response(0.48, 0.2, 0.46)
+
+def _rathje_antonakos():
+    """Yield checks for the example of Rathje and Antonakos (2010), whose misprint docs/models.md describes."""
+    kmax, velocity_ratio = flexible_response(pga=0.48, ts=0.2, tm=0.46)
     yield within("Rathje and Antonakos: kmax, g", 0.38, kmax, 0.005)
     yield within("Rathje and Antonakos: k-velmax, cm/s", 80, 74 * velocity_ratio, 0.5)
     for name, pga, pgv, corrected in (
@@ -117,29 +141,36 @@ def worked_examples():
         ("SaygiliRathje2008PGV", kmax, 74 * velocity_ratio, 48.3),
         ("RathjeAntonakos2011PGV", 0.48, 74, 64.2),
     ):
-        found = get_model(name).predict(ky=0.1, ts=0.2, pga=pga, pgv=pgv, tm=0.46, mag=8)
-        yield within_percent(f"Rathje and Antonakos, misprint corrected: {name}, cm", corrected, found.median, 1)
+        predicted = get_model(name).predict(ky=0.1, ts=0.2, pga=pga, pgv=pgv, tm=0.46, mag=8)
+        yield within_percent(f"Rathje and Antonakos, misprint corrected: {name}, cm", corrected, predicted.median, 1)
 
 
 def _last_digit(printed):
-    """One unit of a printed value's last digit. Inputs are printed rounded too, so half a unit is too strict."""
-    return 0.5 if printed % 1 else 10 if printed >= 60 else 1
+    """Return one unit of a printed value's last digit.
+
+    Inputs are printed rounded too, so half a unit is too strict.
+    """
+    if printed % 1:
+        return 0.5
+    return 10 if printed >= 60 else 1
 
 
 def case_histories():
+    """Yield checks of the printed probability of zero and range of displacement in each slope case history."""
     for case in CASE_HISTORIES:
-        found = case.predicted()
-        yield within(f"{case.name}: P0", case.p_zero, found.p_zero, 0.1)
+        predicted = case.predicted()
+        yield within(f"{case.name}: P0", case.p_zero, predicted.p_zero, 0.1)
         if case.low_cm is None:
-            yield within(f"{case.name}: 84%, printed as below 1 cm", 0, found.quantile(0.84), 1)
+            yield within(f"{case.name}: 84%, printed as below 1 cm", 0, predicted.quantile(0.84), 1)
         else:
             for percent, printed in ((16, case.low_cm), (84, case.high_cm)):
                 yield within(
-                    f"{case.name}: {percent}%, cm", printed, found.quantile(percent / 100), _last_digit(printed)
+                    f"{case.name}: {percent}%, cm", printed, predicted.quantile(percent / 100), _last_digit(printed)
                 )
 
 
 def characterisation():
+    """Yield checks of the periods and dynamic strengths that the papers print."""
     heights = [8.85, 23.95, 33.75, 34.65, 29.35, 24.00, 18.65, 13.35, 8.00, 2.65]
     areas = [137.9, 373.3, 554.0, 539.0, 456.1, 373.2, 290.2, 207.3, 124.4, 41.5]
     mass = oq_slope.period_from_slices(heights, 300, areas)
@@ -152,28 +183,32 @@ def characterisation():
 
 
 def _building(case, sounding):
+    """Return the shear-induced settlement for a row of `BUILDINGS` and one of its soundings, both counted from 1."""
     b, q, sa1, cav, *soundings = BUILDINGS[case - 1]
     hl, lbs, *_ = soundings[sounding - 1]
     footings = [(b, q), (1, 200)] if case in SEPARATE_FOOTINGS else [(b, q)]
-    found = [settlement.shear_settlement(q=q, b=b, hl=hl, lbs=lbs, cav=cav, sa1=sa1) for b, q in footings]
-    return settlement.Settlement(*np.mean(found, axis=0))
+    by_footing = [settlement.shear_settlement(q=q, b=b, hl=hl, lbs=lbs, cav=cav, sa1=sa1) for b, q in footings]
+    median, low, high = np.mean(by_footing, axis=0)
+    return settlement.Settlement(median_mm=median, d16_mm=low, d84_mm=high)
 
 
 def settlement_examples():
+    """Yield checks of the shear-induced and total settlements in the thesis's worked examples."""
     for label, case, sounding, shear, volumetric, ejecta, totals in (
         ("Thesis 5.10, SW corner", 1, 1, 160, (220, 150, 290), (60, 40, 80), (440, 290, 640)),
         ("Thesis 5.10, SE corner", 1, 2, 190, (240, 170, 310), (60, 40, 80), (490, 330, 700)),
         ("Appendix C, SE corner", 5, 1, 180, (200, 150, 250), (100, 75, 150), (480, 330, 690)),
         ("Appendix C, NE corner", 5, 2, 70, (150, 100, 200), 0, (220, 140, 320)),
     ):
-        found = _building(case, sounding)
-        yield within(f"{label}: shear, mm", shear, found.median_mm, 5)
-        total = settlement.total_settlement(found, volumetric=volumetric, ejecta=ejecta)
+        predicted = _building(case, sounding)
+        yield within(f"{label}: shear, mm", shear, predicted.median_mm, 5)
+        total = settlement.total_settlement(predicted, volumetric=volumetric, ejecta=ejecta)
         for part, printed, ours in zip(("median", "low", "high"), totals, total, strict=True):
             yield within(f"{label}: total, {part}, mm", printed, ours, 10)
 
 
 def settlement_cases():
+    """Yield checks of the printed 16% and 84% settlements of each building case history."""
     for case, (_, _, _, _, *soundings) in enumerate(BUILDINGS, 1):
         for sounding, (_, _, *printed) in enumerate(soundings, 1):
             for percent, theirs, ours in zip((16, 84), printed, _building(case, sounding)[1:], strict=True):

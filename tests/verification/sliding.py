@@ -11,15 +11,24 @@ from oq_slope.records.soil import degraded
 from tests import support
 from tests.verification.check import within_percent
 
-G = 980.665
-MODAL = 8 / np.pi**2
+G = 980.665  # in cm/s2
+MODAL = 8 / np.pi**2  # the first mode's share of the mass of a uniform layer
 
 
 def peer_record(name):
+    """Return one of the sample records that come with pySLAMMER."""
     return read_record(Path(find_spec("pyslammer").origin).parent / "sample_ground_motions" / f"{name}.csv")
 
 
 def closed_forms():
+    """Yield checks of the sliding block against exact solutions, and of the soil against Darendeli's curves."""
+    yield from _simple_motions()
+    yield from _limits_and_scaling()
+    yield from _darendeli()
+
+
+def _simple_motions():
+    """Yield checks under a pulse, a steady sine and a step, for which the block's equations can be solved."""
     pulse = Record(np.full(51, 0.3), 0.01)
     yield within_percent(
         "Rigid, 0.3 g for 0.5 s, ky 0.1: cm", 0.3 * 0.2 * G * 0.25 / 0.2, slide(pulse, 0.1).displacement_cm, 0.1
@@ -39,6 +48,10 @@ def closed_forms():
     )
     fine = slide(Record(np.full(10_001, 0.3), 1e-5), 0.1, 0.5, damping=0)
     yield within_percent("The same: it slips from, s", 0.04815, fine.time[np.argmax(fine.velocity > 0)], 0.1)
+
+
+def _limits_and_scaling():
+    """Yield checks that a very stiff mass slides as a rigid block does, and that displacement scales as it must."""
     kobe = peer_record("Kobe_1995_TAK-090")
     for method in ("decoupled", "coupled"):
         yield within_percent(
@@ -52,14 +65,20 @@ def closed_forms():
     yield within_percent(
         "Time step and Ts times 2: cm", 4 * plain, slide(Record(kobe.acceleration, 0.02), 0.2, 0.8).displacement_cm, 0.1
     )
+
+
+def _darendeli():
+    """Yield checks of the modulus reduction and the damping at one strain."""
     modulus, damping = degraded("darendeli", 0.1, 0.0502)
     yield within_percent("Darendeli at 0.1% strain: G/Gmax", 0.347, modulus, 0.1)
     yield within_percent("The same: damping, %", 12.24, 100 * damping, 0.1)
 
 
 def records():
+    """Yield checks of the rows of sliding_values.csv, which pySLAMMER computed on its own records."""
     for row in pd.read_csv(support.DATA / "sliding_values.csv").itertuples():
-        record, mass = peer_record(row.record).scaled(1 if row.polarity == "normal" else -1), {}
+        record = peer_record(row.record).scaled(1 if row.polarity == "normal" else -1)
+        mass = {}
         case = f"{row.record}, {row.polarity}, {row.method}, ky {row.ky:g}"
         if row.method != "rigid":
             mass = {"height": row.height_m, "vs": row.vs, "vs_base": row.vs_base, "damping": row.damping}
