@@ -11,11 +11,12 @@ from oq_slope.common.arrays import Array
 
 @njit(cache=True, nogil=True)
 def second_differences(first_z: Array, z_step: Array, scale: Array, limit: float, table: Array, width: int) -> Array:
-    """Of a function of z, at `width` evenly spaced points for each row, times the row's `scale`: [row, point].
+    """Return the second differences of a function of z, times each row's `scale`: [row, point].
 
-    `table` holds the function from -limit to limit. It rises with a slope of 1 below them, and is 0 above.
+    Each row has `width` points, from `first_z` in steps of `z_step`. `table` holds the function from -limit to limit.
+    Below that span the function rises with a slope of 1, and above it the function is 0.
     """
-    found = np.empty((len(first_z), width))
+    differences = np.empty((len(first_z), width))
     per_z = (len(table) - 2) / (2 * limit)  # the table's last value is a spare
     for row in range(len(first_z)):
         before = middle = 0.0
@@ -25,42 +26,53 @@ def second_differences(first_z: Array, z_step: Array, scale: Array, limit: float
             index = int(place)
             after = table[index] + (place - index) * (table[index + 1] - table[index]) + max(-limit - z, 0.0)
             if point > 0:
-                found[row, point - 1] = max(before - 2 * middle + after, 0.0) * scale[row]
+                differences[row, point - 1] = max(before - 2 * middle + after, 0.0) * scale[row]
             before, middle = middle, after
-    return found
+    return differences
 
 
 @njit(cache=True, nogil=True)
 def sum_by_epsilon(
-    rate: Array, epsilon: Array, chance: Array, slot: Array, node: Array, group: Array, weights: Array, sums: Array
+    rate: Array,
+    epsilon: Array,
+    probability: Array,
+    lookup_row: Array,
+    lookup_column: Array,
+    group: Array,
+    weights: Array,
+    sums: Array,
 ) -> None:
-    """Add rate x chance to `sums` [outcome, group, unit bin of epsilon, quantity]. A node across an edge is split.
+    """Add each cell's rate times its probability to `sums`, which is [outcome, group, unit bin of epsilon, quantity].
 
-    The quantities are the rate times each of the row's `weights`, and then times epsilon. The first and the last bin
-    take what the grid smears past the truncation.
+    `rate` and `epsilon` are [row, column], and `group` is [row]. A cell's probability of an outcome is
+    `probability[outcome, lookup_row[row], lookup_column[row, column]]`. The quantities are that product times each of
+    the row's `weights`, and lastly times its first weight and epsilon.
+
+    A node that straddles the edge of a bin is split. The first and the last bin take what the grid smears past the
+    truncation.
     """
     bins, last = sums.shape[2], weights.shape[1]
-    by_bin = np.empty((bins, 2))
-    for outcome in range(len(chance)):
+    by_bin = np.empty((bins, 2))  # of one row: the rate, and the rate times epsilon
+    for outcome in range(len(probability)):
         for row in range(len(rate)):
             by_bin[:] = 0
-            chances, step = chance[outcome, slot[row]], epsilon[row, 1] - epsilon[row, 0]
-            index, edge = 0, 1 - bins / 2
+            of_row, step = probability[outcome, lookup_row[row]], epsilon[row, 1] - epsilon[row, 0]
+            index, edge = 0, 1 - bins / 2  # the bin that is being filled, and its upper edge
             for column in range(rate.shape[1]):
-                value, centre = rate[row, column] * chances[node[row, column]], epsilon[row, column]
+                value, centre = rate[row, column] * of_row[lookup_column[row, column]], epsilon[row, column]
                 if value == 0:
                     continue
                 low, high = centre - step / 2, centre + step / 2
-                left = value
+                remaining = value
                 while edge < high and index < bins - 1:
                     if edge > low:
                         part = value * (edge - low) / step
                         by_bin[index, 0] += part
                         by_bin[index, 1] += part * centre
-                        left, low = left - part, edge
+                        remaining, low = remaining - part, edge
                     index, edge = index + 1, edge + 1
-                by_bin[index, 0] += left
-                by_bin[index, 1] += left * centre
+                by_bin[index, 0] += remaining
+                by_bin[index, 1] += remaining * centre
             for index in range(bins):
                 if by_bin[index, 0] == 0:
                     continue

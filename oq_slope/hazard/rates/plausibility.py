@@ -13,8 +13,14 @@ _HIGHEST = (400.0, 300.0, 300.0, 300.0, 500.0, 2500.0, 20000.0)
 
 
 def pgv_ratio_limits(period: float, mag: float = 7.0) -> tuple[float, float]:
-    """Of PGV in cm/s over the acceleration at this period in g. Small earthquakes are poor in long periods."""
-    at = np.log(max(period, PGA_PERIOD))
-    low, high = (float(np.exp(np.interp(at, np.log(_PERIODS), np.log(limits)))) for limits in (_LOWEST, _HIGHEST))
-    smallness = 10 ** (0.3 * max(6.5 - mag, 0))
-    return (low, high * smallness) if period >= 0.5 else (low / smallness, high)
+    """Return the lowest and the highest plausible ratio of PGV in cm/s to the acceleration in g at this period.
+
+    Small earthquakes are poor in long periods, so the limits widen below magnitude 6.5.
+    """
+    ln_period = np.log(max(period, PGA_PERIOD))
+    low = float(np.exp(np.interp(ln_period, np.log(_PERIODS), np.log(_LOWEST))))
+    high = float(np.exp(np.interp(ln_period, np.log(_PERIODS), np.log(_HIGHEST))))
+    widening = 10 ** (0.3 * max(6.5 - mag, 0))
+    if period >= 0.5:
+        return low, high * widening
+    return low / widening, high
