@@ -56,13 +56,13 @@ def draw(calculation):
     [stored] = load_if_present([Path(calculation)])
     with tempfile.TemporaryDirectory() as folder:
         start = time.perf_counter()
-        write_maps(stored.ky_table, stored.map_inputs, stored.info.return_periods, Path(folder).joinpath, "")
+        write_maps(stored.ky_table, stored.map_inputs, stored.map_targets, Path(folder).joinpath, "")
         print(time.perf_counter() - start)
 
 
 def copy(source, maps):
     """Time reading the terrain and writing the very same layers, with nothing computed."""
-    from oq_slope.maps.layers import COG
+    from oq_slope.maps.geotiff import COG
 
     start = time.perf_counter()
     with rasterio.open(source) as file:

@@ -28,12 +28,12 @@ class Results:
     def __init__(self, results: RunResults) -> None:
         self._run_results = results
         self._maps: MapOverview | None = None
-        self.curves: pd.DataFrame = results.tables["curves"]
-        self.design: pd.DataFrame = results.tables["design"]
-        self.deagg: pd.DataFrame = results.tables["deagg"]
-        self.coefficients: pd.DataFrame = results.tables["coefficients"]
-        self.scenario: pd.DataFrame = results.tables["scenario"]
-        self.system: pd.DataFrame = results.tables["system"]
+        self.curves: pd.DataFrame = results.tables["slope_curves"]
+        self.design: pd.DataFrame = results.tables["slope_design"]
+        self.deagg: pd.DataFrame = results.tables["slope_deagg"]
+        self.coefficients: pd.DataFrame = results.tables["slope_coefficients"]
+        self.scenario: pd.DataFrame = results.tables["slope_scenario"]
+        self.system: pd.DataFrame = results.tables["slope_system"]
         self.settlement: pd.DataFrame = results.tables["settlement_design"]
         self.tables = TablesByFile(results, self._drawn_map)
         self.method: str = results.info.method

@@ -9,8 +9,8 @@ import pytest
 
 from oq_slope.config.map_keys import MapEntry
 from oq_slope.config.schema import CurveEntry, SlopeEntry, SlopeFile, TitleBlock
-from oq_slope.hazard.results.tables import COLUMNS, KEY
-from oq_slope.hazard.sums.design import STATUS_MEANINGS
+from oq_slope.hazard.results.status import STATUS_MEANINGS
+from oq_slope.hazard.results.tables import TABLES
 from oq_slope.models.catalogue import BUILT_IN
 from oq_slope.version import __version__
 from tests import support
@@ -70,7 +70,7 @@ def test_the_manual_names_every_key_column_status_and_model():
     keys = [
         key for section in (SlopeFile, SlopeEntry, CurveEntry, MapEntry, TitleBlock) for key in section.model_fields
     ]
-    columns = [column for names in COLUMNS.values() for column in names if column not in KEY]
+    columns = [column for table in TABLES.values() if table.has_file for column in table.row_class._fields]
     assert [name for name in (*keys, *columns, *STATUS_MEANINGS) if not re.search(rf"`\[*{name}\]*`", text)] == []
     assert [name for name in BUILT_IN if name not in (ROOT / "docs" / "models.md").read_text()] == []
     assert f"version: {__version__}\n" in (ROOT / "CITATION.cff").read_text()

@@ -64,7 +64,7 @@ def run(
         results = request.run(attach_step=register, earlier_folder=output, own_process=True)
         for text in remarks:
             results.log.note(text, routine=True)
-        delivered = write_all(results, output, report=not no_report, engine_log=request.given.engine_log)
+        delivered = write_all(results, output, report=not no_report, engine_log=request.hazard_input.engine_log)
     log = delivered.log
     notes = [note for note in log.notes if verbose or note not in log.routine]
     advice = "" if no_report else " Start with report.html."

@@ -1,7 +1,7 @@
 """The log of a run: what it read, assumed, doubted and checked, for a reviewer to follow.
 
 Every note and warning of the package goes into a `RunLog`. The console, the report and a Python caller each show that
-log in their own way. Nothing that is computed depends on the log, so a note can be reworded or left out freely.
+log in their own way. No result depends on a note or a warning, so either can be reworded freely.
 """
 
 import hashlib

@@ -1,125 +1,193 @@
-"""A cell's hazard: the sites' table, interpolated in ky and in space, and averaged over the soil's branches."""
+"""The hazard of map cells: the sites' table, interpolated in ky and in space, and averaged over the soil's branches."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from oq_slope.common.array_rows import ArrayRows
 from oq_slope.common.arrays import Array
 from oq_slope.hazard.analysis.ky_table import REFINEMENT, KyTable
-from oq_slope.hazard.sums.design import DISPLACEMENTS, LARGEST_CM, LOWEST_RATE, SMALLEST_CM
+from oq_slope.hazard.results.status import WITH_VALUES, CellEvidence, CellStatus, decide_cells
+from oq_slope.hazard.results.targets import LARGEST_CM, SMALLEST_CM, Target
+from oq_slope.hazard.sums.design import DISPLACEMENTS
 from oq_slope.maps.locate import Locator
-from oq_slope.maps.overview import WITH_VALUES, CellStatus
 from oq_slope.models.base import KY_MAX, TECTONIC_SETTINGS
 
 _SMALLEST_RATE = 1e-24  # keeps products clear of denormal numbers, which are very slow
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class CellValues(ArrayRows):
-    status: Array  # [cell]
-    values: Array  # [cell, layer]: each return period's displacement, then each rate; NaN unless the status has values
-    setting: Array  # [cell, return period]: 0 for none, 1 for crustal and so on; 255 unless the status has values
-    unstable: Array  # [cell]: the weight of the branches that fail without an earthquake
+    """What the layers of a map hold at some cells.
+
+    Attributes
+    ----------
+    status : array of uint8, [cell]
+        The `CellStatus`.
+    values : array, [cell, layer]
+        The displacement in cm at each target, and then each mapped rate. They are NaN unless the status has values.
+    setting : array of uint8, [cell, target]
+        The dominant tectonic setting: 0 for none, 1 for crustal and so on. It is 255 unless the status has values.
+    unstable : array, [cell]
+        The weight of the soil's branches that fail without an earthquake.
+    """
+
+    status: Array
+    values: Array
+    setting: Array
+    unstable: Array
+
+
+class _Interpolated(NamedTuple):
+    """The hazard of the cells that stand and that lie among the sites."""
+
+    values: Array  # [cell, layer]
+    dominant: Array  # [cell, target]: the code of the tectonic setting
+    is_capped: Array  # [cell]: a displacement is past the largest that the table holds
 
 
 class CellHazard:
-    def __init__(
-        self, table: KyTable, locator: Locator, periods: list[float], threshold_cm: float, failure: bool
-    ) -> None:
-        self.table, self.locator, self.periods = table, locator, len(periods)
-        self.threshold_cm = max(threshold_cm, SMALLEST_CM)
-        self.targets = np.maximum(1 / np.array(periods), LOWEST_RATE).astype(np.float32)
-        self.too_rare = 1 / max(periods) < LOWEST_RATE
-        self.lowest_ky, self.steps = float(table.lowest_ky[0]), table.displacement.shape[1]
-        self.rates = np.dstack([table.rate, table.failure]) if failure and table.failure is not None else table.rate
-        # A row for each site and ky, so that one look-up fetches every layer.
-        self.values = np.concatenate([table.displacement, self.rates], axis=2).reshape(len(table.lon) * self.steps, -1)
-        self.percent = table.percent.reshape(len(self.values), -1)
+    """Turns the ky of cells into their values. `with_failure` adds the rate of failure as the last layer."""
 
-    @cached_property
-    def _coarse(self) -> tuple[Array, Array]:
-        assert self.table.curves is not None
-        rates = np.concatenate([self.table.curves, self.rates[:, ::REFINEMENT]], axis=2)
-        return np.maximum(rates, _SMALLEST_RATE) ** np.float32(1 / 8), self.table.percent[:, ::REFINEMENT].copy()
+    def __init__(
+        self, table: KyTable, locator: Locator, targets: Sequence[Target], *, threshold_cm: float, with_failure: bool
+    ) -> None:
+        self.table = table
+        self.locator = locator
+        self.targets = targets
+        self.threshold_cm = max(threshold_cm, SMALLEST_CM)
+        self._lowest_ky = float(table.lowest_ky[0])
+        self._ky_count = table.displacement.shape[1]
+        self._rates = table.rate
+        if with_failure and table.failure is not None:
+            self._rates = np.dstack([table.rate, table.failure])
+        # A row for each site and ky, so that one look-up fetches every layer.
+        row_count = len(table.lon) * self._ky_count
+        self._values = np.concatenate([table.displacement, self._rates], axis=2).reshape(row_count, -1)
+        self._percent = table.percent.reshape(row_count, -1)
+
+    def __call__(self, ky: Array, branch_weights: Array, points: Array, has_unknown_unit: Array) -> CellValues:
+        """Return the values of some cells.
+
+        `ky` and `branch_weights` are [cell, branch of the soil], with a ky of NaN where there is no terrain. `points`
+        holds the cells' centres as the locator has them, and `has_unknown_unit` is [cell].
+        """
+        stable_weights = branch_weights * (ky > 0)
+        standing = _summed(stable_weights)
+        has_no_terrain = np.isnan(ky[:, 0])
+        unstable = np.where(has_no_terrain, np.nan, _summed(branch_weights - stable_weights))
+        cells = np.flatnonzero(~has_no_terrain & (standing != 0))
+        sites, site_weights, is_covered = self.locator.weights(points[cells])
+        cells, sites, site_weights = cells[is_covered], sites[is_covered], site_weights[is_covered]
+
+        # From here on, the arrays have a row for each of those cells, and the weights are of the stable branches alone.
+        ky, branch_weights = ky[cells], stable_weights[cells] / standing[cells, None]
+        turning_ky = self._turning_ky(sites, site_weights)[:, None]
+        usable_ky = np.maximum(ky, turning_ky.astype(np.float32))
+        if ky.shape[1] == 1:
+            hazard = self._of_one_soil(ky[:, 0], sites, site_weights)
+        else:
+            hazard = self._of_several_soils(usable_ky, branch_weights, sites, site_weights)
+        displacement = hazard.values[:, : len(self.targets)]
+        displacement[displacement < self.threshold_cm] = 0
+
+        slides_past_the_table = (_summed(branch_weights * (ky <= KY_MAX)) == 0) & (displacement[:, -1] > 0)
+        is_too_rare = any(target.is_too_rare for target in self.targets)
+        evidence = CellEvidence(
+            has_no_terrain=has_no_terrain,
+            has_unknown_unit=has_unknown_unit,
+            is_unstable=standing == 0,
+            computed=cells,
+            weight_below_turning_point=_summed(branch_weights * (ky < turning_ky)),
+            is_beyond_range=hazard.is_capped | is_too_rare | slides_past_the_table,
+            has_doubtful_hazard=self._is_doubtful(_summed(usable_ky * branch_weights), sites, site_weights),
+        )
+        return self._laid_out(hazard, cells, decide_cells(evidence), unstable)
+
+    def _laid_out(self, hazard: _Interpolated, cells: Array, status: Array, unstable: Array) -> CellValues:
+        """Return the values of all the cells, from the hazard of those that were computed."""
+        values = np.full((len(status), hazard.values.shape[1]), np.nan, np.float32)
+        setting = np.full((len(status), len(self.targets)), CellStatus.NO_TERRAIN, np.uint8)
+        has_values = np.isin(status[cells], WITH_VALUES)
+        slides = hazard.values[:, : len(self.targets)] > 0
+        values[cells[has_values]] = np.maximum(hazard.values[has_values], 0)
+        setting[cells[has_values]] = (hazard.dominant * slides)[has_values]
+        return CellValues(status=status, values=values, setting=setting, unstable=unstable)
+
+    def _turning_ky(self, sites: Array, site_weights: Array) -> Array:
+        """Return the highest turning point among each cell's sites, which are [cell, corner]."""
+        by_corner = zip(sites.T, site_weights.T, strict=True)
+        return np.maximum.reduce([self.table.turning_ky[site] * (weight > 0) for site, weight in by_corner])
+
+    def _is_doubtful(self, mean_ky: Array, sites: Array, site_weights: Array) -> Array:
+        """Return whether the hazard is in doubt at any of each cell's sites."""
+        if self.table.doubtful is None:
+            return np.zeros(len(mean_ky), bool)
+        column = np.round(self._place(mean_ky)).astype(np.int32).clip(0, self._ky_count - 1)
+        return (self.table.doubtful[sites, column[:, None]] & (site_weights > 0)).any(axis=1)
 
     def _place(self, ky: Array) -> Array:
-        """In steps of the table."""
-        per_step = np.float32((self.steps - 1) / np.log(KY_MAX / self.lowest_ky))
-        return np.log(np.clip(ky, self.lowest_ky, KY_MAX) / np.float32(self.lowest_ky)) * per_step
+        """Return the place of each ky along the table's axis, in steps."""
+        per_step = np.float32((self._ky_count - 1) / np.log(KY_MAX / self._lowest_ky))
+        return np.log(np.clip(ky, self._lowest_ky, KY_MAX) / np.float32(self._lowest_ky)) * per_step
 
-    def _single(self, ky: Array, sites: Array, weights: Array) -> tuple[Array, Array, Array]:
-        """The values, the dominant settings, and whether a displacement is past the table's largest."""
+    def _of_one_soil(self, ky: Array, sites: Array, site_weights: Array) -> _Interpolated:
+        """Return the hazard of cells that have one ky each, by interpolating the table's values."""
         place = self._place(ky)
-        lower = np.clip(place.astype(np.int32), 0, self.steps - 2)
+        lower = np.clip(place.astype(np.int32), 0, self._ky_count - 2)
         upper_share = (place - lower).astype(np.float32)[:, None]
-        values = np.zeros((len(ky), self.values.shape[1]), np.float32)
-        percent = np.zeros((len(ky), self.percent.shape[1]), np.float32)
-        capped = np.zeros(len(ky), bool)
-        for site, weight in zip(sites.T, weights.T[..., None], strict=True):
-            row = site * self.steps + lower
-            weaker = self.values.take(row, axis=0)
-            values += weight * (weaker + upper_share * (self.values.take(row + 1, axis=0) - weaker))
-            percent += weight * self.percent.take(row, axis=0)
-            capped |= (weight[:, 0] > 0) & (weaker[:, self.periods - 1] >= LARGEST_CM * (1 - 1e-6))
-        return values, 1 + percent.reshape(len(ky), self.periods, len(TECTONIC_SETTINGS)).argmax(axis=2), capped
+        values = np.zeros((len(ky), self._values.shape[1]), np.float32)
+        percent = np.zeros((len(ky), self._percent.shape[1]), np.float32)
+        is_capped = np.zeros(len(ky), bool)
+        for site, weight in zip(sites.T, site_weights.T[..., None], strict=True):
+            row = site * self._ky_count + lower
+            weaker = self._values.take(row, axis=0)
+            values += weight * (weaker + upper_share * (self._values.take(row + 1, axis=0) - weaker))
+            percent += weight * self._percent.take(row, axis=0)
+            is_capped |= (weight[:, 0] > 0) & (weaker[:, len(self.targets) - 1] >= LARGEST_CM * (1 - 1e-6))
+        dominant = 1 + percent.reshape(len(ky), len(self.targets), len(TECTONIC_SETTINGS)).argmax(axis=2)
+        return _Interpolated(values=values, dominant=dominant, is_capped=is_capped)
 
-    def _mixed(self, ky: Array, shares: Array, sites: Array, weights: Array) -> tuple[Array, Array, Array]:
-        """The same from the mean of the branches' curves, as a site run takes it."""
+    @cached_property
+    def _coarse_table(self) -> tuple[Array, Array]:
+        """The eighth roots of the curves and the mapped rates, and the settings' shares, at every REFINEMENT-th ky."""
+        assert self.table.curves is not None
+        rates = np.concatenate([self.table.curves, self._rates[:, ::REFINEMENT]], axis=2)
+        return np.maximum(rates, _SMALLEST_RATE) ** np.float32(1 / 8), self.table.percent[:, ::REFINEMENT].copy()
+
+    def _of_several_soils(self, ky: Array, branch_weights: Array, sites: Array, site_weights: Array) -> _Interpolated:
+        """Return the hazard of cells whose soil has branches, from the mean of their curves as a site run takes it."""
         from oq_slope.maps.mixture import mix
 
-        values, dominant = (
-            np.empty((len(ky), self.values.shape[1]), np.float32),
-            np.empty((len(ky), self.periods), np.uint8),
+        roots, percent = self._coarse_table
+        values = np.empty((len(ky), self._values.shape[1]), np.float32)
+        dominant = np.empty((len(ky), len(self.targets)), np.uint8)
+        place = np.maximum(self._place(ky), 0) / np.float32(REFINEMENT)
+        exceedances = np.array([target.solvable_exceedance for target in self.targets], np.float32)
+        mix(
+            roots=roots,
+            percent=percent,
+            place=place,
+            weights=branch_weights,
+            sites=sites.astype(np.int32),
+            site_weights=site_weights,
+            targets=exceedances,
+            grid=len(DISPLACEMENTS),
+            values=values,
+            dominant=dominant,
         )
-        place, last = np.maximum(self._place(ky), 0) / np.float32(REFINEMENT), len(DISPLACEMENTS) - 1
-        mix(*self._coarse, place, shares, sites.astype(np.int32), weights, self.targets, last + 1, values, dominant)
-        found = values[:, : self.periods].copy()
-        values[:, : self.periods] = (
-            (found >= 0) * SMALLEST_CM * np.exp(found * np.float32(np.log(LARGEST_CM / SMALLEST_CM) / last))
-        )
+
+        # `mix` gives each displacement as its place in DISPLACEMENTS, and a negative place for none.
+        last, steps = len(DISPLACEMENTS) - 1, values[:, : len(self.targets)].copy()
+        ln_step = np.float32(np.log(LARGEST_CM / SMALLEST_CM) / last)
+        values[:, : len(self.targets)] = (steps >= 0) * SMALLEST_CM * np.exp(steps * ln_step)
         values[values < 1e6 * _SMALLEST_RATE] = 0
-        return values, dominant, found[:, -1] >= last
+        return _Interpolated(values=values, dominant=dominant, is_capped=steps[:, -1] >= last)
 
-    def __call__(self, ky: Array, shares: Array, points: Array) -> CellValues:
-        """`ky` and its weights `shares` are [cell, branch]."""
-        ones = np.ones(ky.shape[1], np.float32)  # a product sums a short axis several times faster
-        stable = shares * (ky > 0)
-        standing, missing = stable @ ones, np.isnan(ky[:, 0])
-        unstable = np.where(missing, np.nan, (shares - stable) @ ones)
-        status = np.select(
-            [missing, standing == 0], [CellStatus.NO_TERRAIN, CellStatus.UNSTABLE], CellStatus.OK
-        ).astype(np.uint8)
-        cells = np.flatnonzero(status == CellStatus.OK)
-        sites, weights, covered = self.locator.weights(points[cells])
-        status[cells[~covered]] = CellStatus.OUTSIDE_SITES
-        cells, sites, weights = cells[covered], sites[covered], weights[covered]
-        ky, shares = ky[cells], stable[cells] / standing[cells, None]
 
-        turning = np.maximum.reduce(
-            [self.table.turning_ky[site] * (weight > 0) for site, weight in zip(sites.T, weights.T, strict=True)]
-        )
-        turned = (shares * (ky < turning[:, None])) @ ones
-        usable = np.maximum(ky, turning[:, None].astype(np.float32))
-        values, dominant, capped = (
-            self._single(ky[:, 0], sites, weights) if len(ones) == 1 else self._mixed(usable, shares, sites, weights)
-        )
-        displacement = values[:, : self.periods]
-        displacement[displacement < self.threshold_cm] = 0
-        if self.table.doubtful is not None:
-            row = np.round(self._place((usable * shares) @ ones)).astype(np.int32).clip(0, self.steps - 1)
-            status[cells[(self.table.doubtful[sites, row[:, None]] & (weights > 0)).any(axis=1)]] = (
-                CellStatus.DOUBTFUL_HAZARD
-            )
-        status[cells[turned > 0]] = CellStatus.WEAK_BRANCHES
-        too_strong = (shares * (ky <= KY_MAX)) @ ones == 0
-        status[cells[capped | self.too_rare | (too_strong & (displacement[:, -1] > 0))]] = CellStatus.BEYOND_RANGE
-        status[cells[turned > 1 - 1e-6]] = CellStatus.BELOW_TURNING_POINT
-
-        all_values = np.full((len(status), values.shape[1]), np.nan, np.float32)
-        all_settings = np.full((len(status), self.periods), CellStatus.NO_TERRAIN, np.uint8)
-        good = np.isin(status[cells], WITH_VALUES)
-        all_values[cells[good]] = np.maximum(values[good], 0)
-        all_settings[cells[good]] = (dominant * (displacement > 0))[good]
-        return CellValues(status, all_values, all_settings, unstable)
+def _summed(by_branch: Array) -> Array:
+    """Return the sum over the branches of a [cell, branch] array. A product sums a short axis several times faster."""
+    return by_branch @ np.ones(by_branch.shape[1], np.float32)

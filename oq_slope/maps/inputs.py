@@ -1,7 +1,6 @@
 """What a map is drawn from, besides the hazard. It is plain data, and is stored as JSON."""
 
-from collections.abc import Iterator
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any
 
 from oq_slope.config.load import Config
@@ -11,45 +10,51 @@ from oq_slope.models.infinite_slope import SOIL_KEYS
 Value = float | str | dict[str, list[float]]  # a number, a raster's absolute path, or values and weights
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class MapInputs:
+    """The terrain and the soil of a map as the slope file gives them, and the limits that the models set."""
+
     layers: dict[str, Value]  # by their keys in [map]
-    displacements: list[float]
-    threshold_cm: float
+    displacements: list[float]  # in cm: the rates of exceeding these are mapped
+    threshold_cm: float  # a smaller displacement is mapped as 0
     ky_range: list[float]  # common to the models' data
-    reach_km: float
+    reach_km: float  # how far outside the sites a cell may take the nearest site's hazard
     dem: list[str] = field(default_factory=list)
     elevation_unit: str | None = None
     geology: str | None = None
     geology_field: str | None = None
     geology_layer: str | None = None
-    units: dict[str, dict[str, Value]] = field(default_factory=dict)  # what each has besides `layers`
+    units: dict[str, dict[str, Value]] = field(default_factory=dict)  # each geological unit's soil besides `layers`
     failure: str | None = None
 
-    def paths(self) -> Iterator[str]:
-        rasters = (value for value in self.layers.values() if isinstance(value, str))
-        return iter((*rasters, *self.dem, *filter(None, [self.geology])))
+    def paths(self) -> list[str]:
+        """Return the absolute paths of all the files that the map reads."""
+        rasters = [value for value in self.layers.values() if isinstance(value, str)]
+        return [*rasters, *self.dem, *filter(None, [self.geology])]
 
 
 def terrain_keys(config: Config) -> dict[str, Any]:
-    """The fields of MapInputs that can change without another integration."""
+    """Return the fields of MapInputs that can change without the hazard being integrated again."""
     entry = config.keys.map
     assert entry
-
-    def plain(section: Any, keys: tuple[str, ...]) -> dict[str, Value]:
-        found: dict[str, Value] = {}
-        for key in keys:
-            if isinstance(value := getattr(section, key), Branches):
-                listed = {name: list(numbers) for name, numbers in asdict(value).items()}
-                found[key] = listed if len(value.values) > 1 else value.values[0]
-            elif value:
-                found[key] = str(config.path(value))
-        return found
-
     return {
-        "layers": plain(entry, ("ky", "slope_deg", *SOIL_KEYS)),
+        "layers": _plain_inputs(entry, ("ky", "slope_deg", *SOIL_KEYS), config),
         "dem": [str(config.path(tile)) for tile in entry.dem],
-        "geology": entry.geology and str(config.path(entry.geology)),
-        "units": {name: plain(unit, SOIL_KEYS) for name, unit in config.units.items()},
+        "geology": str(config.path(entry.geology)) if entry.geology else None,
+        "units": {name: _plain_inputs(unit, SOIL_KEYS, config) for name, unit in config.units.items()},
         **entry.model_dump(include={"reach_km", "elevation_unit", "geology_field", "geology_layer", "failure"}),
     }
+
+
+def _plain_inputs(section: Any, keys: tuple[str, ...], config: Config) -> dict[str, Value]:
+    """Return those of some keys that a section of the slope file gives, as plain data."""
+    inputs: dict[str, Value] = {}
+    for key in keys:
+        value = getattr(section, key)
+        if isinstance(value, Branches) and len(value.values) == 1:
+            inputs[key] = value.values[0]
+        elif isinstance(value, Branches):
+            inputs[key] = {"values": list(value.values), "weights": list(value.weights)}
+        elif value:
+            inputs[key] = str(config.path(value))
+    return inputs

@@ -1,14 +1,14 @@
-"""What the report and the terminal show of a map."""
+"""What the report and the terminal show of a map that has been drawn."""
 
 import itertools
 from dataclasses import dataclass
-from enum import IntEnum
 from typing import NamedTuple
 
 import pandas as pd
 
 from oq_slope.common.arrays import Array
 from oq_slope.common.run_log import RunLog
+from oq_slope.hazard.results.status import CellStatus
 
 CLASS_EDGES_CM = (5, 15, 30, 100)
 CLASSES = (
@@ -17,23 +17,6 @@ CLASSES = (
     f"over {CLASS_EDGES_CM[-1]} cm",
 )
 CLASS_COLOURS = ("#ffffcc", "#fed976", "#fd8d3c", "#e31a1c", "#800026")
-
-
-class CellStatus(IntEnum):
-    """The values of the status layer."""
-
-    OK = 0
-    UNSTABLE = 1
-    BELOW_TURNING_POINT = 2
-    OUTSIDE_SITES = 3
-    BEYOND_RANGE = 4
-    UNKNOWN_UNIT = 5
-    WEAK_BRANCHES = 6
-    DOUBTFUL_HAZARD = 7
-    NO_TERRAIN = 255
-
-
-WITH_VALUES = (CellStatus.OK, CellStatus.WEAK_BRANCHES, CellStatus.DOUBTFUL_HAZARD)
 STATUS_COLOURS = {
     CellStatus.OK: "#ffffff",
     CellStatus.UNSTABLE: "#000000",
@@ -47,33 +30,55 @@ STATUS_COLOURS = {
 
 
 class Frame(NamedTuple):
-    """How a figure shows the grid."""
+    """How a figure shows the map's grid."""
 
-    extent: tuple[float, float, float, float]
+    extent: tuple[float, float, float, float]  # left, right, bottom and top, in the units of the axes
     axis_labels: tuple[str, str]
     aspect: float
     width_km: float
     north_deg: float  # clockwise from the top of the page
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class MapOverview:
-    counts: Array  # cells, by Status value
-    areas: pd.DataFrame  # unit, return_period, class, area_km2; a class is one of CLASSES, or a status without values
+    """A drawn map in brief. Its size does not depend on the number of cells.
+
+    Attributes
+    ----------
+    counts : array
+        The number of cells with each `CellStatus`, indexed by its code.
+    areas : DataFrame
+        The columns unit, return_period, class and area_km2. A class is one of CLASSES, or a status without values.
+    log : RunLog
+        The notes, warnings and checksums of drawing the map.
+    files : list of str
+        The names of the layers' files.
+    status, shade : array, [row, column]
+        Thinned copies of the status layer and of the terrain's shading, for figures.
+    displacement, setting : array, [row, column, target]
+        Thinned copies of those layers. The setting is 0 for none, 1 for crustal and so on.
+    frame : Frame
+        How a figure shows them.
+    """
+
+    counts: Array
+    areas: pd.DataFrame
     log: RunLog
-    files: list[str]  # the layers' names
-    # Thinned copies of the layers, for figures.
+    files: list[str]
     status: Array
-    displacement: Array  # [row, column, return period]
-    setting: Array  # [row, column, return period]: 0 for none, then 1 for crustal and so on
     shade: Array
+    displacement: Array
+    setting: Array
     frame: Frame
 
-    def status_rows(self) -> list[tuple[int, str, int]]:
-        return [(status.value, status.name.lower(), int(self.counts[status])) for status in CellStatus]
+    @property
+    def status_table(self) -> pd.DataFrame:
+        """The code, the name and the number of cells of each status."""
+        rows = [(status.value, status.name.lower(), int(self.counts[status])) for status in CellStatus]
+        return pd.DataFrame(rows, columns=["code", "status", "cells"])
 
-    def area_table(self, *rows: str) -> pd.DataFrame:
-        """Summed by these columns of `areas`, with a column for each class."""
-        table = self.areas.groupby([*rows, "class"], dropna=False).area_km2.sum().unstack(fill_value=0.0)
-        flags = [status.name.lower() for status in CellStatus if status.name.lower() in table]
-        return table.reindex(columns=[*CLASSES, *flags], fill_value=0.0)
+    def area_table(self, *keys: str) -> pd.DataFrame:
+        """Return the area in km2 with a column for each class, and a row for each value of these columns of `areas`."""
+        table = self.areas.groupby([*keys, "class"], dropna=False).area_km2.sum().unstack(fill_value=0.0)
+        without_values = [status.name.lower() for status in CellStatus if status.name.lower() in table]
+        return table.reindex(columns=[*CLASSES, *without_values], fill_value=0.0)

@@ -1,10 +1,10 @@
-"""Drawing a map, a window at a time."""
+"""Drawing a map from the table of hazard against ky and the terrain, one window of the grid at a time."""
 
 import errno
 import hashlib
 import os
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
@@ -20,12 +20,15 @@ from oq_slope.common.progress import stage, tracked
 from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
 from oq_slope.hazard.analysis.ky_table import KyTable
+from oq_slope.hazard.results.status import WITH_VALUES, CellStatus
+from oq_slope.hazard.results.targets import Target
+from oq_slope.maps import geotiff
 from oq_slope.maps.cells import CellHazard, CellValues
 from oq_slope.maps.grid import Grid
 from oq_slope.maps.inputs import MapInputs
-from oq_slope.maps.layers import NODATA, finish, layers_of, open_draft
+from oq_slope.maps.layers import ComputedWindow, MapLayer, layers_of
 from oq_slope.maps.locate import Locator
-from oq_slope.maps.overview import WITH_VALUES, CellStatus, MapOverview
+from oq_slope.maps.overview import MapOverview
 from oq_slope.maps.tally import Tally
 from oq_slope.maps.terrain import Patch, Terrain, open_terrain
 
@@ -34,6 +37,7 @@ _VALUES_AT_ONCE = 200_000  # cells times branches
 
 
 def _no_overlap(grid: Grid, lon: Array, lat: Array) -> InputError:
+    """Return the error for a terrain that lies wholly outside the hazard sites."""
     return InputError(
         f"{grid.name} has no cell among the hazard sites, which span longitude {lon.min():g} to {lon.max():g} and "
         f"latitude {lat.min():g} to {lat.max():g}. Check its coordinate system, put sites around it, or set "
@@ -42,7 +46,7 @@ def _no_overlap(grid: Grid, lon: Array, lat: Array) -> InputError:
 
 
 def check_terrain(inputs: MapInputs, lon: Array, lat: Array) -> None:
-    """A quick look at a sample of the cells. Writing the maps checks all of them."""
+    """Raise InputError if a sample of the terrain has a flaw, or misses the sites. Drawing checks all the cells."""
     with open_terrain(inputs, RunLog()) as terrain:
         grid = terrain.grid
         for row, column in np.linspace(0, np.subtract(grid.shape, 1), 8).astype(int).tolist():
@@ -56,123 +60,134 @@ def check_terrain(inputs: MapInputs, lon: Array, lat: Array) -> None:
             raise _no_overlap(grid, lon, lat)
 
 
-def _computed(terrain: Terrain, hazard: CellHazard) -> Iterator[tuple[Window, Patch, Array, CellValues]]:
-    """Each window with its mean soil's ky and its cells. Files are read in this thread, and the rest in others."""
-
-    def compute(window: Window, patch: Patch) -> tuple[Window, Patch, Array, CellValues]:
-        points = hazard.locator.centres(window).reshape(-1, 2)
-        size, means, parts = _VALUES_AT_ONCE // (1 + (terrain.soils.branches if terrain.soils else 1)), [], []
-        for cells in (slice(start, start + size) for start in range(0, len(points), size)):
-            ky, weights = terrain.ky(patch, cells)
-            means.append(ky[:, 0])
-            parts.append(hazard(ky[:, 1:], weights, points[cells]))
-        joined = CellValues.join(parts)
-        if "slope_deg" in patch.layers:
-            joined.status[(patch.unit >= 0) & (patch.soil < 0) & ~np.isnan(patch.layers["slope_deg"])] = (
-                CellStatus.UNKNOWN_UNIT
-            )
-        return window, patch, np.concatenate(means), joined
-
-    with ThreadPoolExecutor(_THREADS) as pool:
-        waiting: deque[Future[tuple[Window, Patch, Array, CellValues]]] = deque()
-        for window in terrain.grid.windows():
-            waiting.append(pool.submit(compute, window, terrain.read(window)))
-            if len(waiting) > _THREADS:
-                yield waiting.popleft().result()
-        yield from (future.result() for future in waiting)
-
-
 def write_maps(
-    table: KyTable,
-    inputs: MapInputs,
-    periods: list[float],
-    named: Callable[[str], Path],
-    provenance: str,
-    scenario: bool = False,
+    table: KyTable, inputs: MapInputs, targets: Sequence[Target], path_of: Callable[[str], Path], provenance: str
 ) -> MapOverview:
-    layers, log, count = layers_of(inputs, periods, scenario), RunLog(), len(periods)
-    paths = [named(f"{layer.name}.tif") for layer in layers]
+    """Write every layer of a map, and return its overview.
+
+    `path_of` gives the path for a file's name, and `provenance` is the text that each file carries in its metadata.
+    """
+    log = RunLog()
+    layers = {path_of(f"{layer.name}.tif"): layer for layer in layers_of(inputs, targets)}
     with open_terrain(inputs, log) as terrain:
-        grid = terrain.grid
-        locator = Locator(table.lon, table.lat, grid, inputs.reach_km)
-        hazard = CellHazard(table, locator, periods, inputs.threshold_cm, bool(inputs.failure))
-        tally, off_range = Tally(grid, count), 0
+        locator = Locator(table.lon, table.lat, terrain.grid, inputs.reach_km)
+        hazard = CellHazard(
+            table, locator, targets, threshold_cm=inputs.threshold_cm, with_failure=bool(inputs.failure)
+        )
         try:
-            with ExitStack() as stack:
-                files = [
-                    stack.enter_context(open_draft(*pair, grid, provenance)) for pair in zip(paths, layers, strict=True)
-                ]
-                mapping = stack.enter_context(stage(f"Mapping {grid.width * grid.height:,} cells"))
-                for window, patch, ky, cells in _computed(terrain, hazard):
-                    bands = [*cells.values.T, *(() if scenario else cells.setting.T), cells.status, ky, cells.unstable]
-                    for file, band in zip(files, [*bands, patch.layers.get("slope_deg")], strict=False):
-                        assert band is not None
-                        filled = band if band.dtype == np.uint8 else np.where(np.isnan(band), np.float32(NODATA), band)
-                        file.write(filled.reshape(window.height, window.width), 1, window=window)
-                    tally.add(patch, cells.status, cells.values[:, :count])
-                    mapping.reach(tally.counts.sum() / (grid.width * grid.height))
-                    beyond_data = (ky < inputs.ky_range[0]) | (ky > inputs.ky_range[1])
-                    off_range += int((beyond_data & (cells.values[:, count - 1] > 0)).sum())
-                    tally.preview("status", window, cells.status)
-                    tally.preview("shade", window, np.full_like(ky, np.nan) if patch.shade is None else patch.shade)
-                    for index in range(count):
-                        tally.preview(f"displacement {index}", window, cells.values[:, index])
-                        tally.preview(f"setting {index}", window, cells.setting[:, index])
-            areas = tally.area_rows(terrain.unit_names, [np.nan] if scenario else periods)
-            _review(terrain, table, inputs, tally.counts, areas, off_range)
-            for path, layer in tracked(list(zip(paths, layers, strict=True)), "Compressing the layers"):
-                finish(path, layer)
+            tally, outside_ky_range = _write_drafts(layers, terrain, hazard, inputs, provenance)
+            areas = tally.areas(terrain.unit_names)
+            _check_coverage(terrain, table, inputs, tally.counts, areas)
+            terrain.describe()
+            _warn_of_doubts(table, inputs, tally.counts, outside_ky_range, log)
+            for path, layer in tracked(layers.items(), "Compressing the layers"):
+                geotiff.finish(path, layer)
         except (RasterioError, CPLE_BaseError) as error:
             raise OSError(errno.EIO, f"a map could not be written, as happens on a full disk: {error}") from error
     for name in inputs.paths():
         with Path(name).open("rb") as file:
             log.checksums[name] = hashlib.file_digest(file, "sha256").hexdigest()
-    displacement, setting = (
-        np.dstack([tally.previews[f"{name} {index}"] for index in range(count)]) for name in ("displacement", "setting")
-    )
-    status, shade = tally.previews["status"], tally.previews["shade"]
     return MapOverview(
-        tally.counts, areas, log, [path.name for path in paths], status, displacement, setting, shade, grid.frame()
+        counts=tally.counts,
+        areas=areas,
+        log=log,
+        files=[path.name for path in layers],
+        status=tally.status,
+        shade=tally.shade,
+        displacement=tally.displacement,
+        setting=tally.setting,
+        frame=terrain.grid.frame(),
     )
 
 
-def _review(
-    terrain: Terrain, table: KyTable, inputs: MapInputs, counts: Array, areas: pd.DataFrame, off_range: int
-) -> None:
-    log, grid = terrain.log, terrain.grid
+def _write_drafts(
+    layers: dict[Path, MapLayer], terrain: Terrain, hazard: CellHazard, inputs: MapInputs, provenance: str
+) -> tuple[Tally, int]:
+    """Write the layers' drafts. Returns their tally, and how many sliding cells have a ky outside the models' data."""
+    grid, (lowest_ky, highest_ky) = terrain.grid, inputs.ky_range
+    tally, outside_ky_range = Tally(grid, hazard.targets), 0
+    with ExitStack() as stack:
+        drafts = [
+            stack.enter_context(geotiff.open_draft(path, layer, grid, provenance)) for path, layer in layers.items()
+        ]
+        mapping = stack.enter_context(stage(f"Mapping {grid.width * grid.height:,} cells"))
+        for computed in _computed_windows(terrain, hazard):
+            for draft, layer in zip(drafts, layers.values(), strict=True):
+                geotiff.write_window(draft, layer, computed)
+            tally.add(computed.window, computed.patch, computed.cells)
+            slides = computed.cells.values[:, len(hazard.targets) - 1] > 0
+            outside_ky_range += int((slides & ((computed.mean_ky < lowest_ky) | (computed.mean_ky > highest_ky))).sum())
+            mapping.reach(tally.counts.sum() / (grid.width * grid.height))
+    return tally, outside_ky_range
+
+
+def _computed_windows(terrain: Terrain, hazard: CellHazard) -> Iterator[ComputedWindow]:
+    """Yield the grid's windows in order. Files are read in this thread, and the cells are computed in others."""
+    with ThreadPoolExecutor(_THREADS) as pool:
+        waiting: deque[Future[ComputedWindow]] = deque()
+        for window in terrain.grid.windows():
+            waiting.append(pool.submit(_compute_window, window, terrain.read(window), terrain, hazard))
+            if len(waiting) > _THREADS:
+                yield waiting.popleft().result()
+        for future in waiting:
+            yield future.result()
+
+
+def _compute_window(window: Window, patch: Patch, terrain: Terrain, hazard: CellHazard) -> ComputedWindow:
+    """Return the values of one window's cells, which are computed in parts that fit the processor's cache."""
+    points = hazard.locator.centres(window).reshape(-1, 2)
+    has_unknown_unit = np.zeros(len(points), bool)
+    if "slope_deg" in patch.layers:
+        has_unknown_unit = (patch.unit >= 0) & (patch.soil < 0) & ~np.isnan(patch.layers["slope_deg"])
+    soil_branches = terrain.soils.branches if terrain.soils else 1
+    size = _VALUES_AT_ONCE // (1 + soil_branches)
+    mean_ky, parts = [], []
+    for start in range(0, len(points), size):
+        cells = slice(start, start + size)
+        ky, weights = terrain.ky(patch, cells)  # the first column of ky is that of the mean soil
+        mean_ky.append(ky[:, 0])
+        parts.append(hazard(ky[:, 1:], weights, points[cells], has_unknown_unit[cells]))
+    return ComputedWindow(window=window, patch=patch, mean_ky=np.concatenate(mean_ky), cells=CellValues.join(parts))
+
+
+def _check_coverage(terrain: Terrain, table: KyTable, inputs: MapInputs, counts: Array, areas: pd.DataFrame) -> None:
+    """Raise InputError if no cell could be mapped, and warn of geological units that have no soil."""
     on_terrain = counts.sum() - counts[CellStatus.NO_TERRAIN]
     if not on_terrain:
-        raise InputError(f"{grid.name}: no cell has data in every layer. Check their places and their nodata values.")
-    if counts[CellStatus.UNKNOWN_UNIT]:
-        unknown = (
-            areas[areas["class"] == "unknown_unit"].drop_duplicates("unit").sort_values("area_km2", ascending=False)
+        raise InputError(
+            f"{terrain.grid.name}: no cell has data in every layer. Check their places and their nodata values."
         )
-        listed = ", ".join(f'"{row.unit}" ({row.area_km2:.3g} km2)' for row in unknown.head(30).itertuples())
+    if counts[CellStatus.UNKNOWN_UNIT]:
+        unknown = areas[areas["class"] == "unknown_unit"].drop_duplicates("unit")
+        largest = unknown.sort_values("area_km2", ascending=False).head(30)
+        listed = ", ".join(f'"{row.unit}" ({row.area_km2:.3g} km2)' for row in largest.itertuples())
         more = f" and {len(unknown) - 30} more in map_areas.csv" if len(unknown) > 30 else ""
         text = f"These units of {inputs.geology} have no soil in [map.units] or units_csv: {listed}{more}."
         if counts[CellStatus.UNKNOWN_UNIT] == on_terrain:
             raise InputError(f"{text} Add them, or check geology_field.")
-        log.warn(f"{text} Their cells have the status unknown_unit.")
-    if (
-        counts[CellStatus.OUTSIDE_SITES]
-        and not counts[[*WITH_VALUES, CellStatus.BELOW_TURNING_POINT, CellStatus.BEYOND_RANGE]].any()
-    ):
-        raise _no_overlap(grid, table.lon, table.lat)
-    terrain.describe()
+        terrain.log.warn(f"{text} Their cells have the status unknown_unit.")
+    among_sites = counts[[*WITH_VALUES, CellStatus.BELOW_TURNING_POINT, CellStatus.BEYOND_RANGE]]
+    if counts[CellStatus.OUTSIDE_SITES] and not among_sites.any():
+        raise _no_overlap(terrain.grid, table.lon, table.lat)
+
+
+def _warn_of_doubts(table: KyTable, inputs: MapInputs, counts: Array, outside_ky_range: int, log: RunLog) -> None:
+    """Warn of the cells whose values are in doubt, and of what the whole map assumes."""
     meanings = {
-        CellStatus.WEAK_BRANCHES: "have soil branches below the models' turning point, "
-        "so their values are lower bounds",
+        CellStatus.WEAK_BRANCHES: (
+            "have soil branches below the models' turning point, so their values are lower bounds"
+        ),
         CellStatus.DOUBTFUL_HAZARD: "rest on a short or continued curve, a gap in the periods, or few simulated events",
     }
     for status, meaning in meanings.items():
         if counts[status]:
             log.warn(f"{counts[status]:,} cells ({status.name.lower()}) {meaning}.")
-    if counts[CellStatus.OUTSIDE_SITES] > on_terrain / 2:
+    if counts[CellStatus.OUTSIDE_SITES] > (counts.sum() - counts[CellStatus.NO_TERRAIN]) / 2:
         log.warn("Most of the terrain lies outside the hazard sites. Add sites, or raise reach_km.")
     if np.isnan(table.lon).all():
         log.warn("The hazard curve names no place, and is applied to the whole terrain.")
-    if off_range:
-        log.warn(f"{off_range:,} sliding cells have a ky outside the data range of a displacement model.")
+    if outside_ky_range:
+        log.warn(f"{outside_ky_range:,} sliding cells have a ky outside the data range of a displacement model.")
     if inputs.failure:
         log.warn(
             "The failure layer uses Jibson et al. (2000), which was fitted to the shallow slides of one earthquake in "

@@ -1,4 +1,4 @@
-"""Counts, areas and thinned layers, gathered as a map is drawn."""
+"""Counts, areas and thinned copies of the layers, which are gathered as a map is drawn."""
 
 import math
 from collections import Counter
@@ -9,49 +9,67 @@ import pandas as pd
 from rasterio.windows import Window
 
 from oq_slope.common.arrays import Array
+from oq_slope.hazard.results.status import CellStatus
+from oq_slope.hazard.results.targets import Target
+from oq_slope.maps.cells import CellValues
 from oq_slope.maps.grid import Grid
-from oq_slope.maps.overview import CLASS_EDGES_CM, CLASSES, CellStatus
+from oq_slope.maps.overview import CLASS_EDGES_CM, CLASSES
 from oq_slope.maps.terrain import Patch
 
-_PREVIEW_CELLS = 900
-_KINDS = len(CLASSES) + 256  # the classes, and then the statuses
+_PREVIEW_CELLS = 900  # along the longer side
+_STATUS_CODES = 256
+_CLASS_CODES = len(CLASSES) + _STATUS_CODES  # the classes of displacement, and then the statuses without values
 
 
 class Tally:
-    def __init__(self, grid: Grid, periods: int) -> None:
-        self.counts = np.zeros(256, np.int64)
-        self.areas: list[Counter[int]] = [Counter() for _ in range(periods)]  # by unit and kind, in one number
-        self.stride = math.ceil(max(grid.shape) / _PREVIEW_CELLS)
-        self.shape = tuple(math.ceil(size / self.stride) for size in grid.shape)
-        self.previews: dict[str, Array] = {}
+    """The running totals of a map, and its thinned layers. `MapOverview` describes them."""
 
-    def add(self, patch: Patch, status: Array, displacement: Array) -> None:
-        self.counts += np.bincount(status, minlength=256)
-        for areas, values in zip(self.areas, displacement.T, strict=True):
-            kind = np.where(
-                np.isnan(values), status + np.int16(len(CLASSES)), sum(values >= edge for edge in CLASS_EDGES_CM)
-            )
-            sums = np.bincount((patch.unit + 1) * _KINDS + kind, patch.area_km2)
-            found = np.flatnonzero(sums > 0)
-            areas.update(dict(zip(found.tolist(), sums[found].tolist(), strict=True)))
+    def __init__(self, grid: Grid, targets: Sequence[Target]) -> None:
+        self.targets = targets
+        self.counts = np.zeros(_STATUS_CODES, np.int64)
+        self._areas: list[Counter[int]] = [Counter() for _ in targets]  # by geological unit and class, in one code
+        self._stride = math.ceil(max(grid.shape) / _PREVIEW_CELLS)
+        shape = tuple(math.ceil(size / self._stride) for size in grid.shape)
+        self.status = np.zeros(shape, np.uint8)
+        self.shade = np.full(shape, np.nan, np.float32)
+        self.displacement = np.zeros((*shape, len(targets)), np.float32)
+        self.setting = np.zeros((*shape, len(targets)), np.uint8)
 
-    def preview(self, name: str, window: Window, cells: Array) -> None:
-        stride = self.stride
-        thinned = cells.reshape(window.height, window.width)[
-            -window.row_off % stride :: stride, -window.col_off % stride :: stride
-        ]
-        row, column = -(-window.row_off // stride), -(-window.col_off // stride)
-        if name not in self.previews:
-            self.previews[name] = np.zeros(self.shape, cells.dtype)
-        self.previews[name][row : row + len(thinned), column : column + thinned.shape[1]] = thinned
+    def add(self, window: Window, patch: Patch, cells: CellValues) -> None:
+        """Count the cells of one window."""
+        displacement = cells.values[:, : len(self.targets)]
+        self.counts += np.bincount(cells.status, minlength=_STATUS_CODES)
+        for areas, values in zip(self._areas, displacement.T, strict=True):
+            size_class = sum(values >= edge for edge in CLASS_EDGES_CM)
+            class_code = np.where(np.isnan(values), cells.status + np.int16(len(CLASSES)), size_class)
+            sums = np.bincount((patch.unit + 1) * _CLASS_CODES + class_code, patch.area_km2)
+            codes = np.flatnonzero(sums > 0)
+            areas.update(dict(zip(codes.tolist(), sums[codes].tolist(), strict=True)))
 
-    def area_rows(self, unit_names: Sequence[str], periods: Sequence[float]) -> pd.DataFrame:
-        kinds = dict(enumerate(CLASSES)) | {len(CLASSES) + status: status.name.lower() for status in CellStatus}
-        rows = [
-            (unit_names[key // _KINDS - 1], period, kinds[key % _KINDS], area)
-            for period, areas in zip(periods, self.areas, strict=True)
-            for key, area in sorted(areas.items())
-            if key % _KINDS != len(CLASSES) + CellStatus.NO_TERRAIN
-        ]
+        self._thin_into(self.status, window, cells.status)
+        self._thin_into(self.displacement, window, displacement)
+        self._thin_into(self.setting, window, cells.setting)
+        if patch.shade is not None:
+            self._thin_into(self.shade, window, patch.shade)
+
+    def _thin_into(self, preview: Array, window: Window, by_cell: Array) -> None:
+        """Copy into a preview the window's cells whose row and column in the grid are multiples of the stride."""
+        stride = self._stride
+        in_window = by_cell.reshape(window.height, window.width, *preview.shape[2:])
+        thinned = in_window[-window.row_off % stride :: stride, -window.col_off % stride :: stride]
+        row, column = math.ceil(window.row_off / stride), math.ceil(window.col_off / stride)
+        preview[row : row + len(thinned), column : column + thinned.shape[1]] = thinned
+
+    def areas(self, unit_names: Sequence[str]) -> pd.DataFrame:
+        """Return the area in km2 by geological unit, return period and class. A scenario's return period is NaN."""
+        class_names = dict(enumerate(CLASSES)) | {len(CLASSES) + status: status.name.lower() for status in CellStatus}
+        rows = []
+        for target, areas in zip(self.targets, self._areas, strict=True):
+            for code, area in sorted(areas.items()):
+                unit_number, class_code = divmod(code, _CLASS_CODES)
+                if class_code != len(CLASSES) + CellStatus.NO_TERRAIN:
+                    rows.append(
+                        (unit_names[unit_number - 1], target.return_period or np.nan, class_names[class_code], area)
+                    )
         table = pd.DataFrame(rows, columns=["unit", "return_period", "class", "area_km2"])
         return table.sort_values("unit", kind="stable", ignore_index=True)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from oq_slope.hazard.results.tables import Tables
+from oq_slope.hazard.results.frames import Tables
 
 CASE = ["slope", "site_id"]
 
@@ -21,7 +21,7 @@ def mean_rows(table: pd.DataFrame) -> pd.DataFrame:
 
 def case_name(name: str, site: int, tables: Tables) -> str:
     """Of a slope or a building."""
-    sites = (tables[table].site_id for table in ("properties", "settlement_design"))
+    sites = (tables[table].site_id for table in ("slope_properties", "settlement_design"))
     return f"{name}, site {site}" if any(len(ids) and ids.iloc[0] != ids.iloc[-1] for ids in sites) else name
 
 

@@ -7,99 +7,114 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import h5py
-import pandas as pd
 
 from oq_slope.common.progress import stage
 from oq_slope.common.run_log import RunLog
-from oq_slope.hazard.results.tables import COLUMNS, REPORT_ONLY, full_name
+from oq_slope.hazard.results.tables import TABLES
 from oq_slope.maps.overview import MapOverview
 from oq_slope.output.files import store
-from oq_slope.output.files.csv_files import provenance, write_csv, write_geojson
+from oq_slope.output.files.csv_files import provenance, write_csv
+from oq_slope.output.files.geojson import write_geojson
 from oq_slope.output.files.staging import staged
+from oq_slope.output.result_tables import MAP_TABLES
 from oq_slope.output.results import RunResults
 
 NOTES = "slope_notes.txt"
-Namer = Callable[[str], Path]  # from a file's plain name to its path
+PathOf = Callable[[str], Path]  # from a file's plain name to the path at which it is written
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class WrittenFiles:
+    """The files that a run has written, and what drawing its map added to its results."""
+
     paths: list[Path]
     maps: MapOverview | None
-    log: RunLog  # the run's and the map's
+    log: RunLog  # the run's, followed by the map's
 
 
-def _inputs(results: RunResults) -> list[str]:
-    return [
-        *results.log.checksums,
-        results.info.source,
-        *(results.map_inputs.paths() if results.map_inputs else ()),
-    ]
+def write_all(results: RunResults, folder: Path, report: bool, engine_log: Path | None = None) -> WrittenFiles:
+    """Write all of a run's files into a folder, or none. Without a report, the notes and warnings get a text file."""
+    paths: list[Path] = []
+    with staged(folder, _input_files(results), paths) as scratch, stage("Writing the results"):
+        if engine_log:
+            shutil.copyfile(engine_log, scratch / "engine.log")
+        _write_tables(results, results.main_tables, scratch.joinpath)
+        maps = _write_details(results, scratch.joinpath)
+        log = _whole_log(results, maps)
+        if report:
+            _write_report(results, maps, scratch / "report.html", scratch / "figures")
+        else:
+            lines = [*(f"Warning: {text}" for text in log.warnings), *(f"Note: {text}" for text in log.notes)]
+            (scratch / NOTES).write_text("".join(f"{line}\n" for line in lines), "utf-8")
+        if results.ky_table:
+            _write_map_table(results, scratch / store.MAP_TABLE)
+    return WrittenFiles(paths=paths, maps=maps, log=log)
+
+
+def export_one(results: RunResults, key: str, folder: Path, suffix: str) -> list[Path]:
+    """Write one of the outputs that the engine lists: a main table, or the report with every other file.
+
+    `suffix` ends each file's name. Like the engine's exports, the files carry the calculation's id.
+    """
+    paths: list[Path] = []
+    with staged(folder, _input_files(results), paths, tag=f"-{key}{suffix}") as scratch:
+
+        def path_of(name: str) -> Path:
+            return (scratch / name).with_stem(Path(name).stem + suffix)
+
+        if key in TABLES:
+            _write_tables(results, [key], path_of)
+        else:
+            maps = _write_details(results, path_of)
+            _write_report(results, maps, path_of("slope_report.html"), path_of("slope_figures"))
+    return paths
+
+
+def draw_maps(results: RunResults, path_of: PathOf) -> MapOverview | None:
+    """Write the layers of a run's map and return its overview, or return None if the run has no map."""
+    if not (results.ky_table and results.map_inputs):
+        return None
+    from oq_slope.maps.render import write_maps
+
+    return write_maps(results.ky_table, results.map_inputs, results.map_targets, path_of, provenance(results))
+
+
+def _input_files(results: RunResults) -> list[str]:
+    """Return the files that the run read, none of which may be overwritten."""
+    terrain = results.map_inputs.paths() if results.map_inputs else []
+    return [*results.log.checksums, results.info.hazard_name, *terrain]
 
 
 def _whole_log(results: RunResults, maps: MapOverview | None) -> RunLog:
     return results.log.followed_by(maps.log) if maps else results.log
 
 
-def write_all(results: RunResults, folder: Path, report: bool, engine_log: Path | None = None) -> WrittenFiles:
-    paths: list[Path] = []
-    with staged(folder, _inputs(results), paths) as scratch, stage("Writing the results"):
-        if engine_log:
-            shutil.copyfile(engine_log, scratch / "engine.log")
-        for name in results.main_tables:
-            write_csv(scratch / f"{full_name(name)}.csv", results.tables[name], provenance(results))
-        maps = _write_rest(results, scratch.joinpath, "report.html" if report else None, "figures")
-        if results.ky_table:
-            image = io.BytesIO()  # HDF5 copes badly with a full disk, so it writes to memory
-            with h5py.File(image, "w") as file:
-                store.save(results, file)
-            (scratch / store.MAP_TABLE).write_bytes(image.getbuffer())
-        log = _whole_log(results, maps)
-        if not report:
-            lines = [*(f"Warning: {text}" for text in log.warnings), *(f"Note: {text}" for text in log.notes)]
-            (scratch / NOTES).write_text("".join(f"{line}\n" for line in lines), "utf-8")
-    return WrittenFiles(paths, maps, log)
-
-
-def export_one(results: RunResults, key: str, folder: Path, suffix: str) -> list[Path]:
-    """One of the engine's outputs. Like its own, the files carry the calculation's id."""
-    paths: list[Path] = []
-    with staged(folder, _inputs(results), paths, tag=f"-{key}{suffix}") as scratch:
-
-        def named(name: str) -> Path:
-            return (scratch / name).with_stem(Path(name).stem + suffix)
-
-        if (table := key.removeprefix("slope_")) in COLUMNS:
-            write_csv(named(f"{key}.csv"), results.tables[table], provenance(results))
-        else:
-            _write_rest(results, named, "slope_report.html", "slope_figures")
-    return paths
-
-
-def draw_maps(results: RunResults, named: Namer) -> MapOverview | None:
-    if not (results.ky_table and results.map_inputs):
-        return None
-    from oq_slope.maps.render import write_maps
-
-    info, comment = results.info, provenance(results)
-    return write_maps(results.ky_table, results.map_inputs, info.return_periods, named, comment, info.scenario)
-
-
-def _write_rest(results: RunResults, named: Namer, report: str | None, figures: str) -> MapOverview | None:
+def _write_tables(results: RunResults, names: list[str], path_of: PathOf) -> None:
     comment = provenance(results)
-    for name in COLUMNS:
-        if name not in (*results.main_tables, *REPORT_ONLY) and len(results.tables[name]):
-            write_csv(named(f"{full_name(name)}.csv"), results.tables[name], comment)
-    write_geojson(named("slope_sites.geojson"), results)
-    if maps := draw_maps(results, named):
-        write_csv(
-            named("map_status.csv"),
-            pd.DataFrame(maps.status_rows(), columns=["code", "status", "cells"]),
-            comment,
-        )
-        write_csv(named("map_areas.csv"), maps.areas, comment)
-    if report:
-        from oq_slope.output.report.report import write_report
+    for name in names:
+        write_csv(path_of(f"{name}.csv"), results.tables[name], comment)
 
-        write_report(results, maps, _whole_log(results, maps), named(report), named(figures))
+
+def _write_details(results: RunResults, path_of: PathOf) -> MapOverview | None:
+    """Write the tables besides the main tables, the sites as GeoJSON, and any map. Returns the map's overview."""
+    _write_tables(results, results.other_tables, path_of)
+    write_geojson(path_of("slope_sites.geojson"), results)
+    maps = draw_maps(results, path_of)
+    if maps:
+        for name, table_of in MAP_TABLES.items():
+            write_csv(path_of(f"{name}.csv"), table_of(maps), provenance(results))
     return maps
+
+
+def _write_report(results: RunResults, maps: MapOverview | None, path: Path, figure_folder: Path) -> None:
+    from oq_slope.output.report.report import write_report  # matplotlib is slow to import
+
+    write_report(results, maps, _whole_log(results, maps), path, figure_folder)
+
+
+def _write_map_table(results: RunResults, path: Path) -> None:
+    """Store the results beside the map, so that it can be drawn again on other terrain."""
+    image = io.BytesIO()  # HDF5 copes badly with a full disk, so it writes to memory
+    with h5py.File(image, "w") as file:
+        store.save(results, file)
+    path.write_bytes(image.getbuffer())

@@ -6,17 +6,10 @@ from typing import Any
 
 from oq_slope.common.cycle_collector import rarely_collected
 from oq_slope.errors import InputError
+from oq_slope.hazard.results.tables import TABLES
 
-OUTPUT_NAMES = {
-    "slope_curves": "Slope Displacement Hazard Curves",
-    "slope_design": "Slope Design Displacements",
-    "slope_deagg": "Slope Displacement Deaggregation",
-    "slope_coefficients": "Slope Seismic Coefficients",
-    "slope_report": "Slope Displacement Report",
-    "settlement_curves": "Building Settlement Hazard Curves",
-    "settlement_design": "Building Design Settlements",
-    "settlement_deagg": "Building Settlement Deaggregation",
-}
+OUTPUT_NAMES = {name: table.engine_label for name, table in TABLES.items() if table.engine_label}
+OUTPUT_NAMES["slope_report"] = "Slope Displacement Report"
 
 
 def register() -> None:

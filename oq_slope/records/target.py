@@ -12,7 +12,7 @@ import pandas as pd
 from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError, suggest
 from oq_slope.formats.reading.table import read_table
-from oq_slope.hazard.results.tables import COLUMNS
+from oq_slope.hazard.results.tables import TABLES
 from oq_slope.models.measures import parse_measure
 from oq_slope.records.suite import Motion, spectral_acceleration
 
@@ -141,7 +141,8 @@ def _read_result(folder: Path, name: str, log: RunLog) -> pd.DataFrame:
             f"{folder} has {'several' if paths else 'no'} slope_{name}.csv. Give the folder of one run, made with "
             "deaggregation = true, in which the slope slides."
         )
-    table = read_table(paths[0], log, COLUMNS[name])
+    columns = TABLES[f"slope_{name}"].columns
+    table = read_table(paths[0], log, columns)
     return pd.DataFrame(
-        {key: table.text(key) if key in _TEXT_COLUMNS else table.numbers(key, blank=True) for key in COLUMNS[name]}
+        {key: table.text(key) if key in _TEXT_COLUMNS else table.numbers(key, blank=True) for key in columns}
     )

@@ -1,30 +1,27 @@
-"""From a source of hazard and a slope file to results. It knows no kind of source and no file format."""
+"""From a source of hazard and a slope file to results. This knows no kind of source and no file format."""
 
-import hashlib
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from importlib.util import find_spec
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
-import numpy as np
-
-from oq_slope.common.arrays import Array
 from oq_slope.common.progress import stage
 from oq_slope.common.run_log import RunLog
 from oq_slope.config.load import Config
-from oq_slope.config.plan import Plan, make_plan
-from oq_slope.errors import InputError, located
+from oq_slope.config.plan import Plan
+from oq_slope.config.planning import make_plan
+from oq_slope.errors import InputError
 from oq_slope.hazard.analysis.batch import BatchResults, analyse
 from oq_slope.hazard.analysis.ky_table import KyTable
+from oq_slope.hazard.analysis.system import system_rows
 from oq_slope.hazard.rates.occurrence import SiteHazard
-from oq_slope.hazard.results.tables import Tables, join_tables
-from oq_slope.hazard.study import threshold_cm
-from oq_slope.hazard.sums.system import system_table
-from oq_slope.maps.inputs import MapInputs, terrain_keys
+from oq_slope.hazard.results.frames import Tables, join_tables, to_tables
+from oq_slope.hazard.results.kinds import SLOPE
+from oq_slope.hazard.study import Slope, Study
 from oq_slope.output.results import RunInfo, RunResults
 from oq_slope.runner import appendix
-from oq_slope.runner.review import mark_period_gaps, review_near_fault, review_plan, review_results
+from oq_slope.runner.map_setup import fingerprint, map_inputs
+from oq_slope.runner.review import review_near_fault, review_plan, review_results
 from oq_slope.sources.base import HazardSource
 from oq_slope.version import __version__
 
@@ -32,164 +29,132 @@ _SITES_PER_TASK, _SLOPES_PER_TASK = 40, 10
 _CROWDED = 60  # slopes at one site, from which they are worth spreading over the cores
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class CheckedRun:
-    """A checked run that has computed nothing yet."""
+    """A run whose inputs have passed every check, and that has computed nothing yet."""
 
     source: HazardSource
     plan: Plan
-    hazards: Iterable[Sequence[SiteHazard]]
+    hazards: Iterable[Sequence[SiteHazard]]  # in batches of sites, which are computed as they are iterated
+
+
+class _Task(NamedTuple):
+    """The arguments of one call of `analyse`, which may run on a worker."""
+
+    hazards: Sequence[SiteHazard]
+    slopes: Mapping[int, Sequence[Slope]]
+    study: Study
 
 
 def prepare(source: HazardSource) -> CheckedRun:
-    if source.config.keys.building and source.method != "ruptures":
-        raise InputError(
-            f"{source.config.name}: a [[building]] needs the ruptures method, so a classical job and the engine."
-        )
-    known: dict[str, Any] = {"has_tree": source.has_tree, "scenario": source.scenario, "site_ky": source.site_ky}
-    plan = make_plan(source.config, source.sites(), source.settings, source.log, **known)
+    """Plan a run on a source of hazard, and check that the hazard serves it. Raises InputError if it does not."""
+    config = source.config
+    if config.keys.building and not source.serves_buildings:
+        raise InputError(f"{config.name}: a [[building]] needs the ruptures method, so a classical job and the engine.")
+    plan = make_plan(
+        config,
+        source.sites(),
+        source.settings,
+        source.log,
+        has_tree=source.has_tree,
+        scenario=source.scenario,
+        site_ky=source.site_ky,
+    )
     if source.gate:
         source.gate.admit(plan)
-    return CheckedRun(source, plan, source.hazards(plan))
+    return CheckedRun(source=source, plan=plan, hazards=source.hazards(plan))
 
 
-def _tasks(hazards: Sequence[SiteHazard], plan: Plan, split_sites: bool) -> Iterator[tuple[Any, ...]]:
-    """Arguments for `analyse`: several sites with all their slopes, or one site with some of its many."""
-    size = _SLOPES_PER_TASK
-    for crowded, run in itertools.groupby(hazards, lambda one: split_sites and _is_crowded(plan, one.site.id)):
-        sites = list(run)
-        for start in range(0, len(sites), 1 if crowded else _SITES_PER_TASK):
-            if not crowded:
-                batch = sites[start : start + _SITES_PER_TASK]
-                yield batch, {one.site.id: plan.slopes.get(one.site.id, ()) for one in batch}, plan.study
-                continue
-            hazard, slopes = sites[start], plan.slopes[sites[start].site.id]
-            for part in (slopes[first : first + size] for first in range(0, len(slopes), size)):
-                measures = {term.shaking.primary for slope in part for term in plan.study.terms(slope, plan.settings)}
-                yield [hazard.only(measures)], {hazard.site.id: part}, plan.study
+def compute(run: CheckedRun, config: Config, log: RunLog, own_process: bool = False) -> RunResults:
+    """Compute a checked run, and review its results.
 
-
-def _is_crowded(plan: Plan, site: int) -> bool:
-    return len(plan.slopes.get(site, ())) >= _CROWDED and not plan.study.map and site not in plan.study.buildings
-
-
-def _analysed(prepared: CheckedRun, own_process: bool) -> Iterator[BatchResults]:
-    plan, source = prepared.plan, prepared.source
-    # Workers run the caller's script again, and a script that works at a few sites need not have guarded against that.
-    split_sites = own_process and any(_is_crowded(plan, site.id) for site in plan.sites)
-    if split_sites:
-        source.warm_up()
-    done, total = 0, sum(len(plan.slopes.get(site.id, ())) or 1 for site in plan.sites)
-    with stage(f"Computing with the {source.method} method") as computing:
-        for hazards in prepared.hazards:
-            tasks = list(_tasks(hazards, plan, split_sites))
-            for part, (_, slopes, _) in zip(source.spread(analyse, tasks), tasks, strict=True):
-                done += sum(len(own) or 1 for own in slopes.values())
-                computing.reach(done / total)
-                yield part
-            if not plan.study.scenario and (system := system_table(hazards, plan.slopes, plan.study)) is not None:
-                yield BatchResults({"system": system}, None, None, None, set(), [])
-
-
-def map_inputs(config: Config, plan: Plan) -> MapInputs | None:
-    """What the maps are drawn from. The rasters are opened, so that a flaw shows before the integration."""
-    if (request := plan.study.map) is None:
-        return None
-    terms = plan.study.terms(request.slope, plan.settings)
-    ranges = [term.model.ranges.get("ky", (None, None)) for term in terms]
-    inputs = MapInputs(
-        displacements=list(request.displacements),
-        threshold_cm=0.0 if plan.study.scenario else threshold_cm(terms),
-        ky_range=[max(low or 0.0 for low, _ in ranges), min(high or 1e9 for _, high in ranges)],
-        **terrain_keys(config),
+    `own_process` says that the program is ours or the engine's. Workers import a user's script again, and a script that
+    works at a few sites need not have guarded against that, so only our own process spreads one site's slopes.
+    """
+    plan = run.plan
+    inputs = map_inputs(config, plan)
+    review_plan(plan, run.source.correlates, log)
+    batches = list(_analysed_batches(run, own_process))
+    tables = join_tables([batch.tables for batch in batches])
+    review_results(tables, plan, log)
+    review_near_fault([batch.near_fault for batch in batches if batch.near_fault], log)
+    ky_tables = [batch.ky_table for batch in batches if batch.ky_table]
+    return RunResults(
+        tables=tables,
+        info=_run_info(run, config, log, batches, tables),
+        log=log,
+        ky_table=KyTable.join(ky_tables) if ky_tables else None,
+        map_inputs=inputs,
     )
-    _check_terrain(config, inputs, *np.array([(site.lon, site.lat) for site in plan.sites]).T)
-    return inputs
 
 
-def _check_terrain(config: Config, inputs: MapInputs, lon: Array, lat: Array) -> None:
-    needed = ["rasterio", "pyproj", *["fiona", "shapely"] * bool(inputs.geology), *["numba"] * config.has_soil_branches]
-    if missing := [name for name in needed if not find_spec(name)]:
-        raise InputError(f'{config.name}: this [map] needs {", ".join(missing)}. Run: pip install "oq-slope[maps]"')
-    from oq_slope.maps.render import check_terrain
+def _analysed_batches(run: CheckedRun, own_process: bool) -> Iterator[BatchResults]:
+    """Yield the results of each task in order, and show the progress."""
+    plan, source = run.plan, run.source
+    splits_sites = own_process and any(_is_crowded(plan, site.id) for site in plan.sites)
+    if splits_sites:
+        source.warm_up()
+    done = 0
+    total = sum(len(plan.slopes.get(site.id, ())) or 1 for site in plan.sites)
+    with stage(f"Computing with the {source.method} method") as computing:
+        for hazards in run.hazards:
+            tasks = list(_tasks(hazards, plan, splits_sites))
+            arguments = [tuple(task) for task in tasks]
+            for batch, task in zip(source.spread(analyse, arguments), tasks, strict=True):
+                done += sum(len(slopes) or 1 for slopes in task.slopes.values())
+                computing.reach(done / total)
+                yield batch
+            # Simulated earthquakes come as one batch of all the sites, so the slopes can be counted together here.
+            if plan.study.slope_kind == SLOPE and (system := system_rows(hazards, plan.slopes, plan.study)):
+                yield BatchResults(tables=to_tables([((), system)]))
 
-    with located(f"{config.name}: map"):
-        check_terrain(inputs, lon, lat)
+
+def _is_crowded(plan: Plan, site_id: int) -> bool:
+    """Return whether a site has so many slopes, and nothing else, that they are worth several tasks."""
+    return len(plan.slopes.get(site_id, ())) >= _CROWDED and not plan.study.map and site_id not in plan.study.buildings
 
 
-def _as_configured(config: Config) -> dict[str, Any]:
-    """The fields of RunInfo that may change without anything being computed again."""
-    return {"config_name": config.name, "config_text": config.text, "title_block": config.keys.report.model_dump()}
+def _tasks(hazards: Sequence[SiteHazard], plan: Plan, splits_sites: bool) -> Iterator[_Task]:
+    """Yield tasks of several sites with all their slopes, or of one crowded site with some of its slopes."""
+    for is_crowded, in_a_row in itertools.groupby(hazards, lambda at: splits_sites and _is_crowded(plan, at.site.id)):
+        group = list(in_a_row)
+        if is_crowded:
+            for hazard in group:
+                yield from _tasks_of_a_crowded_site(hazard, plan)
+            continue
+        for start in range(0, len(group), _SITES_PER_TASK):
+            batch = group[start : start + _SITES_PER_TASK]
+            slopes = {hazard.site.id: plan.slopes.get(hazard.site.id, ()) for hazard in batch}
+            yield _Task(hazards=batch, slopes=slopes, study=plan.study)
 
 
-def _run_info(
-    prepared: CheckedRun, config: Config, log: RunLog, parts: Sequence[BatchResults], tables: Tables
-) -> RunInfo:
-    plan, cell = prepared.plan, next((part.worked for part in parts if part.worked), None)
-    worked = [cell and appendix.worked_slope(cell), appendix.worked_building(tables["settlement_summary"], plan)]
+def _tasks_of_a_crowded_site(hazard: SiteHazard, plan: Plan) -> Iterator[_Task]:
+    """Yield a task for every few slopes of one site. Each is sent only the periods that its slopes need."""
+    all_slopes = plan.slopes[hazard.site.id]
+    for start in range(0, len(all_slopes), _SLOPES_PER_TASK):
+        slopes = all_slopes[start : start + _SLOPES_PER_TASK]
+        terms = [term for slope in slopes for term in plan.study.terms(slope.response, plan.settings)]
+        needed = hazard.only({term.shaking.primary for term in terms})
+        yield _Task(hazards=[needed], slopes={hazard.site.id: slopes}, study=plan.study)
+
+
+def _run_info(run: CheckedRun, config: Config, log: RunLog, batches: Sequence[BatchResults], tables: Tables) -> RunInfo:
+    """Return the description of a finished run, with the appendix of its report."""
+    plan = run.plan
+    worked_cell = next((batch.worked_cell for batch in batches if batch.worked_cell), None)
+    conditional_models = dict.fromkeys(name for batch in batches for name in batch.conditional_models)
     return RunInfo(
         version=__version__,
-        method=prepared.source.method,
-        source=prepared.source.name,
-        fingerprint=_fingerprint(config, log),
+        method=run.source.method,
+        hazard_name=run.source.name,
+        config_name=config.name,
+        config_text=config.text,
+        fingerprint=fingerprint(config, log.hazard_identity),
+        kinds=[kind.name for kind in plan.study.kinds],
         return_periods=list(plan.study.return_periods),
-        scenario=plan.study.scenario,
+        title_block=config.keys.report.model_dump(),
         models=appendix.displacement_models(plan),
-        other_models=list(appendix.other_models(plan, [name for part in parts for name in part.conditional_models])),
-        slopes=appendix.slope_rows(plan),
-        worked=[one for one in worked if one],
-        **_as_configured(config),
+        other_models=list(appendix.other_models(plan, conditional_models)),
+        slopes=appendix.slopes_as_read(plan),
+        worked=list(appendix.worked_lines(worked_cell, tables["settlement_summary"], plan)),
     )
-
-
-def _fingerprint(config: Config, log: RunLog) -> str:
-    """Of everything that the integration depends on, which leaves out the terrain and the title block."""
-    entry = config.keys.map
-    models = [model for choices in config.models.values() for model, _ in choices]
-    parts = [
-        __version__,
-        log.hazard_identity,
-        config.keys.model_copy(update={"map": None, "report": None}),
-        entry and (entry.ts, entry.amplification, entry.tm, entry.h_ratio, entry.displacements_cm),
-        config.slopes,
-        config.correlations,
-        # A function's repr holds its address, so its name stands for it.
-        [(model, getattr(model.equation, "__qualname__", model.equation)) for model in models],
-    ]
-    return hashlib.sha256(repr(parts).encode()).hexdigest()
-
-
-def with_new_terrain(earlier: Iterable[RunResults], config: Config, log: RunLog) -> RunResults | None:
-    """Earlier results of the calculation in `log`, if they differ from this run in nothing but the terrain."""
-    if config.keys.map is None:
-        return None
-    for same in earlier:
-        if same.info.fingerprint == _fingerprint(config, log) and same.map_inputs and same.ky_table:
-            if (config.has_soil_branches and same.ky_table.curves is None) or (
-                config.keys.map.failure and same.ky_table.failure is None
-            ):
-                continue
-            inputs = replace(same.map_inputs, **terrain_keys(config))
-            _check_terrain(config, inputs, same.ky_table.lon, same.ky_table.lat)
-            same.log.note("The stored table of hazard against ky was reused: nothing was integrated again.")
-            return replace(
-                same,
-                info=replace(same.info, **_as_configured(config)),
-                log=replace(same.log, checksums=log.checksums),
-                map_inputs=inputs,
-            )
-    return None
-
-
-def compute(prepared: CheckedRun, config: Config, log: RunLog, own_process: bool = False) -> RunResults:
-    """`own_process` says that the program is ours or the engine's, and not a user's script."""
-    plan = prepared.plan
-    inputs = map_inputs(config, plan)
-    review_plan(plan, prepared.source.correlates, log)
-    parts = list(_analysed(prepared, own_process))
-    tables = join_tables([part.tables for part in parts])
-    ky_table = KyTable.join([part.ky_table for part in parts if part.ky_table]) if inputs else None
-    mark_period_gaps(tables, ky_table, plan, {gap for part in parts for gap in part.period_gaps})
-    review_results(tables, plan, log)
-    review_near_fault([part.near_fault for part in parts if part.near_fault], plan, log)
-    return RunResults(tables, _run_info(prepared, config, log, parts, tables), log, ky_table, inputs)

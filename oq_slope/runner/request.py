@@ -12,6 +12,7 @@ from oq_slope.errors import InputError
 from oq_slope.output.files import store
 from oq_slope.output.results import RunResults
 from oq_slope.runner import pipeline
+from oq_slope.runner.map_setup import map_inputs, with_new_terrain
 from oq_slope.runner.review import review_plan
 from oq_slope.sources.hazard_input import HazardArgument, HazardInput, JobFile, ListedCurves, identify
 from oq_slope.sources.registry import check_method, may_reuse_map_table, open_source
@@ -48,11 +49,6 @@ class RunRequest:
         return identify(self._source_argument, RunLog())
 
     @property
-    def given(self) -> HazardInput:
-        """The earlier name of `hazard_input`."""
-        return self.hazard_input
-
-    @property
     def log(self) -> RunLog:
         """The notes and warnings so far."""
         return self.hazard_input.log
@@ -78,7 +74,7 @@ class RunRequest:
             return None
         with self.hazard_input.opened:
             checked = self._prepare()
-            pipeline.map_inputs(self.config, checked.plan)
+            map_inputs(self.config, checked.plan)
             review_plan(checked.plan, checked.source.correlates, self.log)
         return checked
 
@@ -143,7 +139,7 @@ class RunRequest:
             return None
         if earlier_folder:
             files = [*files, earlier_folder / store.MAP_TABLE]
-        return pipeline.with_new_terrain(store.load_if_present(files), self.config, self.log)
+        return with_new_terrain(store.load_if_present(files), self.config, self.log)
 
 
 def _default_config(hazard_input: HazardInput) -> Config:

@@ -9,7 +9,7 @@ import oq_slope
 from oq_slope import InputError, settlement
 from oq_slope.common.run_log import RunLog
 from oq_slope.formats.layouts.soil_tables import read_cpt
-from oq_slope.hazard.analysis.settlement_hazard import building_rows
+from oq_slope.hazard.analysis.buildings import building_rows
 from oq_slope.hazard.rates.motions import Motions
 from oq_slope.hazard.rates.occurrence import Site
 from oq_slope.hazard.rates.realizations import Realizations
@@ -83,7 +83,14 @@ def test_one_rupture_without_scatter_gives_the_scenario_procedure():
     hazard = RuptureHazard(
         Site(0, 0, 0), ("crustal",), Realizations.mean_only(), {("crustal", PGA): [motions]}, 3.0, (), secondaries
     )
-    study = Study({}, {}, tuple(100 / ndtr([0.0, -1.0])), (), (), (), False, 100, 0, settlements=(50.0,))
+    study = Study(
+        models={},
+        correlations={},
+        return_periods=tuple(100 / ndtr([0.0, -1.0])),
+        max_branches=100,
+        seed=0,
+        settlements=(50.0,),
+    )
     sounded = BuildingEntry(**TOWER | SOUNDED).build(lambda _: CPT, RunLog())
     for building, soil in (
         (Building("", 100, 20, settlement.Liquefaction(**FIXED)), FIXED),

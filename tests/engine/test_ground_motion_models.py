@@ -40,7 +40,7 @@ def test_a_period_that_the_job_lists_leaves_no_stale_coefficients(tmp_path):
     oq_slope.run(job, {"slope": [DAM | {"ts": 0.35}]})  # another study first, in this process
     succeed(BIN / "oq", "run", job)
     stored = next(load_if_present([last_calculation()]))
-    assert list(mean(stored.tables["design"]).displacement_cm) == pytest.approx([4.588, 13.09], rel=0.003)
+    assert list(mean(stored.tables["slope_design"]).displacement_cm) == pytest.approx([4.588, 13.09], rel=0.003)
     assert list(design_cm(oq_slope.run(job))) == pytest.approx([4.588, 13.09], rel=0.003)
 
 

@@ -29,7 +29,7 @@ def test_one_field_gives_the_model_s_own_probabilities(pga, ky, mag):
         motions={("crustal", PGA): np.log([pga])},
         rates={("crustal", PGA): np.ones(1)},
     )
-    term = Term("crustal", model, 1.0, 0.0, 1.0, None, shaking)
+    term = Term(setting="crustal", model=model, shaking=shaking, ts=0.0)
     [ours] = convolve(tabulate(hazard.occurrence("crustal", shaking), shaking), term, ky, displacements)
     exact = model.predict(ky=ky, pga=pga, mag=mag).exceedance(displacements)
     assert ours[exact > 0.01] == pytest.approx(exact[exact > 0.01], rel=0.005)

@@ -10,13 +10,13 @@ import oq_slope
 from oq_slope import InputError
 from oq_slope.common.run_log import RunLog
 from oq_slope.config.load import load_config
-from oq_slope.config.plan import make_plan
+from oq_slope.config.planning import make_plan
 from oq_slope.hazard.analysis.batch import analyse
 from oq_slope.hazard.rates.motions import Motions
 from oq_slope.hazard.rates.occurrence import Site
 from oq_slope.hazard.rates.realizations import Realizations
 from oq_slope.hazard.rates.rupture_hazard import RuptureHazard
-from oq_slope.hazard.results.tables import join_tables
+from oq_slope.hazard.results.frames import join_tables
 from oq_slope.models.base import TECTONIC_SETTINGS, evaluate, mean_period, secondary_measure
 from oq_slope.models.catalogue import BUILT_IN
 from oq_slope.models.measures import PGV
@@ -58,7 +58,7 @@ def tables(seed, name, ky=0.1, ts=0.3, scale=1.0, truncation=3.0, **keys):
 
 
 def curves(found):
-    return found["curves"].pivot(index=["stat", "displacement_cm"], columns="setting", values="annual_rate")
+    return found["slope_curves"].pivot(index=["stat", "displacement_cm"], columns="setting", values="annual_rate")
 
 
 @few
@@ -70,9 +70,9 @@ def test_curves_never_rise_and_parts_make_the_whole(seed, name, ky, ts):
     assert rates.loc["mean", list(TECTONIC_SETTINGS)].sum(axis=1).to_numpy() == pytest.approx(
         rates.loc["mean", "total"].to_numpy()
     )
-    for name in ("deagg", "motion_deagg"):
-        assert np.allclose(found[name].groupby("return_period").fraction.sum(), 1)
-    assert len(found["motion_deagg"])
+    for table in ("slope_deagg", "slope_motion_deagg"):
+        assert np.allclose(found[table].groupby("return_period").fraction.sum(), 1)
+    assert len(found["slope_motion_deagg"])
 
 
 @few
@@ -108,7 +108,7 @@ def test_the_grids_agree_with_a_plain_sum(name, truncation):
 
 
 def test_epsilon_bins_agree_with_a_plain_sum():
-    found = tables(3, "BrayMacedo2019", return_periods=[2475], deaggregation=True)["deagg"].query(
+    found = tables(3, "BrayMacedo2019", return_periods=[2475], deaggregation=True)["slope_deagg"].query(
         "setting == 'crustal'"
     )
     rows, epsilon = ruptures(3), (np.arange(600)[:, None] + 0.5) / 100 - 3

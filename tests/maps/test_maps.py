@@ -12,7 +12,7 @@ from rasterio.transform import from_origin
 
 import oq_slope
 from oq_slope import InputError
-from oq_slope.maps.overview import CellStatus
+from oq_slope.hazard.results.status import CellStatus
 from oq_slope.output.deliver import write_all
 from oq_slope.output.files import store
 from tests import support

@@ -16,8 +16,8 @@ from shapely import Polygon, box, transform
 
 import oq_slope
 from oq_slope import InputError
+from oq_slope.hazard.results.status import CellStatus
 from oq_slope.hazard.study import Branches
-from oq_slope.maps.overview import CellStatus
 from tests import support
 from tests.formats import layouts
 from tests.maps.test_maps import STRENGTH, raster

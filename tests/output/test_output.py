@@ -57,7 +57,8 @@ def test_stored_results_come_back_whole(results, tmp_path):
     with h5py.File(tmp_path / "stored.hdf5", "w") as file:
         store.save(results._run_results, file)
         loaded = store.load(file)
-        assert {file[key].attrs["format_version"] for key in file} == {3} and len(file) == 5
+        assert {file[key].attrs["format_version"] for key in file} == {4}
+        assert len(file) == 5
         file["slope_report"].attrs["format_version"] = store.FORMAT_VERSION + 1
         with pytest.raises(InputError, match="from a newer oq-slope"):
             store.load(file)

@@ -87,7 +87,7 @@ def test_a_child_calculation_uses_its_parent_s_ruptures(small_calculation, tmp_p
     child = run_job(hooked_job(tmp_path), hazard_calculation_id=int(small_calculation.stem[5:]))
     [stored] = load_if_present([child])
     expected = oq_slope.run(small_calculation, REFERENCE / "scalar.toml")
-    assert list(stored.tables["design"].displacement_cm) == list(expected.design.displacement_cm)
+    assert list(stored.tables["slope_design"].displacement_cm) == list(expected.design.displacement_cm)
 
 
 @pytest.mark.parametrize(

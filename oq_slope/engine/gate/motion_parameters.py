@@ -86,7 +86,8 @@ def _stable_slopes(plan: Plan) -> list[Slope]:
 
 def _check_minimum_intensity(facts: JobFacts, plan: Plan, log: RunLog) -> None:
     """Tell of the weak motions that the job drops. It is a warning if they could matter to a slope or a map."""
-    lowest_ky = min((min(slope.ky.values) / slope.amplification for slope in _stable_slopes(plan)), default=np.inf)
+    effective_ky = [min(slope.ky.values) / slope.response.amplification for slope in _stable_slopes(plan)]
+    lowest_ky = min(effective_ky, default=np.inf)
     for imt, minimum in (facts.parameters.get("minimum_intensity") or {}).items():
         if minimum <= 1e-6 or imt == "PGV":
             continue

@@ -1,39 +1,83 @@
-"""The tables of results: one class for each, whose fields are its columns.
+"""Every table of results, declared once as the class of its rows. docs/outputs.md describes the columns.
 
-A field may hold an array, and the row then stands for many.
+A row's fields are the table's columns, after those that say whose row it is. Fields may hold arrays of one length, and
+the row then stands for many rows; its last field must then be one of the arrays.
+
+The CSV files, the stored results, the engine's outputs and `Results.tables` all follow from these declarations. Every
+`oq` command imports this module, so it must stay cheap.
 """
 
-import re
-from collections import defaultdict
-from collections.abc import Iterable
-from typing import Any, NamedTuple
-
-import numpy as np
-import pandas as pd
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeVar
 
 from oq_slope.common.arrays import Array
 
-Number = float | Array
-Text = str | Array
+RowClass = TypeVar("RowClass")
+ResultRow = Any  # an instance of any class that is declared here
 
 
-class Key(NamedTuple):
-    """The columns with which every table starts."""
+@dataclass(frozen=True, kw_only=True)
+class ResultTable:
+    """The declaration of one table of results.
 
-    slope: str
-    site_id: int
-    lon: float
-    lat: float
+    Attributes
+    ----------
+    name : str
+        The name of its CSV file, without the suffix.
+    row_class : type
+        The NamedTuple of its rows.
+    subject : str or None
+        The first column, "slope" or "building", which the site's id and place follow. None for a table without them.
+    engine_label : str
+        The name under which the engine lists the table as an output. Without one, it is exported with the report.
+    has_file : bool
+        False for a table that only serves the report's figures.
+    since_format : int
+        The first format of stored results that has the table.
+    """
+
+    name: str
+    row_class: Any
+    subject: str | None = "slope"
+    engine_label: str = ""
+    has_file: bool = True
+    since_format: int = 1
+
+    @property
+    def columns(self) -> list[str]:
+        """The names of all its columns."""
+        key = [self.subject, "site_id", "lon", "lat"] if self.subject else []
+        return [*key, *self.row_class._fields]
 
 
-class Curves(NamedTuple):
+TABLES: dict[str, ResultTable] = {}  # by name, in the order of their declarations
+
+
+def _table(name: str, **declarations: Any) -> Callable[[RowClass], RowClass]:
+    """Return a decorator that declares a class to be the rows of a table. The keywords are those of `ResultTable`."""
+
+    def declare(row_class: RowClass) -> RowClass:
+        TABLES[name] = ResultTable(name=name, row_class=row_class, **declarations)
+        return row_class
+
+    return declare
+
+
+@_table("slope_curves", engine_label="Slope Displacement Hazard Curves")
+class CurveRows(NamedTuple):
+    """A displacement hazard curve, of one tectonic setting or of their total, for the mean or for a quantile."""
+
     setting: str
     stat: str
     displacement_cm: Array
     annual_rate: Array
 
 
-class Design(NamedTuple):
+@_table("slope_design", engine_label="Slope Design Displacements")
+class DesignRow(NamedTuple):
+    """The design displacement at one return period, for the mean hazard or for a quantile."""
+
     stat: str
     return_period: float
     displacement_cm: float
@@ -41,24 +85,33 @@ class Design(NamedTuple):
     status: str
 
 
-class Deagg(NamedTuple):
+@_table("slope_deagg", engine_label="Slope Displacement Deaggregation")
+class DeaggregationRows(NamedTuple):
+    """The share of a design displacement's rate that each bin of earthquakes gives."""
+
     return_period: float
     displacement_cm: float
-    setting: Text
-    mag: Number
-    dist: Number
-    eps: Number
-    fraction: Number
+    setting: Array
+    mag: Array
+    dist: Array
+    eps: Array
+    fraction: Array
 
 
-class Coefficients(NamedTuple):
+@_table("slope_coefficients", engine_label="Slope Seismic Coefficients")
+class CoefficientRow(NamedTuple):
+    """The seismic coefficient: the ky at which the design displacement is just the allowable displacement."""
+
     return_period: float
     allowable_cm: float
     k: float
     status: str
 
 
-class MotionDeagg(NamedTuple):
+@_table("slope_motion_deagg")
+class MotionDeaggregationRows(NamedTuple):
+    """The deaggregation of the ground motion at one return period, to compare with that of the displacement."""
+
     return_period: float
     imt: str
     level_g: float
@@ -69,9 +122,12 @@ class MotionDeagg(NamedTuple):
     fraction: Array
 
 
-class Scenarios(NamedTuple):
+@_table("slope_scenarios")
+class MeanEarthquakeRow(NamedTuple):
+    """The mean and the modal earthquake of a deaggregation, for choosing records."""
+
     return_period: float
-    hazard: str
+    hazard: str  # "displacement" or "ground_motion"
     setting: str
     fraction: float
     mean_mag: float
@@ -82,16 +138,10 @@ class Scenarios(NamedTuple):
     modal_eps: float
 
 
-class DesignMotions(NamedTuple):
-    return_period: float
-    setting: str
-    imt: str
-    level_g: float
-    mean_mag: float
-    fraction: float
+@_table("slope_pseudo_probabilistic", since_format=2)
+class PseudoProbabilisticRow(NamedTuple):
+    """The earthquake and the motion at which one model gives the pseudo-probabilistic displacement."""
 
-
-class PseudoProbabilistic(NamedTuple):
     return_period: float
     setting: str
     model: str
@@ -101,14 +151,20 @@ class PseudoProbabilistic(NamedTuple):
     displacement_cm: float
 
 
-class Sources(NamedTuple):
+@_table("slope_sources")
+class SeismicSourceRows(NamedTuple):
+    """The share of a design displacement's rate that each seismic source gives."""
+
     return_period: float
     source: Array
     setting: Array
     fraction: Array
 
 
-class Validity(NamedTuple):
+@_table("slope_validity")
+class ValidityRow(NamedTuple):
+    """The share of a design displacement's rate that comes from outside one limit of a model's data."""
+
     return_period: float
     setting: str
     model: str
@@ -116,7 +172,10 @@ class Validity(NamedTuple):
     fraction_outside: float
 
 
-class Sensitivity(NamedTuple):
+@_table("slope_sensitivity")
+class SensitivityRow(NamedTuple):
+    """The design displacement if one branch of the logic tree were certain."""
+
     return_period: float
     node: str
     branch: str
@@ -124,14 +183,20 @@ class Sensitivity(NamedTuple):
     status: str
 
 
-class KyCurves(NamedTuple):
+@_table("slope_ky_curves")
+class KyCurveRow(NamedTuple):
+    """The design displacement if ky were known to be one value."""
+
     return_period: float
     ky: float
     displacement_cm: float
     status: str
 
 
-class CurveEnds(NamedTuple):
+@_table("slope_curve_ends")
+class CurveEndsRow(NamedTuple):
+    """The shares of a design displacement's rate that hang on the ends of tabulated hazard curves."""
+
     return_period: float
     first_level_share: float
     last_level_share: float
@@ -139,12 +204,30 @@ class CurveEnds(NamedTuple):
     continued_share: float
 
 
-class Events(NamedTuple):
+@_table("slope_design_motions", since_format=2)
+class DesignMotionRow(NamedTuple):
+    """The geometric mean of the accelerations that cause a design displacement, for scaling records."""
+
+    return_period: float
+    setting: str
+    imt: str
+    level_g: float
+    mean_mag: float
+    fraction: float
+
+
+@_table("slope_events", since_format=2)
+class EventCountRow(NamedTuple):
+    """The effective number of simulated earthquakes that carry a design displacement's rate."""
+
     return_period: float
     events: float
 
 
-class Scenario(NamedTuple):
+@_table("slope_scenario", since_format=2)
+class ScenarioRow(NamedTuple):
+    """The percentiles of a slope's displacement in the earthquake of a scenario job."""
+
     p_zero: float
     d16_cm: float
     d50_cm: float
@@ -152,35 +235,84 @@ class Scenario(NamedTuple):
     status: str
 
 
-class ScenarioCurves(NamedTuple):
+@_table("slope_scenario_curves", since_format=2)
+class ScenarioCurveRows(NamedTuple):
+    """The probability of exceeding each displacement in the earthquake of a scenario job."""
+
     displacement_cm: Array
     probability: Array
 
 
-class System(NamedTuple):
-    """Of all the slopes together, so without a key."""
+@_table("slope_system", subject=None, since_format=2)
+class SystemRows(NamedTuple):
+    """The annual rate at which one earthquake slides at least so many of the slopes."""
 
     displacement_cm: Array
     at_least: Array
     annual_rate: Array
 
 
-class SettlementCurves(NamedTuple):
+@_table("slope_properties")
+class PropertiesRow(NamedTuple):
+    """A slope's mean ky and Ts as the run understood them, and the size of its logic tree."""
+
+    ky: float
+    ts: float
+    amplification: float
+    branches: int
+
+
+@_table("slope_plot_curves", has_file=False)
+class PlotCurveRows(CurveRows):
+    """A displacement hazard curve on a finer grid, for the figures."""
+
+
+@_table("slope_sweep_curves", has_file=False, since_format=3)
+class SweepCurveRows(NamedTuple):
+    """The mean rates by tectonic setting if the slope's branches of ky were scaled to another mean, for the slider."""
+
+    ky: Array
+    displacement_cm: Array
+    crustal: Array
+    interface: Array
+    intraslab: Array
+
+
+@_table("slope_sweep_design", has_file=False, since_format=3)
+class SweepDesignRows(NamedTuple):
+    """The displacement at one target if the slope's branches of ky were scaled to another mean, for the slider."""
+
+    exceedance: float  # of the target
+    ky: Array
+    displacement_cm: Array
+    status: Array
+
+
+@_table("settlement_curves", subject="building", engine_label="Building Settlement Hazard Curves", since_format=2)
+class SettlementCurveRows(NamedTuple):
+    """A building's mean settlement hazard curve, of one tectonic setting or of their total."""
+
     setting: str
     stat: str
     settlement_mm: Array
     annual_rate: Array
 
 
-class SettlementDesign(NamedTuple):
+@_table("settlement_design", subject="building", engine_label="Building Design Settlements", since_format=2)
+class SettlementDesignRow(NamedTuple):
+    """A building's design settlement at one return period."""
+
     stat: str
     return_period: float
     settlement_mm: float
-    pseudo_probabilistic_cm: float
+    pseudo_probabilistic_cm: float  # a released column: scenario_mm of settlement_summary, but in cm
     status: str
 
 
-class SettlementDeagg(NamedTuple):
+@_table("settlement_deagg", subject="building", engine_label="Building Settlement Deaggregation", since_format=2)
+class SettlementDeaggregationRows(NamedTuple):
+    """The share of a design settlement's rate that each bin of earthquakes gives."""
+
     return_period: float
     settlement_mm: float
     setting: Array
@@ -190,7 +322,10 @@ class SettlementDeagg(NamedTuple):
     fraction: Array
 
 
-class SettlementSummary(NamedTuple):
+@_table("settlement_summary", subject="building", since_format=2)
+class SettlementSummaryRow(NamedTuple):
+    """How often a building's soil liquefies, and its median settlement at the PGA of one return period."""
+
     return_period: float
     liquefaction_rate: float
     fraction_outside: float
@@ -199,92 +334,3 @@ class SettlementSummary(NamedTuple):
     lbs: float
     hl: float
     scenario_mm: float
-
-
-class Properties(NamedTuple):
-    ky: float
-    ts: float
-    amplification: float
-    branches: int
-
-
-class PlotCurves(Curves):
-    """On a finer grid, for the figures."""
-
-
-class SweepCurves(NamedTuple):
-    """The mean rates by setting, if the slope's branches of ky were scaled to this mean."""
-
-    ky: Array
-    displacement_cm: Array
-    crustal: Array
-    interface: Array
-    intraslab: Array
-
-
-class SweepDesign(NamedTuple):
-    return_period: float  # for a scenario, the inverse of a chance
-    ky: Array
-    displacement_cm: Array
-    status: Array
-
-
-Row = Any  # an instance of one of these
-_KINDS: tuple[Row, ...] = (
-    *(Curves, Design, Deagg, Coefficients, MotionDeagg, Scenarios, PseudoProbabilistic, Sources, Validity),
-    *(Sensitivity, KyCurves, CurveEnds, DesignMotions, Events, Scenario, ScenarioCurves, System, Properties),
-    *(PlotCurves, SweepCurves, SweepDesign, SettlementCurves, SettlementDesign, SettlementDeagg, SettlementSummary),
-)
-_NAMES = {kind: re.sub(r"\B([A-Z])", r"_\1", kind.__name__).lower() for kind in _KINDS}
-
-KEY = list(Key._fields)
-MAIN = ("curves", "design", "deagg", "coefficients")
-REPORT_ONLY = ("plot_curves", "sweep_curves", "sweep_design")
-SETTLEMENT_MAIN = ("settlement_curves", "settlement_design", "settlement_deagg")
-
-
-def full_name(table: str) -> str:
-    """Of its file, and of the engine's output."""
-    return table if table.startswith("settlement_") else f"slope_{table}"
-
-
-def _key_of(table: str) -> list[str]:
-    return [] if table == "system" else ["building", *KEY[1:]] if full_name(table) == table else KEY
-
-
-COLUMNS = {name: [*_key_of(name), *kind._fields] for kind, name in _NAMES.items()}
-
-Tables = dict[str, pd.DataFrame]
-
-
-def to_tables(rows: Iterable[tuple[Key, Row]]) -> Tables:
-    """Only those that have rows."""
-    by_name = defaultdict(list)
-    for key, row in rows:
-        by_name[_NAMES[type(row)]].append(key + row)
-    return {name: _table(found, COLUMNS[name]) for name, found in by_name.items()}
-
-
-def _table(rows: list[tuple[Any, ...]], names: list[str]) -> pd.DataFrame:
-    sizes = [len(row[-1]) if isinstance(row[-1], np.ndarray) else 1 for row in rows]
-
-    def column(values: tuple[Any, ...]) -> Array:
-        if isinstance(values[0], np.ndarray):
-            return np.concatenate(values)
-        return np.repeat(np.array(values, object if isinstance(values[0], str) else None), sizes)
-
-    return pd.DataFrame(dict(zip(names, map(column, zip(*rows, strict=True)), strict=True)), copy=False)
-
-
-def join_tables(parts: list[Tables]) -> Tables:
-    """Every table, in the order of the sites."""
-    joined = {}
-    for name, columns in COLUMNS.items():
-        filled = [part[name] for part in parts if name in part]
-        table = pd.concat(filled, ignore_index=True) if len(filled) > 1 else next(iter(filled), None)
-        if table is None:
-            table = pd.DataFrame(np.zeros((0, len(columns)), object), columns=columns)
-        elif "site_id" in table and not table.site_id.is_monotonic_increasing:
-            table = table.sort_values("site_id", kind="stable", ignore_index=True)
-        joined[name] = table
-    return joined

@@ -1,174 +1,92 @@
-"""Which earthquakes make up a rate: the convolution's sum left open (Bray and Macedo 2023, eq. 17)."""
+"""Which earthquakes make up a rate: the sum of the convolution, left open (Bray and Macedo 2023, eq. 17).
 
-from collections import defaultdict
+An "outcome" is anything whose rate is deaggregated, such as exceeding a design displacement or a level of Sa.
+"""
+
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from oq_slope.common.array_rows import ArrayRows
 from oq_slope.common.arrays import Array, group_rows
-from oq_slope.errors import InputError
 from oq_slope.hazard.rates.grids import Shaking
 from oq_slope.hazard.rates.occurrence import DIST_BIN, MAG_BIN, Occurrence, bin_index
-from oq_slope.hazard.results import tables as rows
-from oq_slope.hazard.study import Term
-from oq_slope.hazard.sums.convolution import cell_inputs, probabilities
-from oq_slope.hazard.sums.rate_table import RateTable, tabulate
-from oq_slope.hazard.sums.slope_hazard import SiteTables, SlopeHazard
-from oq_slope.models.base import TECTONIC_SETTINGS, describe_range, outside, turning_ky, unused_pgv_limit
+from oq_slope.hazard.results.tables import MeanEarthquakeRow, SeismicSourceRows
+from oq_slope.hazard.sums.rate_table import KeyedBlock, RateTable
+from oq_slope.hazard.sums.site_tables import SiteRateTables
+from oq_slope.models.base import TECTONIC_SETTINGS
 
-# Columns of a deaggregation: setting, source, the bin's magnitude, distance and epsilon, its rate, and then
-# its rate times its true mean magnitude, distance and epsilon.
-_SETTING, _SOURCE, _AXES, _RATE = 0, 1, (2, 3, 4), 5
-
-# By setting and measure: for each cell of the table, the probability of each outcome of interest.
-Kernels = Mapping[tuple[str, Shaking], Array]
+# By tectonic setting and shaking, the probability of each outcome in each cell of the mean table: [cell, outcome].
+OutcomeProbabilities = Mapping[tuple[str, Shaking], Array]
 
 
-class DesignContributions:
-    """What each cell of each term adds to the rate of exceeding some displacements."""
+@dataclass(frozen=True, kw_only=True)
+class BinRates(ArrayRows):
+    """The annual rates of some outcomes, by bin of earthquakes. Several rows may belong to one bin.
 
-    def __init__(self, analysis: SlopeHazard, displacements: Array) -> None:
-        self.kernels: dict[tuple[str, Shaking], Array] = {}
-        self.by_setting = np.zeros((len(TECTONIC_SETTINGS), len(displacements)))
-        self.outside: dict[tuple[str, str, str], Any] = defaultdict(float)  # by setting, model and limit
-        for term in analysis.terms:
-            key, model = (term.setting, term.shaking), term.model
-            table = analysis.tables.mean(*key)
-            fast = _above_pgv_limit(analysis, term)
-            for ky, ky_weight in analysis.slope.ky.items():
-                chance = term.weight * ky_weight * probabilities(table, term, ky, displacements)
-                self.kernels[key] = self.kernels.get(key, 0.0) + chance
-                self.by_setting[TECTONIC_SETTINGS.index(term.setting)] += table.rates[0] @ chance
-                found = {
-                    limit: (table.rates[0] * beyond) @ chance for limit, beyond in _limits(table, term, ky).items()
-                }
-                if fast is not None:
-                    chance = term.weight * ky_weight * probabilities(fast, term, ky, displacements)
-                    found[describe_range("pgv", model.ranges["pgv"])] = fast.rates[0] @ chance
-                    found["any"] = found.pop("any") + (fast.rates[0] * ~_limits(fast, term, ky)["any"]) @ chance
-                for limit, rates in found.items():
-                    self.outside[term.setting, model.name, limit] += rates
+    Attributes
+    ----------
+    setting, source : array of int, [bin]
+        The indices of the tectonic setting and of the seismic source.
+    mag, dist, eps : array, [bin]
+        The centre of the bin in magnitude, distance in km and epsilon. Each is NaN if it is not known.
+    rate : array, [bin, outcome]
+        The annual rate of each outcome.
+    moments : array, [bin, outcome, 3]
+        That rate times the true mean magnitude, distance and epsilon of the bin's earthquakes.
+    """
 
+    setting: Array
+    source: Array
+    mag: Array
+    dist: Array
+    eps: Array
+    rate: Array
+    moments: Array
 
-def _limits(table: RateTable, term: Term, ky: float) -> dict[str, Array]:
-    """The cells that lie outside each of the model's ranges."""
-    model, inputs = term.model, cell_inputs(table, term, ky)
-    limits = {
-        describe_range(name, bounds): outside(bounds, inputs[name])
-        for name, bounds in model.ranges.items()
-        if name in model.inputs or name == "mag"
-    }
-    limits["ky above the turning point"] = ky < turning_ky(model, term.ts, table.motion)
-    return limits | {"any": np.any(np.broadcast_arrays(*limits.values()), axis=0)}
-
-
-def _above_pgv_limit(analysis: SlopeHazard, term: Term) -> RateTable | None:
-    if not analysis.study.deaggregate or term.shaking.secondary or (limit := unused_pgv_limit(term.model)) is None:
-        return None
-    try:
-        rho = analysis.study.correlations[term.setting](term.shaking.primary.period)
-    except InputError:  # its table does not reach this period
-        return None
-    if (blocks := analysis.hazard.above_pgv(term.setting, term.shaking, limit, rho)) is None:
-        return None
-    return tabulate(blocks, term.shaking).combined(analysis.realizations.branch_weights(term.shaking.primary))
-
-
-def design_motions(tables: SiteTables, kernels: Kernels, periods: Sequence[float]) -> Iterator[rows.DesignMotions]:
-    """The geometric mean of the accelerations that cause each outcome, by setting and measure."""
-    sums: dict[tuple[str, str], Any] = defaultdict(float)
-    for (setting, shaking), kernel in kernels.items():
-        table = tables.mean(setting, shaking)
-        sums[setting, str(shaking.primary)] += (
-            table.rates[0] * [np.log(table.motion), table.mag, np.ones(len(table.mag))] @ kernel
+    def merged_by(self, *columns: str) -> "BinRates":
+        """Return one row for each combination of these columns, sorted by them. Other labels lose their meaning."""
+        # Centres that agree to four decimals are one bin, and an unknown centre sorts first.
+        keys = np.column_stack([getattr(self, name) for name in columns])
+        keys = np.where(np.isnan(keys), -np.inf, np.round(keys * 1e4))
+        order = np.lexsort(keys.T[::-1])
+        keys = keys[order]
+        starts = np.flatnonzero(np.append(True, (keys[1:] != keys[:-1]).any(axis=1)))
+        return replace(
+            self.take(order[starts]),
+            rate=np.add.reduceat(self.rate[order], starts),
+            moments=np.add.reduceat(self.moments[order], starts),
         )
-    totals = np.sum([found[-1] for found in sums.values()], axis=0)
-    for index, period in enumerate(periods):
-        for key, found in sums.items():
-            ln_level, mag, rate = found[:, index]
-            if rate > 0:
-                yield rows.DesignMotions(period, *key, np.exp(ln_level / rate), mag / rate, rate / totals[index])
+
+    @property
+    def setting_names(self) -> Array:
+        """The name of each bin's tectonic setting: [bin]."""
+        return np.array(TECTONIC_SETTINGS, object)[self.setting]
 
 
-def deaggregate(tables: SiteTables, kernels: Kernels) -> list["Deaggregation"]:
-    """For each outcome."""
-    pieces = []
-    for (setting, shaking), kernel in kernels.items():
-        table = tables.mean(setting, shaking)
-        weights = tables.hazard.realizations.branch_weights(shaking.primary)
-        unfolded = table.unfold(kernel)
-        for block, _, key, secondary_shares in tables.placed(setting, shaking):
-            slot, node = table.scenario_keys.searchsorted(key).clip(max=len(table.scenario_keys) - 1), block.node
-            if secondary_shares is None:
-                chance = unfolded[..., 0]
-            else:
-                chance = np.array(
-                    [np.einsum("rcv,rcv->rc", one[slot[:, None], node], secondary_shares) for one in unfolded]
-                )
-                slot, node = np.arange(len(slot)), np.broadcast_to(np.arange(node.shape[1]), node.shape)
-            pieces.append(
-                binned(
-                    block,
-                    TECTONIC_SETTINGS.index(setting),
-                    weights[block.branch],
-                    chance,
-                    slot,
-                    node,
-                    tables.hazard.truncation,
-                )
-            )
-    by_outcome = np.concatenate(pieces, axis=1) if pieces else ()
-    return [Deaggregation.of(parts) for parts in by_outcome]
+class CellProbabilities(NamedTuple):
+    """The probability of each outcome in each cell of a block of rates, as a look-up that saves copying.
 
+    For a cell of the block it is `values[outcome, lookup_row[row], lookup_column[row, column]]`.
+    """
 
-def binned(
-    block: Occurrence, setting: int, weight: Array, chance: Array, slot: Array, node: Array, truncation: float
-) -> Array:
-    """[outcome, part, column]. A cell's probability of an outcome is chance[outcome, slot of its row, its node]."""
-    weights = np.column_stack([weight, weight * block.mag, weight * block.dist])
-    if block.epsilon is None:  # the scenarios are bins already
-        rates = np.einsum("rc,orc->or", block.rate, chance[:, slot[:, None], node])
-        labels = np.column_stack([block.source, block.mag, block.dist, np.full(len(weight), np.nan)])
-        sums = rates[..., None] * np.column_stack([weights, labels[:, -1]])
-    else:
-        from oq_slope.hazard.rates.kernels import sum_by_epsilon
+    values: Array
+    lookup_row: Array  # [row]
+    lookup_column: Array  # [row, column]
 
-        mag, dist = bin_index(block.mag, MAG_BIN), bin_index(block.dist, DIST_BIN)
-        group, member = group_rows(block.source, mag, dist)
-        count = len(member)
-        last_edge = max(np.ceil(min(truncation, 7) - 1e-6), 1)
-        centres = np.arange(-last_edge, last_edge) + 0.5
-        labels = np.empty((count, len(centres), 4))
-        labels[group, :, :3] = np.column_stack(
-            [block.source, np.round((mag + 0.5) * MAG_BIN, 6), (dist + 0.5) * DIST_BIN]
-        )[:, None]
-        labels[..., 3] = centres
-        sums = np.zeros((len(chance), count, len(centres), 4))
-        # One layout for each array, so that the loop is compiled only once.
-        floats = (np.ascontiguousarray(array, float) for array in (block.rate, block.epsilon, chance))
-        integers = (np.array(array, np.int64, order="C") for array in (slot, node, group))
-        sum_by_epsilon(*floats, *integers, weights, sums)
-    parts = np.zeros((len(chance), labels.size // 4, _RATE + 4))
-    parts[..., _SETTING] = setting
-    parts[..., _SOURCE:_RATE], parts[..., _RATE:] = labels.reshape(-1, 4), sums.reshape(len(chance), -1, 4)
-    return parts
-
-
-def _summed(parts: Array, labels: Sequence[int]) -> Array:
-    """Merge the rows that agree in these columns, and sort them by those."""
-    keys = np.round(np.nan_to_num(parts[:, labels], nan=-99) * 1e4)
-    order = np.lexsort(keys.T[::-1])
-    starts = np.flatnonzero(np.append(True, np.diff(keys[order], axis=0).any(axis=1)))
-    parts = parts[order]
-    merged = parts[starts]
-    merged[:, _RATE:] = np.add.reduceat(parts[:, _RATE:], starts)
-    return merged
+    @classmethod
+    def for_each_cell(cls, values: Array) -> "CellProbabilities":
+        """Return the look-up for probabilities that are [outcome, row, column] already."""
+        _, rows, columns = values.shape
+        return cls(values, np.arange(rows), np.broadcast_to(np.arange(columns), (rows, columns)))
 
 
 class BinFractions(NamedTuple):
+    """Each bin's share of one outcome's rate, under the names of the deaggregation tables' columns."""
+
     setting: Array
     mag: Array
     dist: Array
@@ -176,41 +94,160 @@ class BinFractions(NamedTuple):
     fraction: Array
 
 
-@dataclass(frozen=True)
 class Deaggregation:
-    """One outcome's rate by setting, source and bin, with the sums that give mean scenarios."""
+    """One outcome's rate by tectonic setting, seismic source and bin, and the results that are read off it."""
 
-    parts: Array  # [part, column]
-
-    @classmethod
-    def of(cls, parts: Array) -> "Deaggregation":
-        return cls(parts[parts[:, _RATE] > 0])
+    def __init__(self, bins: BinRates, outcome: int = 0) -> None:
+        of_outcome = replace(bins, rate=bins.rate[:, outcome], moments=bins.moments[:, outcome])
+        self._by_source = of_outcome.take(np.flatnonzero(of_outcome.rate > 0))
 
     @cached_property
-    def _bins(self) -> Array:
-        return _summed(self.parts, (_SETTING, *_AXES))
+    def _bins(self) -> BinRates:
+        return self._by_source.merged_by("setting", "mag", "dist", "eps")
 
     def bin_fractions(self) -> BinFractions:
-        bins = self._bins[self._bins[:, _RATE] > 1e-12 * self._bins[:, _RATE].sum()]  # rounding noise
-        mag, dist, eps = bins[:, _AXES].T
-        return BinFractions(_setting_names(bins), mag, dist, eps, bins[:, _RATE] / bins[:, _RATE].sum())
+        """Return each bin's share of the rate. Bins that hold only rounding noise are left out."""
+        bins = self._bins.take(np.flatnonzero(self._bins.rate > 1e-12 * self._bins.rate.sum()))
+        return BinFractions(
+            setting=bins.setting_names, mag=bins.mag, dist=bins.dist, eps=bins.eps, fraction=bins.rate / bins.rate.sum()
+        )
 
-    def scenarios(self, return_period: float, hazard: str) -> Iterator[rows.Scenarios]:
-        parts = self._bins
-        groups = {name: parts[parts[:, _SETTING] == index] for index, name in enumerate(TECTONIC_SETTINGS)}
-        for name, bins in (groups | {"total": _summed(parts, _AXES)}).items():
-            if len(bins):
-                rate, *sums = bins[:, _RATE:].sum(axis=0)
-                means, modal = np.divide(sums, rate), bins[bins[:, _RATE].argmax(), _AXES]
-                yield rows.Scenarios(return_period, hazard, name, rate / parts[:, _RATE].sum(), *means, *modal)
+    def mean_earthquakes(self, return_period: float, hazard: str) -> Iterator[MeanEarthquakeRow]:
+        """Yield the mean and modal earthquake of each tectonic setting, and of the total. `hazard` labels the rows."""
+        groups = {
+            name: self._bins.take(np.flatnonzero(self._bins.setting == index))
+            for index, name in enumerate(TECTONIC_SETTINGS)
+        }
+        groups["total"] = self._bins.merged_by("mag", "dist", "eps")
+        for name, bins in groups.items():
+            if not len(bins.rate):
+                continue
+            mean_mag, mean_dist, mean_eps = bins.moments.sum(axis=0) / bins.rate.sum()
+            mode = bins.rate.argmax()
+            yield MeanEarthquakeRow(
+                return_period=return_period,
+                hazard=hazard,
+                setting=name,
+                fraction=bins.rate.sum() / self._bins.rate.sum(),
+                mean_mag=mean_mag,
+                mean_dist=mean_dist,
+                mean_eps=mean_eps,
+                modal_mag=bins.mag[mode],
+                modal_dist=bins.dist[mode],
+                modal_eps=bins.eps[mode],
+            )
 
-    def source_fractions(self, return_period: float, names: Sequence[str]) -> rows.Sources:
-        """The largest first."""
-        sources = _summed(self.parts, (_SOURCE, _SETTING))
-        sources = sources[np.argsort(-sources[:, _RATE], kind="stable")]
-        named = np.array(names, object)[sources[:, _SOURCE].astype(int)]
-        return rows.Sources(return_period, named, _setting_names(sources), sources[:, _RATE] / sources[:, _RATE].sum())
+    def source_fractions(self, return_period: float, names: Sequence[str]) -> SeismicSourceRows:
+        """Return each seismic source's share of the rate, the largest first."""
+        sources = self._by_source.merged_by("source", "setting")
+        sources = sources.take(np.argsort(-sources.rate, kind="stable"))
+        return SeismicSourceRows(
+            return_period=return_period,
+            source=np.array(names, object)[sources.source],
+            setting=sources.setting_names,
+            fraction=sources.rate / sources.rate.sum(),
+        )
 
 
-def _setting_names(parts: Array) -> Array:
-    return np.array(TECTONIC_SETTINGS, object)[parts[:, _SETTING].astype(int)]
+def deaggregate(rate_tables: SiteRateTables, probabilities: OutcomeProbabilities) -> list[Deaggregation]:
+    """Return the deaggregation of each outcome over the mean hazard.
+
+    A table has forgotten the sources, distances and epsilons of its rates. So this goes through the blocks from which
+    the table was summed, and looks up each of their cells' probabilities in it.
+    """
+    site_hazard, pieces = rate_tables.site_hazard, []
+    for (setting, shaking), by_cell in probabilities.items():
+        table = rate_tables.mean(setting, shaking)
+        unfolded = table.unfold(by_cell)
+        branch_weights = site_hazard.realizations.branch_weights(shaking.primary)
+        for part in rate_tables.blocks(setting, shaking):
+            piece = bin_rates(
+                part.block,
+                _probabilities_in(part, table, unfolded),
+                setting=setting,
+                row_weights=branch_weights[part.block.branch],
+                truncation=site_hazard.truncation,
+            )
+            pieces.append(piece)
+    if not pieces:
+        return []
+    bins = BinRates.join(pieces)
+    return [Deaggregation(bins, outcome) for outcome in range(bins.rate.shape[1])]
+
+
+def _probabilities_in(part: KeyedBlock, table: RateTable, unfolded: Array) -> CellProbabilities:
+    """Return a block's probabilities, from the table's as [outcome, scenario, acceleration node, secondary node]."""
+    scenario = table.scenario_keys.searchsorted(part.scenario_key).clip(max=len(table.scenario_keys) - 1)
+    if part.secondary_shares is None:
+        return CellProbabilities(values=unfolded[..., 0], lookup_row=scenario, lookup_column=part.block.node)
+    over_secondary = [
+        np.einsum("rcv,rcv->rc", of_outcome[scenario[:, None], part.block.node], part.secondary_shares)
+        for of_outcome in unfolded
+    ]
+    return CellProbabilities.for_each_cell(np.array(over_secondary))
+
+
+def bin_rates(
+    block: Occurrence, probabilities: CellProbabilities, *, setting: str, row_weights: Array, truncation: float
+) -> BinRates:
+    """Return the rate of each outcome in one block, by bin. `row_weights` are those of the rows' branches."""
+    weighted = np.column_stack([row_weights, row_weights * block.mag, row_weights * block.dist])
+    setting_index = TECTONIC_SETTINGS.index(setting)
+    if block.epsilon is None:
+        return _rows_as_bins(block, probabilities, setting_index, weighted)
+    return _binned_by_epsilon(block, probabilities, setting_index, weighted, truncation)
+
+
+def _rows_as_bins(block: Occurrence, probabilities: CellProbabilities, setting: int, weighted: Array) -> BinRates:
+    """Return the rates of a block without epsilons, whose rows are bins already.
+
+    `weighted` is [row, 3]: the row's weight, and that weight times its magnitude and times its distance.
+    """
+    by_cell = probabilities.values[:, probabilities.lookup_row[:, None], probabilities.lookup_column]
+    rates = np.einsum("rc,orc->or", block.rate, by_cell).T  # [row, outcome]
+    unknown = np.full(len(rates), np.nan)
+    return BinRates(
+        setting=np.full(len(rates), setting),
+        source=block.source,
+        mag=block.mag,
+        dist=block.dist,
+        eps=unknown,
+        rate=rates * weighted[:, :1],
+        moments=rates[..., None] * np.column_stack([weighted[:, 1:], unknown])[:, None],
+    )
+
+
+def _binned_by_epsilon(
+    block: Occurrence, probabilities: CellProbabilities, setting: int, weighted: Array, truncation: float
+) -> BinRates:
+    """Return the rates of a block of ruptures, in bins of magnitude, distance and one unit of epsilon."""
+    from oq_slope.hazard.rates.kernels import sum_by_epsilon
+
+    mag_bin, dist_bin = bin_index(block.mag, MAG_BIN), bin_index(block.dist, DIST_BIN)
+    group, member = group_rows(block.source, mag_bin, dist_bin)
+    last_edge = max(np.ceil(min(truncation, 7) - 1e-6), 1)
+    eps_centres = np.arange(-last_edge, last_edge) + 0.5
+    outcomes = len(probabilities.values)
+    sums = np.zeros((outcomes, len(member), len(eps_centres), 4))
+    # One memory layout for each array, so that the loop is compiled only once.
+    sum_by_epsilon(
+        rate=np.ascontiguousarray(block.rate, float),
+        epsilon=np.ascontiguousarray(block.epsilon, float),
+        probability=np.ascontiguousarray(probabilities.values, float),
+        lookup_row=np.array(probabilities.lookup_row, np.int64, order="C"),
+        lookup_column=np.array(probabilities.lookup_column, np.int64, order="C"),
+        group=np.array(group, np.int64, order="C"),
+        weights=weighted,
+        sums=sums,
+    )
+    by_bin = sums.reshape(outcomes, -1, 4).swapaxes(0, 1)  # [bin, outcome, quantity]
+    row_of_bin = np.repeat(member, len(eps_centres))
+    return BinRates(
+        setting=np.full(len(row_of_bin), setting),
+        source=block.source[row_of_bin],
+        mag=np.round((mag_bin[row_of_bin] + 0.5) * MAG_BIN, 6),
+        dist=(dist_bin[row_of_bin] + 0.5) * DIST_BIN,
+        eps=np.tile(eps_centres, len(member)),
+        rate=by_bin[..., 0],
+        moments=by_bin[..., 1:],
+    )

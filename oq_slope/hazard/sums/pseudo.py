@@ -1,4 +1,7 @@
-"""The pseudo-probabilistic displacement: one scenario at the ground motion's return period (thesis 3.8.2)."""
+"""The pseudo-probabilistic displacement: the median in one earthquake, at the ground motion's return period.
+
+Practice often uses it in place of the displacement's own hazard, so it is given for comparison (Macedo 2017, 3.8.2).
+"""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -7,102 +10,115 @@ from typing import NamedTuple
 import numpy as np
 
 from oq_slope.common.arrays import Array
-from oq_slope.hazard.rates.grids import LN_LEVELS, STEP, Shaking
+from oq_slope.hazard.rates.grids import LN_LEVELS, STEP, Shaking, acceleration_at_rate
 from oq_slope.hazard.rates.occurrence import MAG_BIN, bin_index
-from oq_slope.hazard.study import Slope, Term
+from oq_slope.hazard.results.tables import PseudoProbabilisticRow
+from oq_slope.hazard.study import Term, central_terms
 from oq_slope.hazard.sums.convolution import cell_inputs
-from oq_slope.hazard.sums.deaggregation import Kernels
+from oq_slope.hazard.sums.deaggregation import OutcomeProbabilities
 from oq_slope.hazard.sums.rate_table import RateTable
 from oq_slope.hazard.sums.slope_hazard import SlopeHazard
 from oq_slope.models.base import evaluate
 from oq_slope.models.measures import Measure
 
 
-def central_terms(terms: Iterable[Term], slope: Slope) -> list[Term]:
-    """The terms at the best-estimate Ts. The total hazard is wanted at each of their periods."""
-    return [term for term in terms if term.ts == slope.ts.central]
-
-
-def _exceeds(table: RateTable, level: float) -> Array:
-    """The part of each cell that lies above the level."""
-    return np.clip(np.log(table.motion / level) / STEP + 0.5, 0, 1)
-
-
-class Scenario(NamedTuple):
-    term: Term
-    level_g: float
-    mag: float
-    displacement_cm: float
-
-
 class PseudoProbabilistic(NamedTuple):
+    """The pseudo-probabilistic displacement at one return period, and the rows that it averages."""
+
     displacement_cm: float
-    scenarios: tuple[Scenario, ...] = ()  # one for each of the dominant setting's models
+    by_model: tuple[PseudoProbabilisticRow, ...] = ()  # for each model of the dominant tectonic setting
 
 
 class GroundMotionHazard:
-    """The total mean hazard, at the period that carries most weight among the slope's models."""
+    """The total mean hazard of the ground motion at a slope, with the slope's amplification.
 
-    def __init__(self, analysis: SlopeHazard) -> None:
-        self.analysis = analysis
-        self._rates_above: dict[Measure, Array] = {}  # from the highest level down
-        self.terms = central_terms(analysis.terms, analysis.slope)
+    `measure` is the acceleration that carries most weight among the slope's models, at its best-estimate Ts.
+    """
+
+    def __init__(self, slope_hazard: SlopeHazard) -> None:
+        self.slope_hazard = slope_hazard
+        self.terms = central_terms(slope_hazard.terms, slope_hazard.slope.response)
+        self._rates_by_node: dict[Measure, Array] = {}
         weights: Counter[Measure] = Counter()
         for term in self.terms:
-            weights[term.shaking.primary] += round(term.model_weight * 1e6)
-        self.measure = max(sorted(weights), key=lambda measure: (self._covered(measure), weights[measure]))
+            weights[term.shaking.primary] += round(term.model_weight * 1e6)  # as integers, so that ties are exact
+        self.measure = max(sorted(weights), key=lambda measure: (self._is_covered(measure), weights[measure]))
 
-    def _covered(self, measure: Measure) -> bool:
-        return all(self.analysis.hazard.covers(setting, measure) for setting in self.analysis.hazard.settings)
+    def _is_covered(self, measure: Measure) -> bool:
+        """Return whether every tectonic setting has this acceleration, so that its total hazard is known."""
+        site_hazard = self.slope_hazard.site_hazard
+        return all(site_hazard.covers(setting, measure) for setting in site_hazard.settings)
 
     def _tables(self, measure: Measure) -> dict[str, RateTable]:
-        shaking = Shaking(measure, self.analysis.slope.amplification)
-        return {setting: self.analysis.tables.mean(setting, shaking) for setting in self.analysis.hazard.settings}
+        """Return the mean table of an acceleration alone, by tectonic setting."""
+        shaking = Shaking(primary=measure, amplification=self.slope_hazard.slope.response.amplification)
+        settings = self.slope_hazard.site_hazard.settings
+        return {setting: self.slope_hazard.rate_tables.mean(setting, shaking) for setting in settings}
 
     def level(self, measure: Measure, return_period: float) -> float:
-        """The acceleration with this return period: 0 if earthquakes are rarer, NaN if a setting lacks the period."""
-        if not self._covered(measure):
+        """Return the acceleration in g with this return period: 0 if earthquakes are rarer, NaN if it is not known."""
+        if not self._is_covered(measure):
             return np.nan
-        if measure not in self._rates_above:
+        if measure not in self._rates_by_node:
             rates = np.zeros(len(LN_LEVELS))
             for table in self._tables(measure).values():
                 rates += np.bincount(table.node, table.rates[0], len(LN_LEVELS))
-            self._rates_above[measure] = np.maximum(rates[::-1].cumsum(), 1e-300)
-        above = self._rates_above[measure]
-        if above[-1] <= 1 / return_period:
-            return 0.0
-        return float(np.exp(np.interp(-np.log(return_period), np.log(above), LN_LEVELS[::-1] - STEP / 2)))
+            self._rates_by_node[measure] = rates
+        return acceleration_at_rate(self._rates_by_node[measure], 1 / return_period)
 
-    def kernels(self, levels: Iterable[float]) -> Kernels:
+    def exceedance_by_cell(self, levels: Iterable[float]) -> OutcomeProbabilities:
+        """Return the part of each cell that exceeds each level of `measure`, for a deaggregation of the motion."""
         return {
-            (setting, table.shaking): np.column_stack([_exceeds(table, level) for level in levels])
+            (setting, table.shaking): np.column_stack([_part_above(table, level) for level in levels])
             for setting, table in self._tables(self.measure).items()
         }
 
     def pseudo_probabilistic(self, return_period: float) -> PseudoProbabilistic:
-        """The median displacement for the dominant setting's modal magnitude, averaged over its models."""
+        """Return the median displacement at the dominant setting's modal magnitude, averaged over its models."""
         level = self.level(self.measure, return_period)
         if not level > 0:
-            return PseudoProbabilistic(level)
+            return PseudoProbabilistic(displacement_cm=level)
         tables = self._tables(self.measure)
-        rates = {setting: table.rates[0] * _exceeds(table, level) for setting, table in tables.items()}
-        dominant = max(rates, key=lambda setting: rates[setting].sum())
-        bins = bin_index(np.nan_to_num(tables[dominant].mag), MAG_BIN)
-        modal_bin = int(np.bincount(bins, rates[dominant]).argmax())
-        terms = [term for term in self.terms if term.setting == dominant]
-        scenarios = tuple(self._scenario(term, return_period, modal_bin) for term in terms)
-        return PseudoProbabilistic(sum(one.term.model_weight * one.displacement_cm for one in scenarios), scenarios)
+        exceeding = {setting: table.rates[0] * _part_above(table, level) for setting, table in tables.items()}
+        dominant = max(exceeding, key=lambda setting: exceeding[setting].sum())
+        mag_bins = bin_index(np.nan_to_num(tables[dominant].mag), MAG_BIN)
+        modal_bin = int(np.bincount(mag_bins, exceeding[dominant]).argmax())
 
-    def _scenario(self, term: Term, return_period: float, modal_bin: int) -> Scenario:
+        terms = [term for term in self.terms if term.setting == dominant]
+        rows = tuple(self._median_of(term, return_period, modal_bin) for term in terms)
+        mean = sum(term.model_weight * row.displacement_cm for term, row in zip(terms, rows, strict=True))
+        return PseudoProbabilistic(displacement_cm=mean, by_model=rows)
+
+    def _median_of(self, term: Term, return_period: float, modal_bin: int) -> PseudoProbabilisticRow:
+        """Return one model's median displacement, under the acceleration that has the return period at its period."""
         level = self.level(term.shaking.primary, return_period)
-        if not level > 0:
-            return Scenario(term, level, np.nan, level)
-        table = self.analysis.tables.mean(term.setting, term.shaking)
-        # Magnitude, Tm and any secondary measure are those of the modal bin's cells at the design level.
-        weights = table.rates[0] / (1e-3 + np.log(table.motion / level) ** 2) ** 3
+        mag, median = np.nan, level
+        if level > 0:
+            inputs = self._modal_inputs(term, level, modal_bin)
+            mag, median = float(inputs["mag"]), float(evaluate(term.model, inputs).quantile(0.5))
+        return PseudoProbabilisticRow(
+            return_period=return_period,
+            setting=term.setting,
+            model=term.model.name,
+            imt=str(term.shaking.primary),
+            level_g=level,
+            mag=mag,
+            displacement_cm=median,
+        )
+
+    def _modal_inputs(self, term: Term, level: float, modal_bin: int) -> dict[str, float]:
+        """Return a model's inputs at a level. Magnitude, Tm and any secondary measure are the modal bin's means."""
+        table = self.slope_hazard.mean_table(term)
+        weights = table.rates[0] / (1e-3 + np.log(table.motion / level) ** 2) ** 3  # the cells nearest to the level
         in_bin = bin_index(np.nan_to_num(table.mag), MAG_BIN) == modal_bin
-        weights = weights * in_bin if weights @ in_bin > 0 else weights
-        inputs = cell_inputs(table, term, self.analysis.slope.ky.mean) | {"sa": level, "pga": level}
+        if weights @ in_bin > 0:
+            weights = weights * in_bin
+        inputs = cell_inputs(table, term, self.slope_hazard.slope.ky.mean) | {"sa": level, "pga": level}
         for name in {"mag"} | (set(term.model.inputs) - {"ky", "ts", "sa", "pga"}):
             inputs[name] = np.exp(np.average(np.log(np.broadcast_to(inputs[name], weights.shape)), weights=weights))
-        return Scenario(term, level, float(inputs["mag"]), float(evaluate(term.model, inputs).quantile(0.5)))
+        return inputs
+
+
+def _part_above(table: RateTable, level: float) -> Array:
+    """Return the part of each cell that lies above an acceleration: [cell]."""
+    return np.clip(np.log(table.motion / level) / STEP + 0.5, 0, 1)

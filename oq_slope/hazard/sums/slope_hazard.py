@@ -1,155 +1,147 @@
-"""One slope at one site: the convolution of each term, and their weighted sums."""
+"""The displacement hazard of one slope at one site: the convolution of each term, and their weighted sums."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from oq_slope.common.arrays import Array
-from oq_slope.hazard.rates.grids import Shaking
-from oq_slope.hazard.rates.occurrence import SiteHazard
+from oq_slope.hazard.rates.occurrence import CurveEnd
+from oq_slope.hazard.results.status import EndShares
+from oq_slope.hazard.results.targets import Target
 from oq_slope.hazard.study import Branches, Slope, Study, Term, lowest_ky, threshold_cm
 from oq_slope.hazard.sums.convolution import convolve, convolve_each
 from oq_slope.hazard.sums.design import DISPLACEMENTS
-from oq_slope.hazard.sums.rate_table import KeyedBlock, RateTable, keyed_blocks, tabulate_keyed, tabulate_rows
+from oq_slope.hazard.sums.rate_table import RateTable, tabulate_rows
+from oq_slope.hazard.sums.site_tables import SiteRateTables
 from oq_slope.models.base import TECTONIC_SETTINGS
 
-_KEPT_BYTES = 60_000_000
-
-
-class EndShares(NamedTuple):
-    """How much hangs on the ends of tabulated hazard curves, as shares of 1 / return period."""
-
-    first_level: float  # sliding at the first level
-    last_level: float
-    unresolved: float  # motions beyond the last level that would add to the result if they were strong enough
-    continued: float  # sliding by motions beyond the end of a table that was continued
-    past_table: float  # the rate of those motions
-
-
-class SiteTables:
-    """A site's tables of rates, each built once for all the slopes there."""
-
-    def __init__(self, hazard: SiteHazard) -> None:
-        self.hazard = hazard
-        self._tables: dict[tuple[str, Shaking], tuple[RateTable, RateTable]] = {}
-        self._placed: dict[tuple[str, Shaking], list[KeyedBlock]] = {}
-
-    def placed(self, setting: str, shaking: Shaking) -> Iterator[KeyedBlock]:
-        """The occurrence rates, kept for the deaggregation unless they are too many."""
-        if (setting, shaking) in self._placed:
-            yield from self._placed[setting, shaking]
-            return
-        kept: list[KeyedBlock] = []
-        size = 0
-        for part in keyed_blocks(self.hazard.occurrence(setting, shaking), shaking):
-            size += 3 * part.block.rate.nbytes + (0 if part.secondary_shares is None else part.secondary_shares.nbytes)
-            kept = [*kept, part] if size <= _KEPT_BYTES else []
-            yield part
-        if size <= _KEPT_BYTES:
-            self._placed[setting, shaking] = kept
-
-    def keep_only(self, shakings: Collection[Shaking]) -> None:
-        """Free what the next slope does not need: a levee's hundreds of periods would fill the memory."""
-        primaries = {shaking.primary for shaking in shakings}
-        for held in (self._tables, self._placed):
-            for key in [key for key in held if key[1].primary not in primaries]:
-                del held[key]
-
-    def _both(self, setting: str, shaking: Shaking) -> tuple[RateTable, RateTable]:
-        if (setting, shaking) not in self._tables:
-            table = tabulate_keyed(self.placed(setting, shaking), shaking)
-            weights = self.hazard.realizations.branch_weights(shaking.primary)
-            self._tables[setting, shaking] = table, table.combined(weights)
-        return self._tables[setting, shaking]
-
-    def by_branch(self, setting: str, shaking: Shaking) -> RateTable:
-        return self._both(setting, shaking)[0]
-
-    def mean(self, setting: str, shaking: Shaking) -> RateTable:
-        return self._both(setting, shaking)[1]
+# A slope's curves run over the grid on which design values are solved, and then over the study's displacements.
+ON_GRID = slice(len(DISPLACEMENTS))
+REQUESTED = slice(len(DISPLACEMENTS), None)
 
 
 class SlopeHazard:
-    def __init__(self, tables: SiteTables, slope: Slope, study: Study) -> None:
-        self.tables, self.slope, self.study = tables, slope, study
-        self.hazard = tables.hazard
-        self.realizations = self.hazard.realizations
-        self.terms = study.terms(slope, self.hazard.settings)
-        tables.keep_only([term.shaking for term in self.terms])
+    """The displacement hazard of one slope at one site. Each sum is computed when it is first asked for.
+
+    Attributes
+    ----------
+    site_hazard : SiteHazard
+        The ground-motion hazard at the site.
+    rate_tables : SiteRateTables
+        That hazard as tables of rates. Making a SlopeHazard frees the tables that its slope does not need.
+    terms : list of Term
+        The slope's displacement models and periods in each tectonic setting.
+    lowest_ky : float
+        The lowest ky that all those models can use.
+    threshold_cm : float
+        The displacement below which they all call it negligible.
+    displacements : array
+        The levels of its curves in cm, which ON_GRID and REQUESTED divide.
+    """
+
+    def __init__(self, rate_tables: SiteRateTables, slope: Slope, study: Study) -> None:
+        self.rate_tables = rate_tables
+        self.slope = slope
+        self.study = study
+        self.site_hazard = rate_tables.site_hazard
+        self.realizations = self.site_hazard.realizations
+        self.terms = study.terms(slope.response, self.site_hazard.settings)
         self.lowest_ky = lowest_ky(self.terms)
         self.threshold_cm = threshold_cm(self.terms)
         self.displacements = np.concatenate([DISPLACEMENTS, study.displacements])
-        self._curves: dict[float, Array] = {}
+        self._curves_by_ky: dict[float, Array] = {}
+        rate_tables.keep_only([term.shaking for term in self.terms])
+
+    def mean_table(self, term: Term) -> RateTable:
+        """Return the table of the mean rates with which a term is convolved."""
+        return self.rate_tables.mean(term.setting, term.shaking)
 
     @cached_property
     def has_hazard(self) -> bool:
-        return any(self.tables.mean(term.setting, term.shaking).rates.any() for term in self.terms)
+        """Whether any earthquake reaches the site."""
+        return any(self.mean_table(term).rates.any() for term in self.terms)
+
+    @cached_property
+    def has_period_gap(self) -> bool:
+        """Whether any of the slope's accelerations was interpolated under the spectrum's peak."""
+        return any(term.shaking.primary in self.site_hazard.period_gaps for term in self.terms)
 
     @cached_property
     def branch_rates(self) -> list[Array]:
-        """For each term: [ky, branch of the hazard, displacement]. Any realization is a sum of these."""
-        all_rates = []
+        """For each term, the rates of exceedance as [ky, branch, displacement]. Any realization is a sum of these."""
+        all_ky, branch_count = self.slope.ky.values, self.realizations.membership.shape[1]
+        by_term = []
         for term in self.terms:
-            table = self.tables.by_branch(term.setting, term.shaking)
-            shape = (
-                len(self.slope.ky.values),
-                self.realizations.membership.shape[1],
-                len(self.displacements),
-            )
-            rates = np.zeros(shape)
-            rates[:, table.row_labels] = list(convolve_each(table, term, self.slope.ky.values, self.displacements))
-            all_rates.append(rates)
-        return all_rates
+            table = self.rate_tables.by_branch(term.setting, term.shaking)
+            rates = np.zeros((len(all_ky), branch_count, len(self.displacements)))
+            rates[:, table.row_labels] = list(convolve_each(table, term, all_ky, self.displacements))
+            by_term.append(rates)
+        return by_term
 
     def term_means(self, among: Array | None = None) -> Iterator[tuple[Term, Array]]:
-        """Each term's [ky, displacement] rates, averaged over all realizations or some."""
+        """Yield each term with its [ky, displacement] rates, averaged over all realizations or those in a mask."""
         for term, rates in zip(self.terms, self.branch_rates, strict=True):
             yield term, self.realizations.branch_weights(term.shaking.primary, among) @ rates
 
     @cached_property
     def mean_curves(self) -> Array:
-        """[setting, displacement]."""
+        """The mean annual rates of exceedance: [tectonic setting, displacement]."""
         curves = np.zeros((len(TECTONIC_SETTINGS), len(self.displacements)))
         for term, rates in self.term_means():
             curves[TECTONIC_SETTINGS.index(term.setting)] += term.weight * (self.slope.ky.weights @ rates)
         return curves
 
-    def _by_setting(self, all_ky: Sequence[float], displacements: Array) -> Array:
-        curves = np.zeros((len(all_ky), len(TECTONIC_SETTINGS), len(displacements)))
-        for term in self.terms:
-            table = self.tables.mean(term.setting, term.shaking)
-            for row, rates in zip(curves, convolve_each(table, term, all_ky, displacements), strict=True):
-                row[TECTONIC_SETTINGS.index(term.setting)] += term.weight * rates[0]
-        return curves
-
     def rates_for(self, all_ky: Sequence[float], displacements: Array) -> Array:
-        """The mean total rate of exceedance if the slope had each of these ky: [ky, displacement]."""
+        """Return the mean total rate of exceedance if the slope had each of these ky: [ky, displacement]."""
         return self._by_setting(all_ky, displacements).sum(axis=1)
 
     def curves_for(self, all_ky: Sequence[float]) -> Array:
-        """The same by setting, and computed once for each ky: [ky, setting, DISPLACEMENTS]."""
-        new = [ky for ky in dict.fromkeys(all_ky) if ky not in self._curves]
-        self._curves.update(zip(new, self._by_setting(new, DISPLACEMENTS), strict=True))
-        return np.reshape(
-            [self._curves[ky] for ky in all_ky], (len(all_ky), len(TECTONIC_SETTINGS), len(DISPLACEMENTS))
-        )
+        """Return the mean curves if the slope had each of these ky: [ky, setting, DISPLACEMENTS]. They are cached."""
+        new_ky = [ky for ky in dict.fromkeys(all_ky) if ky not in self._curves_by_ky]
+        self._curves_by_ky.update(zip(new_ky, self._by_setting(new_ky, DISPLACEMENTS), strict=True))
+        shape = (len(all_ky), len(TECTONIC_SETTINGS), len(DISPLACEMENTS))
+        return np.reshape([self._curves_by_ky[ky] for ky in all_ky], shape)
+
+    def _by_setting(self, all_ky: Sequence[float], displacements: Array) -> Array:
+        """Return the mean rates of exceedance at each ky: [ky, tectonic setting, displacement]."""
+        curves = np.zeros((len(all_ky), len(TECTONIC_SETTINGS), len(displacements)))
+        for term in self.terms:
+            convolved = convolve_each(self.mean_table(term), term, all_ky, displacements)
+            for by_setting, rates in zip(curves, convolved, strict=True):
+                by_setting[TECTONIC_SETTINGS.index(term.setting)] += term.weight * rates[0]
+        return curves
 
     @cached_property
     def _end_tables(self) -> list[tuple[Term, RateTable]]:
-        ends = ((t, tabulate_rows(self.hazard.curve_ends(t.setting, t.shaking), t.shaking)) for t in self.terms)
-        return [(term, table) for term, table in ends if len(table.row_labels)]
+        """Each term with a table that has a row for each `CurveEnd`. There are none unless the hazard is tabulated."""
+        tables = []
+        for term in self.terms:
+            table = tabulate_rows(self.site_hazard.curve_ends(term.setting, term.shaking), term.shaking)
+            if len(table.row_labels):
+                tables.append((term, table))
+        return tables
 
-    def end_shares(self, ky: Branches, displacement: float, return_period: float) -> EndShares | None:
-        """None unless the hazard is tabulated."""
+    def end_shares(self, ky: Branches, displacement_cm: float, target: Target) -> EndShares | None:
+        """Return how much of a result hangs on the ends of the hazard's curves, or None if it is not tabulated."""
         if not self._end_tables:
             return None
-        sliding, occurring = np.zeros(3), np.zeros(3)
+        sliding, occurring = np.zeros(len(CurveEnd)), np.zeros(len(CurveEnd))
         for term, table in self._end_tables:
             occurring[table.row_labels] += term.weight * table.rates.sum(axis=1)
             for value, weight in ky.items():
-                rates = convolve(table, term, value, np.array([displacement]))
+                rates = convolve(table, term, value, np.array([displacement_cm]))
                 sliding[table.row_labels] += term.weight * weight * rates[:, 0]
-        (first, last, continued), (_, beyond, past_table) = (return_period * np.array([sliding, occurring])).tolist()
-        return EndShares(first, last, max(beyond - last, 0.0), continued, past_table)
+        return shares_of_target(sliding, occurring, target.exceedance)
+
+
+def shares_of_target(sliding: Array, occurring: Array, exceedance: float | Array) -> EndShares:
+    """Return the shares of a target's rate, from the [CurveEnd, ...] rates of sliding and of the motions."""
+    last_level = sliding[CurveEnd.LAST_LEVEL] / exceedance
+    return EndShares(
+        first_level=sliding[CurveEnd.FIRST_LEVEL] / exceedance,
+        last_level=last_level,
+        unresolved=np.maximum(occurring[CurveEnd.LAST_LEVEL] / exceedance - last_level, 0.0),
+        continued=sliding[CurveEnd.CONTINUED] / exceedance,
+        past_table=occurring[CurveEnd.CONTINUED] / exceedance,
+    )

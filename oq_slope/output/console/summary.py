@@ -19,11 +19,11 @@ _MOST_ROWS = 20
 def answers(results: RunResults) -> pd.DataFrame:
     """The mean design displacements, with each slope's properties and its dominant setting."""
     tables, keys = results.tables, [*CASE, "return_period"]
-    design = mean_rows(tables["design"])
-    design = design.merge(tables["properties"].drop(columns=["lon", "lat"]), on=CASE)
-    if not len(tables["deagg"]):
+    design = mean_rows(tables["slope_design"])
+    design = design.merge(tables["slope_properties"].drop(columns=["lon", "lat"]), on=CASE)
+    if not len(tables["slope_deagg"]):
         return design.assign(setting=None, fraction=np.nan)
-    shares = tables["deagg"].groupby([*keys, "setting"], as_index=False).fraction.sum()
+    shares = tables["slope_deagg"].groupby([*keys, "setting"], as_index=False).fraction.sum()
     return design.merge(shares.sort_values("fraction").drop_duplicates(keys, keep="last"), on=keys, how="left")
 
 
@@ -38,14 +38,16 @@ def area_rows(maps: MapOverview, by_unit: bool = False) -> list[list[str]]:
 
 
 def map_lines(maps: MapOverview) -> list[str]:
-    cells = ", ".join(f"{cells:,} {status}" for _, status, cells in maps.status_rows() if cells)
+    cells = ", ".join(f"{cells:,} {status}" for _, status, cells in maps.status_table.values.tolist() if cells)
     layers = textwrap.wrap(f"Layers: {', '.join(maps.files)}", 110, subsequent_indent="  ")
     return ["Area in km2 by displacement:", *aligned(area_rows(maps)), f"Map cells: {cells}", *layers, ""]
 
 
 def scenario_rows(results: RunResults, most: int = _MOST_ROWS) -> list[list[str]]:
     """A header, and the slopes that slide most."""
-    table = results.tables["scenario"].sort_values("d84_cm", ascending=False, kind="stable").head(most).sort_index()
+    table = (
+        results.tables["slope_scenario"].sort_values("d84_cm", ascending=False, kind="stable").head(most).sort_index()
+    )
     rows = [
         [
             row.slope,
@@ -60,7 +62,7 @@ def scenario_rows(results: RunResults, most: int = _MOST_ROWS) -> list[list[str]
 
 def system_rows(results: RunResults) -> list[list[str]]:
     """A header, and return periods for a few counts of slopes and a few displacements."""
-    if not len(table := results.tables["system"]):
+    if not len(table := results.tables["slope_system"]):
         return []
     rates = table.pivot_table("annual_rate", "at_least", "displacement_cm")
     shown = [level for level in rates.columns if level in CLASS_EDGES_CM] or list(rates.columns[:6])
@@ -113,7 +115,7 @@ def building_rows(results: RunResults, most: int = _MOST_ROWS) -> list[list[str]
 def summary_lines(results: RunResults) -> list[str]:
     lines = [f"Method: {results.info.method}"]
     lines += [f"Self-check: {line}" for line in self_check_lines(results.log)]
-    if 0 < len(coefficients := results.tables["coefficients"]) <= _MOST_ROWS:
+    if 0 < len(coefficients := results.tables["slope_coefficients"]) <= _MOST_ROWS:
         rows = [["slope", "site", "years", "allowable (cm)", "seismic coefficient", "status"]]
         for row in coefficients.itertuples():
             numbers = (rounded(row.return_period, 10), rounded(row.allowable_cm), rounded(row.k))

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.figure import Figure
 
-from oq_slope.hazard.results.tables import Tables
+from oq_slope.hazard.results.frames import Tables
 from oq_slope.output.cases import Case, case_of
 from oq_slope.output.figures.plotting import COLOURS, DASHES, label_numbers, label_powers, new_figure
 

@@ -14,8 +14,8 @@ from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from oq_slope.common.arrays import Array
 from oq_slope.common.formatting import rounded
-from oq_slope.hazard.sums.design import SOUND
-from oq_slope.maps.overview import CLASS_COLOURS, CLASS_EDGES_CM, CLASSES, STATUS_COLOURS, WITH_VALUES, MapOverview
+from oq_slope.hazard.results.status import SOUND, WITH_VALUES
+from oq_slope.maps.overview import CLASS_COLOURS, CLASS_EDGES_CM, CLASSES, STATUS_COLOURS, MapOverview
 from oq_slope.models.base import TECTONIC_SETTINGS
 from oq_slope.output.figures.plotting import COLOURS, new_figure
 

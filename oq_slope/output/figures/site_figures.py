@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from oq_slope.common.formatting import rounded
-from oq_slope.hazard.results.tables import Tables
+from oq_slope.hazard.results.frames import Tables
 from oq_slope.models.base import TECTONIC_SETTINGS
 from oq_slope.output.cases import Case, mean_rows
 from oq_slope.output.figures.plotting import COLOURS, DASHES, GREY, MARKERS, label_numbers, label_powers, new_figure
@@ -23,7 +23,7 @@ _MARKER_AREAS = {"s": 1.0, "o": np.pi / 4, "^": 0.5}  # matplotlib sizes a marke
 def site_figures(case: Case) -> Iterator[tuple[str, str, Figure]]:
     """File name, caption and figure."""
     tables, name = case.tables, case.name
-    curves, design = tables["plot_curves"], mean_rows(tables["design"])
+    curves, design = tables["slope_plot_curves"], mean_rows(tables["slope_design"])
     if not (figure := curves_figure(case)):
         return
     yield "curves", "Mean displacement hazard, by tectonic setting.", figure
@@ -35,11 +35,11 @@ def site_figures(case: Case) -> Iterator[tuple[str, str, Figure]]:
             years = rounded(period, 10)
             caption = f"The earthquakes behind the displacement and behind the ground motion, at {years} years."
             yield f"deaggregation-{years}y", caption, figure
-    if (tables["ky_curves"].status == "ok").any():
+    if (tables["slope_ky_curves"].status == "ok").any():
         caption = "Design displacement if ky were known exactly. Diamonds are the seismic coefficients."
         yield "ky", caption, _against_ky(tables, name)
     for row in sliding.itertuples():
-        if len(nodes := _at(tables["sensitivity"], row.return_period)):
+        if len(nodes := _at(tables["slope_sensitivity"], row.return_period)):
             years = rounded(row.return_period, 10)
             caption = f"The {years}-year displacement when one branch of a node is taken as certain."
             yield (
@@ -50,13 +50,13 @@ def site_figures(case: Case) -> Iterator[tuple[str, str, Figure]]:
 
 
 def curves_figure(case: Case) -> Figure | None:
-    curves = case.tables["plot_curves" if len(case.tables["plot_curves"]) else "curves"]
-    mean, design = mean_rows(curves), mean_rows(case.tables["design"])
+    curves = case.tables["slope_plot_curves" if len(case.tables["slope_plot_curves"]) else "slope_curves"]
+    mean, design = mean_rows(curves), mean_rows(case.tables["slope_design"])
     return _by_setting(mean, design, case.name) if mean.annual_rate.any() else None
 
 
 def scenario_figure(case: Case) -> Figure | None:
-    if not (curve := case.tables["scenario_curves"]).probability.any():
+    if not (curve := case.tables["slope_scenario_curves"]).probability.any():
         return None
     figure = new_figure(f"{case.name}: displacement in the scenario")
     axes = figure.add_subplot(xscale="log", xlabel="Displacement (cm)", ylabel="Probability of exceedance", ylim=(0, 1))
@@ -69,11 +69,11 @@ def scenario_figure(case: Case) -> Figure | None:
 def deaggregation_figure(case: Case, period: float) -> Figure | None:
     """None unless the magnitudes are known."""
     settles = "settlement_deagg" in case.tables
-    if not len(bins := _at(case.tables["settlement_deagg" if settles else "deagg"], period)):
+    if not len(bins := _at(case.tables["settlement_deagg" if settles else "slope_deagg"], period)):
         return None
     quantity, unit = ("settlement", "mm") if settles else ("displacement", "cm")
     panels = {f"{quantity.capitalize()} above {rounded(bins[f'{quantity}_{unit}'].iloc[0])} {unit}": bins}
-    if not settles and len(motion := _at(case.tables["motion_deagg"], period)):
+    if not settles and len(motion := _at(case.tables["slope_motion_deagg"], period)):
         panels[f"{motion.imt.iloc[0]} above {rounded(motion.level_g.iloc[0])} g"] = motion
     if any(panel.mag.isna().any() for panel in panels.values()):
         return None
@@ -184,7 +184,7 @@ def _deaggregation(panels: Mapping[str, pd.DataFrame], title: str) -> Figure:
 def _against_ky(tables: Tables, name: str) -> Figure:
     figure = new_figure(f"{name}: displacement against ky", 3.6)
     axes = figure.add_subplot(xscale="log", yscale="log", xlabel="Yield coefficient ky (g)", ylabel="Displacement (cm)")
-    solved = tables["ky_curves"][tables["ky_curves"].status == "ok"]
+    solved = tables["slope_ky_curves"][tables["slope_ky_curves"].status == "ok"]
     groups = list(solved.groupby("return_period"))[-_MOST_PERIODS:]
     for (period, points), dashes in zip(groups, ("-", "--", "-.", ":"), strict=False):
         axes.plot(
@@ -194,10 +194,10 @@ def _against_ky(tables: Tables, name: str) -> Figure:
             linestyle=dashes,
             label=f"{rounded(period, 10)} years",
         )
-    found = tables["coefficients"][tables["coefficients"].status == "ok"]
+    found = tables["slope_coefficients"][tables["slope_coefficients"].status == "ok"]
     if len(found):
         axes.plot(found.k, found.allowable_cm, "D", color="#CC79A7", label="seismic coefficient")
-    axes.axvline(tables["properties"].ky.iloc[0], color=GREY, linewidth=0.8, label="the slope's mean ky")
+    axes.axvline(tables["slope_properties"].ky.iloc[0], color=GREY, linewidth=0.8, label="the slope's mean ky")
     for axis, (low, high) in ((axes.xaxis, axes.get_xlim()), (axes.yaxis, axes.get_ylim())):
         label_numbers(axis, np.log10(high / low))
     axes.grid()

@@ -1,7 +1,6 @@
-"""Result tables as CSV and GeoJSON."""
+"""Result tables as CSV files, each of which starts with a comment that says where it came from."""
 
 import hashlib
-import json
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +8,6 @@ import numpy as np
 import pandas as pd
 
 from oq_slope.common.formatting import quoted
-from oq_slope.hazard.results.tables import KEY
-from oq_slope.output.console.summary import answers
 from oq_slope.output.results import RunResults
 
 _USERS_TEXT = {"slope", "source", "model", "node", "branch", "unit", "building", "record"}
@@ -19,6 +16,7 @@ _CHUNK_ROWS = 100_000
 
 
 def provenance(results: RunResults) -> str:
+    """Return the version, the method, the hazard and the inputs' checksums, in the form of the engine's comments."""
     info, log = results.info, results.log
     checksums = [(Path(path).name, digest[:16]) for path, digest in log.checksums.items()]
     if len(checksums) > _LISTED_INPUTS:
@@ -31,7 +29,7 @@ def provenance(results: RunResults) -> str:
 
 
 def _cells(column: pd.Series, as_text: bool) -> list[str]:
-    """Most columns repeat a few values, so each is formatted once."""
+    """Return a column's cells. Most columns repeat a few values, so formatting each once is faster than `to_csv`."""
     codes, distinct = pd.factorize(column.to_numpy())
     if as_text:
         cells = [quoted(str(value)) for value in distinct.tolist()]
@@ -41,29 +39,10 @@ def _cells(column: pd.Series, as_text: bool) -> list[str]:
 
 
 def write_csv(path: Path, table: pd.DataFrame, comment: str) -> None:
+    """Write a table under a comment line. Users' text is quoted, so that no spreadsheet runs it as a formula."""
     with path.open("w", encoding="utf-8", newline="") as file:
         file.write("#" + "," * (len(table.columns) - 1) + quoted(comment) + "\n" + ",".join(table.columns) + "\n")
         for start in range(0, len(table), _CHUNK_ROWS):
             part = table.iloc[start : start + _CHUNK_ROWS]
             columns = [_cells(part[name], name in _USERS_TEXT) for name in table.columns]
             file.write("\n".join(map(",".join, zip(*columns, strict=True))) + "\n")
-
-
-def write_geojson(path: Path, results: RunResults) -> None:
-    """One point for each slope and site that has a place."""
-    features: dict[tuple[Any, ...], dict[str, Any]] = {}
-    for row in answers(results).dropna(subset=["lon"]).to_dict("records"):
-        point = {"type": "Point", "coordinates": [row["lon"], row["lat"]]}
-        own = {name: row[name] for name in ("slope", "site_id", "ky", "ts")}
-        feature = features.setdefault(
-            tuple(row[name] for name in KEY), {"type": "Feature", "geometry": point, "properties": own}
-        )
-        for name in ("displacement_cm", "status", "setting"):
-            feature["properties"][f"{name}_{row['return_period']:.10g}y"] = None if pd.isna(row[name]) else row[name]
-    if features:
-        collection = {
-            "type": "FeatureCollection",
-            "provenance": provenance(results),
-            "features": [*features.values()],
-        }
-        path.write_text(json.dumps(collection, ensure_ascii=False, allow_nan=False), "utf-8")

@@ -7,7 +7,7 @@ import pandas as pd
 from markupsafe import Markup
 
 from oq_slope.common.formatting import rounded
-from oq_slope.hazard.sums.design import SOUND, STATUS_MEANINGS
+from oq_slope.hazard.results.status import SOUND, STATUS_MEANINGS
 from oq_slope.maps.overview import CLASS_EDGES_CM, CLASSES, MapOverview
 from oq_slope.models.base import TECTONIC_SETTINGS
 from oq_slope.output.cases import CASE, case_of, mean_rows
@@ -89,25 +89,25 @@ def _told(table: pd.DataFrame, keys: list[str], column: str, what: str) -> tuple
 
 
 def _slopes(results: RunResults) -> Iterator[list[str]]:
-    design = mean_rows(results.tables["design"])
+    design = mean_rows(results.tables["slope_design"])
     opening, told = _told(
         design, CASE, "displacement_cm", "slopes" if design.site_id.nunique() == 1 else "slope-site pairs"
     )
     for case in (case_of(results.tables, *key) for key in told):
-        own = mean_rows(case.tables["design"])
+        own = mean_rows(case.tables["slope_design"])
         yield [
             *opening,
             _design("design displacement", case.name, own, "displacement_cm", "cm"),
-            *_causes(case.tables["deagg"], case.tables["scenarios"]),
-            *_needed(case.tables["coefficients"]),
+            *_causes(case.tables["slope_deagg"], case.tables["slope_scenarios"]),
+            *_needed(case.tables["slope_coefficients"]),
         ]
 
 
 def _scenarios(results: RunResults) -> Iterator[list[str]]:
-    table = results.tables["scenario"]
+    table = results.tables["slope_scenario"]
     opening, told = _told(table, CASE, "d84_cm", "slope-site pairs")
     for case in (case_of(results.tables, *key) for key in told):
-        own = case.tables["scenario"]
+        own = case.tables["slope_scenario"]
         median, high = (_amount(own[column].iloc[0], "cm", own.status.iloc[0]) for column in ("d50_cm", "d84_cm"))
         text = Markup(
             "In this earthquake, the median displacement of \u201c{}\u201d is {}, and the 84th percentile {}."

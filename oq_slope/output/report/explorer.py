@@ -11,8 +11,8 @@ import pandas as pd
 
 from oq_slope.common.arrays import Array
 from oq_slope.common.colours import SETTING_COLOURS
-from oq_slope.hazard.results.tables import Tables
-from oq_slope.hazard.sums.design import SCENARIO_CHANCES, SOUND, STATUS_MEANINGS
+from oq_slope.hazard.results.frames import Tables
+from oq_slope.hazard.results.status import SOUND, STATUS_MEANINGS
 from oq_slope.models.base import TECTONIC_SETTINGS
 from oq_slope.output.cases import CASE, case_name, mean_rows
 from oq_slope.output.results import RunResults
@@ -72,7 +72,7 @@ def _swept(curves: pd.DataFrame, design: pd.DataFrame) -> Entry:
         .reshape(len(stops), -1, len(TECTONIC_SETTINGS))
         .transpose(0, 2, 1)
     )
-    levels = [rows for _, rows in design.groupby("return_period")]
+    levels = [rows for _, rows in design.groupby("exceedance", sort=False)]
     return _curves(curves.displacement_cm.unique(), rates) | {
         "span": [stops[0], stops[-1]],
         "sweptSizes": [_packed(rows.displacement_cm, _SIZES) for rows in levels],
@@ -81,11 +81,17 @@ def _swept(curves: pd.DataFrame, design: pd.DataFrame) -> Entry:
 
 
 def _slopes(tables: Tables, scenario: bool) -> Iterator[Entry]:
-    design = tables["scenario"] if scenario else mean_rows(tables["design"])
-    curves = tables["scenario_curves"] if scenario else mean_rows(tables["curves"])
+    design = tables["slope_scenario"] if scenario else mean_rows(tables["slope_design"])
+    curves = tables["slope_scenario_curves"] if scenario else mean_rows(tables["slope_curves"])
     by_case = [
         _ByCase(table, CASE)
-        for table in (tables["properties"], design, curves, tables["sweep_curves"], tables["sweep_design"])
+        for table in (
+            tables["slope_properties"],
+            design,
+            curves,
+            tables["slope_sweep_curves"],
+            tables["slope_sweep_design"],
+        )
     ]
     for place, key in _largest(design, CASE, "d84_cm" if scenario else "displacement_cm"):
         properties, own, own_curves, *sweep = (table[key] for table in by_case)
@@ -123,14 +129,10 @@ def explorer_data(results: RunResults) -> Entry | None:
         cases.append(entry)
     if not cases:
         return None
-    levels = [{"label": f"{period:,.10g} years", "rate": 1 / period} for period in info.return_periods]
-    if info.scenario:
-        levels = [
-            {"label": f"{1 - chance:.0%} percentile".replace("%", "th"), "rate": chance} for chance in SCENARIO_CHANCES
-        ]
+    levels = [{"label": target.label, "rate": target.exceedance} for target in results.targets]
     return {
         "cases": sorted(cases, key=lambda entry: ("ky" not in entry, entry["place"])),
-        "count": len(tables["properties"]) + len(tables["settlement_design"]) // len(info.return_periods),
+        "count": len(tables["slope_properties"]) + len(tables["settlement_design"]) // len(results.targets),
         "levels": levels,
         "rateLabel": "Probability of exceedance" if info.scenario else "Annual rate of exceedance",
         "colours": SETTING_COLOURS,

@@ -23,7 +23,7 @@ _MOST_ROWS = 10
 def summary_html(results: RunResults) -> str:
     tables = [
         design_rows(answers(results), _MOST_ROWS),
-        coefficient_rows(results.tables["coefficients"], _MOST_ROWS),
+        coefficient_rows(results.tables["slope_coefficients"], _MOST_ROWS),
         *(with_capitals(rows(results, _MOST_ROWS)) for rows in (scenario_rows, building_rows)),
     ]
     answer = answer_paragraphs(results, None) or [Markup("These are the results of a map, which plot_map() shows.")]
@@ -33,7 +33,7 @@ def summary_html(results: RunResults) -> str:
 def _chosen(results: RunResults, name: str | None, site: int | None) -> Case:
     known = dict.fromkeys(
         (own_name, int(own_site), column)
-        for table, column in (("properties", "slope"), ("settlement_design", "building"))
+        for table, column in (("slope_properties", "slope"), ("settlement_design", "building"))
         for own_name, own_site in results.tables[table][[column, "site_id"]].values
     )
     if not known:
@@ -71,7 +71,7 @@ def plot_curves(results: RunResults, name: str | None, site: int | None) -> Figu
 
 @style()
 def plot_deaggregation(results: RunResults, name: str | None, site: int | None, period: float | None) -> Figure:
-    case, period = _chosen(results, name, site), _period(results.info.return_periods, period)
+    case, period = _chosen(results, name, site), _period(results.info.return_periods or [2], period)
     reason = (
         "it needs a return period with some displacement, known magnitudes and, past 10 sites, deaggregation = true"
     )
@@ -80,7 +80,7 @@ def plot_deaggregation(results: RunResults, name: str | None, site: int | None, 
 
 @style()
 def plot_map(results: RunResults, maps: MapOverview | None, period: float | None) -> Figure:
-    periods = results.info.return_periods
+    periods = results.info.return_periods or [2]
     period = _period(periods, period)
     if maps:
         return map_figures.raster_map(maps, periods.index(period), None if results.info.scenario else period)

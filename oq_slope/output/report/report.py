@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 
 from oq_slope.common.progress import tracked
 from oq_slope.common.run_log import RunLog
-from oq_slope.hazard.sums.design import STATUS_MEANINGS
+from oq_slope.hazard.results.status import STATUS_MEANINGS
 from oq_slope.maps.overview import MapOverview
 from oq_slope.models import written
 from oq_slope.models.formula import described, shown
@@ -42,8 +42,8 @@ Images = dict[str, list[dict[str, str]]]  # by part of the report
 def _cases(results: RunResults) -> dict[str, Case]:
     """Those that are shown in detail, by the start of their figures' names."""
     tables, cases = results.tables, {}
-    detailed = tables["plot_curves"][CASE].drop_duplicates()
-    several_sites = tables["design"].site_id.nunique() > 1
+    detailed = tables["slope_plot_curves"][CASE].drop_duplicates()
+    several_sites = tables["slope_design"].site_id.nunique() > 1
     for number, (slope, site) in enumerate(detailed.head(_MOST_CASES).itertuples(index=False), 1):
         letters = unicodedata.normalize("NFKD", slope).encode("ascii", "ignore").decode()
         words = re.findall(r"[a-z0-9]+", letters.lower()[:40])
@@ -57,8 +57,8 @@ def figures(
     """The part of the report, file name, caption and figure. Call under `style()`."""
     if maps:
         info = results.info
-        yield from (("maps", *drawn) for drawn in raster_maps(maps, info.return_periods, info.scenario))
-    if results.tables["design"].site_id.nunique() >= _MAPPED_SITES:
+        yield from (("maps", *drawn) for drawn in raster_maps(maps, info.return_periods or [2], info.scenario))
+    if results.tables["slope_design"].site_id.nunique() >= _MAPPED_SITES:
         yield from (("maps", *drawn) for drawn in site_maps(answers(results)))
     yield from (("buildings", *drawn) for drawn in building_figures(results.tables))
     for prefix, case in tracked(cases.items(), "Drawing the figures"):
@@ -78,7 +78,7 @@ def _title_block(results: RunResults) -> dict[str, Any]:
         "Project": given.get("project"),
         "Prepared by": given.get("prepared_by"),
         "Computed by": f"oq-slope {info.version}, with the {info.method} method",
-        "Hazard": info.source,
+        "Hazard": info.hazard_name,
         "Notes": given.get("notes"),
     }
     return {"title": given.get("title") or usual, "title_block": block}
@@ -123,7 +123,9 @@ def write_report(results: RunResults, maps: MapOverview | None, log: RunLog, pat
             images.setdefault(part, []).append(saved_image(figure, figure_folder / name, caption))
     tables, design, explorer = results.tables, answers(results), explorer_data(results)
     statuses = {
-        one for name in ("design", "coefficients", "scenario", "settlement_design") for one in tables[name].status
+        one
+        for name in ("slope_design", "slope_coefficients", "slope_scenario", "settlement_design")
+        for one in tables[name].status
     }
     areas = [area_rows(maps), *([area_rows(maps, by_unit=True)] if maps.areas.unit.any() else [])] if maps else []
     page = render_page(
@@ -137,8 +139,8 @@ def write_report(results: RunResults, maps: MapOverview | None, log: RunLog, pat
         explorer=explorer,
         design=design_rows(design, _MOST_ROWS),
         design_count=len(design),
-        coefficients=coefficient_rows(tables["coefficients"], _MOST_ROWS),
-        coefficient_count=len(tables["coefficients"]),
+        coefficients=coefficient_rows(tables["slope_coefficients"], _MOST_ROWS),
+        coefficient_count=len(tables["slope_coefficients"]),
         system=with_capitals(system_rows(results)),
         scenario=with_capitals(scenario_rows(results, _MOST_ROWS)),
         buildings=with_capitals(building_rows(results, _MOST_ROWS)),
@@ -149,7 +151,7 @@ def write_report(results: RunResults, maps: MapOverview | None, log: RunLog, pat
         drawn=images.keys(),
         figure_folder=figure_folder.name,
         cases={prefix: case_details(case) for prefix, case in cases.items()},
-        case_count=len(tables["properties"]),
+        case_count=len(tables["slope_properties"]),
         exceedance=shown([written.EXCEEDANCE]),
         other_models=[*results.info.other_models, *_terrain_models(results)],
         config_text=results.info.config_text[:_MOST_CONFIG],

@@ -77,14 +77,14 @@ def _quantile_rows(design: pd.DataFrame) -> TextTable:
 
 
 def case_details(case: Case) -> dict[str, Any]:
-    tables, validity, years = case.tables, case.tables["validity"], {"return_period": "Years"}
+    tables, validity, years = case.tables, case.tables["slope_validity"], {"return_period": "Years"}
     earthquake = {"mag": "M", "dist": "R (km)", "eps": _EPSILON}
     return {
         "name": case.name,
-        "properties": tables["properties"].to_dict("records")[0],
-        "quantiles": _quantile_rows(tables["design"]),
+        "properties": tables["slope_properties"].to_dict("records")[0],
+        "quantiles": _quantile_rows(tables["slope_design"]),
         "scenarios": text_rows(
-            tables["scenarios"].sort_values("return_period", kind="stable"),
+            tables["slope_scenarios"].sort_values("return_period", kind="stable"),
             **years,
             hazard="Hazard",
             setting="Setting",
@@ -96,7 +96,7 @@ def case_details(case: Case) -> dict[str, Any]:
             },
         ),
         "pseudo": text_rows(
-            tables["pseudo_probabilistic"],
+            tables["slope_pseudo_probabilistic"],
             **years,
             setting="Setting",
             model="Model",
@@ -106,7 +106,7 @@ def case_details(case: Case) -> dict[str, Any]:
             displacement_cm="Median (cm)",
         ),
         "sources": text_rows(
-            tables["sources"].groupby("return_period").head(_MOST_SOURCES),
+            tables["slope_sources"].groupby("return_period").head(_MOST_SOURCES),
             **years,
             source="Source",
             setting="Setting",

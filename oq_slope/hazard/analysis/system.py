@@ -5,12 +5,11 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from oq_slope.common.arrays import Array
 from oq_slope.hazard.rates.occurrence import SiteHazard
 from oq_slope.hazard.rates.simulation import Simulation
-from oq_slope.hazard.results.tables import System
+from oq_slope.hazard.results.tables import SystemRows
 from oq_slope.hazard.study import Branches, Slope, Study, Term
 from oq_slope.hazard.sums.event_sums import event_probabilities
 
@@ -27,9 +26,9 @@ class _Member(NamedTuple):
     ky: Branches
 
 
-def system_table(
+def system_rows(
     hazards: Sequence[SiteHazard], slopes: Mapping[int, Sequence[Slope]], study: Study
-) -> pd.DataFrame | None:
+) -> SystemRows | None:
     """Return the annual rate at which at least so many slopes slide further than each displacement in one earthquake.
 
     A setting's displacement model is the same for all the slopes, while their ky and Ts vary independently. `slopes`
@@ -38,7 +37,7 @@ def system_table(
     standing: list[tuple[Simulation, Slope]] = []
     for hazard in hazards:
         if simulation := hazard.simulation:
-            standing += [(simulation, slope) for slope in slopes.get(hazard.site.id, ()) if min(slope.ky.values) > 0]
+            standing += [(simulation, slope) for slope in slopes.get(hazard.site.id, ()) if not slope.is_unstable]
     if len(standing) < 2:
         return None
     displacements = np.array(study.displacements)
@@ -48,11 +47,11 @@ def system_table(
         for model, weight in study.models[setting]:
             members = []
             for simulation, slope in standing:
-                terms = [term for term in study.terms(slope, [setting]) if term.model is model]
+                terms = [term for term in study.terms(slope.response, [setting]) if term.model is model]
                 members.append(_Member(simulation, [replace(term, model_weight=1.0) for term in terms], slope.ky))
             total += weight * _rates_of_at_least(members, setting, displacements, most)
     counts = np.tile(np.arange(1, most + 1), len(displacements))
-    return pd.DataFrame(System(np.repeat(displacements, most), counts, total.T.ravel())._asdict())
+    return SystemRows(displacement_cm=np.repeat(displacements, most), at_least=counts, annual_rate=total.T.ravel())
 
 
 def _rates_of_at_least(members: Sequence[_Member], setting: str, displacements: Array, most: int) -> Array:
