@@ -2,9 +2,7 @@
 
 import os
 import sys
-import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 
 import typer
 
@@ -19,13 +17,3 @@ def remark(label: str, texts: Iterable[str]) -> None:
         heading = typer.style(heading, fg=_COLOURS[label], bold=True, reverse=True)
     for text in dict.fromkeys(texts):
         typer.echo(f"{heading} {text}", err=True)
-
-
-@contextmanager
-def collected_warnings() -> Iterator[list[str]]:
-    """The list is filled on leaving the block."""
-    texts: list[str] = []
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
-        yield texts
-    texts += dict.fromkeys(str(warning.message) for warning in caught if warning.category is UserWarning)

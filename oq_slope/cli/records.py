@@ -151,7 +151,7 @@ def _summary(analyses: "list[MotionAnalysis]", mass: "Mass", ky: float, target: 
 def _results_as_text(rows: list[dict[str, Any]], summary: list[str]) -> str:
     """Return the table of records, with the summary's first sentence above it and the rest below."""
     from oq_slope.common.formatting import aligned
-    from oq_slope.output.suite_table import suite_table
+    from oq_slope.output.text.suite_table import suite_table
 
     return "\n".join([summary[0], "", *aligned(suite_table(rows)), "", *summary[1:]])
 

@@ -15,7 +15,7 @@ from oq_slope.output.figures.plotting import COLOURS, GREY, label_numbers, new_f
 from oq_slope.output.files.csv_files import write_csv
 from oq_slope.output.files.staging import staged
 from oq_slope.output.report.html import render_page, saved_image
-from oq_slope.output.suite_table import suite_table
+from oq_slope.output.text.suite_table import suite_table
 from oq_slope.records.slope_model import SlopeModel
 from oq_slope.records.suite import ComponentAnalysis, MotionAnalysis
 from oq_slope.version import __version__

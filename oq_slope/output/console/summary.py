@@ -1,8 +1,6 @@
 """The answer in brief, for the terminal, the engine's log and the top of the report."""
 
 import textwrap
-from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,8 +8,8 @@ import pandas as pd
 from oq_slope.common.formatting import aligned, rounded
 from oq_slope.maps.overview import CLASS_EDGES_CM, MapOverview
 from oq_slope.output.cases import CASE, mean_rows
-from oq_slope.output.console.checks import self_check_lines
 from oq_slope.output.results import RunResults
+from oq_slope.output.text.checks import self_check_lines
 
 _MOST_ROWS = 20
 
@@ -72,22 +70,6 @@ def system_rows(results: RunResults) -> list[list[str]]:
         for count in counts
     ]
     return [["at least so many slopes", *(f"{level:g} cm" for level in shown)], *rows]
-
-
-def suite_rows(rows: Sequence[Mapping[str, Any]]) -> list[list[str]]:
-    """A header, and a row for each record."""
-    shown = {
-        "scale": "scale",
-        "pga_g": "PGA (g)",
-        "pgv_cm_s": "PGV (cm/s)",
-        "arias_m_s": "Ia (m/s)",
-        "d5_95_s": "D5-95 (s)",
-    }
-    shown |= {"normal_cm": "normal (cm)", "inverse_cm": "inverse (cm)", "combined_cm": "combined (cm)"}
-    return [
-        ["record", *shown.values()],
-        *([row["record"], *(rounded(round(row[key], 4)) for key in shown)] for row in rows),
-    ]
 
 
 def building_rows(results: RunResults, most: int = _MOST_ROWS) -> list[list[str]]:

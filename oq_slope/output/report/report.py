@@ -19,7 +19,6 @@ from oq_slope.maps.overview import MapOverview
 from oq_slope.models import written
 from oq_slope.models.formula import described, shown
 from oq_slope.output.cases import CASE, Case, case_of
-from oq_slope.output.console.checks import self_check_lines
 from oq_slope.output.console.summary import answers, area_rows, building_rows, scenario_rows, system_rows
 from oq_slope.output.figures.building_figures import building_figures
 from oq_slope.output.figures.map_figures import raster_maps, site_maps
@@ -30,6 +29,7 @@ from oq_slope.output.report.explorer import explorer_data
 from oq_slope.output.report.html import render_page, saved_image
 from oq_slope.output.report.report_tables import TextTable, case_details, coefficient_rows, design_rows, with_capitals
 from oq_slope.output.results import RunResults
+from oq_slope.output.text.checks import self_check_lines
 
 _MOST_CASES, _MOST_ROWS, _MOST_INPUTS = 12, 40, 30
 _MAPPED_SITES = 4  # from here on, the sites get a map
