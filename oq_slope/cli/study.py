@@ -1,10 +1,10 @@
-"""`run`, `check` and `init`."""
+"""The commands of a hazard study: `run`, `check` and `init`."""
 
 import shutil
 import sys
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -12,11 +12,10 @@ from oq_slope.cli.console import working
 from oq_slope.cli.printing import remark
 from oq_slope.errors import InputError
 
-if TYPE_CHECKING:
-    from oq_slope.runner.pipeline import CheckedRun
-
 
 class Template(StrEnum):
+    """The folders of job_templates/ that `init` can copy."""
+
     site = "site"
     disaggregation = "disaggregation"
     map = "map"
@@ -52,8 +51,8 @@ def run(
     verbose: Annotated[bool, typer.Option("-v", "--verbose", help="Show the engine's log, and every note.")] = False,
 ) -> None:
     """Compute displacement hazard, and write its tables, maps and report."""
-    with working(verbose) as remarks:
-        from oq_slope.output.console.summary import map_lines, summary_lines
+    with working(verbose) as engine_remarks:
+        from oq_slope.output.console.summary import summary_lines
         from oq_slope.output.deliver import NOTES, write_all
         from oq_slope.output.files.staging import check_writable
         from oq_slope.plugin.hook import register
@@ -62,64 +61,42 @@ def run(
         check_writable(output)
         request = RunRequest(source, config, method)
         results = request.run(attach_step=register, earlier_folder=output, own_process=True)
-        for text in remarks:
+        for text in engine_remarks:
             results.log.note(text, routine=True)
-        delivered = write_all(results, output, report=not no_report, engine_log=request.hazard_input.engine_log)
-    log = delivered.log
-    notes = [note for note in log.notes if verbose or note not in log.routine]
-    advice = "" if no_report else " Start with report.html."
-    if others := len(log.notes) - len(notes):
-        advice += f" {others} routine note{' is' if others == 1 else 's are'} in {NOTES if no_report else 'it'}."
-    print(f"Wrote {len(delivered.paths)} files to {output}.{advice}\n")
-    print("\n".join([*(map_lines(delivered.maps) if delivered.maps else ()), *summary_lines(results)]), flush=True)
-    if notes or log.warnings:
+        written = write_all(results, output, report=not no_report, engine_log=request.hazard_input.engine_log)
+
+    log = written.log
+    shown_notes = [note for note in log.notes if verbose or note not in log.routine]
+    opening = f"Wrote {len(written.paths)} files to {output}."
+    if not no_report:
+        opening += " Start with report.html."
+    if other_notes := len(log.notes) - len(shown_notes):
+        counted = "1 routine note is" if other_notes == 1 else f"{other_notes} routine notes are"
+        opening += f" {counted} in {NOTES if no_report else 'it'}."
+    print(opening, end="\n\n")
+    print("\n".join(summary_lines(results, written.maps)), flush=True)
+    if shown_notes or log.warnings:
         print(file=sys.stderr)
-    remark("Note", notes)
+    remark("Note", shown_notes)
     remark("Warning", log.warnings)
 
 
 def check(source: SourceArgument = None, config: SlopeFileOption = None, method: MethodChoice = None) -> None:
     """Validate the inputs, say what would be computed, and print the lines that a job needs."""
-    with working() as remarks:
-        from oq_slope.config import job_lines
+    with working() as engine_remarks:
+        from oq_slope.output.console.plan_summary import job_advice_lines, plan_lines
         from oq_slope.runner.request import RunRequest
 
-        asked = RunRequest(source, config, method)
-        prepared, checked, log = asked.check(), asked.config, asked.log
-    remark("Note", log.notes + remarks)
-    remark("Warning", log.warnings)
-    print(f"{checked.name} is valid.")
-    if prepared:
-        _describe(prepared)
-    print("\nTo compute it inside a job, add to job.ini:\n")
-    print("\n".join(job_lines.step_lines(checked)))
-    print("\nTo compute it from exports instead, ask for the CSV exports of a job with these lines:\n")
-    print("\n".join(job_lines.disaggregation_lines(checked)))
-    print("\nThe last distance edge must reach the job's maximum_distance.")
-
-
-def _describe(prepared: "CheckedRun") -> None:
-    from oq_slope.models.base import secondary_measure
-
-    plan, study = prepared.plan, prepared.plan.study
-    print(f"Method: {prepared.source.method}, on {prepared.source.name}")
-    print(f"Sites: {len(plan.sites):,}. Slope-site pairs: {sum(map(len, plan.slopes.values())):,}.")
-    print("Return periods: " + ", ".join(f"{period:.10g}" for period in study.return_periods) + " years")
-    terms = list(plan.terms())
-    for setting in plan.settings:
-        for model, weight in study.models[setting]:
-            primaries = sorted({term.shaking.primary for term in terms if term.model is model})
-            measures = ", ".join(map(str, primaries)) + (
-                f" with {secondary}" if (secondary := secondary_measure(model)) else ""
-            )
-            print(f"{setting}: {model.name}, weight {weight:.3g}, from {measures}")
-    extras = {
-        "deaggregation": study.deaggregate,
-        "quantiles": study.quantiles,
-        "seismic coefficients": study.allowable,
-        "maps": study.map,
-    }
-    print("Results: " + ", ".join(["curves", "design displacements", *(name for name in extras if extras[name])]))
+        request = RunRequest(source, config, method)
+        checked = request.check()
+    remark("Note", request.log.notes + engine_remarks)
+    remark("Warning", request.log.warnings)
+    print(f"{request.config.name} is valid.")
+    if checked:
+        print(f"Method: {checked.source.method}, on {checked.source.name}")
+        print("\n".join(plan_lines(checked.plan)))
+    print()
+    print("\n".join(job_advice_lines(request.config, checked.plan if checked else None)))
 
 
 def init(template: Template, folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:

@@ -72,6 +72,11 @@ class Plan:
     slopes: Mapping[int, Sequence[Slope]]
     policies: Mapping[tuple[str, Measure], Policy] = field(default_factory=dict)
 
+    @property
+    def slope_count(self) -> int:
+        """The number of slope-site pairs."""
+        return sum(len(at_site) for at_site in self.slopes.values())
+
     def at_sites(self, ids: Collection[int]) -> "Plan":
         """Return the part of the plan that lies at some sites."""
         slopes = {site_id: at_site for site_id, at_site in self.slopes.items() if site_id in ids}

@@ -53,10 +53,6 @@ class RunInfo:
     slopes: list[list[str]] = field(default_factory=list)
     worked: list[dict[str, Any]] = field(default_factory=list)
 
-    @property
-    def scenario(self) -> bool:
-        return "scenario" in self.kinds
-
 
 @dataclass(frozen=True, kw_only=True)
 class RunResults:

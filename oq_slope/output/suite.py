@@ -14,8 +14,9 @@ from oq_slope.common.run_log import RunLog
 from oq_slope.output.figures.plotting import COLOURS, GREY, label_numbers, new_figure, style
 from oq_slope.output.files.csv_files import write_csv
 from oq_slope.output.files.staging import staged
-from oq_slope.output.report.html import render_page, saved_image
+from oq_slope.output.report.html import EmbeddedImage, render_page, saved_image
 from oq_slope.output.text.suite_table import suite_table
+from oq_slope.output.text.tables import with_capitals
 from oq_slope.records.slope_model import SlopeModel
 from oq_slope.records.suite import ComponentAnalysis, MotionAnalysis
 from oq_slope.version import __version__
@@ -49,7 +50,7 @@ def write_suite(
             title_block={"Computed by": f"oq-slope {__version__}"},
             answer=[" ".join(summary)],
             log=log,
-            rows=suite_table(rows, capitals=True),
+            rows=with_capitals(suite_table(rows)),
             images=images,
             checksums=[["File", "SHA-256"], *checksums],
         )
@@ -59,7 +60,7 @@ def write_suite(
 
 def _write_histories(
     folder: Path, components: Sequence[ComponentAnalysis], rows: list[dict[str, Any]], comment: str
-) -> list[dict[str, str]]:
+) -> list[EmbeddedImage]:
     """Write the time histories of each record to a new folder, and return their figures as images for the report."""
     folder.mkdir()
     images = []

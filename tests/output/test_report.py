@@ -11,6 +11,7 @@ from matplotlib.text import Text
 import oq_slope
 from oq_slope.output.deliver import write_all
 from oq_slope.output.figures.plotting import style
+from oq_slope.output.presenters.registry import presenters_of
 from oq_slope.output.report import report
 from tests import support
 from tests.output.test_output import AWKWARD
@@ -48,17 +49,17 @@ def label_faults(figure):
 
 def check_labels(computed, maps=None):
     with style():
-        drawn = {
-            name: label_faults(figure) for _, name, _, figure in report.figures(computed, maps, report._cases(computed))
-        }
-    assert drawn and {name: faults for name, faults in drawn.items() if faults} == {}
+        figures = report.report_figures(presenters_of(computed, maps))
+        drawn = {named.name: label_faults(named.figure) for _, named in figures}
+    assert drawn
+    assert {name: faults for name, faults in drawn.items() if faults} == {}
 
 
 def test_no_label_is_clipped_or_overlaps_another(dam, tmp_path):
     check_labels(dam._run_results)
     check_labels(oq_slope.run(None, support.curve_config(support.power_law(tmp_path / "curve.csv")))._run_results)
     with style():
-        *_, figure = next(report.figures(dam._run_results, None, report._cases(dam._run_results)))
+        figure = dam.plot_curves(AWKWARD)
         assert AWKWARD in figure.get_suptitle()
         figure.text(0.5, 0.98, "in the way", va="top")
         assert label_faults(figure)

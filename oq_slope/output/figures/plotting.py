@@ -6,7 +6,7 @@ import textwrap
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib
 from matplotlib.axis import Axis
@@ -40,15 +40,24 @@ _STYLE: Any = {
 }
 
 
+class NamedFigure(NamedTuple):
+    """A figure of the report."""
+
+    name: str  # of its files, without the suffix
+    caption: str
+    figure: Figure
+
+
 @contextmanager
 def style() -> Iterator[None]:
+    """Give the figures that are made or saved in the block their look, without changing a user's own settings."""
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the caption repeats the name in the browser's fonts
         yield
 
 
 class _ShownFigure(Figure):
-    """A notebook shows it without pyplot."""
+    """A figure that a notebook shows without pyplot."""
 
     def _repr_png_(self) -> bytes:
         with style():
@@ -56,6 +65,7 @@ class _ShownFigure(Figure):
 
 
 def new_figure(title: str, height: float = 4.0) -> Figure:
+    """Return an empty figure as wide as the page. `height` is in inches, and the title's lines add to it."""
     lines = textwrap.wrap(title, 75)
     figure = _ShownFigure(figsize=(WIDTH, height + 0.17 * len(lines)), dpi=150, layout="constrained")
     FigureCanvasAgg(figure)
@@ -64,25 +74,27 @@ def new_figure(title: str, height: float = 4.0) -> Figure:
 
 
 def label_numbers(axis: Axis, decades: float) -> None:
-    """Plain numbers on a logarithmic axis, at 1, 2 and 5 when there is room."""
+    """Label a logarithmic axis that spans so many decades with plain numbers, at 1, 2 and 5 if there is room."""
     axis.set_major_locator(LogLocator(subs=(1, 2, 5) if decades < 3.5 else (1,)))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())
 
 
 def label_powers(axis: Axis) -> None:
+    """Label a logarithmic axis with powers of ten, in plain text so that an SVG file can be edited."""
     axis.set_major_formatter(FuncFormatter(lambda value, _: "10" + f"{math.log10(value):.0f}".translate(_RAISED)))
     axis.set_minor_formatter(NullFormatter())
 
 
 def png(figure: Figure, dpi: int = 150) -> bytes:
+    """Return a figure as the bytes of a PNG file."""
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=dpi, metadata={"Software": None})
     return buffer.getvalue()
 
 
 def svg(figure: Figure) -> bytes:
-    """Call it after `png`, whose layout it keeps."""
+    """Return a figure as the bytes of an SVG file. It keeps the layout of the last drawing, such as that of `png`."""
     figure.set_layout_engine("none")
     buffer = io.BytesIO()
     figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})

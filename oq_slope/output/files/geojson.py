@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from oq_slope.output.console.summary import answers as mean_design
+from oq_slope.output.cases import mean_design
 from oq_slope.output.files.csv_files import provenance
 from oq_slope.output.results import RunResults
 
@@ -14,7 +14,7 @@ from oq_slope.output.results import RunResults
 def write_geojson(path: Path, results: RunResults) -> None:
     """Write a point for each slope and site that has a place. No file is written if there are none."""
     features: dict[tuple[str, int], dict[str, Any]] = {}
-    for row in mean_design(results).dropna(subset=["lon"]).to_dict("records"):
+    for row in mean_design(results.tables).dropna(subset=["lon"]).to_dict("records"):
         key = row["slope"], row["site_id"]
         if key not in features:
             features[key] = {

@@ -6,82 +6,89 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from oq_slope.errors import InputError, suggest
+from oq_slope.hazard.results.targets import MEDIAN, Target
 from oq_slope.maps.overview import MapOverview
-from oq_slope.output.cases import Case, case_of
-from oq_slope.output.console.summary import answers, building_rows, scenario_rows
-from oq_slope.output.figures import map_figures, site_figures
-from oq_slope.output.figures.building_figures import settlement_figure
+from oq_slope.output.cases import Case, mean_design
+from oq_slope.output.figures import map_figures
+from oq_slope.output.figures.deaggregation_figure import deaggregation_figure
 from oq_slope.output.figures.plotting import style
-from oq_slope.output.report.answer import answer_paragraphs
+from oq_slope.output.presenters.base import Presenter, required_figure
+from oq_slope.output.presenters.registry import answer_paragraphs, presenters_of
 from oq_slope.output.report.html import render
-from oq_slope.output.report.report_tables import coefficient_rows, design_rows, with_capitals
 from oq_slope.output.results import RunResults
 
 _MOST_ROWS = 10
+_MOST_LISTED_SITES = 20
+_MEDIAN_AS_RETURN_PERIOD = 2  # a released way to ask for a scenario's median
 
 
 def summary_html(results: RunResults) -> str:
-    tables = [
-        design_rows(answers(results), _MOST_ROWS),
-        coefficient_rows(results.tables["slope_coefficients"], _MOST_ROWS),
-        *(with_capitals(rows(results, _MOST_ROWS)) for rows in (scenario_rows, building_rows)),
-    ]
-    answer = answer_paragraphs(results, None) or [Markup("These are the results of a map, which plot_map() shows.")]
+    """Return the answer, the warnings and the main tables of a run, as HTML for a notebook's cell."""
+    presenters = presenters_of(results)
+    tables = [table for presenter in presenters for table in presenter.notebook_tables(_MOST_ROWS)]
+    answer = answer_paragraphs(presenters) or [Markup("These are the results of a map, which plot_map() shows.")]
     return render("notebook", answer=answer, log=results.log, tables=tables)
-
-
-def _chosen(results: RunResults, name: str | None, site: int | None) -> Case:
-    known = dict.fromkeys(
-        (own_name, int(own_site), column)
-        for table, column in (("slope_properties", "slope"), ("settlement_design", "building"))
-        for own_name, own_site in results.tables[table][[column, "site_id"]].values
-    )
-    if not known:
-        raise InputError("these results have no slope and no building. Use plot_map().")
-    named = [one for one in known if name in (None, one[0])]
-    if len({one[0] for one in named}) != 1:
-        raise InputError(f"name one slope or building. {suggest(name or '', (one[0] for one in known)):.300}")
-    if len({one[1] for one in named if site in (None, one[1])}) != 1:
-        raise InputError(f'give one site of "{named[0][0]}": {", ".join(str(one[1]) for one in named[:20])}.')
-    return case_of(results.tables, *next(one for one in named if site in (None, one[1])))
-
-
-def _period(periods: Sequence[float], wanted: float | None) -> float:
-    if wanted is not None and wanted not in periods:
-        raise InputError(
-            f"there is no return period {wanted}. Use one of: {', '.join(f'{one:.10g}' for one in periods)}."
-        )
-    return max(periods) if wanted is None else wanted
-
-
-def _drawn(figure: Figure | None, reason: str) -> Figure:
-    if figure is None:
-        raise InputError(f"there is nothing to plot: {reason}.")
-    return figure
 
 
 @style()
 def plot_curves(results: RunResults, name: str | None, site: int | None) -> Figure:
-    if "settlement_curves" in (case := _chosen(results, name, site)).tables:
-        return _drawn(settlement_figure(case), "it does not settle")
-    if results.info.scenario:
-        return _drawn(site_figures.scenario_figure(case), "the slope is unstable, or does not slide")
-    return _drawn(site_figures.curves_figure(case), "the slope is unstable, or does not slide")
+    """Return the figure of `Results.plot_curves`."""
+    presenter, case = _chosen_case(results, name, site)
+    return presenter.curves_figure(case)
 
 
 @style()
-def plot_deaggregation(results: RunResults, name: str | None, site: int | None, period: float | None) -> Figure:
-    case, period = _chosen(results, name, site), _period(results.info.return_periods or [2], period)
+def plot_deaggregation(results: RunResults, name: str | None, site: int | None, return_period: float | None) -> Figure:
+    """Return the figure of `Results.plot_deaggregation`."""
+    _, case = _chosen_case(results, name, site)
+    if not case.kind.deaggregation_table:
+        return required_figure(None, f"a {case.kind.name} has no deaggregation")
+    target = _chosen_target(results.targets, return_period)
     reason = (
         "it needs a return period with some displacement, known magnitudes and, past 10 sites, deaggregation = true"
     )
-    return _drawn(site_figures.deaggregation_figure(case, period), reason)
+    return required_figure(deaggregation_figure(case, target.years), reason)
 
 
 @style()
-def plot_map(results: RunResults, maps: MapOverview | None, period: float | None) -> Figure:
-    periods = results.info.return_periods or [2]
-    period = _period(periods, period)
+def plot_map(results: RunResults, maps: MapOverview | None, return_period: float | None) -> Figure:
+    """Return the figure of `Results.plot_map`."""
+    target = _chosen_target(results.map_targets, return_period)
     if maps:
-        return map_figures.raster_map(maps, periods.index(period), None if results.info.scenario else period)
-    return _drawn(map_figures.site_map(answers(results), period), "it needs a [map], or slopes at known places")
+        return map_figures.raster_map(maps, results.map_targets, target)
+    design = mean_design(results.tables)
+    figure = None if design.empty else map_figures.site_map(design, target.years)
+    return required_figure(figure, "it needs a [map], or slopes at known places")
+
+
+def _chosen_case(results: RunResults, name: str | None, site: int | None) -> tuple[Presenter, Case]:
+    """Return the one case that has this name and site. Either may be left out if it tells no cases apart."""
+    cases = [(presenter, key) for presenter in presenters_of(results) for key in presenter.case_keys()]
+    if not cases:
+        raise InputError("these results have no slope and no building. Use plot_map().")
+
+    named = [(presenter, key) for presenter, key in cases if name in (None, key.name)]
+    if len({key.name for _, key in named}) != 1:
+        raise InputError(f"name one slope or building. {suggest(name or '', (key.name for _, key in cases)):.300}")
+
+    at_site = [(presenter, key) for presenter, key in named if site in (None, key.site_id)]
+    if len({key.site_id for _, key in at_site}) != 1:
+        keys = [key for _, key in named[:_MOST_LISTED_SITES]]
+        raise InputError(f'give one site of "{keys[0].name}": {", ".join(str(key.site_id) for key in keys)}.')
+    presenter, key = at_site[0]
+    return presenter, presenter.case(key)
+
+
+def _chosen_target(targets: Sequence[Target], return_period: float | None) -> Target:
+    """Return the target with this return period, or else the rarest."""
+    if return_period is None:
+        return min(targets, key=lambda target: target.exceedance)
+    if MEDIAN in targets:
+        if return_period != _MEDIAN_AS_RETURN_PERIOD:
+            raise InputError("a scenario has no return period. Leave return_period out.")
+        return MEDIAN
+    for target in targets:
+        if target.return_period == return_period:
+            return target
+    known = ", ".join(f"{target.years:.10g}" for target in targets)
+    raise InputError(f"there is no return period {return_period}. Use one of: {known}.")

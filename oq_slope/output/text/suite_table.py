@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from oq_slope.common.formatting import rounded
+from oq_slope.output.text.tables import TextTable
 
 # The numbers that are shown, by their keys in a row of results.
 _HEADINGS = {
@@ -21,15 +22,9 @@ _HEADINGS = {
 }
 
 
-def suite_table(rows: Sequence[Mapping[str, Any]], *, capitals: bool = False) -> list[list[str]]:
-    """Return a header and then a row of text for each record.
-
-    `rows` come from `MotionAnalysis.rows`. With `capitals`, each heading starts with a capital, as in the report.
-    """
-    header = ["record", *_HEADINGS.values()]
-    if capitals:
-        header = [heading[:1].upper() + heading[1:] for heading in header]
-    table = [header]
+def suite_table(rows: Sequence[Mapping[str, Any]]) -> TextTable:
+    """Return a header and then a row of text for each record. `rows` come from `MotionAnalysis.rows`."""
+    table = [["record", *_HEADINGS.values()]]
     for row in rows:
         numbers = [rounded(round(row[key], 4)) for key in _HEADINGS]
         table.append([row["record"], *numbers])
