@@ -1,3 +1,5 @@
+"""Lets `python -m oq_slope` stand for the `oq-slope` command."""
+
 from oq_slope.cli import main
 
 if __name__ == "__main__":

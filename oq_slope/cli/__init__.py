@@ -37,6 +37,7 @@ for command in (
 
 
 def _show_version(wanted: bool) -> None:
+    """Print the version and stop, if --version is given."""
     if wanted:
         print(f"oq-slope {__version__}")
         raise typer.Exit
@@ -52,7 +53,7 @@ def _options(
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Exit status: 0 done, 2 bad input, 130 interrupted, 1 anything else."""
+    """Run the command line. It exits with 0 when done, 2 for bad input, 130 if interrupted, and 1 otherwise."""
     atexit.register(gc.freeze)  # or Python scans every object once more on its way out
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show is no failure
@@ -63,5 +64,6 @@ def main(arguments: list[str] | None = None) -> None:
         remark("Error", [str(error)])
         sys.exit(2)
     except OSError as error:
-        remark("Error", [f"{error.strerror or error}" + (f": {os.fspath(error.filename)}" if error.filename else ".")])
+        ending = f": {os.fspath(error.filename)}" if error.filename else "."
+        remark("Error", [f"{error.strerror or error}{ending}"])
         sys.exit(1)

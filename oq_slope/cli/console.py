@@ -19,12 +19,15 @@ _INTERRUPTED = 130
 _SHOWN_AFTER = 0.4  # seconds: shorter stages would only flicker
 
 
-class _Lines(logging.Handler):
+class _StandardError(logging.Handler):
+    """Prints log records to standard error as it is at that moment, since the progress bars stand in for it."""
+
     def emit(self, record: logging.LogRecord) -> None:
-        print(self.format(record), file=sys.stderr, flush=True)  # looked up now, since the bars stand in for it
+        print(self.format(record), file=sys.stderr, flush=True)
 
 
 def _bars() -> Any:
+    """Return a table for rich to draw, with a bar for each stage that is running."""
     from rich.progress_bar import ProgressBar
     from rich.table import Column, Table
     from rich.text import Text
@@ -38,25 +41,28 @@ def _bars() -> Any:
 
 
 @contextmanager
-def _handled(logger: logging.Logger, handler: logging.Handler, level: int, alone: bool = True) -> Iterator[None]:
-    before = logger.handlers, logger.level, logger.propagate
-    logger.handlers, logger.propagate = [*([] if alone else logger.handlers), handler], False
-    logger.setLevel(level)
+def _logging_to(logger: logging.Logger, handlers: list[logging.Handler]) -> Iterator[None]:
+    """Send a logger's records, from the level INFO up, to these handlers alone for the length of the block."""
+    earlier_handlers, earlier_level, earlier_propagate = logger.handlers, logger.level, logger.propagate
+    logger.handlers = handlers
+    logger.propagate = False
+    logger.setLevel(logging.INFO)
     try:
         yield
     finally:
-        logger.handlers, level, logger.propagate = before
-        logger.setLevel(level)
+        logger.handlers = earlier_handlers
+        logger.propagate = earlier_propagate
+        logger.setLevel(earlier_level)
 
 
 @contextmanager
-def _engine_warnings(said: list[str]) -> Iterator[None]:
-    """Such as that a ground-motion model is experimental. Python would print each with a line of source."""
+def _engine_warnings(remarks: list[str]) -> Iterator[None]:
+    """Collect the engine's warnings, such as that a model is experimental. Python would print each with its source."""
     show = warnings.showwarning
 
     def keep(message: Warning | str, category: type[Warning], filename: str, *others: Any) -> None:
         if "openquake" in Path(filename).parts and category.__module__.startswith("openquake"):
-            said.append(f"The engine says: {message}")
+            remarks.append(f"The engine says: {message}")
         else:
             show(message, category, filename, *others)
 
@@ -69,7 +75,7 @@ def _engine_warnings(said: list[str]) -> Iterator[None]:
 
 @contextmanager
 def _insistent_interrupts() -> Iterator[None]:
-    """Python drops a Ctrl-C that lands in a finaliser or a callback, so it is sent again."""
+    """Send a Ctrl-C again if it lands in a finaliser or a callback, where Python would drop it."""
     report = sys.unraisablehook
 
     def resend(dropped: Any) -> None:
@@ -87,15 +93,18 @@ def _insistent_interrupts() -> Iterator[None]:
 
 @contextmanager
 def working(verbose: bool = False) -> Iterator[list[str]]:
-    """Yields a list that fills with the engine's remarks on its models. `verbose` shows the engine's log."""
+    """Show the progress of the block's work, and end the command in good order on Ctrl-C.
+
+    The list that is yielded fills with the engine's remarks on its models. `verbose` shows the engine's log.
+    """
     remarks: list[str] = []
-    engine_log = _Lines() if verbose else logging.NullHandler()
+    engine_log = _StandardError() if verbose else logging.NullHandler()
     engine_log.setFormatter(logging.Formatter("[%(asctime)s %(levelname)s] %(message)s", "%H:%M:%S"))
     engine_log.addFilter(lambda record: not getattr(record, "is_result", False))
     try:
         with ExitStack() as stack:
-            stack.enter_context(_handled(logging.root, engine_log, logging.INFO, alone=False))
-            stack.enter_context(_handled(logging.getLogger("oq_slope"), _Lines(), logging.INFO))
+            stack.enter_context(_logging_to(logging.root, [*logging.root.handlers, engine_log]))
+            stack.enter_context(_logging_to(logging.getLogger("oq_slope"), [_StandardError()]))
             stack.enter_context(_engine_warnings(remarks))
             stack.enter_context(_insistent_interrupts())
             if sys.stderr.isatty() and not verbose:
@@ -107,9 +116,11 @@ def working(verbose: bool = False) -> Iterator[list[str]]:
 
 
 def _draw_bars(stack: ExitStack) -> None:
+    """Draw bars in place of the lines of progress until the stack closes, unless the terminal cannot draw them."""
     from rich.console import Console
     from rich.live import Live
 
-    if not (console := Console(file=sys.stderr, soft_wrap=True)).is_dumb_terminal:
-        stack.enter_context(_handled(progress.logger, logging.NullHandler(), logging.INFO))
+    console = Console(file=sys.stderr, soft_wrap=True)
+    if not console.is_dumb_terminal:
+        stack.enter_context(_logging_to(progress.logger, [logging.NullHandler()]))
         stack.enter_context(Live(console=console, get_renderable=_bars, transient=True, redirect_stdout=False))

@@ -45,19 +45,24 @@ def main(dstore: Any, **arguments: Any) -> None:
 
 
 def _redo_command(dstore: Any, arguments: dict[str, Any]) -> str:
+    """Return the command that computes the slope step alone, on the finished calculation."""
     import shlex
     from pathlib import Path
 
     command = ["oq-slope", "run", str(dstore.filename)]
-    if isinstance(config := arguments.get("config"), str):
+    slope_file = arguments.get("config")
+    if isinstance(slope_file, str):
         job = dstore["oqparam"]
-        archive = job.inputs.get("input_zip")  # unpacked into a temporary folder
-        path = Path(job.base_path, config)
-        command += ["-c", str(Path(archive).parent / config if archive and not path.exists() else path)]
+        path = Path(job.base_path, slope_file)
+        archive = job.inputs.get("input_zip")
+        if archive and not path.exists():  # the job ran in a temporary folder, into which its zip was unpacked
+            path = Path(archive).parent / slope_file
+        command += ["-c", str(path)]
     return shlex.join(command)
 
 
 def _export(key: tuple[str, str], dstore: Any) -> list[str]:
+    """Export an output for the engine, whose `key` is the output's name and its format. Return the files' paths."""
     from oq_slope.plugin.step import export_stored
 
     return export_stored(key[0], dstore)

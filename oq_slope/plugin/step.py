@@ -19,14 +19,15 @@ _RESULT = {"is_result": True}  # `oq-slope run` prints these itself
 
 
 def run_step(dstore: Any, arguments: Mapping[str, Any]) -> None:
+    """Compute the slope file that a job's postproc_args give, store the results in its datastore, and log them."""
     job = dstore["oqparam"]
-    source, method = step_arguments(arguments, job.inputs["job_ini"])
+    slope_file, method = step_arguments(arguments, job.inputs["job_ini"])
     log = RunLog()
-    if isinstance(source, str) and not Path(job.base_path, source).is_file():
+    if isinstance(slope_file, str) and not Path(job.base_path, slope_file).is_file():
         raise InputError(
-            f"{Path(job.base_path, source)}: the job names this slope file, but it is not there. {ZIP_ADVICE}"
+            f"{Path(job.base_path, slope_file)}: the job names this slope file, but it is not there. {ZIP_ADVICE}"
         )
-    config = load_config(source, log, Path(job.base_path))
+    config = load_config(slope_file, log, Path(job.base_path))
     dstore.flush()
     results = RunRequest(RunningJob(dstore, log), config, method).run(own_process=True)
     store.save(results, dstore.hdf5)
@@ -36,6 +37,7 @@ def run_step(dstore: Any, arguments: Mapping[str, Any]) -> None:
 
 
 def export_stored(key: str, dstore: Any) -> list[str]:
+    """Write one of the step's outputs to the calculation's export folder, and return the paths of its files."""
     from oq_slope.output.deliver import export_one
 
     # A child's datastore falls back to its parent's keys, but the parent's results are for another slope file.

@@ -9,6 +9,7 @@ import numpy as np
 
 from oq_slope.common.arrays import Array
 from oq_slope.common.run_log import RunLog
+from oq_slope.engine import compat
 from oq_slope.engine.calculations.amplification import SiteAmplification
 from oq_slope.engine.calculations.calculation import Calculation
 from oq_slope.engine.calculations.logic_tree import LogicTree
@@ -48,7 +49,7 @@ def setting_curves(
             accelerations[measure] = imt
     setting_names = sorted(set(settings.values()))
 
-    labelled_sites = sites_by_label(getattr(job, "site_labels", None), calculation.sitecol.array)
+    labelled_sites = sites_by_label(compat.site_labels(job), calculation.sitecol.array)
     by_tree = (
         _mean_rates(
             LogicTree(calculation.with_label(label), settings),

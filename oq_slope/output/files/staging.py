@@ -17,6 +17,7 @@ _UNWRITABLE = (errno.EACCES, errno.EPERM, errno.EROFS, errno.ENOTDIR, errno.EEXI
 
 @contextmanager
 def _scratch(folder: Path, tag: str) -> Iterator[Path]:
+    """Yield a new hidden folder within `folder`. Remove it afterwards, with any folder that was made and is empty."""
     scratch = folder / f".oq-slope-partial{tag}"
     missing = [path for path in (folder, *folder.parents) if not os.path.lexists(path)]
     shutil.rmtree(scratch, ignore_errors=True)  # left by a run that was killed
@@ -42,7 +43,7 @@ def _make_folder(scratch: Path, folder: Path) -> None:
 
 @contextmanager
 def _uninterrupted() -> Iterator[None]:
-    """Ctrl-C takes effect after the block."""
+    """Put off the effect of Ctrl-C until after the block."""
     if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGINT) is None:
         yield
         return
@@ -57,7 +58,7 @@ def _uninterrupted() -> Iterator[None]:
 
 
 def check_writable(folder: Path) -> None:
-    """Find out before computing, and leave nothing behind."""
+    """Raise InputError if a folder cannot be written, so that a run need not compute first. Nothing is left behind."""
     with _scratch(folder, "-trial"):
         pass
 
@@ -96,6 +97,7 @@ def staged(folder: Path, inputs: Collection[str], written: list[Path], tag: str 
 
 
 def _previous(folder: Path) -> list[Path]:
+    """Return the files of the folder's previous run that are still there, relative to the folder."""
     try:
         names = [Path(line) for line in (folder / MANIFEST).read_text("utf-8").splitlines()]
     except (FileNotFoundError, UnicodeDecodeError):
