@@ -23,7 +23,7 @@ USUAL_SUFFIXES = (".csv", ".txt", ".tsv", ".dat", ".json", ".xml", ".out3", ".xl
 Bin = tuple[str, float, float]  # tectonic region type ("" if not given), magnitude, distance in km (-1 if not given)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Hints:
     """What a [[curve]] of the slope file says about its file. None stands for a key that is left out.
 
@@ -80,7 +80,7 @@ class Points(NamedTuple):
     lines: Sequence[int] = ()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Series:
     """One measure's hazard curve at some sites, as a file gives it. None stands for what the file does not say.
 

@@ -98,7 +98,7 @@ class MapRequest:
     whole_curves: bool = False  # keep each site's hazard curves too, which a soil with several branches needs
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Building:
     """A building on shallow foundations, over soil that may liquefy."""
 

@@ -74,14 +74,19 @@ def test_one_rupture_without_scatter_gives_the_scenario_procedure():
     pytest.importorskip("liquepy")
     from oq_slope.config.building_keys import BuildingEntry
 
-    def column(*values):
-        return [np.array([value]) for value in values]
-
     shaking = 0.84 * np.log(1.1) + 0.41 * np.log(0.5)
-    motions = Motions(*column(0, 0, 0, 0.01, 7.0, 10.0, np.log(0.33), 1e-3, [shaking], [1e-3], [0.0]))
+    rupture = {"site": 0, "branch": 0, "source": 0, "rate": 0.01, "mag": 7.0, "dist": 10.0}
+    rupture |= {"mean": np.log(0.33), "sigma": 1e-3}
+    rupture |= {"secondary_mean": [shaking], "secondary_sigma": [1e-3], "secondary_rise": [0.0]}
+    motions = Motions(**{name: np.array([value]) for name, value in rupture.items()})
     secondaries = {("crustal", PGA): (SETTLEMENT_IM,)}
     hazard = RuptureHazard(
-        Site(0, 0, 0), ("crustal",), Realizations.mean_only(), {("crustal", PGA): [motions]}, 3.0, (), secondaries
+        site=Site(0, 0, 0),
+        settings=("crustal",),
+        realizations=Realizations.mean_only(),
+        motions={("crustal", PGA): [motions]},
+        truncation=3.0,
+        secondaries=secondaries,
     )
     study = Study(
         models={},
@@ -93,7 +98,7 @@ def test_one_rupture_without_scatter_gives_the_scenario_procedure():
     )
     sounded = BuildingEntry(**TOWER | SOUNDED).build(lambda _: CPT, RunLog())
     for building, soil in (
-        (Building("", 100, 20, settlement.Liquefaction(**FIXED)), FIXED),
+        (Building(name="", q=100, b=20, ground=settlement.Liquefaction(**FIXED)), FIXED),
         (sounded, from_sounding(0.33, 7)._asdict()),
     ):
         expected = settlement.shear_settlement(q=100, b=20, cav=1.1, sa1=0.5, **soil)

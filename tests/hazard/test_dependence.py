@@ -9,7 +9,7 @@ YEARS, CATALOGUES = 50, 400_000
 SOURCE, WEIGHT = np.array([0, 0, 1, 1, 1]), np.array([0.3, 0.7, 0.2, 0.3, 0.5])
 CHANCES = np.array([[0.5, 0.4, 0.1], [0.2, 0.8, 0], [1, 0, 0], [0.6, 0.3, 0.1], [0.9, 0.1, 0]])
 EXPECTED = np.array([0, 0, 0.7, 0, 0])
-ROWS = Recurrence(np.zeros(5, int), SOURCE, WEIGHT, EXPECTED, CHANCES)
+ROWS = Recurrence(site=np.zeros(5, int), source=SOURCE, weight=WEIGHT, expected=EXPECTED, chances=CHANCES)
 EXCEEDING = np.array([0.5, 0.2, 0.6, 0.1, 0.9])
 KINDS = {
     "independent": {},
@@ -40,14 +40,14 @@ def simulated_rate(dependence, random):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_equivalent_rate_is_that_of_simulated_catalogues(kind):
-    dependence = Dependence(YEARS, **KINDS[kind])
+    dependence = Dependence(years=YEARS, **KINDS[kind])
     ours = dependence.combine(ROWS, EXCEEDING[:, None]).rates.item()
     assert ours == pytest.approx(simulated_rate(dependence, np.random.default_rng(1)), rel=0.01)
 
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_factors_are_the_rate_s_derivatives(kind):
-    dependence, step = Dependence(YEARS, **KINDS[kind]), 1e-7
+    dependence, step = Dependence(years=YEARS, **KINDS[kind]), 1e-7
     plain = dependence.combine(ROWS, EXCEEDING[:, None])
     nudged = dependence.combine(ROWS, EXCEEDING[:, None] + step * np.eye(5)).rates
     assert plain.factors[:, 0] == pytest.approx((nudged - plain.rates)[0] / step, rel=1e-4)
@@ -55,7 +55,7 @@ def test_the_factors_are_the_rate_s_derivatives(kind):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_boosted_rates_add_up_to_the_equivalent_rate_at_every_node(kind):
-    dependence, shares = Dependence(YEARS, **KINDS[kind]), np.random.default_rng(2).dirichlet(np.ones(8), 5)
+    dependence, shares = Dependence(years=YEARS, **KINDS[kind]), np.random.default_rng(2).dirichlet(np.ones(8), 5)
     rates = dependence.rare_rates(ROWS) @ (shares * dependence.rate_factors(ROWS, shares))
     exceeding = np.minimum(shares[:, ::-1].cumsum(axis=1)[:, ::-1], 1)
     assert rates[::-1].cumsum()[::-1] == pytest.approx(dependence.combine(ROWS, exceeding).rates[0])

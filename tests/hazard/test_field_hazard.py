@@ -18,7 +18,11 @@ from oq_slope.models.measures import PGA
 
 @given(pga=st.floats(0.1, 2), ky=st.floats(0.02, 0.1), mag=st.floats(5.5, 7.5))
 def test_one_field_gives_the_model_s_own_probabilities(pga, ky, mag):
-    model, shaking, displacements = oq_slope.get_model("BrayMacedo2019"), Shaking(PGA), np.geomspace(0.1, 300, 9)
+    model, shaking, displacements = (
+        oq_slope.get_model("BrayMacedo2019"),
+        Shaking(primary=PGA),
+        np.geomspace(0.1, 300, 9),
+    )
     event = SiteEvents(
         number=np.zeros(1, int), mag=np.array([mag]), source=np.zeros(1, int), is_near_fault=np.zeros(1, bool)
     )

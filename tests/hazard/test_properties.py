@@ -34,7 +34,18 @@ def ruptures(seed, count=12, scale=1.0, secondary=PGV):
     spans = ((5.5, 8), (1, 150), (0.5, 0.8), (4, 5) if secondary == PGV else (1, 2), (0.5, 0.7))
     mag, dist, sigma, offset, pgv_sigma = (random.uniform(*span, count) for span in spans)
     rate = scale * 10 ** random.uniform(-4, -2, count)
-    return Motions(zeros, zeros, zeros, rate, mag, dist, mean, sigma, (mean + offset)[:, None], pgv_sigma[:, None])
+    return Motions(
+        site=zeros,
+        branch=zeros,
+        source=zeros,
+        rate=rate,
+        mag=mag,
+        dist=dist,
+        mean=mean,
+        sigma=sigma,
+        secondary_mean=(mean + offset)[:, None],
+        secondary_sigma=pgv_sigma[:, None],
+    )
 
 
 def tables(seed, name, ky=0.1, ts=0.3, scale=1.0, truncation=3.0, **keys):
@@ -47,11 +58,11 @@ def tables(seed, name, ky=0.1, ts=0.3, scale=1.0, truncation=3.0, **keys):
         for key in plan.needs
     }
     hazard = RuptureHazard(
-        SITE,
-        TECTONIC_SETTINGS,
-        Realizations.mean_only(),
-        motions,
-        truncation,
+        site=SITE,
+        settings=TECTONIC_SETTINGS,
+        realizations=Realizations.mean_only(),
+        motions=motions,
+        truncation=truncation,
         secondaries=dict.fromkeys(motions, (secondary,)),
     )
     return join_tables([analyse([hazard], plan.slopes, plan.study).tables])

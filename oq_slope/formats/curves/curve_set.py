@@ -35,7 +35,7 @@ def to_rates(values: Array, years: float | None, quantity: str = "probability") 
     return np.where(chance >= _SATURATED, np.inf, -np.log1p(-np.minimum(chance, _SATURATED)) / years)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class CurveSet:
     """One measure's hazard curves at some sites. A site's curve is checked only when `curve` is asked for it.
 

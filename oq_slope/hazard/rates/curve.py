@@ -102,7 +102,7 @@ def add_curves(curves: Sequence[Curve]) -> Curve:
     return replace(total, ln_continued=min(table_ends, default=None))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class BinnedCurve:
     """A hazard curve, and the share of its rate that each bin of earthquakes gives.
 

@@ -17,7 +17,7 @@ from oq_slope.common.arrays import Array
 _SMALLEST_NON_EXCEEDANCE = 1.11e-16  # the engine's floor on a probability of no exceedance
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Recurrence(ArrayRows):
     """How often ruptures occur in the investigation time. The rows are sorted by site, and then by source."""
 
@@ -48,7 +48,7 @@ def _runs(*keys: Array) -> tuple[Array, Array]:
     return np.flatnonzero(is_start), np.cumsum(is_start) - 1
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Dependence:
     """How the ruptures of a source group depend on one another. The defaults describe independent sources."""
 

@@ -19,7 +19,7 @@ SUBSTEPS = 3
 _PANEL = 0.3  # the widest quadrature panel, in the logarithm of a secondary measure
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Secondary:
     """A secondary intensity measure, such as PGV, which is integrated jointly with the acceleration."""
 
@@ -28,7 +28,7 @@ class Secondary:
     breaks: tuple[float, ...] = ()  # the values of the measure at which a displacement model jumps
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Shaking:
     """All that a displacement model asks of the ground motion. Models that ask for the same share a table of rates."""
 

@@ -13,7 +13,7 @@ from oq_slope.hazard.rates.occurrence import DIST_BIN, bin_index
 _POOL_WIDTHS = {"mag": 0.05, "mean": 0.1, "sigma": 0.02, "secondary_mean": 0.1, "secondary_sigma": 0.05}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Motions(ArrayRows):
     """Ruptures as a site sees them through a ground-motion model, at one acceleration.
 

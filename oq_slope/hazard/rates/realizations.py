@@ -12,7 +12,7 @@ from oq_slope.common.arrays import Array
 from oq_slope.models.measures import Measure
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Node:
     """One choice in the tree, such as the ground-motion model of a tectonic region type."""
 
@@ -21,7 +21,7 @@ class Node:
     choice: Array  # [realization]: index of the label, or -1 where the choice does not arise
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Realizations:
     """The realizations of a hazard's logic tree, each of which is a sum of branches.
 

@@ -19,7 +19,7 @@ from oq_slope.models.pulses import NEAR_FAULT_KM
 _BLOCK_ROWS = 2_000
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class RuptureHazard(SiteHazard):
     """The hazard at one site, as the ruptures of a calculation under each branch of its logic tree."""
 

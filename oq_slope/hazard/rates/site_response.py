@@ -12,7 +12,7 @@ from oq_slope.hazard.rates.occurrence import CurveEnd, Occurrence, SiteHazard
 from oq_slope.models.measures import Measure
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class SiteResponse:
     """The mean and the standard deviation of ln(soil motion / rock motion), at each rock motion of LN_LEVELS."""
 
