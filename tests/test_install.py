@@ -35,8 +35,10 @@ def run_the_site_template(commands, folder):
     done = succeed(
         commands / "oq-slope", "run", "study/job.ini", cwd=folder, env=os.environ | {"HOME": str(folder / "home")}
     )
-    assert "Method: ruptures" in done.out and (folder / "slope_results" / "report.html").exists()
-    assert "compiles itself on first use" in done.err and len((done.out + done.err).splitlines()) < 40
+    assert "Method: ruptures" in done.out
+    assert (folder / "slope_results" / "report.html").exists()
+    assert "compiles itself on first use" in done.err
+    assert len((done.out + done.err).splitlines()) < 40
 
 
 def test_the_distributions_hold_their_data(built):
@@ -63,7 +65,8 @@ def test_the_wheel_works_alone_and_then_with_the_engine(built, tmp_path):
     succeed(commands / "oq-slope", "run", ROOT / "demo_sites" / "seattle", "-o", "download", cwd=tmp_path)
     assert "8.87" in (tmp_path / "download" / "report.html").read_text("utf-8")
     refused = support.shell(commands / "oq-slope", "run", "demo/job.ini", cwd=tmp_path)
-    assert refused.status == 2 and "oq-slope[engine]" in refused.err
+    assert refused.status == 2
+    assert "oq-slope[engine]" in refused.err
     succeed(commands / "pip", "install", f"{built[0]}[engine]", **INSTALLING)
     run_the_site_template(commands, tmp_path)
 

@@ -49,32 +49,43 @@ def on_a_terminal(*command, **options):
 def test_a_piped_run_prints_a_few_plain_lines_and_one_summary(tmp_path):
     done = support.succeed(BIN / "oq-slope", "run", DEMO, cwd=tmp_path)
     said, log = done.out + done.err, (tmp_path / "slope_results" / "engine.log").read_text()
-    assert len(said.splitlines()) < 30 and said.count("Method: ruptures") == 1 and not re.search("[\x1b\r]", said)
-    assert "Running the engine" in done.err and "INFO" not in said and "INFO] Building 16 realizations" in log
-    assert done.err.splitlines()[-1].startswith("Warning: ") and "compiles" not in said
+    assert len(said.splitlines()) < 30
+    assert said.count("Method: ruptures") == 1
+    assert not re.search("[\x1b\r]", said)
+    assert "Running the engine" in done.err
+    assert "INFO" not in said
+    assert "INFO] Building 16 realizations" in log
+    assert done.err.splitlines()[-1].startswith("Warning: ")
+    assert "compiles" not in said
     page = (tmp_path / "slope_results" / "report.html").read_text("utf-8")
-    assert "is experimental" in page and "is experimental" not in said and len(page.encode()) < 3e6
+    assert "is experimental" in page
+    assert "is experimental" not in said
+    assert len(page.encode()) < 3e6
 
 
 @pytest.mark.engine
 def test_a_terminal_shows_bars_with_the_time_left(tmp_path):
     shown = on_a_terminal(BIN / "oq-slope", "run", DEMO, "--no-report", cwd=tmp_path)
     assert re.search(r"Hazard curves.*\u2501.*\d+%, about \d+ s left", shown)
-    assert re.search(r"\x1b\[33m.*Warning:", shown) and shown.count("Method: ruptures") == 1
+    assert re.search(r"\x1b\[33m.*Warning:", shown)
+    assert shown.count("Method: ruptures") == 1
 
 
 @pytest.mark.engine
 def test_verbose_shows_the_engine_s_log_and_still_one_summary(tmp_path, cli):
     done = cli("run", support.small_job(tmp_path), "--verbose", "--no-report")
-    assert "INFO] Building 16 realizations" in done.err and "Note: Settings: " in done.err
+    assert "INFO] Building 16 realizations" in done.err
+    assert "Note: Settings: " in done.err
     assert (done.out + done.err).count("Method: ruptures") == 1
 
 
 def test_routine_notes_are_kept_off_the_terminal_but_not_lost(cli):
     done = cli("run", DEMO_EXPORTS, "--no-report")
     kept = Path("slope_results", "slope_notes.txt").read_text().splitlines()
-    assert "Note:" not in done.err and f"{len(kept)} routine notes are in slope_notes.txt" in done.out
-    assert any("central magnitude" in line for line in kept) and not any(" 0.0% " in line for line in kept)
+    assert "Note:" not in done.err
+    assert f"{len(kept)} routine notes are in slope_notes.txt" in done.out
+    assert any("central magnitude" in line for line in kept)
+    assert not any(" 0.0% " in line for line in kept)
 
 
 def test_a_long_stage_logs_the_time_left_now_and_then(caplog, monkeypatch):
@@ -84,7 +95,8 @@ def test_a_long_stage_logs_the_time_left_now_and_then(caplog, monkeypatch):
             stage.reach(step / 20)
         monkeypatch.undo()
     assert caplog.messages[:3] == ["Working", "  Working: 20%, about 3 min left", "  Working: 40%, about 2 min left"]
-    assert len(caplog.messages) == 5 and not progress.running
+    assert len(caplog.messages) == 5
+    assert not progress.running
 
 
 @pytest.mark.engine
@@ -108,7 +120,9 @@ def test_ctrl_c_leaves_no_output_and_no_job_in_the_way(tmp_path, cli, line, dela
         time.sleep(delay)
         os.killpg(process.pid, signal.SIGINT)
         said = process.stderr.read()  # which ends only when the workers have
-    assert process.returncode == 130 and "Interrupted" in said and "Traceback" not in said, said
+    assert process.returncode == 130, said
+    assert "Interrupted" in said, said
+    assert "Traceback" not in said, said
     assert not (tmp_path / "new").exists()
     assert cli("run", job, "--no-report").status == 0
 

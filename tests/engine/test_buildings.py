@@ -120,7 +120,8 @@ def test_a_branchs_own_cav_is_of_the_same_size_as_the_conditional_one(tmp_path):
         oq_slope.run(calculation, {"building": [TOWER | FIXED], "conditional": {"CAV": {"crustal": name}}})
         for name in ("job", "MacedoEtAl2021")
     )
-    assert any("on its own CAV" in note for note in own.notes) and not any("rock" in text for text in own.warnings)
+    assert any("on its own CAV" in note for note in own.notes)
+    assert not any("rock" in text for text in own.warnings)
     assert own.settlement.settlement_mm.to_numpy() == pytest.approx(
         derived.settlement.settlement_mm.to_numpy(), rel=0.35
     )
@@ -134,7 +135,8 @@ def test_the_step_stores_and_exports_settlements(tmp_path):
         support.read_output(next(tmp_path.glob(f"out/settlement_{name}_*.csv")))
         for name in ("design", "deagg", "summary")
     )
-    assert list(design.building) == ["'=tower"] * 2 and (summary.fraction_outside == 1).all()
+    assert list(design.building) == ["'=tower"] * 2
+    assert (summary.fraction_outside == 1).all()
     assert deagg.groupby("return_period").fraction.sum().to_numpy() == pytest.approx(1)
     assert "Shear-induced settlement of buildings" in next(tmp_path.glob("out/slope_report_*.html")).read_text()
 

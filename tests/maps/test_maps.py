@@ -95,11 +95,13 @@ def test_cells_that_have_no_answer_are_flagged_counted_and_empty(draw, tmp_path)
         0,
         0,
     ]
-    assert (status[:, 31:] == CellStatus.OUTSIDE_SITES).all() and layers["2475y"][5, 6] == 0
+    assert (status[:, 31:] == CellStatus.OUTSIDE_SITES).all()
+    assert layers["2475y"][5, 6] == 0
     assert all((layers.pop(name).mask == (status == 255)).all() for name in ("ky", "unstable_probability"))
     assert all((layer.mask == (status != CellStatus.OK)).all() for layer in layers.values())
     counts = support.read_output(tmp_path / "out" / "map_status.csv")
-    assert list(counts.cells) == [(status == code).sum() for code in counts.code] and counts.cells.sum() == ky.size
+    assert list(counts.cells) == [(status == code).sum() for code in counts.code]
+    assert counts.cells.sum() == ky.size
 
 
 def test_layers_are_tiled_compressed_and_labelled(draw, tmp_path):
@@ -117,7 +119,8 @@ def test_layers_are_tiled_compressed_and_labelled(draw, tmp_path):
             ("cm",),
             -9999,
         )
-        assert file.crs == "EPSG:4326" and np.abs(np.diff(file.read(1)[5:-5, 5:-5], axis=1)).max() < 0.1  # no seams
+        assert file.crs == "EPSG:4326"
+        assert np.abs(np.diff(file.read(1)[5:-5, 5:-5], axis=1)).max() < 0.1
 
 
 @pytest.mark.parametrize("crs", ["EPSG:32718", "EPSG:3857", "+proj=tmerc +lon_0=-76 +units=us-ft"])
@@ -135,7 +138,8 @@ def test_integer_slopes_with_strengths_equal_their_ky(draw, tmp_path):
     expected = draw(ky=raster(tmp_path / "ky.tif", [5, *((safety - 1) * np.sin(angle))]))
     layers = STRENGTH | {"saturation": raster(tmp_path / "wet.tif", 30, dtype="uint8", scale=0.01)}
     found = draw(slope_deg=raster(tmp_path / "slope.tif", degrees, dtype="int16"), **layers)
-    assert (found["status"] == expected["status"]).all() and CellStatus.UNSTABLE in found["status"]
+    assert (found["status"] == expected["status"]).all()
+    assert CellStatus.UNSTABLE in found["status"]
     assert np.ma.allclose(found["2475y"], expected["2475y"], rtol=1e-3)
 
 
@@ -168,7 +172,8 @@ def test_one_site_serves_the_cells_within_reach(small_calculation, tmp_path):
     results.write(tmp_path / "out")
     with rasterio.open(tmp_path / "out" / "map_475y.tif") as file:
         values = file.read(1, masked=True).compressed()
-    assert 19 <= len(values) <= 29 and values == pytest.approx(support.design_cm(results)[0], rel=0.02)
+    assert 19 <= len(values) <= 29
+    assert values == pytest.approx(support.design_cm(results)[0], rel=0.02)
     [feature] = json.loads((tmp_path / "out" / "slope_sites.geojson").read_text())["features"]
     assert feature["geometry"]["coordinates"] == [-76.4, -11.9]
     assert feature["properties"]["displacement_cm_475y"] == support.design_cm(results)[0]
@@ -212,9 +217,11 @@ def test_an_interrupted_run_leaves_no_half_written_map(calculation, tmp_path, cl
     before = support.snapshot(tmp_path / "out")
     raster(tmp_path / "ky.tif", np.random.default_rng(1).uniform(0.05, 0.2, (500, 500)), grid)
     done = support.shell(sys.executable, "-c", code, *command, cwd=tmp_path)
-    assert done.status in (-9, 1) and "Traceback" not in done.err
+    assert done.status in (-9, 1)
+    assert "Traceback" not in done.err
     assert {name: data for name, data in support.snapshot(tmp_path / "out").items() if len(name.parts) == 1} == before
-    assert cli(*command).status == 0 and support.snapshot(tmp_path / "out").keys() == before.keys()
+    assert cli(*command).status == 0
+    assert support.snapshot(tmp_path / "out").keys() == before.keys()
     assert (tmp_path / calculation.name).read_bytes() == calculation.read_bytes()
 
 

@@ -116,11 +116,14 @@ def test_the_keyboard_does_everything(opened, site):
         assert given[1] == "2,475 years, ky 0.14"
         assert after("Tab", "Tab", "ArrowUp")[1] == "475 years, ky 0.14"
         stronger = after("ArrowDown", "Tab", *["ArrowRight"] * 10)
-        assert stronger[1] == "2,475 years, ky 0.15" and float(stronger[0][:-3]) < float(given[0][:-3])
+        assert stronger[1] == "2,475 years, ky 0.15"
+        assert float(stronger[0][:-3]) < float(given[0][:-3])
         assert page.locator("#explore-hazard canvas").screenshot() != drawing
         assert after("Tab", *"0.2")[1] == "2,475 years, ky 0.2"
-        assert after("Control+a", "9")[1].endswith("ky 0.2") and "0.035 to 0.56" in page.inner_text("#explore-doubt")
-        assert after("Tab", "Enter") == given and page.inner_text("#explore-doubt") == ""
+        assert after("Control+a", "9")[1].endswith("ky 0.2")
+        assert "0.035 to 0.56" in page.inner_text("#explore-doubt")
+        assert after("Tab", "Enter") == given
+        assert page.inner_text("#explore-doubt") == ""
         assert after(*["Shift+Tab"] * 4, "ArrowDown")[1] == "2,475 years, ky 0.1"
 
 
@@ -128,7 +131,8 @@ def test_names_and_notes_stay_text(opened, site):
     with opened(site) as page:
         assert page.title() == page.inner_text("h1") == page.inner_text("#explore-case option") == HOSTILE
         assert page.locator("header dd").all_inner_texts().count(HOSTILE) == 3
-        assert HOSTILE in page.inner_text(".answer") and page.locator("script").count() == 3
+        assert HOSTILE in page.inner_text(".answer")
+        assert page.locator("script").count() == 3
 
 
 def test_the_slider_keeps_a_result_s_doubts(opened, tmp_path):
@@ -168,8 +172,10 @@ def test_without_scripts_or_on_paper_it_is_a_whole_document(opened, site, tmp_pa
         plain, figures = page.inner_text("main"), page.locator("img:visible").count()
     with opened(site) as page:
         page.emulate_media(media="print")
-        assert page.inner_text("main") == plain and page.locator("img:visible").count() == figures > 10
-        assert page.locator(".signatures").is_visible() and page.pdf(format="A4").count(b"/Type /Page\n") > 8
+        assert page.inner_text("main") == plain
+        assert page.locator("img:visible").count() == figures > 10
+        assert page.locator(".signatures").is_visible()
+        assert page.pdf(format="A4").count(b"/Type /Page\n") > 8
 
 
 def building(folder):
@@ -209,7 +215,8 @@ def test_a_report_fits_a_phone_a_desktop_and_a_sheet(opened, site, tmp_path, mak
             for index in range(page.locator("#explore-case option").count()):
                 page.select_option("#explore-case", index=index)
                 assert re.match(r"\d|negligible", page.inner_text("#explore-value"))
-            assert page.evaluate(SPILLS, width < 400) == [] and page.inner_text(".answer")
+            assert page.evaluate(SPILLS, width < 400) == []
+            assert page.inner_text(".answer")
     with opened(path, round(174 / 25.4 * 96)) as page:
         page.emulate_media(media="print")
         assert page.evaluate(SPILLS, False) == []

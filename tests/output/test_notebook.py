@@ -19,8 +19,11 @@ def results():
 
 def test_the_summary_has_the_answer_and_keeps_names_as_text(results):
     value, html = f"{results.design.displacement_cm.iloc[1]:.3g}", results._repr_html_()
-    assert f"<strong>{value}\xa0cm</strong>" in html and "<b>" not in html and "&lt;b&gt;=1+1" in html
-    assert value in repr(results) and AWKWARD in repr(results)
+    assert f"<strong>{value}\xa0cm</strong>" in html
+    assert "<b>" not in html
+    assert "&lt;b&gt;=1+1" in html
+    assert value in repr(results)
+    assert AWKWARD in repr(results)
 
 
 def test_the_plots_show_the_results(results, tmp_path, monkeypatch):
@@ -31,7 +34,8 @@ def test_the_plots_show_the_results(results, tmp_path, monkeypatch):
     assert np.exp(-ln_rate) == pytest.approx(475, rel=0.01)
     deaggregation, terrain = results.plot_deaggregation(AWKWARD, return_period=475), results.plot_map()
     assert deaggregation.get_suptitle() == f"{AWKWARD}: deaggregation at 475 years"
-    assert "2475 years" in terrain.get_suptitle() and terrain.axes[0].images
+    assert "2475 years" in terrain.get_suptitle()
+    assert terrain.axes[0].images
     assert all(figure._repr_png_().startswith(b"\x89PNG") for figure in (curves, deaggregation, terrain))
     assert not list(tmp_path.iterdir())
 

@@ -50,7 +50,8 @@ def test_a_slope_s_name_stays_text(tmp_path):
     with (tmp_path / "out" / "slope_design.csv").open(encoding="utf-8") as file:
         assert [row[0] for row in csv.reader(file)][2:] == [AWKWARD, "'=HYPERLINK(1)", "../$x^$ #1"]
     page = (tmp_path / "out" / "report.html").read_text("utf-8")
-    assert "<b>" not in page and "&lt;b&gt;=1+1, &#34;é&#34;" in page
+    assert "<b>" not in page
+    assert "&lt;b&gt;=1+1, &#34;é&#34;" in page
 
 
 def test_stored_results_come_back_whole(results, tmp_path):
@@ -97,11 +98,13 @@ def test_a_failed_write_leaves_the_earlier_results(cli, tmp_path, trouble, statu
     before = support.snapshot(tmp_path / "out")
     command = ("run", DEMO_EXPORTS, "-o", tmp_path / "out", "--no-report")
     done = support.shell(sys.executable, "-c", f"{trouble}\nfrom oq_slope.cli import main; main()", *command)
-    assert done.status == status and "Traceback" not in done.err
+    assert done.status == status
+    assert "Traceback" not in done.err
     assert {name: data for name, data in support.snapshot(tmp_path / "out").items() if len(name.parts) == 1} == before
     assert cli(*command).status == 0
     after = support.snapshot(tmp_path / "out")
-    assert after.keys() == before.keys() and after != before
+    assert after.keys() == before.keys()
+    assert after != before
 
 
 def test_a_read_only_folder_is_refused_before_computing(results, cli):
@@ -116,7 +119,9 @@ def test_a_read_only_folder_is_refused_before_computing(results, cli):
     finally:
         os.seteuid(user)
         folder.chmod(0o755)
-    assert done.status == 2 and "cannot write there" in done.err and "Computing" not in done.err
+    assert done.status == 2
+    assert "cannot write there" in done.err
+    assert "Computing" not in done.err
     assert support.snapshot(folder) == before
     assert cli("run", DEMO_EXPORTS, "-o", folder, "--no-report").status == 0
     shutil.rmtree(folder)

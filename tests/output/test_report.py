@@ -102,11 +102,14 @@ def test_the_report_starts_with_the_answer_and_ends_with_the_appendix(reference_
     slab = results.deagg.query("return_period == 2475 and setting == 'intraslab'")
     share, mag = slab.fraction.sum(), np.average(slab.mag, weights=slab.fraction)
     assert f"{share:.0%} from intraslab earthquakes (on average M {mag:.1f}" in opening
-    assert results.warnings and all(warning in opening for warning in results.warnings)
-    assert all(note in text_of(page) for note in results.notes) and "\u2212 2.482 ln(ky)" in page
+    assert results.warnings
+    assert all(warning in opening for warning in results.warnings)
+    assert all(note in text_of(page) for note in results.notes)
+    assert "\u2212 2.482 ln(ky)" in page
     assert page.count("<img") == len(list(tmp_path.glob("figures/*.png"))) == 7
     drawings = [ElementTree.parse(path).getroot() for path in tmp_path.glob("figures/*.svg")]
-    assert len(drawings) == 7 and all("dam: " in "".join(root.itertext()) for root in drawings)
+    assert len(drawings) == 7
+    assert all("dam: " in "".join(root.itertext()) for root in drawings)
     assert len(page.encode()) < 3e6
 
 
@@ -137,7 +140,8 @@ def test_the_worked_line_can_be_checked_on_a_calculator(small_calculation, tmp_p
     page = (tmp_path / "report.html").read_text("utf-8")
     values = worked_values(page)
     own, total = re.search(r"own P is ([\d.e-]+)\. .* give ([\d.e-]+),", page).groups()
-    assert values["P"] == pytest.approx(float(own), rel=1e-4) and float(total) == pytest.approx(1 / 2475, rel=0.01)
+    assert values["P"] == pytest.approx(float(own), rel=1e-4)
+    assert float(total) == pytest.approx(1 / 2475, rel=0.01)
     assert 0 < values["weight \xd7 rate \xd7 P"] < float(total)
 
 
@@ -145,7 +149,8 @@ def test_the_report_of_a_thousand_slopes_has_a_slider_for_each_in_under_10_mb(tm
     slopes = [DAM | {"name": f"section {index}", "ky": 0.05 + index / 5000} for index in range(1000)]
     oq_slope.run(None, support.curve_config(support.power_law(tmp_path / "curve.csv"), slope=slopes)).write(tmp_path)
     page = (tmp_path / "report.html").read_text("utf-8")
-    assert len(page.encode()) < 10e6 and page.count('"span":') == 1000
+    assert len(page.encode()) < 10e6
+    assert page.count('"span":') == 1000
     assert "results for 1,000 slopes. The largest follows. The design displacement of \u201csection 0\u201d" in page
 
 
@@ -153,5 +158,7 @@ def test_figures_beyond_the_report_s_room_are_only_files(dam, tmp_path, monkeypa
     monkeypatch.setattr(report, "_MOST_IMAGES", 1_200_000)
     dam.write(tmp_path)
     page = (tmp_path / "report.html").read_text("utf-8")
-    assert page.count("<img") == len(list(tmp_path.glob("figures/1-*.png"))) and list(tmp_path.glob("figures/2-*.png"))
-    assert page.count("The figures are in the folder figures") == 1 and len(page) < 1_500_000
+    assert page.count("<img") == len(list(tmp_path.glob("figures/1-*.png")))
+    assert list(tmp_path.glob("figures/2-*.png"))
+    assert page.count("The figures are in the folder figures") == 1
+    assert len(page) < 1_500_000

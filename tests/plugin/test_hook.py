@@ -31,10 +31,8 @@ def test_every_way_of_running_gives_the_same_numbers(tmp_path, cli):
     first = last_calculation()
     listing = succeed(OQ, "engine", "--run", job, "--exports", "csv")
     second = last_calculation()
-    assert (
-        "Slope Design Displacements" in listing.out + listing.err
-        and "Slope Displacement Report" in listing.out + listing.err
-    )
+    assert "Slope Design Displacements" in listing.out + listing.err
+    assert "Slope Displacement Report" in listing.out + listing.err
     before = hashlib.sha256(first.read_bytes()).digest()
     assert cli("run", first, "-o", "alone", "--no-report").status == 0
     assert hashlib.sha256(first.read_bytes()).digest() == before
@@ -46,7 +44,8 @@ def test_every_way_of_running_gives_the_same_numbers(tmp_path, cli):
         ]
         paths += [tmp_path / folder / f"slope_{name}.csv" for folder in ("alone", "by_id", "from_job")]
         tables = [read_output(path) for path in paths]
-        assert len(tables[0]) and all(table.equals(tables[0]) for table in tables)
+        assert len(tables[0])
+        assert all(table.equals(tables[0]) for table in tables)
 
 
 def test_the_report_is_drawn_when_it_is_exported(tmp_path):
@@ -63,8 +62,10 @@ def test_a_failed_step_leaves_the_hazard_and_says_how_to_redo_it(tmp_path, cli):
     config = job.parent / "slope.toml"
     config.write_text(config.read_text().replace("0.14", "-1"))
     log = succeed(OQ, "engine", "--run", job, "--exports", "csv").err
-    assert "slope[1].ky: must be greater than 0" in log and "Traceback" not in log
-    assert list(job.parent.glob("exported/hazard_curve-mean*")) and not list(job.parent.glob("exported/slope*"))
+    assert "slope[1].ky: must be greater than 0" in log
+    assert "Traceback" not in log
+    assert list(job.parent.glob("exported/hazard_curve-mean*"))
+    assert not list(job.parent.glob("exported/slope*"))
     [command] = [line for line in log.splitlines() if line.strip().startswith("oq-slope run")]
     shutil.copy(REFERENCE / "scalar.toml", config)
     assert cli(*shlex.split(command)[1:], "--no-report").status == 0
@@ -79,7 +80,8 @@ def test_a_disaggregation_job_runs_the_step_once_from_an_inline_config(tmp_path,
     (tmp_path / "slope.toml").unlink()
     monkeypatch.setattr(step, "run_step", counted := Mock(wraps=step.run_step))
     calculation = run_job(job)
-    assert counted.call_count == 1 and next(load_if_present([calculation])).info.method == "ruptures"
+    assert counted.call_count == 1
+    assert next(load_if_present([calculation])).info.method == "ruptures"
     assert set(oq_slope.run(calculation).design.slope) == {"dam"}
 
 
@@ -115,25 +117,32 @@ def test_bad_input_stops_before_the_engine_starts(small_calculation, tmp_path, c
             path.write_text(path.read_text().replace(*pair))
     before = last_calculation()
     done = cli("run", job)
-    assert done.status == 2 and all(part in done.err for part in message.split(".*")), done.err
-    assert last_calculation() == before and not (tmp_path / "slope_results").exists()
+    assert done.status == 2, done.err
+    assert all(part in done.err for part in message.split(".*")), done.err
+    assert last_calculation() == before
+    assert not (tmp_path / "slope_results").exists()
 
 
 def test_a_fault_in_the_source_model_is_told_without_a_traceback(tmp_path, cli):
     done = cli("run", hooked_job(tmp_path, rupture_mesh_spacing=90))
     message = done.err[done.err.rindex("Error: /") :]
-    assert done.status == 2 and "mesh spacing 90.0 is too high" in message and 'File "' not in message
+    assert done.status == 2
+    assert "mesh spacing 90.0 is too high" in message
+    assert 'File "' not in message
 
 
 def test_check_says_what_would_be_computed(tmp_path, cli):
     printed = cli("check", hooked_job(tmp_path)).out
-    assert "Method: ruptures" in printed and "interface: BrayEtAl2018, weight 0.4, from SA(0.495)" in printed
+    assert "Method: ruptures" in printed
+    assert "interface: BrayEtAl2018, weight 0.4, from SA(0.495)" in printed
 
 
 def test_the_hook_is_cheap_and_also_loads_through_the_import_path():
     code = "import sys, openquake.calculators.postproc as p; assert p.slope.main; print(sorted(sys.modules))"
     modules = succeed(BIN / "python", "-c", code, env=os.environ | {"OQ_IMPORT_PATH": "oq_slope.engine.plugin"}).out
-    assert "oq_slope.plugin.hook" in modules and "oq_slope.api" not in modules and "pydantic" not in modules
+    assert "oq_slope.plugin.hook" in modules
+    assert "oq_slope.api" not in modules
+    assert "pydantic" not in modules
 
 
 def test_a_broken_plugin_does_not_stop_the_engine():
