@@ -20,6 +20,11 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob(
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
+def blocks_of(page):
+    """The language and the text of each block. The recipes change the package, so test_recipes.py runs those."""
+    return BLOCK.findall(page.read_text("utf-8").partition("\n## Recipes\n")[0])
+
+
 def page_id(page):
     return str(page.relative_to(ROOT))
 
@@ -37,11 +42,11 @@ def run_command(line, cli):
 
 
 @pytest.mark.engine
-@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=page_id)
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks_of(page)], ids=page_id)
 def test_a_page_s_commands_and_snippets_run(page, cli, tmp_path):
     shutil.copytree(ROOT / "demo_sites", tmp_path / "demo_sites")
     names = {}
-    for language, text in BLOCK.findall(page.read_text()):
+    for language, text in blocks_of(page):
         if language == "sh":
             for line in text.splitlines():
                 run_command(line, cli)
@@ -49,7 +54,7 @@ def test_a_page_s_commands_and_snippets_run(page, cli, tmp_path):
             exec(text, names)
         elif language == "toml":
             (tmp_path / "slope.toml").write_text(text)
-        else:
+        elif language != "text":
             assert language == "ini"
             configparser.ConfigParser().read_string(f"[general]\n{text}")
 
