@@ -60,3 +60,19 @@ def test_a_doubtful_zero_is_not_called_negligible():
     assert (
         html.count("<strong>negligible</strong>") == html.count("<strong>0\xa0cm</strong> (below_turning_point)") == 1
     )
+
+
+def test_tables_has_every_csv_file_and_nothing_else(results, tmp_path):
+    areas = results.tables["map_areas"]  # before any map is written
+    files = [path for path in results.write(tmp_path, report=False) if path.suffix == ".csv"]
+    assert set(results.tables) == {path.stem for path in files}
+    for path in files:
+        written, table = support.read_output(path), results.tables[path.stem]
+        assert list(written.columns) == list(table.columns)
+        assert len(written) == len(table)
+    assert list(areas.area_km2) == pytest.approx(list(support.read_output(tmp_path / "map_areas.csv").area_km2))
+
+
+def test_a_table_that_the_run_lacks_is_refused_with_those_that_it_has(results):
+    with pytest.raises(KeyError, match="only the tables slope_curves, slope_design"):
+        results.tables["settlement_design"]

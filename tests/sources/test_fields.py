@@ -207,6 +207,11 @@ def test_a_scenario_gives_percentiles_at_slopes_and_as_maps(tmp_path, cli):
         "report.html",
     } <= names
     assert "slope_design.csv" not in names
+    assert (
+        results.plot_map().get_suptitle() == results.plot_map(return_period=2).get_suptitle() == "Median displacement"
+    )
+    with pytest.raises(InputError, match="a scenario has no return period"):
+        results.plot_map(return_period=475)
     curve = support.read_output(tmp_path / "out" / "slope_scenario_curves.csv").query(
         "site_id == 0 and displacement_cm == 5"
     )
