@@ -193,10 +193,10 @@ def test_new_terrain_needs_no_integration_and_no_engine(calculation, tmp_path, c
 
 KILL_WHILE_MAPPING = """
 import os, signal
+from unittest.mock import patch
 from oq_slope.cli import main
-from oq_slope.maps import layers
-layers._check_complete = lambda path: os.kill(os.getpid(), signal.SIGKILL)
-main()
+with patch("oq_slope.maps.geotiff.finish", lambda *_: os.kill(os.getpid(), signal.SIGKILL)):
+    main()
 """
 SMALL_DISK = (
     "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, ({0}, {0})); from oq_slope.cli import main; main()"
