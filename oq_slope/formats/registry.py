@@ -28,6 +28,7 @@ from oq_slope.formats.reading.files import (
     has_suffix,
     on_disk,
 )
+from oq_slope.formats.reading.own_output import is_own_output
 from oq_slope.formats.reading.workbook import is_workbook, sheets_of
 
 # The first that recognises a file reads it. The table of free form is not listed: `_formats_to_try` puts it last.
@@ -161,6 +162,7 @@ def _precedence(file: File, format: Format) -> _Precedence | None:
 def _read_folder_or_zip(path: Path, files: Sequence[File], hints: Hints, log: RunLog) -> Contents:
     """Read those of the `files` under `path` that come first in precedence, or its workbooks if it has nothing else."""
     hints = replace(hints, place="")  # no file here was asked for by name
+    files = [file for file in files if not is_own_output(file.path.name, file.start)]
     recognised = []
     unrecognised = []
     for file in files:
