@@ -179,9 +179,10 @@ class Results:
         Parameters
         ----------
         folder : path
-            The folder, which is made if need be. The files of an earlier run in it are replaced.
+            The folder, which is made if need be. The files of an earlier run in it are replaced, and no others.
         report : bool
-            Whether to write report.html and its figures. Without them, the notes and warnings get a text file.
+            Whether to write report.html, its figures and results.xlsx. Without them,
+            the notes and warnings get a text file.
 
         Returns
         -------
@@ -191,9 +192,9 @@ class Results:
         Raises
         ------
         InputError
-            If the folder cannot be written, if a file would replace an input, or if the map's terrain is faulty.
+            If the folder cannot be written, if a file of yours is in the way, or if the map's terrain is faulty.
         OSError
-            If writing fails, for example on a full disk.
+            If writing fails, for example on a full disk or because an earlier result is open in another program.
 
         Examples
         --------
@@ -204,6 +205,7 @@ class Results:
         """
         written = write_all(self._run_results, Path(folder), report)
         self._keep_map(written.maps)
+        _log_warnings(written.folder_warnings)
         return written.paths
 
     def _drawn_map(self) -> MapOverview | None:

@@ -63,6 +63,8 @@ def slide(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Sliding-block analysis of records, in both polarities."""
+    from oq_slope.output.delivery.products import RUN
+    from oq_slope.output.delivery.staging import check_complete
     from oq_slope.records.reading import read_suite
     from oq_slope.records.sliding import describe_mass
     from oq_slope.records.suite import PERIOD_RATIO, analyse_suite, motions_of
@@ -70,8 +72,13 @@ def slide(
 
     log = RunLog()
     _check_scaling_options(scale=scale, scale_to_sa=scale_to_sa, like=like, return_period=return_period)
+    if output:
+        from oq_slope.output.suite import check_suite_folder
+
+        check_suite_folder(output)
     target = None
     if like and return_period:
+        check_complete(like, RUN)
         target = read_target(like, return_period, slope, site, log)
         if ky is None:
             ky = target.ky
@@ -174,7 +181,7 @@ def fit(
     dt: TimeStepOption = None,
 ) -> None:
     """Fit a displacement model to a slope's own analyses."""
-    from oq_slope.output.suite import write_model
+    from oq_slope.output.suite import check_model_file, write_model
     from oq_slope.records.reading import read_suite
     from oq_slope.records.sliding import describe_mass
     from oq_slope.records.slope_model import fit_slope
@@ -185,6 +192,7 @@ def fit(
     _check_model_name(name)
     if not 0 < scales[0] < scales[1] < 1000:
         raise InputError("--scales takes two positive factors, the smaller first.")
+    check_model_file(output, name)
     with working():
         all_records = read_suite(records, unit, dt, log)
     setting = _tectonic_setting(all_records, setting)
@@ -204,16 +212,16 @@ def fit(
         if mass.method == "rigid" and any(ts.values):
             raise InputError(f'"{slope_name}" has a period, so its model cannot be rigid. Give it ts = 0.')
         model = fit_slope(motions_of(used_records, log), ky, mass, scales, log)
+        written = write_model(output, name, setting, model, log)
 
-    written = write_model(output, name, setting, model, log)
     remark("Note", log.notes)
     remark("Warning", log.warnings)
     print(f"Fitted {name}, with a sigma of {model.fit.sigma:.2f}. Wrote {', '.join(map(str, written))}.")
     print(
         "To use it, add to the slope file:\n"
-        f"    model_files = [{json.dumps(str(output))}]\n"
+        f"    model_files = [{json.dumps(output.as_posix(), ensure_ascii=False)}]\n"
         "    [models]\n"
-        f"    {setting} = {json.dumps(name)}"
+        f"    {setting} = {json.dumps(name, ensure_ascii=False)}"
     )
 
 

@@ -10,6 +10,7 @@ import typer
 
 from oq_slope.cli.console import working
 from oq_slope.cli.printing import remark
+from oq_slope.common.paths import command_line
 from oq_slope.errors import InputError
 
 
@@ -53,17 +54,24 @@ def run(
     """Compute displacement hazard, and write its tables, maps and report."""
     with working(verbose) as engine_remarks:
         from oq_slope.output.console.summary import summary_lines
-        from oq_slope.output.deliver import NOTES, write_all
-        from oq_slope.output.files.staging import check_writable
+        from oq_slope.output.deliver import check_run_folder, write_all
+        from oq_slope.formats.reading.own_output import NOTES
         from oq_slope.plugin.hook import register
         from oq_slope.runner.request import RunRequest
 
-        check_writable(output)
         request = RunRequest(source, config, method)
+        check_run_folder(output, request.config, report=not no_report)
         results = request.run(attach_step=register, earlier_folder=output, own_process=True)
         for text in engine_remarks:
             results.log.note(text, routine=True)
-        written = write_all(results, output, report=not no_report, engine_log=request.hazard_input.engine_log)
+        engine_log = request.hazard_input.engine_log
+        try:
+            written = write_all(results, output, report=not no_report, engine_log=engine_log)
+        except (InputError, OSError):
+            if engine_log:
+                redo = _redo_command(engine_log.with_suffix(".hdf5"), config, output)
+                remark("Note", [f"The job need not run again. Once the error below is mended, run:\n    {redo}"])
+            raise
 
     log = written.log
     shown_notes = [note for note in log.notes if verbose or note not in log.routine]
@@ -75,10 +83,17 @@ def run(
         opening += f" {counted} in {NOTES if no_report else 'it'}."
     print(opening, end="\n\n")
     print("\n".join(summary_lines(results, written.maps)), flush=True)
-    if shown_notes or log.warnings:
+    warnings = log.warnings + written.folder_warnings
+    if shown_notes or warnings:
         print(file=sys.stderr)
     remark("Note", shown_notes)
-    remark("Warning", log.warnings)
+    remark("Warning", warnings)
+
+
+def _redo_command(calculation: Path, config: Path | None, output: Path) -> str:
+    """Return the command that writes the results of a job from its finished calculation."""
+    slope_file = ["-c", config] if config else []
+    return command_line(["oq-slope", "run", calculation, *slope_file, "-o", output])
 
 
 def check(source: SourceArgument = None, config: SlopeFileOption = None, method: MethodChoice = None) -> None:
@@ -101,7 +116,8 @@ def check(source: SourceArgument = None, config: SlopeFileOption = None, method:
 
 def init(template: Template, folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
     """Copy a commented, runnable job into a folder."""
-    from oq_slope.output.files.staging import staged
+    from oq_slope.output.delivery.products import TEMPLATE
+    from oq_slope.output.delivery.staging import delivered
 
     package = Path(__file__).parents[1]
     # Inside the package when it is installed, and beside it in a checkout.
@@ -110,7 +126,8 @@ def init(template: Template, folder: Annotated[Path, typer.Argument(metavar="DIR
     for file in files:
         if (folder / file.name).exists():
             raise InputError(f"{folder / file.name} exists already. Choose a new folder.")
-    with staged(folder, (), [], tag="-init") as scratch:
+    with delivered(folder, TEMPLATE) as delivery:
         for file in files:
-            shutil.copyfile(file, scratch / file.name)
-    print(f"Wrote a job and its slope.toml to {folder}. Run it with:\n    oq-slope run {folder / 'job.ini'}")
+            shutil.copyfile(file, delivery.scratch / file.name)
+    print(f"Wrote a job and its slope.toml to {folder}. Run it with:")
+    print("    " + command_line(["oq-slope", "run", folder / "job.ini"]))

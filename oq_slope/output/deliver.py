@@ -15,11 +15,16 @@ from oq_slope.maps.overview import MapOverview
 from oq_slope.output.files import store
 from oq_slope.output.files.csv_files import provenance, write_csv
 from oq_slope.output.files.geojson import write_geojson
-from oq_slope.output.files.staging import staged
-from oq_slope.output.result_tables import MAP_TABLES
+from oq_slope.config.load import Config
+from oq_slope.formats.reading.own_output import NOTES
+from oq_slope.hazard.results.kinds import BUILDING, SLOPE
+from oq_slope.output.delivery import products
+from oq_slope.output.delivery.staging import check_folder, delivered
+from oq_slope.output.files.workbook import write_workbook
+from oq_slope.output.result_tables import MAP_TABLES, TablesByFile
 from oq_slope.output.results import RunResults
 
-NOTES = "slope_notes.txt"
+_REPORT, _WORKBOOK = "report.html", "results.xlsx"
 PathOf = Callable[[str], Path]  # from a file's plain name to the path at which it is written
 
 
@@ -30,25 +35,41 @@ class WrittenFiles:
     paths: list[Path]
     maps: MapOverview | None
     log: RunLog  # the run's, followed by the map's
+    folder_warnings: list[str]  # about the folder's earlier files, and not about the results
+
+
+def check_run_folder(folder: Path, config: Config, *, report: bool) -> None:
+    """Raise the error that writing a slope file's results would raise, as far as their names are known beforehand."""
+    names = [_REPORT, _WORKBOOK] if report else [NOTES]
+    tables = []
+    if config.slopes:
+        tables += [SLOPE.case_table, *SLOPE.main_tables]
+    if config.keys.building:
+        tables += BUILDING.main_tables
+    if config.keys.map:
+        tables += MAP_TABLES
+        names += [store.MAP_TABLE, "map_status.tif"]
+    check_folder(folder, products.RUN, [*names, *(f"{table}.csv" for table in tables)])
 
 
 def write_all(results: RunResults, folder: Path, report: bool, engine_log: Path | None = None) -> WrittenFiles:
     """Write all of a run's files into a folder, or none. Without a report, the notes and warnings get a text file."""
-    paths: list[Path] = []
-    with staged(folder, _input_files(results), paths) as scratch, stage("Writing the results"):
+    with delivered(folder, products.RUN, _input_files(results)) as delivery, stage("Writing the results"):
+        scratch = delivery.scratch
         if engine_log:
             shutil.copyfile(engine_log, scratch / "engine.log")
         _write_tables(results, results.main_tables, scratch.joinpath)
         maps = _write_details(results, scratch.joinpath)
-        log = _whole_log(results, maps)
+        log = whole_log(results, maps)
         if report:
-            _write_report(results, maps, scratch / "report.html", scratch / "figures")
+            _write_report(results, maps, scratch / _REPORT, scratch / "figures")
+            _write_workbook(results, maps, scratch / _WORKBOOK)
         else:
             lines = [*(f"Warning: {text}" for text in log.warnings), *(f"Note: {text}" for text in log.notes)]
             (scratch / NOTES).write_text("".join(f"{line}\n" for line in lines), "utf-8")
         if results.ky_table:
             _write_map_table(results, scratch / store.MAP_TABLE)
-    return WrittenFiles(paths=paths, maps=maps, log=log)
+    return WrittenFiles(paths=delivery.paths, maps=maps, log=log, folder_warnings=delivery.warnings)
 
 
 def export_one(results: RunResults, key: str, folder: Path, suffix: str) -> list[Path]:
@@ -56,18 +77,18 @@ def export_one(results: RunResults, key: str, folder: Path, suffix: str) -> list
 
     `suffix` ends each file's name. Like the engine's exports, the files carry the calculation's id.
     """
-    paths: list[Path] = []
-    with staged(folder, _input_files(results), paths, tag=f"-{key}{suffix}") as scratch:
+    with delivered(folder, products.engine_export(key + suffix), _input_files(results)) as delivery:
 
         def path_of(name: str) -> Path:
-            return (scratch / name).with_stem(Path(name).stem + suffix)
+            return (delivery.scratch / name).with_stem(Path(name).stem + suffix)
 
         if key in TABLES:
             _write_tables(results, [key], path_of)
         else:
             maps = _write_details(results, path_of)
-            _write_report(results, maps, path_of("slope_report.html"), path_of("slope_figures"))
-    return paths
+            _write_report(results, maps, path_of(f"slope_{_REPORT}"), path_of("slope_figures"))
+            _write_workbook(results, maps, path_of(f"slope_{_WORKBOOK}"))
+    return delivery.paths
 
 
 def draw_maps(results: RunResults, path_of: PathOf) -> MapOverview | None:
@@ -85,7 +106,8 @@ def _input_files(results: RunResults) -> list[str]:
     return [*results.log.checksums, results.info.hazard_name, *terrain]
 
 
-def _whole_log(results: RunResults, maps: MapOverview | None) -> RunLog:
+def whole_log(results: RunResults, maps: MapOverview | None) -> RunLog:
+    """Return the log of a run, followed by that of drawing its map."""
     return results.log.followed_by(maps.log) if maps else results.log
 
 
@@ -109,7 +131,11 @@ def _write_details(results: RunResults, path_of: PathOf) -> MapOverview | None:
 def _write_report(results: RunResults, maps: MapOverview | None, path: Path, figure_folder: Path) -> None:
     from oq_slope.output.report.report import write_report  # matplotlib is slow to import
 
-    write_report(results, maps, _whole_log(results, maps), path, figure_folder)
+    write_report(results, maps, whole_log(results, maps), path, figure_folder)
+
+
+def _write_workbook(results: RunResults, maps: MapOverview | None, path: Path) -> None:
+    write_workbook(path, TablesByFile(results, lambda: maps), results.info, whole_log(results, maps))
 
 
 def _write_map_table(results: RunResults, path: Path) -> None:

@@ -1,5 +1,6 @@
 """The files that `oq-slope slide` and `oq-slope fit` write: tables, figures, a report and a model file."""
 
+import json
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,11 +10,15 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from oq_slope.common import limits
+from oq_slope.formats.reading.text import read_text
 from oq_slope.common.progress import tracked
 from oq_slope.common.run_log import RunLog
 from oq_slope.output.figures.plotting import COLOURS, GREY, label_numbers, new_figure, style
 from oq_slope.output.files.csv_files import write_csv
-from oq_slope.output.files.staging import staged
+from oq_slope.errors import InputError
+from oq_slope.output.delivery import products
+from oq_slope.output.delivery.staging import check_folder, delivered
 from oq_slope.output.report.html import EmbeddedImage, render_page, saved_image
 from oq_slope.output.text.suite_table import suite_table
 from oq_slope.output.text.tables import with_capitals
@@ -21,8 +26,14 @@ from oq_slope.records.slope_model import SlopeModel
 from oq_slope.records.suite import ComponentAnalysis, MotionAnalysis
 from oq_slope.version import __version__
 
+_TABLE, _REPORT = "sliding.csv", "sliding_report.html"
 _MOST_FIGURES = 40  # later records get a table of their histories, but no figure
 _POLARITY_LINES = {"normal": (COLOURS["interface"], "-"), "inverse": (COLOURS["crustal"], "--")}  # colour and dashes
+
+
+def check_suite_folder(folder: Path) -> None:
+    """Raise the error that `write_suite` would raise for this folder, so that the records need not be analysed first."""
+    check_folder(folder, products.SUITE, [_TABLE, _REPORT])
 
 
 def write_suite(
@@ -37,11 +48,11 @@ def write_suite(
     `rows` has the row of each component of `analyses`, in order. The first sentence of `summary` describes the
     analysis, and the others its result.
     """
-    written: list[Path] = []
     comment = f"generated_by='oq-slope {__version__}', {summary[0]}"
     components = [component for analysis in analyses for component in analysis.components]
-    with staged(folder, log.checksums, written, tag="-slide") as scratch, style():
-        write_csv(scratch / "sliding.csv", pd.DataFrame(rows), comment)
+    with delivered(folder, products.SUITE, log.checksums) as delivery, style():
+        scratch = delivery.scratch
+        write_csv(scratch / _TABLE, pd.DataFrame(rows), comment)
         images = _write_histories(scratch / "histories", components, rows, comment)
         checksums = [[Path(name).name, digest] for name, digest in log.checksums.items()]
         page = render_page(
@@ -54,8 +65,10 @@ def write_suite(
             images=images,
             checksums=[["File", "SHA-256"], *checksums],
         )
-        (scratch / "sliding_report.html").write_text(page, encoding="utf-8")
-    return written
+        (scratch / _REPORT).write_text(page, encoding="utf-8")
+    for warning in delivery.warnings:
+        log.warn(warning)
+    return delivery.paths
 
 
 def _write_histories(
@@ -105,15 +118,28 @@ def _history_figure(title: str, table: pd.DataFrame, ky: float) -> Figure:
     return figure
 
 
+def check_model_file(path: Path, name: str) -> None:
+    """Raise the error that `write_model` would raise. A model is replaced only by a new fit under its own name."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Give -o the name of a file, such as {path / 'model.toml'}.")
+    check_folder(path.parent, products.fitted_model(path.name), [path.name, f"{path.stem}-analyses.csv"])
+    section = f"[custom_models.{json.dumps(name, ensure_ascii=False)}]"
+    if path.exists() and section not in read_text(path, RunLog(), limits.SLOPE_FILE_BYTES):
+        raise InputError(f'{path} holds another model than "{name}". Give this one a file of its own, with -o.')
+
+
 def write_model(path: Path, name: str, setting: str, model: SlopeModel, log: RunLog) -> list[Path]:
     """Write a fitted model's file, with its residuals drawn and its analyses listed beside it, and return the paths."""
-    written: list[Path] = []
-    with staged(path.parent, log.checksums, written, tag="-fit") as scratch, style():
+    check_model_file(path, name)  # again, since another fit may have ended meanwhile
+    with delivered(path.parent, products.fitted_model(path.name), log.checksums) as delivery, style():
+        scratch = delivery.scratch
         (scratch / path.name).write_text(model.toml(name, setting), encoding="utf-8")
         saved_image(_residual_figure(name, model), scratch / f"{path.stem}-residuals", "")
         table = model.analyses.assign(residual=model.fit.residuals)
         write_csv(scratch / f"{path.stem}-analyses.csv", table, f"generated_by='oq-slope {__version__}'")
-    return written
+    for warning in delivery.warnings:
+        log.warn(warning)
+    return delivery.paths
 
 
 def _residual_figure(name: str, model: SlopeModel) -> Figure:
