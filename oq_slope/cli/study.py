@@ -53,9 +53,9 @@ def run(
 ) -> None:
     """Compute displacement hazard, and write its tables, maps and report."""
     with working(verbose) as engine_remarks:
+        from oq_slope.formats.reading.own_output import NOTES
         from oq_slope.output.console.summary import summary_lines
         from oq_slope.output.deliver import check_run_folder, write_all
-        from oq_slope.formats.reading.own_output import NOTES
         from oq_slope.plugin.hook import register
         from oq_slope.runner.request import RunRequest
 

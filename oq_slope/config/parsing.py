@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
+from oq_slope.common.paths import check_backslashes
 from oq_slope.config.validators import Section
 from oq_slope.errors import InputError
 
@@ -17,7 +18,8 @@ SectionT = TypeVar("SectionT", bound=Section)
 _SYNTAX_ADVICE = {
     "[\u201c\u201d\u2018\u2019]": "Use straight quotes.",
     r"=\s*\d+,\d": "Write decimals with a point.",
-    r"[^\x00-\x7f]\\": "Save the file as UTF-8.",  # some Asian code pages use the backslash's byte
+    # Some Asian code pages use the byte of the backslash within a letter.
+    r"[^\x00-\x7f]\\": "Write paths with / instead of \\. If you typed no backslash there, save the file as UTF-8.",
     r"\\": "Write paths with / instead of \\.",
     r"=\s*[A-Za-z]": "Put text in quotes.",
 }
@@ -26,6 +28,7 @@ _MOST_PROBLEMS = 5  # that one error lists
 
 def path_in(folder: Path, relative: str) -> Path:
     """Return the path of a file that a slope file names. It may be written with backslashes, as on Windows."""
+    check_backslashes(relative.rstrip())
     return folder / relative.strip().replace("\\", "/")
 
 

@@ -10,16 +10,16 @@ import h5py
 
 from oq_slope.common.progress import stage
 from oq_slope.common.run_log import RunLog
-from oq_slope.hazard.results.tables import TABLES
-from oq_slope.maps.overview import MapOverview
-from oq_slope.output.files import store
-from oq_slope.output.files.csv_files import provenance, write_csv
-from oq_slope.output.files.geojson import write_geojson
 from oq_slope.config.load import Config
 from oq_slope.formats.reading.own_output import NOTES
 from oq_slope.hazard.results.kinds import BUILDING, SLOPE
+from oq_slope.hazard.results.tables import TABLES
+from oq_slope.maps.overview import MapOverview
 from oq_slope.output.delivery import products
 from oq_slope.output.delivery.staging import check_folder, delivered
+from oq_slope.output.files import store
+from oq_slope.output.files.csv_files import provenance, write_csv
+from oq_slope.output.files.geojson import write_geojson
 from oq_slope.output.files.workbook import write_workbook
 from oq_slope.output.result_tables import MAP_TABLES, TablesByFile
 from oq_slope.output.results import RunResults

@@ -11,14 +11,14 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from oq_slope.common import limits
-from oq_slope.formats.reading.text import read_text
 from oq_slope.common.progress import tracked
 from oq_slope.common.run_log import RunLog
-from oq_slope.output.figures.plotting import COLOURS, GREY, label_numbers, new_figure, style
-from oq_slope.output.files.csv_files import write_csv
 from oq_slope.errors import InputError
+from oq_slope.formats.reading.text import read_text
 from oq_slope.output.delivery import products
 from oq_slope.output.delivery.staging import check_folder, delivered
+from oq_slope.output.figures.plotting import COLOURS, GREY, label_numbers, new_figure, style
+from oq_slope.output.files.csv_files import write_csv
 from oq_slope.output.report.html import EmbeddedImage, render_page, saved_image
 from oq_slope.output.text.suite_table import suite_table
 from oq_slope.output.text.tables import with_capitals

@@ -8,6 +8,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from oq_slope.common.paths import check_backslashes
 from oq_slope.common.run_log import RunLog
 from oq_slope.config.load import Config, SlopeFileArgument
 from oq_slope.engine.facts import JobFacts
@@ -259,6 +260,7 @@ def identify(source: HazardArgument, log: RunLog) -> HazardInput:
     if source is None:
         return ListedCurves(log)
     path = Path(str(source))
+    check_backslashes(path)
     is_number = re.fullmatch(r"-?\d+", str(source))
     if is_number and (isinstance(source, int) or not path.exists()):
         path = _calculation_path(int(str(source)))

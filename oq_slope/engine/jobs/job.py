@@ -9,13 +9,14 @@ from typing import Any
 
 from openquake.commonlib import readinput
 
+from oq_slope.common.paths import check_backslashes
 from oq_slope.config.load import SlopeFileArgument
 from oq_slope.engine.caches import forget_interpolations
 from oq_slope.engine.calculations.calculation import calculation_path
 from oq_slope.engine.failures import ENGINE_FAILURES, reason_of
 from oq_slope.engine.jobs.job_log import logged
 from oq_slope.engine.jobs.queue import check_queue
-from oq_slope.errors import InputError, suggest
+from oq_slope.errors import InputError, located, suggest
 from oq_slope.formats.layouts.oq_datastore import makes_fields
 
 HOOK = "slope.main"  # the postproc_func that runs the slope step
@@ -30,6 +31,9 @@ def step_arguments(arguments: Mapping[str, Any], job_name: str) -> tuple[SlopeFi
     config = arguments.get("config", "slope.toml")
     if not isinstance(config, str | Mapping):
         raise InputError(f"{job_name}: the config in postproc_args must be a path or a dictionary.")
+    if isinstance(config, str):
+        with located(f"{job_name}: postproc_args"):
+            check_backslashes(config)
     return config, arguments.get("method")
 
 

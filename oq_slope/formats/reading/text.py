@@ -4,6 +4,7 @@ import codecs
 from pathlib import Path
 
 from oq_slope.common import limits
+from oq_slope.common.paths import check_backslashes
 from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
 
@@ -29,6 +30,7 @@ def read_bytes(path: Path, most: int = limits.TEXT_FILE_BYTES, *, start_only: in
 
     With `start_only`, return at most that many bytes from the start of the file, whatever its size.
     """
+    check_backslashes(path)
     try:
         size = path.stat().st_size
         with path.open("rb") as file:

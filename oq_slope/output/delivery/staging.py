@@ -90,7 +90,9 @@ def _replaceable_files(folder: Path, product: Product, names: Collection[str], i
     """Return the files that are to make way for new ones of these names. Raise an error if any of them may not."""
     old = OwnFiles.found_in(folder, product)
     if product.owns_its_names:
-        old = replace(old, checksums={name: [checksum_of(folder / name)] for name in names if (folder / name).is_file()})
+        old = replace(
+            old, checksums={name: [checksum_of(folder / name)] for name in names if (folder / name).is_file()}
+        )
     input_paths = {Path(path).resolve() for path in inputs}
     for name in names:
         path = folder / name
