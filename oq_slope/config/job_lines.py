@@ -12,7 +12,7 @@ DISAGGREGATION_POES = np.geomspace(0.5, 1e-6, 20)
 
 ZIP_ADVICE = (
     "`oq zip` packs only the engine's own inputs. Add the slope file, and any file that it names, to the archive "
-    "(zip job.zip slope.toml), or write its keys into postproc_args as a dictionary."
+    "with any zip program, or write its keys into postproc_args as a dictionary."
 )
 
 

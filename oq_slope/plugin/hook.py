@@ -46,8 +46,9 @@ def main(dstore: Any, **arguments: Any) -> None:
 
 def _redo_command(dstore: Any, arguments: dict[str, Any]) -> str:
     """Return the command that computes the slope step alone, on the finished calculation."""
-    import shlex
     from pathlib import Path
+
+    from oq_slope.common.paths import command_line
 
     command = ["oq-slope", "run", str(dstore.filename)]
     slope_file = arguments.get("config")
@@ -58,7 +59,7 @@ def _redo_command(dstore: Any, arguments: dict[str, Any]) -> str:
         if archive and not path.exists():  # the job ran in a temporary folder, into which its zip was unpacked
             path = Path(archive).parent / slope_file
         command += ["-c", str(path)]
-    return shlex.join(command)
+    return command_line(command)
 
 
 def _export(key: tuple[str, str], dstore: Any) -> list[str]:

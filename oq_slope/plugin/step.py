@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from oq_slope.common.paths import command_line
 from oq_slope.common.run_log import RunLog
 from oq_slope.config.job_lines import ZIP_ADVICE
 from oq_slope.config.load import load_config
@@ -42,9 +43,10 @@ def export_stored(key: str, dstore: Any) -> list[str]:
 
     # A child's datastore falls back to its parent's keys, but the parent's results are for another slope file.
     if key not in dstore.hdf5 and dstore.parent:
+        command = command_line(["oq-slope", "run", dstore.filename])
         raise InputError(
             f"calculation {dstore.calc_id} has no slope results: its slope step failed or did not run. Compute them "
-            f"with: oq-slope run {dstore.filename}\nThose of its parent, if any, are exported from calculation "
+            f"with: {command}\nThose of its parent, if any, are exported from calculation "
             f"{dstore.parent.calc_id}."
         )
     results = store.load(dstore.hdf5)

@@ -35,8 +35,8 @@ def _check_workers() -> None:
     mode = oq_distribute()
     if mode == "slurm" or (mode == "zmq" and not WorkerMaster(config.zworkers).status()):
         raise InputError(
-            f"the engine is set to use {mode} workers, but none are running outside a job. Set "
-            "OQ_DISTRIBUTE=processpool to use this machine's cores, or give the job.ini."
+            f"the engine is set to use {mode} workers, but none are running outside a job. Set the environment "
+            "variable OQ_DISTRIBUTE to processpool to use this machine's cores, or give the job.ini."
         )
 
 

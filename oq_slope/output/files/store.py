@@ -19,6 +19,7 @@ import numpy as np
 import pandas as pd
 
 from oq_slope.common.arrays import Array
+from oq_slope.common.paths import command_line
 from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
 from oq_slope.hazard.analysis.ky_table import KyTable
@@ -76,7 +77,8 @@ def load(file: h5py.File) -> RunResults:
     """Return the results that any release stored in an open file. Raises InputError if there are none."""
     root = _root(file)
     if _REPORT not in root:
-        raise InputError(f"{file.filename} holds no slope results. Compute them with: oq-slope run {file.filename}")
+        command = command_line(["oq-slope", "run", file.filename])
+        raise InputError(f"{file.filename} holds no slope results. Compute them with: {command}")
     report = root[_REPORT]
     version = int(report.attrs["format_version"])
     if version > FORMAT_VERSION:
