@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import io
 import os
 import sys
 from typing import Annotated
@@ -52,11 +53,18 @@ def _options(
     pass
 
 
+def _choose_encodings() -> None:
+    """Write UTF-8 to a file or a pipe, where Windows would use its code page. A terminal keeps its own encoding."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            # A name that the terminal cannot show is no failure.
+            stream.reconfigure(encoding=stream.encoding if stream.isatty() else "utf-8", errors="backslashreplace")
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Run the command line. It exits with 0 when done, 2 for bad input, 130 if interrupted, and 1 otherwise."""
     atexit.register(gc.freeze)  # or Python scans every object once more on its way out
-    if hasattr(sys.stdout, "reconfigure"):
-        sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show is no failure
+    _choose_encodings()
     try:
         with rarely_collected():
             app(arguments, prog_name="oq-slope")

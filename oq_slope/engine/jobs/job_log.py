@@ -2,6 +2,7 @@
 
 import logging
 import re
+import traceback
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -11,6 +12,7 @@ from oq_slope.common.progress import Stage, stage
 
 # The engine logs "Sent 8 classical tasks" as it starts a batch of tasks, and then lines like "classical  25% ".
 _TASK_MESSAGE = re.compile(r"Sent \d+ (?P<sent>\w+) tasks|(?P<name>\w+) +(?P<percent>\d+)% ")
+_TIME_FORMAT = "%Y-%m-%d %H:%M:%S"
 # What the user is shown, by the name of the engine's task.
 _LABELS = {
     "read_source_model": "Reading the sources",
@@ -70,14 +72,21 @@ def logged(job: Any, path: Path) -> Iterator[None]:
     original_level = root.level
     if not original_handlers:  # else the program has chosen what it wants logged
         root.setLevel(logging.INFO)
-    job.log_file = str(path)
+    # The engine would open a log file in the local code page. Finding this handler, it adds none for the terminal.
+    log_file = logging.FileHandler(path, encoding="utf-8", errors="backslashreplace")
+    log_file.setFormatter(logging.Formatter(f"[%(asctime)s #{job.calc_id} %(levelname)s] %(message)s", _TIME_FORMAT))
     progress = _ProgressHandler()
+    root.addHandler(log_file)
     root.addHandler(progress)
     try:
         logging.getLogger("oq_slope").info("The engine logs to %s", path)
         with stage("Running the engine"), progress.open_stage:
             yield
+    except Exception:  # the engine has removed the file's handler by now
+        log_file.handle(logging.makeLogRecord({"levelname": "ERROR", "msg": traceback.format_exc()}))
+        raise
     finally:
+        log_file.close()
         root.handlers = original_handlers
         root.setLevel(original_level)
         for handler in getattr(job, "handlers", ()):
