@@ -31,8 +31,16 @@ def _is_compiled() -> bool:
     source = Path(spec.origin).parent
     if os.access(source, os.W_OK) and "NUMBA_CACHE_DIR" not in os.environ:
         return any(source.glob("geo/__pycache__/*.nbi"))
-    cache = Path(os.environ.get("NUMBA_CACHE_DIR", Path.home() / ".cache" / "numba"))
-    return any(cache.glob("geo_*/*.nbi"))
+    return any(_numba_cache().glob("geo_*/*.nbi"))
+
+
+def _numba_cache() -> Path:
+    """Return the folder in which numba keeps the code of a package that is read-only. It differs by system."""
+    if "NUMBA_CACHE_DIR" in os.environ:
+        return Path(os.environ["NUMBA_CACHE_DIR"])
+    from numba.misc.appdirs import user_cache_dir
+
+    return Path(user_cache_dir("numba", appauthor=False))
 
 
 def _load() -> None:

@@ -4,6 +4,7 @@ import numpy as np
 from numba import njit
 
 from oq_slope.common.arrays import Array
+from oq_slope.common.compiling import compiled
 
 
 @njit(inline="always")  # it is compiled as a part of `mix`, with the options of `mix`
@@ -16,7 +17,7 @@ def _add_rates(total: Array, weaker: Array, stronger: Array, share: float, weigh
         total[column] += weight * root * root
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@compiled(fastmath=True)
 def mix(
     roots: Array,
     percent: Array,

@@ -31,6 +31,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from oq_slope.common.arrays import Array
+from oq_slope.common.compiling import compiled
 
 RIGID, DECOUPLED, COUPLED = range(3)
 IS_COMPILED = find_spec("numba") is not None
@@ -75,9 +76,7 @@ def _compiled(function: Any, *, inline: bool = False) -> Any:
     """Compile a function with numba, or return it as it is if numba is not installed."""
     if not IS_COMPILED:
         return function
-    from numba import njit
-
-    return njit(cache=True, nogil=True, inline="always" if inline else "never")(function)
+    return compiled(inline="always" if inline else "never")(function)
 
 
 def _inlined(function: Any) -> Any:

@@ -4,12 +4,12 @@ Only hazard from the engine gets here, and the engine brings numba: import this 
 """
 
 import numpy as np
-from numba import njit
 
 from oq_slope.common.arrays import Array
+from oq_slope.common.compiling import compiled
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def second_differences(first_z: Array, z_step: Array, scale: Array, limit: float, table: Array, width: int) -> Array:
     """Return the second differences of a function of z, times each row's `scale`: [row, point].
 
@@ -31,7 +31,7 @@ def second_differences(first_z: Array, z_step: Array, scale: Array, limit: float
     return differences
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def sum_by_epsilon(
     rate: Array,
     epsilon: Array,
