@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from oq_slope.common.notebook_progress import notebook_progress
 from oq_slope.config.load import SlopeFileArgument
 from oq_slope.maps.overview import MapOverview
 from oq_slope.output.console.summary import summary_lines
@@ -203,15 +204,16 @@ class Results:
         >>> "slope_design.csv" in [path.name for path in paths]
         True
         """
-        written = write_all(self._run_results, Path(folder), report)
+        with notebook_progress():
+            written = write_all(self._run_results, Path(folder), report)
         self._keep_map(written.maps)
         _log_warnings(written.folder_warnings)
         return written.paths
 
     def _drawn_map(self) -> MapOverview | None:
         """Return the overview of the run's map, drawing it in a temporary folder if need be. None if it has no map."""
-        if self._maps is None:
-            with tempfile.TemporaryDirectory() as folder:
+        if self._maps is None and self._run_results.map_inputs:
+            with notebook_progress(), tempfile.TemporaryDirectory() as folder:
                 self._keep_map(draw_maps(self._run_results, Path(folder).joinpath))
         return self._maps
 
@@ -260,7 +262,8 @@ def run(
     0          475.0              9.0     ok
     1         2475.0             43.0     ok
     """
-    results = RunRequest(source, config, method).run(attach_step=register)
+    with notebook_progress():
+        results = RunRequest(source, config, method).run(attach_step=register)
     _log_warnings(results.log.warnings)
     return Results(results)
 

@@ -20,6 +20,10 @@ class InputError(ValueError):
     unknown model "BrayMacedo2091". Did you mean "BrayMacedo2019"?
     """
 
+    def _render_traceback_(self) -> list[str]:
+        """Return what IPython shows in place of a traceback, whose lines would say nothing of the user's input."""
+        return [f"InputError: {self}"]
+
 
 @contextmanager
 def located(place: object) -> Iterator[None]:

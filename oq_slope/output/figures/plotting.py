@@ -36,6 +36,7 @@ _STYLE: Any = {
     "text.parse_math": False,  # a $ in a slope's name is a dollar
     "text.usetex": False,
     "svg.fonttype": "none",  # text stays text, and can be edited
+    "pdf.fonttype": 42,  # TrueType, which drawing programs can edit
     "svg.hashsalt": "oq-slope",  # or each run would give other bytes
 }
 
@@ -57,11 +58,15 @@ def style() -> Iterator[None]:
 
 
 class _ShownFigure(Figure):
-    """A figure that a notebook shows without pyplot."""
+    """A figure that a notebook shows without pyplot, and that keeps its style wherever it is saved."""
 
     def _repr_png_(self) -> bytes:
+        return png(self, dpi=100)
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        """Save the figure in our style, in which the text of an SVG or a PDF file can be edited."""
         with style():
-            return png(self, dpi=100)
+            super().savefig(*arguments, **options)
 
 
 def new_figure(title: str, height: float = 4.0) -> Figure:
