@@ -30,11 +30,13 @@ class Results:
     Each DataFrame has the columns of a CSV file that docs/outputs.md describes. Displacements are in cm, settlements
     in mm, and rates per year. In a notebook, the results show as the answer with its warnings and main tables.
 
+    A map's warnings and tables come from its terrain, which is worked through when the results are written. Showing
+    the results, or asking for their notes, their warnings or a map's table before that, works through it once more.
+
     Attributes
     ----------
     tables : mapping of DataFrame
-        Every table that `write` would write, by the name of its CSV file without ".csv". A map's two tables need its
-        terrain, so the map is worked through when one of them is first asked for.
+        Every table that `write` would write, by the name of its CSV file without ".csv".
     curves, design, deagg, coefficients : DataFrame
         The tables slope_curves, slope_design, slope_deagg and slope_coefficients. Each is empty if the run has none.
     scenario, system, settlement : DataFrame
@@ -66,16 +68,25 @@ class Results:
         self.settlement: pd.DataFrame = results.tables["settlement_design"]
         self.tables = TablesByFile(results, self._drawn_map)
         self.method: str = results.info.method
-        self.notes: list[str] = results.log.notes
-        self.warnings: list[str] = results.log.warnings
+
+    @property
+    def notes(self) -> list[str]:
+        """What the run assumed, as the report lists it."""
+        return self._run_results.whole_log(self._drawn_map()).notes
+
+    @property
+    def warnings(self) -> list[str]:
+        """What casts doubt on the results, as the report lists it."""
+        return self._run_results.whole_log(self._drawn_map()).warnings
 
     def __repr__(self) -> str:
-        return "\n".join([*summary_lines(self._run_results), *(f"Warning: {text}" for text in self.warnings)])
+        lines = summary_lines(self._run_results, self._drawn_map())
+        return "\n".join([*lines, *(f"Warning: {text}" for text in self.warnings)])
 
     def _repr_html_(self) -> str:
         from oq_slope.output.report.notebook import summary_html
 
-        return summary_html(self._run_results)
+        return summary_html(self._run_results, self._drawn_map())
 
     def plot_curves(self, name: str | None = None, *, site: int | None = None) -> "Figure":
         """Draw the hazard curves of a slope or a building, or a slope's curve of probability in a scenario.
@@ -218,10 +229,10 @@ class Results:
         return self._maps
 
     def _keep_map(self, maps: MapOverview | None) -> None:
-        """Keep the overview of a map that has just been drawn, and log the warnings that drawing it gave."""
-        self._maps = maps
-        if maps:
+        """Keep the overview of a map that has just been drawn, and log its warnings the first time."""
+        if maps and not self._maps:
             _log_warnings(maps.log.warnings)
+        self._maps = maps
 
 
 def run(

@@ -60,7 +60,7 @@ def write_all(results: RunResults, folder: Path, report: bool, engine_log: Path 
             shutil.copyfile(engine_log, scratch / "engine.log")
         _write_tables(results, results.main_tables, scratch.joinpath)
         maps = _write_details(results, scratch.joinpath)
-        log = whole_log(results, maps)
+        log = results.whole_log(maps)
         if report:
             _write_report(results, maps, scratch / _REPORT, scratch / "figures")
             _write_workbook(results, maps, scratch / _WORKBOOK)
@@ -106,11 +106,6 @@ def _input_files(results: RunResults) -> list[str]:
     return [*results.log.checksums, results.info.hazard_name, *terrain]
 
 
-def whole_log(results: RunResults, maps: MapOverview | None) -> RunLog:
-    """Return the log of a run, followed by that of drawing its map."""
-    return results.log.followed_by(maps.log) if maps else results.log
-
-
 def _write_tables(results: RunResults, names: list[str], path_of: PathOf) -> None:
     comment = provenance(results)
     for name in names:
@@ -131,11 +126,11 @@ def _write_details(results: RunResults, path_of: PathOf) -> MapOverview | None:
 def _write_report(results: RunResults, maps: MapOverview | None, path: Path, figure_folder: Path) -> None:
     from oq_slope.output.report.report import write_report  # matplotlib is slow to import
 
-    write_report(results, maps, whole_log(results, maps), path, figure_folder)
+    write_report(results, maps, results.whole_log(maps), path, figure_folder)
 
 
 def _write_workbook(results: RunResults, maps: MapOverview | None, path: Path) -> None:
-    write_workbook(path, TablesByFile(results, lambda: maps), results.info, whole_log(results, maps))
+    write_workbook(path, TablesByFile(results, lambda: maps), results.info, results.whole_log(maps))
 
 
 def _write_map_table(results: RunResults, path: Path) -> None:

@@ -12,6 +12,7 @@ from oq_slope.hazard.results.tables import TABLES
 from oq_slope.hazard.results.targets import Target
 from oq_slope.hazard.study import curve_targets, map_targets
 from oq_slope.maps.inputs import MapInputs
+from oq_slope.maps.overview import MapOverview
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,6 +91,10 @@ class RunResults:
     def map_targets(self) -> Sequence[Target]:
         """Where the curves of the map's cells were read."""
         return map_targets(self.kinds[0], self.info.return_periods)
+
+    def whole_log(self, maps: MapOverview | None) -> RunLog:
+        """Return the run's log, followed by that of drawing its map if that has been drawn."""
+        return self.log.followed_by(maps.log) if maps else self.log
 
     @property
     def main_tables(self) -> list[str]:

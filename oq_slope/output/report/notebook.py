@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from oq_slope.errors import InputError, suggest
@@ -22,12 +21,11 @@ _MOST_LISTED_SITES = 20
 _MEDIAN_AS_RETURN_PERIOD = 2  # a released way to ask for a scenario's median
 
 
-def summary_html(results: RunResults) -> str:
+def summary_html(results: RunResults, maps: MapOverview | None) -> str:
     """Return the answer, the warnings and the main tables of a run, as HTML for a notebook's cell."""
-    presenters = presenters_of(results)
+    presenters = presenters_of(results, maps)
     tables = [table for presenter in presenters for table in presenter.notebook_tables(_MOST_ROWS)]
-    answer = answer_paragraphs(presenters) or [Markup("These are the results of a map, which plot_map() shows.")]
-    return render("notebook", answer=answer, log=results.log, tables=tables)
+    return render("notebook", answer=answer_paragraphs(presenters), log=results.whole_log(maps), tables=tables)
 
 
 @style()
