@@ -5,8 +5,8 @@ import tempfile
 import time
 from pathlib import Path
 
-import fiona
 import numpy as np
+import pyogrio
 import rasterio
 import shapely
 from rasterio.transform import from_origin
@@ -41,12 +41,10 @@ def landscape(side):
             file.write(heights[np.ix_(rows, columns)], 1, window=window)
     centres = shapely.multipoints(np.array([290_000, 8_732_000]) + random.random((1000, 2)) * 28 * SIDE * [1, -1])
     outlines = shapely.segmentize(shapely.get_parts(shapely.voronoi_polygons(centres)), 100)
-    with fiona.open(
-        "units.gpkg", "w", crs="EPSG:32718", schema={"geometry": "Polygon", "properties": {"unit": "int"}}
-    ) as file:
-        file.writerecords(
-            {"geometry": one.__geo_interface__, "properties": {"unit": n % 20}} for n, one in enumerate(outlines)
-        )
+    units = np.arange(len(outlines)) % 20
+    pyogrio.raw.write(
+        "units.gpkg", shapely.to_wkb(outlines), [units], ["unit"], crs="EPSG:32718", geometry_type="Polygon"
+    )
 
 
 def draw(calculation):

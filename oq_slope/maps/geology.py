@@ -1,9 +1,10 @@
 """Geological units on the map's grid, from polygons or from a raster of codes.
 
-Only polygons need fiona and shapely, so those are imported where they are used.
+Only polygons need pyogrio and shapely, so those are imported where they are used.
 """
 
-import logging
+import math
+import warnings
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Protocol
@@ -59,7 +60,8 @@ def _unit_name(value: Any) -> str:
     """Return the name of the unit that a code or a field's value stands for. The code 7.0 is the unit "7"."""
     if isinstance(value, float) and value.is_integer():
         return str(int(value))
-    text = "" if value is None else str(value).strip()
+    is_null = value is None or (isinstance(value, float) and math.isnan(value))  # a field of numbers has NaN for it
+    text = "" if is_null else str(value).strip()
     return text or "(blank)"
 
 
@@ -151,51 +153,62 @@ def _drawn(features: list[tuple[Any, int]], window: Window) -> Array:
 def _read_features(path: str, inputs: MapInputs, grid: Grid) -> tuple[Array, Array, Transformer]:
     """Return each feature's shapely geometry and unit name, and a transformer from their coordinates to the grid's."""
     import shapely
-    from shapely.geometry import shape
+    from pyogrio.errors import DataLayerError, DataSourceError
 
     limits.enforce(Path(path).stat().st_size, limits.POLYGON_BYTES, f"bytes in {path}", "Clip it to the study area.")
-    logging.getLogger("fiona").setLevel(logging.CRITICAL)  # its errors are raised too
     try:
-        crs, labels, geometries = _read_layer(path, inputs.geology_field, inputs.geology_layer)
-        shapes = np.array([shape(geometry) if geometry else geometry for geometry in geometries], object)
+        with warnings.catch_warnings():
+            # GDAL remarks on what it mends as it reads, such as an open ring. Its errors are raised.
+            warnings.filterwarnings("ignore", module="pyogrio")
+            crs, labels, geometries = _read_layer(path, inputs.geology_field, inputs.geology_layer)
+        shapes = _shapes_of(geometries)
         to_grid = Transformer.from_crs(crs, grid.crs.to_wkt(), always_xy=True)
     except InputError:  # it is a ValueError, but has its message already
         raise
-    except (ValueError, OSError, IndexError, ProjError, shapely.errors.ShapelyError) as error:
+    except (DataSourceError, DataLayerError, ValueError, OSError, ProjError, shapely.errors.ShapelyError) as error:
         raise InputError(f"{path} cannot be read as polygons ({error}). Save it again from a GIS.") from None
     return shapes, np.array(labels, object), to_grid
 
 
-def _read_layer(path: str, field: str | None, layer: str | None) -> tuple[str, list[str], list[Any]]:
-    """Return a layer's coordinate system as WKT, and each feature's unit name and geometry (which may be None).
+def _shapes_of(geometries: Array) -> Array:
+    """Return shapely's geometries for some in WKB. From version 2.1 on, shapely closes a ring that was left open."""
+    import shapely
+
+    can_close_rings = not shapely.__version__.startswith("2.0")
+    shapes = shapely.from_wkb(geometries, on_invalid="fix" if can_close_rings else "raise")
+    if shapely.is_missing(shapes).sum() > sum(geometry is None for geometry in geometries):
+        raise ValueError("a ring has too few points")  # mending gives None for it
+    return shapes
+
+
+def _read_layer(path: str, field: str | None, layer: str | None) -> tuple[str, list[str], Array]:
+    """Return a layer's coordinate system, and each feature's unit name and its geometry as WKB (which may be None).
 
     `field` and `layer` are the `geology_field` and `geology_layer` of [map].
     """
-    import fiona
+    import pyogrio
 
-    with fiona.open(path, layer=_chosen_layer(path, layer)) as features:
-        fields = list(features.schema["properties"])
-        matches = [name for name in fields if name.lower() == (field or "").strip().lower()]
-        if not matches:
-            problem = f'has no field "{field}"' if field else "needs geology_field, the field that names the units"
-            raise InputError(f"{path} {problem}. Its fields are: {', '.join(fields)}.")
-        if not features.crs_wkt or "Undefined" in features.crs_wkt[:40]:
-            fix = "Put its .prj file beside it" if path.lower().endswith(".shp") else "Assign one in a GIS"
-            raise InputError(f"{path} has no coordinate system. {fix}.")
-        limits.enforce(len(features), limits.POLYGONS, f"features in {path}", "Clip it to the study area.")
-        labels = []
-        geometries = []
-        for feature in features:
-            labels.append(_unit_name(feature.properties[matches[0]]))
-            geometries.append(feature.geometry)
-        return features.crs_wkt, labels, geometries
+    layer = _chosen_layer(path, layer)
+    info = pyogrio.read_info(path, layer=layer, force_feature_count=True)
+    matches = [name for name in info["fields"] if name.lower() == (field or "").strip().lower()]
+    if not matches:
+        problem = f'has no field "{field}"' if field else "needs geology_field, the field that names the units"
+        raise InputError(f"{path} {problem}. Its fields are: {', '.join(info['fields'])}.")
+    if info["geometry_type"] is None:
+        raise InputError(f"{path} holds a table, and no polygons. Give the map of the units.")
+    if not info["crs"] or "Undefined" in info["crs"][:40]:
+        fix = "Put its .prj file beside it" if path.lower().endswith(".shp") else "Assign one in a GIS"
+        raise InputError(f"{path} has no coordinate system. {fix}.")
+    limits.enforce(info["features"], limits.POLYGONS, f"features in {path}", "Clip it to the study area.")
+    _, _, geometries, [values] = pyogrio.raw.read(path, layer=layer, columns=matches[:1], force_2d=True)
+    return info["crs"], [_unit_name(value) for value in values.tolist()], geometries
 
 
 def _chosen_layer(path: str, layer: str | None) -> str:
     """Return the layer that `geology_layer` names, or else the file's only layer apart from its table of styles."""
-    import fiona
+    import pyogrio
 
-    layers = fiona.listlayers(path)
+    layers = [name for name, _ in pyogrio.list_layers(path)]
     if layer is not None:
         if layer not in layers:
             raise InputError(f'{path} has no layer "{layer}". {suggest(layer, layers)}')
@@ -203,6 +216,8 @@ def _chosen_layer(path: str, layer: str | None) -> str:
     layers = [name for name in layers if name != "layer_styles"]
     if len(layers) > 1:
         raise InputError(f'{path} has the layers {", ".join(layers)}. Add to [map]:\n    geology_layer = "..."')
+    if not layers:
+        raise InputError(f"{path} holds no layer. Give the map of the units.")
     return layers[0]
 
 

@@ -43,7 +43,7 @@ def _check_terrain(config: Config, inputs: MapInputs, lon: Array, lat: Array) ->
     """Raise InputError if a library for the map is missing, or if the terrain has a flaw or misses the sites."""
     libraries = ["rasterio", "pyproj"]
     if inputs.geology:
-        libraries += ["fiona", "shapely"]
+        libraries += ["pyogrio", "shapely"]
     if config.has_soil_branches:
         libraries.append("numba")
     if missing := [name for name in libraries if not find_spec(name)]:

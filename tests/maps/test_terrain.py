@@ -5,10 +5,11 @@ import shutil
 import subprocess
 from xml.etree import ElementTree
 
-import fiona
 import numpy as np
+import pyogrio
 import pytest
 import rasterio
+import shapely
 from pyproj import Geod, Transformer
 from rasterio.transform import from_origin
 from scipy.ndimage import gaussian_filter
@@ -64,10 +65,11 @@ def hills(shape):
 def polygons(path, features, crs="EPSG:32610", field="UNIT"):
     """Write (unit, polygon in UTM) pairs to a vector file in a coordinate system, and return its path."""
     to_file = Transformer.from_crs("EPSG:32610", crs, always_xy=True)
-    with fiona.open(path, "w", crs=crs, schema={"geometry": "Polygon", "properties": {field: "str"}}) as file:
-        for name, shape in features:
-            moved = transform(shape, lambda points: np.column_stack(to_file.transform(*points.T)))
-            file.write({"geometry": moved.__geo_interface__, "properties": {field: name}})
+    names, shapes = zip(*features, strict=True)
+    moved = transform(shapes, lambda points: np.column_stack(to_file.transform(*points.T)))
+    pyogrio.raw.write(
+        str(path), shapely.to_wkb(moved), [np.array(names, object)], [field], crs=crs, geometry_type="Polygon"
+    )
     return str(path)
 
 
