@@ -1,42 +1,38 @@
-# Each target sets up what it needs in .venv, from the versions in constraints.txt.
-PYTHON ?= python3
+# Each target sets up what it needs in .venv, through tasks.py. PYTHON=... chooses the interpreter for a new .venv.
 BIN := .venv/bin
-READY := .venv/.ready
+
+# Any Python can start tasks.py, but a name on the PATH may not run.
+NAMES := $(PYTHON) python3 python python3.13 python3.12 python3.11 /usr/bin/python3
+STARTER := $(shell for name in $(NAMES); do "$$name" -c 'import sys; sys.exit(sys.version_info < (3, 7))' \
+	>/dev/null 2>&1 && echo "$$name" && break; done)
+TASKS = $(or $(STARTER),$(error The OpenQuake engine needs Python 3.11 to 3.13: install Python 3.13)) tasks.py
 
 # Stops the engine's online version check.
 export CI := true
 
-.PHONY: demo test lint test-install test-engines benchmarks verification sweeps
+.PHONY: setup demo test lint test-install test-engines benchmarks verification sweeps
 
-$(READY): pyproject.toml constraints.txt hook/slope.py
-	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
-	touch $@
-
-demo: $(READY)
-	$(BIN)/oq-slope run demo_sites/andean_dam/job.ini -o slope_results
-
-test: $(READY)
-	$(BIN)/pytest -m "not install" --numprocesses 2 --dist loadfile
+demo test setup:
+	@$(TASKS) $@
 
 # Builds the package and installs it, from the wheel and from the last commit, into new environments.
-test-install: $(READY)
+test-install: setup
 	$(BIN)/pytest -m install
 
-lint: $(READY)
+lint: setup
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-benchmarks: $(READY)
+benchmarks: setup
 	$(BIN)/python benchmarks/run.py
 
-verification: $(READY)
+verification: setup
 	$(BIN)/python -m tests.verification
 
 # Every ground-motion model and every test job of the installed engine. Their counts go to the verification page.
-sweeps: $(READY)
+sweeps: setup
 	$(BIN)/python -m tests.sweeps.models
 	$(BIN)/python -m tests.sweeps.jobs
 	$(BIN)/python -m tests.sweeps.fields
@@ -48,7 +44,7 @@ ENGINE_3.26 := openquake.engine==3.26.2 fiona --override tests/without-gdal.txt
 
 test-engines: test-engine-3.23 test-engine-3.25 test-engine-3.26
 
-test-engine-%: $(READY)
+test-engine-%: setup
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .engines/$*
 	$(BIN)/uv pip install --quiet --compile-bytecode --python .engines/$*/bin/python pip $(ENGINE_$*)
 	.engines/$*/bin/python tests/install_beside_engine.py

@@ -46,7 +46,7 @@ def test_the_distributions_hold_their_data(built):
     for name in (
         "py.typed",
         "models/pgv_correlations.csv",
-        "output/templates/vendor/uPlot.LICENSE",
+        "output/report/templates/vendor/uPlot.LICENSE",
         "job_templates/map/slope.tif",
     ):
         assert f"oq_slope/{name}" in names
