@@ -64,7 +64,6 @@ def slide(
 ) -> None:
     """Sliding-block analysis of records, in both polarities."""
     from oq_slope.output.delivery.products import RUN
-    from oq_slope.output.delivery.staging import check_complete
     from oq_slope.records.reading import read_suite
     from oq_slope.records.sliding import describe_mass
     from oq_slope.records.suite import PERIOD_RATIO, analyse_suite, motions_of
@@ -78,7 +77,7 @@ def slide(
         check_suite_folder(output)
     target = None
     if like and return_period:
-        check_complete(like, RUN)
+        RUN.check_complete(like)
         target = read_target(like, return_period, slope, site, log)
         if ky is None:
             ky = target.ky

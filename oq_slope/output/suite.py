@@ -32,7 +32,7 @@ _POLARITY_LINES = {"normal": (COLOURS["interface"], "-"), "inverse": (COLOURS["c
 
 
 def check_suite_folder(folder: Path) -> None:
-    """Raise the error that `write_suite` would raise for this folder, so that the records need not be analysed first."""
+    """Raise the error that `write_suite` would raise for a folder, before any record is analysed."""
     check_folder(folder, products.SUITE, [_TABLE, _REPORT])
 
 

@@ -33,11 +33,14 @@ def locked_scratch(folder: Path, *, wait: bool = True) -> Iterator[Path]:
     lock = FileLock(folder / _LOCK)
     try:
         with _refusing_unwritable(folder):
-            folder.mkdir(parents=True, exist_ok=True)
+            # This comes first because some versions of the lock wait for ever in a read-only folder on Windows.
+            scratch.mkdir(parents=True, exist_ok=True)
             _acquire(lock, folder, wait)
             for leftover in (scratch, folder / _EARLIER_SCRATCH):  # of a command that was killed
                 shutil.rmtree(leftover, ignore_errors=True)
-            scratch.mkdir()
+            scratch.mkdir(exist_ok=True)
+            if any(scratch.iterdir()):  # its files would be delivered with the new ones
+                raise InputError(f"{scratch} is left from a run that was stopped, and cannot be emptied. Delete it.")
         yield scratch
     finally:
         with uninterrupted():
@@ -53,9 +56,6 @@ def locked_scratch(folder: Path, *, wait: bool = True) -> Iterator[Path]:
 
 def _acquire(lock: FileLock, folder: Path, wait: bool) -> None:
     """Take the lock, and tell the user if that means waiting."""
-    # On Windows, the lock would wait for ever in a folder that allows no new file, so that is tried first.
-    with suppress(FileExistsError, FileNotFoundError):  # another command may have just removed the empty folder
-        (folder / _LOCK).touch(exist_ok=False)
     try:
         lock.acquire(timeout=0)
     except Timeout:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+from oq_slope.errors import InputError
 from oq_slope.formats.reading.own_output import INCOMPLETE_PREFIX, names_oq_slope
 
 _EARLIER_LIST = ".oq-slope-files"
@@ -44,6 +45,11 @@ class Product:
     def incomplete_notice(self) -> str:
         """The name of the file that stands in the folder while the product's files are being replaced."""
         return f"{INCOMPLETE_PREFIX}{self.name}.txt"
+
+    def check_complete(self, folder: Path) -> None:
+        """Raise InputError if a folder that is to be read holds only some of the product's files."""
+        if (folder / self.incomplete_notice).exists():
+            raise InputError(f"{folder}: its results are incomplete, because writing them was stopped. Run it again.")
 
 
 def _earlier_run(folder: Path) -> Iterator[EarlierFile]:
@@ -94,5 +100,5 @@ def fitted_model(model_file: str) -> Product:
 
 
 def engine_export(name: str) -> Product:
-    """Return the product of one of the engine's exports. Like the engine's own, its names end in the calculation's id."""
+    """Return the product of an export by the engine. Its names end in the calculation's id, so they are ours."""
     return Product(name=name, is_recorded=False, owns_its_names=True)

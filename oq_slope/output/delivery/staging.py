@@ -80,12 +80,6 @@ def check_folder(folder: Path, product: Product, names: Iterable[str]) -> None:
         _replaceable_files(folder, product, list(names), inputs=())
 
 
-def check_complete(folder: Path, product: Product) -> None:
-    """Raise InputError if a folder that is to be read holds only some of a product's files."""
-    if (folder / product.incomplete_notice).exists():
-        raise InputError(f"{folder}: its results are incomplete, because writing them was stopped. Compute them again.")
-
-
 def _replaceable_files(folder: Path, product: Product, names: Collection[str], inputs: Collection[str]) -> OwnFiles:
     """Return the files that are to make way for new ones of these names. Raise an error if any of them may not."""
     old = OwnFiles.found_in(folder, product)
