@@ -191,7 +191,7 @@ def fit(
     _check_model_name(name)
     if not 0 < scales[0] < scales[1] < 1000:
         raise InputError("--scales takes two positive factors, the smaller first.")
-    check_model_file(output, name)
+    check_model_file(output, name, log)
     with working():
         all_records = read_suite(records, unit, dt, log)
     setting = _tectonic_setting(all_records, setting)

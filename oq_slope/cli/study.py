@@ -60,7 +60,7 @@ def run(
         from oq_slope.runner.request import RunRequest
 
         request = RunRequest(source, config, method)
-        check_run_folder(output, request.config, report=not no_report)
+        check_run_folder(output, request.config, request.log, report=not no_report)
         results = request.run(attach_step=register, earlier_folder=output, own_process=True)
         for text in engine_remarks:
             results.log.note(text, routine=True)

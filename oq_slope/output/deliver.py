@@ -38,7 +38,7 @@ class WrittenFiles:
     folder_warnings: list[str]  # about the folder's earlier files, and not about the results
 
 
-def check_run_folder(folder: Path, config: Config, *, report: bool) -> None:
+def check_run_folder(folder: Path, config: Config, log: RunLog, *, report: bool) -> None:
     """Raise the error that writing a slope file's results would raise, as far as their names are known beforehand."""
     names = [_REPORT, _WORKBOOK] if report else [NOTES]
     tables = []
@@ -49,7 +49,7 @@ def check_run_folder(folder: Path, config: Config, *, report: bool) -> None:
     if config.keys.map:
         tables += MAP_TABLES
         names += [store.MAP_TABLE, "map_status.tif"]
-    check_folder(folder, products.RUN, [*names, *(f"{table}.csv" for table in tables)])
+    check_folder(folder, products.RUN, [*names, *(f"{table}.csv" for table in tables)], log.checksums)
 
 
 def write_all(results: RunResults, folder: Path, report: bool, engine_log: Path | None = None) -> WrittenFiles:

@@ -118,11 +118,12 @@ def _history_figure(title: str, table: pd.DataFrame, ky: float) -> Figure:
     return figure
 
 
-def check_model_file(path: Path, name: str) -> None:
+def check_model_file(path: Path, name: str, log: RunLog) -> None:
     """Raise the error that `write_model` would raise. A model is replaced only by a new fit under its own name."""
     if path.is_dir():
         raise InputError(f"{path} is a folder. Give -o the name of a file, such as {path / 'model.toml'}.")
-    check_folder(path.parent, products.fitted_model(path.name), [path.name, f"{path.stem}-analyses.csv"])
+    names = [path.name, f"{path.stem}-analyses.csv"]
+    check_folder(path.parent, products.fitted_model(path.name), names, log.checksums)
     section = f"[custom_models.{json.dumps(name, ensure_ascii=False)}]"
     if path.exists() and section not in read_text(path, RunLog(), limits.SLOPE_FILE_BYTES):
         raise InputError(f'{path} holds another model than "{name}". Give this one a file of its own, with -o.')
@@ -130,7 +131,7 @@ def check_model_file(path: Path, name: str) -> None:
 
 def write_model(path: Path, name: str, setting: str, model: SlopeModel, log: RunLog) -> list[Path]:
     """Write a fitted model's file, with its residuals drawn and its analyses listed beside it, and return the paths."""
-    check_model_file(path, name)  # again, since another fit may have ended meanwhile
+    check_model_file(path, name, log)  # again, since another fit may have ended meanwhile
     with delivered(path.parent, products.fitted_model(path.name), log.checksums) as delivery, style():
         scratch = delivery.scratch
         (scratch / path.name).write_text(model.toml(name, setting), encoding="utf-8")

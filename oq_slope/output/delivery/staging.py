@@ -70,14 +70,14 @@ def delivered(folder: Path, product: Product, inputs: Collection[str] = ()) -> I
         )
 
 
-def check_folder(folder: Path, product: Product, names: Iterable[str]) -> None:
+def check_folder(folder: Path, product: Product, names: Iterable[str], inputs: Collection[str] = ()) -> None:
     """Raise the error that a delivery of these files would raise, so that a command need not compute first.
 
     Nothing is left behind. A folder to which another command is writing passes, since the delivery will wait its turn.
     """
     check_backslashes(folder)
     with suppress(Timeout), locked_scratch(folder, wait=False), _explained_failure(folder):
-        _replaceable_files(folder, product, list(names), inputs=())
+        _replaceable_files(folder, product, list(names), inputs)
 
 
 def _replaceable_files(folder: Path, product: Product, names: Collection[str], inputs: Collection[str]) -> OwnFiles:
