@@ -1,12 +1,14 @@
 import atexit
 import os
 import shutil
+import signal
 import tempfile
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
+from oq_slope.engine.installed import engine_installed
 from tests import support
 
 settings.register_profile("quick", derandomize=True, max_examples=40, deadline=None, database=None)
@@ -17,7 +19,20 @@ HOME = tempfile.mkdtemp(prefix="oq-slope-tests-")
 atexit.register(shutil.rmtree, HOME, ignore_errors=True)
 Path(HOME, "oqdata").mkdir()
 os.environ.pop("OQ_DATADIR", None)
-os.environ |= {"HOME": HOME, "CI": "true", "OQ_DISTRIBUTE": "no"}
+os.environ |= support.at_home(HOME) | {"CI": "true", "OQ_DISTRIBUTE": "no"}
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("engine") and not engine_installed():
+        pytest.skip("needs the OpenQuake engine")
+
+
+@pytest.fixture
+def interruptible():
+    """A suite that is started in the background ignores Ctrl-C, and so would the commands that it runs."""
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, handler)
 
 
 @pytest.fixture(scope="session")

@@ -5,19 +5,22 @@ import os
 import re
 import shutil
 import subprocess
-import sys
+import sysconfig
 from importlib.metadata import version
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import pytest
+
+from oq_slope.engine.installed import engine_installed
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = ROOT / "tests" / "data"
 REFERENCE = DATA / "three_settings"
 DEMO_EXPORTS = ROOT / "demo_sites" / "dam_from_exports" / "exports"
-BIN = Path(sys.executable).parent
+BIN = Path(sysconfig.get_path("scripts"))
 USER_ENVIRONMENT = dict(os.environ)  # before conftest.py moves HOME; installers keep their settings there
 
 DAM = {"name": "dam", "ky": 0.14, "ts": 0.33}
@@ -34,8 +37,20 @@ class Finished(NamedTuple):
     err: str
 
 
+def needs_posix(reason):
+    """Return the mark of a test that cannot run on Windows."""
+    return pytest.mark.skipif(os.name == "nt", reason=f"not on Windows: {reason}")
+
+
+def at_home(folder):
+    """Return the environment variables that move the home folder. Windows reads the second."""
+    return {"HOME": str(folder), "USERPROFILE": str(folder)}
+
+
 def shell(*command, **options):
-    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, timeout=900, **options)
+    done = subprocess.run(
+        list(map(str, command)), capture_output=True, encoding="utf-8", errors="replace", timeout=900, **options
+    )
     return Finished(done.returncode, done.stdout, done.stderr)
 
 
@@ -47,12 +62,12 @@ def succeed(*command, **options):
 
 def edit_job(job, **lines):
     """Set lines of a job.ini; None removes one."""
-    text = job.read_text()
+    text = job.read_text("utf-8")
     for key, value in lines.items():
         text = re.sub(rf"^{key} *=.*\n( +.*\n)*", "", text, flags=re.MULTILINE)
         if value is not None:
             text += f"\n{key} = {value}\n"
-    job.write_text(text)
+    job.write_text(text, "utf-8")
     return job
 
 
@@ -73,7 +88,7 @@ def feature_job(name, folder, **lines):
 
 
 def engine_is(release):
-    return version("openquake.engine").startswith(f"{release}.")
+    return engine_installed() and version("openquake.engine").startswith(f"{release}.")
 
 
 def run_job(job, parent=None, **parameters):
@@ -103,8 +118,8 @@ def thin_ladder(exports, folder, poes):
     """A copy of some exports, with only these disaggregated levels."""
     shutil.copytree(exports, folder)
     [path] = folder.glob("TRT_Mag_Dist*")
-    comment, header, *rows = path.read_text().splitlines()
-    path.write_text("\n".join([comment, header, *(row for row in rows if float(row.split(",")[2]) in poes)]))
+    comment, header, *rows = path.read_text("utf-8").splitlines()
+    path.write_text("\n".join([comment, header, *(row for row in rows if float(row.split(",")[2]) in poes)]), "utf-8")
     return folder
 
 
@@ -139,7 +154,9 @@ def curve_errors(curves, name):
 
 
 def write_curve(path, levels, values, header="sa_g,annual_rate"):
-    path.write_text("\n".join([header, *(f"{x:.9g},{y:.9g}" for x, y in zip(levels, values, strict=True))]) + "\n")
+    path.write_text(
+        "\n".join([header, *(f"{x:.9g},{y:.9g}" for x, y in zip(levels, values, strict=True))]) + "\n", "utf-8"
+    )
     return path
 
 
@@ -155,3 +172,10 @@ def curve_config(path, imt="SA(0.429)", **keys):
 
 def snapshot(folder):
     return {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def without_leftovers(folder):
+    """A snapshot without the hidden folder and the lock that a killed command leaves, and that the next removes."""
+    return {
+        name: data for name, data in snapshot(folder).items() if name.parts[0] not in (".oq-slope", ".oq-slope-lock")
+    }

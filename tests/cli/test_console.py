@@ -3,7 +3,6 @@
 import contextlib
 import logging
 import os
-import pty
 import re
 import signal
 import subprocess
@@ -22,17 +21,11 @@ from tests.support import BIN, DEMO_EXPORTS, HOOK_LINES, ROOT
 DEMO = ROOT / "demo_sites" / "andean_dam" / "job.ini"
 WITH_WORKERS = {"OQ_DISTRIBUTE": "processpool"}
 
-
-@pytest.fixture(autouse=True)
-def interruptible():
-    """A suite that is started in the background ignores Ctrl-C, and so would the commands that it runs."""
-    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
-    yield
-    signal.signal(signal.SIGINT, handler)
+pytestmark = pytest.mark.usefixtures("interruptible")
 
 
 def on_a_terminal(*command, **options):
-    ours, theirs = pty.openpty()
+    ours, theirs = os.openpty()
     environment = os.environ | WITH_WORKERS | {"TERM": "xterm", "COLUMNS": "100", "NO_COLOR": ""}
     process = subprocess.Popen(command, stdout=theirs, stderr=theirs, env=environment, **options)
     os.close(theirs)
@@ -48,7 +41,7 @@ def on_a_terminal(*command, **options):
 @pytest.mark.engine
 def test_a_piped_run_prints_a_few_plain_lines_and_one_summary(tmp_path):
     done = support.succeed(BIN / "oq-slope", "run", DEMO, cwd=tmp_path)
-    said, log = done.out + done.err, (tmp_path / "slope_results" / "engine.log").read_text()
+    said, log = done.out + done.err, (tmp_path / "slope_results" / "engine.log").read_text("utf-8")
     assert len(said.splitlines()) < 30
     assert said.count("Method: ruptures") == 1
     assert not re.search("[\x1b\r]", said)
@@ -64,6 +57,7 @@ def test_a_piped_run_prints_a_few_plain_lines_and_one_summary(tmp_path):
 
 
 @pytest.mark.engine
+@support.needs_posix("it has no pseudo-terminal")
 def test_a_terminal_shows_bars_with_the_time_left(tmp_path):
     shown = on_a_terminal(BIN / "oq-slope", "run", DEMO, "--no-report", cwd=tmp_path)
     assert re.search(r"Hazard curves.*\u2501.*\d+%, about \d+ s left", shown)
@@ -81,7 +75,7 @@ def test_verbose_shows_the_engine_s_log_and_still_one_summary(tmp_path, cli):
 
 def test_routine_notes_are_kept_off_the_terminal_but_not_lost(cli):
     done = cli("run", DEMO_EXPORTS, "--no-report")
-    kept = Path("slope_results", "slope_notes.txt").read_text().splitlines()
+    kept = Path("slope_results", "slope_notes.txt").read_text("utf-8").splitlines()
     assert "Note:" not in done.err
     assert f"{len(kept)} routine notes are in slope_notes.txt" in done.out
     assert any("central magnitude" in line for line in kept)
@@ -107,12 +101,13 @@ def test_an_engine_that_has_still_to_compile_is_known(small_calculation, tmp_pat
 
 
 @pytest.mark.engine
+@support.needs_posix("a test cannot send Ctrl-C to another console")
 @pytest.mark.parametrize(
     ("line", "delay"), [("Running the engine", 0), ("Running the engine", 2), ("Computing with", 0), ("Writing", 0.5)]
 )
 def test_ctrl_c_leaves_no_output_and_no_job_in_the_way(tmp_path, cli, line, delay):
     job = support.small_job(tmp_path, **HOOK_LINES)
-    options = {"cwd": tmp_path, "env": os.environ | WITH_WORKERS, "stderr": subprocess.PIPE, "text": True}
+    options = {"cwd": tmp_path, "env": os.environ | WITH_WORKERS, "stderr": subprocess.PIPE, "encoding": "utf-8"}
     with subprocess.Popen(
         [BIN / "oq-slope", "run", job, "-o", "new/out"], start_new_session=True, **options
     ) as process:

@@ -30,8 +30,8 @@ def suite(tmp_path):
 def test_two_components_are_averaged_by_polarity_and_scaled_together(tmp_path, cli):
     pair = [oq_slope.Record(noise(seed, 400).acceleration, 0.01) for seed in (1, 2)]
     for name, record in zip(("000", "090"), pair, strict=True):
-        (tmp_path / f"{name}.AT2").write_text(at2(record.acceleration, name))
-    (tmp_path / "copy.AT2").write_text(at2(-2 * pair[0].acceleration, "180"))
+        (tmp_path / f"{name}.AT2").write_text(at2(record.acceleration, name), "utf-8")
+    (tmp_path / "copy.AT2").write_text(at2(-2 * pair[0].acceleration, "180"), "utf-8")
     done = cli("slide", tmp_path, "--ky", 0.05, "--ts", 0.2, "--scale-to-sa", 0.9, "--json", "-o", "out")
     rows = json.loads(done.out)
     factor = 0.9 / np.sqrt(pair[0].sa(0.26) * pair[1].sa(0.26))
@@ -50,7 +50,7 @@ def test_two_components_are_averaged_by_polarity_and_scaled_together(tmp_path, c
     )
     assert history.inverse_cm.max() < 0.99 * expected[1, 1]
     assert "090.AT2 ends while the mass slides" in done.err
-    assert (tmp_path / "out" / "sliding_report.html").read_text().count("<img") == 2
+    assert (tmp_path / "out" / "sliding_report.html").read_text("utf-8").count("<img") == 2
 
 
 def test_like_scales_to_the_motion_of_the_displacement_deaggregation(suite, tmp_path, cli):
@@ -92,12 +92,12 @@ def test_the_regression_recovers_a_known_model():
 
 
 def test_a_fitted_model_follows_its_analyses_and_runs_unchanged(suite, tmp_path, cli):
-    Path("slope.toml").write_text(f'model_files = ["model.toml"]\n{SLOPE}[models]\ncrustal = "Own dam"\n')
+    Path("slope.toml").write_text(f'model_files = ["model.toml"]\n{SLOPE}[models]\ncrustal = "Own dam"\n', "utf-8")
     done = cli("fit", suite, "-c", "slope.toml", "--name", "Own dam", "-o", "model.toml")
     assert done.status == 0
     assert "come from 12 motions" in done.err
     assert Path("model-residuals.png").exists()
-    model = CustomModel(**tomllib.loads(Path("model.toml").read_text())["custom_models"]["Own dam"]).build("own")
+    model = CustomModel(**tomllib.loads(Path("model.toml").read_text("utf-8"))["custom_models"]["Own dam"]).build("own")
     table = support.read_output("model-analyses.csv")
     predicted = model.predict(ky=table.ky, ts=0.77, sa=table.sa, mag=table.mag)
     for level in (1, 10, 50):
@@ -107,8 +107,60 @@ def test_a_fitted_model_follows_its_analyses_and_runs_unchanged(suite, tmp_path,
 
 
 def test_too_few_records_are_refused_and_no_input_is_overwritten(suite, cli):
-    Path("slope.toml").write_text(SLOPE)
+    Path("slope.toml").write_text(SLOPE, "utf-8")
     few = sorted(suite.glob("synthetic*"))[:6]
     assert "6 independent motions" in cli("fit", *few, *few, "-c", "slope.toml", "--name", "A").err
     assert "is an input" in cli("fit", suite, "-c", "slope.toml", "--name", "A", "-o", "slope.toml").err
-    assert Path("slope.toml").read_text() == SLOPE
+    assert Path("slope.toml").read_text("utf-8") == SLOPE
+
+
+def records_in(folder, count):
+    folder.mkdir(exist_ok=True)
+    for seed in range(count):
+        (folder / f"{seed}.AT2").write_text(at2(noise(seed, 400).acceleration, f"{90 * seed:03}"), "utf-8")
+    return sorted(folder.iterdir())
+
+
+@pytest.mark.parametrize("has_manifest", [True, False], ids=["this release", "an earlier release"])
+def test_sliding_again_leaves_nothing_of_the_earlier_analysis(tmp_path, cli, has_manifest):
+    records = records_in(tmp_path / "records", 2)
+    assert cli("slide", *records, "--ky", 0.05, "-o", "out").status == 0
+    (tmp_path / "out" / "histories" / "mine.csv").write_text("mine", "utf-8")
+    if not has_manifest:
+        (tmp_path / "out" / ".oq-slope-slide.json").unlink()
+    for folder in ("out", "alone"):
+        assert cli("slide", records[1], "--ky", 0.1, "-o", folder).status == 0
+    mine = {Path("histories", "mine.csv"): b"mine"}
+    assert support.snapshot(tmp_path / "out") == support.snapshot(tmp_path / "alone") | mine
+
+
+def test_results_and_explorer_s_files_among_the_records_are_not_read(tmp_path, cli):
+    records_in(tmp_path / "records", 2)
+    for name in ("desktop.ini", "Thumbs.db", "~$suite.csv"):
+        (tmp_path / "records" / name).write_bytes(b"[.ShellClassInfo]\r\n")
+    first, again = (cli("slide", "records", "--ky", 0.05, "-o", "records", "--json") for _ in range(2))
+    assert len(json.loads(first.out)) == 2
+    assert again.out == first.out
+
+
+def test_a_run_and_a_suite_share_a_folder(tmp_path, cli):
+    assert cli("run", SEATTLE, "-o", "out", "--no-report").status == 0
+    before = support.snapshot(tmp_path / "out")
+    assert cli("slide", *records_in(tmp_path / "records", 1), "--ky", 0.05, "-o", "out").status == 0
+    assert before.items() < support.snapshot(tmp_path / "out").items()
+
+
+def test_fit_replaces_only_its_own_fit_of_the_same_name(suite, tmp_path, cli):
+    (tmp_path / "slope.toml").write_text(SLOPE, "utf-8")
+    model, fit = tmp_path / "model.toml", ("fit", suite, "-c", "slope.toml", "--name")
+    model.write_text("# Typed from the 2009 study\n", "utf-8")
+    assert "model.toml is in the way" in cli(*fit, "Dam").err
+    model.rename("typed.toml")
+    assert cli(*fit, "Dam").status == 0
+    assert 'holds another model than "Cutting"' in cli(*fit, "Cutting").err
+    (tmp_path / ".oq-slope-fit-model.toml.json").unlink()  # as an earlier release left it
+    assert cli(*fit, "Dam").status == 0
+    edited = model.read_text("utf-8") + "# Checked\n"
+    model.write_text(edited, "utf-8")
+    assert "kept as model.edited.toml" in cli(*fit, "Dam").err
+    assert [path.read_text("utf-8") for path in tmp_path.glob("*edited*")] == [edited]
