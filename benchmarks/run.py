@@ -20,6 +20,19 @@ ROOT = Path(__file__).resolve().parents[1]
 REFERENCE = ROOT / "tests" / "data" / "three_settings"
 BIN = Path(sys.executable).parent
 RIGID_SLOPE = '[[slope]]\nname = "rigid"\nky = 0.1\nts = 0\n'
+TIMING_THE_WORKBOOK = """
+import time
+from oq_slope.cli import main
+from oq_slope.output import deliver
+
+def timed(*arguments, write=deliver.write_workbook):
+    start = time.perf_counter()
+    write(*arguments)
+    print(time.perf_counter() - start)
+
+deliver.write_workbook = timed
+main()
+"""
 
 
 def measure(*command):
@@ -49,12 +62,12 @@ def elapsed(*command):
 
 def run_job(job, slope_file=None, *changes):
     """Seconds in the hazard calculation and in the post-processor, by the engine's own clocks; sites; peak GB."""
-    text = Path(job).read_text()
+    text = Path(job).read_text("utf-8")
     for old, new in changes:
         text = text.replace(old, new)
     if slope_file:
         text += f"postproc_func = slope.main\npostproc_args = {{'config': '{slope_file}'}}\n"
-    Path("timed.ini").write_text(text)
+    Path("timed.ini").write_text(text, "utf-8")
     *_, peak = measure(BIN / "oq", "run", "timed.ini")
     with h5py.File(last_calculation()) as datastore:
         rows = datastore["performance_data"][:]
@@ -89,7 +102,9 @@ def slopes():
 
     def whole_run(count):
         periods = (0.15 + 0.8 * index / (count - 1) for index in range(count))
-        Path("slopes.toml").write_text("".join(f'[[slope]]\nname = "{ts}"\nky = 0.14\nts = {ts}\n' for ts in periods))
+        Path("slopes.toml").write_text(
+            "".join(f'[[slope]]\nname = "{ts}"\nky = 0.14\nts = {ts}\n' for ts in periods), "utf-8"
+        )
         return elapsed(BIN / "oq-slope", "run", last_calculation(), "-c", "slopes.toml", "--no-report")
 
     many, few = map(statistics.median, zip(*((whole_run(200), whole_run(20)) for _ in range(3)), strict=True))
@@ -109,6 +124,17 @@ def exports():
     report("run from a USGS download / from exports", *map(statistics.median, times), 1)
 
 
+def workbook():
+    """The time for results.xlsx, against a whole run with its report, for one slope and for a thousand."""
+    for count in (1, 1000):
+        slopes = (f'[[slope]]\nname = "{n}"\nky = {0.08 + n / 5000}\nts = 0.77\n' for n in range(count))
+        Path("slopes.toml").write_text("".join(slopes), "utf-8")
+        command = ("run", ROOT / "demo_sites" / "seattle", "-c", "slopes.toml")
+        whole, printed, _ = measure(sys.executable, "-c", TIMING_THE_WORKBOOK, *command)
+        seconds = float(printed.splitlines()[0])
+        report(f"the workbook of {count:,} slopes / the rest of the run", seconds, whole - seconds, 0.1)
+
+
 def tables():
     """Whole runs on a table of many sites, and on a table of free form with many curves."""
     levels = [0.005 * 1.3**n for n in range(30)]
@@ -122,17 +148,17 @@ def tables():
         ),
     }
     curve = '[[curve]]\nsetting = "crustal"\nfile = "table.csv"\nimt = "PGA"\n[magnitudes]\ncrustal = 7\n'
-    Path("table.toml").write_text(f'{RIGID_SLOPE}site = "7"\n{curve}')
+    Path("table.toml").write_text(f'{RIGID_SLOPE}site = "7"\n{curve}', "utf-8")
     for name, (usual, header, rows) in layouts.items():
         seconds = []
         for count in (10 * usual, usual):
-            Path("table.csv").write_text(header + "".join(map(rows, range(count))))
+            Path("table.csv").write_text(header + "".join(map(rows, range(count))), "utf-8")
             seconds.append(elapsed(BIN / "oq-slope", "run", "-c", "table.toml", "--no-report"))
         report(f"{name} of {10 * usual:,} sites / of {usual:,}", *seconds, 10)
 
 
 def sites():
-    Path("sites.toml").write_text(RIGID_SLOPE)
+    Path("sites.toml").write_text(RIGID_SLOPE, "utf-8")
     classical, step, count, _ = run_job("job_map.ini", "sites.toml")
     report(f"step / classical at {count} sites", step, classical, 0.3)
     denser = ("region_grid_spacing = 5", "region_grid_spacing = 1.5")
@@ -144,7 +170,7 @@ def sites():
 def raster():
     script = ROOT / "benchmarks" / "raster.py"
     measure(sys.executable, script, "terrain", "ky.tif")
-    Path("map.toml").write_text('[map]\nky = "ky.tif"\n')
+    Path("map.toml").write_text('[map]\nky = "ky.tif"\n', "utf-8")
     run_job("job_map.ini", "map.toml")
     ours, _, peak = measure(BIN / "oq-slope", "run", last_calculation(), "-o", "maps", "--no-report")
     drawing = float(measure(sys.executable, script, "draw", last_calculation())[1])
@@ -159,7 +185,7 @@ def dem():
     soil = "cohesion_kpa = { mean = 8, cov = 0.3 }\nsaturation = { values = [0, 0.5, 1], weights = [0.6, 0.3, 0.1] }\n"
     units = "".join(f"[map.units.{n}]\nfriction_deg = {28 + n / 2}\n" for n in range(20))
     terrain = 'dem = "dem.tif"\ngeology = "units.gpkg"\ngeology_field = "unit"\nunit_weight_kn_m3 = 19\ndepth_m = 3\n'
-    Path("dem.toml").write_text(f"[map]\n{terrain}{soil}{units}")
+    Path("dem.toml").write_text(f"[map]\n{terrain}{soil}{units}", "utf-8")
     measure(sys.executable, script, "landscape", 300)
     run_job("job_map.ini", "dem.toml")
     command = (BIN / "oq-slope", "run", last_calculation(), "-o", "dem_maps", "--no-report")
@@ -176,20 +202,22 @@ def dem():
 
 
 def fields():
-    Path("sites.toml").write_text(RIGID_SLOPE)
+    Path("sites.toml").write_text(RIGID_SLOPE, "utf-8")
     text = re.sub(
         r"intensity_measure_types_and_levels.*",
         "intensity_measure_types = PGA\nminimum_intensity = 0.005",
-        Path("job_map.ini").read_text(),
+        Path("job_map.ini").read_text("utf-8"),
     )
     Path("events.ini").write_text(
-        text.replace("classical", "event_based") + "number_of_logic_tree_samples = 10\nses_per_logic_tree_path = 800\n"
+        text.replace("classical", "event_based") + "number_of_logic_tree_samples = 10\nses_per_logic_tree_path = 800\n",
+        "utf-8",
     )
     engine, step, sites, _ = run_job("events.ini", "sites.toml")
     with h5py.File(last_calculation()) as datastore:
         report(f"step on {len(datastore['gmf_data/sid']):,} motions at {sites} sites / the engine", step, engine, 1)
     Path("events.ini").write_text(
-        Path("events.ini").read_text().replace("spacing = 5", "spacing = 40").replace("= 800", "= 45000")
+        Path("events.ini").read_text("utf-8").replace("spacing = 5", "spacing = 40").replace("= 800", "= 45000"),
+        "utf-8",
     )
     engine, step, sites, _ = run_job("events.ini", "sites.toml")
     with h5py.File(last_calculation()) as datastore:
@@ -203,7 +231,7 @@ def building():
         "cpt.csv", np.column_stack([depth, qc, 5 * qc]), delimiter=",", header="depth_m,qc_mpa,fs_kpa", comments=""
     )
     keys = 'q = 100\nb = 20\ncpt = "cpt.csv"\nembedment = 1\nwater_depth = 2\n'
-    Path("building.toml").write_text(f'[[building]]\nname = "tower"\n{keys}')
+    Path("building.toml").write_text(f'[[building]]\nname = "tower"\n{keys}', "utf-8")
     classical, step, *_ = run_job("job.ini", "building.toml")
     report("a building on a sounding of 1,000 rows / classical", step, classical, 0.25)
 
@@ -215,10 +243,10 @@ def records():
 if __name__ == "__main__":
     benchmarks = {
         function.__name__: function
-        for function in (site, slopes, exports, tables, sites, raster, fields, dem, records, building)
+        for function in (site, slopes, exports, workbook, tables, sites, raster, fields, dem, records, building)
     }
     with tempfile.TemporaryDirectory() as folder:
-        os.environ |= {"HOME": folder, "CI": "true"}
+        os.environ |= {"HOME": folder, "USERPROFILE": folder, "CI": "true"}
         Path(folder, "oqdata").mkdir()
         os.chdir(shutil.copytree(REFERENCE, Path(folder, "work")))
         # Like pip, compile the package: in a checkout Python may be told not to keep its bytecode.
