@@ -6,6 +6,7 @@ import pytest
 import oq_slope
 from oq_slope import InputError
 from tests import support
+from tests.maps.test_maps import raster
 from tests.output.test_output import AWKWARD
 from tests.support import DAM, DEMO_EXPORTS, ROOT
 
@@ -76,3 +77,24 @@ def test_tables_has_every_csv_file_and_nothing_else(results, tmp_path):
 def test_a_table_that_the_run_lacks_is_refused_with_those_that_it_has(results):
     with pytest.raises(KeyError, match="only the tables slope_curves, slope_design"):
         results.tables["settlement_design"]
+
+
+def test_a_map_s_warnings_are_in_the_results_before_and_after_writing(tmp_path):
+    config = {"map": {"ky": raster(tmp_path / "ky.tif", np.linspace(0.001, 0.4, 31))}}
+    mapped = oq_slope.run(
+        None, support.curve_config(support.power_law(tmp_path / "curve.csv"), "PGA", slope=[]) | config
+    )
+    warnings = mapped.warnings
+    assert any("cells" in warning for warning in warnings)
+    assert mapped._repr_html_().count("<strong>Warning.") == len(warnings)
+    mapped.write(tmp_path / "out")
+    assert mapped.warnings == warnings
+    assert (tmp_path / "out" / "report.html").read_text("utf-8").count("<strong>Warning.") == len(warnings)
+
+
+def test_a_saved_figure_keeps_its_text_editable(results, tmp_path):
+    figure = results.plot_curves("dam")
+    figure.savefig(tmp_path / "curves.svg")
+    figure.savefig(tmp_path / "curves.pdf")
+    assert ">dam: displacement hazard</text>" in (tmp_path / "curves.svg").read_text("utf-8")
+    assert b"/Type3" not in (tmp_path / "curves.pdf").read_bytes()
