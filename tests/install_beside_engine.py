@@ -11,7 +11,7 @@ ROOT, BIN = Path(__file__).resolve().parents[1], Path(sys.executable).parent
 
 
 def pip(*arguments):
-    return subprocess.run([BIN / "pip", *arguments], check=True, stdout=subprocess.PIPE, text=True).stdout
+    return subprocess.run([BIN / "pip", *arguments], check=True, stdout=subprocess.PIPE, encoding="utf-8").stdout
 
 
 def installed():
@@ -27,6 +27,6 @@ with tempfile.TemporaryDirectory() as home:
     Path(home, "oqdata").mkdir()
     for part in ("common", "disaggregation"):
         shutil.copytree(ROOT / "job_templates" / part, home, dirs_exist_ok=True)
-    environment = os.environ | {"HOME": home, "CI": "true"}
+    environment = os.environ | {"HOME": home, "USERPROFILE": home, "CI": "true"}
     subprocess.run([BIN / "oq", "run", "job.ini", "--loglevel", "error"], cwd=home, env=environment, check=True)
 print("Installing changed no package, and the engine runs after uninstalling.")

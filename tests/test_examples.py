@@ -1,6 +1,7 @@
 """The examples in the package's docstrings, run as printed."""
 
 import doctest
+import shutil
 from importlib import import_module
 
 import pytest
@@ -17,7 +18,7 @@ MODULES = [
 @pytest.mark.parametrize("module", MODULES)
 def test_the_examples_in_a_module_s_docstrings_print_what_they_show(module, tmp_path, monkeypatch):
     """They run in an empty folder but for demo_sites, as the manual's commands do."""
-    (tmp_path / "demo_sites").symlink_to(ROOT / "demo_sites")
+    shutil.copytree(ROOT / "demo_sites", tmp_path / "demo_sites", ignore=shutil.ignore_patterns("victoria"))
     monkeypatch.chdir(tmp_path)
     outcome = doctest.testmod(import_module(module), optionflags=doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS)
     assert outcome.attempted > 0

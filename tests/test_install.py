@@ -25,15 +25,16 @@ def built(tmp_path_factory):
 
 def new_environment(folder, requirement):
     succeed(sys.executable, "-m", "venv", folder / "venv", **INSTALLING)
-    succeed(folder / "venv" / "bin" / "pip", "install", requirement, **INSTALLING)
-    return folder / "venv" / "bin"
+    commands = folder / "venv" / ("Scripts" if os.name == "nt" else "bin")
+    succeed(commands / "pip", "install", requirement, **INSTALLING)
+    return commands
 
 
 def run_the_site_template(commands, folder):
     succeed(commands / "oq-slope", "init", "site", "study", cwd=folder)
     (folder / "home").mkdir()  # as on a machine where the engine has never run
     done = succeed(
-        commands / "oq-slope", "run", "study/job.ini", cwd=folder, env=os.environ | {"HOME": str(folder / "home")}
+        commands / "oq-slope", "run", "study/job.ini", cwd=folder, env=os.environ | support.at_home(folder / "home")
     )
     assert "Method: ruptures" in done.out
     assert (folder / "slope_results" / "report.html").exists()

@@ -1,9 +1,12 @@
 """The manual's commands and snippets, run page by page as a reader would."""
 
 import configparser
+import os
 import re
+import runpy
 import shlex
 import shutil
+import sys
 
 import pytest
 
@@ -30,15 +33,21 @@ def page_id(page):
 
 
 def run_command(line, cli):
-    words = shlex.split(line, comments=True)
-    if words[0] == "make":  # these run this very suite, so only check that they exist
-        support.succeed("make", "--dry-run", "-C", ROOT, words[1])
-    elif words[0] == "oq-slope":
-        done = cli(*words[1:])
+    program, *arguments = shlex.split(line, comments=True)
+    if program == "make":  # these run this very suite, so only check that they exist
+        assert re.search(rf"^(\S+ )*{arguments[0]}( \S+)*:", (ROOT / "Makefile").read_text("utf-8"), re.MULTILINE)
+    elif arguments[:1] == ["tasks.py"]:
+        assert arguments[1] in runpy.run_path(str(ROOT / "tasks.py"))["TASKS"]
+    elif program == "oq-slope":
+        done = cli(*arguments)
         assert done.status == 0, f"{line}\n{done.err}"
     else:
-        done = support.succeed("env", *(support.BIN / word if word in ("oq", "python") else word for word in words))
-        assert "FAILED" not in done.err
+        variables = {}
+        if "=" in program:
+            variables = dict([program.split("=")])
+            program, *arguments = arguments
+        path = {"python": sys.executable, "oq": support.BIN / "oq"}[program]
+        assert "FAILED" not in support.succeed(path, *arguments, env=os.environ | variables).err
 
 
 @pytest.mark.engine
@@ -53,7 +62,7 @@ def test_a_page_s_commands_and_snippets_run(page, cli, tmp_path):
         elif language == "python":
             exec(text, names)
         elif language == "toml":
-            (tmp_path / "slope.toml").write_text(text)
+            (tmp_path / "slope.toml").write_text(text, "utf-8")
         elif language != "text":
             assert language == "ini"
             configparser.ConfigParser().read_string(f"[general]\n{text}")
@@ -61,21 +70,22 @@ def test_a_page_s_commands_and_snippets_run(page, cli, tmp_path):
 
 @pytest.mark.parametrize("page", PAGES, ids=page_id)
 def test_links_lead_somewhere(page):
-    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         path = page.parent / target if target else page
         assert path.exists(), target
         if anchor:
             assert anchor in [
-                title.lower().replace(" ", "-") for title in re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
+                title.lower().replace(" ", "-")
+                for title in re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
             ]
 
 
 def test_the_manual_names_every_key_column_status_and_model():
-    text = "".join(page.read_text() for page in PAGES)
+    text = "".join(page.read_text("utf-8") for page in PAGES)
     keys = [
         key for section in (SlopeFile, SlopeEntry, CurveEntry, MapEntry, TitleBlock) for key in section.model_fields
     ]
     columns = [column for table in TABLES.values() if table.has_file for column in table.row_class._fields]
     assert [name for name in (*keys, *columns, *STATUS_MEANINGS) if not re.search(rf"`\[*{name}\]*`", text)] == []
-    assert [name for name in BUILT_IN if name not in (ROOT / "docs" / "models.md").read_text()] == []
-    assert f"version: {__version__}\n" in (ROOT / "CITATION.cff").read_text()
+    assert [name for name in BUILT_IN if name not in (ROOT / "docs" / "models.md").read_text("utf-8")] == []
+    assert f"version: {__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")

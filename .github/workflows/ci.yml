@@ -18,3 +18,17 @@ jobs:
         with:
           python-version: "3.11"
       - run: ${{ matrix.command }}
+
+  other-systems:
+    runs-on: ${{ matrix.system }}
+    strategy:
+      fail-fast: false
+      matrix:
+        system: [windows-latest, macos-latest]
+        task: [demo, test]
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      - run: python tasks.py ${{ matrix.task }}

@@ -32,7 +32,7 @@ def main():
         for outline, (_, code) in zip(outlines, found, strict=True)
     ]
     collection = {"type": "FeatureCollection", "features": features}
-    Path("geology.geojson").write_text(json.dumps(collection, separators=(",", ":")) + "\n")
+    Path("geology.geojson").write_text(json.dumps(collection, separators=(",", ":")) + "\n", "utf-8")
 
 
 if __name__ == "__main__":

@@ -26,7 +26,7 @@ def main(folder):
         columns = np.column_stack(synthetic(random, magnitude))
         np.savetxt(folder / name, columns, ["%.2f", "%.6e"], ",", header="Time (s),Acceleration (g)", comments="")
         listed.append(f"{name},{magnitude:.1f},crustal")
-    (folder / "suite.csv").write_text("\n".join(listed) + "\n")
+    (folder / "suite.csv").write_text("\n".join(listed) + "\n", "utf-8")
 
 
 if __name__ == "__main__":

@@ -129,7 +129,7 @@ def test_a_branchs_own_cav_is_of_the_same_size_as_the_conditional_one(tmp_path):
 
 def test_the_step_stores_and_exports_settlements(tmp_path):
     job = small_job(tmp_path, **support.HOOK_LINES)
-    (tmp_path / "slope.toml").write_text('[[building]]\nname = "=tower"\nq = 100\nb = 29\nlbs = 40\nhl = 6\n')
+    (tmp_path / "slope.toml").write_text('[[building]]\nname = "=tower"\nq = 100\nb = 29\nlbs = 40\nhl = 6\n', "utf-8")
     run_job(job, exports="csv", export_dir=str(tmp_path / "out"))
     design, deagg, summary = (
         support.read_output(next(tmp_path.glob(f"out/settlement_{name}_*.csv")))
@@ -138,7 +138,7 @@ def test_the_step_stores_and_exports_settlements(tmp_path):
     assert list(design.building) == ["'=tower"] * 2
     assert (summary.fraction_outside == 1).all()
     assert deagg.groupby("return_period").fraction.sum().to_numpy() == pytest.approx(1)
-    assert "Shear-induced settlement of buildings" in next(tmp_path.glob("out/slope_report_*.html")).read_text()
+    assert "Shear-induced settlement of buildings" in next(tmp_path.glob("out/slope_report_*.html")).read_text("utf-8")
 
 
 def test_what_a_building_cannot_do_without_is_asked_for(small_calculation):

@@ -137,7 +137,7 @@ def test_an_arias_model_agrees_with_sampling_the_same_chain(small_calculation, n
 def test_a_tree_without_pgv_runs_a_vector_model_from_one_command(tmp_path, cli):
     job = small_job(tmp_path, intensity_measure_types_and_levels='{"PGA": logscale(0.005, 4, 30)}')
     tree = tmp_path / "gmm_tree.xml"
-    sets = tree.read_text().split("<logicTreeBranchSet")
+    sets = tree.read_text("utf-8").split("<logicTreeBranchSet")
     models = {"Crust": "ZhaoEtAl2006Asc", "Interface": "AbrahamsonEtAl2015SInter", "Slab": "ZhaoEtAl2006SSlab"}
     for index, text in enumerate(sets[1:], 1):
         model = next(name for word, name in models.items() if word in text.partition(">")[0])
@@ -146,17 +146,17 @@ def test_a_tree_without_pgv_runs_a_vector_model_from_one_command(tmp_path, cli):
             f'branchID="b{index}"><uncertaintyModel>{model}</uncertaintyModel><uncertaintyWeight>1</uncertaintyWeight></logicTreeBranch>'
         )
         sets[index] = re.sub(r"(?s)<logicTreeBranch .*</logicTreeBranch>", branch, text)
-    tree.write_text("<logicTreeBranchSet".join(sets))
+    tree.write_text("<logicTreeBranchSet".join(sets), "utf-8")
     support.edit_job(job, reference_backarc="false")
     settings = "".join(f'{name} = "BrayMacedo2019D100"\n' for name in ("crustal", "interface", "intraslab"))
     slopes = f'[[slope]]\nname = "dam"\nky = 0.14\nts = 0.33\n[models]\n{settings}'
-    (tmp_path / "slope.toml").write_text(slopes)
+    (tmp_path / "slope.toml").write_text(slopes, "utf-8")
     done = cli("run", job, "--no-report")
     assert done.status == 0, done.err
     assert all(f"The branch {name} of" in done.err for name in models.values()), done.err
     assert "LiuPGVInterface rest on one source" in done.err
     assert set(support.mean(support.read_output(tmp_path / "slope_results" / "slope_design.csv")).status) == {"ok"}
-    (tmp_path / "slope.toml").write_text(slopes + '[conditional]\nPGV = { interface = "job" }\n')
+    (tmp_path / "slope.toml").write_text(slopes + '[conditional]\nPGV = { interface = "job" }\n', "utf-8")
     assert "does not give PGV" in cli("check", job).err
 
 
@@ -177,7 +177,7 @@ def test_cho_and_rathje_need_the_depth_of_the_slide(small_calculation):
 
 
 def test_a_disaggregation_without_pgv_gives_about_what_the_ruptures_do(tmp_path):
-    template = (support.ROOT / "job_templates" / "disaggregation" / "job.ini").read_text().splitlines()
+    template = (support.ROOT / "job_templates" / "disaggregation" / "job.ini").read_text("utf-8").splitlines()
     keys = ("calculation_mode", "poes_disagg", "mag_bin", "disagg_", "coordinate_bin", "num_epsilon")
     lines = dict(line.split(" = ", 1) for line in template if line.startswith(keys))
     levels = ", ".join(f'"SA({period})": logscale(0.0005, 6, 40)' for period in (0.429, 1.0, 2.4))

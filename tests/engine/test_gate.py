@@ -7,6 +7,7 @@ an entry there: a test fails if any `raise` or `warn` in GATE_MODULES is reached
 import ast
 import inspect
 import re
+import sys
 import traceback
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -19,7 +20,7 @@ from oq_slope import InputError
 from oq_slope.common.run_log import RunLog
 from oq_slope.runner.request import RunRequest
 from oq_slope.sources.registry import METHODS
-from tests.support import BIN, DAM, RIGID, WITHOUT_ENGINE, edit_job, engine_is, feature_job, run_job, shell
+from tests.support import DAM, RIGID, WITHOUT_ENGINE, edit_job, engine_is, feature_job, run_job, shell
 
 pytestmark = [pytest.mark.engine, pytest.mark.filterwarnings("ignore")]
 
@@ -534,7 +535,7 @@ def test_without_the_engine_a_datastore_still_passes_the_gate(runner, name, tmp_
     calculation = runner.calculation(runner.job(rule, "disaggregation", rule.lines))
     slope = 'ts = 0\n[models]\ncrustal = "SaygiliRathje2008PGV"' if rule.config else "ts = 0.33"
     (tmp_path / "slope.toml").write_text(f'[[slope]]\nname = "dam"\nky = 0.1\n{slope}\n', encoding="utf-8")
-    done = shell(BIN / "python", "-c", WITHOUT_ENGINE, "check", calculation, cwd=tmp_path)
+    done = shell(sys.executable, "-c", WITHOUT_ENGINE, "check", calculation, cwd=tmp_path)
     assert done.status == (2 if rule.refuses else 0)
     assert re.search("is not in cm/s" if rule.config else rule.says, done.err), done.err
 

@@ -30,7 +30,7 @@ def job_with(model, folder, **lines):
     """Return a job of one crustal source, whose logic tree has this ground-motion model."""
     job = feature_job("short_period", folder, **lines)
     tree = folder / "gmm_tree.xml"
-    tree.write_text(tree.read_text().replace("ZhaoEtAl2006Asc", model))
+    tree.write_text(tree.read_text("utf-8").replace("ZhaoEtAl2006Asc", model), "utf-8")
     return job
 
 
@@ -88,7 +88,7 @@ def test_a_wrapped_model_s_pgv_is_converted_and_checked_as_the_engine_gave_it(tm
     job = feature_job("pgv_units", tmp_path, intensity_measure_types_and_levels=LEVELS)
     tree = tmp_path / "gmm_tree.xml"
     wrapped = "[ModifiableGMPE]\ngmpe.MorikawaFujiwara2013Crustal = {}\nset_scale_median_scalar.scaling_factor = 1"
-    tree.write_text(tree.read_text().replace("MorikawaFujiwara2013Crustal", wrapped))
+    tree.write_text(tree.read_text("utf-8").replace("MorikawaFujiwara2013Crustal", wrapped), "utf-8")
     results = oq_slope.run(job)
     assert design_cm(results) == pytest.approx([22.61, 152.0], rel=0.003)
     converted = any("multiplied back to cm/s" in text for text in results.notes)

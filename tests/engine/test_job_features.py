@@ -1,6 +1,7 @@
 """Jobs with one unusual feature each. The right values come from outside this program: see tests/data/jobs."""
 
 import shutil
+import sys
 from functools import cache
 
 import h5py
@@ -63,7 +64,7 @@ def test_a_site_gives_the_same_among_many(name, tmp_path):
 def test_likely_exclusive_ruptures_agree_with_the_engine_s_own_curve(tmp_path, amplification):
     job = feature_job("mutex_sources", tmp_path, investigation_time=50)
     sources = tmp_path / "sources.xml"
-    sources.write_text(sources.read_text().replace('"0.01"', '"0.7"').replace('time="1"', 'time="50"'))
+    sources.write_text(sources.read_text("utf-8").replace('"0.01"', '"0.7"').replace('time="1"', 'time="50"'), "utf-8")
     config = {"slope": [DAM | {"amplification": amplification}], "magnitudes": {"interface": 8.4}}
     calculation = run_job(job)
     ours, from_curve = (oq_slope.run(calculation, config, method=method) for method in ("ruptures", "curves"))
@@ -75,7 +76,7 @@ def test_likely_exclusive_ruptures_agree_with_the_engine_s_own_curve(tmp_path, a
 def test_stored_rates_follow_the_feature_too(name, tmp_path):
     skip_if_missing(name)
     calculation = run_job(feature_job(name, tmp_path))
-    with (tmp_path / "slope.toml").open("a") as file:
+    with (tmp_path / "slope.toml").open("a", encoding="utf-8") as file:
         file.write("\n[magnitudes]\ncrustal = 7\n")
     displacements = design_cm(oq_slope.run(calculation, tmp_path / "slope.toml", method="curves"))
     assert displacements == pytest.approx(RIGHT_CM[name], rel=0.01)
@@ -84,7 +85,9 @@ def test_stored_rates_follow_the_feature_too(name, tmp_path):
 def test_an_amplification_that_depends_on_the_level_agrees_with_the_engine_s_soil_curve(tmp_path):
     job = feature_job("site_amplification", tmp_path, export_dir="exports")
     rows = "".join(f"A,{level},{factor},0.2\n" for level, factor in ((0.01, 2.5), (0.2, 1.8), (1, 0.9)))
-    (tmp_path / "amplification.csv").write_text(f'#,,,"vs30_ref=760"\nampcode,level,SA(0.429),sigma_SA(0.429)\n{rows}')
+    (tmp_path / "amplification.csv").write_text(
+        f'#,,,"vs30_ref=760"\nampcode,level,SA(0.429),sigma_SA(0.429)\n{rows}', "utf-8"
+    )
     config = {"slope": [DAM], "models": {"crustal": "BrayMacedo2019"}, "magnitudes": {"crustal": 7}}
     ours = oq_slope.run(run_job(job, exports="csv"), config)
     assert design_cm(ours) == pytest.approx(design_cm(oq_slope.run(tmp_path / "exports", config)), rel=0.01)
@@ -99,7 +102,7 @@ def test_what_the_amplification_does_not_cover_is_refused(tmp_path):
     with pytest.raises(InputError, match="does not cover PGV"):
         oq_slope.run(calculation, {"slope": [DAM], "models": {"crustal": "BrayMacedo2019D50"}})
     table = tmp_path / "amplification.csv"
-    table.write_text(table.read_text().replace("1.8", "1.5"))
+    table.write_text(table.read_text("utf-8").replace("1.8", "1.5"), "utf-8")
     with pytest.raises(InputError, match="self-check failed"):
         oq_slope.run(calculation, {"slope": [DAM]})
     table.unlink()
@@ -110,7 +113,7 @@ def test_what_the_amplification_does_not_cover_is_refused(tmp_path):
 def test_labels_that_are_out_of_order_are_refused(tmp_path):
     skip_if_missing("site_labels")
     job = feature_job("site_labels", tmp_path, site_labels='{"Basin": 2}')
-    (tmp_path / "site_model.csv").write_text("lon,lat,vs30,ilabel\n0,0,400,2\n")
+    (tmp_path / "site_model.csv").write_text("lon,lat,vs30,ilabel\n0,0,400,2\n", "utf-8")
     with pytest.raises(InputError, match="goes by their order"):
         oq_slope.run(job)
 
@@ -140,7 +143,7 @@ def test_a_child_does_not_export_its_parent_s_results(tmp_path):
 @pytest.mark.skipif(engine_is("3.23"), reason="engine 3.23 keeps these rates in the calculation")
 def test_rates_that_were_left_behind_are_missed(tmp_path):
     job = feature_job("spilled_rates", tmp_path)
-    succeed(BIN / "python", "make_sites.py", cwd=tmp_path)
+    succeed(sys.executable, "make_sites.py", cwd=tmp_path)
     succeed(BIN / "oq", "run", job)
     calculation = support.last_calculation()
     config = tmp_path / "slope.toml"

@@ -32,11 +32,12 @@ def reduced_job(folder, *dropped):
     """Return the small job without the branches of these ids. A branch that is left alone takes a weight of 1."""
     job = small_job(folder)
     for tree, branch in itertools.product(folder.glob("*_tree.xml"), dropped):
-        text = re.sub(rf' *<logicTreeBranch branchID="{branch}">.*\n', "", tree.read_text())
+        text = re.sub(rf' *<logicTreeBranch branchID="{branch}">.*\n', "", tree.read_text("utf-8"))
         tree.write_text(
             re.sub(
                 r"(<logicTreeBranchSet[^\n]*\n[^\n]*Weight>)[\d.]+([^\n]*\n *</logicTreeBranchSet)", r"\g<1>1\2", text
-            )
+            ),
+            "utf-8",
         )
     return job
 
@@ -134,7 +135,9 @@ def test_weights_that_depend_on_the_measure_are_those_of_the_model_s_period(tmp_
     tree = job.parent / "gmm_tree.xml"
     weights = iter((1, 0))
     extra = '</uncertaintyWeight><uncertaintyWeight imt="SA(0.26)">{}'
-    tree.write_text(re.sub(r"0\.5(?=</unc)", lambda _: "0.5" + extra.format(next(weights)), tree.read_text()))
+    tree.write_text(
+        re.sub(r"0\.5(?=</unc)", lambda _: "0.5" + extra.format(next(weights)), tree.read_text("utf-8")), "utf-8"
+    )
     config = {"slope": [{"name": "dam", "ky": 0.1, "ts": 0.2}]}
     weighted = oq_slope.run(run_job(job), config)
     single = oq_slope.run(run_job(reduced_job(tmp_path / "single", "crust1", "inter1", "slab1", "low")), config)
@@ -153,10 +156,15 @@ def test_sources_add_up_to_their_settings(small_calculation):
 def test_a_branch_set_that_does_not_apply_is_no_branch_of_the_tornado(tmp_path):
     job = small_job(tmp_path)
     tree = tmp_path / "source_tree.xml"
-    [branch] = re.findall(r'<logicTreeBranch branchID="margin">.*', tree.read_text())
-    (tmp_path / "plain.xml").write_text((tmp_path / "sources.xml").read_text().replace('id="slab"', 'id="slab2"'))
+    [branch] = re.findall(r'<logicTreeBranch branchID="margin">.*', tree.read_text("utf-8"))
+    (tmp_path / "plain.xml").write_text(
+        (tmp_path / "sources.xml").read_text("utf-8").replace('id="slab"', 'id="slab2"'), "utf-8"
+    )
     halves = (branch + branch.replace("margin", "plain").replace("sources.xml", "plain.xml")).replace(">1<", ">0.5<")
-    tree.write_text(tree.read_text().replace(branch, halves).replace("applyToS", 'applyToBranches="margin" applyToS'))
+    tree.write_text(
+        tree.read_text("utf-8").replace(branch, halves).replace("applyToS", 'applyToBranches="margin" applyToS'),
+        "utf-8",
+    )
     table = oq_slope.run(run_job(job), TREE).tables["slope_sensitivity"]
     assert set(table[table.node.str.startswith("source model")].branch) == {"margin", "plain", "low", "high"}
 

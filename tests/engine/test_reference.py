@@ -2,6 +2,7 @@
 
 import os
 import re
+import sys
 
 import numpy as np
 import pytest
@@ -49,7 +50,8 @@ def test_doubling_the_source_rates_doubles_the_result(small_calculation, tmp_pat
     job = small_job(tmp_path)
     sources = tmp_path / "sources.xml"
     sources.write_text(
-        re.sub(r'aValue="([\d.]+)"', lambda a: f'aValue="{float(a[1]) + np.log10(2)}"', sources.read_text())
+        re.sub(r'aValue="([\d.]+)"', lambda a: f'aValue="{float(a[1]) + np.log10(2)}"', sources.read_text("utf-8")),
+        "utf-8",
     )
     doubled = oq_slope.run(run_job(job), CONFIG)
     assert rates(doubled) == pytest.approx(2 * rates(oq_slope.run(small_calculation, CONFIG)), rel=1e-5)
@@ -67,8 +69,8 @@ def test_a_site_out_of_reach_has_no_hazard(tmp_path):
 
 
 def test_slopes_take_their_own_sites_and_periods(tmp_path):
-    (tmp_path / "sites.csv").write_text("custom_site_id,lon,lat\nwest,-76.8,-11.9\neast,-76.1,-11.9\n")
-    (tmp_path / "slopes.csv").write_text("name,lon,lat,ky,ts\nbank,-76.1,-11.9,0.2,0.1\n")
+    (tmp_path / "sites.csv").write_text("custom_site_id,lon,lat\nwest,-76.8,-11.9\neast,-76.1,-11.9\n", "utf-8")
+    (tmp_path / "slopes.csv").write_text("name,lon,lat,ky,ts\nbank,-76.1,-11.9,0.2,0.1\n", "utf-8")
     calculation = run_job(small_job(tmp_path, sites=None, sites_csv="sites.csv"))
     together = oq_slope.run(calculation, {"slope": [DAM | {"site": "west"}], "slopes_csv": tmp_path / "slopes.csv"})
     everywhere = oq_slope.run(calculation, {"slope": [DAM, {"name": "bank", "ky": 0.2, "ts": 0.1}]})
@@ -99,7 +101,7 @@ def test_the_three_methods_agree(disaggregated):
 
 def test_a_datastore_s_disaggregation_needs_no_engine(disaggregated, tmp_path):
     calculation, exports = disaggregated
-    command = (support.BIN / "python", "-c", support.WITHOUT_ENGINE, "run", calculation, "-o", tmp_path, "--no-report")
+    command = (sys.executable, "-c", support.WITHOUT_ENGINE, "run", calculation, "-o", tmp_path, "--no-report")
     assert "Method: disaggregation" in support.succeed(*command, "-c", exports.parent / "slope.toml").out
     written = support.read_output(tmp_path / "slope_design.csv").displacement_cm
     assert written.to_numpy() == pytest.approx(design_cm(oq_slope.run(exports)), rel=1e-3)
@@ -108,9 +110,11 @@ def test_a_datastore_s_disaggregation_needs_no_engine(disaggregated, tmp_path):
 @pytest.mark.parametrize("method", ["ruptures", "disaggregation"])
 def test_the_manual_s_custom_model_equals_the_built_in(disaggregated, tmp_path, method):
     [definition] = re.findall(
-        r"```toml\n(\[custom_models\.MyD100\].*?)```", (support.ROOT / "docs" / "models.md").read_text(), re.DOTALL
+        r"```toml\n(\[custom_models\.MyD100\].*?)```",
+        (support.ROOT / "docs" / "models.md").read_text("utf-8"),
+        re.DOTALL,
     )
-    (tmp_path / "mine.toml").write_text(definition)
+    (tmp_path / "mine.toml").write_text(definition, "utf-8")
     custom, built_in = (
         oq_slope.run(
             disaggregated[0],
@@ -137,7 +141,7 @@ def test_bradley_2012_agrees_with_the_engine():
 def test_a_slope_among_many_periods_is_as_it_is_alone(small_calculation, tmp_path):
     slopes = [DAM | {"name": f"s{index}", "ts": ts} for index, ts in enumerate(np.linspace(0.15, 0.5, 70).tolist())]
     (tmp_path / "slope.toml").write_text(
-        "".join("[[slope]]\nname = '{name}'\nky = {ky}\nts = {ts}\n".format(**s) for s in slopes)
+        "".join("[[slope]]\nname = '{name}'\nky = {ky}\nts = {ts}\n".format(**s) for s in slopes), "utf-8"
     )
     command = (support.BIN / "oq-slope", "run", small_calculation, "-c", "slope.toml", "--no-report", "-v")
     done = support.succeed(*command, cwd=tmp_path, env=os.environ | {"OQ_DISTRIBUTE": "processpool"})

@@ -169,8 +169,8 @@ def test_magnitudes_closer_together_than_the_contexts_round_them_raise_no_false_
     job = feature_job("short_period", tmp_path, split_sources="false")
     mags = np.arange(6.9905, 7, 0.001)
     sources = tmp_path / "sources.xml"
-    text = sources.read_text().replace(">7.0<", f">{' '.join(f'{mag:.4f}' for mag in mags)}<")
-    sources.write_text(text.replace(">0.01<", f">{'0.001 ' * len(mags)}<"))
+    text = sources.read_text("utf-8").replace(">7.0<", f">{' '.join(f'{mag:.4f}' for mag in mags)}<")
+    sources.write_text(text.replace(">0.01<", f">{'0.001 ' * len(mags)}<"), "utf-8")
     assert_self_check_passed(oq_slope.run(job, {"slope": [DAM]}))
 
 

@@ -48,7 +48,7 @@ def test_what_a_newer_engine_adds_earns_a_warning(small_calculation, monkeypatch
 def test_an_engine_that_fails_to_import_is_told(tmp_path):
     code = "import sys; sys.modules['shapely'] = None; from oq_slope.cli import main; main()"
     for source in (small_job(tmp_path), "1"):
-        done = shell(BIN / "python", "-c", code, "run", source, cwd=tmp_path)
+        done = shell(sys.executable, "-c", code, "run", source, cwd=tmp_path)
         assert done.status == 2
         assert "installed but fails to import" in done.err
         assert "pip install shapely" in done.err

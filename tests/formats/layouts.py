@@ -169,7 +169,7 @@ def usgs_folder(folder, hazard, newer=False, probabilities=False):
         if newer:
             write(folder / name / "map.csv", [["name", "lon", "lat", 475, 2475], ["Seattle WA", LON, LAT, 0.3, 0.6]])
     config = {"hazard": {"valueFormat": "POISSON_PROBABILITY" if probabilities else "ANNUAL_RATE"}}
-    (folder / ("calc-config.json" if newer else "config.json")).write_text(json.dumps(config))
+    (folder / ("calc-config.json" if newer else "config.json")).write_text(json.dumps(config), "utf-8")
     return folder
 
 
@@ -255,7 +255,7 @@ def usgs_text_deaggregation(folder, hazard, magnitudes, newer=False):
     write(folder / f"{stem}data.csv", [["     r", "r\u0305", "m", "m\u0305", "Σε", "ε0", "ε1"], *rows], ",  ")
     level = hazard.level_at("SA(0.5)", 1 / 2475)
     summary = f"Deaggregation targets:\n  Return period:  2475.0 yrs\n0.5 s SA ground motion:  {level} g\n\n"
-    (folder / f"{stem}summary.txt").write_text(summary + "Recovered targets:\n  Return period:  9.0 yrs\n")
+    (folder / f"{stem}summary.txt").write_text(summary + "Recovered targets:\n  Return period:  9.0 yrs\n", "utf-8")
 
 
 def haz45(folder, hazard, copies=1):
@@ -266,7 +266,7 @@ def haz45(folder, hazard, copies=1):
         for label, part in (("01 Big fault", "Fault"), ("02_Area", "Grid"), ("Wt_Total_Events/yr", None)):
             lines += [f"  {label:38} 1.000 1.000  5.0 " + "".join(f"{rate:12.4E}" for rate in hazard.rates(imt, part))]
         lines += [f"  {'M_bar':38} 0.000 0.000  0.0 " + "   0.553E+01" * 40, "", "---------"]
-    (folder / "site.out3").write_text("\n".join(lines))
+    (folder / "site.out3").write_text("\n".join(lines), "utf-8")
     return folder / "site.out3"
 
 
@@ -287,7 +287,9 @@ def nrml(folder, hazard, version="0.5"):
             f"<hazardCurve><poE>{poes}</poE></hazardCurve></HCNode></hazardCurveField></hazardResult>"
         )
     spaces = f'xmlns:gml="http://www.opengis.net/gml" xmlns="http://openquake.org/xmlns/nrml/{version}"'
-    (folder / "curves.xml").write_text(f'<?xml version="1.0" encoding="UTF-8"?>\n<nrml {spaces}>{body}</nrml>\n')
+    (folder / "curves.xml").write_text(
+        f'<?xml version="1.0" encoding="UTF-8"?>\n<nrml {spaces}>{body}</nrml>\n', "utf-8"
+    )
     return folder / "curves.xml"
 
 

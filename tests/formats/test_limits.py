@@ -13,12 +13,15 @@ from tests import support
 from tests.formats.layouts import write_workbook
 
 CAPPED = """
-import resource
-resource.setrlimit(resource.RLIMIT_AS, (10**9, 10**9))
-resource.setrlimit(resource.RLIMIT_CPU, (20, 20))
+import sys
+if sys.platform == "linux":  # elsewhere the refusals are tested, but not what they cost
+    import resource
+    resource.setrlimit(resource.RLIMIT_AS, (10**9, 10**9))
+    resource.setrlimit(resource.RLIMIT_CPU, (20, 20))
 from oq_slope.cli import main
 main()
 """
+BEYOND_MEMORY = 10**10 if sys.platform == "linux" else 2 * 10**8  # bytes; Windows writes a whole sparse file
 SLOPE = '[[slope]]\nname = "a"\nky = 0.1\nts = 0.33\n'
 CURVE = SLOPE + '[[curve]]\nsetting = "crustal"\nfile = "curve.csv"\nimt = "PGA"\n'
 
@@ -44,9 +47,9 @@ def branches(count):
 
 
 def test_file_sizes(tmp_path):
-    sparse_file(tmp_path / "slope.toml", 10**10)
+    sparse_file(tmp_path / "slope.toml", BEYOND_MEMORY)
     assert "the limit is 5,000,000" in refusal(tmp_path, None)
-    sparse_file(tmp_path / "curve.csv", 10**10)
+    sparse_file(tmp_path / "curve.csv", BEYOND_MEMORY)
     assert "the limit is 100,000,000" in refusal(tmp_path, CURVE)
     (tmp_path / "curve.csv").write_text("sa,rate\n" + "1,1\n" * 24_000_000, "utf-8")
     assert "the limit is 2,000,000" in refusal(tmp_path, CURVE)

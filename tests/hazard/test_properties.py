@@ -168,20 +168,21 @@ def mutated(content, changes):
 def study(tmp_path_factory):
     folder = tmp_path_factory.mktemp("mutated")
     for path in shutil.copytree(support.DEMO_EXPORTS, folder / "exports").glob("TRT*"):
-        comment, header, *rows = path.read_text().splitlines()
+        comment, header, *rows = path.read_text("utf-8").splitlines()
         path.write_text(
-            "\n".join([comment, header, *(row for row in rows if "SA(0.429)" in row and ",6.25000E+01," in row)])
+            "\n".join([comment, header, *(row for row in rows if "SA(0.429)" in row and ",6.25000E+01," in row)]),
+            "utf-8",
         )
     shutil.make_archive(folder / "exports", "zip", folder / "exports")
     support.power_law(folder / "curve.csv", levels=np.geomspace(0.01, 5, 12))
-    (folder / "usgs.csv").write_text("name,lon,lat,0.01,0.1,1,3\nA,-76.4,-11.9,0.1,0.01,0.0001,0\n")
-    (folder / "slopes.csv").write_text("name,lon,lat,ky,ts\nbank,-76.4,-11.9,0.1,0.33\n")
-    (folder / "slope.toml").write_text('slopes_csv = "slopes.csv"\ndeaggregation = false\n')
+    (folder / "usgs.csv").write_text("name,lon,lat,0.01,0.1,1,3\nA,-76.4,-11.9,0.1,0.01,0.0001,0\n", "utf-8")
+    (folder / "slopes.csv").write_text("name,lon,lat,ky,ts\nbank,-76.4,-11.9,0.1,0.33\n", "utf-8")
+    (folder / "slope.toml").write_text('slopes_csv = "slopes.csv"\ndeaggregation = false\n', "utf-8")
     listed = "".join(
         f'[[curve]]\nsetting = "crustal"\nfile = "{name}.csv"\nimt = "SA(0.429)"\n' for name in ("curve", "usgs")
     )
     slope = '[[slope]]\nname = "a"\nky = { mean = 0.1, cov = 0.2 }\nts = 0.33\n[magnitudes]\ncrustal = 7.0\n'
-    (folder / "curves.toml").write_text(f"return_periods = [475]\ndeaggregation = false\n{slope}{listed}")
+    (folder / "curves.toml").write_text(f"return_periods = [475]\ndeaggregation = false\n{slope}{listed}", "utf-8")
     return folder
 
 

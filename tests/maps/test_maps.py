@@ -37,7 +37,7 @@ def calculation(tmp_path_factory):
     """Its step has stored the table of hazard against ky."""
     folder = tmp_path_factory.mktemp("map")
     job = small_job(folder, sites=", ".join(f"{lon} {lat}" for lon, lat in SITES), **support.HOOK_LINES)
-    (folder / "slope.toml").write_text(f'[map]\nky = "{raster(folder / "ky.tif", 0.1)}"\n')
+    (folder / "slope.toml").write_text(f'[map]\nky = "{raster(folder / "ky.tif", 0.1)}"\n', "utf-8")
     return run_job(job)
 
 
@@ -174,14 +174,14 @@ def test_one_site_serves_the_cells_within_reach(small_calculation, tmp_path):
         values = file.read(1, masked=True).compressed()
     assert 19 <= len(values) <= 29
     assert values == pytest.approx(support.design_cm(results)[0], rel=0.02)
-    [feature] = json.loads((tmp_path / "out" / "slope_sites.geojson").read_text())["features"]
+    [feature] = json.loads((tmp_path / "out" / "slope_sites.geojson").read_text("utf-8"))["features"]
     assert feature["geometry"]["coordinates"] == [-76.4, -11.9]
     assert feature["properties"]["displacement_cm_475y"] == support.design_cm(results)[0]
 
 
 def test_new_terrain_needs_no_integration_and_no_engine(calculation, tmp_path, cli):
     def run(ts, ky):
-        (tmp_path / "new.toml").write_text(f'[map]\nts = {ts}\nky = "{raster(tmp_path / "new.tif", ky)}"\n')
+        (tmp_path / "new.toml").write_text(f'[map]\nts = {ts}\nky = "{raster(tmp_path / "new.tif", ky)}"\n', "utf-8")
         return "run", calculation, "-c", tmp_path / "new.toml", "-o", tmp_path / "out", "--no-report"
 
     without_engine = (sys.executable, "-c", support.WITHOUT_ENGINE)
@@ -192,12 +192,13 @@ def test_new_terrain_needs_no_integration_and_no_engine(calculation, tmp_path, c
 
 
 KILL_WHILE_MAPPING = """
-import os, signal
+import os
 from unittest.mock import patch
 from oq_slope.cli import main
-with patch("oq_slope.maps.geotiff.finish", lambda *_: os.kill(os.getpid(), signal.SIGKILL)):
+with patch("oq_slope.maps.geotiff.finish", lambda *_: os._exit(9)):
     main()
 """
+LIMITS_FILES = support.needs_posix("it has no limit on a file's size")
 SMALL_DISK = (
     "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, ({0}, {0})); from oq_slope.cli import main; main()"
 )
@@ -205,21 +206,21 @@ SMALL_DISK = (
 
 @pytest.mark.parametrize(
     "code",
-    [KILL_WHILE_MAPPING, SMALL_DISK.format(100_000), SMALL_DISK.format(600_000)],
+    [KILL_WHILE_MAPPING, *(pytest.param(SMALL_DISK.format(size), marks=LIMITS_FILES) for size in (100_000, 600_000))],
     ids=["killed", "full early", "full late"],
 )
 def test_an_interrupted_run_leaves_no_half_written_map(calculation, tmp_path, cli, code):
     copy, grid = shutil.copy(calculation, tmp_path), DEGREES | {"transform": from_origin(-76.6, -11.7, 0.0006, 0.0006)}
-    (tmp_path / "slope.toml").write_text('[map]\nky = "ky.tif"\n')
+    (tmp_path / "slope.toml").write_text('[map]\nky = "ky.tif"\n', "utf-8")
     command = ("run", copy, "-c", "slope.toml", "-o", "out", "--no-report")
     raster(tmp_path / "ky.tif", 0.1)
     assert cli(*command).status == 0
     before = support.snapshot(tmp_path / "out")
     raster(tmp_path / "ky.tif", np.random.default_rng(1).uniform(0.05, 0.2, (500, 500)), grid)
     done = support.shell(sys.executable, "-c", code, *command, cwd=tmp_path)
-    assert done.status in (-9, 1)
+    assert done.status in (9, 1)
     assert "Traceback" not in done.err
-    assert {name: data for name, data in support.snapshot(tmp_path / "out").items() if len(name.parts) == 1} == before
+    assert support.without_leftovers(tmp_path / "out") == before
     assert cli(*command).status == 0
     assert support.snapshot(tmp_path / "out").keys() == before.keys()
     assert (tmp_path / calculation.name).read_bytes() == calculation.read_bytes()

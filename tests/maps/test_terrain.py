@@ -221,7 +221,7 @@ def test_rasters_on_other_grids_are_resampled(by_unit, expected, tmp_path):
         0.01,
     )
     table = tmp_path / "units.csv"
-    table.write_text("unit;cohesion_kpa;friction_deg;depth_m\n;kPa;deg;m\n7;3;30;\n12;9;36;3\n")
+    table.write_text("unit;cohesion_kpa;friction_deg;depth_m\n;kPa;deg;m\n7;3;30;\n12;9;36;3\n", "utf-8")
     assert np.allclose(
         by_unit(codes, units={}, units_csv=str(table), saturation=wet)["475y"].filled(-1), expected, rtol=1e-4
     )
@@ -231,7 +231,9 @@ def test_a_table_of_units_takes_uncertain_values(by_unit, tmp_path):
     geology = polygons(tmp_path / "units.gpkg", [("Qal", WEST), ("Tv", EAST)])
     units = {name: {"cohesion_kpa": {"mean": 8, "cov": 0.3}, "friction_deg": 33} for name in SOILS}
     table = tmp_path / "units.csv"
-    table.write_text('unit,cohesion_kpa,cohesion_kpa_cov,friction_deg\nQal,8,0.3,33\nTv,"{mean = 8, cov = 0.3}",,33\n')
+    table.write_text(
+        'unit,cohesion_kpa,cohesion_kpa_cov,friction_deg\nQal,8,0.3,33\nTv,"{mean = 8, cov = 0.3}",,33\n', "utf-8"
+    )
     assert (by_unit(geology, units={}, units_csv=str(table))["475y"] == by_unit(geology, units=units)["475y"]).all()
 
 
@@ -265,7 +267,7 @@ def test_geology_that_cannot_be_used_gets_a_clear_message(by_unit, tmp_path):
         by_unit(path)
     with pytest.raises(InputError, match="no polygon on the terrain"):
         by_unit(polygons(tmp_path / "far.gpkg", [("Qal", box(0, 0, 9, 9))]))
-    (tmp_path / "broken.gpkg").write_text("not a database")
+    (tmp_path / "broken.gpkg").write_text("not a database", "utf-8")
     with pytest.raises(InputError, match="cannot be read as polygons"):
         by_unit(str(tmp_path / "broken.gpkg"))
 

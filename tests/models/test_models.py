@@ -164,9 +164,11 @@ REGISTERED = oq_slope.Model(
 def test_a_package_registers_a_model_through_an_entry_point(tmp_path, monkeypatch):
     metadata = tmp_path / "extra-1.0.dist-info"
     metadata.mkdir()
-    (metadata / "METADATA").write_text("Metadata-Version: 2.1\nName: extra\nVersion: 1.0\n")
+    (metadata / "METADATA").write_text("Metadata-Version: 2.1\nName: extra\nVersion: 1.0\n", "utf-8")
     entry = EntryPoint("Registered", f"{__name__}:REGISTERED", "oq_slope.models")
-    (metadata / "entry_points.txt").write_text(f"[{entry.group}]\n{entry.name} = {entry.value}\nBroken = nowhere:x\n")
+    (metadata / "entry_points.txt").write_text(
+        f"[{entry.group}]\n{entry.name} = {entry.value}\nBroken = nowhere:x\n", "utf-8"
+    )
     monkeypatch.syspath_prepend(tmp_path)
     config = support.curve_config(support.power_law(tmp_path / "pga.csv"), "PGA", slope=[support.RIGID])
     registered = oq_slope.run(None, config | {"models": {"crustal": "registered"}})
@@ -188,7 +190,7 @@ def test_scenario_says_when_no_coefficient_exists(cli):
 
 
 def test_scenario_compares_models_on_a_table_of_cases(cli, tmp_path):
-    (tmp_path / "cases.csv").write_text("name,ky,ts,sa\n=dam,0.14,0.33,0.47\nbank,0.2,0.1,0.6\n")
+    (tmp_path / "cases.csv").write_text("name,ky,ts,sa\n=dam,0.14,0.33,0.47\nbank,0.2,0.1,0.6\n", "utf-8")
     arguments = [
         "scenario",
         "--cases",
@@ -206,7 +208,7 @@ def test_scenario_compares_models_on_a_table_of_cases(cli, tmp_path):
     assert rows[0]["median_cm"] == json.loads(cli(*THESIS, "--json").out)["median_cm"]
     assert "different periods" in done.err
     assert cli(*arguments).out.splitlines()[1].startswith('"\'=dam"')
-    (tmp_path / "cases.csv").write_text("ky,ts,sa\n0.1,0.3,0.5\n-1,0.3,0.5\n")
+    (tmp_path / "cases.csv").write_text("ky,ts,sa\n0.1,0.3,0.5\n-1,0.3,0.5\n", "utf-8")
     refused = cli(*arguments)
     assert refused.status == 2
     assert refused.err == "Error: cases.csv, line 3: ky must be greater than 0, not -1.\n"

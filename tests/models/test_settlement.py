@@ -20,15 +20,15 @@ def test_the_command_gives_the_thesis_example(cli):
 
 def test_layers_count_below_the_foundation_at_their_mid_depth(cli, tmp_path):
     rows = ["top_m,bottom_m,fs,shear_strain_percent", "0,1,0.5,40", "1,3,0.8,20", "3,5,1.0,4", "5,7,1.3,1.2"]
-    (tmp_path / "layers.csv").write_text("\n".join(rows))
+    (tmp_path / "layers.csv").write_text("\n".join(rows), "utf-8")
     printed = json.loads(
         cli(*BUILDING, "--layers", "layers.csv", "--embedment", 2, "--ejecta", 60, "--volumetric", 200).out
     )
     assert (printed["lbs"], printed["hl"]) == pytest.approx((20 / 2.5 + 4 * 2 / 4 + 1.2 * 2 / 6, 5))
     assert printed["total_median_mm"] == pytest.approx(printed["median_mm"] + 260)
-    (tmp_path / "layers.csv").write_text("\n".join([*rows, "6,8,1,1"]))
+    (tmp_path / "layers.csv").write_text("\n".join([*rows, "6,8,1,1"]), "utf-8")
     assert "layers.csv: the layer from 5 to 7 m" in cli(*BUILDING, "--layers", "layers.csv", "--embedment", 2).err
-    (tmp_path / "layers.csv").write_text("\n".join([*rows, "#N/A,9,0.5,30"]))
+    (tmp_path / "layers.csv").write_text("\n".join([*rows, "#N/A,9,0.5,30"]), "utf-8")
     assert 'line 6: "#N/A" is not a plain number' in cli(*BUILDING, "--layers", "layers.csv", "--embedment", 2).err
 
 
@@ -48,7 +48,7 @@ def test_a_sounding_finds_its_loose_layer(cli, tmp_path):
     depth = np.arange(0.05, 12, 0.1)
     qc = np.where((depth > 3) & (depth < 6), 2.5, 30)
     (tmp_path / "cpt.csv").write_text(
-        "\n".join(["depth_m,qc_mpa,fs_kpa", *(f"{z},{q},{4 * q}" for z, q in zip(depth, qc, strict=True))])
+        "\n".join(["depth_m,qc_mpa,fs_kpa", *(f"{z},{q},{4 * q}" for z, q in zip(depth, qc, strict=True))]), "utf-8"
     )
     done = cli(*BUILDING, "--cpt", "cpt.csv", "--embedment", 1, "--water-depth", 2, "--pga", 0.45, "--mag", 7)
     printed = json.loads(done.out)

@@ -2,11 +2,11 @@
 
 import re
 import shutil
+import sys
 from contextlib import contextmanager
 
 import numpy as np
 import pytest
-from playwright.sync_api import sync_playwright
 
 import oq_slope
 from tests import support
@@ -14,6 +14,7 @@ from tests.output.test_report import worked_values
 from tests.sources.test_fields import CRUSTAL, RUPTURE, scenario_job
 from tests.support import DAM, DEMO_EXPORTS, RIGID, ROOT
 
+sync_playwright = pytest.importorskip("playwright.sync_api").sync_playwright
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 pytestmark = [pytest.mark.engine, pytest.mark.skipif(not CHROMIUM, reason="needs Chromium")]
 
@@ -83,7 +84,7 @@ def hovered(page):
 
 def test_the_check_for_requests_and_failures_can_fail(opened, tmp_path):
     for text in ('<img src="missing.png">', "<script>missing()</script>"):
-        (tmp_path / "page.html").write_text(text)
+        (tmp_path / "page.html").write_text(text, "utf-8")
         with pytest.raises(AssertionError, match="missing"), opened(tmp_path / "page.html") as page:
             page.wait_for_timeout(100)
 
@@ -153,7 +154,7 @@ def test_the_slider_keeps_a_result_s_doubts(opened, tmp_path):
 
 def test_a_scenario_has_percentiles_in_place_of_return_periods(opened, tmp_path):
     job = scenario_job(tmp_path, rupture_model_file="rupture.xml", gsim="BooreEtAl2014", sites="-76.4 -11.9")
-    (tmp_path / "rupture.xml").write_text(RUPTURE)
+    (tmp_path / "rupture.xml").write_text(RUPTURE, "utf-8")
     calculation = support.run_job(job)
     given, weaker = (oq_slope.run(calculation, CRUSTAL | {"slope": [RIGID | {"ky": ky}]}) for ky in (0.06, 0.033))
     with opened(written(given, tmp_path / "out")) as page:
@@ -196,7 +197,7 @@ def terrain(folder):
 
 
 def suite(folder):
-    support.succeed(support.BIN / "python", ROOT / "demo_sites" / "records" / "make_records.py", folder)
+    support.succeed(sys.executable, ROOT / "demo_sites" / "records" / "make_records.py", folder)
     records = sorted(folder.glob("synthetic*"))[:3]
     support.succeed(support.BIN / "oq-slope", "slide", *records, "--ky", 0.08, "-o", folder / "out")
     return folder / "out" / "sliding_report.html"

@@ -34,7 +34,7 @@ def results():
 def test_files_have_provenance_and_the_contract_s_columns(results, tmp_path):
     results.write(tmp_path, report=False)
     for name, columns in CONTRACT.items():
-        comment, header, *rows = (tmp_path / f"slope_{name}.csv").read_text().splitlines()
+        comment, header, *rows = (tmp_path / f"slope_{name}.csv").read_text("utf-8").splitlines()
         assert re.match(r"#.*oq-slope \d.*method='disaggregation'.*engine 3\.25.*slope\.toml:[0-9a-f]{16}", comment)
         assert header == f"slope,site_id,lon,lat,{columns}" == ",".join(getattr(results, name).columns)
         assert len(rows) == len(getattr(results, name)) > 0
@@ -69,14 +69,14 @@ def test_stored_results_come_back_whole(results, tmp_path):
 
 
 def test_a_run_replaces_the_last_one_and_nothing_else(results, tmp_path):
-    (tmp_path / "notes.txt").write_text("mine")
+    (tmp_path / "notes.txt").write_text("mine", "utf-8")
     results.write(tmp_path)
     paths = results.write(tmp_path, report=False)
     assert {path for path in tmp_path.rglob("[!.]*") if path.is_file()} == {*paths, tmp_path / "notes.txt"}
 
 
 def test_an_input_is_never_overwritten(tmp_path):
-    (table := tmp_path / "slope_design.csv").write_text("name,lon,lat,ky,ts\ndam,-76.4,-11.9,0.14,0.33\n")
+    (table := tmp_path / "slope_design.csv").write_text("name,lon,lat,ky,ts\ndam,-76.4,-11.9,0.14,0.33\n", "utf-8")
     before = support.snapshot(tmp_path)
     with pytest.raises(InputError, match="is an input"):
         oq_slope.run(DEMO_EXPORTS, {"slopes_csv": table}).write(tmp_path, report=False)
@@ -84,14 +84,18 @@ def test_an_input_is_never_overwritten(tmp_path):
 
 
 KILLED = """
-import os, signal
-from oq_slope.output import deliver
-deliver.write_geojson = lambda *_: os.kill(os.getpid(), signal.SIGKILL)
+import os
+from unittest.mock import patch
+patch("oq_slope.output.deliver.write_geojson", lambda *_: os._exit(9)).start()  # which tidies nothing, like a kill
 """
 DISK_FULL = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (8000, 8000))"
 
 
-@pytest.mark.parametrize(("trouble", "status"), [(KILLED, -9), (DISK_FULL, 1)], ids=["killed", "disk full"])
+@pytest.mark.parametrize(
+    ("trouble", "status"),
+    [(KILLED, 9), pytest.param(DISK_FULL, 1, marks=support.needs_posix("it has no limit on a file's size"))],
+    ids=["killed", "disk full"],
+)
 def test_a_failed_write_leaves_the_earlier_results(cli, tmp_path, trouble, status):
     earlier = {"slope": [DAM | {"ky": {"mean": 0.2, "cov": 0.2}}]}
     oq_slope.run(DEMO_EXPORTS, earlier).write(tmp_path / "out", report=False)
@@ -100,13 +104,14 @@ def test_a_failed_write_leaves_the_earlier_results(cli, tmp_path, trouble, statu
     done = support.shell(sys.executable, "-c", f"{trouble}\nfrom oq_slope.cli import main; main()", *command)
     assert done.status == status
     assert "Traceback" not in done.err
-    assert {name: data for name, data in support.snapshot(tmp_path / "out").items() if len(name.parts) == 1} == before
+    assert support.without_leftovers(tmp_path / "out") == before
     assert cli(*command).status == 0
     after = support.snapshot(tmp_path / "out")
     assert after.keys() == before.keys()
     assert after != before
 
 
+@support.needs_posix("it has no permission bits")
 def test_a_read_only_folder_is_refused_before_computing(results, cli):
     folder = Path(tempfile.mkdtemp())  # unlike tmp_path, another user can reach it
     results.write(folder, report=False)
@@ -129,4 +134,7 @@ def test_a_read_only_folder_is_refused_before_computing(results, cli):
 
 def test_init_does_not_overwrite(cli):
     assert cli("init", "site", "study").status == 0
-    assert cli("init", "map", "study")[::2] == (2, "Error: study/gmm_tree.xml exists already. Choose a new folder.\n")
+    assert cli("init", "map", "study")[::2] == (
+        2,
+        f"Error: {Path('study', 'gmm_tree.xml')} exists already. Choose a new folder.\n",
+    )

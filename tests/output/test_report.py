@@ -71,7 +71,9 @@ def test_the_report_of_thousands_of_sites_stays_small(tmp_path):
         f"{n},{10 + n % 40 / 20},{45 + n // 40 / 20}," + ",".join(map(str, (n + 1) * 1e-7 * levels**-2.5))
         for n in range(2000)
     ]
-    (table := tmp_path / "grid.csv").write_text("\n".join(["name,lon,lat," + ",".join(map(str, levels)), *rows]))
+    (table := tmp_path / "grid.csv").write_text(
+        "\n".join(["name,lon,lat," + ",".join(map(str, levels)), *rows]), "utf-8"
+    )
     results = oq_slope.run(None, support.curve_config(table, return_periods=[2475], displacements_cm=[10]))
     results.write(tmp_path / "out")
     assert (tmp_path / "out" / "report.html").stat().st_size < 1e6

@@ -4,6 +4,7 @@ import hashlib
 import os
 import shlex
 import shutil
+import sys
 from unittest.mock import Mock
 
 import pytest
@@ -60,7 +61,7 @@ def test_the_report_is_drawn_when_it_is_exported(tmp_path):
 def test_a_failed_step_leaves_the_hazard_and_says_how_to_redo_it(tmp_path, cli):
     job = hooked_job(tmp_path / "my job", export_dir="exported")
     config = job.parent / "slope.toml"
-    config.write_text(config.read_text().replace("0.14", "-1"))
+    config.write_text(config.read_text("utf-8").replace("0.14", "-1"), "utf-8")
     log = succeed(OQ, "engine", "--run", job, "--exports", "csv").err
     assert "slope[1].ky: must be greater than 0" in log
     assert "Traceback" not in log
@@ -114,7 +115,7 @@ def test_bad_input_stops_before_the_engine_starts(small_calculation, tmp_path, c
     job = hooked_job(tmp_path / "job")
     for path in job.parent.glob(file):
         for pair in zip(old.split("|"), new.split("|"), strict=True):
-            path.write_text(path.read_text().replace(*pair))
+            path.write_text(path.read_text("utf-8").replace(*pair), "utf-8")
     before = last_calculation()
     done = cli("run", job)
     assert done.status == 2, done.err
@@ -139,7 +140,7 @@ def test_check_says_what_would_be_computed(tmp_path, cli):
 
 def test_the_hook_is_cheap_and_also_loads_through_the_import_path():
     code = "import sys, openquake.calculators.postproc as p; assert p.slope.main; print(sorted(sys.modules))"
-    modules = succeed(BIN / "python", "-c", code, env=os.environ | {"OQ_IMPORT_PATH": "oq_slope.engine.plugin"}).out
+    modules = succeed(sys.executable, "-c", code, env=os.environ | {"OQ_IMPORT_PATH": "oq_slope.engine.plugin"}).out
     assert "oq_slope.plugin.hook" in modules
     assert "oq_slope.api" not in modules
     assert "pydantic" not in modules
@@ -147,7 +148,7 @@ def test_the_hook_is_cheap_and_also_loads_through_the_import_path():
 
 def test_a_broken_plugin_does_not_stop_the_engine():
     code = "import sys; sys.modules['oq_slope'] = None; import openquake.calculators.postproc as p; p.slope.main(None)"
-    assert "oq-slope failed to load" in succeed(BIN / "python", "-c", code).err
+    assert "oq-slope failed to load" in succeed(sys.executable, "-c", code).err
 
 
 @pytest.mark.parametrize(("version", "expected"), [(1, [24.92, 104.2]), (2, [8.873, 42.98])])

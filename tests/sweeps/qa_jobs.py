@@ -30,7 +30,7 @@ def finished(job):
     from openquake.commonlib import dbapi
 
     with TemporaryDirectory() as home, redirect_stdout(None):
-        os.environ["HOME"] = home
+        os.environ.update(support.at_home(home))
         Path(home, "oqdata").mkdir()
         dbapi.db.args = (f"{home}/oqdata/db.sqlite3",)
         config.distribution.serialize_jobs = 0  # or a job would wait for one that has failed

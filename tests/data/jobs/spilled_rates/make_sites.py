@@ -2,4 +2,4 @@
 
 from pathlib import Path
 
-Path("sites.csv").write_text("lon,lat\n" + "".join(f"{i / 4},{j / 4}\n" for i in range(60) for j in range(60)))
+Path("sites.csv").write_text("lon,lat\n" + "".join(f"{i / 4},{j / 4}\n" for i in range(60) for j in range(60)), "utf-8")
