@@ -166,6 +166,7 @@ class Study:
         In years. A scenario has none.
     displacements, allowable : tuple of float
         In cm: the levels at which curves are written, and those for which seismic coefficients are solved.
+        The slope file calls them displacements_cm and allowable_displacements_cm.
     quantiles : tuple of float
         The quantiles over the logic tree that are wanted besides the mean.
     deaggregate : bool

@@ -13,6 +13,8 @@ import pytest
 
 import oq_slope
 from oq_slope import InputError
+from oq_slope.hazard.results.kinds import KINDS
+from oq_slope.hazard.results.tables import TABLES
 from oq_slope.output.files import store
 from tests import support
 from tests.support import DAM, DEMO_EXPORTS
@@ -58,7 +60,7 @@ def test_stored_results_come_back_whole(results, tmp_path):
     with h5py.File(tmp_path / "stored.hdf5", "w") as file:
         store.save(results._run_results, file)
         loaded = store.load(file)
-        assert {file[key].attrs["format_version"] for key in file} == {4}
+        assert {file[key].attrs["format_version"] for key in file} == {store.FORMAT_VERSION}
         assert len(file) == 5
         file["slope_report"].attrs["format_version"] = store.FORMAT_VERSION + 1
         with pytest.raises(InputError, match="from a newer oq-slope"):
@@ -66,6 +68,12 @@ def test_stored_results_come_back_whole(results, tmp_path):
     assert (loaded.info, loaded.log) == (results._run_results.info, results._run_results.log)
     for name, table in results._run_results.tables.items():
         assert loaded.tables[name].to_csv() == table.to_csv()
+
+
+def test_the_tables_that_the_engine_lists_are_the_main_tables_of_the_kinds():
+    """Any other table that has a label would not be stored."""
+    main_tables = {name for kind in KINDS.values() for name in kind.main_tables}
+    assert {name for name, table in TABLES.items() if table.engine_label} == main_tables
 
 
 def test_a_run_replaces_the_last_one_and_nothing_else(results, tmp_path):
@@ -106,9 +114,8 @@ def test_a_failed_write_leaves_the_earlier_results(cli, tmp_path, trouble, statu
     assert "Traceback" not in done.err
     assert support.without_leftovers(tmp_path / "out") == before
     assert cli(*command).status == 0
-    after = support.snapshot(tmp_path / "out")
-    assert after.keys() == before.keys()
-    assert after != before
+    assert cli("run", DEMO_EXPORTS, "-o", "alone", "--no-report").status == 0
+    assert support.snapshot(tmp_path / "out") == support.snapshot(tmp_path / "alone") != before
 
 
 @support.needs_posix("it has no permission bits")

@@ -31,6 +31,7 @@ class ResultTable:
         The first column, "slope" or "building", which the site's id and place follow. None for a table without them.
     engine_label : str
         The name under which the engine lists the table as an output. Without one, it is exported with the report.
+        A table that has one must be among its kind's `main_tables`, since it is stored only for that kind.
     has_file : bool
         False for a table that only serves the report's figures.
     since_format : int
