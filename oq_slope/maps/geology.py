@@ -166,7 +166,8 @@ def _read_features(path: str, inputs: MapInputs, grid: Grid) -> tuple[Array, Arr
     except InputError:  # it is a ValueError, but has its message already
         raise
     except (DataSourceError, DataLayerError, ValueError, OSError, ProjError, shapely.errors.ShapelyError) as error:
-        raise InputError(f"{path} cannot be read as polygons ({error}). Save it again from a GIS.") from None
+        reason = str(error).partition(";")[0]  # what follows is advice for programmers
+        raise InputError(f"{path} cannot be read as polygons ({reason}). Save it again from a GIS.") from None
     return shapes, np.array(labels, object), to_grid
 
 
