@@ -60,6 +60,13 @@ def test_about_has_the_version_the_hazard_the_warnings_and_the_units(results, fo
     assert ("Unit of annual_rate", "per year") in about
 
 
+def test_a_long_text_wraps_in_a_row_that_has_room_for_it(tmp_path):
+    xlsx.write_sheets(tmp_path / "book.xlsx", {"sheet": pd.DataFrame({"text": ["short", "word " * 70]})})
+    sheet = openpyxl.load_workbook(tmp_path / "book.xlsx")["sheet"]
+    assert sheet["A3"].alignment.wrap_text
+    assert [sheet.row_dimensions[row].height for row in (2, 3)] == [None, 60]
+
+
 def test_every_column_that_has_a_unit_states_it():
     columns = {column for table in TABLES.values() if table.has_file for column in table.columns}
     text = {"slope", "building", "setting", "stat", "status", "imt", "hazard", "model", "source", "limit", "node"}

@@ -14,12 +14,14 @@ from xml.sax.saxutils import escape, quoteattr
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_numeric_dtype
 
 from oq_slope.formats.reading.own_output import WORKBOOK_SIGNATURE
 
 MOST_ROWS = 1_048_575  # of a sheet, under its header
 _CHUNK_ROWS = 50_000
 _NUMBER_WIDTH, _WIDEST = 13, 100  # characters
+_LINE_HEIGHT, _TALLEST = 15, 409  # points; Excel allows no taller row
 _XML = '<?xml version="1.0" encoding="UTF-8" standalone="yes"?>\n'
 _SCHEMAS = "http://schemas.openxmlformats.org"
 _MAIN = f"{_SCHEMAS}/spreadsheetml/2006/main"
@@ -28,19 +30,27 @@ _MEDIA_TYPE = "application/vnd.openxmlformats-officedocument"
 # XML cannot hold these characters, so the format writes them as _x0001_, and then such a text's own underscore too.
 _NEEDS_CODE = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 
-# The numbers of the styles below. Text has a hidden apostrophe, so that it stays text when its cell is edited.
-_TEXT, _LONG_TEXT, _HEADER = 1, 2, 3
+# The style of each kind of cell, in the order of their numbers. Text has a hidden apostrophe, so that it stays text
+# when its cell is edited, and is indented, so that it stands apart from a number in the column before.
+_TEXT, _LONG_TEXT, _TEXT_HEADING, _NUMBER_HEADING = range(1, 5)  # a number has the style 0
+_CELL_STYLES = "".join(
+    f'<xf numFmtId="0" fillId="0" borderId="0" xfId="0" {font} applyFont="1" applyAlignment="1">'
+    f'<alignment vertical="top" {alignment}/></xf>'
+    for font, alignment in (
+        ('fontId="0"', 'horizontal="general"'),
+        ('fontId="0" quotePrefix="1"', 'horizontal="left" indent="1"'),
+        ('fontId="0" quotePrefix="1"', 'horizontal="left" indent="1" wrapText="1"'),
+        ('fontId="1"', 'horizontal="left" indent="1"'),
+        ('fontId="1"', 'horizontal="right"'),
+    )
+)
 _STYLES = f"""<styleSheet xmlns="{_MAIN}">
 <fonts count="2"><font><sz val="11"/><name val="Calibri"/></font>
 <font><b/><sz val="11"/><name val="Calibri"/></font></fonts>
 <fills count="2"><fill><patternFill patternType="none"/></fill><fill><patternFill patternType="gray125"/></fill></fills>
 <borders count="1"><border><left/><right/><top/><bottom/><diagonal/></border></borders>
 <cellStyleXfs count="1"><xf numFmtId="0" fontId="0" fillId="0" borderId="0"/></cellStyleXfs>
-<cellXfs count="4"><xf numFmtId="0" fontId="0" fillId="0" borderId="0" xfId="0"/>
-<xf numFmtId="0" fontId="0" fillId="0" borderId="0" xfId="0" quotePrefix="1"/>
-<xf numFmtId="0" fontId="0" fillId="0" borderId="0" xfId="0" quotePrefix="1" applyAlignment="1">
-<alignment wrapText="1"/></xf>
-<xf numFmtId="0" fontId="1" fillId="0" borderId="0" xfId="0" applyFont="1"/></cellXfs>
+<cellXfs count="5">{_CELL_STYLES}</cellXfs>
 <cellStyles count="1"><cellStyle name="Normal" xfId="0" builtinId="0"/></cellStyles></styleSheet>"""
 
 
@@ -97,15 +107,27 @@ def _sheet_xml(table: pd.DataFrame, texts: _SharedTexts) -> Iterator[str]:
         yield f'<col min="{number}" max="{number}" width="{_width(name, column)}" customWidth="1"/>'
     yield "</cols><sheetData>"
 
-    # The row's number fills field 0 of this template, and the ends of its cells fill the others.
-    cells = "".join(f'<c r="{letter}{{0}}"{{{field}}}' for field, letter in enumerate(letters, 1))
-    row_xml = f'<row r="{{0}}">{cells}</row>'.format
-    yield row_xml(1, *(texts.cell(name, _HEADER) for name in table.columns))
+    # The row's number fills field 0 of this template, its height field 1, and the ends of its cells the others.
+    cells = "".join(f'<c r="{letter}{{0}}"{{{field}}}' for field, letter in enumerate(letters, 2))
+    row_xml = f'<row r="{{0}}"{{1}}>{cells}</row>'.format
+    styles = {name: _NUMBER_HEADING if is_numeric_dtype(column) else _TEXT_HEADING for name, column in table.items()}
+    yield row_xml(1, "", *(texts.cell(name, style) for name, style in styles.items()))
     for start in range(0, len(table), _CHUNK_ROWS):
         chunk = table.iloc[start : start + _CHUNK_ROWS]
         row_numbers = map(str, range(start + 2, start + 2 + len(chunk)))
-        yield "".join(map(row_xml, row_numbers, *(_cell_ends(column, texts) for _, column in chunk.items())))
+        by_column = [_cell_ends(column, texts) for _, column in chunk.items()]
+        yield "".join(map(row_xml, row_numbers, _row_heights(chunk), *by_column))
     yield "</sheetData></worksheet>"
+
+
+def _row_heights(rows: pd.DataFrame) -> list[str]:
+    """Return the attribute that gives each row room for its wrapped text. LibreOffice would show just one line."""
+    lines = np.ones(len(rows), int)
+    for name, column in rows.items():
+        if _width(name, column) == _WIDEST:
+            lines = np.maximum(lines, 1 + np.array([len(str(value)) for value in column]) // _WIDEST)
+    heights = np.minimum(_LINE_HEIGHT * lines, _TALLEST)
+    return [f' ht="{height}" customHeight="1"' if height > _LINE_HEIGHT else "" for height in heights.tolist()]
 
 
 def _cell_ends(column: pd.Series, texts: _SharedTexts) -> list[str]:
@@ -124,7 +146,7 @@ def _cell_end(value: Any, texts: _SharedTexts) -> str:
 
 def _width(name: str, column: pd.Series) -> int:
     """Return the width of a column in characters, which shows its name and its values whole."""
-    if pd.api.types.is_numeric_dtype(column):
+    if is_numeric_dtype(column):
         widest = _NUMBER_WIDTH
     else:
         widest = max((len(str(value)) for value in column.unique()), default=0)
