@@ -306,6 +306,10 @@ def test_realizations_give_the_mean_rate_and_a_mean_of_probabilities_is_warned_o
     results = oq_slope.run(tmp_path, CONFIG)
     assert design_cm(results) == pytest.approx(expected, rel=0.002)
     assert not any("can be low" in text for text in results.warnings)
+    layouts.export(tmp_path, HAZARD, "rlz-000", 50, 2 * factors[0])  # now they do not average to the mean
+    mismatched = oq_slope.run(tmp_path, CONFIG)
+    assert list(design_cm(mismatched)) == list(design_cm(alone))
+    assert any("can be low" in text for text in mismatched.warnings)
 
 
 def test_a_spectrum_is_continued_and_says_how_much_rests_on_that(tmp_path):

@@ -72,7 +72,8 @@ class Choice:
         curve_sets = [self._read(series) for series in chosen]
         if len(chosen) > 1:
             _require_different_sites(chosen, curve_sets, self.hints)
-        self._warn_unless_mean_rate(self.used[0], is_mean=bool(means))
+        first_chosen = self.used[-len(chosen)]  # any realizations that were tried come before it
+        self._warn_unless_mean_rate(first_chosen, is_mean=bool(means))
         return join_sites(curve_sets)
 
     def _read(self, series: Series) -> CurveSet:
