@@ -276,7 +276,8 @@ class FreeColumns:
         if len(table.columns) <= 2 or not levels_repeat:
             return groups
         repetitive = [column for column in table.columns if len(set(table.text(column))) <= len(table) / 3]
-        return row_groups(table, list({*self.roles.values(), *repetitive} - {*self.numeric}))
+        marking = {*self.roles.values(), *repetitive} - {*self.numeric}
+        return row_groups(table, [column for column in table.columns if column in marking])
 
 
 def _subject(heading: Heading) -> tuple[str | None, str, str]:
