@@ -19,7 +19,7 @@ def installed():
 
 
 before = installed()
-pip("install", ROOT)
+pip("install", f"{ROOT}[maps]")
 assert before < installed(), f"installing changed {before - installed()}"
 pip("uninstall", "--yes", "oq-slope")
 assert not list(BIN.parent.glob("lib/*/site-packages/openquake/calculators/postproc/**/slope*"))
