@@ -47,7 +47,6 @@ def carry_out(title, clone):
     for folder in ("oq_slope", "demo_sites/seattle"):
         shutil.copytree(ROOT / folder, clone / folder)
     recipe = PAGE.partition(f"\n### {title}\n")[2].partition("\n### ")[0]
-    assert "--method" not in recipe
     printed = ""
     for path, language, text in BLOCK.findall(recipe):
         if language == "diff":
@@ -66,6 +65,7 @@ def run_command(line, clone):
         install(clone / arguments[-1], clone)
         return ""
     assert program == "oq-slope"
+    assert "--method" not in arguments
     environment = os.environ | {"PYTHONPATH": str(clone)}
     return support.succeed(sys.executable, "-m", "oq_slope", *arguments, cwd=clone, env=environment).out
 
