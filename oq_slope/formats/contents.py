@@ -110,14 +110,14 @@ class Series:
         A text that is the same for all that one calculation wrote.
     headings : tuple of two str
         The file's own headings of the levels and of the values, which messages quote.
-    plain : bool
+    has_two_columns : bool
         Whether it is from a table of just two columns, levels first. Such a table may be read as annual rates against
         g, with a warning, when its headings are not understood.
     continue_from : float
         If the curve ends at this annual rate or above, its last slope is continued. By default it never is.
     averages_probabilities : bool
         Whether it is a mean of probabilities, whose rate can be below the mean rate.
-    free_parts : bool
+    parts_are_sources : bool
         Whether the file's parts are single sources, whose names tell no setting.
     measure_from : str
         Where the measure is stated, if not in the file, such as "its folder, SA1P0", for messages.
@@ -134,10 +134,10 @@ class Series:
     labels: Mapping[str, str] = field(default_factory=dict)
     origin: str = ""
     headings: tuple[str, str] = ("", "")
-    plain: bool = False
+    has_two_columns: bool = False
     continue_from: float = float("inf")
     averages_probabilities: bool = False
-    free_parts: bool = False
+    parts_are_sources: bool = False
     measure_from: str = ""
 
 

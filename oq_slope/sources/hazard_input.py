@@ -237,14 +237,14 @@ class JobFile(HazardInput):
         from oq_slope.engine.jobs.job import Job
 
         self.job = Job(path)
-        self.job_config = self.job.own_config
-        self.job_method = self.job.own_method
+        self.job_config = self.job.step_config
+        self.job_method = self.job.step_method
 
     def job_facts(self, method: str, needs_engine: bool) -> JobFacts:
         """Return the facts that the job's files give before it runs, once its mode is known to suit the method."""
         from oq_slope.engine.gate.planned_facts import planned_facts
 
-        parameters = self.job.job
+        parameters = self.job.oqparam
         with located(self.name):  # a job of another kind may lack what the facts are read from
             check_mode(parameters.calculation_mode, parameters.inputs, method)
         return planned_facts(self.job, self.opened)

@@ -36,7 +36,7 @@ def planned_facts(job: Job, opened: ExitStack) -> JobFacts:
     """Return what can be known of a job without running it. `opened` closes any calculation that it builds on."""
     forget_interpolations()
     with job.reading():
-        oqparam = job.job
+        oqparam = job.oqparam
         parent = _finished_parent(job, opened)
         if parent:
             return replace(calculation_facts(parent), name=str(job.path), mode=oqparam.calculation_mode)
@@ -75,7 +75,7 @@ class _SourceModel:
     def _groups(self) -> Any:
         """The engine's source groups, read on first use."""
         with self._job.reading():
-            return readinput.get_composite_source_model(self._job.job).src_groups
+            return readinput.get_composite_source_model(self._job.oqparam).src_groups
 
     def seismicity(self, region: str) -> Seismicity | None:
         """Return how deep and large a region's earthquakes are, or None if it has no sources."""
@@ -85,7 +85,7 @@ class _SourceModel:
         """Yield the magnitudes at which to try a region's ground-motion models, beginning with the usual magnitude."""
         yield TRIAL_MAG
         # Only a model that fails there is worth the wait for the job's own magnitudes.
-        if features.has_sources(self._job.job.inputs):
+        if features.has_sources(self._job.oqparam.inputs):
             sources = [source for group in self._groups for source in group if source.tectonic_region_type == region]
             yield trial_mag(mag for source in sources for mag in source.get_mags())
         else:
@@ -94,7 +94,7 @@ class _SourceModel:
 
 def _earlier_files(job: Job) -> list[Path]:
     """Return the HDF5 files that the job builds on: its parent calculation, or the fields that it imports."""
-    oqparam = job.job
+    oqparam = job.oqparam
     parent = oqparam.hazard_calculation_id  # a calculation's number, or a file's name
     if isinstance(parent, int):
         return [calculation_path(parent)]
@@ -109,7 +109,7 @@ def _finished_parent(job: Job, opened: ExitStack) -> Calculation | None:
     for path in earlier:
         if not path.is_file():
             raise InputError(f"{path}: the job builds on this calculation, but it is not there. Run that one first.")
-    key = "gmf_data" if makes_fields(job.job.calculation_mode) else "_rates"
+    key = "gmf_data" if makes_fields(job.oqparam.calculation_mode) else "_rates"
     return open_if_whole(earlier[0], key, opened) if len(earlier) == 1 else None
 
 
@@ -140,14 +140,14 @@ def _regions(oqparam: Any) -> list[str] | None:
 
 def _sites(job: Job) -> Array:
     """Return the site collection of the job, or if it gives no sites, that of what it builds on."""
-    oqparam = job.job
+    oqparam = job.oqparam
     earlier_sites = _sites_of_earlier_files(job)
     gives_sites = bool(oqparam.sites or oqparam.region or {"sites", "site_model"} & oqparam.inputs.keys())
     if earlier_sites and not gives_sites:
         return earlier_sites[0] if len(earlier_sites) == 1 else _merged(earlier_sites)
     if str(oqparam.hazard_calculation_id).endswith(".ini") and not gives_sites:
         parent = Job(Path(oqparam.base_path, oqparam.hazard_calculation_id))
-        if parent.job.sites or {"sites", "site_model", "exposure"} & parent.job.inputs.keys():
+        if parent.oqparam.sites or {"sites", "site_model", "exposure"} & parent.oqparam.inputs.keys():
             return _sites(parent)
     return _read_site_collection(job)
 
@@ -164,7 +164,7 @@ def _sites_of_earlier_files(job: Job) -> list[Array]:
 
 def _read_site_collection(job: Job) -> Array:
     """Return the sites that the engine builds from the job's own files. Raises InputError if there are none."""
-    oqparam = job.job
+    oqparam = job.oqparam
     oqparam.req_site_params = set()
     # Without a file to keep its site model in, the engine fails to lay a grid over one.
     with tempfile.TemporaryDirectory() as folder, hdf5.File(str(Path(folder, "sites.hdf5")), "w") as scratch:

@@ -44,14 +44,14 @@ class Job:
     ----------
     path : Path
         The job.ini.
-    job : OqParam
+    oqparam : OqParam
         The job's parameters, as the engine has read and validated them.
     """
 
     def __init__(self, path: Path) -> None:
         self.path = path
         with self.reading():
-            self.job = readinput.get_oqparam(str(path))
+            self.oqparam = readinput.get_oqparam(str(path))
 
     @contextmanager
     def reading(self) -> Iterator[None]:
@@ -65,19 +65,19 @@ class Job:
             raise InputError(f"{self.path}: the engine cannot read this job. {reason_of(error)}") from error
 
     @property
-    def own_config(self) -> SlopeFileArgument | None:
+    def step_config(self) -> SlopeFileArgument | None:
         """The slope file that the job's postproc_args name for the slope step, or None if it has no such arguments."""
-        if self.job.postproc_func != HOOK or not self.job.postproc_args:
+        if self.oqparam.postproc_func != HOOK or not self.oqparam.postproc_args:
             return None
-        config, _ = step_arguments(self.job.postproc_args, str(self.path))
+        config, _ = step_arguments(self.oqparam.postproc_args, str(self.path))
         return config
 
     @property
-    def own_method(self) -> str:
+    def step_method(self) -> str:
         """The method that the job's postproc_args name, or else the default method for its calculation_mode."""
-        if self.job.postproc_func == HOOK and self.job.postproc_args.get("method"):
-            return self.job.postproc_args["method"]
-        return "fields" if makes_fields(self.job.calculation_mode) else "ruptures"
+        if self.oqparam.postproc_func == HOOK and self.oqparam.postproc_args.get("method"):
+            return self.oqparam.postproc_args["method"]
+        return "fields" if makes_fields(self.oqparam.calculation_mode) else "ruptures"
 
     def run(self, config: SlopeFileArgument, method: str) -> tuple[Path, Path]:
         """Run the engine on the job, and return the paths of its datastore and its log.
@@ -112,7 +112,7 @@ class Job:
     def _parameters_with_step(self, config: SlopeFileArgument, method: str) -> dict[str, Any]:
         """Return the job's unparsed parameters, with the slope step as its post-processor unless it has another."""
         parameters = readinput.get_params(str(self.path))
-        if self.job.postproc_func in ("", HOOK, "dummy.main"):
+        if self.oqparam.postproc_func in ("", HOOK, "dummy.main"):
             parameters |= {"postproc_func": HOOK, "postproc_args": repr({"config": config, "method": method})}
         parameters.pop("cache", None)  # a cached job would bring back the results of an older slope file
         return parameters

@@ -114,7 +114,7 @@ def _with_assumptions(series: Series, points: Points, hints: Hints, log: RunLog)
     quoted = " and ".join(f'"{heading}"' for heading in unclear.values())
     problem = f"{series.name}: the heading {quoted} does not say the {' or the '.join(unclear)}"
     fix = lines_to_add(hints, *(_LINES_TO_ASK_FOR[key] for key in unclear))
-    if not (series.plain and hints.place):
+    if not (series.has_two_columns and hints.place):
         raise InputError(f"{problem}. {fix}")
     if objection := _objection_to_assuming(series, points, unclear):
         raise InputError(f"{problem}. {objection} {fix}")

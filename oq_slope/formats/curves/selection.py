@@ -170,10 +170,10 @@ def _require_different_sites(chosen: Sequence[Series], curve_sets: Sequence[Curv
         raise _ambiguous(chosen, hints)
 
 
-def choose(contents: Contents, hints: Hints, name: str, log: RunLog, with_seconds: bool = False) -> list[Choice]:
+def choose(contents: Contents, hints: Hints, name: str, log: RunLog, with_secondary: bool = False) -> list[Choice]:
     """Return a choice for each measure and part that the hints leave. No curve is read yet.
 
-    `name` is what messages call the file or folder. Only accelerations are kept, unless `with_seconds` asks for the
+    `name` is what messages call the file or folder. Only accelerations are kept, unless `with_secondary` asks for the
     secondary measures too, such as PGV.
     """
     wanted = _with_wanted_labels(contents.series, hints, name)
@@ -182,7 +182,7 @@ def choose(contents: Contents, hints: Hints, name: str, log: RunLog, with_second
     groups = defaultdict(list)
     for series in wanted:
         measure = _measure_of(series)
-        if measure and (with_seconds or measure.is_acceleration):
+        if measure and (with_secondary or measure.is_acceleration):
             groups[measure, series.part].append(series)
     if not groups:
         raise InputError(f"{name} holds no acceleration. The displacement models need PGA or SA(T).")

@@ -178,7 +178,7 @@ def _column_series(
         labels=block_labels | _column_labels(columns, pair, marks),
         origin=table.name,
         headings=(pair.levels.strip(), pair.values.strip()),
-        plain=is_plain,
+        has_two_columns=is_plain,
         continue_from=_CODE_RATE if is_spectrum else np.inf,
     )
 

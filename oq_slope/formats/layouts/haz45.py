@@ -108,7 +108,7 @@ def _read(file: File, hints: Hints, log: RunLog) -> Contents:
                 part=part,
                 labels={"attenuation": block.number},
                 origin=file.name,
-                free_parts=True,
+                parts_are_sources=True,
             )
             for part, rates in by_part.items()
         ]

@@ -77,7 +77,7 @@ class DisaggregationSource(HazardSource):
         self.files = _best_files(self.contents.disaggregations, self.name)
         self.curves: dict[Measure, Choice] = {}
         if any(parse_measure(series.imt or "") for series in self.contents.series):
-            choices = choose(self.contents, Hints(), self.name, log, with_seconds=True)
+            choices = choose(self.contents, Hints(), self.name, log, with_secondary=True)
             self.curves = {choice.measure: choice for choice in choices if not choice.part}
         # Both `settings` and `build_hazards` need the bins, and whichever comes first reads them.
         self._levels_at = cache(self._read_levels)

@@ -174,7 +174,7 @@ def _parts_by_setting(choices: Sequence[Choice], config: Config) -> tuple[dict[s
     for choice in choices:
         if not choice.part:
             continue
-        setting = setting_of_part(choice.part, config, free_text=choice.candidates[0].free_parts)
+        setting = setting_of_part(choice.part, config, free_text=choice.candidates[0].parts_are_sources)
         if setting is None:
             unknown.append(choice)
         else:
