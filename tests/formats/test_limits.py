@@ -51,9 +51,9 @@ def test_file_sizes(tmp_path):
     assert "the limit is 5,000,000" in refusal(tmp_path, None)
     sparse_file(tmp_path / "curve.csv", BEYOND_MEMORY)
     assert "the limit is 100,000,000" in refusal(tmp_path, CURVE)
-    (tmp_path / "curve.csv").write_text("sa,rate\n" + "1,1\n" * 24_000_000, "utf-8")
+    (tmp_path / "curve.csv").write_bytes(b"sa,rate\n" + b"1,1\n" * 24_000_000)
     assert "the limit is 2,000,000" in refusal(tmp_path, CURVE)
-    (tmp_path / "curve.csv").write_text("lon,lat,0.1,0.2\n" + "1,1,1,1\n" * 12_000_000, "utf-8")
+    (tmp_path / "curve.csv").write_bytes(b"lon,lat,0.1,0.2\n" + b"1,1,1,1\n" * 12_000_000)
     assert "the limit is 10,000,000" in refusal(tmp_path, CURVE)
 
 

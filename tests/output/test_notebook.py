@@ -85,7 +85,7 @@ def test_a_map_s_warnings_are_in_the_results_before_and_after_writing(tmp_path):
         None, support.curve_config(support.power_law(tmp_path / "curve.csv"), "PGA", slope=[]) | config
     )
     warnings = mapped.warnings
-    assert any("cells" in warning for warning in warnings)
+    assert any("applied to the whole terrain" in warning for warning in warnings)
     assert mapped._repr_html_().count("<strong>Warning.") == len(warnings)
     mapped.write(tmp_path / "out")
     assert mapped.warnings == warnings
