@@ -1,6 +1,6 @@
 """Writing tables as the sheets of an .xlsx file, whose format is SpreadsheetML (ECMA-376).
 
-The libraries that do this format each cell by itself, which takes longer than computing a thousand slopes does. Most
+The libraries that do this format each cell by itself, which adds about half to a run of a thousand slopes. Most
 of our columns repeat a few values, so here each distinct value is formatted once, as in the CSV files.
 """
 
