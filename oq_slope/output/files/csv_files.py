@@ -4,10 +4,10 @@ import hashlib
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from oq_slope.common.formatting import quoted
+from oq_slope.output.files.cells import formatted_cells
 from oq_slope.output.results import RunResults
 
 _USERS_TEXT = {"slope", "source", "model", "node", "branch", "unit", "building", "record"}
@@ -28,14 +28,12 @@ def provenance(results: RunResults) -> str:
     return ", ".join(f"{key}={value!r}" for key, value in items.items())
 
 
-def _cells(column: pd.Series, as_text: bool) -> list[str]:
-    """Return a column's cells. Most columns repeat a few values, so formatting each once is faster than `to_csv`."""
-    codes, distinct = pd.factorize(column.to_numpy())
-    if as_text:
-        cells = [quoted(str(value)) for value in distinct.tolist()]
-    else:
-        cells = [f"{value:.8g}" if isinstance(value, float) else str(value) for value in distinct.tolist()]
-    return np.array([*cells, ""], object)[codes].tolist()  # NaN has the code -1
+def _users_text(value: Any) -> str:
+    return quoted(str(value))
+
+
+def _plain_cell(value: Any) -> str:
+    return f"{value:.8g}" if isinstance(value, float) else str(value)
 
 
 def write_csv(path: Path, table: pd.DataFrame, comment: str) -> None:
@@ -44,5 +42,8 @@ def write_csv(path: Path, table: pd.DataFrame, comment: str) -> None:
         file.write("#" + "," * (len(table.columns) - 1) + quoted(comment) + "\n" + ",".join(table.columns) + "\n")
         for start in range(0, len(table), _CHUNK_ROWS):
             part = table.iloc[start : start + _CHUNK_ROWS]
-            columns = [_cells(part[name], name in _USERS_TEXT) for name in table.columns]
+            columns = [
+                formatted_cells(part[name], _users_text if name in _USERS_TEXT else _plain_cell, missing="")
+                for name in table.columns
+            ]
             file.write("\n".join(map(",".join, zip(*columns, strict=True))) + "\n")

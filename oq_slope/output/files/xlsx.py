@@ -8,15 +8,17 @@ import math
 import re
 import zipfile
 from collections.abc import Iterator, Mapping
+from functools import partial
+from html import escape
 from pathlib import Path
 from typing import Any
-from xml.sax.saxutils import escape, quoteattr
 
 import numpy as np
 import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
 from oq_slope.formats.reading.own_output import WORKBOOK_SIGNATURE
+from oq_slope.output.files.cells import formatted_cells
 
 MOST_ROWS = 1_048_575  # of a sheet, under its header
 _CHUNK_ROWS = 50_000
@@ -92,7 +94,7 @@ class _SharedTexts:
         yield f'<sst xmlns="{_MAIN}" uniqueCount="{len(self._numbers)}">'
         for text in self._numbers:
             coded = _NEEDS_CODE.sub(lambda match: f"_x{ord(match[0]):04X}_", text)
-            yield f'<si><t xml:space="preserve">{escape(coded)}</t></si>'
+            yield f'<si><t xml:space="preserve">{escape(coded, quote=False)}</t></si>'
         yield "</sst>"
 
 
@@ -115,7 +117,7 @@ def _sheet_xml(table: pd.DataFrame, texts: _SharedTexts) -> Iterator[str]:
     for start in range(0, len(table), _CHUNK_ROWS):
         chunk = table.iloc[start : start + _CHUNK_ROWS]
         row_numbers = map(str, range(start + 2, start + 2 + len(chunk)))
-        by_column = [_cell_ends(column, texts) for _, column in chunk.items()]
+        by_column = [formatted_cells(column, partial(_cell_end, texts), missing="/>") for _, column in chunk.items()]
         yield "".join(map(row_xml, row_numbers, _row_heights(chunk), *by_column))
     yield "</sheetData></worksheet>"
 
@@ -130,14 +132,8 @@ def _row_heights(rows: pd.DataFrame) -> list[str]:
     return [f' ht="{height}" customHeight="1"' if height > _LINE_HEIGHT else "" for height in heights.tolist()]
 
 
-def _cell_ends(column: pd.Series, texts: _SharedTexts) -> list[str]:
-    """Return the end of each cell's XML, from after its address."""
-    codes, distinct = pd.factorize(column.to_numpy())
-    ends = [_cell_end(value, texts) for value in distinct.tolist()]
-    return np.array([*ends, "/>"], object)[codes].tolist()  # NaN has the code -1
-
-
-def _cell_end(value: Any, texts: _SharedTexts) -> str:
+def _cell_end(texts: _SharedTexts, value: Any) -> str:
+    """Return the end of a cell's XML, from after its address."""
     if isinstance(value, str) or not math.isfinite(value):  # a spreadsheet has no infinity
         text = str(value)
         return texts.cell(text, _LONG_TEXT if len(text) > _WIDEST else _TEXT)
@@ -165,7 +161,7 @@ def _package_parts(sheet_names: list[str]) -> dict[str, str]:
         f'<Override PartName="{part}" ContentType="{_MEDIA_TYPE}.{kind}+xml"/>' for part, kind in media_types.items()
     )
     sheets = "".join(
-        f'<sheet name={quoteattr(name)} sheetId="{number}" r:id="rId{number}"/>'
+        f'<sheet name="{escape(name)}" sheetId="{number}" r:id="rId{number}"/>'
         for number, name in enumerate(sheet_names, 1)
     )
     return {
