@@ -20,7 +20,7 @@ from oq_slope.common.formatting import some_of
 from oq_slope.common.progress import tracked
 from oq_slope.common.run_log import RunLog, warnings_to_caller
 from oq_slope.errors import InputError, suggest
-from oq_slope.formats.reading.files import on_disk
+from oq_slope.formats.reading.files import is_hidden, on_disk
 from oq_slope.formats.reading.own_output import is_own_output
 from oq_slope.formats.reading.table import (
     Table,
@@ -35,7 +35,6 @@ from oq_slope.records.record import Record
 
 _STRONGEST_G = 5.0  # a higher peak is taken for a wrong unit
 _OTHER_SUFFIXES = (".vt2", ".dt2", ".md", ".py", ".toml", ".html", ".png", ".svg", ".pdf", ".v3", ".xlsx")  # no records
-_HIDDEN_BY_EXPLORER = ("desktop.ini", "thumbs.db", "ehthumbs.db")
 _SUITE_COLUMNS = ("record", "file", "magnitude", "mag", "setting", "pair", "unit", "dt")
 _GZIP_SIGNATURE = b"\x1f\x8b"
 
@@ -138,18 +137,13 @@ def _records_at(path: Path, unit: str | None, dt: float | None, log: RunLog) -> 
 
 def _files_in(folder: Path, log: RunLog) -> list[Path]:
     """Return a folder's files, without hidden files, our own results, and those whose suffix is not a record's."""
-    visible = sorted(path for path in folder.iterdir() if path.is_file() and not _is_hidden(path))
+    visible = sorted(path for path in folder.iterdir() if path.is_file() and not is_hidden(path))
     skipped_suffixes = sorted({path.suffix for path in visible if path.suffix.lower() in _OTHER_SUFFIXES})
     if skipped_suffixes:
         log.note(f"{folder}: files that end in {', '.join(skipped_suffixes)} are not read.")
     files = [path for path in visible if path.suffix not in skipped_suffixes]
     limits.enforce(len(files), limits.RECORDS, f"files in {folder}", "Give fewer.")
     return [path for path in files if not is_own_output(path.name, read_bytes(path, start_only=200))]
-
-
-def _is_hidden(path: Path) -> bool:
-    """Tell whether a file is one that the system or an office program keeps for itself, and that users do not see."""
-    return path.name.startswith((".", "~$")) or path.name.lower() in _HIDDEN_BY_EXPLORER or path.name == "Icon\r"
 
 
 def _is_suite_header(cells: list[str]) -> bool:

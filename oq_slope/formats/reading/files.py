@@ -17,6 +17,7 @@ ZIP_SIGNATURE = b"PK\x03\x04"  # the first bytes of a zip archive, and so of an 
 # The name of one of the engine's exports: "hazard_curve-mean-PGA_27.csv", "TRT_Mag_Dist-0_27.csv" or "Mag-0.csv".
 EXPORT_NAME = re.compile(r"hazard_curve|(^|_)(mag|trt)(_|-)", re.IGNORECASE)
 
+_HIDDEN_BY_EXPLORER = ("desktop.ini", "thumbs.db", "ehthumbs.db")
 _START_BYTES = 400_000  # a file is recognised by this much of its start
 _MEASURE_FOLDER = re.compile(r"PG[AV]|SA\d+P\d+", re.IGNORECASE)  # "PGA" or "SA0P2", as nshmp-haz names its folders
 _ARCHIVE_FIX = "Zip only the hazard curves and disaggregations."
@@ -94,9 +95,14 @@ def has_suffix(path: Path, suffixes: Collection[str]) -> bool:
     return path.name.lower().endswith(tuple(suffix.lower() for suffix in suffixes))
 
 
+def is_hidden(path: Path) -> bool:
+    """Tell whether a file is one that the system or an office program keeps for itself, and that users do not see."""
+    return path.name.startswith((".", "~$")) or path.name.lower() in _HIDDEN_BY_EXPLORER or path.name == "Icon\r"
+
+
 def _may_hold_hazard(path: Path, suffixes: Collection[str]) -> bool:
-    """Tell whether a file has one of the suffixes, and is neither hidden nor Excel's lock file."""
-    return has_suffix(path, suffixes) and not path.name.startswith((".", "~$"))
+    """Tell whether a file has one of the suffixes, and is not hidden."""
+    return has_suffix(path, suffixes) and not is_hidden(path)
 
 
 def folder_files(folder: Path, suffixes: Collection[str]) -> list[File]:
