@@ -78,6 +78,12 @@ class RunLog:
         self.checksums[str(path.absolute())] = hashlib.sha256(content).hexdigest()
 
 
+def checksum_of(path: Path) -> str:
+    """Return the SHA-256 of a file, which may be too large to hold in memory."""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
 @contextmanager
 def warnings_to_caller() -> Iterator[RunLog]:
     """Yield a log, and afterwards issue its warnings as Python warnings that point at the user's line.

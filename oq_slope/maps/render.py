@@ -1,7 +1,6 @@
 """Drawing a map from the table of hazard against ky and the terrain, one window of the grid at a time."""
 
 import errno
-import hashlib
 import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -17,7 +16,7 @@ from rasterio.windows import Window
 
 from oq_slope.common.arrays import Array
 from oq_slope.common.progress import stage, tracked
-from oq_slope.common.run_log import RunLog
+from oq_slope.common.run_log import RunLog, checksum_of
 from oq_slope.errors import InputError
 from oq_slope.hazard.analysis.ky_table import KyTable
 from oq_slope.hazard.results.status import WITH_VALUES, CellStatus
@@ -85,8 +84,7 @@ def write_maps(
         except (RasterioError, CPLE_BaseError) as error:
             raise OSError(errno.EIO, f"a map could not be written, as happens on a full disk: {error}") from error
     for name in inputs.paths():
-        with Path(name).open("rb") as file:
-            log.checksums[name] = hashlib.file_digest(file, "sha256").hexdigest()
+        log.checksums[name] = checksum_of(Path(name))
     return MapOverview(
         counts=tally.counts,
         areas=areas,

@@ -10,6 +10,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from oq_slope.common.interrupts import uninterrupted
+from oq_slope.common.paths import check_backslashes
 from oq_slope.common.progress import stage
 from oq_slope.errors import InputError
 
@@ -28,6 +29,7 @@ def locked_scratch(folder: Path, *, wait: bool = True) -> Iterator[Path]:
 
     Raises InputError if the folder cannot be written, and filelock's Timeout if it is locked and `wait` is false.
     """
+    check_backslashes(folder)
     made_folders = [path for path in (folder, *folder.parents) if not os.path.lexists(path)]
     scratch = folder / _SCRATCH
     lock = FileLock(folder / _LOCK)

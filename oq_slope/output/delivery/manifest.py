@@ -1,12 +1,12 @@
 """Which files of a folder are ours: a hidden manifest for each product, with the checksum of each of its files."""
 
-import hashlib
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
+from oq_slope.common.run_log import checksum_of
 from oq_slope.output.delivery.products import Product
 
 # By a file's path within the folder, its SHA-256. While a file is being replaced it has two: the old and the new.
@@ -24,12 +24,6 @@ def manifest_name(product: Product) -> str:
 def manifest_text(checksums: Checksums) -> str:
     """Return the text of a manifest."""
     return json.dumps({"format": _FORMAT, "files": dict(sorted(checksums.items()))}, indent=1) + "\n"
-
-
-def checksum_of(path: Path) -> str:
-    """Return the SHA-256 of a file."""
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,6 +1,5 @@
 """The one way in which any command writes files: aside first, and then into the folder all together."""
 
-import errno
 import os
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -10,12 +9,12 @@ from pathlib import Path
 from filelock import Timeout
 
 from oq_slope.common.interrupts import uninterrupted
-from oq_slope.common.paths import check_backslashes
+from oq_slope.common.run_log import checksum_of
 from oq_slope.errors import InputError
 from oq_slope.output.delivery.lock import locked_scratch
-from oq_slope.output.delivery.manifest import OwnFiles, checksum_of
+from oq_slope.output.delivery.manifest import OwnFiles
 from oq_slope.output.delivery.products import Product
-from oq_slope.output.delivery.swap import IncompleteResults, Swap, in_use, write_to_disk
+from oq_slope.output.delivery.swap import FileInUse, IncompleteResults, Swap, write_to_disk
 
 _LONGEST_WINDOWS_PATH = 259
 
@@ -53,7 +52,6 @@ def delivered(folder: Path, product: Product, inputs: Collection[str] = ()) -> I
     OSError
         If a file is open in another program, or if writing fails.
     """
-    check_backslashes(folder)
     with locked_scratch(folder) as scratch, _explained_failure(folder):
         delivery = Delivery(scratch=scratch)
         yield delivery
@@ -75,7 +73,6 @@ def check_folder(folder: Path, product: Product, names: Iterable[str], inputs: C
 
     Nothing is left behind. A folder to which another command is writing passes, since the delivery will wait its turn.
     """
-    check_backslashes(folder)
     with suppress(Timeout), locked_scratch(folder, wait=False), _explained_failure(folder):
         _replaceable_files(folder, product, list(names), inputs)
 
@@ -103,7 +100,7 @@ def _replaceable_files(folder: Path, product: Product, names: Collection[str], i
         try:
             (folder / name).open("rb+").close()
         except PermissionError:
-            raise in_use(folder / name) from None
+            raise FileInUse(folder / name) from None
     return replace(old, checksums=leaving)
 
 
@@ -125,6 +122,5 @@ def _explained_failure(folder: Path) -> Iterator[None]:
         reason = error.strerror or str(error)
         if os.name == "nt" and len(str(Path(error.filename or "").absolute())) > _LONGEST_WINDOWS_PATH:
             reason = f"a path has more than {_LONGEST_WINDOWS_PATH} characters: choose a folder with a shorter path"
-        is_explained = error.errno == errno.EACCES and error.filename is None
-        message = reason if is_explained else f"{folder}: writing failed ({reason})"
+        message = reason if isinstance(error, FileInUse) else f"{folder}: writing failed ({reason})"
         raise OSError(error.errno, f"{message}. Earlier results are untouched") from error

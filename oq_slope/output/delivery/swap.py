@@ -19,7 +19,8 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-from oq_slope.output.delivery.manifest import Checksums, OwnFiles, checksum_of, manifest_name, manifest_text
+from oq_slope.common.run_log import checksum_of
+from oq_slope.output.delivery.manifest import Checksums, OwnFiles, manifest_name, manifest_text
 from oq_slope.output.delivery.products import Product
 
 _NOTICE = """\
@@ -35,9 +36,11 @@ class IncompleteResults(OSError):
     """A swap failed and could not be undone, so the folder has only some of its files, and a notice that says so."""
 
 
-def in_use(path: Path) -> PermissionError:
-    """Return the error for a file that may not be replaced, as Windows rules for a file that is open in Excel."""
-    return PermissionError(errno.EACCES, f"{path} is open in another program, or is read-only. Close it, and run again")
+class FileInUse(PermissionError):
+    """A file may not be replaced, as Windows rules for a file that is open in Excel."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(errno.EACCES, f"{path} is open in another program, or is read-only. Close it, and run again")
 
 
 class Swap:
@@ -117,7 +120,7 @@ class Swap:
         try:
             _rename(source, target)
         except PermissionError:
-            raise in_use(target if source.is_relative_to(self._scratch) else source) from None
+            raise FileInUse(target if source.is_relative_to(self._scratch) else source) from None
         self._undo_steps.append(partial(_rename, target, source))
 
     def _make_folder(self, path: Path) -> None:
