@@ -24,9 +24,6 @@ def method_names() -> tuple[str, ...]:
     return tuple(dict.fromkeys(source.method for source in SOURCES))
 
 
-METHODS = method_names()  # as of import, so the functions here ask again
-
-
 def check_method(method: str | None) -> None:
     """Refuse the name of a method that no source implements. None leaves the choice open."""
     if method is not None and method not in method_names():

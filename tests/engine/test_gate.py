@@ -19,9 +19,10 @@ import oq_slope
 from oq_slope import InputError
 from oq_slope.common.run_log import RunLog
 from oq_slope.runner.request import RunRequest
-from oq_slope.sources.registry import METHODS
+from oq_slope.sources.registry import method_names
 from tests.support import DAM, RIGID, WITHOUT_ENGINE, edit_job, engine_is, feature_job, run_job, shell
 
+METHODS = method_names()
 pytestmark = [pytest.mark.engine, pytest.mark.filterwarnings("ignore")]
 
 GATE_MODULES = ("gate", "features", "listed_measures", "model_names", "motion_parameters", "site_numbers")

@@ -89,5 +89,3 @@ def logged(job: Any, path: Path) -> Iterator[None]:
         log_file.close()
         root.handlers = original_handlers
         root.setLevel(original_level)
-        for handler in getattr(job, "handlers", ()):
-            handler.close()
