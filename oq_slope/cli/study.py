@@ -69,7 +69,7 @@ def run(
             written = write_all(results, output, report=not no_report, engine_log=engine_log)
         except (InputError, OSError):
             if engine_log:
-                redo = _redo_command(engine_log.with_suffix(".hdf5"), config, output)
+                redo = _redo_command(engine_log.with_suffix(".hdf5"), config, results.info.method, output)
                 remark("Note", [f"The job need not run again. Once the error below is mended, run:\n    {redo}"])
             raise
 
@@ -90,10 +90,12 @@ def run(
     remark("Warning", warnings)
 
 
-def _redo_command(calculation: Path, config: Path | None, output: Path) -> str:
-    """Return the command that writes the results of a job from its finished calculation."""
-    slope_file = ["-c", config] if config else []
-    return command_line(["oq-slope", "run", calculation, *slope_file, "-o", output])
+def _redo_command(calculation: Path, config: Path | None, method: str, output: Path) -> str:
+    """Return the command that writes the results of a job from its finished calculation, by the same method."""
+    words: list[object] = ["oq-slope", "run", calculation]
+    if config:
+        words += ["-c", config]
+    return command_line([*words, "--method", method, "-o", output])
 
 
 def check(source: SourceArgument = None, config: SlopeFileOption = None, method: MethodChoice = None) -> None:

@@ -287,3 +287,4 @@ def test_a_job_whose_results_cannot_be_written_need_not_run_again(tmp_path, cli)
     [command] = [line.split() for line in done.err.splitlines() if line.startswith("    oq-slope run")]
     (tmp_path / "out" / "engine.log").unlink()
     assert cli(*command[1:], "--no-report").status == 0
+    assert "--method ruptures" in " ".join(command)
