@@ -22,7 +22,8 @@ from oq_slope.config.validators import (
     Short,
 )
 from oq_slope.errors import InputError
-from oq_slope.formats.reading.table import DEGREES, Table, read_table
+from oq_slope.formats.reading.delimited import read_table
+from oq_slope.formats.reading.table import DEGREES, Table
 from oq_slope.formats.reading.text import read_bytes
 from oq_slope.hazard.study import Branches
 from oq_slope.models.infinite_slope import SOIL_KEYS, SPANS

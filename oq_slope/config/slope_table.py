@@ -9,8 +9,9 @@ from oq_slope.common.run_log import RunLog
 from oq_slope.config.parsing import validate
 from oq_slope.config.schema import SlopeEntry
 from oq_slope.errors import InputError
+from oq_slope.formats.reading.delimited import read_table
 from oq_slope.formats.reading.headings import UNITS, VELOCITIES
-from oq_slope.formats.reading.table import DEGREES, Table, read_table
+from oq_slope.formats.reading.table import DEGREES, Table
 
 _REQUIRED_COLUMNS = ("name", "ky", "ts")
 _OPTIONAL_COLUMNS = ("amplification", "tm", "h_ratio")

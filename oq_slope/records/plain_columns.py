@@ -8,8 +8,10 @@ import numpy as np
 
 from oq_slope.common import limits
 from oq_slope.errors import InputError
+from oq_slope.formats.reading.cells import is_number
+from oq_slope.formats.reading.delimited import DELIMITERS, split_lines, table_under
 from oq_slope.formats.reading.headings import UNITS, VELOCITIES, read_heading
-from oq_slope.formats.reading.table import DELIMITERS, Table, is_number, split_lines, table_under
+from oq_slope.formats.reading.table import Table
 from oq_slope.records.record import Record
 
 _HEADER_LINES = 100  # the numbers must start within this many lines

@@ -20,13 +20,10 @@ from oq_slope.common.formatting import some_of
 from oq_slope.common.progress import tracked
 from oq_slope.common.run_log import RunLog, warnings_to_caller
 from oq_slope.errors import InputError, suggest
+from oq_slope.formats.reading.delimited import parse_table, peek_header
 from oq_slope.formats.reading.files import is_hidden, on_disk
 from oq_slope.formats.reading.own_output import is_own_output
-from oq_slope.formats.reading.table import (
-    Table,
-    parse_table,
-    peek_header,
-)
+from oq_slope.formats.reading.table import Table
 from oq_slope.formats.reading.text import decode, read_bytes
 from oq_slope.models.base import MAG_MAX, TECTONIC_SETTINGS
 from oq_slope.records.agency_formats import VERTICAL, find_reader

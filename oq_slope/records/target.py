@@ -11,7 +11,7 @@ import pandas as pd
 
 from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError, suggest
-from oq_slope.formats.reading.table import read_table
+from oq_slope.formats.reading.delimited import read_table
 from oq_slope.hazard.results.tables import TABLES
 from oq_slope.models.measures import parse_measure
 from oq_slope.records.suite import Motion, spectral_acceleration

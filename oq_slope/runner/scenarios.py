@@ -11,7 +11,7 @@ import numpy as np
 from oq_slope.common.arrays import checked
 from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
-from oq_slope.formats.reading.table import read_table
+from oq_slope.formats.reading.delimited import read_table
 from oq_slope.models.base import Model, complete_inputs, predict_displacement
 from oq_slope.models.coefficient import scenario_coefficient
 

@@ -9,7 +9,8 @@ from oq_slope.common import limits
 from oq_slope.common.arrays import Array
 from oq_slope.errors import InputError
 from oq_slope.formats.contents import Points
-from oq_slope.formats.reading.table import DEGREES, Table, is_number
+from oq_slope.formats.reading.cells import is_number
+from oq_slope.formats.reading.table import DEGREES, Table
 from oq_slope.hazard.rates.occurrence import Site
 
 _SITE_COLUMNS = ("lon", "lat", "depth", "name", "custom_site_id", "site_id", "sids", "")

@@ -19,9 +19,10 @@ from oq_slope.formats.contents import NOWHERE, Contents, Format, Hints, Points, 
 from oq_slope.formats.curves.curve_set import to_rates
 from oq_slope.formats.layouts.free_table_columns import ColumnPair, FreeColumns
 from oq_slope.formats.reading.blocks import find_blocks
+from oq_slope.formats.reading.cells import is_number
 from oq_slope.formats.reading.files import File
 from oq_slope.formats.reading.headings import Heading, plain, rate_in_heading, read_heading
-from oq_slope.formats.reading.table import Table, is_number
+from oq_slope.formats.reading.table import Table
 from oq_slope.hazard.rates.occurrence import Site
 from oq_slope.models.measures import parse_measure
 

@@ -7,8 +7,8 @@ from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
 from oq_slope.formats.contents import Contents, Format, Hints, Series
 from oq_slope.formats.curves.site_rows import label_columns, row_groups, row_points
+from oq_slope.formats.reading.delimited import parse_table, peek_header
 from oq_slope.formats.reading.files import File
-from oq_slope.formats.reading.table import parse_table, peek_header
 
 _LEVEL_COLUMN = re.compile(r"annual_poe_?-_?(.+?)_?g")  # "annual_poe_-_0.1_g", from the heading "annual poe - 0.1 g"
 _MODEL_VERSION = re.compile(r"model version: *([\w.-]+)", re.IGNORECASE)  # in "NSHM model version: NSHM_v1.0.4"

@@ -9,9 +9,10 @@ import numpy as np
 from oq_slope.common.run_log import RunLog
 from oq_slope.formats.contents import Contents, Format, Hints, Points, Series
 from oq_slope.formats.curves.site_rows import label_columns, row_groups, row_points, sites_in
+from oq_slope.formats.reading.delimited import IsHeader, parse_table, peek_header
 from oq_slope.formats.reading.files import File
 from oq_slope.formats.reading.oq_comment import ExportComment
-from oq_slope.formats.reading.table import IsHeader, Table, parse_table, peek_header
+from oq_slope.formats.reading.table import Table
 
 _SPECTRUM_COLUMN = re.compile(r"(\d[\d.,]*(?:e-?\d+)?)~(.+)")  # "0.02~sa(1.0)": a probability and a measure
 _REALIZATION = re.compile(r"rlz-(\d+)")  # "rlz-003"

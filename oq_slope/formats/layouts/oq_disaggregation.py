@@ -16,9 +16,10 @@ from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
 from oq_slope.formats.contents import ASK_FOR_BINS, Bin, Contents, DisaggregatedLevel, Disaggregation, Format, Hints
 from oq_slope.formats.curves.curve_set import to_rates
+from oq_slope.formats.reading.delimited import parse_table, peek_header
 from oq_slope.formats.reading.files import File
 from oq_slope.formats.reading.oq_comment import ExportComment
-from oq_slope.formats.reading.table import Table, parse_table, peek_header
+from oq_slope.formats.reading.table import Table
 from oq_slope.hazard.rates.occurrence import Site
 
 _SITE_IN_NAME = re.compile(r"sid-(\d+)|-(\d+)(?:_\d+)?\.\w+$", re.IGNORECASE)  # the 3 of "sid-3" or "Mag_Dist-3_27.csv"

@@ -7,7 +7,8 @@ from typing import Any
 from oq_slope.common.arrays import Array
 from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
-from oq_slope.formats.reading.table import Table, read_table
+from oq_slope.formats.reading.delimited import read_table
+from oq_slope.formats.reading.table import Table
 
 # The factor that turns each accepted unit into m, kPa or percent.
 _TO_METRES = {"m": 1.0, "cm": 0.01, "ft": 0.3048}

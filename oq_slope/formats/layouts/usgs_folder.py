@@ -22,8 +22,9 @@ from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
 from oq_slope.formats.contents import Contents, Format, Hints, PublishedDeaggregation, Series
 from oq_slope.formats.curves.site_rows import label_columns, row_groups, row_points
+from oq_slope.formats.reading.cells import is_number
+from oq_slope.formats.reading.delimited import parse_table, peek_header
 from oq_slope.formats.reading.files import File, is_measure_folder
-from oq_slope.formats.reading.table import is_number, parse_table, peek_header
 from oq_slope.hazard.rates.occurrence import Site
 from oq_slope.models.measures import parse_measure
 

@@ -17,18 +17,10 @@ from dataclasses import dataclass
 
 from oq_slope.common import limits
 from oq_slope.errors import InputError
+from oq_slope.formats.reading.cells import is_failed_formula, is_number, is_units_row
+from oq_slope.formats.reading.delimited import DELIMITERS, LONGEST_LINE, NumberedRow, padded, split_lines
 from oq_slope.formats.reading.headings import read_heading
-from oq_slope.formats.reading.table import (
-    DELIMITERS,
-    LONGEST_LINE,
-    NumberedRow,
-    Table,
-    is_failed_formula,
-    is_number,
-    is_units_row,
-    padded,
-    split_lines,
-)
+from oq_slope.formats.reading.table import Table
 
 _SAMPLE_LINES = 300  # the delimiter is chosen on this many lines with digits
 _WORD_WITH_BRACKETS = re.compile(r"[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])*")  # "Rate", or "Sa(0.2 s) [g]" as one heading
