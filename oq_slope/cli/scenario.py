@@ -35,9 +35,7 @@ def scenario(
     epsilon: Annotated[
         Number, typer.Option(help="For --allowable: added to ln D. 0 is the median; sigma is 84%.")
     ] = None,
-    cases: Annotated[
-        Path | None, typer.Option(help="A CSV table of cases, with columns named like these options.")
-    ] = None,
+    cases: Annotated[Path | None, typer.Option(help="A table of cases, with columns named like these options.")] = None,
     config: Annotated[Path | None, typer.Option("-c", "--config", help="A file that defines custom models.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
@@ -78,6 +76,7 @@ def scenario(
     else:
         rows = _compare_models(ScenarioCase(values=values), model_names, custom_models, log)
 
+    remark("Note", log.notes)
     remark("Warning", log.warnings)
     if as_json:
         print(json.dumps(rows if cases or len(rows) > 1 else rows[0], indent=2))

@@ -69,6 +69,7 @@ def settlement(
     if any(value is not None for value in crust.values()):
         results["bearing_fs"] = _check_bearing(log, q=q, b=b, embedment=embedment, **crust)
 
+    remark("Note", log.notes)
     remark("Warning", log.warnings)
     _print_results({key: float(value) for key, value in results.items()}, as_json=as_json)
 

@@ -12,10 +12,11 @@ from oq_slope.common import limits
 from oq_slope.common.run_log import RunLog
 from oq_slope.config.conditional_keys import conditional_policies
 from oq_slope.config.custom_models import Definitions
-from oq_slope.config.map_keys import PATH_KEYS, MapEntry, UnitSoil, check_units, read_unit_rows
+from oq_slope.config.map_keys import PATH_KEYS, MapEntry, UnitSoil, check_units
 from oq_slope.config.parsing import parse_toml, path_in, validate
 from oq_slope.config.schema import DEFAULT_CORRELATION, DEFAULT_MODELS, SlopeEntry, SlopeFile
 from oq_slope.config.slope_table import read_slope_table
+from oq_slope.config.unit_table import read_unit_rows
 from oq_slope.errors import InputError, located
 from oq_slope.formats.reading.text import read_text
 from oq_slope.hazard.study import Branches
@@ -175,7 +176,7 @@ def _geological_units(entry: MapEntry, folder: Path, name: str, log: RunLog) -> 
         for row in read_unit_rows(path_in(folder, entry.units_csv), log):
             if row.unit in units:
                 raise InputError(f'{row.place}: the unit "{row.unit}" is given twice. Remove one.')
-            units[row.unit] = validate(UnitSoil, row.soil, row.place)
+            units[row.unit] = row.soil
     with located(f"{name}: map"):
         check_units(entry, units)
     return units

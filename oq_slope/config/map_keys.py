@@ -1,15 +1,12 @@
-"""The keys of [map], and its table of soil by geological unit."""
+"""The keys of [map]."""
 
 import math
-import tomllib
 from collections.abc import Mapping
-from pathlib import Path
-from typing import Annotated, Any, Literal, NamedTuple, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter, model_validator
 
 from oq_slope.common import limits
-from oq_slope.common.run_log import RunLog
 from oq_slope.config.quantities import Ts, branches_of
 from oq_slope.config.validators import (
     AmplificationFactor,
@@ -22,22 +19,11 @@ from oq_slope.config.validators import (
     Short,
 )
 from oq_slope.errors import InputError
-from oq_slope.formats.reading.delimited import read_table
-from oq_slope.formats.reading.table import DEGREES, Table
-from oq_slope.formats.reading.text import read_bytes
 from oq_slope.hazard.study import Branches
 from oq_slope.models.infinite_slope import SOIL_KEYS, SPANS
 
 PATH_KEYS = ("ky", "slope_deg", "geology", "units_csv", *SOIL_KEYS)  # the keys whose text names one file
 
-# By column of `units_csv`, the factor for each unit that its heading may state.
-_COLUMN_UNITS = {
-    "cohesion_kpa": {"kpa": 1.0},
-    "friction_deg": DEGREES,
-    "depth_m": {"m": 1.0},
-    "unit_weight_kn_m3": {"kn/m3": 1.0},
-    "saturation": {"%": 0.01},
-}
 # The keys that mean nothing without another key.
 _DEPENDS_ON = {
     "units": "geology",
@@ -180,47 +166,3 @@ def _check_branch_count(soil: Mapping[str, Branches | str], unit: str) -> None:
     count = math.prod(len(value.values) for value in soil.values() if isinstance(value, Branches))
     what = f"soil branches in the unit {unit}" if unit else "soil branches"
     limits.enforce(count, limits.SOIL_BRANCHES, what, "Use fewer values.")
-
-
-class SoilRow(NamedTuple):
-    """One row of `units_csv`, before it is checked."""
-
-    place: str  # the file and the line, for messages
-    unit: str  # the geological unit's name
-    soil: dict[str, Any]  # the keys of a `UnitSoil`, as a slope file would write them
-
-
-def read_unit_rows(path: Path, log: RunLog) -> list[SoilRow]:
-    """Return the rows of a table of soil by geological unit. A blank cell is left out, so it takes the default."""
-    read_bytes(path, limits.SLOPE_FILE_BYTES)  # refuses a file that is larger than a slope file may be
-    table = read_table(path, log, header_has=("unit", *SOIL_KEYS))
-    table.warn_unused(["unit", *SOIL_KEYS, *(f"{key}_cov" for key in SOIL_KEYS)], log)
-    rows = [
-        SoilRow(place=f"{path}, line {line}", unit=unit, soil={})
-        for line, unit in zip(table.lines, table.text("unit"), strict=True)
-    ]
-    for key in SOIL_KEYS:
-        if key not in table:
-            continue
-        for row, cell in enumerate(table.text(key)):
-            if cell:
-                rows[row].soil[key] = _soil_value(table, row, key, cell)
-    return rows
-
-
-def _soil_value(table: Table, row: int, key: str, cell: str) -> Any:
-    """Return a cell as a slope file would write it. It holds a TOML table, or a number.
-
-    A column such as depth_m_cov adds a coefficient of variation to the numbers of depth_m.
-    """
-    if cell.startswith("{"):
-        try:
-            return tomllib.loads(f"cell = {cell}")["cell"]
-        except ValueError as error:
-            raise table.error(row, f"{key} is not written as in a slope file ({error}).") from None
-    this_row = table.rows([row])
-    mean = float(this_row.numbers(key, units=_COLUMN_UNITS[key])[0])
-    cov = float(this_row.numbers(f"{key}_cov", blank=True)[0]) if f"{key}_cov" in table else 0.0
-    if mean and cov and not math.isnan(cov):
-        return {"mean": mean, "cov": cov}
-    return mean

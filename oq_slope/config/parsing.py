@@ -53,13 +53,18 @@ def _syntax_advice(line: str) -> str:
     return "Correct the TOML syntax."
 
 
-def validate(section: type[SectionT], table: Any, place: str) -> SectionT:
-    """Return a table as a checked `Section`. An error lists its first few problems, each after `place`."""
+def validate(section: type[SectionT], table: Any, place: str, headings: Mapping[str, str] | None = None) -> SectionT:
+    """Return a table as a checked `Section`. An error lists its first few problems, each after `place`.
+
+    For keys that come from a row of a CSV table, `headings` has each key's column as the user headed it.
+    """
     try:
         return section.model_validate(table)
     except ValidationError as error:
-        lines = [f"{place}: {_describe(problem)}" for problem in error.errors()[:_MOST_PROBLEMS]]
-        raise InputError("\n".join(lines)) from None
+        problems = [_describe(problem) for problem in error.errors()[:_MOST_PROBLEMS]]
+        if headings:
+            problems = [re.sub(r"^\w+", lambda key: headings.get(key[0], key[0]), problem) for problem in problems]
+        raise InputError("\n".join(f"{place}: {problem}" for problem in problems)) from None
 
 
 def _describe(problem: Mapping[str, Any]) -> str:

@@ -9,47 +9,54 @@ from oq_slope.common.run_log import RunLog
 from oq_slope.config.parsing import validate
 from oq_slope.config.schema import SlopeEntry
 from oq_slope.errors import InputError
-from oq_slope.formats.reading.delimited import read_table
-from oq_slope.formats.reading.headings import UNITS, VELOCITIES
+from oq_slope.formats.reading.rows import CellKind
 from oq_slope.formats.reading.table import DEGREES, Table
+from oq_slope.formats.reading.user_tables import ACCELERATION, SECONDS, Column, read_table
 
-_REQUIRED_COLUMNS = ("name", "ky", "ts")
-_OPTIONAL_COLUMNS = ("amplification", "tm", "h_ratio")
-
-# By column, the factor for each unit that its heading may state.
-_SECONDS = dict.fromkeys(("s", "sec", "seconds"), 1.0)
-_ACCELERATIONS = {unit: factor for unit, factor in UNITS.items() if unit not in VELOCITIES}
-_COLUMN_UNITS = {"ky": _ACCELERATIONS, "ts": _SECONDS, "tm": _SECONDS}
+_NUMBERS = (
+    Column(name="ky", units=ACCELERATION, required=True),
+    Column(name="ts", units=SECONDS, required=True),
+    Column(name="amplification"),
+    Column(name="tm", units=SECONDS),
+    Column(name="h_ratio"),
+)
+_COLUMNS = (
+    Column(name="name", kind=CellKind.NAME, required=True),
+    *_NUMBERS,
+    Column(name="lon", units=DEGREES),
+    Column(name="lat", units=DEGREES),
+    Column(name="site", kind=CellKind.NAME),
+)
 
 
 def read_slope_table(path: Path, log: RunLog) -> list[SlopeEntry]:
     """Return a slope for each row of a table, checked as a [[slope]] is. An error names the row's line."""
-    table = read_table(path, log, header_has=_REQUIRED_COLUMNS)
-    table.require(*_REQUIRED_COLUMNS)
+    table = read_table(path, _COLUMNS, log)
     limits.enforce(len(table), limits.SLOPES, f"slopes in {path}", "Use a [map] or split the table.")
-    columns: dict[str, list[Any]] = {"name": table.text("name")}
-    for name in ("ky", "ts"):
-        columns[name] = table.numbers(name, units=_COLUMN_UNITS[name]).tolist()
-    for name in _OPTIONAL_COLUMNS:
-        if name in table:
-            numbers = table.numbers(name, blank=True, units=_COLUMN_UNITS.get(name))
-            columns[name] = [None if math.isnan(number) else number for number in numbers]
-    columns["site"] = _places(table, path)
-    table.warn_unused({*columns, "lon", "lat"}, log)
+    cells_by_key: dict[str, list[Any]] = {"name": table.text("name"), "site": _places(table, log)}
+    for column in _NUMBERS:
+        if column.name in table:
+            numbers = table.numbers(column.name, blank=not column.required).tolist()
+            cells_by_key[column.name] = [None if math.isnan(number) else number for number in numbers]
+    headings = dict(table.headings)
+    if "lon" in table:
+        headings["site"] = f"{table.heading('lon')} and {table.heading('lat')}"
 
     slopes = []
-    for row, line in enumerate(table.lines):
-        keys = {name: cells[row] for name, cells in columns.items() if cells[row] is not None}
-        slopes.append(validate(SlopeEntry, keys, f"{path}, line {line}"))
+    for row in range(len(table)):
+        keys = {key: cells[row] for key, cells in cells_by_key.items() if cells[row] is not None}
+        slopes.append(validate(SlopeEntry, keys, table.place(row), headings))
     return slopes
 
 
-def _places(table: Table, path: Path) -> list[Any]:
+def _places(table: Table, log: RunLog) -> list[Any]:
     """Return each row's (lon, lat) in degrees, or else the name of its site."""
-    if "lon" in table or "lat" in table:
-        lon = table.numbers("lon", units=DEGREES).tolist()
-        lat = table.numbers("lat", units=DEGREES).tolist()
-        return list(zip(lon, lat, strict=True))
+    if "lon" not in table and "lat" not in table:
+        if "site" in table:
+            return table.text("site")
+        raise InputError(
+            f"{table.name}, line {table.header_line}: the slopes have no place. Add the columns lon and lat, or site."
+        )
     if "site" in table:
-        return table.text("site")
-    raise InputError(f"{path}: the slopes have no place. Add the columns lon and lat, or site.")
+        log.warn(f"{table.name}: the column {table.heading('site')} is not used, since lon and lat give the places.")
+    return list(zip(table.numbers("lon").tolist(), table.numbers("lat").tolist(), strict=True))

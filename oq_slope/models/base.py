@@ -369,13 +369,14 @@ def complete_inputs(model: Model, raw: Mapping[str, ArrayLike | None]) -> dict[s
     return inputs
 
 
+def checked_input(name: str, value: ArrayLike, called: str) -> Array:
+    """Return the input of a model with this name as an array, or refuse it by the name that the user `called` it."""
+    return checked(called, value, zero_allowed=name in ("ts", "rrup"), most=MAG_MAX if name == "mag" else np.inf)
+
+
 def _checked_inputs(raw: Mapping[str, ArrayLike | None]) -> dict[str, Array]:
     """Return the inputs that are not None as arrays, refusing impossible values and shapes that do not broadcast."""
-    inputs = {
-        name: checked(name, value, zero_allowed=name in ("ts", "rrup"), most=MAG_MAX if name == "mag" else np.inf)
-        for name, value in raw.items()
-        if value is not None
-    }
+    inputs = {name: checked_input(name, value, name) for name, value in raw.items() if value is not None}
     try:
         np.broadcast_shapes(*(value.shape for value in inputs.values()))
     except ValueError:

@@ -2,15 +2,16 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from oq_slope.common import limits
+from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
 from oq_slope.formats.reading.cells import is_number
-from oq_slope.formats.reading.delimited import DELIMITERS, split_lines, table_under
+from oq_slope.formats.reading.delimited import DELIMITERS, HeaderLine, split_lines, table_under
 from oq_slope.formats.reading.headings import UNITS, VELOCITIES, read_heading
+from oq_slope.formats.reading.rows import CellKind
 from oq_slope.formats.reading.table import Table
 from oq_slope.records.record import Record
 
@@ -19,13 +20,13 @@ _SAMPLE_ROWS = 20  # from which the delimiter and the number of columns are foun
 _TIME_TOLERANCE = 0.05  # of a step; times are often rounded
 
 
-def read_columns(text: str, name: str, unit: str | None, dt: float | None) -> Record:
+def read_columns(text: str, name: str, unit: str | None, dt: float | None, log: RunLog) -> Record:
     """Return the record in a text of one or two columns, which messages call `name`.
 
     `unit` and the time step `dt` (s) come from the user. They fill in what the text does not say, and must agree with
     what it does.
     """
-    header, table = _split_header_and_table(text, name)
+    header, table = _split_header_and_table(text, name, log)
     limits.enforce(len(table), limits.RECORD_POINTS, f"points in {name}", "Cut it to the strong shaking.")
     if "time" in table:
         step = _even_time_step(table)
@@ -39,7 +40,7 @@ def read_columns(text: str, name: str, unit: str | None, dt: float | None) -> Re
     return Record(acceleration=acceleration_g, dt=dt, name=name, vertical=is_vertical)
 
 
-def _split_header_and_table(text: str, name: str) -> tuple[str, Table]:
+def _split_header_and_table(text: str, name: str, log: RunLog) -> tuple[str, Table]:
     """Return the text above the numbers, and the numbers as a table with "acceleration" and perhaps "time"."""
     lines = text.split("\n", _HEADER_LINES)  # the last item holds all the rest
     first_row = _first_row_of_numbers(lines[:_HEADER_LINES], name)
@@ -61,9 +62,9 @@ def _split_header_and_table(text: str, name: str) -> tuple[str, Table]:
         cells_above = _cells(lines[first_row - 1], delimiter, name)
         if len(cells_above) == width and any(map(is_number, cells_above)) and not cells_above[0].startswith("# "):
             first_row -= 1  # a damaged first row is no header: it must be refused, not dropped
-    # `table_under` needs a line of column names, so an empty line stands in for it, and the line numbers are put back.
-    table = table_under([*lines[:first_row], "", *lines[first_row:]], first_row, delimiter, columns, name)
-    return header, replace(table, lines=[line - 1 for line in table.lines])
+    # The columns need have no names in the file, so the line above the numbers stands for their header.
+    header_line = HeaderLine(first_row - 1, delimiter, columns, columns, [CellKind.NUMBER for _ in columns])
+    return header, table_under(header_line, lines, name, log)
 
 
 def _first_row_of_numbers(lines: Sequence[str], name: str) -> int:

@@ -19,12 +19,14 @@ from oq_slope.common.arrays import Array
 from oq_slope.common.formatting import some_of
 from oq_slope.common.progress import tracked
 from oq_slope.common.run_log import RunLog, warnings_to_caller
-from oq_slope.errors import InputError, suggest
-from oq_slope.formats.reading.delimited import parse_table, peek_header
+from oq_slope.errors import InputError, located, suggest
 from oq_slope.formats.reading.files import is_hidden, on_disk
 from oq_slope.formats.reading.own_output import is_own_output
+from oq_slope.formats.reading.rows import CellKind
 from oq_slope.formats.reading.table import Table
 from oq_slope.formats.reading.text import decode, read_bytes
+from oq_slope.formats.reading.user_tables import MAGNITUDE, SECONDS, Column, has_header, read_table
+from oq_slope.formats.reading.workbook import is_workbook
 from oq_slope.models.base import MAG_MAX, TECTONIC_SETTINGS
 from oq_slope.records.agency_formats import VERTICAL, find_reader
 from oq_slope.records.plain_columns import read_columns
@@ -32,7 +34,12 @@ from oq_slope.records.record import Record
 
 _STRONGEST_G = 5.0  # a higher peak is taken for a wrong unit
 _OTHER_SUFFIXES = (".vt2", ".dt2", ".md", ".py", ".toml", ".html", ".png", ".svg", ".pdf", ".v3", ".xlsx")  # no records
-_SUITE_COLUMNS = ("record", "file", "magnitude", "mag", "setting", "pair", "unit", "dt")
+_SUITE_COLUMNS = (
+    Column(name="record", also="file", kind=CellKind.OTHER, required=True),
+    Column(name="magnitude", also="mag", units=MAGNITUDE),
+    Column(name="dt", units=SECONDS),
+    *(Column(name=name, kind=CellKind.OTHER) for name in ("setting", "pair", "unit")),
+)
 _GZIP_SIGNATURE = b"\x1f\x8b"
 
 
@@ -124,7 +131,7 @@ def read_suite(paths: Sequence[Path], unit: str | None, dt: float | None, log: R
 def _records_at(path: Path, unit: str | None, dt: float | None, log: RunLog) -> Iterator[Record]:
     """Yield the records of a file, a table or a folder. In a folder, any tables of records stand for all the files."""
     files = _files_in(path, log) if path.is_dir() else [path]
-    tables = [file for file in files if peek_header(on_disk(file).head[:5000], _is_suite_header)]
+    tables = list(filter(_is_suite_table, files))
     if tables and path.is_dir():
         log.note(f"The records of {path} are those that {' and '.join(table.name for table in tables)} lists.")
     read = _read_listed_records if tables else _read_channels
@@ -143,10 +150,10 @@ def _files_in(folder: Path, log: RunLog) -> list[Path]:
     return [path for path in files if not is_own_output(path.name, read_bytes(path, start_only=200))]
 
 
-def _is_suite_header(cells: list[str]) -> bool:
-    """Tell whether a row heads a table of records: it has "record" or "file", and at least half its cells are known."""
-    known = sum(cell in _SUITE_COLUMNS for cell in cells)
-    return ("record" in cells or "file" in cells) and 2 * known >= len(cells)
+def _is_suite_table(path: Path) -> bool:
+    """Tell whether a file is a table that lists records. A workbook can be nothing else."""
+    file = on_disk(path)
+    return is_workbook(file) or has_header(file.head[:5000], _SUITE_COLUMNS)
 
 
 def _read_listed_records(path: Path, unit: str | None, dt: float | None, log: RunLog) -> Iterator[Record]:
@@ -154,29 +161,34 @@ def _read_listed_records(path: Path, unit: str | None, dt: float | None, log: Ru
 
     A row's magnitude and pair replace those in the record's header. Its unit and dt replace the arguments.
     """
-    table = parse_table(_read_text(path, log), str(path), _is_suite_header, "the column record")
-    table.warn_unused(_SUITE_COLUMNS, log)
-    magnitudes = _optional_numbers(table, "magnitude" if "magnitude" in table else "mag")
-    steps = _optional_numbers(table, "dt", units={"s": 1.0})
+    table = read_table(path, _SUITE_COLUMNS, log)
+    magnitudes = _optional_numbers(table, "magnitude")
+    steps = _optional_numbers(table, "dt")
     settings = _optional_text(table, "setting")
     pairs = _optional_text(table, "pair")
     units = _optional_text(table, "unit")
-    for row, name in enumerate(table.text("record" if "record" in table else "file")):
+    for row, name in enumerate(table.text("record")):
         setting = settings[row].lower()
         if setting and setting not in TECTONIC_SETTINGS:
-            raise table.error(row, f'unknown setting "{settings[row]}". {suggest(setting, TECTONIC_SETTINGS)}')
+            raise table.error(
+                row, f'unknown setting "{settings[row]}". {suggest(setting, TECTONIC_SETTINGS)}', "setting"
+            )
         if magnitudes[row] <= 0 or magnitudes[row] > MAG_MAX:  # a blank cell is NaN, and passes
-            raise table.error(row, f"{magnitudes[row]:g} is not a magnitude.")
+            raise table.error(row, f"{magnitudes[row]:g} is not a magnitude.", "magnitude")
+        if not name:
+            raise table.error(row, "the cell is empty. Name the record's file, or delete the row.", "record")
         file = path.parent / name.replace("\\", "/")
         row_dt = dt if np.isnan(steps[row]) else steps[row]
-        for record in _read_channels(file, units[row] or unit, row_dt, log):
+        with located(table.place(row, "record")):
+            records = _read_channels(file, units[row] or unit, row_dt, log)
+        for record in records:
             magnitude = record.magnitude if np.isnan(magnitudes[row]) else float(magnitudes[row])
             yield replace(record, magnitude=magnitude, setting=setting or None, motion=pairs[row] or record.motion)
 
 
-def _optional_numbers(table: Table, column: str, units: dict[str, float] | None = None) -> Array:
+def _optional_numbers(table: Table, column: str) -> Array:
     """Return a column's numbers, with NaN for a blank cell, and in every row if the table lacks the column."""
-    return table.numbers(column, blank=True, units=units) if column in table else np.full(len(table), np.nan)
+    return table.numbers(column, blank=True) if column in table else np.full(len(table), np.nan)
 
 
 def _optional_text(table: Table, column: str) -> list[str]:
@@ -193,7 +205,7 @@ def _read_channels(path: Path, unit: str | None, dt: float | None, log: RunLog) 
         if unit or dt:
             log.note("A record whose format states its unit and its time step keeps those.")
     else:
-        record = read_columns(text, str(path), unit, dt)
+        record = read_columns(text, str(path), unit, dt, log)
         if re.search(rf"[-_.]({VERTICAL})$", path.stem, re.IGNORECASE):  # a name such as station-UP.txt
             record = replace(record, vertical=True)
         records = [record]

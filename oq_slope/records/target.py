@@ -11,7 +11,8 @@ import pandas as pd
 
 from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError, suggest
-from oq_slope.formats.reading.delimited import read_table
+from oq_slope.formats.reading.delimited import parse_table
+from oq_slope.formats.reading.text import read_text
 from oq_slope.hazard.results.tables import TABLES
 from oq_slope.models.measures import parse_measure
 from oq_slope.records.suite import Motion, spectral_acceleration
@@ -142,7 +143,8 @@ def _read_result(folder: Path, name: str, log: RunLog) -> pd.DataFrame:
             "deaggregation = true, in which the slope slides."
         )
     columns = TABLES[f"slope_{name}"].columns
-    table = read_table(paths[0], log, columns)
+    expected = f"the columns {', '.join(columns)}"
+    table = parse_table(read_text(paths[0], log), str(paths[0]), lambda cells: "slope" in cells, expected, log)
     return pd.DataFrame(
         {key: table.text(key) if key in _TEXT_COLUMNS else table.numbers(key, blank=True) for key in columns}
     )

@@ -8,16 +8,35 @@ from typing import Any
 
 import numpy as np
 
+from oq_slope.common import limits
 from oq_slope.common.arrays import checked
 from oq_slope.common.run_log import RunLog
-from oq_slope.errors import InputError
-from oq_slope.formats.reading.delimited import read_table
-from oq_slope.models.base import Model, complete_inputs, predict_displacement
+from oq_slope.errors import InputError, located
+from oq_slope.formats.reading.headings import UNITS, VELOCITIES
+from oq_slope.formats.reading.rows import CellKind
+from oq_slope.formats.reading.user_tables import ACCELERATION, MAGNITUDE, SECONDS, Column, read_table
+from oq_slope.models.base import Model, checked_input, complete_inputs, predict_displacement
 from oq_slope.models.coefficient import scenario_coefficient
 
 # The numbers of a case, named as the command's options and a table's columns are.
 INPUTS = ("ky", "ts", "sa", "pga", "pgv", "mag", "tm", "rrup", "ia", "h_ratio")  # as `Model.predict` takes them
 QUESTIONS = ("threshold", "allowable", "epsilon")  # they ask for more than the displacement: see `solve_case`
+
+_CENTIMETRES = {"cm": 1.0, "mm": 0.1, "m": 100.0, "in": 2.54}
+_UNITS = {
+    **dict.fromkeys(("ky", "sa", "pga"), ACCELERATION),
+    **dict.fromkeys(("ts", "tm"), SECONDS),
+    **dict.fromkeys(("threshold", "allowable"), _CENTIMETRES),
+    "pgv": {unit: UNITS[unit] for unit in VELOCITIES},
+    "mag": MAGNITUDE,
+    "rrup": {"km": 1.0},
+    "ia": {"m/s": 1.0, "cm/s": 0.01},
+}
+_COLUMNS = (
+    *(Column(name=name, units=_UNITS.get(name, {})) for name in (*INPUTS, *QUESTIONS)),
+    Column(name="name", also="case", kind=CellKind.NAME),
+    Column(name="model", kind=CellKind.OTHER),
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,22 +63,33 @@ class ScenarioCase:
 
 def read_cases(path: Path, defaults: Mapping[str, float], log: RunLog) -> Iterator[ScenarioCase]:
     """Yield a case for each row of a table. A column overrides the default of its name, except in a blank cell."""
-    known_columns = (*INPUTS, *QUESTIONS, "name", "model")
-    table = read_table(path, log, header_has=known_columns)
-    table.require()
-    table.warn_unused(known_columns, log)
+    table = read_table(path, _COLUMNS, log)
+    limits.enforce(len(table), limits.CASES, f"cases in {path}", "Split the table, or use arrays in Python.")
     numbers = {name: table.numbers(name, blank=True).tolist() for name in (*INPUTS, *QUESTIONS) if name in table}
     blanks = [""] * len(table)
     names = table.text("name") if "name" in table else blanks
     models = table.text("model") if "model" in table else blanks
-    for row, line in enumerate(table.lines):
+    for row in range(len(table)):
         row_values = {name: column[row] for name, column in numbers.items() if not math.isnan(column[row])}
+        with located(table.place(row)):
+            for name, value in row_values.items():
+                _check_value(name, value, table.heading(name))
         yield ScenarioCase(
             values={**defaults, **row_values},
             name=names[row] or str(row + 1),
             model=models[row],
-            place=f"{path}, line {line}",
+            place=table.place(row),
         )
+
+
+def _check_value(name: str, value: float, called: str) -> None:
+    """Refuse an impossible value of one of the `INPUTS` or `QUESTIONS`, by the name that the user `called` it."""
+    if name in INPUTS:
+        checked_input(name, value, called)
+    elif name != "epsilon":
+        checked(called, value)
+    elif not abs(value) <= 5:
+        raise InputError(f"{called} is added to ln D and must lie between -5 and 5, not {value:g}.")
 
 
 def solve_case(model: Model, values: Mapping[str, float], log: RunLog) -> dict[str, Any]:
@@ -98,11 +128,10 @@ def _coefficient_results(
     model: Model, inputs: Mapping[str, float], *, allowable_cm: float, epsilon: float, log: RunLog
 ) -> dict[str, Any]:
     """Return the seismic coefficient for an allowable displacement, and its status."""
-    allowable_cm = float(checked("allowable", allowable_cm))
-    if not abs(epsilon) <= 5:
-        raise InputError(f"epsilon is added to ln D and must lie between -5 and 5, not {epsilon:g}.")
-    checked_inputs = complete_inputs(model, {**inputs, "ky": 1.0})  # any ky will do, since it is the unknown
-    k, status = scenario_coefficient(model, checked_inputs, allowable_cm=allowable_cm, epsilon=epsilon)
+    _check_value("allowable", allowable_cm, "allowable")
+    _check_value("epsilon", epsilon, "epsilon")
+    completed = complete_inputs(model, {**inputs, "ky": 1.0})  # any ky will do, since it is the unknown
+    k, status = scenario_coefficient(model, completed, allowable_cm=allowable_cm, epsilon=epsilon)
     if status == "ok":
         predict_displacement(model, {**inputs, "ky": k}, log)  # only to warn if k is outside the model's range
     return {"k": k, "k_status": status}

@@ -112,7 +112,7 @@ def test_a_slope_table_reads_however_it_was_saved(tmp_path, content):
     [
         (CLEAN_TABLE.replace("0.125", "-1"), "line 3: ky: must be greater than 0"),
         (CLEAN_TABLE.replace("0.14", ""), "line 2: the cell is empty in the column ky"),
-        (CLEAN_TABLE.replace("0.14", "14%"), 'line 2: "14%" is not a plain number'),
+        (CLEAN_TABLE.replace("0.14", "0.14 g"), 'line 2: "0.14 g" is not a plain number'),
         (CLEAN_TABLE.replace("0.14", "0,14"), "line 2: 6 cells under a header of 5"),
         (CLEAN_TABLE.replace("0.33", '"1,250"'), "decimal or thousands"),
         (CLEAN_TABLE.replace("ts", "period"), "add the column ts"),

@@ -27,7 +27,8 @@ def test_layers_count_below_the_foundation_at_their_mid_depth(cli, tmp_path):
     assert (printed["lbs"], printed["hl"]) == pytest.approx((20 / 2.5 + 4 * 2 / 4 + 1.2 * 2 / 6, 5))
     assert printed["total_median_mm"] == pytest.approx(printed["median_mm"] + 260)
     (tmp_path / "layers.csv").write_text("\n".join([*rows, "6,8,1,1"]), "utf-8")
-    assert "layers.csv: the layer from 5 to 7 m" in cli(*BUILDING, "--layers", "layers.csv", "--embedment", 2).err
+    overlap = "layers.csv, line 6, column top_m: the layer from 6 to 8 m overlaps"
+    assert overlap in cli(*BUILDING, "--layers", "layers.csv", "--embedment", 2).err
     (tmp_path / "layers.csv").write_text("\n".join([*rows, "#N/A,9,0.5,30"]), "utf-8")
     assert 'line 6: "#N/A" is not a plain number' in cli(*BUILDING, "--layers", "layers.csv", "--embedment", 2).err
 

@@ -63,7 +63,7 @@ def row_points(table: Table, levels: Mapping[str, str], rows: Sequence[int], bla
     gaps = np.argwhere(np.isnan(values[:, :-1]) & ~np.isnan(values[:, 1:]))  # empty cells with a number after them
     if len(gaps):
         row, index = gaps[0]
-        raise chosen.error(row, f"the cell is empty in the column {columns[index]}. Write a number.")
+        raise chosen.error(row, f"the cell is empty in the column {table.heading(columns[index])}. Write a number.")
     return Points(
         sites=sites_in(chosen),
         levels=np.array([level_of[column] for column in columns]),

@@ -25,7 +25,7 @@ def _has_curves(file: File) -> bool:
 
 def _read_curves(file: File, hints: Hints, log: RunLog) -> Contents:
     """Read hazard-curves.csv, which has a row of annual probabilities for each place, Vs30, period and statistic."""
-    table = parse_table(file.text(log), file.name, _is_curve_header, "New Zealand's hazard-curves.csv")
+    table = parse_table(file.text(log), file.name, _is_curve_header, "New Zealand's hazard-curves.csv", log)
     table.require("period", "statistic")
     levels = {match[0]: match[1] for match in map(_LEVEL_COLUMN.fullmatch, table.columns) if match}
     labelled = label_columns(table.columns, levels)
@@ -58,7 +58,7 @@ def _is_single_spectrum(file: File) -> bool:
     if not peek_header(file.head, _is_spectrum_header):
         return False
     whole_lines = file.head.rpartition("\n")[0]  # the head may end within a line
-    table = parse_table(whole_lines, file.name, _is_spectrum_header, "UHS-curves.csv")
+    table = parse_table(whole_lines, file.name, _is_spectrum_header, "UHS-curves.csv", RunLog())
     return not len(table) or len(set(table.text(_SPECTRUM_PROBABILITY))) < 2
 
 

@@ -65,7 +65,7 @@ def _read_curves(file: File, hints: Hints, log: RunLog) -> Contents:
     @cache
     def whole_table() -> Table:
         """Read the table, when it is first needed."""
-        table = parse_table(file.text(log), file.name, _is_curve_header, "a hazard_curve export")
+        table = parse_table(file.text(log), file.name, _is_curve_header, "a hazard_curve export", log)
         table.require("lat")
         return table
 
@@ -117,7 +117,7 @@ def _spectrum_points(table: Table, probability_of: dict[str, float], log: RunLog
 
 def _read_spectra(file: File, hints: Hints, log: RunLog) -> Contents:
     """Read uniform hazard spectra as a short hazard curve for each measure, with a point for each probability."""
-    table = parse_table(file.text(log), file.name, _is_spectrum_header, "a hazard_uhs export")
+    table = parse_table(file.text(log), file.name, _is_spectrum_header, "a hazard_uhs export", log)
     comment = ExportComment(file_name=file.name, preamble=table.preamble)
     comment.log_identity(log)
     by_imt: dict[str, dict[str, float]] = defaultdict(dict)
@@ -147,7 +147,7 @@ def _read_spectra(file: File, hints: Hints, log: RunLog) -> Contents:
 
 def _read_weights(file: File, hints: Hints, log: RunLog) -> Contents:
     """Read the weights of a calculation's realizations, with which their curves give the mean rate."""
-    table = parse_table(file.text(log), file.name, _is_weights_header, "a realizations export")
+    table = parse_table(file.text(log), file.name, _is_weights_header, "a realizations export", log)
     names = [f"rlz-{number:.0f}" for number in table.numbers("rlz_id")]
     weights = dict(zip(names, table.numbers("weight").tolist(), strict=True))
     origin = ExportComment(file_name=file.name, preamble=table.preamble).origin

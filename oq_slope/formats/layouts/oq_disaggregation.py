@@ -82,7 +82,7 @@ def _single_measure(comment: ExportComment) -> str | None:
 
 def _disaggregated_levels(text: str, name: str, log: RunLog) -> list[DisaggregatedLevel]:
     """Read the bins at each measure and level from the text of an export, as annual rates."""
-    table = parse_table(text, name, _is_header, "a disaggregation export")
+    table = parse_table(text, name, _is_header, "a disaggregation export", log)
     table.require("mag")
     comment = ExportComment(file_name=name, preamble=table.preamble)
     years = comment.require_years()

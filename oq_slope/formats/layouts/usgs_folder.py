@@ -118,7 +118,7 @@ def _read_curves(file: File, hints: Hints, log: RunLog) -> Contents:
     else:
         part = ""
 
-    table = parse_table(file.text(log), file.name, _is_curve_header, "a USGS table (name, lon, lat, levels)")
+    table = parse_table(file.text(log), file.name, _is_curve_header, "a USGS table (name, lon, lat, levels)", log)
     table.require("lon")
     levels = {column: column for column in table.columns if is_number(column)}
     quantity, years = _quantity_and_years(file, hints, log)
@@ -155,7 +155,7 @@ def _is_deaggregation(file: File) -> bool:
     return distance == "r" and mean_distance.startswith("r") and magnitude == "m" and mean_magnitude.startswith("m")
 
 
-def _bins(text: str, name: str) -> Array:
+def _bins(text: str, name: str, log: RunLog) -> Array:
     """Return the bins of a data.csv as `[bin, 3]`: the mean magnitude, the mean distance and the percent."""
     header, _, body = text.partition("\n")
     # The header is replaced, because the bar of the bins' means is a combining character, which some programs drop.
@@ -163,7 +163,7 @@ def _bins(text: str, name: str) -> Array:
     epsilon_columns = map(str, range(header.count(delimiter) - 4))
     header = delimiter.join(["r", "mean_r", "m", "mean_m", "percent", *epsilon_columns])
     body = _TRACE.sub("0", body)
-    table = parse_table(f"{header}\n{body}", name, lambda cells: "mean_m" in cells, "bins")
+    table = parse_table(f"{header}\n{body}", name, lambda cells: "mean_m" in cells, "bins", log)
     return np.column_stack([table.numbers(column) for column in ("mean_m", "mean_r", "percent")])
 
 
@@ -188,7 +188,7 @@ def _read_deaggregation(file: File, hints: Hints, log: RunLog) -> Contents:
             f"{file.name}: a deaggregation holds shares, not a curve, and needs its summary.txt and its measure's "
             "folder. Give the whole output folder."
         )
-    bins = _bins(file.text(log), file.name)
+    bins = _bins(file.text(log), file.name, log)
     summary = summary_file.text(log)
     part_percent: dict[str, float] = {}
     for part, percent in _CONTRIBUTOR.findall(summary):

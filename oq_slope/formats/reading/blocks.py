@@ -17,9 +17,10 @@ from dataclasses import dataclass
 
 from oq_slope.common import limits
 from oq_slope.errors import InputError
-from oq_slope.formats.reading.cells import is_failed_formula, is_number, is_units_row
-from oq_slope.formats.reading.delimited import DELIMITERS, LONGEST_LINE, NumberedRow, padded, split_lines
+from oq_slope.formats.reading.cells import is_failed_formula, is_number, is_unit, padded
+from oq_slope.formats.reading.delimited import DELIMITERS, LONGEST_LINE, split_lines
 from oq_slope.formats.reading.headings import read_heading
+from oq_slope.formats.reading.rows import NumberedRow
 from oq_slope.formats.reading.table import Table
 
 _SAMPLE_LINES = 300  # the delimiter is chosen on this many lines with digits
@@ -53,8 +54,11 @@ def find_blocks(text: str, name: str) -> list[Block]:
     limits.enforce(cell_count, limits.FREE_TABLE_CELLS, f"cells in {name}", "Keep only the hazard curves.")
     lines = [line if len(line) <= LONGEST_LINE else "" for line in text.split("\n")]
     delimiter = _best_delimiter(lines, name)
-    rows = [(line, [cell.strip() for cell in cells]) for line, cells in split_lines("\n".join(lines), delimiter, name)]
-    rows = _without_comments([(line, cells) for line, cells in rows if any(cells)])
+    rows = [
+        NumberedRow(line, [cell.strip() for cell in cells])
+        for line, cells in split_lines("\n".join(lines), delimiter, name)
+    ]
+    rows = _without_comments([row for row in rows if any(row.cells)])
     return [_block(above, body, delimiter, name) for above, body in _text_and_numbers(rows, name)]
 
 
@@ -109,11 +113,11 @@ def _without_comments(rows: Sequence[NumberedRow]) -> list[NumberedRow]:
     kept = []
     for index, (line, cells) in enumerate(rows):
         if not _is_comment(cells):
-            kept.append((line, cells))
+            kept.append(NumberedRow(line, cells))
         elif index < first_data:
             uncommented = [cells[0].lstrip("# "), *cells[1:]]
             if any(uncommented) and not _has_data(uncommented):
-                kept.append((line, uncommented))
+                kept.append(NumberedRow(line, uncommented))
     return kept
 
 
@@ -223,7 +227,7 @@ def _read_header(
     """
     remaining = list(above)
     units: list[str] = []
-    if len(remaining) > 1 and is_units_row(remaining[-1][1]) and len(remaining[-2][1]) > 1:
+    if len(remaining) > 1 and all(map(is_unit, remaining[-1][1])) and len(remaining[-2][1]) > 1:
         _, units = remaining.pop()
 
     names_line, names = remaining.pop()

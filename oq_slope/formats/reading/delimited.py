@@ -1,144 +1,150 @@
-"""Reading delimited tables, as programs write them and as spreadsheets save them again.
+"""Reading delimited text into a table, as programs write it and as spreadsheets save it again.
 
-The caller says what the header looks like. The first line that fits, under any delimiter, is the header, and that
-settles the delimiter too. For a table whose header is not known beforehand, see blocks.py.
+`parse_table` serves the layouts that programs write. The caller says what the header looks like. The first line that
+fits, under any delimiter, is the header, and that settles the delimiter too. For a table that people fill in, see
+user_tables.py, and for one whose header is not known beforehand, see blocks.py.
 """
 
 import csv
 import io
-import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
-from pathlib import Path
 from typing import NamedTuple
 
 from oq_slope.common import limits
 from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
-from oq_slope.formats.reading.cells import (
-    bare_unit,
-    is_failed_formula,
-    is_number,
+from oq_slope.formats.reading.cells import bare_unit, padded
+from oq_slope.formats.reading.rows import (
+    CellKind,
+    NumberedRow,
+    is_comment,
     is_units_row,
+    report_comments,
+    report_names_like_comments,
 )
 from oq_slope.formats.reading.table import Table
-from oq_slope.formats.reading.text import read_text
 
 DELIMITERS = (",", ";", "\t", "|", " ")
 LONGEST_LINE = 100_000  # characters; a longer line may be more than the csv module takes in one cell
-_HEADER_WITHIN = 100  # lines
+HEADER_WITHIN = 100  # lines
 
-_NAME_AND_BRACKETED_UNIT = re.compile(r"(.+?)_?[(\[](.+)[)\]]")  # "depth_(m)" or "qc[mpa]"
-_UNIT_ENDING = re.compile(r"_(m|[km]pa|percent)$")  # the "_kpa" of "qc_kpa"
+# The columns of the programs' layouts that do not hold numbers.
+_TEXT_COLUMNS = {
+    **dict.fromkeys(("name", "custom_site_id", "slope"), CellKind.NAME),
+    **dict.fromkeys(("imt", "trt", "agg", "statistic", "period", "branch_path"), CellKind.OTHER),
+}
 
-IsHeader = Callable[[list[str]], bool]  # tells whether a line's cells, written as `Table.columns` are, make the header
-NumberedRow = tuple[int, list[str]]  # a line's number, and its cells
-
-
-def _column_name(cell: str) -> str:
-    return "_".join(cell.lower().split())
+IsHeader = Callable[[list[str]], bool]  # tells whether a line's cells, in lower case with _ for spaces, make the header
 
 
 def _split(text: str, delimiter: str) -> Iterator[NumberedRow]:
-    """Yield the line number and the cells of each row, without the empty cells at its end."""
+    """Yield each row, without the empty cells at its end."""
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     for cells in reader:
         while cells and not cells[-1].strip():
             cells.pop()
-        yield reader.line_num, cells
-
-
-def _not_a_table(name: str, error: csv.Error) -> InputError:
-    return InputError(f"{name}: cannot be read as a table ({error}). Look for an unclosed quote.")
+        yield NumberedRow(reader.line_num, cells)
 
 
 def split_lines(text: str, delimiter: str, name: str) -> list[NumberedRow]:
-    """Return the line number and the cells of each row of a text. `name` is the file's name, for messages."""
+    """Return the rows of a text. `name` is the file's name, for messages."""
     try:
         return list(_split(text, delimiter))
     except csv.Error as error:
-        raise _not_a_table(name, error) from None
+        raise InputError(f"{name}: cannot be read as a table ({error}). Look for an unclosed quote.") from None
 
 
-def _names_in(line: str, delimiter: str) -> list[str]:
-    """Return the cells of a line, written as the names of columns are."""
-    if len(line) > LONGEST_LINE:  # no header is so long
+def cells_of_line(line: str, delimiter: str) -> list[str]:
+    """Return the cells of one line, with single spaces. A line that is too long for a header has none."""
+    if len(line) > LONGEST_LINE:
         return []
-    return [_column_name(cell) for _, row in _split(line, delimiter) for cell in row]
+    return [" ".join(cell.split()) for _, row in _split(line, delimiter) for cell in row]
 
 
-class _HeaderLine(NamedTuple):
-    """Where the header was found, and how it splits."""
+def is_comment_line(line: str) -> bool:
+    """Tell whether a line starts with #, even after a spreadsheet has put it in quotes."""
+    return line.lstrip(" \t\"'").startswith("#")
+
+
+class HeaderLine(NamedTuple):
+    """Where a table's header stands, how it splits, and what its columns are."""
 
     position: int  # among the lines, from 0
     delimiter: str
-    columns: list[str]
+    headings: list[str]  # as they are written
+    columns: list[str]  # as the code knows them
+    kinds: list[CellKind]
 
 
-def _find_header(lines: Sequence[str], is_header: IsHeader) -> _HeaderLine | None:
+def _find_header(lines: Sequence[str], is_header: IsHeader) -> HeaderLine | None:
     """Return the first line, other than a comment, that is a header under some delimiter."""
-    for position, line in enumerate(lines[:_HEADER_WITHIN]):
-        if line.lstrip(" \t\"'").startswith("#"):
+    for position, line in enumerate(lines[:HEADER_WITHIN]):
+        if is_comment_line(line):
             continue
         for delimiter in DELIMITERS:
-            columns = _names_in(line, delimiter)
+            headings = cells_of_line(line, delimiter)
+            columns = [heading.lower().replace(" ", "_") for heading in headings]
             if is_header(columns):
-                return _HeaderLine(position=position, delimiter=delimiter, columns=columns)
+                kinds = [_TEXT_COLUMNS.get(column, CellKind.NUMBER) for column in columns]
+                return HeaderLine(position, delimiter, headings, columns, kinds)
     return None
 
 
 def peek_header(text: str, is_header: IsHeader) -> tuple[str, list[str]] | None:
     """Return the text above the header and the names of the columns, or None if the text has no such header."""
-    lines = text.split("\n", _HEADER_WITHIN)
+    lines = text.split("\n", HEADER_WITHIN)
     header = _find_header(lines, is_header)
     if header is None:
         return None
     return "\n".join(lines[: header.position]), header.columns
 
 
-def parse_table(text: str, name: str, is_header: IsHeader, expected: str) -> Table:
-    """Return the table under the first header in a text. Rows above it, blank rows and comment rows are not data.
+def parse_table(text: str, name: str, is_header: IsHeader, expected: str, log: RunLog) -> Table:
+    """Return the table under the first header in a text.
 
     `name` is the file's name, and `expected` describes the table for the message that no header was found.
     """
-    lines = text.split("\n", _HEADER_WITHIN)
+    lines = text.split("\n", HEADER_WITHIN)
     header = _find_header(lines, is_header)
     if header is None:
         raise InputError(f"{name}: no header row was found. Expected {expected}.")
-    return table_under(lines, header.position, header.delimiter, header.columns, name)
+    return table_under(header, lines, name, log)
 
 
-def table_under(lines: Sequence[str], start: int, delimiter: str, columns: list[str], name: str) -> Table:
-    """Return the table whose header is `lines[start]`, with `columns` as the names of its columns.
+def table_under(header: HeaderLine, lines: Sequence[str], name: str, log: RunLog) -> Table:
+    """Return the table under a header. The last item of `lines` may hold all the rest of the text.
 
-    The last item of `lines` may hold all the rest of the text. A row of units under the header is not data.
+    A row of units, blank rows and comments are not data. The log names the units and the comments.
     """
-    repeated = [column for column, count in Counter(columns).items() if column and count > 1]
-    if repeated:
-        raise InputError(f"{name}, line {start + 1}: the column {min(repeated)} appears twice. Remove one.")
-    body = "\n".join(lines[start + 1 :])
-    first_line = start + 2
+    header_line = header.position + 1
+    columns = header.columns
+    headings = dict(zip(columns, header.headings, strict=True))
+    if repeated := [column for column, count in Counter(columns).items() if column and count > 1]:
+        raise InputError(f"{name}, line {header_line}: the column {headings[repeated[0]]} appears twice. Remove one.")
+    body = "\n".join(lines[header_line:])
+    first_line = header_line + 1
 
     units: dict[str, str] = {}
-    first_row = _names_in(body.partition("\n")[0], delimiter)
-    if is_units_row(first_row):
+    first_row = cells_of_line(body.partition("\n")[0], header.delimiter)
+    if is_units_row(first_row, header.kinds):
         units = {column: bare_unit(cell) for column, cell in zip(columns, first_row, strict=False) if bare_unit(cell)}
+        log.note(f"{name}, line {first_line} is read as the row of units.", routine=True)
         body = body.partition("\n")[2]
         first_line += 1
 
-    cell_count = max(body.count(delimiter), len(columns) * body.count("\n"))
+    cell_count = max(body.count(header.delimiter), len(columns) * body.count("\n"))
     limits.enforce(cell_count, limits.TABLE_CELLS, f"cells in {name}", "Export fewer sites, levels or bins.")
-    split = _split_regular_body(body, delimiter, len(columns), first_line)
-    if split is None:
-        split = _split_any_body(body, delimiter, columns, first_line, name)
+    split = _split_regular_body(body, header, first_line) or _split_any_body(body, header, first_line, name, log)
     return Table(
         name=name,
-        preamble="\n".join(lines[:start]),
+        preamble="\n".join(lines[: max(header.position, 0)]),
         columns=columns,
         cells=split.cells,
         lines=split.lines,
-        delimiter=delimiter,
+        delimiter=header.delimiter,
+        header_line=header_line,
+        headings=headings,
         units=units,
     )
 
@@ -150,8 +156,10 @@ class _SplitBody(NamedTuple):
     lines: Sequence[int]  # each row's line number
 
 
-def _split_regular_body(body: str, delimiter: str, width: int, first_line: int) -> _SplitBody | None:
-    """Split the rows the quick way, or return None unless all have `width` cells, without quotes or comments."""
+def _split_regular_body(body: str, header: HeaderLine, first_line: int) -> _SplitBody | None:
+    """Split the rows the quick way, or return None unless all are as long as the header, without quotes or comments."""
+    delimiter = header.delimiter
+    width = len(header.columns)
     rows = body.rstrip("\n").split("\n")
     if delimiter == " " or '"' in body or "#" in body:
         return None
@@ -164,83 +172,40 @@ def _split_regular_body(body: str, delimiter: str, width: int, first_line: int) 
     return _SplitBody(cells=by_column, lines=range(first_line, first_line + len(rows)))
 
 
-def _is_comment(row: list[str], first_column: str) -> bool:
-    """Tell whether a row is a comment. A site's name may well start with #, and so does a formula that failed."""
-    if not row[0].startswith("#"):
-        return False
-    if is_failed_formula(row[0]) and len(row) > 1:
-        return False
-    is_named_site = first_column in ("name", "custom_site_id") and any(map(is_number, row[1:]))
-    return not is_named_site
-
-
-def _split_any_body(body: str, delimiter: str, columns: list[str], first_line: int, name: str) -> _SplitBody:
+def _split_any_body(body: str, header: HeaderLine, first_line: int, name: str, log: RunLog) -> _SplitBody:
     """Split the rows with the csv module, leaving out blank rows and comments, and padding short rows."""
+    width = len(header.columns)
     rows = []
-    lines = []
-    try:
-        for line_in_body, row in _split(body, delimiter):
-            if not row or _is_comment(row, columns[0]):
-                continue
-            line = first_line + line_in_body - 1
-            if len(row) > len(columns):
-                raise InputError(
-                    f"{name}, line {line}: {len(row)} cells under a header of {len(columns)}. Quote text that "
-                    "holds the delimiter; with decimal commas, separate the cells by semicolons."
-                )
-            rows.append(padded(row, len(columns)))
-            lines.append(line)
-    except csv.Error as error:
-        raise _not_a_table(name, error) from None
-    return _SplitBody(cells=list(zip(*rows, strict=True)), lines=lines)
+    comments = []
+    previous_line = first_line - 1
+    for line_in_body, cells in split_lines(body, header.delimiter, name):
+        row = NumberedRow(first_line + line_in_body - 1, cells)
+        _refuse_swallowed_rows(row, previous_line + 1, header, name)
+        previous_line = row.line
+        if not cells:
+            continue
+        if is_comment(cells, header.kinds[0]):
+            comments.append(row)
+        elif len(cells) > width:
+            raise InputError(
+                f"{name}, line {row.line}: {len(cells)} cells under a header of {width}. Quote text that holds the "
+                "delimiter; with decimal commas, separate the cells by semicolons."
+            )
+        else:
+            rows.append(row)
+    report_comments(name, comments, log)
+    report_names_like_comments(name, rows, log)
+    by_column = list(zip(*(padded(cells, width) for _, cells in rows), strict=True))
+    return _SplitBody(cells=by_column, lines=[line for line, _ in rows])
 
 
-def padded(cells: list[str], width: int) -> list[str]:
-    """Return exactly `width` cells, by cutting a row short or adding empty cells to its end."""
-    return cells[:width] + [""] * (width - len(cells))
-
-
-def _name_and_unit(column: str) -> tuple[str, str]:
-    """Split a column's name such as "depth_(m)" into "depth" and "m". Without brackets, the unit is empty."""
-    match = _NAME_AND_BRACKETED_UNIT.fullmatch(column)
-    return (match[1], bare_unit(match[2])) if match else (column, "")
-
-
-def _count_columns(cells: list[str], expected: Sequence[str]) -> int:
-    """Count the expected columns among a line's cells. Columns that differ only in their unit count once."""
-    names = {_name_and_unit(cell)[0] for cell in cells}
-    stems = {column: _UNIT_ENDING.sub("", column) for column in expected}
-    return len({stem for column, stem in stems.items() if column in names or stem in names})
-
-
-def _with_bracketed_units(table: Table) -> Table:
-    """Return the table with the units in brackets moved from its columns' names to its `units`."""
-    names_and_units = {column: _name_and_unit(column) for column in table.columns}
-    if len({name for name, _ in names_and_units.values()}) < len(names_and_units):
-        return table  # only their units tell some columns apart
-    units = {name: unit or table.units.get(column, "") for column, (name, unit) in names_and_units.items()}
-    return replace(
-        table,
-        columns=[names_and_units[column][0] for column in table.columns],
-        units={name: unit for name, unit in units.items() if unit},
-    )
-
-
-def read_table(path: Path, log: RunLog, header_has: Sequence[str]) -> Table:
-    """Read the table in a file whose header holds at least two of the columns in `header_has`.
-
-    A column's unit may stand in brackets after its name, or in the next row.
-    """
-    text = read_text(path, log)
-    distinct_count = len({_UNIT_ENDING.sub("", column) for column in header_has})
-
-    def has_all(cells: list[str]) -> bool:
-        return _count_columns(cells, header_has) == distinct_count
-
-    def has_two(cells: list[str]) -> bool:
-        return _count_columns(cells, header_has) >= 2
-
-    # A title may mention some of the columns, so a row that has them all is preferred.
-    is_header = has_all if peek_header(text, has_all) else has_two
-    table = parse_table(text, str(path), is_header, f"the columns {', '.join(header_has)}")
-    return _with_bracketed_units(table)
+def _refuse_swallowed_rows(row: NumberedRow, start_line: int, header: HeaderLine, name: str) -> None:
+    """Refuse a quoted cell whose further lines look like rows, since a stray quote would make them vanish into it."""
+    if row.line == start_line or header.delimiter == " ":
+        return
+    further_lines = [line for cell in row.cells for line in cell.split("\n")[1:] if line.strip()]
+    if any(line.count(header.delimiter) >= len(header.columns) - 1 for line in further_lines):
+        raise InputError(
+            f"{name}, line {start_line}: a quote that opens here takes in the rows down to line {row.line}. Close it "
+            "or remove it."
+        )

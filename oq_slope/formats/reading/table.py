@@ -9,15 +9,11 @@ from functools import cached_property
 import numpy as np
 
 from oq_slope.common.arrays import Array
-from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
-from oq_slope.formats.reading.cells import (
-    MAYBE_THOUSANDS,
-    NUMBER,
-    clean,
-)
+from oq_slope.formats.reading.cells import MAYBE_THOUSANDS, NUMBER, clean
 
-DEGREES = dict.fromkeys(("deg", "degrees", "°"), 1.0)  # the `units` of a column of longitudes or latitudes
+DEGREES = dict.fromkeys(("deg", "degree", "degrees", "°"), 1.0)  # the `units` of a column of angles
+_PERCENT_UNITS = ("%", "percent", "%g")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,15 +29,21 @@ class Table:
     preamble : str
         The text above the header.
     columns : list of str
-        The names of the columns, in lower case, with _ for spaces.
+        The names by which the code knows the columns.
     cells : sequence of sequences of str
         The cells, as `[column][row]`.
     lines : sequence of int
         Each row's line number in the file, counted from 1.
     delimiter : str
         The character between the cells.
+    header_line : int
+        The line number of the header.
+    headings : mapping
+        By column, the heading as the user wrote it, which is what messages show.
     units : mapping
-        By column, the unit that a row under the header states.
+        By column, the unit that its heading or the row under the header states.
+    accepted_units : mapping
+        By column, the `units` that `numbers` takes by default.
     whole : Table or None
         The table from which `rows` took this one, whose cells settle the decimal mark.
     """
@@ -52,31 +54,44 @@ class Table:
     cells: Sequence[Sequence[str]]
     lines: Sequence[int]
     delimiter: str
+    header_line: int = 1
+    headings: Mapping[str, str] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)
+    accepted_units: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     whole: "Table | None" = None
 
     def __len__(self) -> int:
         return len(self.lines)
 
     def __contains__(self, column: str) -> bool:
-        return column in self.columns
+        return column in self._positions
 
-    def error(self, row: int, text: str) -> InputError:
-        """Return an error, for the caller to raise, that names the file and the line of the row with this index."""
-        return InputError(f"{self.name}, line {self.lines[row]}: {text}")
+    @cached_property
+    def _positions(self) -> dict[str, int]:
+        return {column: position for position, column in enumerate(self.columns)}
+
+    def heading(self, column: str) -> str:
+        """Return a column's heading as the user wrote it."""
+        return self.headings.get(column, column)
+
+    def place(self, row: int, column: str | None = None) -> str:
+        """Return the file and the line of the row with this index, and the column if one is given, for a message."""
+        line = f"{self.name}, line {self.lines[row]}"
+        return f"{line}, column {self.heading(column)}" if column else line
+
+    def error(self, row: int, text: str, column: str | None = None) -> InputError:
+        """Return an error, for the caller to raise, that starts with the `place` of a row or a cell."""
+        return InputError(f"{self.place(row, column)}: {text}")
 
     def require(self, *columns: str) -> None:
         """Refuse the table if it lacks any of these columns, or has no rows."""
         if missing := [column for column in columns if column not in self]:
-            header = ", ".join(self.columns)[:200]
-            raise InputError(f"{self.name}: add the column {', '.join(missing)}. The header has: {header}.")
+            header = ", ".join(map(self.heading, self.columns))[:200]
+            raise InputError(
+                f"{self.name}, line {self.header_line}: add the column {', '.join(missing)}. The header has: {header}."
+            )
         if not self.lines:
             raise InputError(f"{self.name}: there are no rows under the header.")
-
-    def warn_unused(self, used: Collection[str], log: RunLog) -> None:
-        """Warn of the named columns that are not among the `used` columns."""
-        if unused := [column for column in self.columns if column and column not in used]:
-            log.warn(f"{self.name}: these columns are not used: {', '.join(unused)}.")
 
     def rows(self, rows: Sequence[int]) -> "Table":
         """Return a table of just the rows with these indices, which must be distinct and in order."""
@@ -85,84 +100,87 @@ class Table:
         cells = [[column[row] for row in rows] for column in self.cells]
         return replace(self, cells=cells, lines=[self.lines[row] for row in rows], whole=self)
 
-    def measured(self, stem: str, units: Mapping[str, float]) -> Array | None:
-        """Return a quantity whose unit must be stated, or None if no column has both the quantity and a unit.
-
-        The unit stands in the column's name, as in depth_m for the `stem` "depth", or in the row of units. `units` has
-        the factor by which the numbers in each accepted unit are multiplied.
-        """
-        for unit, factor in units.items():
-            column = f"{stem}_{unit}"
-            if column in self:
-                # The row of units may repeat the unit of the name, but may not contradict it.
-                spellings = ["percent", "%"] if unit == "percent" else [unit]
-                return factor * self.numbers(column, units=dict.fromkeys(spellings, 1.0))
-        if stem in self.units:
-            return self.numbers(stem, units=units)
-        return None
-
     def text(self, column: str) -> list[str]:
         """Return the cells of a column, without the spaces around them."""
         self.require(column)
-        return list(map(str.strip, self.cells[self.columns.index(column)]))
+        return list(map(str.strip, self.cells[self._positions[column]]))
+
+    def unit_factor(self, column: str, units: Mapping[str, float] | None = None) -> float:
+        """Return the factor in `units` for the unit that the table states for a column, and refuse any other unit."""
+        unit = self.units.get(column)
+        units = units or self.accepted_units.get(column, {})
+        if not unit:
+            return 1.0
+        if unit not in units:
+            fix = f"Give it in {' or '.join(units)}" if units else "It is a pure number, so remove the unit"
+            raise InputError(
+                f'{self.name}, line {self.header_line}: the column {self.heading(column)} has the unit "{unit}", '
+                f"which it cannot take. {fix}."
+            )
+        return units[unit]
 
     def numbers(self, column: str, *, blank: bool = False, units: Mapping[str, float] | None = None) -> Array:
-        """Return a column as finite numbers, `[row]`, and refuse any cell that is not one.
+        """Return a column as finite numbers, `[row]`, converted by its `unit_factor`. Refuse any other cell.
 
-        With `blank`, an empty cell gives NaN. `units` has the factor for each unit that the row of units may state for
-        this column. Any other stated unit is refused.
+        With `blank`, an empty cell gives NaN.
         """
-        unit = self.units.get(column)
-        if not unit:
-            return self._numbers_as_written(column, blank)
-        if not units or unit not in units:
-            fix = f"Give it in {' or '.join(units)}" if units else "Leave that cell empty"
-            raise InputError(f'{self.name}: the column {column} has the unit "{unit}", which it cannot take. {fix}.')
-        return self._numbers_as_written(column, blank) * units[unit]
+        factor = self.unit_factor(column, units)
+        in_percent = self.units.get(column) in _PERCENT_UNITS
+        return factor * self.numbers_as_written(column, blanks=("", "nan") if blank else (), in_percent=in_percent)
 
-    def _numbers_as_written(self, column: str, blank: bool) -> Array:
-        """Return a column as numbers, without regard to its unit."""
+    def numbers_as_written(self, column: str, *, blanks: Collection[str] = (), in_percent: bool = False) -> Array:
+        """Return a column as numbers, without regard to its unit. A cell that is among the `blanks` gives NaN.
+
+        A cell such as "2%" stands for 0.02, which is the value that a spreadsheet stores for it. In a column that is
+        `in_percent` it gives 2.
+        """
         self.require(column)
-        cells = self.cells[self.columns.index(column)]
+        cells = self.cells[self._positions[column]]
         # The quick way, for a clean file. It would read "1_000" as a number, so underscores go the slow way.
-        if "," not in self._decimal_marks and "_" not in "".join(cells):
+        if "," not in self.decimal_marks and "_" not in "".join(cells):
             with contextlib.suppress(ValueError):
                 values = np.array(cells, float)
                 if np.isfinite(values).all():
                     return values
-        return np.array([self._number(cell, row, column, blank) for row, cell in enumerate(cells)])
+        values = np.full(len(cells), np.nan)
+        for row, cell in enumerate(map(clean, cells)):
+            if cell.lower() in blanks:
+                continue
+            values[row] = self._number(cell, row, column)
+            if cell.endswith("%") and not in_percent:
+                values[row] /= 100
+        return values
 
     @cached_property
-    def _decimal_marks(self) -> set[str]:
+    def decimal_marks(self) -> set[str]:
         """The marks, of "." and ",", that the header and the first rows show beyond doubt to be decimal."""
         if self.whole is not None:
-            return self.whole._decimal_marks
+            return self.whole.decimal_marks
         first_rows = (column[:200] for column in self.cells[:100])
         cells = map(clean, itertools.chain(self.columns, *first_rows))
         unambiguous = [cell for cell in cells if NUMBER.fullmatch(cell) and not MAYBE_THOUSANDS.fullmatch(cell)]
         return {mark for mark in ".," if any(mark in cell for cell in unambiguous)}
 
-    def _number(self, cell: str, row: int, column: str, blank: bool) -> float:
-        """Return the number in one cell, or refuse the cell with its line and column."""
-        cell = clean(cell)
-        if blank and cell.lower() in ("", "nan"):
-            return np.nan
-        value = float(cell.replace(",", ".")) if NUMBER.fullmatch(cell) else np.nan
+    def _number(self, cell: str, row: int, column: str) -> float:
+        """Return the number in one cell, without any percent sign, or refuse the cell with its line and column."""
+        digits = cell.removesuffix("%").rstrip()
+        value = float(digits.replace(",", ".")) if NUMBER.fullmatch(digits) else np.nan
+        in_column = f"in the column {self.heading(column)}"
         if not np.isfinite(value):
             problem = f'"{cell[:40]}" is not a plain number' if cell else "the cell is empty"
-            raise self.error(row, f"{problem} in the column {column}. Write a number, without units or grouping.")
+            raise self.error(row, f"{problem} {in_column}. Write a number, without units or grouping.")
         if MAYBE_THOUSANDS.fullmatch(cell) and not self._has_decimal_mark(cell):
             raise self.error(
                 row,
-                f'"{cell}" in the column {column} could be a decimal or thousands. Use one decimal mark '
-                "throughout, and no grouping.",
+                f'"{cell}" {in_column} could be a decimal or thousands. Use one decimal mark throughout, and no '
+                "grouping.",
             )
         return value
 
     def _has_decimal_mark(self, cell: str) -> bool:
         """Tell whether the mark in a cell such as "2,475" is decimal, judging by the rest of the table."""
         mark, other_mark = (",", ".") if "," in cell else (".", ",")
-        if other_mark in self._decimal_marks:
+        if other_mark in self.decimal_marks:
             return False
         is_usual = mark == "." or self.delimiter == ";"  # semicolons go with decimal commas
-        return is_usual or mark in self._decimal_marks
+        return is_usual or mark in self.decimal_marks
