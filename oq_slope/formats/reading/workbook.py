@@ -2,6 +2,8 @@
 
 import csv
 import io
+import itertools
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -16,7 +18,10 @@ from oq_slope.formats.reading.files import ZIP_SIGNATURE, File
 from oq_slope.formats.reading.headings import same_label
 
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"  # the first bytes of an .xls file, and of any workbook with a password
-_FIX = "Copy the hazard tables to a new workbook, or save them as CSV."
+_FIX = "Copy the tables that are needed to a new workbook, or save them as CSV."
+# In the XML of a sheet, the tags that open a cell and a formula.
+_CELL_TAG = re.compile(rb"<(?:\w+:)?c[ >/]")
+_FORMULA_TAG = re.compile(rb"<(?:\w+:)?f[ >/]")
 
 
 def is_workbook(file: File) -> bool:
@@ -34,7 +39,7 @@ def _cell_text(cell: Any) -> str:
         return " ".join(str(cell.value).split())
     # A quoted or escaped % in the cell's format is only a label. A bare % shows the value times 100.
     if "%" in (cell.number_format or "").replace('"%"', "").replace("\\%", ""):
-        return f"{100 * cell.value:.12e}%"  # as the user sees it
+        return f"{100 * cell.value:.13g}%"  # the sign stays, so that a table reads 2% as the stored 0.02
     text = repr(cell.value)
     decimals = text.partition(".")[2]
     if len(decimals) == 3:  # 1.125 could be taken for grouped thousands, and 1.1250 cannot
@@ -46,14 +51,16 @@ def _rows(values: Any, formulas: Any, name: str) -> Iterator[list[str]]:
     """Yield the rows of a sheet as text, and refuse a formula that has no stored value.
 
     `values` and `formulas` are one sheet opened twice, since openpyxl gives either the values or the formulas.
+    `formulas` is None for a sheet that has none.
     """
     cell_count = 0
-    for sheet in (values, formulas):
+    for sheet in filter(None, (values, formulas)):
         sheet.reset_dimensions()  # the stated size may be wrong, or the whole grid
-    for value_row, formula_row in zip(values.iter_rows(), formulas.iter_rows(), strict=True):
+    formula_rows = formulas.iter_rows() if formulas else itertools.repeat(())
+    for value_row, formula_row in zip(values.iter_rows(), formula_rows, strict=False):
         cell_count += max(len(value_row), 1)
         limits.enforce(cell_count, limits.WORKBOOK_CELLS, f"cells in {name}", _FIX)
-        for value, formula in zip(value_row, formula_row, strict=True):
+        for value, formula in zip(value_row, formula_row, strict=False):
             if value.value is None and formula.data_type == "f" and value.data_type not in ("s", "str"):
                 raise InputError(
                     f"{name}, cell {formula.coordinate}: this formula has no stored value. Open the workbook in a "
@@ -80,18 +87,33 @@ def _first_bytes(content: bytes, size: int | None) -> bytes:
 def _sheets(file: File, content: bytes, wanted: str | None, log: RunLog) -> Iterator[File]:
     """Yield each chosen sheet of the workbook whose bytes are `content`, as a file of CSV text."""
     from openpyxl import load_workbook
+    from openpyxl.reader.excel import ExcelReader
 
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         unpacked_size = sum(member.file_size for member in archive.infolist() if "/media/" not in member.filename)
     limits.enforce(unpacked_size, limits.MARKUP_BYTES, f"bytes packed in {file.name}", _FIX)
-    values = load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-    formulas = load_workbook(io.BytesIO(content), read_only=True, data_only=False)
-    for title in _chosen_titles([sheet.title for sheet in values.worksheets], wanted, file.name):
-        if wanted is None and values[title].sheet_state != "visible":
+    reader = ExcelReader(io.BytesIO(content), read_only=True, data_only=True)
+    reader.read_manifest()
+    reader.read_workbook()
+    members = {sheet.name: link.target for sheet, link in reader.parser.find_sheets() if "chartsheet" not in link.Type}
+    hidden = {sheet.name for sheet in reader.parser.sheets if sheet.state != "visible"}
+    has_formulas = {}
+    for title in _chosen_titles(list(members), wanted, file.name):
+        if wanted is None and title in hidden:
             log.note(f'{file.name}: the hidden sheet "{title}" is not read.')
             continue
+        # The cells are counted in the XML, which takes a hundredth of the time that parsing them does.
+        xml = reader.archive.read(members[title])
+        limits.enforce(
+            len(_CELL_TAG.findall(xml)), limits.WORKBOOK_CELLS, f'cells in {file.name}, sheet "{title}"', _FIX
+        )
+        has_formulas[title] = bool(_FORMULA_TAG.search(xml))
+
+    values = load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+    formulas = load_workbook(io.BytesIO(content), read_only=True) if any(has_formulas.values()) else {}
+    for title in has_formulas:
         text = io.StringIO()
-        rows = _rows(values[title], formulas[title], f'{file.name}, sheet "{title}"')
+        rows = _rows(values[title], formulas[title] if has_formulas[title] else None, f'{file.name}, sheet "{title}"')
         csv.writer(text, lineterminator="\n").writerows(rows)
         yield replace(file, read=partial(_first_bytes, text.getvalue().encode("utf-8")), sheet=title)
 
