@@ -19,7 +19,7 @@ from oq_slope.common.run_log import RunLog
 from oq_slope.config.load import Config
 from oq_slope.config.schema import DEFAULT_MODELS
 from oq_slope.errors import InputError
-from oq_slope.formats.reading.headings import plain
+from oq_slope.formats.reading.words import plain
 from oq_slope.models.base import TECTONIC_SETTINGS
 
 # Searched for within a tectonic region type. "stable" is no setting: the crustal models stand in for it.

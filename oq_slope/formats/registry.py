@@ -10,7 +10,6 @@ from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
 from oq_slope.formats.contents import USUAL_SUFFIXES, Contents, Format, Hints
 from oq_slope.formats.layouts import (
-    free_table,
     haz45,
     nrml,
     nz_curves,
@@ -19,6 +18,7 @@ from oq_slope.formats.layouts import (
     usgs_folder,
     usgs_json,
 )
+from oq_slope.formats.layouts.free_table.reader import FREE_TABLE
 from oq_slope.formats.reading.files import (
     EXPORT_NAME,
     ZIP_SIGNATURE,
@@ -74,7 +74,7 @@ def _is_zip(file: File) -> bool:
 
 def _formats_to_try() -> list[Format]:
     """Return all formats in the order of trying. The table of free form is last, since it fits many others' files."""
-    return [*FORMATS, free_table.TABLE]
+    return [*FORMATS, FREE_TABLE]
 
 
 def _format_of(file: File, *, check_suffix: bool = False) -> Format | None:
@@ -110,7 +110,7 @@ def _read_file(file: File, hints: Hints, log: RunLog) -> Contents:
         return _read_as(format, file, hints, log)
     if markup := _kind_of_markup(file.head):
         raise InputError(f"{file.name}: this is {markup}, but not of a known hazard service. {_SEE_THE_LAYOUTS}")
-    return _read_as(free_table.TABLE, file, hints, log)
+    return _read_as(FREE_TABLE, file, hints, log)
 
 
 def _kind_of_markup(text: str) -> str | None:
@@ -129,7 +129,7 @@ def _read_workbook(file: File, hints: Hints, log: RunLog) -> Contents:
     sheets = sheets_of(file, hints.sheet, log)
     formats = [_format_of(sheet) for sheet in sheets]
     if not any(formats):
-        formats = [free_table.TABLE for _ in sheets]
+        formats = [FREE_TABLE for _ in sheets]
     contents = Contents()
     unused = []
     for sheet, format in zip(sheets, formats, strict=True):
@@ -181,7 +181,7 @@ def _read_folder_or_zip(path: Path, files: Sequence[File], hints: Hints, log: Ru
         for file in files:
             if has_suffix(file.path, USUAL_SUFFIXES) and is_workbook(file):
                 contents.add(_read_workbook(file, hints, log))
-    elif best.rank == free_table.TABLE.rank:
+    elif best.rank == FREE_TABLE.rank:
         _warn_of_unread_tables(path, unrecognised, best.depth, log)
     return contents
 

@@ -20,7 +20,7 @@ from oq_slope.formats.contents import Contents, Hints, Series
 from oq_slope.formats.curves.conversion import lines_to_add, to_curve_set
 from oq_slope.formats.curves.curve_set import CurveSet, join_sites
 from oq_slope.formats.reading.cells import is_number
-from oq_slope.formats.reading.headings import plain, same_label
+from oq_slope.formats.reading.words import plain, same_label
 from oq_slope.models.measures import Measure, parse_measure
 
 _MEAN_MISFIT = 0.01  # the realizations must average to the exported mean within this fraction

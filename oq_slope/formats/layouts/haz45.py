@@ -19,7 +19,7 @@ from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
 from oq_slope.formats.contents import NOWHERE, Contents, Format, Hints, Points, Series
 from oq_slope.formats.reading.files import File
-from oq_slope.formats.reading.headings import plain
+from oq_slope.formats.reading.words import plain
 from oq_slope.hazard.rates.occurrence import Site
 from oq_slope.models.measures import SA
 

@@ -2,7 +2,7 @@
 
 `parse_table` serves the layouts that programs write. The caller says what the header looks like. The first line that
 fits, under any delimiter, is the header, and that settles the delimiter too. For a table that people fill in, see
-user_tables.py, and for one whose header is not known beforehand, see blocks.py.
+user_tables.py, and for one whose header is not known beforehand, see layouts/free_table/.
 """
 
 import csv

@@ -7,10 +7,10 @@ The patterns here are matched against the text as `plain` gives it: in lower cas
 """
 
 import re
-import unicodedata
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from oq_slope.formats.reading.words import UnreadWords, number_in, plain
 from oq_slope.models.measures import CM_PER_G
 
 # The factor that turns each unit into g, or for a velocity into cm/s.
@@ -108,20 +108,6 @@ _RETURN_PERIOD = rf"(?<![\d.,%])(?<!in )(\d+)[ -]?{_YEARS}|\b(?:rp|tr|return per
 _WHOLE_NUMBER = r"(\d+)"  # "475"
 
 
-def plain(text: str) -> str:
-    """Return text in lower case with single spaces, with underscores as spaces and superscripts as plain characters."""
-    text = unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-").replace("_", " ")
-    return " ".join(text.lower().split())
-
-
-def same_label(written: str, wanted: str | float) -> bool:
-    """Tell whether a file's label is the wanted one: an equal number, or equal text apart from case and spaces."""
-    try:
-        return float(written.replace(",", ".")) == float(wanted)
-    except ValueError:
-        return plain(written).replace(" ", "") == plain(str(wanted)).replace(" ", "")
-
-
 @dataclass(frozen=True, kw_only=True)
 class Heading:
     """What a heading or a title says. None stands for what it leaves unsaid, or says in more than one way.
@@ -159,29 +145,7 @@ class Heading:
     doubtful: bool
 
 
-class _UnreadWords:
-    """The part of a heading that is not yet understood, from which each recognised phrase is taken out."""
-
-    def __init__(self, text: str) -> None:
-        self.text = text
-
-    def take(self, pattern: str) -> list[re.Match[str]]:
-        """Remove every match of a pattern from the text, and return the matches."""
-        matches = list(re.finditer(pattern, self.text))
-        self.text = re.sub(pattern, " ", self.text)
-        return matches
-
-    def take_numbers(self, pattern: str) -> set[float]:
-        """Remove every match of a pattern from the text, and return the numbers in them."""
-        return {_number_in(match) for match in self.take(pattern)}
-
-
-def _number_in(match: re.Match[str]) -> float:
-    """Return the number in the first group that took part in a match. It may have a decimal comma."""
-    return float(next(filter(None, match.groups())).replace(",", "."))
-
-
-def _take_measures(words: _UnreadWords) -> set[str]:
+def _take_measures(words: UnreadWords) -> set[str]:
     """Take out and return the intensity measures. A period beside a word such as "AvgSA" is not that of an SA."""
     periods = {float(f"{match[1]}.{match[2]}") for match in words.take(_USGS_PERIOD)}
     for pattern in _PERIODS:
@@ -195,7 +159,7 @@ def _take_measures(words: _UnreadWords) -> set[str]:
     return other_measures or measures
 
 
-def _take_statistic(words: _UnreadWords) -> str:
+def _take_statistic(words: UnreadWords) -> str:
     """Take out the statistics, and return the statistic if there is just one."""
     matches = words.take(_OTHER_STATISTICS) or words.take(_MEAN)
     return matches[0][0] if len(matches) == 1 else ""
@@ -209,7 +173,7 @@ class _StatedQuantity(NamedTuple):
     contradictory: bool = False  # its words cannot all be true, as in "rate in 50 years"
 
 
-def _take_quantity(words: _UnreadWords) -> _StatedQuantity:
+def _take_quantity(words: UnreadWords) -> _StatedQuantity:
     """Take out the words that say what the values are, and return what they say together."""
     if words.take(_CANADIAN_PERCENT):
         words.take("%")
@@ -240,7 +204,7 @@ def read_heading(text: str) -> Heading:
     ('SA(0.5)', 'percent', 50.0)
     """
     # The order matters: once "%g" and "84% fractile" are out, a "%" that remains belongs to the quantity.
-    words = _UnreadWords(plain(text[:500]))
+    words = UnreadWords(plain(text[:500]))
     words.take(_REMARKS)
     words.take(_USUAL_COMPONENT)
     units = [unit for unit, pattern in _UNIT_WORDS.items() if words.take(pattern)]
@@ -286,4 +250,4 @@ def rate_in_heading(text: str, title: Heading) -> StatedRate | None:
     match = re.search(_RETURN_PERIOD, text)
     if not match and title.quantity == "return_period":
         match = re.fullmatch(_WHOLE_NUMBER, text)
-    return StatedRate(quantity="return_period", value=_number_in(match), years=None) if match else None
+    return StatedRate(quantity="return_period", value=number_in(match), years=None) if match else None

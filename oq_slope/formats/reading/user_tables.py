@@ -25,10 +25,11 @@ from oq_slope.formats.reading.delimited import (
     table_under,
 )
 from oq_slope.formats.reading.files import on_disk
-from oq_slope.formats.reading.headings import UNITS, VELOCITIES, plain
+from oq_slope.formats.reading.headings import UNITS, VELOCITIES
 from oq_slope.formats.reading.rows import CellKind, line_list
 from oq_slope.formats.reading.table import Table
 from oq_slope.formats.reading.text import read_text
+from oq_slope.formats.reading.words import plain
 from oq_slope.formats.reading.workbook import is_workbook, sheets_of
 
 # The `units` of columns that several tables have. The first of each is the unit of the results.

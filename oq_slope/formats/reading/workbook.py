@@ -15,7 +15,7 @@ from oq_slope.common import limits
 from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError, suggest
 from oq_slope.formats.reading.files import ZIP_SIGNATURE, File
-from oq_slope.formats.reading.headings import same_label
+from oq_slope.formats.reading.words import same_label
 
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"  # the first bytes of an .xls file, and of any workbook with a password
 _FIX = "Copy the tables that are needed to a new workbook, or save them as CSV."

@@ -7,7 +7,7 @@ from oq_slope.config.plan import Plan
 from oq_slope.errors import InputError, located
 from oq_slope.formats.curves.curve_set import CurveSet
 from oq_slope.formats.curves.selection import Choice
-from oq_slope.formats.reading.headings import same_label
+from oq_slope.formats.reading.words import same_label
 from oq_slope.hazard.rates.curve import Curve, add_curves
 from oq_slope.hazard.rates.occurrence import Site, SiteHazard
 from oq_slope.models.measures import Measure

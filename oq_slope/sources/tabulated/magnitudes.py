@@ -12,7 +12,7 @@ from oq_slope.config.load import Config
 from oq_slope.config.regions import setting_of_part
 from oq_slope.errors import InputError
 from oq_slope.formats.contents import PublishedDeaggregation
-from oq_slope.formats.reading.headings import same_label
+from oq_slope.formats.reading.words import same_label
 from oq_slope.hazard.rates.curve import BinnedCurve, Curve
 from oq_slope.hazard.rates.occurrence import Site
 from oq_slope.models.measures import Measure

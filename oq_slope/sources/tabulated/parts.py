@@ -21,7 +21,7 @@ from oq_slope.formats.contents import Contents, Hints, PublishedDeaggregation, S
 from oq_slope.formats.curves.account import account, account_note
 from oq_slope.formats.curves.conversion import lines_to_add
 from oq_slope.formats.curves.selection import Choice, choose
-from oq_slope.formats.reading.headings import plain
+from oq_slope.formats.reading.words import plain
 from oq_slope.formats.registry import read_hazard
 from oq_slope.models.measures import Measure, parse_measure
 

@@ -22,10 +22,11 @@ from oq_slope.errors import InputError
 from oq_slope.formats.contents import Hints
 from oq_slope.formats.curves.curve_set import to_rates
 from oq_slope.formats.curves.site_rows import row_groups
-from oq_slope.formats.reading.blocks import Block
+from oq_slope.formats.layouts.free_table.blocks import Block
 from oq_slope.formats.reading.cells import is_number
-from oq_slope.formats.reading.headings import QUANTITIES, Heading, plain, read_heading, same_label
+from oq_slope.formats.reading.headings import QUANTITIES, Heading, read_heading
 from oq_slope.formats.reading.table import Table
+from oq_slope.formats.reading.words import plain, same_label
 
 # The headings of the columns that say which curve a row belongs to, by what each says.
 _ROLES = {

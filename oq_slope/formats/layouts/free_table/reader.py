@@ -17,12 +17,13 @@ from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
 from oq_slope.formats.contents import NOWHERE, Contents, Format, Hints, Points, Series
 from oq_slope.formats.curves.curve_set import to_rates
-from oq_slope.formats.layouts.free_table_columns import ColumnPair, FreeColumns
-from oq_slope.formats.reading.blocks import find_blocks
+from oq_slope.formats.layouts.free_table.blocks import find_blocks
+from oq_slope.formats.layouts.free_table.columns import ColumnPair, FreeColumns
 from oq_slope.formats.reading.cells import is_number
 from oq_slope.formats.reading.files import File
-from oq_slope.formats.reading.headings import Heading, plain, rate_in_heading, read_heading
+from oq_slope.formats.reading.headings import Heading, rate_in_heading, read_heading
 from oq_slope.formats.reading.table import Table
+from oq_slope.formats.reading.words import plain
 from oq_slope.hazard.rates.occurrence import Site
 from oq_slope.models.measures import parse_measure
 
@@ -310,4 +311,4 @@ def _unit_at_end(heading: str) -> str | None:
     return read_heading(match[1] or match[2] or "").unit if match else None
 
 
-TABLE = Format(name="table", recognises=_recognises, read=_read, rank=3)
+FREE_TABLE = Format(name="table", recognises=_recognises, read=_read, rank=3)

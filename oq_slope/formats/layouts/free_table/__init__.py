@@ -1,0 +1,1 @@
+"""Hazard curves and spectra in tables of free form."""
