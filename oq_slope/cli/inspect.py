@@ -18,6 +18,7 @@ def inspect(
     from oq_slope.common.formatting import aligned
     from oq_slope.errors import InputError
     from oq_slope.formats.curves.account import account_lines, full_account
+    from oq_slope.formats.curves.conversion import log_remarks
     from oq_slope.sources.hazard_input import identify
 
     log = RunLog()
@@ -25,6 +26,8 @@ def inspect(
     if not contents or not contents.formats:
         raise InputError(f"{file} is a job or a calculation, not a hazard file. Use: oq-slope check {file}")
     understood = full_account(contents)
+    for series in contents.series:
+        log_remarks(series, log)
     if contents.no_disaggregation:
         log.note(contents.no_disaggregation)
     remark("Note", log.notes)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 from oq_slope.common.arrays import Array
 from oq_slope.common.run_log import RunLog
 from oq_slope.formats.reading.files import File
+from oq_slope.formats.reading.titles import Remark
 from oq_slope.hazard.rates.occurrence import Site
 from oq_slope.models.measures import Measure
 
@@ -34,6 +35,8 @@ class Hints:
     place : str
         Where the [[curve]] stands, such as "slope.toml: curve[1]", for messages. It is empty for a file that no
         [[curve]] names, which includes each file of a listed folder.
+    file : str
+        The absolute path of the file or folder, for a message that shows how to list it as a [[curve]].
     measure : Measure or None
         The intensity measure to take from the file, or to assume if the file names none.
     sheet : str or None
@@ -47,6 +50,7 @@ class Hints:
     """
 
     place: str = ""
+    file: str = ""
     measure: Measure | None = None
     sheet: str | None = None
     column: str | None = None
@@ -104,6 +108,8 @@ class Series:
         The type of seismic source whose share of the hazard this is, such as "Slab". It is empty for the total.
     statistic : str
         "mean", a realization such as "rlz-0", or any other word. It is empty if there is just one curve.
+    qualifiers : mapping
+        Its "component", "damping", "site class" and "vs30", as far as the file states them. See reading/qualifiers.py.
     labels : mapping
         Whatever else tells it from the file's other series, such as ``{"vs30": "400"}``. A [[curve]] chooses by these.
     origin : str
@@ -121,6 +127,10 @@ class Series:
         Whether the file's parts are single sources, whose names tell no setting.
     measure_from : str
         Where the measure is stated, if not in the file, such as "its folder, SA1P0", for messages.
+    is_total_by_default : bool
+        Whether it counts as the total only because its heading names no part.
+    remarks : sequence of Remark
+        What is to be said of how it was read, such as the words of its title that were not understood.
     """
 
     name: str
@@ -131,6 +141,7 @@ class Series:
     years: float | None = None
     part: str = ""
     statistic: str = ""
+    qualifiers: Mapping[str, str] = field(default_factory=dict)
     labels: Mapping[str, str] = field(default_factory=dict)
     origin: str = ""
     headings: tuple[str, str] = ("", "")
@@ -139,6 +150,8 @@ class Series:
     averages_probabilities: bool = False
     parts_are_sources: bool = False
     measure_from: str = ""
+    is_total_by_default: bool = False
+    remarks: Sequence[Remark] = ()
 
 
 @dataclass(frozen=True, kw_only=True)

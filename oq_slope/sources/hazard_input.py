@@ -119,7 +119,7 @@ class HazardFiles(HazardInput):
             return error
 
     def _read(self) -> Contents:
-        return read_hazard(self.path, Hints(), self.log)
+        return read_hazard(self.path, Hints(file=self.path.absolute().as_posix()), self.log)
 
     def why_unserved(self, method: str | None) -> str:
         """Say what the files would have to hold."""

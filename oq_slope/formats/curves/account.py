@@ -1,12 +1,15 @@
 """An account of what was understood of a hazard file, for `oq-slope inspect` and for the notes of a run."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from oq_slope.common.formatting import some_of
+from oq_slope.common.run_log import RunLog
 from oq_slope.formats.contents import Contents, Series
+from oq_slope.formats.curves.selection import labels_of
 from oq_slope.hazard.rates.occurrence import Site
 from oq_slope.models.measures import parse_measure
 
@@ -27,14 +30,18 @@ def _measure_text(series: Series) -> str:
     return str(parse_measure(series.imt or "") or series.imt or "not said")
 
 
+def _not_said(heading: str) -> str:
+    return f'not said ("{heading}")' if heading else "not said"
+
+
 def _unit_text(series: Series) -> str:
-    return series.unit or f'not said ("{series.headings[0]}")'
+    return series.unit or _not_said(series.headings[0])
 
 
 def _quantity_text(series: Series) -> str:
     """Describe the values of a series, such as "probabilities in 50 years"."""
     if series.quantity is None:
-        return f'not said ("{series.headings[1]}")'
+        return _not_said(series.headings[1])
     name = _QUANTITY_NAMES[series.quantity]
     if series.quantity in ("rate", "return_period"):
         return name
@@ -58,7 +65,7 @@ def account(contents: Contents, series_used: Sequence[Series], sites: Iterable[S
     """
     choices: dict[str, list[str]] = {}
     for series in series_used:
-        for key, value in series.labels.items():
+        for key, value in {**series.qualifiers, **series.labels}.items():
             choices.setdefault(key, []).append(value)
     deaggregations = [
         f"{published.measure} at {published.return_period:.0f} years" for published in contents.deaggregations
@@ -99,3 +106,28 @@ def account_lines(understood: dict[str, Any]) -> list[tuple[str, str]]:
 def account_note(name: str, understood: dict[str, Any]) -> str:
     """Return the account of the file called `name` as one sentence, for the notes of a run."""
     return f"Read {name} as " + "; ".join(f"{key}: {text}" for key, text in account_lines(understood)) + "."
+
+
+def note_unused_series(name: str, all_series: Iterable[Series], used: Sequence[Series], log: RunLog) -> None:
+    """Name the series of the file called `name` that are not among those `used`, each by how it differs from those.
+
+    Another measure is a routine matter. Another statistic or any other label means that a choice was made.
+    """
+    used_values = defaultdict(set)
+    for series in used:
+        for key, value in _description(series).items():
+            used_values[key].add(value)
+    left_out: dict[str, dict[str, None]] = defaultdict(dict)
+    for series in all_series:
+        description = _description(series)
+        if not series.imt:
+            del description["measure"]  # a [[curve]] may have said it
+        if differing := [key for key, value in description.items() if value not in used_values[key]]:
+            left_out[differing[0]][description[differing[0]]] = None
+    for key, values in left_out.items():
+        text = f"{name}: the curves with the {key} {some_of([value or 'none' for value in values], 30)} are not used."
+        log.note(text, routine=key == "measure")
+
+
+def _description(series: Series) -> dict[str, str]:
+    return {"measure": _measure_text(series), **labels_of(series)}

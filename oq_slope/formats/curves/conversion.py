@@ -4,6 +4,7 @@ What neither the file nor the slope file says is asked for. The one exception is
 read as annual rates against g, with a warning, if nothing speaks against that.
 """
 
+import json
 import math
 import re
 from dataclasses import replace
@@ -18,10 +19,11 @@ from oq_slope.errors import InputError
 from oq_slope.formats.contents import Hints, Points, Series
 from oq_slope.formats.curves.curve_set import CurveSet, to_rates
 from oq_slope.formats.reading.headings import UNITS, VELOCITIES, read_heading
+from oq_slope.models.plausible_motions import RANGES, is_implausible_hazard, likeliest_unit
 
 _CERTAINTY = {"probability": 1.0, "percent": 100.0}  # the highest value of each quantity that is a probability
 _LEVEL_LIMIT = 1e6  # no intensity level is so high, in any unit
-_IMPOSSIBLE_HAZARD = ((5.0, 1e-3), (10.0, 1e-4))  # no site has these accelerations, in g, at these annual rates
+_SMALL_UNITS = ("gal", "%g")  # in which the levels of any hazard curve reach beyond what is possible in g
 
 # The line of a [[curve]] that a message asks for, by what is missing.
 _LINES_TO_ASK_FOR = {
@@ -49,13 +51,24 @@ _ASSUMED = {
 
 def lines_to_add(hints: Hints, *lines: str) -> str:
     """Return the end of a message that asks for these lines in the file's [[curve]], or in a new one if it has none."""
-    where = f"Add to {hints.place}" if hints.place else "List the file as a [[curve]] in the slope file, with"
-    return f"{where}:" + "".join(f"\n    {line}" for line in lines)
+    if hints.place:
+        opening = f"Add to {hints.place}"
+    else:
+        opening = "List the file in the slope file, and run without a source"
+        file_line = f"file = {json.dumps(hints.file or '...', ensure_ascii=False)}"
+        lines = ("[[curve]]", 'setting = "crustal"   # or "interface" or "intraslab"', file_line, *lines)
+    return f"{opening}:" + "".join(f"\n    {line}" for line in lines)
+
+
+def lines_for_the_unsaid(series: Series, hints: Hints) -> list[str]:
+    """Return the lines of a [[curve]] that would give the unit and the quantity, where nothing has yet."""
+    return [_LINES_TO_ASK_FOR[key] for key in ("unit", "quantity") if not (getattr(series, key) or getattr(hints, key))]
 
 
 def to_curve_set(series: Series, hints: Hints, log: RunLog) -> tuple[CurveSet, Series]:
     """Read, check and convert a series. Return its curves, and the series with all that was left open filled in."""
     points = series.points()
+    log_remarks(series, log)
     series = _with_hints(series, hints)
     series = _with_assumptions(series, points, hints, log)
     _require_years(series, hints)
@@ -79,6 +92,15 @@ def to_curve_set(series: Series, hints: Hints, log: RunLog) -> tuple[CurveSet, S
     )
     _warn_if_mislabelled(series, points, curves, log)
     return curves, series
+
+
+def log_remarks(series: Series, log: RunLog) -> None:
+    """Put what is to be said of how a series was read into the log."""
+    for text, is_warning in series.remarks:
+        if is_warning:
+            log.warn(text)
+        else:
+            log.note(text)
 
 
 def _with_hints(series: Series, hints: Hints) -> Series:
@@ -111,8 +133,11 @@ def _with_assumptions(series: Series, points: Points, hints: Hints, log: RunLog)
     if not unclear:
         return series
 
-    quoted = " and ".join(f'"{heading}"' for heading in unclear.values())
-    problem = f"{series.name}: the heading {quoted} does not say the {' or the '.join(unclear)}"
+    quoted = " and ".join(f'"{heading}"' for heading in dict.fromkeys(unclear.values()) if heading)
+    subject = f"the heading {quoted}" if quoted else "an empty heading"
+    if not any(series.headings):
+        subject = "there is no header row, so the table"
+    problem = f"{series.name}: {subject} does not say the {' or the '.join(unclear)}"
     fix = lines_to_add(hints, *(_LINES_TO_ASK_FOR[key] for key in unclear))
     if not (series.has_two_columns and hints.place):
         raise InputError(f"{problem}. {fix}")
@@ -137,8 +162,9 @@ def _objection_to_assuming(series: Series, points: Points, unclear: dict[str, st
     if "quantity" in unclear and _levels_off(points):
         return "The values level off as probabilities do."
     rates = to_rates(points.values, series.years or 1, series.quantity or "rate")
-    if _is_implausible(points.levels * UNITS[series.unit or "g"], rates):
-        return "As annual rates against g, the levels are too high to be true."
+    levels = points.levels * UNITS[series.unit or "g"]
+    if is_implausible_hazard(levels, rates):
+        return f"As annual rates against g, the levels are too high to be true. {_likely_unit(levels, rates)}"
     return ""
 
 
@@ -150,9 +176,13 @@ def _may_mean_otherwise(text: str, *, of_values: bool) -> bool:
     return of_values and bool(heading.unit or heading.names_level)
 
 
-def _is_implausible(levels: Array, rates: Array) -> bool:
-    """Tell whether accelerations in g are exceeded more often, in a year, than they are at any site."""
-    return any(bool(((levels >= level) & (rates > rate)).any()) for level, rate in _IMPOSSIBLE_HAZARD)
+def _likely_unit(levels: Array, rates: Array) -> str:
+    """Return a sentence on the unit that curves which are too high may be in, judged once in 10,000 years."""
+    levels, rates = np.broadcast_arrays(levels, rates)
+    level = float(np.nanmax(levels[rates > 1e-4]))
+    # So rare a motion is about three times a usual strong one.
+    unit, factor = likeliest_unit("sa", level / 3)
+    return f"If they are in {unit}, the level of {level:g} is {level * factor:.3g} g."
 
 
 def _levels_off(points: Points) -> bool:
@@ -209,7 +239,12 @@ def _check_numbers(series: Series, points: Points) -> None:
 def _warn_if_mislabelled(series: Series, points: Points, curves: CurveSet, log: RunLog) -> None:
     """Warn when the numbers suggest that the stated unit or quantity is wrong."""
     is_acceleration = (series.imt or "").upper().startswith(("PGA", "SA"))
-    if any(series.headings) and is_acceleration and _is_implausible(curves.levels, curves.rates):
-        log.warn(f"{series.name}: read in {series.unit}, its accelerations are too high to be true. Check the unit.")
+    is_typed = any(series.headings) or bool(points.lines)
+    if is_typed and is_acceleration and is_implausible_hazard(curves.levels, curves.rates):
+        problem = f"read in {series.unit}, its accelerations are too high to be true"
+        log.warn(f"{series.name}: {problem}. Check the unit. {_likely_unit(curves.levels, curves.rates)}")
+    if series.unit in _SMALL_UNITS and 0 < np.nanmax(points.levels, initial=0) <= 2 * RANGES["sa"].doubtful:
+        highest = np.nanmax(curves.levels)
+        log.warn(f"{series.name}: read in {series.unit}, its highest level is only {highest:.2g} g. Is it in g?")
     if series.quantity == "rate" and points.lines and _levels_off(points) and np.nanmax(curves.rates) > 0.98:
         log.warn(f"{series.name}: the values level off as probabilities do, but are read as annual rates.")

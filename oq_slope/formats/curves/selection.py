@@ -1,10 +1,11 @@
 """Choosing among a file's series. Whatever differs between two that could serve is asked about, never guessed.
 
 `choose` keeps the series that the [[curve]] asks for, and groups them by measure and part. Each group is a `Choice`,
-which settles on the mean, or on the only curve at each site, when its curves are first needed.
+which chooses no further than convention does: the average horizontal component, 5% damping and the mean.
 """
 
 import json
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -17,13 +18,15 @@ from oq_slope.common.formatting import some_of
 from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError, suggest
 from oq_slope.formats.contents import Contents, Hints, Series
-from oq_slope.formats.curves.conversion import lines_to_add, to_curve_set
+from oq_slope.formats.curves.conversion import lines_for_the_unsaid, lines_to_add, to_curve_set
 from oq_slope.formats.curves.curve_set import CurveSet, join_sites
-from oq_slope.formats.reading.cells import is_number
+from oq_slope.formats.reading.qualifiers import COMPONENT, DAMPING, is_usual
 from oq_slope.formats.reading.words import plain, same_label
 from oq_slope.models.measures import Measure, parse_measure
 
 _MEAN_MISFIT = 0.01  # the realizations must average to the exported mean within this fraction
+_TOML_NUMBER = re.compile(r"-?(0|[1-9]\d*)(\.\d+)?")  # "400" or "0.84", but not "0,84" or "007"
+_WHAT_MODELS_TAKE = {COMPONENT: "the average horizontal component", DAMPING: "5% damping"}
 
 
 @dataclass(kw_only=True)
@@ -59,28 +62,53 @@ class Choice:
     used: list[Series] = field(default_factory=list, init=False)
 
     @cached_property
+    def conventional(self) -> Sequence[Series]:
+        """The candidates that convention leaves. It takes the usual component, damping and statistic if any has it."""
+        remaining = self.candidates
+        for key in _WHAT_MODELS_TAKE:
+            remaining = [series for series in remaining if is_usual(key, series.qualifiers.get(key, ""))] or remaining
+        for statistic in ("mean", ""):
+            if means := [series for series in remaining if series.statistic == statistic]:
+                return means
+        return remaining
+
+    @cached_property
     def curves(self) -> CurveSet:
         """The curves at all sites: the realizations' mean rate, or else the file's mean, or else its only statistic."""
-        means = [series for series in self.candidates if series.statistic == "mean"]
-        if not means:
-            means = [series for series in self.candidates if not series.statistic]
+        chosen = self.conventional
+        means = [series for series in chosen if series.statistic in ("mean", "")]
         if len(means) < 2:
             mean_rate = self._mean_of_realizations(means[0] if means else None)
             if mean_rate is not None:
                 return mean_rate
-        chosen = means or self.candidates
-        curve_sets = [self._read(series) for series in chosen]
         if len(chosen) > 1:
-            _require_different_sites(chosen, curve_sets, self.hints)
+            _require_different_sites(chosen, self.hints)
+        curve_sets = [self._read(series) for series in chosen]
         first_chosen = self.used[-len(chosen)]  # any realizations that were tried come before it
         self._warn_unless_mean_rate(first_chosen, is_mean=bool(means))
         return join_sites(curve_sets)
 
     def _read(self, series: Series) -> CurveSet:
         """Return the curves of a series, and add the series to `used`."""
+        self._check_kind_of_motion(series)
         curves, completed = to_curve_set(series, self.hints, self.log)
         self.used.append(completed)
         return curves
+
+    def _check_kind_of_motion(self, series: Series) -> None:
+        """Refuse a component or a damping that the models do not take, or only warn if the [[curve]] asks for it."""
+        for key, wanted in _WHAT_MODELS_TAKE.items():
+            value = series.qualifiers.get(key, "")
+            if is_usual(key, value):
+                continue
+            problem = f"{series.name} is for the {key} {value}, but the displacement models take {wanted}."
+            if key not in map(plain, self.hints.where):
+                choosing_line = _line_that_chooses(key, labels_of(series)[key], self.hints)
+                raise InputError(
+                    f"{problem} Give the hazard for that. Or, to use this curve as it is, choose it by name. "
+                    + lines_to_add(self.hints, choosing_line)
+                )
+            self.log.warn(f"{problem} It is used as it is.")
 
     def _warn_unless_mean_rate(self, series: Series, *, is_mean: bool) -> None:
         """Warn if a series is not the mean, or is a mean of probabilities whose rate can be too low."""
@@ -150,23 +178,30 @@ def _averages_to(mean_rates: Array, rates: Array, weights: Array, *, years: floa
     return bool(np.allclose(rebuilt, stated, rtol=_MEAN_MISFIT, atol=1e-7))
 
 
-def _site_keys(curves: CurveSet) -> set[str]:
-    """Return a text for each site of the curves: its rounded coordinates, or else its name, which may be empty."""
-    if curves.has_places:
-        return {str((round(site.lon, 4), round(site.lat, 4))) for site in curves.sites}
-    return {site.name for site in curves.sites}
+def _site_keys(series: Series) -> set[str]:
+    """Return a text for each site of a series: its rounded coordinates, or else its name, which may be empty.
+
+    Where a table's rows are labelled with their names, two names at one place are two sites.
+    """
+    keys = set()
+    for site in series.points().sites:
+        place = "" if np.isnan(site.lon) else str((round(site.lon, 4), round(site.lat, 4)))
+        has_name = not place or site.name in series.labels.values()
+        keys.add(place + site.name if has_name else place)
+    return keys
 
 
-def _require_different_sites(chosen: Sequence[Series], curve_sets: Sequence[CurveSet], hints: Hints) -> None:
-    """Refuse several series of one measure and part, unless they are one statistic at sites that clearly differ."""
+def _require_different_sites(chosen: Sequence[Series], hints: Hints) -> None:
+    """Refuse several series of one measure and part, unless they are of one kind at sites that clearly differ."""
     by_site = defaultdict(list)
-    for series, curves in zip(chosen, curve_sets, strict=True):
-        for key in _site_keys(curves):
+    for series in chosen:
+        for key in _site_keys(series):
             by_site[key].append(series)
     for at_one_site in by_site.values():
         if len(at_one_site) > 1:
             raise _ambiguous(at_one_site, hints)
-    if len({series.statistic for series in chosen}) > 1 or "" in by_site:
+    kinds = {(series.statistic, *map(series.qualifiers.get, _WHAT_MODELS_TAKE)) for series in chosen}
+    if len(kinds) > 1 or "" in by_site:
         raise _ambiguous(chosen, hints)
 
 
@@ -177,7 +212,7 @@ def choose(contents: Contents, hints: Hints, name: str, log: RunLog, with_second
     secondary measures too, such as PGV.
     """
     wanted = _with_wanted_labels(contents.series, hints, name)
-    wanted = _with_wanted_measure(wanted, hints, name)
+    wanted = _with_wanted_measure(wanted, hints, name, log)
     _require_one_calculation(wanted)
     groups = defaultdict(list)
     for series in wanted:
@@ -200,11 +235,9 @@ def _listed(values: Iterable[str]) -> str:
     return some_of(list(dict.fromkeys(values)), 12)
 
 
-def _labels(series: Series) -> dict[str, str]:
-    """Return all that a [[curve]] can choose a series by: its part, its statistic and the file's own labels."""
-    labels = {"part": series.part or "Total"}
-    if series.statistic:
-        labels["statistic"] = series.statistic
+def labels_of(series: Series) -> dict[str, str]:
+    """Return all that a [[curve]] can choose a series by: its part, statistic and qualifiers, and the file's labels."""
+    labels = {"part": series.part or "Total", "statistic": series.statistic or "mean", **series.qualifiers}
     return labels | {plain(key): value for key, value in series.labels.items()}
 
 
@@ -215,11 +248,11 @@ def _with_wanted_labels(all_series: Sequence[Series], hints: Hints, name: str) -
         wanted["column"] = hints.column
     remaining = all_series
     for key, value in wanted.items():
-        offered = [labels[key] for labels in map(_labels, remaining) if key in labels]
+        offered = [labels[key] for labels in map(labels_of, remaining) if key in labels]
         if not offered:
-            known_keys = {known for series in remaining for known in _labels(series)}
+            known_keys = {known for series in remaining for known in labels_of(series)}
             raise InputError(f'{hints.place}: {name} has no "{key}" to choose by. {suggest(key, sorted(known_keys))}')
-        remaining = [series for series in remaining if _label_matches(_labels(series).get(key, ""), value)]
+        remaining = [series for series in remaining if _label_matches(labels_of(series).get(key, ""), value)]
         if not remaining:
             raise InputError(f"{hints.place}: {name} has no {key} {json.dumps(value)}. It has: {_listed(offered)}.")
     return remaining
@@ -227,13 +260,13 @@ def _with_wanted_labels(all_series: Sequence[Series], hints: Hints, name: str) -
 
 def _label_matches(written: str, wanted: str | float) -> bool:
     """Tell whether a label is the wanted one, or names the wanted measure in another way, as SA0P2 names SA(0.2)."""
-    if same_label(written, wanted):
+    if same_label(written, wanted) or same_label(written.removesuffix("%"), wanted):
         return True
     measure = parse_measure(str(wanted))
     return measure is not None and measure == parse_measure(written)
 
 
-def _with_wanted_measure(all_series: Sequence[Series], hints: Hints, name: str) -> list[Series]:
+def _with_wanted_measure(all_series: Sequence[Series], hints: Hints, name: str, log: RunLog) -> list[Series]:
     """Return the series of the hinted measure, or without that hint, those of any measure that some model takes.
 
     If the file does not hold the hinted measure by name, the series that name no measure are taken to be of it.
@@ -241,15 +274,15 @@ def _with_wanted_measure(all_series: Sequence[Series], hints: Hints, name: str) 
     named = [series for series in all_series if series.imt]
     unnamed = [series for series in all_series if not series.imt]
     usable = [series for series in named if _measure_of(series)]
-    if not hints.measure:
-        if usable:
-            return usable
+    if matching := [series for series in usable if hints.measure in (None, _measure_of(series))]:
         if unnamed:
-            raise InputError(f"{name} does not say which measure it holds. " + lines_to_add(hints, 'imt = "SA(1.0)"'))
-        raise other_measures(name, [series.imt or "" for series in named])
-
-    if matching := [series for series in usable if _measure_of(series) == hints.measure]:
+            log.warn(f"These curves name no measure, and are not used: {_listed(series.name for series in unnamed)}.")
         return matching
+    if not hints.measure:
+        if not unnamed:
+            raise other_measures(name, [series.imt or "" for series in named])
+        lines = ['imt = "..."        # such as "PGA" or "SA(1.0)"', *lines_for_the_unsaid(unnamed[0], hints)]
+        raise InputError(f"{name} does not say which measure it holds. {lines_to_add(hints, *lines)}")
     if unnamed:
         return [replace(series, imt=str(hints.measure)) for series in unnamed]
     held = _listed(str(_measure_of(series) or series.imt) for series in named)
@@ -285,28 +318,35 @@ def two_calculations(first: str, second: str) -> InputError:
 def _ambiguous(alternatives: Sequence[Series], hints: Hints) -> InputError:
     """Return the error for several series that could serve at one site, with the line that would choose the first."""
     first, second = alternatives[:2]
-    all_labels = [_labels(series) for series in alternatives]
-    differing = [key for key in all_labels[0] if len({labels.get(key) for labels in all_labels}) > 1]
+    all_labels = [labels_of(series) for series in alternatives]
+    keys = dict.fromkeys(key for labels in all_labels for key in labels)
+    differing = [key for key in keys if len({labels.get(key, "") for labels in all_labels}) > 1]
     if len(differing) > 1 and "statistic" in differing and "statistic" not in first.labels:
         differing.remove("statistic")  # the file has a name of its own for that
     if not differing:
         if first.origin != second.origin and first.origin.startswith("calculation"):
             return two_calculations(first.name, second.name)
-        return InputError(f"{first.name} and {second.name} are both the {first.imt} curve of one place. Remove one.")
+        return InputError(
+            f"{first.name} and {second.name} are both the {first.imt} curve of one place, and nothing tells them "
+            "apart. Remove one."
+        )
     key = differing[0]
-    values = _listed(labels.get(key, "") for labels in all_labels)
+    values = _listed(labels.get(key) or "none" for labels in all_labels)
     no_mean = " None is the mean: export that if you can." if "statistic" in differing else ""
     return InputError(
         f"{first.name}: there are {len(alternatives)} {first.imt} curves, told apart by {key} ({values}).{no_mean} "
-        f"Choose one. {lines_to_add(hints, _line_that_chooses(key, all_labels[0][key]))}"
+        f"Choose one. {lines_to_add(hints, _line_that_chooses(key, all_labels[0].get(key, ''), hints))}"
     )
 
 
-def _line_that_chooses(key: str, value: str) -> str:
-    """Return the line of a [[curve]], in TOML, that chooses the series with this label."""
-    quoted_value = json.dumps(value, ensure_ascii=False)
+def _line_that_chooses(key: str, value: str, hints: Hints) -> str:
+    """Return the line of a [[curve]], in TOML, that chooses the series with this label too."""
     if key in ("sheet", "column"):
-        return f"{key} = {quoted_value}"
-    toml_key = key if key.isidentifier() else json.dumps(key)
-    toml_value = value if is_number(value) else quoted_value
-    return f"where = {{ {toml_key} = {toml_value} }}"
+        return f"{key} = {json.dumps(value, ensure_ascii=False)}"
+    pairs = []
+    for label, wanted in {**hints.where, key: value}.items():
+        toml_key = label if label.isidentifier() and label.isascii() else json.dumps(label, ensure_ascii=False)
+        text = wanted if isinstance(wanted, str) else f"{wanted:.12g}"
+        pairs.append(f"{toml_key} = {text if _TOML_NUMBER.fullmatch(text) else json.dumps(text, ensure_ascii=False)}")
+    replacing = "   # in place of its present where" if hints.where else ""
+    return f"where = {{ {', '.join(pairs)} }}{replacing}"

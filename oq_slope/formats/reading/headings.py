@@ -1,16 +1,19 @@
-"""Understanding the words of a column's heading or a table's title: its measure, unit, quantity and statistic.
+"""Understanding the words of a column's heading or a table's title: its measure, unit, quantity and qualifiers.
 
-Each phrase that is recognised is taken out of the text, and what remains is judged last. A remaining word that could
-change the meaning, such as "log", makes the unit and the quantity unknown, so that the user is asked for them.
+Each phrase that is recognised is taken out of the text, and what remains is kept as the heading's `rest`, so that no
+word is lost. A remaining word that could change the meaning, such as "log", makes the unit and the quantity unknown, so
+that the user is asked for them.
 
 The patterns here are matched against the text as `plain` gives it: in lower case, with single spaces.
 """
 
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
-from oq_slope.formats.reading.words import UnreadWords, number_in, plain
+from oq_slope.formats.reading.qualifiers import STATISTIC, Qualifiers, merged, take_qualifiers
+from oq_slope.formats.reading.words import UnreadWords, plain
 from oq_slope.models.measures import CM_PER_G
 
 # The factor that turns each unit into g, or for a velocity into cm/s.
@@ -19,6 +22,8 @@ VELOCITIES = ("cm/s", "m/s")
 # What the values of a hazard curve can be, from the most exact in a table to the least.
 QUANTITIES = ("rate", "return_period", "probability", "percent")
 
+_LONGEST = 2_000  # characters of a title that are read
+
 # Pieces of the patterns below.
 _NUMBER = r"((?:\d+[.,]?\d*|\.\d+)(?:e[-+]?\d+)?)"  # "50", "0,2", ".5" or "1e-3", as a group
 _YEARS = r"(?:years?|yrs?|y|a)\b"  # "years" or "yr"
@@ -26,15 +31,9 @@ _SECONDS = r"(?:seconds?|secs?|s)\b"  # "sec" or "s"
 _PER_SECOND_SQUARED = r" ?/ ?s(?:ec)? ?(?:\^ ?2|\*\*2|2|/ ?s(?:ec)?\b)| ?s ?\^?-2"  # "/s2", "/sec/sec" or " s^-2"
 _SA = r"(?:p?sa|(?:pseudo.?)?spectral acceleration)"  # "sa", "psa" or "pseudo-spectral acceleration"
 
-# Remarks whose numbers and words would be mistaken for something else.
-_REMARKS = (
-    r"\b5 ?%[ -]?damp\w*"  # "5%-damped"
-    r"|\bdamping(?: ratio)? ?[=:]? ?5 ?%"  # "damping ratio = 5%"
-    r"|\bvs ?,?30 ?[=:]? ?\d+ ?(?:m/s)?"  # "vs30 = 760 m/s"
-    r"|\btable [\w.-]+"  # "table 4-1."
+_TABLE_NUMBER = (
+    r"\b(?:table|figure|fig\.) ?(?:[a-z]?[.-]?\d+(?:[.-]\d+)*[a-z]?|[a-z])\b(?![.,]?\d| ?s\b)"  # "table 4-1"
 )
-# "geometric mean" or "rotd50", but not the "horizontal" of "peak horizontal acceleration", which names a measure.
-_USUAL_COMPONENT = r"\b(?:geometric mean|geomean|rotd50|horizontal)\b(?! ground| acceleration)"
 
 # These are taken in order, so that "cm/s2" is not read as "cm/s", nor "%g" as "g".
 _UNIT_WORDS = {
@@ -46,7 +45,14 @@ _UNIT_WORDS = {
     "g": r"(?<![.\w/])g\b(?:'s)?",  # "(g)" or "g's", but not the end of "e.g."
 }
 
-_USGS_PERIOD = r"\bsa ?(\d+)p(\d+)\b"  # "sa0p2", which is 0.2 s
+_LETTER_FOR_POINT = r"(?<=\d)pt?(?=\d)"  # the "p" of "sa0p2" or "0p2s", where a name can have no point
+# Numbers of seconds that are no spectral period, or of which a part could be taken for one.
+_NOT_A_PERIOD = (
+    rf"{_NUMBER} ?(?:-|\u2013|to) ?{_NUMBER} ?{_SECONDS}"  # a range, "0.1 to 1 s"
+    rf"|(?<![\d.,])\d+[^\d.,;()\[\]]\d+ ?{_SECONDS}"  # "0 1s", which was "0_1s"
+    rf"|(?<![\d.,])0\d+ ?{_SECONDS}"  # "02s"
+    rf"|\b(?:ts|tm|tp|td|dt|duration)(?: ?[=:] ?| ){_NUMBER} ?{_SECONDS}"  # "ts = 0.33 s"
+)
 _PERIODS = (
     # "sa(0.2)" or "psa [t = 1 s]"
     rf"\b{_SA} ?[(\[] ?(?:t ?= ?)?{_NUMBER} ?(?:{_SECONDS})? ?[)\]]",
@@ -55,12 +61,14 @@ _PERIODS = (
     # "sa 0.5s" or "1-second"
     rf"(?:\b{_SA}|\bt)? ?(?<![\d.,/]){_NUMBER}[ -]?{_SECONDS}",
     # "sa 0.2", but not "sa 5.0%" or "sa 2.5 hz"
-    rf"\b{_SA} ?(\d+\.\d+)(?![\d.]* ?(?:%|hz|e[-+]?\d))",
+    rf"\b(?:{_SA} ?|t)(\d+\.\d+)(?![\d.]* ?(?:%|hz|e[-+]?\d))",
+    # "period (s) 0.2", as a merged heading and the number under it give
+    rf"\b(?:t|periods?),? ?[(\[]{_SECONDS}[)\]][ =:,]*{_NUMBER}(?![\d.,]* ?(?:%|{_YEARS}))",
 )
 _FREQUENCY = rf"{_NUMBER} ?hz\b"  # "5 hz"
 _PEAK_MEASURES = {
-    "PGA": r"\bpga\b|\bpeak (?:horizontal )?(?:ground )?acceleration\b",  # "pga" or "peak ground acceleration"
-    "PGV": r"\bpgv\b|\bpeak (?:horizontal )?(?:ground )?velocity\b",  # "pgv" or "peak horizontal velocity"
+    "PGA": r"\bpga\b|\bpeak (?:ground )?acceleration\b",  # "pga" or "peak ground acceleration"
+    "PGV": r"\bpgv\b|\bpeak (?:ground )?velocity\b",  # "pgv" or "peak velocity"
 }
 _OTHER_MEASURES = r"\b(?:avgsa|sa avg|pgd|mmi|cav|arias|psv|sd|displacement)\b"  # the "avgsa" of "avgsa 1 s"
 # A word for the levels of a curve, such as "acceleration" or "ground motion".
@@ -78,34 +86,25 @@ _PER_YEAR = rf"\b(?:annual(?:ly|i[sz]ed)?|yearly|aep|apoe|ape)\b|(?:\b1 ?/|/|\bp
 # "in 50 years", "50-yr" or "investigation time = 50"
 _TIME_SPAN = rf"(?:\b(?:in|over|within) )?(?<![\d.,]){_NUMBER}[ -]?{_YEARS}|investigation time ?= ?{_NUMBER}"
 
-_MEAN = r"\bmean\b"  # the "mean" of "mean annual rate"
-_OTHER_STATISTICS = (
-    r"\bmedian\b"  # "median"
-    r"|\b(?:quantile|fractile|percentile)[ -]?\d+[.,]?\d*"  # "quantile-0.84"
-    r"|\b\d+[.,]?\d* ?(?:st|nd|rd|th|%)? ?(?:percentile|fractile|quantile|%ile)s?\b"  # "84th percentile"
-    r"|\b\d+(?:st|nd|rd|th)\b"  # "84th"
-    r"|\b(?:upper|lower|min|max)\b"  # "upper"
-)
-
 # Words that add nothing, such as the "of" and "exceedance" that "rate of exceedance" leaves behind.
-_FILLERS = r"\b(?:of|the|for|at|in|exceed[ae]nces?|exceeding|exceed|hazard|curves?|values?|years?|yrs?|spectral)\b"
+_FILLERS = (
+    r"\b(?:of|the|for|at|in|exceed[ae]nces?|exceeding|exceed|hazard|curves?|values?|years?|yrs?|spectral|components?)\b"
+)
 _PUNCTUATION = r"[^\w.]+|\.(?!\d)"  # the brackets and the last point of "(zone 1.2).", but not its decimal point
 _TOTAL = r"total|all|all sources|sum|combined"  # "all sources": a name for the whole hazard
-# With any of these left over, a number is not what the other words say.
-_DOUBTFUL = (
-    # "log10", "non-exceedance", "per century" or "vertical"
-    r"\b(?:log\d*|ln|non|not|per|hz|days?|months?|century|ka|kyr|thousands?|millions?|mg|milli|ft|mm|inch(?:es)?|"
-    r"cumulative|occurrence|incremental|normali[sz]ed|ratio|vertical|rotd100|maximum direction)\b"
-    r"|[/^\u00d7\u2030]"  # "/", "^", or the sign for times or per mille
-    r"|\d ?e ?[-+]? ?\d|\bx ?10|\b10+\b"  # a scale: "1e-3", "x10" or "1000"
+# A statistic if it stands alone, which it is not in "Upper San Fernando Dam".
+_LONE_STATISTICS = {"average": "mean", **{word: word for word in ("upper", "lower", "min", "max")}}
+# With any of these left over, the numbers may be scaled, or of something other than exceedance.
+_RESCALING = (
+    # "log10", "non-exceedance" or "per century"
+    r"\b(?:log\d*|ln|non|per (?:day|month|century|ka)|kyr|thousands?|millions?|mg|milli|incremental|normali[sz]ed)\b"
+    r"|\d ?e ?[-+]? ?\d|(?:\bx|\u00d7) ?10|\b10 ?\^|\u2030"  # "1e-3", "x 1000", "10^-3" or the sign for per mille
 )
-
-# Headings that give a rate of exceedance themselves, as in a table of spectra.
-_THOUSANDS_COMMA = r"(?<=\d),(?=\d{3}\b)"  # the comma of "2,475"
-_PERCENT_IN_YEARS = rf"{_NUMBER} ?% ?(?:poe |pe )?(?:in|/) ?{_NUMBER} ?{_YEARS}"  # "2% in 50 years" or "10%/50yr"
-# "475 years" or "rp = 475", but not "in 50 years"
-_RETURN_PERIOD = rf"(?<![\d.,%])(?<!in )(\d+)[ -]?{_YEARS}|\b(?:rp|tr|return period) ?=? ?(\d+)\b"
-_WHOLE_NUMBER = r"(\d+)"  # "475"
+# With any of these left over, the unit and the quantity are not certain enough to be used without asking.
+_DOUBTFUL = (
+    rf"{_RESCALING}|\b(?:not|per|hz|days?|months?|century|ka|ft|mm|inch(?:es)?|cumulative|occurrence|ratio)\b"
+    r"|[/^\u00d7]|\b10+\b"  # "/", "^", the sign for times, or "1000"
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -124,14 +123,18 @@ class Heading:
         What the values are, as one of `QUANTITIES`.
     years : float or None
         The time in which a probability applies.
-    statistic : str
-        A word such as "mean" or "84th percentile". It is empty if there is none.
+    qualifiers : mapping
+        The statistics, components, dampings, site classes and Vs30 values that it names. See qualifiers.py.
     names_level : bool
         Whether it has a word for the levels, such as "acceleration".
+    is_total : bool
+        Whether its only other word is one such as "total".
     rest : str
-        The words that say none of these things, such as the name of a source. It is empty if they only say "total".
+        The words that say none of these things, such as the name of a source.
     doubtful : bool
         Whether it has words that could change the meaning of the numbers, or words that contradict each other.
+    rescales : bool
+        Whether some of those words are such as "log" or "x 1000", which no unit or quantity can account for.
     """
 
     text: str
@@ -139,15 +142,17 @@ class Heading:
     unit: str | None
     quantity: str | None
     years: float | None
-    statistic: str
+    qualifiers: Qualifiers
     names_level: bool
+    is_total: bool
     rest: str
     doubtful: bool
+    rescales: bool
 
 
 def _take_measures(words: UnreadWords) -> set[str]:
     """Take out and return the intensity measures. A period beside a word such as "AvgSA" is not that of an SA."""
-    periods = {float(f"{match[1]}.{match[2]}") for match in words.take(_USGS_PERIOD)}
+    periods: set[float] = set()
     for pattern in _PERIODS:
         periods |= words.take_numbers(pattern)
     periods |= {round(1 / hertz, 6) for hertz in words.take_numbers(_FREQUENCY) if hertz}
@@ -155,14 +160,10 @@ def _take_measures(words: UnreadWords) -> set[str]:
     for name, pattern in _PEAK_MEASURES.items():
         if words.take(pattern):
             measures.add(name)
+    if measures:
+        words.take(rf"\b(?:t|periods?),? ?[(\[]{_SECONDS}[)\]]")  # as in "period (s) pga"
     other_measures = {match[0].upper() for match in words.take(_OTHER_MEASURES)}
     return other_measures or measures
-
-
-def _take_statistic(words: UnreadWords) -> str:
-    """Take out the statistics, and return the statistic if there is just one."""
-    matches = words.take(_OTHER_STATISTICS) or words.take(_MEAN)
-    return matches[0][0] if len(matches) == 1 else ""
 
 
 class _StatedQuantity(NamedTuple):
@@ -171,6 +172,7 @@ class _StatedQuantity(NamedTuple):
     quantity: str | None = None
     years: float | None = None
     contradictory: bool = False  # its words cannot all be true, as in "rate in 50 years"
+    is_scaled: bool = False  # they are a rate in percent or in several years
 
 
 def _take_quantity(words: UnreadWords) -> _StatedQuantity:
@@ -193,9 +195,13 @@ def _take_quantity(words: UnreadWords) -> _StatedQuantity:
         return _StatedQuantity(quantity="percent" if is_percent else "probability", years=next(iter(spans), None))
     if quantities in (["rate"], ["return_period"]) and not has_other_span and not is_percent:
         return _StatedQuantity(quantity=quantities[0])
-    return _StatedQuantity(contradictory=bool(quantities) or is_percent or has_other_span)
+    return _StatedQuantity(
+        contradictory=bool(quantities) or is_percent or has_other_span,
+        is_scaled=quantities == ["rate"],
+    )
 
 
+@lru_cache(maxsize=4096)  # the cells that label a long table's rows repeat
 def read_heading(text: str) -> Heading:
     """Return what a column's heading or a table's title says.
 
@@ -203,51 +209,33 @@ def read_heading(text: str) -> Heading:
     >>> heading.imt, heading.quantity, heading.years
     ('SA(0.5)', 'percent', 50.0)
     """
-    # The order matters: once "%g" and "84% fractile" are out, a "%" that remains belongs to the quantity.
-    words = UnreadWords(plain(text[:500]))
-    words.take(_REMARKS)
-    words.take(_USUAL_COMPONENT)
+    # The order matters: once "%g", "5% damping" and "84% fractile" are out, a "%" that remains is the quantity's.
+    words = UnreadWords(re.sub(_LETTER_FOR_POINT, ".", plain(text[:_LONGEST])))
+    words.take(_TABLE_NUMBER)
+    qualifiers = take_qualifiers(words)
     units = [unit for unit, pattern in _UNIT_WORDS.items() if words.take(pattern)]
+    not_periods = [match[0] for match in words.take(_NOT_A_PERIOD)]
     measures = _take_measures(words)
-    statistic = _take_statistic(words)
     stated = _take_quantity(words)
     names_level = bool(words.take(_LEVEL))
+    rescales = stated.is_scaled or bool(re.search(_RESCALING, words.text))
     doubtful = stated.contradictory or bool(re.search(_DOUBTFUL, words.text))
     words.take(_FILLERS)
     words.take(_PUNCTUATION)
-    other_words = " ".join(words.text.split())
+    if words.text in _LONE_STATISTICS:
+        qualifiers = merged([qualifiers, {STATISTIC: (_LONE_STATISTICS[words.text],)}])
+        words.take(".+")
+    is_total = bool(words.take(f"^(?:{_TOTAL})$"))
     return Heading(
         text=text.strip(),
         imt=measures.pop() if len(measures) == 1 else None,
         unit=units[0] if len(units) == 1 and not doubtful else None,
         quantity=None if doubtful else stated.quantity,
         years=stated.years,
-        statistic=statistic,
+        qualifiers=qualifiers,
         names_level=names_level,
-        rest="" if re.fullmatch(_TOTAL, other_words) else other_words,
+        is_total=is_total,
+        rest=" ".join(filter(None, [words.text, *not_periods, "..." * (len(text) > _LONGEST)])),
         doubtful=doubtful or len(units) > 1,
+        rescales=rescales,
     )
-
-
-class StatedRate(NamedTuple):
-    """A rate of exceedance as a heading states it: a return period, or a percentage in so many years."""
-
-    quantity: str  # "return_period" or "percent"
-    value: float
-    years: float | None  # of a percentage
-
-
-def rate_in_heading(text: str, title: Heading) -> StatedRate | None:
-    """Return the rate that a heading such as "475 years" or "2% in 50 years" states, or None if it states none.
-
-    A bare number is a return period only if the table's `title` speaks of return periods.
-    """
-    text = re.sub(_THOUSANDS_COMMA, "", plain(text))
-    if match := re.search(_PERCENT_IN_YEARS, text):
-        return StatedRate(quantity="percent", value=float(match[1].replace(",", ".")), years=float(match[2]))
-    if "%" in text:
-        return None
-    match = re.search(_RETURN_PERIOD, text)
-    if not match and title.quantity == "return_period":
-        match = re.fullmatch(_WHOLE_NUMBER, text)
-    return StatedRate(quantity="return_period", value=number_in(match), years=None) if match else None

@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -13,6 +14,7 @@ from oq_slope.errors import InputError
 from oq_slope.formats.reading.cells import MAYBE_THOUSANDS, NUMBER, clean
 
 DEGREES = dict.fromkeys(("deg", "degree", "degrees", "°"), 1.0)  # the `units` of a column of angles
+BLANKS = ("", "nan")  # the cells that hold no number, in lower case
 _PERCENT_UNITS = ("%", "percent", "%g")
 
 
@@ -93,17 +95,23 @@ class Table:
         if not self.lines:
             raise InputError(f"{self.name}: there are no rows under the header.")
 
-    def rows(self, rows: Sequence[int]) -> "Table":
-        """Return a table of just the rows with these indices, which must be distinct and in order."""
+    def rows(self, rows: Sequence[int], columns: list[str] | None = None) -> "Table":
+        """Return a table of the rows with these indices, which must be distinct and in order, and of these columns."""
         if len(rows) == len(self):
             return self
-        cells = [[column[row] for row in rows] for column in self.cells]
-        return replace(self, cells=cells, lines=[self.lines[row] for row in rows], whole=self)
+        all_cells = self.cells if columns is None else map(self.cells_of, columns)
+        cells = [[of_column[row] for row in rows] for of_column in all_cells]
+        lines = [self.lines[row] for row in rows]
+        return replace(self, columns=columns or self.columns, cells=cells, lines=lines, whole=self)
+
+    def cells_of(self, column: str) -> Sequence[str]:
+        """Return the cells of a column as they are, and refuse the table if it lacks the column or has no rows."""
+        self.require(column)
+        return self.cells[self._positions[column]]
 
     def text(self, column: str) -> list[str]:
         """Return the cells of a column, without the spaces around them."""
-        self.require(column)
-        return list(map(str.strip, self.cells[self._positions[column]]))
+        return list(map(str.strip, self.cells_of(column)))
 
     def unit_factor(self, column: str, units: Mapping[str, float] | None = None) -> float:
         """Return the factor in `units` for the unit that the table states for a column, and refuse any other unit."""
@@ -126,7 +134,7 @@ class Table:
         """
         factor = self.unit_factor(column, units)
         in_percent = self.units.get(column) in _PERCENT_UNITS
-        return factor * self.numbers_as_written(column, blanks=("", "nan") if blank else (), in_percent=in_percent)
+        return factor * self.numbers_as_written(column, blanks=BLANKS if blank else (), in_percent=in_percent)
 
     def numbers_as_written(self, column: str, *, blanks: Collection[str] = (), in_percent: bool = False) -> Array:
         """Return a column as numbers, without regard to its unit. A cell that is among the `blanks` gives NaN.
@@ -134,22 +142,18 @@ class Table:
         A cell such as "2%" stands for 0.02, which is the value that a spreadsheet stores for it. In a column that is
         `in_percent` it gives 2.
         """
-        self.require(column)
-        cells = self.cells[self._positions[column]]
+        cells = self.cells_of(column)
         # The quick way, for a clean file. It would read "1_000" as a number, so underscores go the slow way.
         if "," not in self.decimal_marks and "_" not in "".join(cells):
             with contextlib.suppress(ValueError):
                 values = np.array(cells, float)
                 if np.isfinite(values).all():
                     return values
-        values = np.full(len(cells), np.nan)
-        for row, cell in enumerate(map(clean, cells)):
-            if cell.lower() in blanks:
-                continue
-            values[row] = self._number(cell, row, column)
-            if cell.endswith("%") and not in_percent:
-                values[row] /= 100
-        return values
+        return np.array([self._number(row, column, blanks, in_percent) for row in range(len(self))])
+
+    def numbers_of_row(self, row: int, columns: Sequence[str], *, in_percent: bool = False) -> Array:
+        """Return some cells of one row as `numbers_as_written` does, with NaN for an empty cell."""
+        return np.array([self._number(row, column, BLANKS, in_percent) for column in columns])
 
     @cached_property
     def decimal_marks(self) -> set[str]:
@@ -161,12 +165,15 @@ class Table:
         unambiguous = [cell for cell in cells if NUMBER.fullmatch(cell) and not MAYBE_THOUSANDS.fullmatch(cell)]
         return {mark for mark in ".," if any(mark in cell for cell in unambiguous)}
 
-    def _number(self, cell: str, row: int, column: str) -> float:
-        """Return the number in one cell, without any percent sign, or refuse the cell with its line and column."""
+    def _number(self, row: int, column: str, blanks: Collection[str], in_percent: bool) -> float:
+        """Return the number in one cell, or refuse the cell with its line and column."""
+        cell = clean(self.cells[self._positions[column]][row])
+        if cell.lower() in blanks:
+            return np.nan
         digits = cell.removesuffix("%").rstrip()
         value = float(digits.replace(",", ".")) if NUMBER.fullmatch(digits) else np.nan
         in_column = f"in the column {self.heading(column)}"
-        if not np.isfinite(value):
+        if not math.isfinite(value):
             problem = f'"{cell[:40]}" is not a plain number' if cell else "the cell is empty"
             raise self.error(row, f"{problem} {in_column}. Write a number, without units or grouping.")
         if MAYBE_THOUSANDS.fullmatch(cell) and not self._has_decimal_mark(cell):
@@ -175,7 +182,7 @@ class Table:
                 f'"{cell}" {in_column} could be a decimal or thousands. Use one decimal mark throughout, and no '
                 "grouping.",
             )
-        return value
+        return value / 100 if cell.endswith("%") and not in_percent else value
 
     def _has_decimal_mark(self, cell: str) -> bool:
         """Tell whether the mark in a cell such as "2,475" is decimal, judging by the rest of the table."""

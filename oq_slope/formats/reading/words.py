@@ -27,7 +27,8 @@ class UnreadWords:
     def take(self, pattern: str) -> list[re.Match[str]]:
         """Remove every match of a pattern from the text, and return the matches."""
         matches = list(re.finditer(pattern, self.text))
-        self.text = re.sub(pattern, " ", self.text)
+        if matches:
+            self.text = " ".join(re.sub(pattern, " ", self.text).split())
         return matches
 
     def take_numbers(self, pattern: str) -> set[float]:

@@ -6,7 +6,8 @@ from functools import cache, cached_property, partial
 from oq_slope.config.plan import Plan
 from oq_slope.errors import InputError, located
 from oq_slope.formats.curves.curve_set import CurveSet
-from oq_slope.formats.curves.selection import Choice
+from oq_slope.formats.curves.selection import Choice, labels_of
+from oq_slope.formats.reading.qualifiers import SITE_CLASS, VS30
 from oq_slope.formats.reading.words import same_label
 from oq_slope.hazard.rates.curve import Curve, add_curves
 from oq_slope.hazard.rates.occurrence import Site, SiteHazard
@@ -84,12 +85,14 @@ class CurveSource(HazardSource):
             with located(f"{setting} {measure}"):
                 return add_curves(part_curves)
 
+        choices = [choice for file in parts.files for choice in file.choices]
+        _common_ground(choices, SITE_CLASS, name)
         curves = SettingCurves(
             name=name,
             measures=parts.choices,
             curve_at=sum_of_parts,
             deaggregations=parts.deaggregations,
-            vs30=_common_vs30([choice for file in parts.files for choice in file.choices], name),
+            vs30=_common_ground(choices, VS30, name),
         )
         hazards = curve_hazards(curves, plan, self.config, self.log)
         parts.note_what_was_read(self.log)
@@ -116,17 +119,17 @@ class CurveSource(HazardSource):
         return row
 
 
-def _common_vs30(choices: Sequence[Choice], name: str) -> str | None:
-    """Return the Vs30 with which the curves are labelled, if any. Files for one place must not mix soils."""
+def _common_ground(choices: Sequence[Choice], key: str, name: str) -> str | None:
+    """Return the Vs30 or the site class, as `key` says, with which the curves are labelled. They must not mix soils."""
     labels: set[str] = set()
     for choice in choices:
-        of_choice = {series.labels["vs30"] for series in choice.candidates if "vs30" in series.labels}
-        is_settled = len(choice.candidates) == 1 or choice.used
-        if is_settled and len(of_choice) == 1:
-            labels |= of_choice
+        of_choice = {labels_of(series).get(key, "") for series in choice.conventional}
+        if len(of_choice) == 1:  # otherwise the sites differ, or the user is asked to choose
+            labels |= of_choice - {""}
     if not labels:
         return None
     values = sorted(labels)
     if not all(same_label(value, values[0]) for value in values):
-        raise InputError(f"{name}: the curves are for different Vs30 values ({', '.join(values)}). Use one.")
+        kind = "Vs30 values" if key == VS30 else "site classes"
+        raise InputError(f"{name}: the curves are for different {kind} ({', '.join(values)}). Use one.")
     return values[0]

@@ -10,15 +10,17 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import NamedTuple
 
+from oq_slope.common.formatting import some_of
 from oq_slope.common.run_log import RunLog
 from oq_slope.config.load import Config
 from oq_slope.config.regions import only_setting, setting_of_part
 from oq_slope.config.schema import CurveEntry
 from oq_slope.errors import InputError
 from oq_slope.formats.contents import Contents, Hints, PublishedDeaggregation, Series
-from oq_slope.formats.curves.account import account, account_note
+from oq_slope.formats.curves.account import account, account_note, note_unused_series
 from oq_slope.formats.curves.conversion import lines_to_add
 from oq_slope.formats.curves.selection import Choice, choose
 from oq_slope.formats.reading.words import plain
@@ -77,12 +79,17 @@ class Parts:
         return [deaggregation for file in self.files for deaggregation in file.contents.deaggregations]
 
     def note_what_was_read(self, log: RunLog) -> None:
-        """Note how each file's curves were understood. Curves are read on use, so this covers those used so far."""
+        """Note how each file's curves were understood, and which were not used. Call it once they have been read."""
         for file in self.files:
             read = [choice for choice in file.choices if choice.used]
             if read:
                 used = [series for choice in read for series in choice.used]
                 log.note(account_note(file.name, account(file.contents, used, read[0].curves.sites)))
+        for name in dict.fromkeys(file.name for file in self.files):  # several [[curve]] entries may share a file
+            files = [file for file in self.files if file.name == name]
+            choices = [choice for file in files for choice in (*file.choices, *(split.total for split in file.totals))]
+            all_series = [series for file in files for series in file.contents.series]
+            note_unused_series(name, all_series, [series for choice in choices for series in choice.used], log)
 
 
 def parts_of_source(name: str, contents: Contents, config: Config, log: RunLog) -> Parts:
@@ -90,13 +97,14 @@ def parts_of_source(name: str, contents: Contents, config: Config, log: RunLog) 
 
     The parts are used if every part's name tells its setting. Otherwise the total is, as the slope file's only setting.
     """
-    choices = choose(contents, Hints(), name, log)
+    hints = Hints(file=Path(name).absolute().as_posix())
+    choices = choose(contents, hints, name, log)
     by_setting, unknown = _parts_by_setting(choices, config)
     has_total = any(not choice.part for choice in choices)
     if unknown:
         is_mapped = any(plain(choice.part) in map(plain, config.keys.settings) for choice in choices)
         if is_mapped or not has_total or not config.only_setting:
-            raise _unknown_parts(name, unknown, Hints())
+            raise _unknown_parts(name, unknown, hints)
     if unknown or not by_setting:
         problem = f"{name}: a hazard curve is the total of all sources, so they cannot be told apart by setting."
         setting = only_setting(config, problem, log)
@@ -220,11 +228,18 @@ def _note_settings(choices: Sequence[Choice], config: Config, log: RunLog) -> No
 
 def _total_as(setting: str, name: str, choices: Sequence[Choice], config: Config, log: RunLog) -> list[Choice]:
     """Return a file's total curves, to be taken as one setting. Warn if they include a part of another setting."""
-    by_setting, _ = _parts_by_setting(choices, config)
+    by_setting, unknown = _parts_by_setting(choices, config)
+    totals = [choice for choice in choices if not choice.part]
+    if unknown and any(series.is_total_by_default for total in totals for series in total.conventional):
+        quoted = some_of(list(dict.fromkeys(f'"{choice.part}"' for choice in unknown)), _MOST_NAMED)
+        log.warn(
+            f"{name}: {quoted} is not understood, so the curve without such words is used as the total. "
+            "To use another, list the file as a [[curve]] and name its column."
+        )
     foreign = {choice.part for other, parts in by_setting.items() if other != setting for choice in parts}
     if foreign:
         log.warn(f"{name}: its total is taken as {setting}, although it includes {', '.join(sorted(foreign))}.")
-    return [choice for choice in choices if not choice.part]
+    return totals
 
 
 def _check_counted_once(parts: Parts, config: Config, log: RunLog) -> None:

@@ -1,286 +1,233 @@
-"""Finding the blocks of numbers in a table of free form, with the headings and titles above each.
+"""Finding the blocks of numbers in a table of free form, with the text around each.
 
-A block may have all of these rows, of which only the names and the numbers are needed:
+A block may have all of these rows, of which only the numbers are needed:
 
     Table 4-1. Hazard at the dam                <- titles
     PGA,          , Sa 1.0s,                    <- groups: merged cells, each over several columns
     Level,    Rate,   Level,   Rate             <- names
     (g),    (1/yr),     (g), (1/yr)             <- units
+    84th percentile                             <- a subheading; after another, more numbers may share this header
     0.1,      0.01,     0.1,   0.02             <- numbers
     0.2,     0.002,     0.2,  0.005
+    Vs30 = 760 m/s                              <- footnotes
+
+Every row of the text ends up in one of these places, or is reported as a comment.
 """
 
 import itertools
-import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 
 from oq_slope.common import limits
+from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
-from oq_slope.formats.reading.cells import is_failed_formula, is_number, is_unit, padded
+from oq_slope.formats.layouts.free_table.block_headers import (
+    BlockHeader,
+    is_subheading,
+    read_header,
+    text_of,
+)
+from oq_slope.formats.layouts.free_table.roles import role_of
+from oq_slope.formats.layouts.free_table.row_shapes import (
+    count_numbers,
+    count_text_rows,
+    has_data,
+    is_header_of_points,
+    starts_with_words,
+)
+from oq_slope.formats.reading.cells import is_number_or_percentage, padded
 from oq_slope.formats.reading.delimited import DELIMITERS, LONGEST_LINE, split_lines
-from oq_slope.formats.reading.headings import read_heading
-from oq_slope.formats.reading.rows import NumberedRow
+from oq_slope.formats.reading.rows import CellKind, NumberedRow, is_comment, line_list, report_comments
 from oq_slope.formats.reading.table import Table
 
 _SAMPLE_LINES = 300  # the delimiter is chosen on this many lines with digits
-_WORD_WITH_BRACKETS = re.compile(r"[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])*")  # "Rate", or "Sa(0.2 s) [g]" as one heading
 
 
 @dataclass(frozen=True, kw_only=True)
 class Block:
-    """One block of numbers, with the text above it.
+    """One block of numbers, with the text around it.
 
     Attributes
     ----------
     table : Table
-        The block's cells. Its columns are the headings in full (group, name and unit) in the file's own spelling,
-        with spaces added to the end of a heading that is repeated.
-    names : sequence of str
-        Each column's heading without its group and its row of units, as a [[curve]] may name it.
-    titles : sequence of str
-        The lines above the header.
+        The block's cells. A column is known by its heading in full, as it is written. If that is empty or repeated, the
+        column's number stands in or is added, as in "Rate (column 4)".
+    header : BlockHeader
+        The titles and the headings.
+    positions : mapping
+        By column, its index in the rows of the header.
+    footnotes : sequence of str
+        The lines under the numbers, if no other block follows.
     """
 
     table: Table
-    names: Sequence[str]
-    titles: Sequence[str]
+    header: BlockHeader
+    positions: Mapping[str, int]
+    footnotes: Sequence[str] = ()
 
 
-def find_blocks(text: str, name: str) -> list[Block]:
+@dataclass
+class _Section:
+    """Some rows of text, and the rows of numbers under them. The last section of a file has no numbers."""
+
+    above: list[NumberedRow] = field(default_factory=list)
+    body: list[NumberedRow] = field(default_factory=list)
+
+
+def find_blocks(text: str, name: str, log: RunLog) -> list[Block]:
     """Return the blocks of numbers in a text, from the top down. `name` is the file's name, for messages."""
     delimiter_counts = [text.count(delimiter) for delimiter in DELIMITERS if delimiter != " "]
     cell_count = max(2 * text.count("\n"), *delimiter_counts)
     limits.enforce(cell_count, limits.FREE_TABLE_CELLS, f"cells in {name}", "Keep only the hazard curves.")
-    lines = [line if len(line) <= LONGEST_LINE else "" for line in text.split("\n")]
+    lines = text.split("\n")
+    if too_long := [number for number, line in enumerate(lines, 1) if len(line) > LONGEST_LINE]:
+        log.warn(f"{name}, {line_list(too_long)}: this is too long for a row of a table, and is not used.")
+        lines = [line if len(line) <= LONGEST_LINE else "" for line in lines]
     delimiter = _best_delimiter(lines, name)
-    rows = [
-        NumberedRow(line, [cell.strip() for cell in cells])
-        for line, cells in split_lines("\n".join(lines), delimiter, name)
-    ]
-    rows = _without_comments([row for row in rows if any(row.cells)])
-    return [_block(above, body, delimiter, name) for above, body in _text_and_numbers(rows, name)]
+    split = split_lines("\n".join(lines), delimiter, name)
+    rows = [NumberedRow(line, [cell.strip() for cell in cells]) for line, cells in split if cells]
+    rows, commented_lines = _without_comments(rows, delimiter, name, log)
+    *sections, end = _sections(rows, name)
 
-
-def _is_numeric(cell: str) -> bool:
-    return is_number(cell.rstrip("% "))
-
-
-def _count_numbers(cells: Sequence[str]) -> int:
-    return sum(map(_is_numeric, cells))
-
-
-def _count_filled(cells: Sequence[str]) -> int:
-    return sum(map(bool, cells))
-
-
-def _first_filled(cells: Sequence[str]) -> str:
-    return next(filter(None, cells), "")
-
-
-def _is_comment(cells: Sequence[str]) -> bool:
-    return cells[0].startswith("#") and not is_failed_formula(cells[0])
-
-
-def _has_data(cells: Sequence[str]) -> bool:
-    """Tell whether a row has a number, or a formula that failed to give one, and is not a comment."""
-    return any(_is_numeric(cell) or is_failed_formula(cell) for cell in cells) and not _is_comment(cells)
-
-
-def _starts_with_words(cells: Sequence[str]) -> bool:
-    first = _first_filled(cells)
-    return not (_is_numeric(first) or is_failed_formula(first))
+    blocks: list[Block] = []
+    for previous, section in zip([None, *sections], sections, strict=False):
+        if previous and _shares_header(section, previous, delimiter):
+            header = blocks[-1].header.under(text_of(section.above[0], delimiter))
+        else:
+            header = read_header(section.above, section.body, commented_lines, delimiter, name)
+        footnotes = [text_of(row, delimiter) for row in end.above] if section is sections[-1] else []
+        blocks.append(_block(header, section.body, footnotes, delimiter, name))
+    header_lines = {line for block in blocks for line in block.header.lines}
+    _warn_of_numbers_in_text([row for section in (*sections, end) for row in section.above], header_lines, name, log)
+    return blocks
 
 
 def _best_delimiter(lines: Sequence[str], name: str) -> str:
     """Return the delimiter that gives the most rows with several numbers, and then the most numbers over words."""
-    sample = [line for line in lines if any(map(str.isdigit, line))][:_SAMPLE_LINES]
+    with_digits = (line for line in lines if any(map(str.isdigit, line)))
+    sample = list(itertools.islice(with_digits, _SAMPLE_LINES))
 
     def score(delimiter: str) -> tuple[int, int]:
         """Count the rows with several numbers, and by how many their numbers outnumber their words."""
         rows = [cells for line in sample for _, cells in split_lines(line, delimiter, name)]
-        rows = [cells for cells in rows if _count_numbers(cells) > 1]
-        number_count = sum(map(_count_numbers, rows))
-        word_count = sum(map(_count_filled, rows)) - number_count
-        return len(rows), number_count - word_count
+        rows = [cells for cells in rows if count_numbers(cells) > 1]
+        number_count = sum(map(count_numbers, rows))
+        word_count = sum(bool(cell) for cells in rows for cell in cells) - number_count
+        # Words in a sentence stand between spaces too, so spaces must do better than any other delimiter.
+        return len(rows) - (word_count > 0 and delimiter == " ") * len(rows) // 2, number_count - word_count
 
     return max(DELIMITERS, key=score)
 
 
-def _without_comments(rows: Sequence[NumberedRow]) -> list[NumberedRow]:
-    """Return the rows without comments. A comment of words above all the numbers stays, since it may be the header."""
-    first_data = next((index for index, (_, cells) in enumerate(rows) if _has_data(cells)), len(rows))
+def _without_comments(
+    rows: Sequence[NumberedRow], delimiter: str, name: str, log: RunLog
+) -> tuple[list[NumberedRow], set[int]]:
+    """Return the rows without the comments among the numbers, and the lines of the comments that stay as text.
+
+    A comment stays, without its #, if it could be a title, a header, a subheading or a footnote.
+    """
+    first_cells = [cells[0] for _, cells in rows if not cells[0].startswith("#") and count_numbers(cells) > 1]
+    starts_with_numbers = 2 * sum(map(is_number_or_percentage, first_cells)) > len(first_cells)
+    first_kind = CellKind.NUMBER if starts_with_numbers else CellKind.OTHER
+    data_lines = [line for line, cells in rows if has_data(cells) and not is_comment(cells, first_kind)] or [0]
+
     kept = []
-    for index, (line, cells) in enumerate(rows):
-        if not _is_comment(cells):
-            kept.append(NumberedRow(line, cells))
-        elif index < first_data:
-            uncommented = [cells[0].lstrip("# "), *cells[1:]]
-            if any(uncommented) and not _has_data(uncommented):
-                kept.append(NumberedRow(line, uncommented))
-    return kept
-
-
-def _text_and_numbers(rows: Sequence[NumberedRow], name: str) -> Iterator[tuple[list[NumberedRow], list[NumberedRow]]]:
-    """Yield, for each block, the rows of text above it and its rows of numbers."""
-    above: list[NumberedRow] = []
-    follows_block = False
-    for has_data, group in itertools.groupby(rows, lambda row: _has_data(row[1])):
-        run = list(group)
-        if not has_data:
-            above += run
+    commented_lines = set()
+    comments = []
+    for row in rows:
+        if not is_comment(row.cells, first_kind):
+            kept.append(row)
             continue
-        has_header = bool(above) and _count_filled(above[-1][1]) > 1
-        text_count = _count_leading_text([cells for _, cells in run], has_header)
-        above += run[:text_count]
+        bare = NumberedRow(row.line, [row.cells[0].lstrip("# "), *row.cells[1:]])
+        if not bare.cells[0] and delimiter == " ":
+            del bare.cells[0]
+        is_among_numbers = data_lines[0] < row.line < data_lines[-1]
+        if not any(bare.cells):
+            continue
+        is_text = starts_with_words(bare.cells) and (count_numbers(bare.cells) < 2 or delimiter == " ")
+        if is_text and has_data(bare.cells):
+            bare = NumberedRow(row.line, [text_of(bare, delimiter)])  # so that "# Vs30, 760" cannot pass for data
+        is_header = bool(role_of(bare.cells[0]))  # "# Period, 475, 2475"
+        if not (is_text or is_header) or (is_among_numbers and not is_subheading(bare, delimiter)):
+            comments.append(row)
+        else:
+            kept.append(bare)
+            commented_lines.add(row.line)
+    report_comments(name, comments, log)
+    return kept, commented_lines
+
+
+def _sections(rows: Sequence[NumberedRow], name: str) -> Iterator[_Section]:
+    """Yield each run of numbers with the text above it, and last the text under them all."""
+    section = _Section()
+    follows_block = False
+    for with_data, group in itertools.groupby(rows, lambda row: has_data(row.cells)):
+        run = list(group)
+        text_count = count_text_rows(section.above, run) if with_data else len(run)
+        section.above += run[:text_count]
         body = run[text_count:]
-        if len(body) > 1 and any(_count_numbers(cells) > 1 for _, cells in body):
-            yield above, body
-            above = []
+        has_numbers = any(count_numbers(cells) > 1 for _, cells in body)
+        is_under_points = any(is_header_of_points(cells) for _, cells in section.above[-2:])
+        if has_numbers and (len(body) > 1 or is_under_points):
+            section.body = body
+            yield section
+            section = _Section()
             follows_block = True
         else:
-            _refuse_lone_numbers(body, above if follows_block else [], name)
-            above += body
-
-
-def _count_leading_text(run: Sequence[list[str]], has_header: bool) -> int:
-    """Count the rows at the top of a run of rows with numbers that are titles or headings all the same.
-
-    "Revision, 2" is such a title, and "Period, 475, 2475" such a header. `has_header` tells whether the row above the
-    run could be its header.
-    """
-    count = 0
-    while count < len(run) and _starts_with_words(run[count]) and _count_numbers(run[count]) < 2:
-        count += 1
-    if count + 1 >= len(run) or not _starts_with_words(run[count]):
-        return count
-
-    # This row starts with words and has several numbers, so it is either a header or the first row of data.
-    cells = run[count]
-    below = run[count + 1]
-    if _starts_with_measure(cells) and (has_header or count):  # the PGA row of a spectrum
-        return count
-    if not _starts_with_words(below):
-        return count + 1
-    if _starts_with_measure(below) and _count_numbers(cells) >= _count_numbers(below):
-        return count + 1
-    return count
-
-
-def _starts_with_measure(cells: Sequence[str]) -> bool:
-    return bool(read_heading(_first_filled(cells)).imt)
+            _refuse_lone_numbers(body, section.above if follows_block else [], name)
+            section.above += body
+    yield section
 
 
 def _refuse_lone_numbers(rows: Sequence[NumberedRow], text_since_block: Sequence[NumberedRow], name: str) -> None:
     """Refuse a row of numbers that belongs to no block, since a line of text may have cut it off from its curve."""
     for line, cells in rows:
-        if _count_numbers(cells) > 1 and not _starts_with_words(cells):
-            cause = f", under the text of line {text_since_block[-1][0]}" if text_since_block else ""
+        if count_numbers(cells) > 1 and not starts_with_words(cells) and cells[0]:
+            cause = f", under the text of line {text_since_block[-1].line}" if text_since_block else ""
             raise InputError(f"{name}, line {line}: these numbers stand alone{cause}. A curve needs several rows.")
 
 
-@dataclass(frozen=True, kw_only=True)
-class _BlockHeader:
-    """The rows above a block, sorted by their purpose. `groups`, `names` and `units` have a cell for each column."""
-
-    titles: list[str]
-    groups: list[str]
-    names: list[str]
-    units: list[str]
-
-    def full_heading(self, index: int) -> str:
-        """Return the group, name and unit of the column with this index, as one text."""
-        return " ".join(filter(None, (self.groups[index], self.names[index], self.units[index])))
-
-
-def _block(above: list[NumberedRow], body: list[NumberedRow], delimiter: str, name: str) -> Block:
-    """Return the block of the rows in `body`, without its empty columns."""
-    if not above:
-        raise InputError(f"{name}: no header row stands above line {body[0][0]}. Add one that names each column.")
-    width = max(len(cells) for _, cells in body)
-    filled = [index for index in range(width) if any(index < len(cells) and cells[index] for _, cells in body)]
-    header = _read_header(above, body, width=width, first_column=filled[0], delimiter=delimiter, name=name)
-    columns = []
-    cells_by_column = []
-    for index in filled:
-        cells = [row[index] if index < len(row) else "" for _, row in body]
-        heading = header.full_heading(index)
-        if all(cell.endswith("%") and _is_numeric(cell) for cell in cells if cell):
-            cells = [cell.rstrip("% ") for cell in cells]  # the sign moves from the cells to the heading
-            if "%" not in heading:
-                heading += " %"
-        while heading in columns:
-            heading += " "
-        columns.append(heading)
-        cells_by_column.append(cells)
-    lines = [line for line, _ in body]
-    table = Table(name=name, preamble="", columns=columns, cells=cells_by_column, lines=lines, delimiter=delimiter)
-    return Block(table=table, names=[header.names[index] for index in filled], titles=header.titles)
-
-
-def _read_header(
-    above: list[NumberedRow], body: list[NumberedRow], *, width: int, first_column: int, delimiter: str, name: str
-) -> _BlockHeader:
-    """Sort the rows above a block, from the bottom up, into its units, names, groups and titles.
-
-    `width` is the length of the longest row in `body`, and `first_column` the index of its first filled column.
-    """
-    remaining = list(above)
-    units: list[str] = []
-    if len(remaining) > 1 and all(map(is_unit, remaining[-1][1])) and len(remaining[-2][1]) > 1:
-        _, units = remaining.pop()
-
-    names_line, names = remaining.pop()
-    if delimiter == " " and len(names) != width:
-        names = _rejoin_headings(names, width, f"{name}, line {names_line}")
-    _refuse_unnamed_numbers(names, body, name)
-
-    groups: list[str] = []
-    touches_names = bool(remaining) and remaining[-1][0] == names_line - 1
-    if touches_names and delimiter != " " and _is_row_of_groups(remaining[-1][1], first_column):
-        _, merged_cells = remaining.pop()
-        group = ""
-        for cell in padded(merged_cells, width):
-            group = cell or group  # a merged cell is saved in its first column only
-            groups.append(group)
-
-    separator = " " if delimiter == " " else ", "
-    return _BlockHeader(
-        titles=[separator.join(filter(None, cells)) for _, cells in remaining],
-        groups=padded(groups, width),
-        names=padded(names, width),
-        units=padded(units, width),
-    )
-
-
-def _rejoin_headings(words: Sequence[str], width: int, place: str) -> list[str]:
-    """Return the headings of a header that was split at spaces, with each unit in brackets joined to its word."""
-    names = _WORD_WITH_BRACKETS.findall(" ".join(words))
-    if len(names) != width:
-        raise InputError(
-            f"{place}: the header has {len(names)} words for {width} columns. Separate the columns by commas or tabs."
-        )
-    return names
-
-
-def _refuse_unnamed_numbers(names: Sequence[str], body: Sequence[NumberedRow], name: str) -> None:
-    """Refuse numbers beyond the last name of the header, which decimal commas between commas would give."""
-    line, longest = max(body, key=lambda row: len(row[1]))
-    if not _count_numbers(longest[len(names) :]):
-        return
-    every_row_is_longer = all(len(cells) > len(names) for _, cells in body)
-    if every_row_is_longer and _count_filled(names) <= 1:  # a single name over them all is let through
-        return
-    raise InputError(
-        f"{name}, line {line}: {len(longest)} cells under a header of {len(names)}. Name each column; with "
-        "decimal commas, separate the cells by semicolons."
-    )
-
-
-def _is_row_of_groups(cells: Sequence[str], first_column: int) -> bool:
-    """Tell whether a row holds the merged cells of a two-row header, and is not a title."""
-    headings = [read_heading(cell) for cell in cells if cell]
-    is_placed_like_title = len(headings) <= 1 and any(cells[: first_column + 1])
-    if is_placed_like_title:
+def _shares_header(section: _Section, previous: _Section, delimiter: str) -> bool:
+    """Tell whether a section has just a subheading above it, and so stands under the header of the section before."""
+    if len(section.above) != 1 or (delimiter != " " and sum(map(bool, section.above[0].cells)) > 1):
         return False
-    return all((heading.imt or heading.quantity or heading.statistic) and not heading.rest for heading in headings)
+    first_rows = zip(section.body[0].cells, previous.body[0].cells, strict=False)
+    starts_again = delimiter != " " and any(cell and cell == earlier for cell, earlier in first_rows)
+    return starts_again or is_subheading(section.above[0], delimiter)
+
+
+def _block(header: BlockHeader, body: list[NumberedRow], footnotes: list[str], delimiter: str, name: str) -> Block:
+    """Return the block of the rows in `body`, without the columns that have no cells."""
+    width = max(len(cells) for _, cells in body)
+    limits.enforce(width * len(body), 2 * limits.FREE_TABLE_CELLS, f"cells in {name}", "Keep only the hazard curves.")
+    positions = {}
+    cells_by_column = []
+    for position, cells in enumerate(zip(*(padded(cells, width) for _, cells in body), strict=True)):
+        if not any(cells):
+            continue
+        column = header.full_heading(position) or f"column {position + 1}"
+        if column in positions:
+            column += f" (column {position + 1})"
+        positions[column] = position
+        cells_by_column.append(cells)
+    table = Table(
+        name=name,
+        preamble="",
+        columns=list(positions),
+        cells=cells_by_column,
+        lines=[line for line, _ in body],
+        delimiter=delimiter,
+        header_line=header.names_line or body[0].line,
+    )
+    return Block(table=table, header=header, positions=positions, footnotes=footnotes)
+
+
+def _warn_of_numbers_in_text(text_rows: Sequence[NumberedRow], header_lines: set[int], name: str, log: RunLog) -> None:
+    """Warn of rows that count as titles or footnotes although most of their cells are numbers."""
+    lines = [
+        line
+        for line, cells in text_rows
+        if line not in header_lines and count_numbers(cells) > max(1, sum(map(bool, cells)) / 2)
+    ]
+    if lines:
+        log.warn(f"{name}, {line_list(lines)}: these numbers stand apart from any table, and are not used.")

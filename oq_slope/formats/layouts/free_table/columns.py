@@ -1,292 +1,189 @@
-"""Working out what the columns of a table of free form are: which hold levels, which values, and which go together.
+"""Sorting the columns of one block into those that may hold a curve's numbers, and those that label its rows."""
 
-The curves of a table can be arranged in three ways:
-
-    Sa (g), PGA rate, Sa(1.0) rate              one column of levels that the curves share
-    Return period, PGA (g), Sa(1.0) (g)         one column of values that the curves share
-    PGA (g), rate, Sa(1.0) (g), rate            pairs of columns side by side
-
-In a long table, further columns say which curve each row belongs to, such as its period or its site.
-"""
-
+import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
-from oq_slope.common.run_log import RunLog
-from oq_slope.errors import InputError
+from oq_slope.common.arrays import Array
 from oq_slope.formats.contents import Hints
-from oq_slope.formats.curves.curve_set import to_rates
-from oq_slope.formats.curves.site_rows import row_groups
 from oq_slope.formats.layouts.free_table.blocks import Block
-from oq_slope.formats.reading.cells import is_number
-from oq_slope.formats.reading.headings import QUANTITIES, Heading, read_heading
-from oq_slope.formats.reading.table import Table
+from oq_slope.formats.layouts.free_table.roles import Role, role_of
+from oq_slope.formats.layouts.free_table.stated_points import StatedPoint, stated_rate
+from oq_slope.formats.reading.cells import is_number_or_percentage
+from oq_slope.formats.reading.headings import Heading, read_heading
+from oq_slope.formats.reading.table import BLANKS, Table
+from oq_slope.formats.reading.titles import Titles
 from oq_slope.formats.reading.words import plain, same_label
 
-# The headings of the columns that say which curve a row belongs to, by what each says.
-_ROLES = {
-    # "imt", "period (s)" or "t [s]"
-    "imt": r"imt|(intensity )?measure|(spectral |oscillator )?period\W*(s|sec|seconds)?\W*|t\W+(s|sec)\W*",
-    "statistic": r"statistic|stat|agg|fractile|quantile|percentile",  # "fractile"
-    "part": r"source( type)?|component|setting|part",  # "source type"
-    "name": r"site( name| id)?|name|location|custom site id",  # "site name"
-    "lon": r"lon(g|gitude)?\W*(deg\w*)?\W*",  # "longitude (degrees)"
-    "lat": r"lat(itude)?\W*(deg\w*)?\W*",  # "lat"
-    "vs30": r"vs ?30.*",  # "vs30 (m/s)"
-}
-# The headings of numbers that are no curve: "no.", "mean magnitude", "distance (km)" or "m bar".
-_NO_CURVE = r"(mean |modal )?(no?|id|row|index|mw?|mag(nitude)?|r|rrup|dist(ance)?|eps(ilon)?|\w+ bar)\b\W*(km)?\W*"
-
-
-class ColumnPair(NamedTuple):
-    """The two columns of a curve."""
-
-    levels: str
-    values: str
-    distinctive: str  # whichever of the two tells this curve from the table's other curves, and so names it
+ANNUAL_RATE = read_heading("annual rate")  # the heading of rates that were worked out from words such as "1 in 475"
+_GROUPED = re.compile(r"[1-9]\d{0,2}(,\d{3})+")  # "2,475"
 
 
 @dataclass(frozen=True, kw_only=True)
-class FreeColumns:
-    """The columns of one block of a table of free form, and what their headings show them to be.
+class BlockColumns:
+    """The columns of one block, and what their headings and cells show them to be.
 
     Attributes
     ----------
     block : Block
         The block of numbers, with its headings.
-    title : Heading
-        What the lines above the block and the name of its sheet agree on. It counts where the headings are silent.
+    titles : Titles
+        The text around the block, which counts where the headings are silent.
     hints : Hints
         What the [[curve]] says, which may name a column.
     """
 
     block: Block
-    title: Heading
+    titles: Titles
     hints: Hints
 
     @property
     def table(self) -> Table:
-        """The block's cells, under their full headings."""
+        """The block's cells."""
         return self.block.table
 
-    @cached_property
-    def headings(self) -> dict[str, Heading]:
-        """What the heading of each column says."""
-        return {column: read_heading(column) for column in self.table.columns}
+    @property
+    def has_header(self) -> bool:
+        """Whether any column has a heading."""
+        return bool(self.block.header.names)
+
+    def name_of(self, column: str) -> str:
+        """Return a column's heading without its merged headings and its row of units."""
+        return self.block.header.parts_of(self.block.positions[column])[1]
+
+    def text_of(self, column: str) -> str:
+        """Return a column's heading in full, which is empty if it has none."""
+        return self.block.header.full_heading(self.block.positions[column])
+
+    def heading(self, column: str) -> Heading:
+        """Return what a column's heading says."""
+        return ANNUAL_RATE if column in self._rates_in_words else read_heading(self.text_of(column))
+
+    def is_level(self, column: str) -> bool:
+        """Tell whether a column's heading suggests levels: it has a unit, a measure or such a word, and no quantity."""
+        heading = self.heading(column)
+        return not heading.quantity and bool(heading.unit or heading.names_level or heading.imt)
+
+    def is_value(self, column: str) -> bool:
+        """Tell whether a column's heading names a quantity, such as a rate or a return period."""
+        return bool(self.heading(column).quantity)
+
+    def is_wanted(self, column: str) -> bool:
+        """Tell whether the [[curve]] names this column: by its full heading, its name, or its number if it has none."""
+        if self.hints.column is None:
+            return False
+        name = self.name_of(column) or str(self.block.positions[column] + 1)
+        return any(same_label(written, self.hints.column) for written in (column, self.text_of(column), name))
 
     @cached_property
-    def roles(self) -> dict[str, str]:
-        """The columns that say which curve a row belongs to, by their role: "imt", "statistic", "part" and so on."""
-        if len(self.table.columns) <= 2:
-            return {}
+    def roles(self) -> dict[str, Role]:
+        """The role of each column whose heading gives it one. Two columns alone are a curve, whatever their names."""
         roles = {}
-        for role, pattern in _ROLES.items():
-            for column, name in zip(self.table.columns, self.block.names, strict=True):
-                heading = column if role == "imt" else name  # a period's unit matters
-                if re.fullmatch(pattern, plain(heading)):
-                    roles[role] = column
+        for column in self.table.columns if len(self.table.columns) > 2 else []:
+            group, name, unit = self.block.header.parts_of(self.block.positions[column])
+            role = role_of(f"{name or group} {unit}") or role_of(name)
+            is_return_period = role is Role.MEASURE and not role_of(f"{name or group} {unit}")  # "Period", in years
+            if role and not is_return_period and not (role is Role.ANNOTATION and self.is_wanted(column)):
+                roles[column] = role
         return roles
+
+    @cached_property
+    def _rates_in_words(self) -> dict[str, list[StatedPoint | None]]:
+        """The rates of each column in which every filled cell states one, as "1 in 475" and "2% in 50 years" do."""
+        found = {}
+        for column in self.table.columns:
+            heading = self.text_of(column)
+            cells = self.table.text(column)
+            if all(stated_rate(cell) for cell in cells if cell):
+                # Under "AEP", the "1 in 100" of a cell is a probability.
+                is_probability = read_heading(heading).quantity in ("probability", "percent")
+                found[column] = [stated_rate(cell, is_probability) for cell in cells]
+        return found
 
     @cached_property
     def numeric(self) -> list[str]:
         """The columns that may hold a curve's levels or values."""
         if len(self.table.columns) == 2:
             return self.table.columns
-        without_role = [column for column in self.table.columns if column not in self.roles.values()]
-        return [
-            column
-            for column in filter(self._is_mostly_numbers, without_role)
-            if self.is_wanted(column) or not re.fullmatch(_NO_CURVE, plain(column))
-        ]
+        without_role = [column for column in self.table.columns if column not in self.roles]
+        numeric = [column for column in without_role if column in self._rates_in_words or self.has_numbers(column)]
+        of_curves = [column for column in numeric if not self._numbers_few_groups(column)]
+        return of_curves if len(of_curves) > 1 else numeric
 
-    def _is_mostly_numbers(self, column: str) -> bool:
+    def has_numbers(self, column: str) -> bool:
+        """Tell whether at least half the filled cells of a column are numbers."""
         cells = list(filter(None, self.table.text(column)))
-        return 2 * sum(map(is_number, cells)) >= len(cells)
+        return 2 * sum(map(is_number_or_percentage, cells)) >= len(cells)
 
-    def is_wanted(self, column: str) -> bool:
-        """Tell whether the [[curve]] names this column, by its full heading or by its name alone."""
-        if self.hints.column is None:
+    def _numbers_few_groups(self, column: str) -> bool:
+        """Tell whether a column of unknown numbers only labels a few groups of rows, as 1, 1, 1, 2, 2, 2 does."""
+        if self.is_level(column) or self.is_value(column) or self.is_wanted(column):
             return False
-        name = self.block.names[self.table.columns.index(column)]
-        return same_label(column, self.hints.column) or same_label(name, self.hints.column)
+        if is_number_or_percentage(self.name_of(column)) or stated_rate(self.text_of(column)):
+            return False
+        cells = self.labels[column]
+        counts = np.unique(cells, return_counts=True)[1]
+        has_zero = any(same_label(cell, 0) for cell in set(cells))  # as a source that does not reach the site has
+        return bool(counts.min() >= max(len(counts), 3)) and not has_zero
 
-    def is_level(self, column: str) -> bool:
-        """Tell whether a column's heading suggests levels: it has a unit, a measure or such a word, and no quantity."""
-        heading = self.headings[column]
-        return not heading.quantity and bool(heading.unit or heading.names_level or heading.imt)
+    @cached_property
+    def labels(self) -> dict[str, list[str]]:
+        """The cells of every column, as labels of the rows. Of a rate in words, the label is its other words."""
+        labels = {column: _filled_down(self.table.text(column)) for column in self.table.columns}
+        for column, points in self._rates_in_words.items():
+            labels[column] = [point.remainder if point else "" for point in points]
+        return labels
 
-    def is_value(self, column: str) -> bool:
-        """Tell whether a column's heading names a quantity, such as a rate or a return period."""
-        return bool(self.headings[column].quantity)
+    def has_rates_in_words(self, column: str) -> bool:
+        """Tell whether a column's cells state rates in words, which may have other words beside them."""
+        return column in self._rates_in_words
 
-    def pairs(self, log: RunLog) -> list[ColumnPair]:
-        """Return the columns of each curve in the block, and note the numeric columns that are left out."""
-        if len(self.numeric) < 2:
-            raise InputError(
-                f"{self.table.name}, line {self.table.lines[0]}: a curve needs a column of levels and one of values. "
-                f"The header has: {', '.join(self.table.columns)[:200]}."
-            )
-        columns = self._with_shared_first()
-        shared, holds_values = self._shared_column(columns)
-        following = columns[columns.index(shared) + 1 :]
-        if holds_values:
-            pairs = self._pairs_sharing_values(shared, following, log)
-        else:
-            pairs = self._pairs_sharing_levels(shared, following)
+    def label_key(self, column: str) -> str:
+        """Return the key under which the `where` of a [[curve]] chooses by a column."""
+        if self.roles.get(column) is Role.VS30:
+            return "vs30"
+        # A merged heading reaches further than it was meant to, since nothing marks its end.
+        group, name, unit = self.block.header.parts_of(self.block.positions[column])
+        return plain(f"{name} {unit}" if group and name else column)
 
-        if wanted := [pair for pair in pairs if self.is_wanted(pair.levels) or self.is_wanted(pair.values)]:
-            pairs = wanted
-        elif self.hints.column is not None:
-            return pairs  # the message that there is no such column will list them all
-        pairs = self._without_unknown_values(pairs, log)
-        return [pair for pair in pairs if not any(self._repeats(pair, other) for other in pairs)]
+    def is_chosen_by(self, column: str) -> bool:
+        """Tell whether the `where` of the [[curve]] chooses by this column."""
+        return self.label_key(column) in map(plain, self.hints.where)
 
-    def _with_shared_first(self) -> list[str]:
-        """Return the numeric columns, starting with the column that all the curves share if the headings tell it."""
-        levels = []
-        values = []
-        for column in self.numeric:
-            heading = self.headings[column]
-            if not heading.quantity and (heading.unit or heading.names_level):
-                levels.append(column)
-            if heading.quantity and not heading.imt:
-                values.append(column)
-        if len(values) == 1 and len(levels) > 1:
-            shared = values[0]
-        elif len(levels) == 1 and not values:
-            shared = levels[0]
-        else:
-            return self.numeric
-        return [shared, *(column for column in self.numeric if column != shared)]
+    def has_percent_signs(self, column: str) -> bool:
+        """Tell whether the first filled cell of a column has a percent sign."""
+        return next(filter(None, self.table.cells_of(column))).endswith("%")
 
-    def _shared_column(self, columns: list[str]) -> tuple[str, bool]:
-        """Return the column that the curves after it share, and whether it holds their values and not their levels.
+    def numbers(self, rows: Table, indices: Sequence[int], column: str, *, blank: bool, in_percent: bool) -> Array:
+        """Return the numbers of a column in some `rows` of the block, which have these `indices` in it.
 
-        This is the first column whose heading is understood, unless that leaves only the very first to go with it.
+        With `blank`, an empty cell gives NaN. See `Table.numbers_as_written` for `in_percent`.
         """
-        first = columns[0]
-        understood = next((column for column in columns if self.is_value(column) or self.is_level(column)), first)
-        heading = self.headings[understood]
-        is_one_curve = len(columns) == 2
+        if column in self._rates_in_words:
+            points = [self._rates_in_words[column][index] for index in indices]
+            if blank or all(points):
+                return np.array([point.number if point else np.nan for point in points])
+        if self.heading(column).quantity == "return_period" and self.groups_thousands:
+            cells = [cell.replace(",", "") if _GROUPED.fullmatch(cell) else cell for cell in rows.text(column)]
+            rows = Table(name=rows.name, preamble="", columns=[column], cells=[cells], lines=rows.lines, delimiter=",")
+        return rows.numbers_as_written(column, blanks=BLANKS if blank else (), in_percent=in_percent)
 
-        if heading.quantity:
-            if understood != first and not any(map(self.is_level, columns)):  # "Aceleración, Annual rate"
-                return first, False
-            return understood, True  # "Return period, PGA (g)"
-        if understood != first and not any(map(self.is_value, columns)):
-            # An unknown column comes first. It holds the values if the other is surely of levels, as "PGA (g)" is and
-            # a bare "PGA" is not, or if the [[curve]] names it.
-            holds_values = bool(heading.unit) or (is_one_curve and (heading.names_level or self.is_wanted(first)))
-            return first, holds_values
-        # The column is one of levels, or no heading is understood. Then the values are those that the [[curve]] names.
-        return understood, is_one_curve and self.is_wanted(understood) and not self.is_level(understood)
-
-    def _pairs_sharing_values(self, shared: str, following: list[str], log: RunLog) -> list[ColumnPair]:
-        """Pair each column of levels with the shared column of values, and with any other column of values."""
-        value_columns = [shared, *filter(self.is_value, following)]
-        level_columns = [column for column in following if column not in value_columns]
-        if not self.title.unit and any(map(self.is_level, level_columns)):
-            kept = [column for column in level_columns if self.is_level(column) or self.is_wanted(column)]
-            self._note_unused([column for column in level_columns if column not in kept], log)
-            level_columns = kept
-        return [
-            ColumnPair(levels=levels, values=values, distinctive=levels if len(level_columns) > 1 else values)
-            for levels in level_columns
-            for values in value_columns
-        ]
-
-    def _pairs_sharing_levels(self, shared: str, following: list[str]) -> list[ColumnPair]:
-        """Pair each column of values with the nearest column of levels to its left, starting with the shared column."""
-        if self.hints.quantity == "return_period" and not self.is_level(shared) and not self.hints.column:
-            raise InputError(
-                f"{self.table.name}: the headings do not tell which column holds the return periods. Add to its "
-                f'[[curve]] the one that does, such as:\n    column = "{shared.strip()}"'
-            )
-        pairs = []
-        levels = shared
-        for column, next_column in zip(following, [*following[1:], None], strict=True):
-            if next_column and self._starts_new_pair(column, next_column):
-                levels = column
-            else:
-                pairs.append(ColumnPair(levels=levels, values=column, distinctive=column))
-        return pairs
-
-    def _starts_new_pair(self, column: str, next_column: str) -> bool:
-        """Tell whether a column holds new levels: it has a unit, or it seems to and plain values come next."""
-        if not self.is_level(column):
-            return False
-        next_heading = self.headings[next_column]
-        return bool(self.headings[column].unit or (next_heading.quantity and not next_heading.imt))
-
-    def _without_unknown_values(self, pairs: list[ColumnPair], log: RunLog) -> list[ColumnPair]:
-        """Leave out the columns that name no quantity beside some that do, unless the title names one for them all."""
-        known = [pair for pair in pairs if self.is_value(pair.values)]
-        if not known or self.title.quantity:
-            return pairs
-        self._note_unused([pair.values for pair in pairs if pair not in known], log)
-        return known
-
-    def _note_unused(self, columns: Sequence[str], log: RunLog) -> None:
-        if columns:
-            names = ", ".join(f'"{column.strip()}"' for column in dict.fromkeys(columns))
-            log.note(f"{self.table.name}: these columns are not understood as curves, and are not used: {names}.")
-
-    def _repeats(self, pair: ColumnPair, other: ColumnPair) -> bool:
-        """Tell whether a pair is another pair's curve in a less exact form, as a return period beside its rate is."""
-        heading = self.headings[pair.values]
-        other_heading = self.headings[other.values]
-        if not heading.quantity or not other_heading.quantity:
-            return False
-        return (
-            pair.levels == other.levels
-            and _subject(heading) == _subject(other_heading)
-            and _inexactness(heading) > _inexactness(other_heading)
-            and self._give_same_rates(pair.values, other.values)
-        )
-
-    def _give_same_rates(self, column: str, other_column: str) -> bool:
-        """Tell whether two columns of values agree within about 10%. Columns that cannot be compared count as equal."""
-        rates = []
-        for name in (column, other_column):
-            heading = self.headings[name]
-            try:
-                values = self.table.numbers(name, blank=True)
-            except InputError:  # such as "inf" or "2,475": the better column is enough
-                return True
-            if heading.quantity in ("probability", "percent") and not heading.years:
-                return True
-            rates.append(to_rates(values, heading.years, heading.quantity or ""))
-        comparable = (np.min(rates, axis=0) > 0) & (np.max(rates, axis=0) < 0.2)
-        if not comparable.any():
-            return True
-        return abs(float(np.median(np.log(rates[0][comparable] / rates[1][comparable])))) < 0.1
-
-    def rows_of_each_curve(self, level_column: str) -> list[tuple[dict[str, str], list[int]]]:
-        """Group the rows of a long table into curves. Return the cells that mark each curve, and its rows' indices.
-
-        The columns with a role mark the curves. Other text counts only if the levels repeat without it.
-        """
-        table = self.table
-        groups = row_groups(table, list(self.roles.values()))
-        levels = table.text(level_column)
-        levels_repeat = any(len({levels[row] for row in rows}) < len(rows) for _, rows in groups)
-        if len(table.columns) <= 2 or not levels_repeat:
-            return groups
-        repetitive = [column for column in table.columns if len(set(table.text(column))) <= len(table) / 3]
-        marking = {*self.roles.values(), *repetitive} - {*self.numeric}
-        return row_groups(table, [column for column in table.columns if column in marking])
+    @property
+    def groups_thousands(self) -> bool:
+        """Whether a comma in a number must group thousands, since the table's decimal mark is the point."""
+        return self.table.decimal_marks == {"."}
 
 
-def _subject(heading: Heading) -> tuple[str | None, str, str]:
-    """Return what a column of values is a curve of: its measure, its part and its statistic."""
-    return heading.imt, heading.rest, heading.statistic or "mean"
-
-
-def _inexactness(heading: Heading) -> tuple[int, float]:
-    """Return a key that sorts columns of values from the most exact to the least: by quantity, then by years."""
-    return QUANTITIES.index(heading.quantity or ""), heading.years or 0
+def _filled_down(cells: list[str]) -> list[str]:
+    """Return a column of labels in which each merged cell, saved in its first row only, stands in all its rows."""
+    repeats_itself = any(cell and cell == below for cell, below in itertools.pairwise(cells))
+    if all(cells) or not cells[0] or repeats_itself:
+        return cells
+    filled = [cells[0]]
+    for cell in cells[1:]:
+        filled.append(cell or filled[-1])
+    return filled
