@@ -7,6 +7,7 @@ from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
 from oq_slope.formats.contents import Contents, Format, Hints, Series
 from oq_slope.formats.curves.site_rows import label_columns, row_groups, row_points
+from oq_slope.formats.curves.titled import titles_above, with_titles
 from oq_slope.formats.reading.delimited import parse_table, peek_header
 from oq_slope.formats.reading.files import File
 
@@ -46,7 +47,7 @@ def _read_curves(file: File, hints: Hints, log: RunLog) -> Contents:
         )
         for labels, rows in row_groups(table, labelled)
     ]
-    return Contents(series=series)
+    return Contents(series=with_titles(series, titles_above(file.name, table.preamble)))
 
 
 def _is_spectrum_header(cells: list[str]) -> bool:

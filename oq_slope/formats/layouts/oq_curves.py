@@ -9,6 +9,7 @@ import numpy as np
 from oq_slope.common.run_log import RunLog
 from oq_slope.formats.contents import Contents, Format, Hints, Points, Series
 from oq_slope.formats.curves.site_rows import label_columns, row_groups, row_points, sites_in
+from oq_slope.formats.curves.titled import titles_above, with_titles
 from oq_slope.formats.reading.delimited import IsHeader, parse_table, peek_header
 from oq_slope.formats.reading.files import File
 from oq_slope.formats.reading.oq_comment import ExportComment
@@ -87,13 +88,15 @@ def _read_curves(file: File, hints: Hints, log: RunLog) -> Contents:
             averages_probabilities=statistic == "mean",
         )
 
+    titles = titles_above(file.name, preamble)
     if labelled := label_columns(columns, levels):
-        return Contents(series=[series_of(labels, rows) for labels, rows in row_groups(whole_table(), labelled)])
+        series = [series_of(labels, rows) for labels, rows in row_groups(whole_table(), labelled)]
+        return Contents(series=with_titles(series, titles))
     # A folder may hold thousands of the engine's exports, so none is read beyond its header yet.
     series = []
     if len(levels) > 1 or hints.place:
         series.append(series_of({}, None))
-    return Contents(series=series, one_level=len(levels) == 1)
+    return Contents(series=with_titles(series, titles), one_level=len(levels) == 1)
 
 
 def _spectrum_points(table: Table, probability_of: dict[str, float], log: RunLog) -> Points:
@@ -142,7 +145,7 @@ def _read_spectra(file: File, hints: Hints, log: RunLog) -> Contents:
         )
         for imt, probability_of in by_imt.items()
     ]
-    return Contents(series=series)
+    return Contents(series=with_titles(series, titles_above(file.name, table.preamble)))
 
 
 def _read_weights(file: File, hints: Hints, log: RunLog) -> Contents:

@@ -22,9 +22,11 @@ from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
 from oq_slope.formats.contents import Contents, Format, Hints, PublishedDeaggregation, Series
 from oq_slope.formats.curves.site_rows import label_columns, row_groups, row_points
+from oq_slope.formats.curves.titled import titles_above, with_titles
 from oq_slope.formats.reading.cells import is_number
 from oq_slope.formats.reading.delimited import parse_table, peek_header
 from oq_slope.formats.reading.files import File, is_measure_folder
+from oq_slope.formats.reading.headings import VELOCITIES
 from oq_slope.hazard.rates.occurrence import Site
 from oq_slope.models.measures import parse_measure
 
@@ -67,7 +69,15 @@ def _is_curve_header(cells: list[str]) -> bool:
 
 
 def _has_curves(file: File) -> bool:
-    return bool(peek_header(file.head, _is_curve_header))
+    """Tell whether a file is such a table, and not a national table whose title shows that its numbers are others."""
+    header = peek_header(file.head, _is_curve_header)
+    if header is None:
+        return False
+    preamble, _ = header
+    titles = titles_above(file.name, preamble)
+    is_under_merged_heading = bool(titles.quantity) and preamble.rpartition("\n")[2].startswith((",", ";", "\t"))
+    says_otherwise = titles.quantity not in (None, "rate") or titles.unit not in (None, "g", *VELOCITIES)
+    return bool(_locate(file)[0]) or not (is_under_merged_heading or says_otherwise)
 
 
 def _quantity_and_years(file: File, hints: Hints, log: RunLog) -> tuple[str | None, float | None]:
@@ -122,7 +132,16 @@ def _read_curves(file: File, hints: Hints, log: RunLog) -> Contents:
     table.require("lon")
     levels = {column: column for column in table.columns if is_number(column)}
     quantity, years = _quantity_and_years(file, hints, log)
+    titles = titles_above(file.name, table.preamble)
     imt = str(parse_measure(folder.name)) if folder else None
+    if not folder and not hints.measure:
+        imt = titles.imt
+    numbers = [float(level.replace(",", ".")) for level in levels]
+    if not folder and numbers == sorted(numbers, reverse=True):
+        log.warn(
+            f"{file.name}: the numbers in its header fall from left to right, as probabilities do, but are read as "
+            'levels in g. If they are not levels, say what they are in a title, such as "Annual probability".'
+        )
     unit: str | None = "cm/s" if imt == "PGV" else "g"
     if hints.unit and not folder:
         unit = None  # outside nshmp-haz's folders, the [[curve]] may give another unit
@@ -141,7 +160,7 @@ def _read_curves(file: File, hints: Hints, log: RunLog) -> Contents:
         )
         for labels, rows in row_groups(table, label_columns(table.columns, levels))
     ]
-    return Contents(series=series)
+    return Contents(series=with_titles(series, titles))
 
 
 def _is_deaggregation(file: File) -> bool:

@@ -16,6 +16,7 @@ from oq_slope.common.arrays import Array
 from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
 from oq_slope.formats.contents import NOWHERE, Points, Series
+from oq_slope.formats.curves.titled import followed_by
 from oq_slope.formats.layouts.free_table.columns import BlockColumns
 from oq_slope.formats.layouts.free_table.roles import Role
 from oq_slope.formats.reading.cells import is_number
@@ -103,14 +104,9 @@ def describe(
     all_series = [_series(curve, columns, labels, log) for curve in found]
     _warn_of_unknown_measures(found, all_series, columns, log)
 
-    followed: dict[str, set[str | None]] = defaultdict(set)
-    for series in all_series:
-        said = {"imt": series.imt, "unit": series.unit, "quantity": series.quantity, STATISTIC: series.statistic}
-        for key, value in {**said, **series.qualifiers}.items():
-            followed[key].add(value)
     other_words = [words for curve in found for words in curve.other_words]
     other_words.append(read_heading(columns.block.header.subheading).rest)
-    of_block = columns.titles.remarks(followed, list(dict.fromkeys(other_words)))
+    of_block = columns.titles.remarks(followed_by(all_series), list(dict.fromkeys(other_words)))
     return [replace(series, remarks=[*series.remarks, *of_block]) for series in all_series]
 
 
