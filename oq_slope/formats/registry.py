@@ -1,5 +1,6 @@
 """The list of file formats, and reading a file, a folder or a zip with whichever format recognises it."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -46,6 +47,7 @@ FORMATS: tuple[Format, ...] = (
     usgs_folder.CURVES,
     usgs_folder.DEAGGREGATION,
 )
+_OTHER_WORKBOOKS = (".xls", ".xlsm", ".ods")  # in a folder these are only named, as files that are not used
 _SEE_THE_LAYOUTS = "docs/hazard-files.md lists the layouts that are read."
 
 
@@ -54,7 +56,7 @@ def read_hazard(path: Path, hints: Hints, log: RunLog) -> Contents:
 
     `hints` is what a [[curve]] says about the path, or `Hints()` if no [[curve]] names it.
     """
-    suffixes = {suffix for format in _formats_to_try() for suffix in format.suffixes}
+    suffixes = {suffix for format in _formats_to_try() for suffix in format.suffixes} | set(_OTHER_WORKBOOKS)
     if path.is_dir():
         contents = _read_folder_or_zip(path, folder_files(path, suffixes), hints, log)
     elif _is_zip(file := on_disk(path)):
@@ -174,15 +176,21 @@ def _read_folder_or_zip(path: Path, files: Sequence[File], hints: Hints, log: Ru
     best = min((precedence for _, _, precedence in recognised if precedence is not None), default=None)
 
     contents = Contents()
+    unused = list(unrecognised)
+    outranked = []
     for file, format, precedence in recognised:
-        if precedence is None or precedence == best:
-            contents.add(_read_as(format, file, hints, log))
+        if precedence is not None and precedence != best:
+            outranked.append(file)
+            continue
+        of_file = _read_as(format, file, hints, log)
+        contents.add(of_file)
+        if of_file == Contents(formats=of_file.formats):  # another split of the same total, or a map
+            unused.append(file)
     if best is None:
         for file in files:
             if has_suffix(file.path, USUAL_SUFFIXES) and is_workbook(file):
                 contents.add(_read_workbook(file, hints, log))
-    elif best.rank == FREE_TABLE.rank:
-        _warn_of_unread_tables(path, unrecognised, best.depth, log)
+    _name_unused_files(path, unused, outranked, best, log)
     return contents
 
 
@@ -194,12 +202,28 @@ def _refuse_damaged_export(file: File) -> None:
         raise InputError(f"{file.name}: no header row was found. Export it again, or move it out of the folder.")
 
 
-def _warn_of_unread_tables(path: Path, unrecognised: Sequence[File], folder_depth: int, log: RunLog) -> None:
-    """Warn of the files beside tables of free form that were not understood, since they may be such tables too."""
-    names = [
-        file.path.name
-        for file in unrecognised
-        if file.path.suffix.lower() != ".json" and len(file.path.absolute().parts) == folder_depth + 1
-    ]
-    if names:
-        log.warn(f"{path}: these files are not understood as hazard, and are not used: {some_of(names, 20)}.")
+def _name_unused_files(
+    path: Path, unrecognised: Sequence[File], outranked: Sequence[File], best: _Precedence | None, log: RunLog
+) -> None:
+    """Name the files under `path` that nothing has read. Those that could be meant as hazard too get a warning."""
+
+    def may_be_meant(file: File) -> bool:
+        """Tell whether a file lies beside the hazard, and is a workbook or a table among tables of free form."""
+        if best is None or len(file.path.absolute().parts) != best.depth + 1:
+            return False
+        is_table = best.rank == FREE_TABLE.rank and file.path.suffix.lower() != ".json"
+        return is_table or has_suffix(file.path, (".xlsx", *_OTHER_WORKBOOKS))
+
+    def names(files: Sequence[File]) -> str:
+        return some_of([Path(os.path.relpath(file.path.resolve(), path.resolve())).as_posix() for file in files], 20)
+
+    unread = [file for file in unrecognised if str(file.path.absolute()) not in log.checksums]
+    if doubtful := list(filter(may_be_meant, unread)):
+        log.warn(f"{path}: these files are not read as hazard, and are not used: {names(doubtful)}.")
+    if others := [file for file in unread if not may_be_meant(file)]:
+        log.note(f"{path}: these files are not used: {names(others)}.")
+    if outranked:
+        log.note(
+            f"{path}: these files hold hazard too, but are not used: {names(outranked)}. Curves come before spectra "
+            "and tables of free form, and a folder before its subfolders. To use one, give it by name."
+        )
