@@ -247,6 +247,42 @@ class PublishedDeaggregation:
     vs30: str | None = None
 
 
+@dataclass(frozen=True, kw_only=True)
+class MagnitudeCurves:
+    """One measure's total hazard at one site, split into a curve for each magnitude, as the USGS gives it.
+
+    Attributes
+    ----------
+    name : str
+        What messages call the file.
+    site : Site
+        The site, by its place.
+    measure : Measure
+        The intensity measure, which is an acceleration.
+    levels : array, [point]
+        The rising ground-motion levels, in g.
+    magnitudes : array, [bin]
+        The rising magnitudes.
+    rates : array, [bin, point]
+        The annual rates of exceedance, which add up to the total.
+    """
+
+    name: str
+    site: Site
+    measure: Measure
+    levels: Array
+    magnitudes: Array
+    rates: Array
+
+
+class Requests(NamedTuple):
+    """For a download, sentences that say which request to its service gives what the download may lack."""
+
+    periods: str = ""
+    source_types: str = ""
+    magnitudes: str = ""
+
+
 @dataclass
 class Contents:
     """All the hazard that a file, a folder or a zip holds. A format of hazard curves fills in only `series`.
@@ -259,6 +295,10 @@ class Contents:
         The engine's disaggregations, which hold rates.
     deaggregations : list of PublishedDeaggregation
         The published deaggregations, which hold shares and give a curve its magnitudes.
+    magnitude_curves : list of MagnitudeCurves
+        The curves by magnitude, which give a curve its magnitudes too.
+    requests : Requests
+        How to download what is lacking, for messages.
     weights : dict
         The weights of the logic tree's realizations, by `Series.origin` and then by `Series.statistic`.
     formats : list of str
@@ -272,6 +312,8 @@ class Contents:
     series: list[Series] = field(default_factory=list)
     disaggregations: list[Disaggregation] = field(default_factory=list)
     deaggregations: list[PublishedDeaggregation] = field(default_factory=list)
+    magnitude_curves: list[MagnitudeCurves] = field(default_factory=list)
+    requests: Requests = field(default_factory=Requests)
     weights: dict[str, dict[str, float]] = field(default_factory=dict)
     formats: list[str] = field(default_factory=list)
     no_disaggregation: str = ""
@@ -282,6 +324,8 @@ class Contents:
         self.series += other.series
         self.disaggregations += other.disaggregations
         self.deaggregations += other.deaggregations
+        self.magnitude_curves += other.magnitude_curves
+        self.requests = self.requests if any(self.requests) else other.requests
         self.one_level |= other.one_level
         self.weights |= other.weights
         self.formats += [name for name in other.formats if name not in self.formats]

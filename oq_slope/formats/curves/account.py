@@ -71,6 +71,7 @@ def account(contents: Contents, series_used: Sequence[Series], sites: Iterable[S
         f"{published.measure} at {published.return_period:.0f} years" for published in contents.deaggregations
     ]
     deaggregations += [f"bins at site {disaggregation.site.id}" for disaggregation in contents.disaggregations]
+    deaggregations += [f"{curves.measure} by magnitude" for curves in contents.magnitude_curves]
     return {
         "format": ", ".join(contents.formats),
         "places": _distinct(filter(None, map(_place_text, sites))),

@@ -34,7 +34,9 @@ _SUBFOLDERS = ("source", "gmm", "magnitude", "deagg", "disagg")  # of a measure'
 # The quantity and the years that each hazard.valueFormat of the configuration stands for.
 _VALUE_FORMATS = {"ANNUAL_RATE": ("rate", None), "POISSON_PROBABILITY": ("probability", 1.0)}
 
-_SOURCE_TYPES = "Grid|Fault|System|Cluster|Area|Zone|Interface|Slab"  # any one source type, such as "Slab"
+_SOURCE_TYPES = (
+    "Grid|Fault|(?:Fault_?)?System|(?:Fault_?)?Cluster|Area|Zone|Interface|Slab"  # any one source type, such as "Slab"
+)
 _CELL_SEPARATOR = re.compile(r"[,;\t]")  # the comma of "r, m"
 _DATA_FILE_ENDING = re.compile(r"data\.csv$")  # in "Seattle WA-data.csv"
 _TRACE = re.compile(r"(?<![A-Za-z])T(?![A-Za-z])")  # the "T" of "0.52, T, 0.00", which is a share under 0.01%

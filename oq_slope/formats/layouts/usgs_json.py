@@ -1,7 +1,8 @@
-"""Replies of the USGS web services: hazard curves in three layouts, and deaggregations.
+"""Replies of the USGS web services: hazard curves in four layouts, and deaggregations.
 
 A reply has an entry for each measure. An entry has metadata, such as the site, and components: the total hazard, and
-the share of each source type. The static, dynamic and version 2 services use different keys for the same things.
+the share of each source type. The dynamic service of the 2018 and 2023 models adds a curve for each magnitude. The
+static and the dynamic service, and the older and the newer version of each, use different keys for the same things.
 """
 
 import json
@@ -9,7 +10,7 @@ import re
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,13 +18,25 @@ from oq_slope.common import limits
 from oq_slope.common.arrays import Array
 from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
-from oq_slope.formats.contents import Contents, Format, Hints, Points, PublishedDeaggregation, Series
+from oq_slope.formats.contents import (
+    Contents,
+    Format,
+    Hints,
+    MagnitudeCurves,
+    Points,
+    PublishedDeaggregation,
+    Requests,
+    Series,
+)
 from oq_slope.formats.reading.files import File
 from oq_slope.formats.reading.headings import read_heading
+from oq_slope.formats.reading.qualifiers import SITE_CLASS
 from oq_slope.hazard.rates.occurrence import Site
 from oq_slope.models.measures import parse_measure
 
 _TRUNCATED_AT = 1e-4  # the annual rate at which the option truncate cuts a curve
+_SERVICE = "https://earthquake.usgs.gov/ws/nshmp/conus-2023/dynamic"
+_MAGNITUDES_MISFIT = 0.03  # by which the curves by magnitude may miss their total
 _KEY_OF_A_REPLY = re.compile(r'"(status|response|disaggs|summary)"\s*:')  # '"status":'
 
 
@@ -49,16 +62,53 @@ def _numbers(items: Any) -> Array:
     return numbers
 
 
-def _entries(reply: dict[str, Any]) -> Iterator[tuple[dict[str, Any], list[dict[str, Any]]]]:
-    """Yield the metadata and the components of each measure in a reply."""
-    response = reply.get("response", reply)
+class _Entry(NamedTuple):
+    """What a reply has for one measure."""
+
+    metadata: dict[str, Any]  # with its keys in lower case, since the services differ in that
+    components: list[dict[str, Any]]
+    magnitudes: list[dict[str, Any]]
+
+
+def _entry(metadata: dict[str, Any], content: dict[str, Any]) -> _Entry:
+    """Return an entry. The newer static service has a single curve in place of a list of components."""
+    data = content["data"]
+    components = [{"values": data}] if isinstance(data, dict) else data
+    return _Entry({key.lower(): value for key, value in metadata.items()}, components, content.get("magnitudes") or [])
+
+
+def _entries(response: Any, request: dict[str, Any]) -> Iterator[_Entry]:
+    """Yield the entry of each measure in the response to a request."""
     if isinstance(response, list):
-        for entry in response:
-            yield entry["metadata"], entry["data"]
+        for item in response:
+            yield from _entries(item, request)
+        return
+    metadata = request | response.get("metadata", {})
+    measures = response.get("hazardCurves") or response.get("disaggs") or response["data"]
+    if isinstance(measures, list) and all("imt" in measure for measure in measures):
+        for measure in measures:
+            yield _entry(response.get("metadata", {}) | request | {"imt": measure["imt"]}, measure)
     else:
-        shared = response.get("metadata", {}) | reply.get("request", {})
-        for entry in response.get("hazardCurves") or response.get("disaggs") or response["data"]:
-            yield shared | {"imt": entry["imt"]}, entry["data"]
+        yield _entry(metadata, response)
+
+
+def _requests(site: Site, metadata: dict[str, Any]) -> Requests:
+    """Return the requests that give all periods, the source types and the magnitudes at a reply's site."""
+    vs30 = _value(metadata.get("vs30", "VS30")).removesuffix(".0")
+    place = f"{site.lon:g}/{site.lat:g}/{vs30}"
+    other_model = "For another model, change conus-2023."
+    if "vs30" not in metadata:
+        other_model = f"Put the site's Vs30, in m/s, in place of VS30. {other_model}"
+    hazard = f"{_SERVICE}/hazard/{place}"
+    return Requests(
+        periods=f"The USGS gives every period in reply to {hazard} . {other_model}",
+        source_types=f"The USGS gives the source types in reply to {hazard} . {other_model}",
+        magnitudes=(
+            f"The USGS gives the magnitudes of each source type in reply to {_SERVICE}/disagg/{place}/2475?imt=PGA&"
+            f"out=SOURCE,DISAGG_DATA , with imt nearest to the slope's period, such as SA0P5. {other_model} Save that "
+            "reply in one folder with the curves, and give the folder."
+        ),
+    )
 
 
 def _part(component: dict[str, Any]) -> str:
@@ -88,6 +138,7 @@ def _series(name: str, site: Site, metadata: dict[str, Any], component: dict[str
         quantity=value_heading.quantity if value_label else "rate",
         years=value_heading.years,
         part=part,
+        qualifiers={SITE_CLASS: _value(metadata["siteclass"])} if metadata.get("siteclass") else {},
         labels={"vs30": _value(metadata["vs30"])} if "vs30" in metadata else {},
         origin=name,
         headings=(level_label, value_label),
@@ -98,7 +149,7 @@ def _series(name: str, site: Site, metadata: dict[str, Any], component: dict[str
 def _bins(component: dict[str, Any]) -> Array:
     """Return a component's bins as `[bin, 3]`: magnitude, distance, and the percent summed over epsilon."""
     rows = []
-    for cell in component["data"]:
+    for cell in component["data"] or []:
         magnitude = cell.get("mBar", cell["m"])  # the mean within the bin, if it is given
         distance = cell.get("rBar", cell["r"])
         rows.append((magnitude, distance, sum(share["value"] for share in cell["εdata"])))
@@ -130,10 +181,38 @@ def _deaggregations(
     )
 
 
+def _magnitude_curves(name: str, site: Site, entry: _Entry, log: RunLog) -> Iterator[MagnitudeCurves]:
+    """Yield an acceleration's curves by magnitude, if it has them and they add up to its total."""
+    measure = parse_measure(_value(entry.metadata["imt"]))
+    total = next(
+        (component["values"] for component in entry.components if entry.magnitudes and not _part(component)), None
+    )
+    if total is None or not measure or not measure.is_acceleration:
+        return
+    by_magnitude = sorted(entry.magnitudes, key=lambda curve: curve["magnitude"])
+    total_rates = _numbers(total["ys"])
+    rates = np.zeros((len(by_magnitude), len(total_rates)))
+    is_known = np.ones(len(total_rates), bool)
+    for row, curve in zip(rates, by_magnitude, strict=True):
+        own = _numbers(curve["values"]["ys"])[: len(row)]
+        row[: len(own)] = own
+        is_known[len(own) :] &= own[-1] == 0  # a curve that was cut short says nothing of the higher levels
+    magnitudes = _numbers([curve["magnitude"] for curve in by_magnitude])
+    is_compared = is_known & (total_rates > 1e-7)
+    adds_up = np.allclose(rates.sum(axis=0)[is_compared], total_rates[is_compared], rtol=_MAGNITUDES_MISFIT, atol=0)
+    if not adds_up or not is_known.all() or (rates < 0).any() or magnitudes[0] < 3 or magnitudes[-1] > 10:
+        log.warn(f"{name}: its curves by magnitude are cut short or do not add up to the total, so they are not used.")
+        return
+    levels = _numbers(total["xs"])
+    yield MagnitudeCurves(name=name, site=site, measure=measure, levels=levels, magnitudes=magnitudes, rates=rates)
+
+
 def _contents(name: str, reply: dict[str, Any], log: RunLog) -> Contents:
     """Return the curves and deaggregations in a successful reply."""
     contents = Contents()
-    for metadata, components in _entries(reply):
+    request = reply.get("request")
+    for entry in _entries(reply.get("response", reply), request if isinstance(request, dict) else {}):
+        metadata = entry.metadata
         if metadata.get("maxdir"):
             raise InputError(
                 f"{name}: these levels are for the direction of strongest motion (maxdir), which the displacement "
@@ -141,12 +220,18 @@ def _contents(name: str, reply: dict[str, Any], log: RunLog) -> Contents:
             )
         lon, lat = _numbers([metadata["longitude"], metadata["latitude"]]).tolist()
         site = Site(id=0, lon=lon, lat=lat)
-        if any("summary" in component for component in components):
-            contents.deaggregations += _deaggregations(name, site, metadata, components)
+        contents.requests = _requests(site, metadata)
+        if any("summary" in component for component in entry.components):
+            if not any(component.get("data") for component in entry.components):
+                raise InputError(
+                    f"{name}: this disaggregation has a summary, but no bins. {contents.requests.magnitudes}"
+                )
+            contents.deaggregations += _deaggregations(name, site, metadata, entry.components)
             continue
         if metadata.get("truncate"):
             log.warn(f"{name} was cut at a rate of {_TRUNCATED_AT:g}. Download it again with truncate=false.")
-        contents.series += [_series(name, site, metadata, component) for component in components]
+        contents.series += [_series(name, site, metadata, component) for component in entry.components]
+        contents.magnitude_curves += _magnitude_curves(name, site, entry, log)
     return contents
 
 
