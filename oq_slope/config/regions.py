@@ -33,9 +33,12 @@ _DOUBTFUL_REGION_WORDS = r"\bnon\b|\bnot\b|volcan|geotherm|induced|ocean"
 
 # Matched against the whole name of a part.
 _PART_NAMES = {
-    "interface": r"(subduction )?interface|megathrust",
-    "intraslab": r"(subduction )?(intra.?|in.?)?slab",
-    "crustal": r"faults?|grid|system|cluster|zone|area|(active shallow |shallow )?crust(al)?( faults?| sources?)?",
+    "interface": r"(subduction )?interface( ?(cluster|grid|system))?|megathrust",
+    "intraslab": r"(subduction )?(intra.?|in.?)?slab( ?grid)?",
+    # The USGS's "FaultCluster" is not here: it is a subduction zone at some sites. See sources/tabulated/clusters.py.
+    "crustal": (
+        r"faults?|grid|(fault ?)?system|cluster|zone|area|(active shallow |shallow )?crust(al)?( faults?| sources?)?"
+    ),
 }
 
 # The limits within which an error suggests a setting for a region.

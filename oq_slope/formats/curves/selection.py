@@ -61,6 +61,10 @@ class Choice:
     log: RunLog
     used: list[Series] = field(default_factory=list, init=False)
 
+    def fresh_copy(self) -> "Choice":
+        """Return a copy whose curves can be read without counting as used, and without a word in the log."""
+        return replace(self, log=RunLog())
+
     @cached_property
     def conventional(self) -> Sequence[Series]:
         """The candidates that convention leaves. It takes the usual component, damping and statistic if any has it."""

@@ -91,7 +91,8 @@ class CurveSource(HazardSource):
             name=name,
             measures=parts.choices,
             curve_at=sum_of_parts,
-            deaggregations=parts.deaggregations,
+            contents=parts.contents,
+            part_settings=parts.settings,
             vs30=_common_ground(choices, VS30, name),
         )
         hazards = curve_hazards(curves, plan, self.config, self.log)

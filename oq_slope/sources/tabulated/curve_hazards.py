@@ -1,7 +1,8 @@
 """Each site's hazard from a hazard curve for each tectonic setting, whether from files or from a calculation."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import cache, partial
 
 import numpy as np
@@ -9,14 +10,18 @@ import numpy as np
 from oq_slope.common.run_log import RunLog
 from oq_slope.config.load import Config
 from oq_slope.config.plan import Plan
-from oq_slope.formats.contents import PublishedDeaggregation
+from oq_slope.formats.contents import Contents
 from oq_slope.hazard.rates.curve import BinnedCurve, Curve
 from oq_slope.hazard.rates.curve_hazard import LazySpectrum, TabulatedHazard
 from oq_slope.hazard.rates.occurrence import Site
+from oq_slope.hazard.rates.periods import MissingMeasure, acceleration_bracket
 from oq_slope.models.measures import Measure
 from oq_slope.sources.coverage import check_needs_no_distance, check_needs_no_secondary
 from oq_slope.sources.tabulated.magnitudes import CurveMagnitudes
 from oq_slope.sources.tabulated.spectra import site_hazard
+
+_NEGLIGIBLE_SHARE = 0.001  # of the rate
+_NO_HAZARD = Curve(np.array([]), np.array([]))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,8 +36,10 @@ class SettingCurves:
         By setting, the measures that have a curve.
     curve_at : callable
         Returns the curve of a site, a setting and a measure.
-    deaggregations : sequence of PublishedDeaggregation
-        The deaggregations that came with the curves, which give their magnitudes and distances.
+    contents : Contents, optional
+        What came with the curves, whose deaggregations and curves by magnitude give their magnitudes.
+    part_settings : mapping, optional
+        The tectonic setting of each part of the curves' files.
     vs30 : str, optional
         The Vs30 with which the curves are labelled. A deaggregation must be for that Vs30 too.
     """
@@ -40,14 +47,15 @@ class SettingCurves:
     name: str
     measures: Mapping[str, Collection[Measure]]
     curve_at: Callable[[Site, str, Measure], Curve]
-    deaggregations: Sequence[PublishedDeaggregation] = ()
+    contents: Contents = field(default_factory=Contents)
+    part_settings: Mapping[str, str] = field(default_factory=dict)
     vs30: str | None = None
 
 
 def curve_hazards(curves: SettingCurves, plan: Plan, config: Config, log: RunLog) -> list[TabulatedHazard]:
     """Return the hazard at each of a plan's sites, with every curve split by magnitude."""
     check_needs_no_secondary(config, plan)
-    if not curves.deaggregations:
+    if not curves.contents.deaggregations:
         check_needs_no_distance(config, plan)
     for setting in (config.keys.models.keys() | config.keys.magnitudes.keys()) - set(plan.settings):
         log.warn(f"{config.name} names {setting}, but there is no {setting} hazard curve: it adds nothing.")
@@ -64,18 +72,23 @@ def _hazard_at(site: Site, curves: SettingCurves, plan: Plan, config: Config, lo
     curve_of = cache(partial(curves.curve_at, site))
 
     def unsplit_curve(setting: str, measure: Measure) -> BinnedCurve:
-        return _as_one_bin(curve_of(setting, measure), setting)
+        curve = _NO_HAZARD if setting in negligible else curve_of(setting, measure)
+        return _as_one_bin(curve, setting)
 
     def curves_by_setting(measure: Measure) -> dict[str, Curve]:
         return {setting: curve_of(setting, measure) for setting in plan.settings if measure in curves.measures[setting]}
 
+    negligible = (
+        _negligible_settings(site, curves, curves_by_setting, plan, config, log) if curves.part_settings else []
+    )
     spectra = {
         setting: LazySpectrum(curves.measures[setting], partial(unsplit_curve, setting)) for setting in plan.settings
     }
-    unsplit = site_hazard(curves.name, site, spectra, plan, log)
+    unsplit = site_hazard(curves.name, site, spectra, plan, log, advice=curves.contents.requests.periods)
     magnitudes = CurveMagnitudes(
         site=site,
-        deaggregations=curves.deaggregations,
+        contents=curves.contents,
+        part_settings=curves.part_settings,
         curves_by_setting=curves_by_setting,
         vs30=curves.vs30,
         config=config,
@@ -86,6 +99,45 @@ def _hazard_at(site: Site, curves: SettingCurves, plan: Plan, config: Config, lo
         for (setting, measure), binned in unsplit.curves.items()
     }
     return replace(unsplit, curves=split)
+
+
+def _negligible_settings(
+    site: Site,
+    curves: SettingCurves,
+    curves_by_setting: Callable[[Measure], Mapping[str, Curve]],
+    plan: Plan,
+    config: Config,
+    log: RunLog,
+) -> list[str]:
+    """Return the settings that hardly reach a site, as Cascadia hardly reaches Los Angeles, and note them.
+
+    They are left out, so that nobody is asked for their magnitudes. One that the slope file names is kept, unless it
+    has too few points to be interpolated.
+    """
+    negligible = []
+    for setting in plan.settings:
+        measures: set[Measure] = set()
+        for (of_setting, wanted), need in plan.needs.items():
+            if of_setting == setting and site.id in need.sites:
+                with suppress(MissingMeasure):  # which is refused later, if it is required
+                    measures |= acceleration_bracket(curves.measures[setting], wanted, RunLog()).keys()
+        own = [curves_by_setting(measure)[setting] for measure in measures]
+        is_named = setting in config.keys.models or setting in config.keys.magnitudes
+        if not any(len(curve.rates) for curve in own) or (is_named and all(len(curve.rates) > 1 for curve in own)):
+            continue
+        if max(_largest_share(setting, curves_by_setting(measure)) for measure in measures) < _NEGLIGIBLE_SHARE:
+            negligible.append(setting)
+            log.note(
+                f"{curves.name}: the {setting} earthquakes are left out where they give under "
+                f"{_NEGLIGIBLE_SHARE:.1%} of the rate at every level of shaking."
+            )
+    return negligible
+
+
+def _largest_share(setting: str, curves: Mapping[str, Curve]) -> float:
+    """Return the largest share of the rate that a setting has among the settings' curves, at any of its levels."""
+    own = curves[setting]
+    return float(np.max(own.rates / sum(curve(own.ln_levels) for curve in curves.values()), initial=0))
 
 
 def _as_one_bin(curve: Curve, setting: str) -> BinnedCurve:

@@ -1,4 +1,4 @@
-"""The earthquakes behind a hazard curve: from a published deaggregation, or else from the slope file."""
+"""The earthquakes behind a hazard curve: from a deaggregation, the slope file, or else curves by magnitude."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -11,20 +11,19 @@ from oq_slope.common.run_log import RunLog
 from oq_slope.config.load import Config
 from oq_slope.config.regions import setting_of_part
 from oq_slope.errors import InputError
-from oq_slope.formats.contents import PublishedDeaggregation
+from oq_slope.formats.contents import Contents, MagnitudeCurves, PublishedDeaggregation
 from oq_slope.formats.reading.words import same_label
 from oq_slope.hazard.rates.curve import BinnedCurve, Curve
 from oq_slope.hazard.rates.occurrence import Site
 from oq_slope.models.measures import Measure
+from oq_slope.sources.tabulated.magnitude_curves import NEARLY_ALL, NEARLY_NONE, magnitudes_of_setting
 
 _MAG, _DIST, _PERCENT = range(3)  # the columns of a deaggregation's bins
 
 _SAME_PLACE_DEG = 0.006  # a file's name may round its place to two decimals
 _RATE_MISFIT = 1.25  # the factor by which the curves may miss a deaggregation's rate
+_COMPARED_RATE = 1 / 2475  # per year: where a file's mean magnitude is quoted
 _FAR_PERIOD_RATIO = 2.5  # beyond which the magnitudes of another period get a warning
-# Shares of the rate, beyond which a setting without bins of its own takes those of the whole hazard.
-_NEARLY_ALL = 0.95
-_NEARLY_NONE = 0.01
 
 
 class _SettingBins(NamedTuple):
@@ -42,8 +41,10 @@ class CurveMagnitudes:
     ----------
     site : Site
         The place of the curves.
-    deaggregations : sequence of PublishedDeaggregation
-        The deaggregations that came with the curves, of any site and measure.
+    contents : Contents
+        What came with the curves: deaggregations and curves by magnitude, of any site and measure.
+    part_settings : mapping
+        The tectonic settings of the curves' parts, which hold for a deaggregation's parts too.
     curves_by_setting : callable
         Returns the site's tabulated curves of a measure, for the tectonic settings that have one.
     vs30 : str or None
@@ -55,7 +56,8 @@ class CurveMagnitudes:
     """
 
     site: Site
-    deaggregations: Sequence[PublishedDeaggregation]
+    contents: Contents
+    part_settings: Mapping[str, str]
     curves_by_setting: Callable[[Measure], Mapping[str, Curve]]
     vs30: str | None
     config: Config
@@ -71,6 +73,8 @@ class CurveMagnitudes:
         has_hazard = bool(len(curve.rates))
         if usable and has_hazard:
             return self._split_by_deaggregations(setting, curve, usable)
+        if has_hazard and (by_magnitude := self._split_by_magnitude_curves(setting, measure, curve)):
+            return by_magnitude
         mag, weights = self._stated_magnitudes(setting, has_hazard)
         return BinnedCurve(
             curve=curve,
@@ -81,11 +85,69 @@ class CurveMagnitudes:
             shares=weights[:, None],
         )
 
+    def _split_by_magnitude_curves(self, setting: str, measure: Measure, curve: Curve) -> BinnedCurve | None:
+        """Return a curve split as the curves by magnitude of the nearest period are, or None if those do not serve.
+
+        Each of their levels holds where `curve` has the rate that the setting has at that level.
+        """
+        here = [curves for curves in self.contents.magnitude_curves if _is_at(curves.site, self.site)]
+        nearest = min(here, key=lambda curves: curves.measure.distance_from(measure), default=None)
+        if nearest is None:
+            return None
+        curves = self.curves_by_setting(nearest.measure)
+        found = magnitudes_of_setting(nearest, curves, setting) if setting in curves else None
+        if found is None:
+            return None
+        own_rates = curves[setting](np.log(nearest.levels))
+        points = np.flatnonzero((own_rates > 0) & found.rates.any(axis=0))
+        if not len(points):
+            return None
+        ln_share_levels, distinct = np.unique(curve.level_at(own_rates[points]), return_index=True)
+        shares = found.rates[:, points[distinct]] / found.rates[:, points[distinct]].sum(axis=0)
+        has_share = shares.any(axis=1)
+        binned = BinnedCurve(
+            curve=curve,
+            setting=np.full(has_share.sum(), setting),
+            mag=nearest.magnitudes[has_share],
+            dist=np.full(has_share.sum(), np.nan),
+            ln_share_levels=ln_share_levels,
+            shares=shares[has_share],
+        )
+        if setting in self.config.keys.magnitudes:
+            if not found.is_borrowed:
+                self._compare_with_stated(setting, nearest, binned)
+            return None
+        self._say_whose_magnitudes(setting, measure, nearest, is_borrowed=found.is_borrowed)
+        return binned
+
+    def _say_whose_magnitudes(self, setting: str, measure: Measure, curves: MagnitudeCurves, is_borrowed: bool) -> None:
+        """Say that a setting's magnitudes come from curves by magnitude, and warn if those are not quite its own."""
+        self.log.note(f"The {setting} magnitudes are those of the {curves.measure} curves by magnitude.", routine=True)
+        if is_borrowed:
+            self.log.warn(
+                f"{curves.name} does not split its magnitudes by setting. Since {setting} earthquakes give under 1% of "
+                "its rate, they take the magnitudes of the others; [magnitudes] can give them their own."
+            )
+        if curves.measure.distance_from(measure) > np.log(_FAR_PERIOD_RATIO):
+            self.log.warn(f"{measure} takes the magnitudes of {curves.measure}, the nearest that has them.")
+
+    def _compare_with_stated(self, setting: str, curves: MagnitudeCurves, binned: BinnedCurve) -> None:
+        """Note that [magnitudes] is used in place of a file's curves by magnitude, with what those would give."""
+        rate = np.clip([_COMPARED_RATE], binned.curve.rates[-1], binned.curve.rates[0])
+        shares = binned.shares_at(binned.curve.level_at(rate))[:, 0]
+        self.log.note(
+            f"{self.config.name}: magnitudes.{setting} is used in place of the curves by magnitude in {curves.name}. "
+            f"By those, the {setting} shaking of {1 / rate[0]:,.0f} years has a mean magnitude of "
+            f"{shares @ binned.mag / shares.sum():.1f}. To use them, remove that line."
+        )
+
     def _nearest_deaggregations(self, measure: Measure) -> list[PublishedDeaggregation]:
         """Return the site's deaggregations at the spectral period nearest to the measure's, by rising return period."""
-        here = [deaggregation for deaggregation in self.deaggregations if _is_at(deaggregation, self.site)]
+        here = [
+            deaggregation for deaggregation in self.contents.deaggregations if _is_at(deaggregation.site, self.site)
+        ]
         if not here:
-            if self.deaggregations:
+            if self.contents.deaggregations:
                 self.log.warn(f"No deaggregation is for the site ({self.site.lon:g}, {self.site.lat:g}).")
             return []
 
@@ -135,7 +197,7 @@ class CurveMagnitudes:
         shares = self._setting_shares(deaggregation)
         all_rows = deaggregation.bins[""]
         parts = [part for part in (*deaggregation.bins, *deaggregation.part_percent) if part]
-        part_settings = {part: setting_of_part(part, self.config) for part in parts}
+        part_settings = {part: self.part_settings.get(part) or setting_of_part(part, self.config) for part in parts}
         settings = set(part_settings.values())
 
         curve_is_total = len(shares) == 1 and setting in shares and shares[setting] > 1 / _RATE_MISFIT
@@ -151,9 +213,9 @@ class CurveMagnitudes:
             return np.vstack(part_rows)
 
         share = shares.get(setting, np.nan) / (sum(shares.values()) or 1)
-        if share > _NEARLY_ALL or (not shares and settings == {setting}):
+        if share > NEARLY_ALL or (not shares and settings == {setting}):
             return all_rows
-        if share < _NEARLY_NONE and setting not in self.config.keys.magnitudes:
+        if share < NEARLY_NONE and setting not in self.config.keys.magnitudes:
             if share > 0:
                 self.log.warn(
                     f"{deaggregation.name} has no {setting} bins, since that setting gives under 1% of its rate. It "
@@ -214,17 +276,26 @@ class CurveMagnitudes:
             return np.array(stated.values), np.array(stated.weights)
         for model, _ in self.config.models[setting]:
             if "mag" in model.inputs and has_hazard:
-                mixed = " The deaggregation does not tell the settings apart." if self.deaggregations else ""
-                raise InputError(
-                    f"{self.config.name}: {model.name} needs a magnitude, which hazard curves do not give.{mixed} Add "
-                    f"the one that controls the hazard, for example:\n    [magnitudes]\n    {setting} = 7.0"
-                )
+                raise self._no_magnitude(model.name, setting)
         return np.array([np.nan]), np.ones(1)
 
+    def _no_magnitude(self, model: str, setting: str) -> InputError:
+        """Return the error for a setting whose model needs a magnitude that nothing gives."""
+        sentences = [f"{self.config.name}: {model} needs a magnitude, which hazard curves do not give."]
+        if self.contents.deaggregations:
+            sentences.append("The deaggregation does not tell the settings apart.")
+        elif self.contents.magnitude_curves:
+            sentences.append(f"The curves by magnitude do not tell the {setting} earthquakes from the others.")
+        if self.contents.requests.magnitudes:
+            sentences += [self.contents.requests.magnitudes, "Or else add the magnitude that controls the hazard"]
+        else:
+            sentences.append("Add the one that controls the hazard")
+        example = 9.0 if setting == "interface" else 7.0
+        return InputError(f"{' '.join(sentences)}, for example:\n    [magnitudes]\n    {setting} = {example}")
 
-def _is_at(deaggregation: PublishedDeaggregation, site: Site) -> bool:
-    """Return whether a deaggregation is for a site, by its coordinates or else by its name."""
-    place = deaggregation.site
+
+def _is_at(place: Site, site: Site) -> bool:
+    """Return whether the place of a deaggregation is a site, by its coordinates or else by its name."""
     if not np.isnan(place.lon):
         return bool(max(abs(place.lon - site.lon), abs(place.lat - site.lat)) < _SAME_PLACE_DEG)
     return place.name.lower() in (site.name.lower(), f"{site.lon:.2f},{site.lat:.2f}")

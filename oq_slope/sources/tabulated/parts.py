@@ -8,7 +8,7 @@ import itertools
 import json
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
@@ -19,13 +19,14 @@ from oq_slope.config.load import Config
 from oq_slope.config.regions import only_setting, setting_of_part
 from oq_slope.config.schema import CurveEntry
 from oq_slope.errors import InputError
-from oq_slope.formats.contents import Contents, Hints, PublishedDeaggregation, Series
+from oq_slope.formats.contents import Contents, Hints, Series
 from oq_slope.formats.curves.account import account, account_note, note_unused_series
 from oq_slope.formats.curves.conversion import lines_to_add
 from oq_slope.formats.curves.selection import Choice, choose
 from oq_slope.formats.reading.words import plain
 from oq_slope.formats.registry import read_hazard
 from oq_slope.models.measures import Measure, parse_measure
+from oq_slope.sources.tabulated.clusters import is_cluster, setting_of_cluster
 
 _MOST_NAMED = 20  # parts, in an error
 
@@ -45,6 +46,7 @@ class FileParts:
     contents: Contents
     by_setting: Mapping[str, Sequence[Choice]]  # the curves that are used
     totals: Sequence[SplitTotal] = ()
+    part_settings: Mapping[str, str] = field(default_factory=dict)  # of all the parts that are told apart by setting
 
     @property
     def choices(self) -> list[Choice]:
@@ -74,9 +76,17 @@ class Parts:
         return [total for file in self.files for total in file.totals]
 
     @cached_property
-    def deaggregations(self) -> list[PublishedDeaggregation]:
-        """The deaggregations that came with the curves."""
-        return [deaggregation for file in self.files for deaggregation in file.contents.deaggregations]
+    def contents(self) -> Contents:
+        """All that the files hold, such as the deaggregations that came with the curves."""
+        contents = Contents()
+        for file in self.files:
+            contents.add(file.contents)
+        return contents
+
+    @cached_property
+    def settings(self) -> dict[str, str]:
+        """The tectonic setting of each part of the files, as far as it is known."""
+        return {part: setting for file in self.files for part, setting in file.part_settings.items()}
 
     def note_what_was_read(self, log: RunLog) -> None:
         """Note how each file's curves were understood, and which were not used. Call it once they have been read."""
@@ -99,7 +109,7 @@ def parts_of_source(name: str, contents: Contents, config: Config, log: RunLog) 
     """
     hints = Hints(file=Path(name).absolute().as_posix())
     choices = choose(contents, hints, name, log)
-    by_setting, unknown = _parts_by_setting(choices, config)
+    by_setting, unknown = _parts_by_setting(choices, config, log)
     has_total = any(not choice.part for choice in choices)
     if unknown:
         is_mapped = any(plain(choice.part) in map(plain, config.keys.settings) for choice in choices)
@@ -107,15 +117,18 @@ def parts_of_source(name: str, contents: Contents, config: Config, log: RunLog) 
             raise _unknown_parts(name, unknown, hints)
     if unknown or not by_setting:
         problem = f"{name}: a hazard curve is the total of all sources, so they cannot be told apart by setting."
+        if not by_setting and contents.requests.source_types:
+            problem += f" {contents.requests.source_types}"
         setting = only_setting(config, problem, log)
-        total = _total_as(setting, name, choices, config, log)
+        total = _total_as(setting, name, choices, by_setting, unknown, log)
         return Parts(files=[FileParts(name=name, contents=contents, by_setting={setting: total})])
 
     totals = _split_totals(name, choices, log)
-    _note_settings(choices, config, log)
+    part_settings = _noted_settings(by_setting, log)
     if not has_total and len({choice.part for choice in choices}) == 1:
         log.warn(f"{name} holds only the part {choices[0].part}, so the result is that part's alone.")
-    return Parts(files=[FileParts(name=name, contents=contents, by_setting=by_setting, totals=totals)])
+    file = FileParts(name=name, contents=contents, by_setting=by_setting, totals=totals, part_settings=part_settings)
+    return Parts(files=[file])
 
 
 def parts_of_listed_curves(config: Config, log: RunLog) -> Parts:
@@ -141,7 +154,7 @@ def _listed_file(entry: CurveEntry, place: str, config: Config, log: RunLog) -> 
     if not contents.series:
         raise InputError(f"{path}: this is a disaggregation, not a hazard curve. Give its folder as the source.")
     choices = choose(contents, hints, name, log)
-    by_setting, unknown = _parts_by_setting(choices, config)
+    by_setting, unknown = _parts_by_setting(choices, config, log)
     listed_settings = {listed.setting for listed in config.keys.curve}
 
     if len({choice.part for choice in choices}) == 1:  # there is only the total, or only one part
@@ -153,7 +166,7 @@ def _listed_file(entry: CurveEntry, place: str, config: Config, log: RunLog) -> 
 
     has_total = any(not choice.part for choice in choices)
     if has_total and (len(listed_settings) == 1 or unknown) and not config.keys.settings:
-        total = _total_as(entry.setting, name, choices, config, log)
+        total = _total_as(entry.setting, name, choices, by_setting, unknown, log)
         return FileParts(name=name, contents=contents, by_setting={entry.setting: total})
 
     if unknown:
@@ -161,10 +174,11 @@ def _listed_file(entry: CurveEntry, place: str, config: Config, log: RunLog) -> 
     if entry.setting not in by_setting:
         raise InputError(f"{place}: {entry.file} has no {entry.setting} part. Remove this [[curve]].")
     totals = _split_totals(name, choices, log)
-    _note_settings(choices, config, log)
+    part_settings = _noted_settings(by_setting, log)
     for setting in by_setting.keys() - listed_settings:
         log.warn(f"{path}: its {setting} parts are not used, since no [[curve]] has that setting.")
-    return FileParts(name=name, contents=contents, by_setting={entry.setting: by_setting[entry.setting]}, totals=totals)
+    own = {entry.setting: by_setting[entry.setting]}
+    return FileParts(name=name, contents=contents, by_setting=own, totals=totals, part_settings=part_settings)
 
 
 def _hints_of(entry: CurveEntry, place: str) -> Hints:
@@ -175,19 +189,32 @@ def _hints_of(entry: CurveEntry, place: str) -> Hints:
     return Hints(place=place, measure=measure, **entry.model_dump(exclude={"setting", "file", "imt"}))
 
 
-def _parts_by_setting(choices: Sequence[Choice], config: Config) -> tuple[dict[str, list[Choice]], list[Choice]]:
+def _parts_by_setting(
+    choices: Sequence[Choice], config: Config, log: RunLog
+) -> tuple[dict[str, list[Choice]], list[Choice]]:
     """Return the parts by setting, and apart from them the parts whose names tell no setting. Totals are left out."""
     by_setting: dict[str, list[Choice]] = {}
     unknown = []
+    settings: dict[str, str | None] = {}
     for choice in choices:
         if not choice.part:
             continue
-        setting = setting_of_part(choice.part, config, free_text=choice.candidates[0].parts_are_sources)
+        if choice.part not in settings:
+            settings[choice.part] = _setting_of(choice, choices, config, log)
+        setting = settings[choice.part]
         if setting is None:
             unknown.append(choice)
         else:
             by_setting.setdefault(setting, []).append(choice)
     return by_setting, unknown
+
+
+def _setting_of(choice: Choice, choices: Sequence[Choice], config: Config, log: RunLog) -> str | None:
+    """Return the setting of a choice's part, by [settings], by its name, or by the evidence of the other `choices`."""
+    setting = setting_of_part(choice.part, config, free_text=choice.candidates[0].parts_are_sources)
+    if setting is None and is_cluster(choice.part):
+        return setting_of_cluster(choice.part, choices, log)
+    return setting
 
 
 def _unknown_parts(name: str, unknown: Sequence[Choice], hints: Hints) -> InputError:
@@ -219,16 +246,26 @@ def _split_totals(name: str, choices: Sequence[Choice], log: RunLog) -> list[Spl
     return totals
 
 
-def _note_settings(choices: Sequence[Choice], config: Config, log: RunLog) -> None:
-    """Note the setting that each part is taken for."""
-    settings = {choice.part: setting_of_part(choice.part, config) for choice in choices if choice.part}
+def _noted_settings(by_setting: Mapping[str, Sequence[Choice]], log: RunLog) -> dict[str, str]:
+    """Note the setting that each part is taken for, and return those settings by part."""
+    settings = {choice.part: setting for setting, choices in by_setting.items() for choice in choices}
     pairs = "; ".join(f"{part} is {setting}" for part, setting in settings.items())
     log.note(f"Settings: {pairs}.", routine=True)
+    return settings
 
 
-def _total_as(setting: str, name: str, choices: Sequence[Choice], config: Config, log: RunLog) -> list[Choice]:
-    """Return a file's total curves, to be taken as one setting. Warn if they include a part of another setting."""
-    by_setting, unknown = _parts_by_setting(choices, config)
+def _total_as(
+    setting: str,
+    name: str,
+    choices: Sequence[Choice],
+    by_setting: Mapping[str, Sequence[Choice]],
+    unknown: Sequence[Choice],
+    log: RunLog,
+) -> list[Choice]:
+    """Return a file's total curves, to be taken as one setting. Warn if they include a part of another setting.
+
+    `by_setting` and `unknown` are the file's parts, as `_parts_by_setting` sorts them.
+    """
     totals = [choice for choice in choices if not choice.part]
     if unknown and any(series.is_total_by_default for total in totals for series in total.conventional):
         quoted = some_of(list(dict.fromkeys(f'"{choice.part}"' for choice in unknown)), _MOST_NAMED)

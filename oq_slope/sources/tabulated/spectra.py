@@ -13,12 +13,18 @@ from oq_slope.sources.pgv_unit import check_pgv_of_curves
 
 
 def site_hazard(
-    name: str, site: Site, spectra: Mapping[str, Spectrum], plan: Plan, log: RunLog, without_pgv: Collection[str] = ()
+    name: str,
+    site: Site,
+    spectra: Mapping[str, Spectrum],
+    plan: Plan,
+    log: RunLog,
+    without_pgv: Collection[str] = (),
+    advice: str = "",
 ) -> TabulatedHazard:
     """Return a site's hazard at the measures that the plan needs there. Raises InputError if any is out of reach.
 
     `name` is the hazard's, for messages. `spectra` holds the tabulated curves by tectonic setting. The settings in
-    `without_pgv` are left without PGV, for the caller to estimate.
+    `without_pgv` are left without PGV, for the caller to estimate. `advice` says where to get a missing period.
     """
     needs = {key: need for key, need in plan.needs.items() if site.id in need.sites}
     curves = {}
@@ -36,7 +42,7 @@ def site_hazard(
             if is_period_gap(spectra[setting], measure):
                 period_gaps.add(measure)
     if missing:
-        raise _missing_measures(name, missing, spectra)
+        raise _missing_measures(name, missing, spectra, advice)
 
     for (setting, primary), need in needs.items():
         if PGV in need.secondaries and setting not in without_pgv:
@@ -45,12 +51,15 @@ def site_hazard(
     return TabulatedHazard(site=site, settings=plan.settings, curves=curves, period_gaps=period_gaps)
 
 
-def _missing_measures(name: str, missing: Mapping[Measure, str], spectra: Mapping[str, Spectrum]) -> InputError:
+def _missing_measures(
+    name: str, missing: Mapping[Measure, str], spectra: Mapping[str, Spectrum], advice: str
+) -> InputError:
     """Return the error for required measures that are out of reach. `missing` gives a setting that lacks each."""
     setting = next(iter(missing.values()))
     available = ", ".join(map(str, sorted(spectra[setting]))) or "other measures"
+    compute_them = "Compute those; `oq-slope check` prints the job's lines."
     return InputError(
         f"{name}: the slopes need {', '.join(map(str, sorted(missing)))}, but the "
         f"{setting} hazard has only {available}. "
-        "Periods are interpolated, never extrapolated. Compute those; `oq-slope check` prints the job's lines."
+        f"Periods are interpolated, never extrapolated. {advice or compute_them}"
     )
