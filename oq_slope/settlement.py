@@ -146,6 +146,9 @@ def from_cpt(
     This needs `oq-slope[cpt]`. liquepy gives the safety factor (Boulanger and Idriss) and the shear strain (Zhang et
     al. 2004, with that paper's relative density; the thesis averages three other correlations).
 
+    A reading that is NaN, a void mark such as -9999, or beyond what a cone reads is left out. Steps wider than 0.2 m
+    are resampled.
+
     Parameters
     ----------
     depth : array_like
@@ -175,13 +178,14 @@ def from_cpt(
     Raises
     ------
     InputError
-        If liquepy is not installed, if a value is impossible, if the readings do not match the depths, or if every
-        `qc` is below 200, which looks like MPa.
+        If liquepy is not installed, if a value is impossible, if the readings do not match the depths, or if the size
+        of `qc` or the ratio of `sleeve` to it shows a wrong unit.
 
     Warns
     -----
     UserWarning
-        As `from_layers` does, if the strains of the liquefied soil are all below 1%.
+        If readings are void or have drifted below 0, or if ground below the water table has no readings. Also, as
+        `from_layers` does, if the strains of the liquefied soil are all below 1%.
 
     Examples
     --------

@@ -107,8 +107,7 @@ def _compare_models(
 
     case_log = RunLog()
     rows = [{"model": model.name} | solve_case(model, case.values, case_log) for model in models]
-    for warning in case_log.warnings:
-        log.warn(f"{case.place}: {warning}" if case.place else warning)
+    log.repeat(case_log, about=case.place)
     return rows
 
 

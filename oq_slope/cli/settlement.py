@@ -24,7 +24,9 @@ def settlement(
     hl: Annotated[Number, typer.Option(help="Thickness that liquefies, m.")] = None,
     lbs: Annotated[Number, typer.Option(help="Liquefaction building settlement index.")] = None,
     layers: Annotated[Path | None, typer.Option(help="A table of layers, in place of --hl and --lbs.")] = None,
-    cpt: Annotated[Path | None, typer.Option(help="A CPT sounding, in place of --hl and --lbs.")] = None,
+    cpt: Annotated[
+        Path | None, typer.Option(help="A CPT sounding (a table or GEF), in place of --hl and --lbs.")
+    ] = None,
     embedment: Annotated[Number, typer.Option(help="Foundation depth, m: for --layers, --cpt and bearing.")] = None,
     water_depth: Annotated[Number, typer.Option(help="For --cpt, m.")] = None,
     pga: Annotated[Number, typer.Option(help="For --cpt, g.")] = None,
@@ -94,10 +96,10 @@ def _soil_from_layers(path: Path, log: "RunLog", **options: Number) -> "Liquefac
 
 def _soil_from_cpt(path: Path, log: "RunLog", **options: Number) -> "Liquefaction":
     """Return the LBS and HL of a CPT sounding, given the options that --cpt needs."""
-    from oq_slope.formats.layouts.soil_tables import read_cpt
+    from oq_slope.formats.layouts.soundings import read_cpt
     from oq_slope.models.sounding import liquefaction_of_cpt
 
-    arguments = read_cpt(path, log) | _required("--cpt", **options)
+    arguments = read_cpt(path, log, options["water_depth"]) | _required("--cpt", **options)
     with located(path):
         return liquefaction_of_cpt(**arguments, log=log)
 

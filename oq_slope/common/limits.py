@@ -22,6 +22,7 @@ NOTE_LETTERS = 20_000  # in the report's title block
 SLOPES = 100_000
 CASES = 100_000  # rows in a table of scenarios
 SOIL_LAYERS = 20_000  # rows in a table of layers, or readings in a sounding
+GEF_BYTES = 10_000_000
 BUILDINGS = 1_000
 RASTER_CELLS = 2_000_000_000
 DEM_TILES = 500

@@ -56,12 +56,13 @@ class RunLog:
         if text not in self.warnings:
             self.warnings.append(text)
 
-    def repeat(self, other: "RunLog") -> None:
-        """Add another log's notes and warnings to this log."""
+    def repeat(self, other: "RunLog", about: str = "") -> None:
+        """Add another log's notes and warnings to this log. `about` is put in front of each, as a file's name is."""
+        opening = f"{about}: " if about else ""
         for text in other.notes:
-            self.note(text, routine=text in other.routine)
+            self.note(opening + text, routine=text in other.routine)
         for text in other.warnings:
-            self.warn(text)
+            self.warn(opening + text)
 
     def followed_by(self, other: "RunLog") -> "RunLog":
         """Return a new log, which has another log's notes, warnings and input files after those of this log."""

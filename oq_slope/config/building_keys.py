@@ -9,7 +9,8 @@ from pydantic import model_validator
 from oq_slope.common.run_log import RunLog
 from oq_slope.config.validators import Name, NonNegative, Place, Positive, Section
 from oq_slope.errors import located
-from oq_slope.formats.layouts.soil_tables import read_cpt, read_layers
+from oq_slope.formats.layouts.soil_tables import read_layers
+from oq_slope.formats.layouts.soundings import read_cpt
 from oq_slope.hazard.study import Building
 from oq_slope.models.building_settlement import Liquefaction, liquefaction_of_layers
 from oq_slope.models.sounding import Sounding
@@ -58,9 +59,14 @@ class BuildingEntry(Section):
 
     def _read_sounding(self, path: Path, log: RunLog) -> Sounding:
         """Return the ground that a file of CPT readings describes."""
-        readings = read_cpt(path, log)
+        readings = read_cpt(path, log, self.water_depth)
+        sounding_log = RunLog()
         with located(path):
-            return Sounding(embedment=self.embedment or 0.0, water_depth=self.water_depth, **readings)
+            ground = Sounding(
+                embedment=self.embedment or 0.0, water_depth=self.water_depth, log=sounding_log, **readings
+            )
+        log.repeat(sounding_log, about=f'"{self.name}"')
+        return ground
 
     def _read_layers(self, path: Path, log: RunLog) -> Liquefaction:
         """Return the LBS and HL of a file of layers. A warning about the layers is logged under the building's name."""
@@ -68,6 +74,5 @@ class BuildingEntry(Section):
         layers_log = RunLog()
         with located(path):
             ground = liquefaction_of_layers(embedment=self.embedment or 0.0, log=layers_log, **layers)
-        for warning in layers_log.warnings:
-            log.warn(f'"{self.name}": {warning}')
+        log.repeat(layers_log, about=f'"{self.name}"')
         return ground

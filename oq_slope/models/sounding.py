@@ -14,6 +14,7 @@ from oq_slope.common.arrays import Array, checked
 from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
 from oq_slope.models.building_settlement import Liquefaction, index_weights, liquefaction_of_layers
+from oq_slope.models.cone_readings import Channel, resampled, usable_readings, warn_of_unsounded_ground
 
 # liquepy caps the safety factor here, where its strain is not yet 0, and gives dry soil this value too.
 _SAFETY_CAP = 2
@@ -33,9 +34,11 @@ def assess_triggering(
     water_depth: float,
     pga: float,
     mag: float,
+    embedment: float,
     area_ratio: float = 0.8,
+    log: RunLog,
 ) -> Any:
-    """Check a sounding's readings, and return liquepy's assessment of whether the soil at each of them liquefies.
+    """Make a sounding's readings usable, and return liquepy's assessment of whether the soil at each liquefies.
 
     `oq_slope.settlement.from_cpt` explains the arguments.
     """
@@ -43,19 +46,28 @@ def assess_triggering(
         import liquepy
     except ImportError:
         raise InputError('a CPT sounding needs liquepy. Run: pip install "oq-slope[cpt]"') from None
-    depths = checked("depth", depth, zero_allowed=True)
-    tip = checked("qc", qc)
-    friction = checked("sleeve", sleeve, zero_allowed=True)
-    depths_increase = depths.ndim == 1 and len(depths) >= 2 and (np.diff(depths) > 0).all()
-    if not depths_increase or not depths.shape == tip.shape == friction.shape:
-        raise InputError("give one qc and one sleeve friction for each of two or more depths, which must increase.")
-    if tip.max() < 200:
-        raise InputError(f"the largest qc is {tip.max():g} kPa, which looks like MPa. Convert it.")
     water = float(checked("water_depth", water_depth, zero_allowed=True))
-    pore = np.broadcast_to(np.asarray(u2, float), depths.shape).copy()
-    cpt = liquepy.field.CPT(depths, tip, friction, pore, water, float(checked("area_ratio", area_ratio, most=1)))
+    readings = usable_readings(**_channels(depth=depth, qc=qc, sleeve=sleeve, u2=u2), log=log)
+    footing = float(checked("embedment", embedment, zero_allowed=True))
+    warn_of_unsounded_ground(readings.depth, water_depth=water, embedment=footing, log=log)
+    fine = resampled(readings, log)
+    ratio = float(checked("area_ratio", area_ratio, most=1))
+    cpt = liquepy.field.CPT(fine.depth, fine.qc, fine.sleeve, fine.u2, water, ratio)
     with np.errstate(all="ignore"):
         return liquepy.trigger.run_bi2014(cpt, float(checked("pga", pga)), float(checked("mag", mag, most=10)))
+
+
+def _channels(**arrays: ArrayLike) -> dict[str, Any]:
+    """Return the depths and the pressures of a sounding as channels of one length. A single u2 holds at every depth."""
+    try:
+        values = {name: np.asarray(array, float) for name, array in arrays.items()}
+    except (TypeError, ValueError):
+        raise InputError("depth, qc, sleeve and u2 must be numbers.") from None
+    if values["u2"].size == 1:
+        values["u2"] = np.full(values["depth"].shape, values["u2"].item())
+    if values["depth"].ndim != 1 or len(values["depth"]) < 2 or len({array.shape for array in values.values()}) > 1:
+        raise InputError("give one qc and one sleeve friction for each of two or more depths, which must increase.")
+    return {name: Channel(array, name) for name, array in values.items()}
 
 
 def _layer_edges(depths: Array) -> Array:
@@ -68,7 +80,8 @@ def liquefaction_of_cpt(*, embedment: float, log: RunLog, **sounding_and_earthqu
 
     The other arguments are those of `assess_triggering`.
     """
-    triggering = assess_triggering(**sounding_and_earthquake)  # first, since it says so if liquepy is missing
+    # This comes first, since it says so if liquepy is missing.
+    triggering = assess_triggering(embedment=embedment, log=log, **sounding_and_earthquake)
     from liquepy.trigger import calc_relative_density_zhang_2002, calc_shear_strain_zhang_2004
 
     with np.errstate(all="ignore"):
@@ -137,7 +150,8 @@ class Sounding:
     """
 
     def __init__(self, embedment: float, **readings: Any) -> None:
-        triggering = assess_triggering(pga=1.0, mag=7.5, **readings)  # first, since it says so if liquepy is missing
+        # This comes first, since it says so if liquepy is missing.
+        triggering = assess_triggering(pga=1.0, mag=7.5, embedment=embedment, **readings)
         from liquepy.trigger import calc_relative_density_zhang_2002
 
         is_sandy = triggering.i_c <= triggering.i_c_limit

@@ -8,7 +8,7 @@ from scipy.stats import qmc
 import oq_slope
 from oq_slope import InputError, settlement
 from oq_slope.common.run_log import RunLog
-from oq_slope.formats.layouts.soil_tables import read_cpt
+from oq_slope.formats.layouts.soundings import read_cpt
 from oq_slope.hazard.analysis.buildings import building_rows
 from oq_slope.hazard.rates.motions import Motions
 from oq_slope.hazard.rates.occurrence import Site

@@ -4,7 +4,7 @@ import pytest
 
 from oq_slope import InputError
 from oq_slope.common.run_log import RunLog
-from oq_slope.formats.layouts.soil_tables import read_cpt
+from oq_slope.formats.layouts.soundings import read_cpt
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""Reading tables of soil layers and CPT soundings, as arguments for the settlement module."""
+"""Reading a table of soil layers, as arguments for the settlement module."""
 
 from pathlib import Path
 from typing import Any
@@ -12,13 +12,6 @@ _LAYER_COLUMNS = (
     Column(name="bottom", units=METRES, needs_unit=True, required=True),
     Column(name="fs", required=True),
     Column(name="shear_strain", units={"percent": 1.0, "%": 1.0}, needs_unit=True, required=True),
-)
-_TO_KPA = {"kpa": 1.0, "mpa": 1000.0}
-_CPT_COLUMNS = (
-    Column(name="depth", units=METRES, needs_unit=True, required=True),
-    Column(name="qc", units=_TO_KPA, needs_unit=True, required=True),
-    Column(name="fs", units=_TO_KPA, needs_unit=True, required=True),
-    Column(name="u2", units=_TO_KPA, needs_unit=True),
 )
 
 
@@ -40,13 +33,3 @@ def read_layers(path: Path, log: RunLog) -> dict[str, Any]:
         row = int(overlapping[0])
         raise table.error(row, f"the layer from {top[row]:g} to {bottom[row]:g} m overlaps the one above.", "top")
     return layers
-
-
-def read_cpt(path: Path, log: RunLog) -> dict[str, Any]:
-    """Return a sounding's "depth" in m, and its "qc", its "sleeve" friction and, if it has one, its "u2" in kPa.
-
-    Each pressure must have its unit stated, since soundings mix kPa and MPa.
-    """
-    table = read_table(path, _CPT_COLUMNS, log)
-    keys = {"depth": "depth", "qc": "qc", "fs": "sleeve", "u2": "u2"}
-    return {key: table.numbers(column) for column, key in keys.items() if column in table}
