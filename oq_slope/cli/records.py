@@ -63,6 +63,7 @@ def slide(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Sliding-block analysis of records, in both polarities."""
+    from oq_slope.models.plausible_motions import refuse_impossible_motion, unit_cautions
     from oq_slope.output.delivery.products import RUN
     from oq_slope.records.reading import read_suite
     from oq_slope.records.sliding import describe_mass
@@ -71,6 +72,9 @@ def slide(
 
     log = RunLog()
     _check_scaling_options(scale=scale, scale_to_sa=scale_to_sa, like=like, return_period=return_period)
+    refuse_impossible_motion("sa", scale_to_sa or 0.0, "--scale-to-sa")
+    for caution in unit_cautions({"sa": scale_to_sa or 0.0}):
+        log.warn(caution)
     if output:
         from oq_slope.output.suite import check_suite_folder
 

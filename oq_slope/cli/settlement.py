@@ -44,10 +44,13 @@ def settlement(
 
     from oq_slope.common.run_log import RunLog
     from oq_slope.models.building_settlement import Liquefaction, predict_shear_settlement, total_settlement
+    from oq_slope.models.plausible_motions import refuse_impossible_motion
 
     has_lbs_or_hl = hl is not None or lbs is not None
     if [has_lbs_or_hl, bool(layers), bool(cpt)].count(True) != 1:
         raise InputError("give --hl and --lbs, or --layers, or --cpt.")
+    for name, motion in (("cav", cav), ("sa1", sa1), ("pga", pga)):
+        refuse_impossible_motion(name, motion or 0.0, f"--{name}")
     log = RunLog()
     with np.errstate(all="ignore"):  # NumPy's warnings about the arithmetic are not for the command's user
         if layers:

@@ -14,6 +14,7 @@ from oq_slope.common.run_log import RunLog, warnings_to_caller
 from oq_slope.errors import InputError, suggest
 from oq_slope.models.formula import Line, sum_of
 from oq_slope.models.measures import SA, SECONDARY_MEASURES, Measure
+from oq_slope.models.plausible_motions import unit_cautions
 from oq_slope.models.pulses import NEAR_FAULT_KM, PULSE_ADVICE, PULSE_MODELS
 
 TECTONIC_SETTINGS = ("crustal", "interface", "intraslab")
@@ -471,6 +472,7 @@ def _scenario_cautions(model: Model, inputs: Mapping[str, Array]) -> list[str]:
     """Return the reasons to doubt a model for a given slope and earthquake."""
     ts = inputs.get("ts", 0.0)
     cautions = usage_cautions(model, ts)
+    cautions += unit_cautions(inputs)
     for name, bounds in model.ranges.items():
         if name in inputs and outside(bounds, inputs[name]).any():
             cautions.append(f"{model.name} is used outside its data range ({describe_range(name, bounds)}).")

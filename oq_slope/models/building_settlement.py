@@ -15,6 +15,7 @@ from oq_slope.common.arrays import Array, checked
 from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
 from oq_slope.models.formula import Line, added, sum_of
+from oq_slope.models.plausible_motions import unit_cautions
 
 # The (low, high, unit) of each quantity in the analyses behind eq. 5.9: the thesis's table 5.1.
 ANALYSED = {"q": (20, 240, "kPa"), "b": (6, 24, "m"), "hl": (1, 18, "m")}
@@ -143,7 +144,10 @@ def predict_shear_settlement(
     for name, (low, high, unit) in ANALYSED.items():
         if ((inputs[name] < low) | (inputs[name] > high)).any():
             log.warn(f"{name} is outside the {low} to {high} {unit} of the analyses behind eq. 5.9.")
-    shaking = checked("cav", cav, zero_allowed=True) ** CAV_POWER * checked("sa1", sa1) ** SA1_POWER
+    motion = {"cav": checked("cav", cav, zero_allowed=True), "sa1": checked("sa1", sa1)}
+    for caution in unit_cautions(motion):
+        log.warn(caution)
+    shaking = motion["cav"] ** CAV_POWER * motion["sa1"] ** SA1_POWER
     median = np.exp(ln_site_term(**inputs)) * shaking
     return Settlement(median_mm=median, d16_mm=median * np.exp(-SIGMA), d84_mm=median * np.exp(SIGMA))
 

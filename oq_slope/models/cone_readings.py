@@ -76,7 +76,7 @@ class _Places(NamedTuple):
 
 
 def usable_readings(
-    *, depth: Channel, qc: Channel, sleeve: Channel, u2: Channel | None, lines: Sequence[int] = (), log: RunLog
+    *, depth: Channel, qc: Channel, sleeve: Channel, u2: Channel | None = None, lines: Sequence[int] = (), log: RunLog
 ) -> ConeReadings:
     """Return the readings that can be used, and say what was left out or mended. Refuse a sounding in wrong units."""
     limits.enforce(len(depth.values), limits.SOIL_LAYERS, "readings", "Keep one sounding, at steps of 1 cm or more.")
@@ -207,8 +207,8 @@ def warn_of_unsounded_ground(depths: Array, *, water_depth: float, embedment: fl
         )
     if depths[-1] <= max(water_depth, embedment):
         log.warn(
-            f"The sounding ends at {depths[-1]:g} m, above the water table or the foundation, so it says nothing of the "
-            "ground that could settle."
+            f"The sounding ends at {depths[-1]:g} m, above the water table or the foundation, so it says nothing of "
+            "the ground that could settle."
         )
 
 

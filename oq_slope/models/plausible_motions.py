@@ -62,21 +62,25 @@ def likely_unit(name: str, value: float) -> str:
     return f"If it is in {unit}, that is {value * factor:.3g} {RANGES[name].unit}."
 
 
-def unit_caution(name: str, values: ArrayLike, called: str | None = None) -> str | None:
-    """Return a warning if the largest of some values of a motion is implausible, and otherwise None.
-
-    `name` may be that of any input, since only those in `RANGES` are judged. `called` is the user's name for it.
-    """
-    limits = RANGES.get(name)
-    largest = float(np.max(values, initial=0))
-    if limits is None or not largest or limits.lowest <= largest <= limits.doubtful:
-        return None
-    size = "stronger than nearly any recorded motion" if largest > limits.doubtful else "too weak to move a slope"
-    return f"{called or name} of {largest:g} {limits.unit} is {size}. Check its unit. {likely_unit(name, largest)}"
+def unit_cautions(inputs: Mapping[str, ArrayLike]) -> list[str]:
+    """Return a warning for each motion among some named inputs whose largest value is implausible."""
+    cautions = []
+    for name, limits in RANGES.items():
+        largest = float(np.max(inputs.get(name, 0), initial=0))
+        if largest > limits.doubtful:
+            problem = "stronger than nearly any recorded motion"
+        elif 0 < largest < limits.lowest:
+            problem = "too weak to matter"
+        else:
+            continue
+        cautions.append(
+            f"{name} of {largest:g} {limits.unit} is {problem}. Check its unit. " + f"{likely_unit(name, largest)}"
+        )
+    return cautions
 
 
 def refuse_impossible_motion(name: str, value: float, called: str | None = None) -> None:
-    """Refuse a motion that no ground has had. `name` and `called` are as in `unit_caution`."""
+    """Refuse a motion that no ground has had. `name` may be that of any input, and `called` is the user's for it."""
     limits = RANGES.get(name)
     if limits and limits.impossible < value < np.inf:
         raise InputError(

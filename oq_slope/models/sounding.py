@@ -15,6 +15,7 @@ from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
 from oq_slope.models.building_settlement import Liquefaction, index_weights, liquefaction_of_layers
 from oq_slope.models.cone_readings import Channel, resampled, usable_readings, warn_of_unsounded_ground
+from oq_slope.models.plausible_motions import unit_cautions
 
 # liquepy caps the safety factor here, where its strain is not yet 0, and gives dry soil this value too.
 _SAFETY_CAP = 2
@@ -50,6 +51,8 @@ def assess_triggering(
     readings = usable_readings(**_channels(depth=depth, qc=qc, sleeve=sleeve, u2=u2), log=log)
     footing = float(checked("embedment", embedment, zero_allowed=True))
     warn_of_unsounded_ground(readings.depth, water_depth=water, embedment=footing, log=log)
+    for caution in unit_cautions({"pga": checked("pga", pga)}):
+        log.warn(caution)
     fine = resampled(readings, log)
     ratio = float(checked("area_ratio", area_ratio, most=1))
     cpt = liquepy.field.CPT(fine.depth, fine.qc, fine.sleeve, fine.u2, water, ratio)

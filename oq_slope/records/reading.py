@@ -28,11 +28,11 @@ from oq_slope.formats.reading.text import decode, read_bytes
 from oq_slope.formats.reading.user_tables import MAGNITUDE, SECONDS, Column, has_header, read_table
 from oq_slope.formats.reading.workbook import is_workbook
 from oq_slope.models.base import MAG_MAX, TECTONIC_SETTINGS
+from oq_slope.models.plausible_motions import RANGES, likely_unit
 from oq_slope.records.agency_formats import VERTICAL, find_reader
 from oq_slope.records.plain_columns import read_columns
 from oq_slope.records.record import Record
 
-_STRONGEST_G = 5.0  # a higher peak is taken for a wrong unit
 _OTHER_SUFFIXES = (".vt2", ".dt2", ".md", ".py", ".toml", ".html", ".png", ".svg", ".pdf", ".v3", ".xlsx")  # no records
 _SUITE_COLUMNS = (
     Column(name="record", also="file", kind=CellKind.OTHER, required=True),
@@ -210,8 +210,11 @@ def _read_channels(path: Path, unit: str | None, dt: float | None, log: RunLog) 
             record = replace(record, vertical=True)
         records = [record]
     for record in records:
-        if record.pga > _STRONGEST_G:
-            raise InputError(f"{record.name} reaches {record.pga:.3g} g, which no ground has. Check its unit.")
+        if record.pga > RANGES["pga"].impossible:
+            raise InputError(
+                f"{record.name} reaches {record.pga:.3g} g, which no ground has. Check its unit. "
+                + likely_unit("pga", record.pga)
+            )
     return records
 
 

@@ -17,6 +17,7 @@ from oq_slope.formats.reading.rows import CellKind
 from oq_slope.formats.reading.user_tables import ACCELERATION, MAGNITUDE, SECONDS, Column, read_table
 from oq_slope.models.base import Model, checked_input, complete_inputs, predict_displacement
 from oq_slope.models.coefficient import scenario_coefficient
+from oq_slope.models.plausible_motions import refuse_impossible_motion, unit_cautions
 
 # The numbers of a case, named as the command's options and a table's columns are.
 INPUTS = ("ky", "ts", "sa", "pga", "pgv", "mag", "tm", "rrup", "ia", "h_ratio")  # as `Model.predict` takes them
@@ -86,6 +87,7 @@ def _check_value(name: str, value: float, called: str) -> None:
     """Refuse an impossible value of one of the `INPUTS` or `QUESTIONS`, by the name that the user `called` it."""
     if name in INPUTS:
         checked_input(name, value, called)
+        refuse_impossible_motion(name, value, called)
     elif name != "epsilon":
         checked(called, value)
     elif not abs(value) <= 5:
@@ -101,6 +103,10 @@ def solve_case(model: Model, values: Mapping[str, float], log: RunLog) -> dict[s
     if "ky" not in values and ("allowable" not in values or "threshold" in values):
         raise InputError("ky is missing. Give it; only a seismic coefficient (allowable) can do without.")
     inputs = {name: values[name] for name in INPUTS if name in values}
+    for name, value in inputs.items():
+        refuse_impossible_motion(name, value)
+    for caution in unit_cautions(inputs):  # a seismic coefficient alone may not get to the model's own cautions
+        log.warn(caution)
     results: dict[str, Any] = {}
     with np.errstate(all="ignore"):  # NumPy's warnings about an equation's arithmetic are not for the command's user
         if "ky" in values:

@@ -80,7 +80,7 @@ def read_cpt(path: Path, log: RunLog, water_depth: float | None = None) -> dict[
     recorded = _read_gef(path, log) if is_gef else _read_columns(path, water_depth, log)
     repairs = RunLog()
     with located(path):
-        readings = usable_readings(**{"u2": None, **recorded.channels}, lines=recorded.lines, log=repairs)
+        readings = usable_readings(**recorded.channels, lines=recorded.lines, log=repairs)
     log.repeat(repairs, about=str(path))
     sounding: dict[str, Any] = {key: getattr(readings, key) for key in recorded.channels}
     if recorded.area_ratio:
