@@ -50,6 +50,8 @@ def check_terrain(inputs: MapInputs, lon: Array, lat: Array) -> None:
         grid = terrain.grid
         for row, column in np.linspace(0, np.subtract(grid.shape, 1), 8).astype(int).tolist():
             terrain.read(Window(column, row, min(grid.width - column, 64), min(grid.height - row, 64)))
+        if not len(lon):  # there is no hazard yet
+            return
         locator = Locator(lon, lat, grid, inputs.reach_km)
         sample = locator.project(*(np.linspace(0.5, size - 0.5, min(size, 200)) for size in grid.shape))
         with np.errstate(invalid="ignore"):

@@ -39,8 +39,14 @@ def map_inputs(config: Config, plan: Plan) -> MapInputs | None:
     return inputs
 
 
+def check_terrain_alone(config: Config) -> None:
+    """Raise InputError if the map's terrain has a flaw that shows without any hazard."""
+    inputs = MapInputs(displacements=[], threshold_cm=0.0, ky_range=[0.0, np.inf], **terrain_keys(config))
+    _check_terrain(config, inputs, lon=np.array([]), lat=np.array([]))
+
+
 def _check_terrain(config: Config, inputs: MapInputs, lon: Array, lat: Array) -> None:
-    """Raise InputError if a library for the map is missing, or if the terrain has a flaw or misses the sites."""
+    """Raise InputError if a library for the map is missing, or if the terrain has a flaw or misses any given sites."""
     libraries = ["rasterio", "pyproj"]
     if inputs.geology:
         libraries += ["pyogrio", "shapely"]

@@ -12,7 +12,7 @@ from oq_slope.errors import InputError
 from oq_slope.output.files import store
 from oq_slope.output.results import RunResults
 from oq_slope.runner import pipeline
-from oq_slope.runner.map_setup import map_inputs, with_new_terrain
+from oq_slope.runner.map_setup import check_terrain_alone, map_inputs, with_new_terrain
 from oq_slope.runner.review import review_plan
 from oq_slope.sources.hazard_input import HazardArgument, HazardInput, JobFile, ListedCurves, identify
 from oq_slope.sources.registry import check_method, may_reuse_map_table, open_source
@@ -71,6 +71,7 @@ class RunRequest:
         """Do everything that `run` does before it computes. Return None if there is only a slope file to check."""
         self._check_arguments()
         if self._has_no_hazard:
+            self._read_named_files()
             return None
         with self.hazard_input.opened:
             checked = self._prepare()
@@ -111,6 +112,13 @@ class RunRequest:
         check_method(self.method)
         if self.config.keys.curve and has_source:
             raise InputError(f"{self.config.name} lists [[curve]] files, and a source is given too. Leave one out.")
+
+    def _read_named_files(self) -> None:
+        """Read the soundings, layers and terrain that the slope file names, which otherwise wait for the hazard."""
+        for building in self.config.keys.building:
+            building.build(self.config.path, self.log)
+        if self.config.keys.map:
+            check_terrain_alone(self.config)
 
     @property
     def _has_no_hazard(self) -> bool:
