@@ -14,7 +14,7 @@ from typing import NamedTuple
 from oq_slope.common import limits
 from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
-from oq_slope.formats.reading.cells import bare_unit, padded
+from oq_slope.formats.reading.cells import bare_unit, is_number, padded
 from oq_slope.formats.reading.rows import (
     CellKind,
     NumberedRow,
@@ -53,6 +53,27 @@ def split_lines(text: str, delimiter: str, name: str) -> list[NumberedRow]:
         return list(_split(text, delimiter))
     except csv.Error as error:
         raise InputError(f"{name}: cannot be read as a table ({error}). Look for an unclosed quote.") from None
+
+
+def rows_of(text: str, delimiter: str, name: str, first_line: int = 1) -> Iterator[NumberedRow]:
+    """Yield the rows of a text that are not blank, and refuse a stray quote, into which rows would vanish."""
+    start = first_line
+    for line_in_text, cells in split_lines(text if text.endswith("\n") else text + "\n", delimiter, name):
+        end = first_line + line_in_text - 1
+        if any(_holds_rows(cell, delimiter) for cell in cells if "\n" in cell):
+            raise InputError(
+                f"{name}, line {start}: a quote that opens here takes in the rows down to line {end}. Close it or "
+                "remove it."
+            )
+        if cells:
+            yield NumberedRow(end, cells)
+        start = end + 1
+
+
+def _holds_rows(cell: str, delimiter: str) -> bool:
+    """Tell whether a line of a cell of several lines looks like a row of a table: half its pieces are numbers."""
+    lines = [line.split(delimiter) for line in cell.split("\n") if delimiter in line]
+    return any(2 * sum(map(is_number, pieces)) >= len(pieces) for pieces in lines)
 
 
 def cells_of_line(line: str, delimiter: str) -> list[str]:
@@ -177,13 +198,8 @@ def _split_any_body(body: str, header: HeaderLine, first_line: int, name: str, l
     width = len(header.columns)
     rows = []
     comments = []
-    previous_line = first_line - 1
-    for line_in_body, cells in split_lines(body, header.delimiter, name):
-        row = NumberedRow(first_line + line_in_body - 1, cells)
-        _refuse_swallowed_rows(row, previous_line + 1, header, name)
-        previous_line = row.line
-        if not cells:
-            continue
+    for row in rows_of(body, header.delimiter, name, first_line):
+        cells = row.cells
         if is_comment(cells, header.kinds[0]):
             comments.append(row)
         elif len(cells) > width:
@@ -197,15 +213,3 @@ def _split_any_body(body: str, header: HeaderLine, first_line: int, name: str, l
     report_names_like_comments(name, rows, log)
     by_column = list(zip(*(padded(cells, width) for _, cells in rows), strict=True))
     return _SplitBody(cells=by_column, lines=[line for line, _ in rows])
-
-
-def _refuse_swallowed_rows(row: NumberedRow, start_line: int, header: HeaderLine, name: str) -> None:
-    """Refuse a quoted cell whose further lines look like rows, since a stray quote would make them vanish into it."""
-    if row.line == start_line or header.delimiter == " ":
-        return
-    further_lines = [line for cell in row.cells for line in cell.split("\n")[1:] if line.strip()]
-    if any(line.count(header.delimiter) >= len(header.columns) - 1 for line in further_lines):
-        raise InputError(
-            f"{name}, line {start_line}: a quote that opens here takes in the rows down to line {row.line}. Close it "
-            "or remove it."
-        )

@@ -36,7 +36,7 @@ from oq_slope.formats.layouts.free_table.row_shapes import (
     starts_with_words,
 )
 from oq_slope.formats.reading.cells import is_number_or_percentage, padded
-from oq_slope.formats.reading.delimited import DELIMITERS, LONGEST_LINE, split_lines
+from oq_slope.formats.reading.delimited import DELIMITERS, LONGEST_LINE, rows_of, split_lines
 from oq_slope.formats.reading.rows import CellKind, NumberedRow, is_comment, line_list, report_comments
 from oq_slope.formats.reading.table import Table
 
@@ -84,8 +84,8 @@ def find_blocks(text: str, name: str, log: RunLog) -> list[Block]:
         log.warn(f"{name}, {line_list(too_long)}: this is too long for a row of a table, and is not used.")
         lines = [line if len(line) <= LONGEST_LINE else "" for line in lines]
     delimiter = _best_delimiter(lines, name)
-    split = split_lines("\n".join(lines), delimiter, name)
-    rows = [NumberedRow(line, [cell.strip() for cell in cells]) for line, cells in split if cells]
+    split = rows_of("\n".join(lines), delimiter, name)
+    rows = [NumberedRow(line, [cell.strip() for cell in cells]) for line, cells in split]
     rows, commented_lines = _without_comments(rows, delimiter, name, log)
     *sections, end = _sections(rows, name)
 
@@ -98,7 +98,9 @@ def find_blocks(text: str, name: str, log: RunLog) -> list[Block]:
         footnotes = [text_of(row, delimiter) for row in end.above] if section is sections[-1] else []
         blocks.append(_block(header, section.body, footnotes, delimiter, name))
     header_lines = {line for block in blocks for line in block.header.lines}
-    _warn_of_numbers_in_text([row for section in (*sections, end) for row in section.above], header_lines, name, log)
+    text_rows = [row for section in (*sections, end) for row in section.above if row.line not in header_lines]
+    if blocks:
+        _report_text_rows(text_rows, name, log)
     return blocks
 
 
@@ -222,12 +224,10 @@ def _block(header: BlockHeader, body: list[NumberedRow], footnotes: list[str], d
     return Block(table=table, header=header, positions=positions, footnotes=footnotes)
 
 
-def _warn_of_numbers_in_text(text_rows: Sequence[NumberedRow], header_lines: set[int], name: str, log: RunLog) -> None:
-    """Warn of rows that count as titles or footnotes although most of their cells are numbers."""
-    lines = [
-        line
-        for line, cells in text_rows
-        if line not in header_lines and count_numbers(cells) > max(1, sum(map(bool, cells)) / 2)
-    ]
-    if lines:
+def _report_text_rows(text_rows: Sequence[NumberedRow], name: str, log: RunLog) -> None:
+    """Name the rows that count as titles or footnotes, with a warning if most of their cells are numbers."""
+    if text_rows:
+        lines = [line for line, _ in text_rows]
+        log.note(f"{name}, {line_list(lines)}: this is read as a title or a footnote, not as data.", routine=True)
+    if lines := [line for line, cells in text_rows if count_numbers(cells) > max(1, sum(map(bool, cells)) / 2)]:
         log.warn(f"{name}, {line_list(lines)}: these numbers stand apart from any table, and are not used.")
