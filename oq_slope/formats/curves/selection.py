@@ -105,9 +105,11 @@ class Choice:
             value = series.qualifiers.get(key, "")
             if is_usual(key, value):
                 continue
-            problem = f"{series.name} is for the {key} {value}, but the displacement models take {wanted}."
+            problem = (
+                f"{self.conventional[0].name} is for the {key} {value}, but the displacement models take {wanted}."
+            )
             if key not in map(plain, self.hints.where):
-                choosing_line = _line_that_chooses(key, labels_of(series)[key], self.hints)
+                choosing_line = line_that_chooses(key, labels_of(series)[key], self.hints)
                 raise InputError(
                     f"{problem} Give the hazard for that. Or, to use this curve as it is, choose it by name. "
                     + lines_to_add(self.hints, choosing_line)
@@ -339,11 +341,11 @@ def _ambiguous(alternatives: Sequence[Series], hints: Hints) -> InputError:
     no_mean = " None is the mean: export that if you can." if "statistic" in differing else ""
     return InputError(
         f"{first.name}: there are {len(alternatives)} {first.imt} curves, told apart by {key} ({values}).{no_mean} "
-        f"Choose one. {lines_to_add(hints, _line_that_chooses(key, all_labels[0].get(key, ''), hints))}"
+        f"Choose one. {lines_to_add(hints, line_that_chooses(key, all_labels[0].get(key, ''), hints))}"
     )
 
 
-def _line_that_chooses(key: str, value: str, hints: Hints) -> str:
+def line_that_chooses(key: str, value: str, hints: Hints) -> str:
     """Return the line of a [[curve]], in TOML, that chooses the series with this label too."""
     if key in ("sheet", "column"):
         return f"{key} = {json.dumps(value, ensure_ascii=False)}"

@@ -1,11 +1,12 @@
-"""Heeding the titles that people add above the header of a layout that a program wrote."""
+"""Heeding the titles and the columns of labels that people add to a layout that a program wrote."""
 
 import re
 from collections.abc import Sequence
 from dataclasses import replace
 
 from oq_slope.formats.contents import Series
-from oq_slope.formats.reading.qualifiers import STATISTIC, settled
+from oq_slope.formats.reading.headings import read_label
+from oq_slope.formats.reading.qualifiers import STATISTIC, merged, settled
 from oq_slope.formats.reading.titles import Titles
 
 # The lines that the programs write themselves: the engine's comment, and the date and version of a download.
@@ -19,13 +20,13 @@ def titles_above(name: str, preamble: str) -> Titles:
 
 
 def with_titles(all_series: Sequence[Series], titles: Titles) -> list[Series]:
-    """Return a file's series with the qualifiers that its titles give, and with remarks on whatever else those say."""
-    qualifiers = settled({}, titles.qualifiers)
-    statistic = qualifiers.pop(STATISTIC, "")
-    titled = [
-        replace(series, qualifiers=qualifiers | dict(series.qualifiers), statistic=series.statistic or statistic)
-        for series in all_series
-    ]
+    """Return a file's series with the qualifiers that their labels and titles give, and with remarks on the rest."""
+    titled = []
+    for series in all_series:
+        of_labels = merged(read_label(key, cell).qualifiers for key, cell in series.labels.items())
+        qualifiers = settled(of_labels, titles.qualifiers)
+        statistic = qualifiers.pop(STATISTIC, "")
+        titled.append(replace(series, qualifiers=qualifiers, statistic=series.statistic or statistic))
     remarks = titles.remarks(followed_by(titled))
     return [replace(series, remarks=[*series.remarks, *remarks]) for series in titled]
 

@@ -81,8 +81,10 @@ _QUANTITY_WORDS = {
 }
 _CANADIAN_PERCENT = r"\bpoe50\b"  # "poe50", the name that Canada's service gives to percent in 50 years
 _PERCENT = r"%|\bpercent\b"  # "(%)" or "percent"
-# "annual", "aep", "1/yr", "per year" or "yr^-1"
-_PER_YEAR = rf"\b(?:annual(?:ly|i[sz]ed)?|yearly|aep|apoe|ape)\b|(?:\b1 ?/|/|\bper) ?{_YEARS}|\b(?:years?|yrs?) ?\^?-1"
+_PERCENT_AS_UNIT = r"(?<!\d)(?<!\d )(?:%|\bpercent\b)"  # "(%)", but not "84%"
+_ANNUAL_PROBABILITY = r"\b(?:aep|apoe|ape)\b"  # "aep"
+# "annual", "1/yr", "per year" or "yr^-1"
+_PER_YEAR = rf"\b(?:annual(?:ly|i[sz]ed)?|yearly)\b|(?:\b1 ?/|/|\bper) ?{_YEARS}|\b(?:years?|yrs?) ?\^?-1"
 # "in 50 years", "50-yr" or "investigation time = 50"
 _TIME_SPAN = rf"(?:\b(?:in|over|within) )?(?<![\d.,]){_NUMBER}[ -]?{_YEARS}|investigation time ?= ?{_NUMBER}"
 
@@ -92,17 +94,19 @@ _FILLERS = (
 )
 _PUNCTUATION = r"[^\w.]+|\.(?!\d)"  # the brackets and the last point of "(zone 1.2).", but not its decimal point
 _TOTAL = r"total|all|all sources|sum|combined"  # "all sources": a name for the whole hazard
+_DIRECTIONS = {"h": "horizontal", "v": "vertical", "fn": "fault normal", "fp": "fault parallel"}
 # A statistic if it stands alone, which it is not in "Upper San Fernando Dam".
 _LONE_STATISTICS = {"average": "mean", **{word: word for word in ("upper", "lower", "min", "max")}}
 # With any of these left over, the numbers may be scaled, or of something other than exceedance.
 _RESCALING = (
     # "log10", "non-exceedance" or "per century"
-    r"\b(?:log\d*|ln|non|per (?:day|month|century|ka)|kyr|thousands?|millions?|mg|milli|incremental|normali[sz]ed)\b"
+    r"\b(?:log\d*|ln|non.?exceed\w*|per (?:day|month|century|ka))\b"
+    r"|\b(?:kyr|thousands?|millions?|mg|milli|incremental|normali[sz]ed)\b"
     r"|\d ?e ?[-+]? ?\d|(?:\bx|\u00d7) ?10|\b10 ?\^|\u2030"  # "1e-3", "x 1000", "10^-3" or the sign for per mille
 )
 # With any of these left over, the unit and the quantity are not certain enough to be used without asking.
 _DOUBTFUL = (
-    rf"{_RESCALING}|\b(?:not|per|hz|days?|months?|century|ka|ft|mm|inch(?:es)?|cumulative|occurrence|ratio)\b"
+    rf"{_RESCALING}|\b(?:non|not|per|hz|days?|months?|century|ka|ft|mm|inch(?:es)?|cumulative|occurrence|ratio)\b"
     r"|[/^\u00d7]|\b10+\b"  # "/", "^", the sign for times, or "1000"
 )
 
@@ -123,6 +127,8 @@ class Heading:
         What the values are, as one of `QUANTITIES`.
     years : float or None
         The time in which a probability applies.
+    is_percent : bool
+        Whether the values are in percent although `quantity` does not say so, as under "Annual rate (%)".
     qualifiers : mapping
         The statistics, components, dampings, site classes and Vs30 values that it names. See qualifiers.py.
     names_level : bool
@@ -142,6 +148,7 @@ class Heading:
     unit: str | None
     quantity: str | None
     years: float | None
+    is_percent: bool
     qualifiers: Qualifiers
     names_level: bool
     is_total: bool
@@ -172,7 +179,8 @@ class _StatedQuantity(NamedTuple):
     quantity: str | None = None
     years: float | None = None
     contradictory: bool = False  # its words cannot all be true, as in "rate in 50 years"
-    is_scaled: bool = False  # they are a rate in percent or in several years
+    is_scaled: bool = False  # they are a rate in several years
+    is_percent: bool = False  # they are in percent, although the quantity is not "percent"
 
 
 def _take_quantity(words: UnreadWords) -> _StatedQuantity:
@@ -181,9 +189,10 @@ def _take_quantity(words: UnreadWords) -> _StatedQuantity:
         words.take("%")
         return _StatedQuantity(quantity="percent", years=50.0)
     mentions_exceedance = "exceed" in words.text
-    is_annual = bool(words.take(_PER_YEAR))
+    is_annual = bool(words.take(_PER_YEAR) or re.search(_ANNUAL_PROBABILITY, words.text))
     spans = words.take_numbers(_TIME_SPAN)
     quantities = [quantity for quantity, pattern in _QUANTITY_WORDS.items() if words.take(pattern)]
+    is_in_percent = bool(re.search(_PERCENT_AS_UNIT, words.text))
     is_percent = bool(words.take(_PERCENT))
     if not quantities and spans and (mentions_exceedance or is_percent):  # "exceedance in 50 years"
         quantities = ["probability"]
@@ -195,9 +204,12 @@ def _take_quantity(words: UnreadWords) -> _StatedQuantity:
         return _StatedQuantity(quantity="percent" if is_percent else "probability", years=next(iter(spans), None))
     if quantities in (["rate"], ["return_period"]) and not has_other_span and not is_percent:
         return _StatedQuantity(quantity=quantities[0])
+    if quantities == ["rate"] and not has_other_span and is_in_percent:
+        return _StatedQuantity(quantity="rate", is_percent=True)
     return _StatedQuantity(
         contradictory=bool(quantities) or is_percent or has_other_span,
-        is_scaled=quantities == ["rate"],
+        is_percent=is_in_percent,
+        is_scaled=quantities == ["rate"] and has_other_span,
     )
 
 
@@ -232,6 +244,7 @@ def read_heading(text: str) -> Heading:
         unit=units[0] if len(units) == 1 and not doubtful else None,
         quantity=None if doubtful else stated.quantity,
         years=stated.years,
+        is_percent=stated.is_percent,
         qualifiers=qualifiers,
         names_level=names_level,
         is_total=is_total,
@@ -239,3 +252,12 @@ def read_heading(text: str) -> Heading:
         doubtful=doubtful or len(units) > 1,
         rescales=rescales,
     )
+
+
+def read_label(heading: str, cell: str) -> Heading:
+    """Return what a cell says in a column that labels rows. "D" says something only under "Site class"."""
+    if plain(heading) in ("component", "direction"):
+        cell = _DIRECTIONS.get(plain(cell), cell)
+    alone = read_heading(cell)
+    under_heading = read_heading(f"{heading} {cell}")
+    return under_heading if under_heading.qualifiers and not alone.qualifiers else alone

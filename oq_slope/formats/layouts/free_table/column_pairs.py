@@ -159,7 +159,7 @@ def _starts_new_pair(columns: BlockColumns, column: str, next_column: str, share
 def _numbers_or_none(columns: BlockColumns, column: str) -> Array | None:
     """Return the numbers of a whole column, or None if some cell is no number. That is refused only if it is used."""
     table = columns.table
-    in_percent = columns.heading(column).quantity == "percent"
+    in_percent = columns.heading(column).quantity == "percent" or columns.heading(column).is_percent
     try:
         return columns.numbers(table, range(len(table)), column, blank=True, in_percent=in_percent)
     except InputError:
@@ -252,7 +252,7 @@ def _give_same_rates(columns: BlockColumns, column: str, other_column: str) -> b
             return True
         if heading.quantity in ("probability", "percent") and not heading.years:
             return True
-        rates.append(to_rates(values, heading.years, heading.quantity or ""))
+        rates.append(to_rates(values / 100 if heading.is_percent else values, heading.years, heading.quantity or ""))
     comparable = (np.min(rates, axis=0) > 0) & (np.max(rates, axis=0) < 0.2)
     if not comparable.any():
         return True

@@ -20,7 +20,7 @@ from oq_slope.formats.curves.titled import followed_by
 from oq_slope.formats.layouts.free_table.columns import BlockColumns
 from oq_slope.formats.layouts.free_table.roles import Role
 from oq_slope.formats.reading.cells import is_number
-from oq_slope.formats.reading.headings import Heading, read_heading
+from oq_slope.formats.reading.headings import Heading, read_heading, read_label
 from oq_slope.formats.reading.qualifiers import STATISTIC, merged, settled
 from oq_slope.formats.reading.rows import line_list
 from oq_slope.formats.reading.titles import Remark, rescaling_remark
@@ -29,7 +29,6 @@ from oq_slope.hazard.rates.occurrence import Site
 from oq_slope.models.measures import parse_measure
 
 _CODE_RATE = 1 / 2510  # the spectra of building codes end at 2,475 or 2,500 years
-_DIRECTIONS = {"h": "horizontal", "v": "vertical", "fn": "fault normal", "fp": "fault parallel"}
 
 
 class CurveNumbers(NamedTuple):
@@ -92,9 +91,18 @@ class _RowLabels:
     imts: list[str] = field(default_factory=list)
     unit: str | None = None
     unknown_unit: str = ""
+    value_heading: Heading | None = None  # a label such as "PGA rate", which heads its row
     statistic: str = ""
     part: str = ""
     place: dict[Role, str] = field(default_factory=dict)  # by the roles PLACE, LON and LAT, the column
+
+
+class _Reading(NamedTuple):
+    """How a curve's cells are to be read, which depends on all that is said of it."""
+
+    levels_in_percent: bool
+    values_in_percent: bool
+    value_factor: float  # 0.01 for rates that are headed as percent
 
 
 def describe(
@@ -119,8 +127,11 @@ def _series(curve: FoundCurve, columns: BlockColumns, block_labels: Mapping[str,
     own = [curve.level_heading, curve.value_heading, subheading]
 
     unit = _unit(curve, of_rows, subheading, columns)
-    quantity = curve.value_heading.quantity
-    if quantity is None and not curve.value_heading.doubtful:
+    value_heading = curve.value_heading
+    if of_rows.value_heading and not value_heading.quantity:
+        value_heading = of_rows.value_heading
+    quantity = value_heading.quantity
+    if quantity is None and not value_heading.doubtful:
         quantity = titles.quantity
     title_years = titles.years if quantity in ("probability", "percent") else None
     qualifiers = settled(merged(heading.qualifiers for heading in (*own, *of_rows.headings)), titles.qualifiers)
@@ -130,15 +141,20 @@ def _series(curve: FoundCurve, columns: BlockColumns, block_labels: Mapping[str,
         labels["column"] = curve.column
 
     hints = columns.hints
-    in_percent = (unit or hints.unit) == "%g", (quantity or hints.quantity) == "percent"
+    is_percent = (quantity or hints.quantity) == "percent"
+    reading = _Reading(
+        levels_in_percent=(unit or hints.unit) == "%g",
+        values_in_percent=is_percent or value_heading.is_percent,
+        value_factor=0.01 if value_heading.is_percent and not is_percent else 1.0,
+    )
     rescaled = [heading.text for heading in own if heading.rescales]
     return Series(
         name=curve.name,
-        points=partial(_points, curve, of_rows, columns, in_percent),
+        points=partial(_points, curve, of_rows, columns, reading),
         imt=_measure(curve, own, of_rows, columns, is_remark=curve.is_plain and "sheet" not in block_labels, log=log),
         unit=unit,
         quantity=quantity,
-        years=curve.value_heading.years or title_years,
+        years=value_heading.years or title_years,
         part=of_rows.part or curve.part,
         statistic=of_rows.statistic or statistic,
         qualifiers=qualifiers,
@@ -180,16 +196,16 @@ def _read_row_labels(cells: Mapping[str, str], columns: BlockColumns) -> _RowLab
 
 def _read_other_label(said: _RowLabels, cell: str, key: str, role: Role | None) -> None:
     """Add what a cell says in a column that may hold any qualifier, a measure or a part. `key` is its heading."""
-    if key in ("component", "direction"):
-        cell = _DIRECTIONS.get(plain(cell), cell)
-    alone = read_heading(cell)
-    under_heading = read_heading(f"{key} {cell}")  # as "Site class" and "D" say something only together
-    said.headings.append(alone if alone.qualifiers or not under_heading.qualifiers else under_heading)
-    if role is Role.PART and alone.rest:
+    label = read_label(key, cell)
+    said.headings.append(label)
+    if role is Role.PART and label.rest:
         said.part = cell
-    elif alone.imt and not alone.rest:
-        said.imts.append(alone.imt)
-        said.unit = said.unit or alone.unit
+    elif not label.rest:
+        said.imts += filter(None, [label.imt])
+        if label.imt or label.names_level:
+            said.unit = said.unit or label.unit
+        if label.quantity and len(cell) > 2:  # "PE" is more likely a province
+            said.value_heading = label
 
 
 def _unit(curve: FoundCurve, of_rows: _RowLabels, subheading: Heading, columns: BlockColumns) -> str | None:
@@ -235,9 +251,10 @@ def _warn_of_unknown_measures(
 ) -> None:
     """Warn of the rows whose period or measure is not understood, since they may be a curve's rows with a slip."""
     lines_by_cell: dict[str, set[int]] = defaultdict(set)
+    has_measure_column = bool({Role.MEASURE, Role.FREQUENCY} & set(columns.roles.values()))
     for curve, series in zip(found, all_series, strict=True):
-        if series.imt and not read_heading(series.imt).imt:
-            lines_by_cell[series.imt] |= {columns.table.lines[row] for row in curve.rows}
+        if has_measure_column and not read_heading(series.imt or "").imt:
+            lines_by_cell[series.imt or ""] |= {columns.table.lines[row] for row in curve.rows}
     if lines_by_cell:
         lines = sorted(set().union(*lines_by_cell.values()))
         log.warn(
@@ -246,9 +263,9 @@ def _warn_of_unknown_measures(
         )
 
 
-def _points(curve: FoundCurve, of_rows: _RowLabels, columns: BlockColumns, in_percent: tuple[bool, bool]) -> Points:
+def _points(curve: FoundCurve, of_rows: _RowLabels, columns: BlockColumns, reading: _Reading) -> Points:
     """Read a curve's numbers, and its place."""
-    numbers = curve.read(*in_percent)
+    numbers = curve.read(reading.levels_in_percent, reading.values_in_percent)
     row = curve.rows[0]
     name = columns.labels[of_rows.place[Role.PLACE]][row] if Role.PLACE in of_rows.place else ""
     site = replace(NOWHERE, name=name)
@@ -256,7 +273,9 @@ def _points(curve: FoundCurve, of_rows: _RowLabels, columns: BlockColumns, in_pe
         lon = _degrees(columns, row, of_rows.place[Role.LON], most=360)
         lat = _degrees(columns, row, of_rows.place[Role.LAT], most=90)
         site = Site(id=0, lon=lon, lat=lat, name=name)
-    return Points(sites=[site], levels=numbers.levels, values=numbers.values, lines=numbers.lines)
+    return Points(
+        sites=[site], levels=numbers.levels, values=reading.value_factor * numbers.values, lines=numbers.lines
+    )
 
 
 def _degrees(columns: BlockColumns, row: int, column: str, most: float) -> float:
