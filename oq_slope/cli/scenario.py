@@ -107,7 +107,8 @@ def _compare_models(
 
     case_log = RunLog()
     rows = [{"model": model.name} | solve_case(model, case.values, case_log) for model in models]
-    log.repeat(case_log, about=case.place)
+    # A table may have a warning for each of its rows, and `log.warn` would search all those before it.
+    log.warnings += [f"{case.place}: {warning}" if case.place else warning for warning in case_log.warnings]
     return rows
 
 

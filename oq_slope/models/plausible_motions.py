@@ -74,7 +74,7 @@ def unit_cautions(inputs: Mapping[str, ArrayLike]) -> list[str]:
         else:
             continue
         cautions.append(
-            f"{name} of {largest:g} {limits.unit} is {problem}. Check its unit. " + f"{likely_unit(name, largest)}"
+            f"{name} of {largest:g} {limits.unit} is {problem}. Check its unit. " + likely_unit(name, largest)
         )
     return cautions
 

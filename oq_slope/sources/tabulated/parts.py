@@ -22,7 +22,7 @@ from oq_slope.errors import InputError
 from oq_slope.formats.contents import Contents, Hints, Series
 from oq_slope.formats.curves.account import account, account_note, note_unused_series
 from oq_slope.formats.curves.conversion import lines_to_add
-from oq_slope.formats.curves.selection import Choice, choose
+from oq_slope.formats.curves.selection import Choice, choose, line_that_chooses
 from oq_slope.formats.reading.words import plain
 from oq_slope.formats.registry import read_hazard
 from oq_slope.models.measures import Measure, parse_measure
@@ -221,10 +221,12 @@ def _unknown_parts(name: str, unknown: Sequence[Choice], hints: Hints) -> InputE
     """Return the error for parts whose names tell no setting. It has the lines to map them all, or to choose one."""
     parts = list(dict.fromkeys(choice.part for choice in unknown))[:_MOST_NAMED]
     lines = "".join(f'\n    {json.dumps(part, ensure_ascii=False)} = "..."' for part in parts)
-    if column := unknown[0].candidates[0].labels.get("column"):
-        choosing_line = f"column = {json.dumps(column, ensure_ascii=False)}"
-    else:
-        choosing_line = f'where = {{ part = "{parts[0]}" }}'
+    labels = dict(unknown[0].candidates[0].labels)
+    column = labels.pop("column", None)
+    if column and parts[0] not in labels.values():
+        choosing_line = line_that_chooses("column", column, hints)
+    else:  # the part is named in a cell of its rows, or by a key of the file
+        choosing_line = line_that_chooses("part", parts[0], hints)
     return InputError(
         f"{name}: the curves {', '.join(map(json.dumps, parts))} tell no setting. If they are parts that add up, "
         f'give each its own ("crustal", "interface" or "intraslab"):\n    [settings]{lines}\nOr use just one. '
@@ -270,7 +272,7 @@ def _total_as(
     if unknown and any(series.is_total_by_default for total in totals for series in total.conventional):
         quoted = some_of(list(dict.fromkeys(f'"{choice.part}"' for choice in unknown)), _MOST_NAMED)
         log.warn(
-            f"{name}: {quoted} is not understood, so the curve without such words is used as the total. "
+            f"{name}: the words {quoted} are not understood, so the curve without them is used as the total. "
             "To use another, list the file as a [[curve]] and name its column."
         )
     foreign = {choice.part for other, parts in by_setting.items() if other != setting for choice in parts}

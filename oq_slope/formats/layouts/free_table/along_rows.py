@@ -6,6 +6,9 @@
               , Annual probability                  bare numbers, which a merged heading or a title explains
     Location  , 0.01, 0.002
 
+    Return period, 475, 2475                        bare numbers, which the first cell explains
+    PGA (g)      , 0.3, 0.6
+
 Each row is a curve of its own, labelled by its other cells. Columns belong to one curve only if their headings agree in
 all their other words, so "475-yr mean" and "475-yr 84th percentile" never meet.
 """
@@ -32,6 +35,8 @@ from oq_slope.formats.layouts.free_table.roles import Role
 from oq_slope.formats.layouts.free_table.stated_points import StatedPoint, stated_level, stated_rate
 from oq_slope.formats.reading.cells import MAYBE_THOUSANDS, clean, is_number_or_percentage
 from oq_slope.formats.reading.headings import UNITS, VELOCITIES, Heading, read_heading
+from oq_slope.formats.reading.rows import line_list
+from oq_slope.formats.reading.table import BLANKS, Table
 from oq_slope.formats.reading.titles import Remark
 from oq_slope.models.plausible_motions import is_implausible_hazard
 
@@ -78,8 +83,7 @@ def point_columns(columns: BlockColumns) -> list[PointColumn]:
     taken = {point.column for point in points}
     others = [column for column in columns.numeric if column not in taken]
     if stated is _Stated.BARE_NUMBER:  # they may as well be the names of curves that share another column
-        shared = [column for column in others if column in before or _names_axis(columns, column)]
-        if shared or any(map(columns.is_wanted, taken)):
+        if any(column in before or _names_axis(columns, column) for column in others):
             return []
     elif any(_names_axis(columns, column) for column in others if column in before):
         return []
@@ -110,7 +114,16 @@ def _point_column(columns: BlockColumns, column: str) -> PointColumn | None:
     if MAYBE_THOUSANDS.fullmatch(digits) and columns.table.decimal_marks == {",", "."} - {mark}:
         digits = digits.replace(mark, "")
     number = float(digits.replace(",", "."))
-    return PointColumn(column, _Stated.BARE_NUMBER, number, name.endswith("%"), _heading_of(f"{group} {unit}"))
+    return PointColumn(
+        column, _Stated.BARE_NUMBER, number, name.endswith("%"), _heading_of(f"{group or _corner(columns)} {unit}")
+    )
+
+
+def _corner(columns: BlockColumns) -> str:
+    """Return the first column's heading if it names the numbers beside it, as in "Return period, 475, 2475"."""
+    first = columns.table.columns[0]
+    is_stub = first not in columns.roles and first not in columns.numeric
+    return columns.text_of(first) if is_stub and _names_axis(columns, first) else ""
 
 
 def _without_same_rate(rate: StatedPoint, beside: str, columns: BlockColumns, column: str) -> str:
@@ -140,6 +153,7 @@ def curves_along_rows(
         len(groups) * len(columns.table), limits.SERIES, f"curves in {columns.table.name}", "Keep fewer rows."
     )
     label_columns = _label_columns(columns, {point.column for point in points})
+    _note_empty_cells(columns.table, points, log)
     has_common_words = len({group[0].heading.rest for group in groups}) == 1
     curves = []
     for group in groups:
@@ -161,7 +175,7 @@ def curves_along_rows(
                 else replace(heading, text=heading.text or group[0].column),
                 rows=[row],
                 label_columns=label_columns,
-                read=partial(_numbers_of_row, columns, row, group, has_value_headings, log),
+                read=partial(_numbers_of_row, columns, row, group, has_value_headings),
                 part="" if has_common_words else heading.rest,
                 other_words=[heading.rest] if has_common_words else [],
                 column=first_column,
@@ -170,6 +184,13 @@ def curves_along_rows(
             )
             curves.append(curve)
     return curves, {*label_columns, *(point.column for point in points)}
+
+
+def _note_empty_cells(table: Table, points: Sequence[PointColumn], log: RunLog) -> None:
+    """Name the rows whose curves lack a point."""
+    rows = zip(table.lines, *(table.cells_of(point.column) for point in points), strict=True)
+    if lines := [line for line, *cells in rows if any(cell.lower() in BLANKS for cell in cells)]:
+        log.note(f"{table.name}, {line_list(lines)}: a cell is empty, so the curve of that row has a point less.")
 
 
 def _groups(points: Sequence[PointColumn], columns: BlockColumns) -> tuple[list[list[PointColumn]], list[Remark]]:
@@ -233,14 +254,11 @@ def _numbers_of_row(
     row: int,
     group: Sequence[PointColumn],
     has_value_headings: bool,
-    log: RunLog,
     levels_in_percent: bool,
     values_in_percent: bool,
 ) -> CurveNumbers:
-    """Read the curve along one row, and name its empty cells."""
+    """Read the curve along one row."""
     cells = _cells_of_row(columns, row, group, levels_in_percent if has_value_headings else values_in_percent)
-    if empty := [point.column for point, cell in zip(group, cells, strict=True) if np.isnan(cell)]:
-        log.note(f"{columns.table.place(row)}: the curve has no point under {some_of(empty, 10)}, which is empty.")
     if has_value_headings:
         return CurveNumbers(levels=cells, values=_heading_numbers(group, values_in_percent))
     return CurveNumbers(levels=_heading_numbers(group, levels_in_percent), values=cells)
@@ -259,9 +277,10 @@ def _are_values(group: Sequence[PointColumn], heading: Heading, columns: BlockCo
 
     A merged heading usually names the numbers under it, but it may name the cells. So the numbers must bear it out.
     """
+    says_levels = bool(heading.unit or heading.names_level or heading.imt)
     quantity = heading.quantity or columns.titles.quantity or columns.hints.quantity
     if quantity is None:
-        return True  # the user will be asked what they are
+        return not says_levels  # each row's label may say what its values are, or else the user is asked
     years = heading.years or columns.titles.years or columns.hints.years or 1.0
     unit = heading.unit or columns.titles.unit or columns.hints.unit
     sample = range(min(len(columns.table), _SAMPLE_ROWS))
@@ -275,7 +294,7 @@ def _are_values(group: Sequence[PointColumn], heading: Heading, columns: BlockCo
 
     likely = [are_values for are_values, verdict in verdicts.items() if verdict is _Verdict.LIKELY]
     says_values = bool(heading.quantity)
-    if says_values != bool(heading.unit or heading.names_level or heading.imt):
+    if says_values != says_levels:
         if says_values in likely or not likely:
             return says_values
         if verdicts[says_values] is _Verdict.IMPOSSIBLE:

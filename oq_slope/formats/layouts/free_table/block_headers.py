@@ -81,7 +81,7 @@ def read_header(
     remaining = list(above)
     subheading = ""
     asides = []
-    while len(remaining) > 1 and _is_below_header(remaining, width, commented_lines, delimiter):
+    while len(remaining) > 1 and _is_below_header(remaining, body, commented_lines, delimiter):
         row = remaining.pop()
         if subheading or row.line in commented_lines:
             asides.append(row)
@@ -89,7 +89,7 @@ def read_header(
             subheading = text_of(row, delimiter)
     header_rows = []
     units: list[str] = []
-    if len(remaining) > 1 and all(map(is_unit, remaining[-1].cells)) and len(remaining[-2].cells) > 1:
+    if len(remaining) > 1 and _holds_units(remaining[-1], body) and len(remaining[-2].cells) > 1:
         header_rows.append(remaining.pop())
         units = header_rows[-1].cells
 
@@ -119,15 +119,26 @@ def read_header(
     )
 
 
-def _is_below_header(rows: Sequence[NumberedRow], width: int, commented_lines: Collection[int], delimiter: str) -> bool:
+def _holds_units(row: NumberedRow, body: Sequence[NumberedRow]) -> bool:
+    """Tell whether a row has only units, and one of them over a number, where it cannot be a label."""
+    over_numbers = [
+        cell for cell, below in zip(row.cells, body[0].cells, strict=False) if is_number_or_percentage(below)
+    ]
+    return all(map(is_unit, row.cells)) and any(over_numbers)
+
+
+def _is_below_header(
+    rows: Sequence[NumberedRow], body: Sequence[NumberedRow], commented_lines: Collection[int], delimiter: str
+) -> bool:
     """Tell whether the last of some rows is a subheading or a comment, with the header further up."""
     *earlier, last = rows
+    width = max(len(cells) for _, cells in body)
     if delimiter == " ":
         has_header = any(len(headings_between_spaces(" ".join(cells))) == width for _, cells in earlier[-2:])
         is_lone = is_subheading(last, delimiter) and len(headings_between_spaces(" ".join(last.cells))) != width
     else:
         has_header = any(len(cells) >= width and sum(map(is_understood, cells)) > 0 for _, cells in earlier[-2:])
-        is_lone = sum(map(bool, last.cells)) == 1 and not is_unit("".join(last.cells))
+        is_lone = sum(map(bool, last.cells)) == 1 and not _holds_units(last, body)
     is_comment_under_plain = last.line in commented_lines and earlier[-1].line not in commented_lines
     return has_header and (is_lone or (is_comment_under_plain and sum(map(is_understood, last.cells)) < 2))
 
@@ -172,10 +183,18 @@ def _is_row_of_groups(cells: Sequence[str], headings_below: Sequence[str], first
         has_bare_numbers = sum(map(is_number_or_percentage, headings_below)) > 1
         is_plain = _is_group(filled[0]) or (has_bare_numbers and is_understood(filled[0]))
         return not starts_like_title and is_plain
+    if starts_like_title and any(map(_contradicts, cells, headings_below)):  # "Annual rate, Sa(0.5)", cut at its comma
+        return False
     named_below = list(filter(None, headings_below))
     tells_repeats_apart = len(set(named_below)) < len(named_below)
     fills_empty_corner = not headings_below[first_column] and bool(cells[first_column : first_column + 1])
     return not starts_like_title or tells_repeats_apart or fills_empty_corner or all(map(_is_group, filled))
+
+
+def _contradicts(group: str, name: str) -> bool:
+    """Tell whether a cell names a quantity, and so cannot be the merged heading of the levels that a name heads."""
+    heading = read_heading(name)
+    return bool(read_heading(group).quantity and not heading.quantity and (heading.names_level or heading.unit))
 
 
 def _is_group(cell: str) -> bool:

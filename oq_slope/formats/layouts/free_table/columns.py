@@ -83,9 +83,12 @@ class BlockColumns:
     def roles(self) -> dict[str, Role]:
         """The role of each column whose heading gives it one. Two columns alone are a curve, whatever their names."""
         roles = {}
+        has_rates_in_headings = sum(bool(stated_rate(column)) for column in self.table.columns) > 1
         for column in self.table.columns if len(self.table.columns) > 2 else []:
             group, name, unit = self.block.header.parts_of(self.block.positions[column])
             role = role_of(f"{name or group} {unit}") or role_of(name)
+            if has_rates_in_headings and plain(column) in ("t", "tn"):  # elsewhere, T may be a return period
+                roles[column] = Role.MEASURE
             is_return_period = role is Role.MEASURE and not role_of(f"{name or group} {unit}")  # "Period", in years
             if role and not is_return_period and not (role is Role.ANNOTATION and self.is_wanted(column)):
                 roles[column] = role
@@ -179,9 +182,12 @@ class BlockColumns:
 
 
 def _filled_down(cells: list[str]) -> list[str]:
-    """Return a column of labels in which each merged cell, saved in its first row only, stands in all its rows."""
-    repeats_itself = any(cell and cell == below for cell, below in itertools.pairwise(cells))
-    if all(cells) or not cells[0] or repeats_itself:
+    """Return a column of labels in which each merged cell, saved in its first row only, stands in all its rows.
+
+    A label that comes twice running was not merged, so the empty cells beside it are a label of their own.
+    """
+    repeats_itself = any(cell == following for cell, following in itertools.pairwise(filter(None, cells)))
+    if all(cells) or not cells[0] or repeats_itself or len(cells) < 3:
         return cells
     filled = [cells[0]]
     for cell in cells[1:]:

@@ -20,7 +20,7 @@ from oq_slope.formats.layouts.free_table.column_pairs import ColumnPair, pair_co
 from oq_slope.formats.layouts.free_table.columns import BlockColumns
 from oq_slope.formats.layouts.free_table.description import CurveNumbers, FoundCurve
 from oq_slope.formats.layouts.free_table.roles import Role
-from oq_slope.formats.reading.cells import is_number_or_percentage
+from oq_slope.formats.reading.cells import clean, is_number_or_percentage
 from oq_slope.formats.reading.headings import read_heading
 from oq_slope.formats.reading.rows import line_list
 from oq_slope.formats.reading.table import Table
@@ -47,7 +47,11 @@ def curves_down_columns(columns: BlockColumns, log: RunLog) -> tuple[list[FoundC
     )
     remarks = _remarks_on_merging(columns, [column for column in others if column not in label_columns], groups)
 
-    has_several = len(understood) > 2
+    # Words that a merged heading puts over all the curves are a title's, and name no source.
+    has_several = len(understood) > 2 and (
+        len({columns.heading(pair.distinctive).rest for pair in pairs}) > 1
+        or any(read_heading(columns.name_of(pair.distinctive)).rest for pair in pairs)
+    )
     curves = []
     for pair in pairs:
         part, other_words = _sort_other_words(columns, pair, has_several=has_several)
@@ -158,8 +162,8 @@ def _labels_overlap(columns: BlockColumns, column: str, rows: Rows, pair: Column
     cells = columns.table.cells_of(pair.levels)
     levels_by_label = defaultdict(list)
     for row in rows:
-        if columns.labels[column][row] and is_number_or_percentage(cells[row]):
-            levels_by_label[columns.labels[column][row]].append(float(cells[row].rstrip("% ").replace(",", ".")))
+        if is_number_or_percentage(cells[row]):
+            levels_by_label[columns.labels[column][row]].append(float(clean(cells[row]).rstrip("% ").replace(",", ".")))
     ranges = sorted((min(levels), max(levels)) for levels in levels_by_label.values() if len(levels) > 1)
     return any(low < high for (_, high), (low, _) in itertools.pairwise(ranges))
 

@@ -29,8 +29,9 @@ class Role(Enum):
     CONDITION = r"damping( ratio)?\W*|((site|soil|ground) )?(class|condition)|(soil|ground) type|direction|vs ?30\D*"
     # Numbers and words that go with a point of a curve: "no.", "mean magnitude", "distance (km)", "m bar" or "remarks"
     ANNOTATION = (
-        r"(mean |modal |ref\.? )?(no?|id|row|index|mw?|mag(nitude)?|r|rrup|dist(ance)?|eps(ilon)?|\w+ bar)\b\W*(km)?\W*"
-        r"|#|(remark|note|comment)s?"
+        r"((mean|mod(e|al)|median|controlling|ref\.?) )?"
+        r"(no?|id|row|index|mw?|mag(nitude)?|r|rrup|dist(ance)?|eps(ilon)?|\w+ bar)\b"
+        r"( (mean|mode))?\W*(km)?\W*|#|(remark|note|comment)s?"
     )
 
 

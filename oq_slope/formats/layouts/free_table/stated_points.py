@@ -87,7 +87,7 @@ def stated_rate(text: str, is_probability: bool = False) -> StatedPoint | None:
     >>> stated_rate("1 in 2,500 (mean)")
     StatedPoint(number=0.0004, remainder='(mean)')
     """
-    if len(text) > _LONGEST or not any(map(str.isdigit, text)):
+    if len(text) > _LONGEST or not any(map(str.isdigit, text)) or re.search(r"[;|\t]", text):  # several cells
         return None
     words = re.sub(_SPACED_THOUSANDS, r"\1\2", plain(text))
     found = _find_rate(words, is_probability)
