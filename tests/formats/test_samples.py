@@ -9,7 +9,7 @@ import pytest
 
 import oq_slope
 from oq_slope import InputError
-from tests.support import RIGID, ROOT, curve_config, design_cm, rates
+from tests.support import RIGID, ROOT, curve_config, design_cm, rates, write_curve
 
 SAMPLES = Path(os.environ.get("OQ_SLOPE_SAMPLES", ROOT.parent / "shared" / "samples"))
 USGS = SAMPLES / "usgs" / "nshm2008_wus"
@@ -88,3 +88,27 @@ def test_seattle_runs_by_setting():
     assert set(results.design.status) == {"ok"}
     assert len(shares) == 3
     assert shares.idxmax() == "interface"
+
+
+@pytest.mark.parametrize(
+    ("place", "magnitudes", "cm"),
+    [
+        # By separate convolutions with Bray and Macedo (2019) and Macedo et al. (2023).
+        ("memphis", {}, [1.752, 41.07]),
+        ("seattle", {"crustal": 6.7, "interface": 9.0, "intraslab": 6.9}, [5.003, 28.13]),
+    ],
+)
+def test_replies_of_the_usgs_2023_model(place, magnitudes, cm):
+    path = SAMPLES / "usgs" / "nshm_2023" / f"conus2023_{place}.json"
+    assert design_cm(oq_slope.run(path, {"slope": [RIGID], "magnitudes": magnitudes})) == pytest.approx(cm, rel=0.005)
+
+
+def test_canadas_table_runs_for_one_named_place(tmp_path):
+    [path] = (SAMPLES / "canada").glob("*.csv")
+    slope = RIGID | {"ts": 0.5 / 1.3, "site": "Abbotsford"}
+    config = curve_config(path, None, slope=[slope])
+    config["curve"][0]["unit"] = "g"
+    _, _, _, header, _, row = (line.split(",") for line in path.read_text("utf-8").splitlines()[:6])
+    plain = write_curve(tmp_path / "plain.csv", map(float, row[3:13]), map(float, header[3:13]), "Sa (g),AEP")
+    by_hand = oq_slope.run(None, curve_config(plain, "SA(0.5)", slope=[RIGID | {"ts": 0.5 / 1.3}]))
+    assert design_cm(oq_slope.run(None, config)) == pytest.approx(design_cm(by_hand))
