@@ -70,3 +70,22 @@ def test_a_scenario_gets_percentiles_and_no_return_period(check, tmp_path):
     assert "percentiles of displacement" in printed
     assert "Return period" not in printed
     assert EXPORT_LINES not in printed
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        '[[building]]\nname = "a"\nq = 100\nb = 12\nembedment = 1\nwater_depth = 2\ncpt = "named.csv"',
+        '[[building]]\nname = "a"\nq = 100\nb = 12\nembedment = 1\nlayers = "named.csv"',
+        '[map]\nky = "named.csv"',
+        'slopes_csv = "named.csv"',
+    ],
+)
+def test_check_reads_every_file_that_the_slope_file_names(cli, tmp_path, keys):
+    (tmp_path / "slope.toml").write_text(keys, "utf-8")
+    for content in (None, "depth_m,qc_mpa,fs_kpa\n1,soft,40\n"):
+        if content:
+            (tmp_path / "named.csv").write_text(content, "utf-8")
+        done = cli("check", "-c", "slope.toml")
+        assert done.status == 2
+        assert "named.csv" in done.err or "oq-slope[maps]" in done.err

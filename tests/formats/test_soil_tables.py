@@ -31,7 +31,7 @@ def test_a_soundings_units_stand_in_its_names_or_under_them(tmp_path, header):
     ("header", "message"),
     [
         ("depth_m,qc_kpa,fs_kpa\nm,MPa,kPa", 'unit "mpa"'),
-        ("depth,qc,fs\nm,tsf,tsf", 'unit "tsf"'),
+        ("depth,qc,fs\n(m),(kN),(kN)", 'unit "kn"'),
         ("depth_m,qc,fs", "qc_kpa or"),
     ],
 )
