@@ -93,9 +93,10 @@ class Titles:
         """
         remarks = []
         unused = list(other_words)
+        own_lines = {*self.lines, *self.footnotes}
         for line in dict.fromkeys([*self.lines, *self.asides]):
             heading = read_heading(line)
-            is_own = line in self.lines or line in self.footnotes
+            is_own = line in own_lines
             if unheeded := list(_serious_statements(heading, followed, is_own=is_own)):
                 text = (
                     f'{self.name}: the text "{line[:200]}" says {" and ".join(unheeded)}, but the table is not read '

@@ -16,6 +16,8 @@ from oq_slope.formats.layouts.free_table.row_shapes import is_understood
 from oq_slope.formats.reading.files import File
 from oq_slope.formats.reading.titles import Titles
 
+_MOST_ASIDES = 20  # lines at the top of a file, and at its foot, that may hold for all its tables
+
 
 def _recognises(file: File) -> bool:
     """Tell whether a file has a table whose headings are understood, and is not one of our own results.
@@ -57,11 +59,12 @@ def _read(file: File, hints: Hints, log: RunLog) -> Contents:
 def _columns_of_each_block(text: str, file: File, hints: Hints, log: RunLog) -> Iterator[BlockColumns]:
     """Yield the columns of each block in a text, which is the file's whole text or its start."""
     blocks = find_blocks(text, file.name, log)
+    asides = [*blocks[0].header.titles[:_MOST_ASIDES], *blocks[-1].footnotes[:_MOST_ASIDES]] if blocks else []
     for block in blocks:
         titles = Titles(
             name=file.name,
             lines=[*filter(None, [file.sheet]), *block.header.titles],
-            asides=[*blocks[0].header.titles, *blocks[-1].footnotes],
+            asides=[*asides, *block.footnotes],
             footnotes=block.footnotes,
         )
         yield BlockColumns(block=block, titles=titles, hints=hints)
