@@ -67,7 +67,10 @@ def read_hazard(path: Path, hints: Hints, log: RunLog) -> Contents:
         return contents
     if contents.one_level:
         raise InputError(f"{path}: a curve needs at least two levels above 0.")
-    raise InputError(f"{path}: no hazard curves or disaggregations were found here. {_SEE_THE_LAYOUTS}")
+    raise InputError(
+        f"{path}: no hazard curves or disaggregations were found here. A table needs rows of plain numbers, without "
+        f"units in their cells. {_SEE_THE_LAYOUTS}"
+    )
 
 
 def _is_zip(file: File) -> bool:

@@ -112,6 +112,8 @@ def test_a_period_is_read_whole_or_not_at_all(text, imt):
         [["Sa in g"], ["Period (s)", "Return period (years)"], ["", *YEARS]],
         [["Sa in g"], ["", *["Return period (years)"] * len(YEARS)], ["Period (s)", *YEARS]],
         [["Sa in g, by return period"], ["Period (s)", *(f"{years:,}" for years in YEARS)]],
+        [["Sa in g"], ["", "Return period"], ["Period (s)", *(f"{years:,}".replace(",", " ") for years in YEARS)]],
+        [["Sa in g"], ["", "Return period"], ["Period (s)", *(f"{years:,}".replace(",", ".") for years in YEARS)]],
         [["Spectra by return period"], ["", "Spectral acceleration (g)"], ["Period (s)", *YEARS]],
         [["Period", *YEARS], ["(s)", *["years"] * len(YEARS)], ["Sa in g"]],
         [
@@ -122,11 +124,22 @@ def test_a_period_is_read_whole_or_not_at_all(text, imt):
         [["Period (s)", *(f"{years} yr ({-100 * np.expm1(-50 / years):.3g}% in 50 yr) [g]" for years in YEARS)]],
         [["Sa (g)"], ["Period (s)", *(f"{years} yr" + " (MDE)" * int(years == 2475) for years in YEARS)]],
     ],
-    ids=range(10),
+    ids=range(12),
 )
 def test_the_headers_of_spectra(header, tmp_path, expected):
     rows = [[period, *Tagged().motions(YEARS, imt)] for imt, period in layouts.PERIODS.items()]
     assert design_cm(run(tmp_path, [*header, *rows])) == expected
+
+
+def test_a_point_that_is_headed_unlike_the_others_is_warned_of(tmp_path):
+    header = ["Period (s)", *(f"{years} yr (g)" for years in YEARS[:-1]), "50k"]
+    assert any('"50k" is not written as' in text for text in run(tmp_path, [header, [0.5, *MOTIONS]]).warnings)
+
+
+def test_a_cell_that_states_no_rate_among_those_that_do_is_refused(tmp_path):
+    rows = [[f"1 in {years}" if years != 475 else "OBE", motion] for years, motion in zip(YEARS, MOTIONS, strict=True)]
+    with pytest.raises(InputError, match='line 5, column Event: "OBE" states no rate'):
+        run(tmp_path, [["Event", "Sa(0.5) (g)"], *rows])
 
 
 def test_aep_is_an_annual_probability():

@@ -32,8 +32,8 @@ from oq_slope.formats.curves.curve_set import to_rates
 from oq_slope.formats.layouts.free_table.columns import ANNUAL_RATE, BlockColumns
 from oq_slope.formats.layouts.free_table.description import CurveNumbers, FoundCurve
 from oq_slope.formats.layouts.free_table.roles import Role
-from oq_slope.formats.layouts.free_table.stated_points import StatedPoint, stated_level, stated_rate
-from oq_slope.formats.reading.cells import MAYBE_THOUSANDS, clean, is_number_or_percentage
+from oq_slope.formats.layouts.free_table.stated_points import StatedPoint, stated_level, stated_rate, without_grouping
+from oq_slope.formats.reading.cells import clean, is_number_or_percentage
 from oq_slope.formats.reading.headings import UNITS, VELOCITIES, Heading, read_heading
 from oq_slope.formats.reading.rows import line_list
 from oq_slope.formats.reading.table import BLANKS, Table
@@ -107,13 +107,12 @@ def _point_column(columns: BlockColumns, column: str) -> PointColumn | None:
         if level := stated_level(own):
             return PointColumn(column, _Stated.LEVEL, level.number, False, _heading_of(f"{beside} {level.remainder}"))
     is_explained = not any(map(str.isdigit, read_heading(columns.text_of(column)).rest))  # as under "Period (s)"
-    if not is_number_or_percentage(name) or is_explained:
+    # Return periods that were chosen for a table are never given to three decimals.
+    are_years = read_heading(group).quantity == "return_period"
+    digits = without_grouping(clean(name), ",." if are_years else columns.grouping_marks)
+    if not is_number_or_percentage(digits) or is_explained:
         return None
-    digits = clean(name).rstrip("% ")
-    mark = "," if "," in digits else "."
-    if MAYBE_THOUSANDS.fullmatch(digits) and columns.table.decimal_marks == {",", "."} - {mark}:
-        digits = digits.replace(mark, "")
-    number = float(digits.replace(",", "."))
+    number = float(digits.rstrip("% ").replace(",", "."))
     return PointColumn(
         column, _Stated.BARE_NUMBER, number, name.endswith("%"), _heading_of(f"{group or _corner(columns)} {unit}")
     )
@@ -154,6 +153,7 @@ def curves_along_rows(
     )
     label_columns = _label_columns(columns, {point.column for point in points})
     _note_empty_cells(columns.table, points, log)
+    _warn_of_lost_points(columns, points, log)
     has_common_words = len({group[0].heading.rest for group in groups}) == 1
     curves = []
     for group in groups:
@@ -184,6 +184,21 @@ def curves_along_rows(
             )
             curves.append(curve)
     return curves, {*label_columns, *(point.column for point in points)}
+
+
+def _warn_of_lost_points(columns: BlockColumns, points: Sequence[PointColumn], log: RunLog) -> None:
+    """Warn of columns of numbers whose headings have a number too, but state no point as the others do."""
+    taken = {point.column for point in points}
+    others = [column for column in columns.numeric if column not in taken]
+    if lost := [
+        f'"{column}"'
+        for column in others
+        if any(map(str.isdigit, read_heading(columns.name_of(column)).rest)) or stated_rate(column)
+    ]:
+        log.warn(
+            f'{columns.table.name}, line {columns.table.header_line}: {some_of(lost, 10)} is not written as "'
+            f'{points[0].column}" is, so the curves lack that point. Write all the headings alike.'
+        )
 
 
 def _note_empty_cells(table: Table, points: Sequence[PointColumn], log: RunLog) -> None:

@@ -1,9 +1,8 @@
 """Sorting the columns of one block into those that may hold a curve's numbers, and those that label its rows."""
 
 import itertools
-import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +11,7 @@ from oq_slope.common.arrays import Array
 from oq_slope.formats.contents import Hints
 from oq_slope.formats.layouts.free_table.blocks import Block
 from oq_slope.formats.layouts.free_table.roles import Role, role_of
-from oq_slope.formats.layouts.free_table.stated_points import StatedPoint, stated_rate
+from oq_slope.formats.layouts.free_table.stated_points import StatedPoint, stated_rate, without_grouping
 from oq_slope.formats.reading.cells import is_number_or_percentage
 from oq_slope.formats.reading.headings import Heading, read_heading
 from oq_slope.formats.reading.table import BLANKS, Table
@@ -20,7 +19,6 @@ from oq_slope.formats.reading.titles import Titles
 from oq_slope.formats.reading.words import plain, same_label
 
 ANNUAL_RATE = read_heading("annual rate")  # the heading of rates that were worked out from words such as "1 in 475"
-_GROUPED = re.compile(r"[1-9]\d{0,2}(,\d{3})+")  # "2,475"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,12 +94,12 @@ class BlockColumns:
 
     @cached_property
     def _rates_in_words(self) -> dict[str, list[StatedPoint | None]]:
-        """The rates of each column in which every filled cell states one, as "1 in 475" and "2% in 50 years" do."""
+        """The rates of each column in which most filled cells state one, as "1 in 475" and "2% in 50 years" do."""
         found = {}
         for column in self.table.columns:
             heading = self.text_of(column)
             cells = self.table.text(column)
-            if all(stated_rate(cell) for cell in cells if cell):
+            if 2 * sum(bool(stated_rate(cell)) for cell in cells) > sum(map(bool, cells)):
                 # Under "AEP", the "1 in 100" of a cell is a probability.
                 is_probability = read_heading(heading).quantity in ("probability", "percent")
                 found[column] = [stated_rate(cell, is_probability) for cell in cells]
@@ -168,17 +166,21 @@ class BlockColumns:
         """
         if column in self._rates_in_words:
             points = [self._rates_in_words[column][index] for index in indices]
-            if blank or all(points):
-                return np.array([point.number if point else np.nan for point in points])
-        if self.heading(column).quantity == "return_period" and self.groups_thousands:
-            cells = [cell.replace(",", "") if _GROUPED.fullmatch(cell) else cell for cell in rows.text(column)]
-            rows = Table(name=rows.name, preamble="", columns=[column], cells=[cells], lines=rows.lines, delimiter=",")
+            for row, (point, cell) in enumerate(zip(points, rows.text(column), strict=True)):
+                if point is None and (cell or not blank):
+                    raise rows.error(
+                        row, f'"{cell[:40]}" states no rate. Write it as "1 in 475" or "475 years".', column
+                    )
+            return np.array([point.number if point else np.nan for point in points])
+        if self.heading(column).quantity == "return_period":
+            cells = [without_grouping(cell, self.grouping_marks) for cell in rows.text(column)]
+            rows = replace(rows, columns=[column], cells=[cells], whole=self.table)
         return rows.numbers_as_written(column, blanks=BLANKS if blank else (), in_percent=in_percent)
 
     @property
-    def groups_thousands(self) -> bool:
-        """Whether a comma in a number must group thousands, since the table's decimal mark is the point."""
-        return self.table.decimal_marks == {"."}
+    def grouping_marks(self) -> str:
+        """The mark that can only group thousands, since the table's decimal mark is the other. It may be empty."""
+        return "".join({",", "."} - self.table.decimal_marks) if self.table.decimal_marks else ""
 
 
 def _filled_down(cells: list[str]) -> list[str]:

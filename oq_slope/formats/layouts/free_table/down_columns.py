@@ -100,7 +100,7 @@ def _groups(columns: BlockColumns, label_columns: Sequence[str]) -> list[Rows]:
     for row, *cells in zip(
         range(len(columns.table)), *(columns.labels[column] for column in label_columns), strict=True
     ):
-        groups[tuple(cells)].append(row)
+        groups[tuple(cell.casefold() for cell in cells)].append(row)
     return list(groups.values())
 
 

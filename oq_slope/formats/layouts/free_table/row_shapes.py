@@ -86,6 +86,8 @@ def _is_under_header(cells: Sequence[str], previous: Sequence[str]) -> bool:
 def _is_header(cells: Sequence[str], previous: Sequence[str], below: Sequence[str]) -> bool:
     """Tell whether a row with several numbers is a header, by the rows above and below it."""
     first = _first_filled(cells)
+    if stated_rate(first):
+        return False
     if not below:
         return starts_with_words(cells) and bool(role_of(first))
     if starts_with_words(cells) and read_heading(first).imt and not read_heading(first).unit:
@@ -99,6 +101,6 @@ def _is_header(cells: Sequence[str], previous: Sequence[str], below: Sequence[st
         below_starts_with_measure = starts_with_words(below) and bool(read_heading(_first_filled(below)).imt)
         first_number = next(index for index, cell in enumerate(cells) if _is_value(cell))
         is_under_merged_heading = any(previous) and not any(previous[:first_number])
-        names_column = len(first) > 2 and is_understood(first) and not stated_rate(first)
+        names_column = len(first) > 2 and is_understood(first)
         return has_words_over_number or names_column or below_starts_with_measure or is_under_merged_heading
     return has_empty_corner

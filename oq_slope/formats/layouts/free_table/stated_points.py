@@ -30,6 +30,8 @@ _NAMED_RETURN_PERIOD = (
 )
 _BARE_YEARS = rf"(?:\bt ?= ?)?(?<!in ){_COUNT}[ -]?{_YEARS}"  # "475 years", but not "in 50 years"
 _LEVEL = rf"{_NUMBER} ?(g|gals?|% ?g|c?m/s\^?2)(?![\w/])"  # "0.1 g" or "100gal"
+_SPACED_DIGITS = re.compile(r"[1-9]\d{0,2}([\s'\u2019]\d{3})+")  # "2 475" or "10'000"
+_POINTED_DIGITS = re.compile(r"[1-9]\d{0,2}([.,]\d{3})+")  # "2,475" or "10.000"
 _LONGEST = 200  # characters; a longer text is a sentence
 
 
@@ -38,6 +40,16 @@ class StatedPoint(NamedTuple):
 
     number: float
     remainder: str
+
+
+def without_grouping(cell: str, grouping_marks: str = "") -> str:
+    """Return a whole number without the spaces, or any of the `grouping_marks`, that group its thousands.
+
+    >>> without_grouping("2 475"), without_grouping("2,475", ","), without_grouping("2.475", ",")
+    ('2475', '2475', '2.475')
+    """
+    is_grouped = _POINTED_DIGITS.fullmatch(cell) and cell[-4] in grouping_marks
+    return re.sub(r"\D", "", cell) if is_grouped or _SPACED_DIGITS.fullmatch(cell) else cell
 
 
 def _count(text: str) -> float:
