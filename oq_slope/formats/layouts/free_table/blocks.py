@@ -128,6 +128,8 @@ def _without_comments(
 
     A comment stays, without its #, if it could be a title, a header, a subheading or a footnote.
     """
+    if not any(cells[0].startswith("#") for _, cells in rows):
+        return list(rows), set()
     first_cells = [cells[0] for _, cells in rows if not cells[0].startswith("#") and count_numbers(cells) > 1]
     starts_with_numbers = 2 * sum(map(is_number_or_percentage, first_cells)) > len(first_cells)
     first_kind = CellKind.NUMBER if starts_with_numbers else CellKind.OTHER

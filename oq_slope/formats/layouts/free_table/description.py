@@ -7,7 +7,7 @@ those are silent. Whatever words are left over, or are overruled, become the ser
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -150,7 +150,7 @@ def _series(curve: FoundCurve, columns: BlockColumns, block_labels: Mapping[str,
     rescaled = [heading.text for heading in own if heading.rescales]
     return Series(
         name=curve.name,
-        points=partial(_points, curve, of_rows, columns, reading),
+        points=cache(partial(_points, curve, of_rows, columns, reading)),
         imt=_measure(curve, own, of_rows, columns, is_remark=curve.is_plain and "sheet" not in block_labels, log=log),
         unit=unit,
         quantity=quantity,

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from oq_slope.formats.curves.curve_set import to_rates
+from oq_slope.formats.reading.cells import is_number
 from oq_slope.formats.reading.headings import read_heading
 from oq_slope.formats.reading.words import plain
 
@@ -99,7 +100,9 @@ def stated_rate(text: str, is_probability: bool = False) -> StatedPoint | None:
     >>> stated_rate("1 in 2,500 (mean)")
     StatedPoint(number=0.0004, remainder='(mean)')
     """
-    if len(text) > _LONGEST or not any(map(str.isdigit, text)) or re.search(r"[;|\t]", text):  # several cells
+    if len(text) > _LONGEST or is_number(text) or not any(map(str.isdigit, text)):
+        return None
+    if re.search(r"[;|\t]", text):  # these are several cells, cut at the wrong delimiter
         return None
     words = re.sub(_SPACED_THOUSANDS, r"\1\2", plain(text))
     found = _find_rate(words, is_probability)
