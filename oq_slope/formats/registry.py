@@ -20,6 +20,7 @@ from oq_slope.formats.layouts import (
     usgs_json,
 )
 from oq_slope.formats.layouts.free_table.reader import FREE_TABLE
+from oq_slope.formats.reading.cells import is_number
 from oq_slope.formats.reading.files import (
     EXPORT_NAME,
     ZIP_SIGNATURE,
@@ -143,7 +144,12 @@ def _read_workbook(file: File, hints: Hints, log: RunLog) -> Contents:
         else:
             unused.append(sheet)
     for sheet in unused:
-        log.note(f"{sheet.name} has no table whose headings are understood, and is not used.")
+        text = f"{sheet.name} has no table whose headings are understood, and is not used."
+        rows_of_numbers = [line for line in sheet.head.split("\n") if sum(map(is_number, line.split(","))) > 1]
+        if len(rows_of_numbers) > 1:
+            log.warn(f"{text} If its numbers are hazard, name that sheet in a [[curve]] to see what is unclear.")
+        else:
+            log.note(text)
     return contents
 
 

@@ -304,6 +304,12 @@ def test_a_title_above_a_programs_table_counts_too(tmp_path):
         oq_slope.run(path, CONFIG)
 
 
+def test_a_sheet_of_numbers_that_is_not_understood_is_warned_of(tmp_path):
+    sheets = {"Notes": [["Revision", 2]], "A": shared_levels([Tagged()]), "B": [["Niveau", "Taux"], *CURVE]}
+    assert [text for text in run(tmp_path, sheets).warnings if "has no table" in text and '"B"' not in text] == []
+    assert any('sheet "B" has no table' in text for text in run(tmp_path, sheets).warnings)
+
+
 def test_files_beside_the_curves_that_are_not_used_are_named(tmp_path):
     layouts.usgs_dynamic(tmp_path, HAZARD)
     saved(tmp_path, spectra([Tagged()]))
