@@ -15,6 +15,9 @@ from pathlib import Path
 import h5py
 import numpy as np
 import psutil
+from openpyxl import Workbook
+
+from oq_slope.common import limits
 
 ROOT = Path(__file__).resolve().parents[1]
 REFERENCE = ROOT / "tests" / "data" / "three_settings"
@@ -136,7 +139,7 @@ def workbook():
 
 
 def tables():
-    """Whole runs on a table of many sites, and on a table of free form with many curves."""
+    """Whole runs on a table of many sites, and on tables of free form with many curves; the refusal of a long sheet."""
     levels = [0.005 * 1.3**n for n in range(30)]
     rates = ",".join(f"{1e-4 * level**-2:.6g}" for level in levels)
     layouts = {
@@ -145,6 +148,11 @@ def tables():
             100,
             "Site,PGA (g),Annual rate\n",
             lambda n: "".join(f"{n},{level},{1e-4 * level**-2}\n" for level in levels),
+        ),
+        "a national table": (
+            2_000,
+            f"Annual rate\nSite,{','.join(f'{level:.4g} g' for level in levels)}\n",
+            lambda n: f"{n},{rates}\n",
         ),
     }
     curve = '[[curve]]\nsetting = "crustal"\nfile = "table.csv"\nimt = "PGA"\n[magnitudes]\ncrustal = 7\n'
@@ -155,6 +163,19 @@ def tables():
             Path("table.csv").write_text(header + "".join(map(rows, range(count))), "utf-8")
             seconds.append(elapsed(BIN / "oq-slope", "run", "-c", "table.toml", "--no-report"))
         report(f"{name} of {10 * usual:,} sites / of {usual:,}", *seconds, 10)
+
+    book = Workbook(write_only=True)
+    sheet = book.create_sheet()
+    for row in range(limits.WORKBOOK_CELLS // 10 + 1):
+        sheet.append([0.1 * row] * 10)
+    book.save("long.xlsx")
+    start = time.perf_counter()
+    refusal = subprocess.run([BIN / "oq-slope", "inspect", "long.xlsx"], capture_output=True, encoding="utf-8")
+    refusing = time.perf_counter() - start
+    if "the limit is" not in refusal.stderr:
+        raise subprocess.SubprocessError(f"the sheet was not refused:\n{refusal.stderr}")
+    reading = "import openpyxl; list(openpyxl.load_workbook('long.xlsx', read_only=True).active.values)"
+    report("refusing a sheet past its limit / reading it", refusing, elapsed(sys.executable, "-c", reading), 0.5)
 
 
 def sites():
