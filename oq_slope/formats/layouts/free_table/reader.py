@@ -7,11 +7,12 @@ from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
 from oq_slope.formats.contents import Contents, Format, Hints, Series
 from oq_slope.formats.curves.conversion import lines_to_add
-from oq_slope.formats.layouts.free_table.along_rows import curves_along_rows, point_columns
+from oq_slope.formats.layouts.free_table.along_rows import curves_along_rows
 from oq_slope.formats.layouts.free_table.blocks import find_blocks
 from oq_slope.formats.layouts.free_table.columns import BlockColumns
 from oq_slope.formats.layouts.free_table.description import describe
 from oq_slope.formats.layouts.free_table.down_columns import curves_down_columns
+from oq_slope.formats.layouts.free_table.point_columns import point_columns
 from oq_slope.formats.layouts.free_table.row_shapes import is_understood
 from oq_slope.formats.reading.files import File
 from oq_slope.formats.reading.titles import Titles
