@@ -1,6 +1,6 @@
 """Finding and reading the records in files, in folders, and in tables that list them.
 
-A file's format is recognised by its content. `agency_formats` and `plain_columns` do the parsing.
+A file's format is recognised by its content. `agencies` and `plain_columns` do the parsing.
 """
 
 import gzip
@@ -29,7 +29,8 @@ from oq_slope.formats.reading.user_tables import MAGNITUDE, SECONDS, Column, has
 from oq_slope.formats.reading.workbook import is_workbook
 from oq_slope.models.base import MAG_MAX, TECTONIC_SETTINGS
 from oq_slope.models.plausible_motions import RANGES, likely_unit
-from oq_slope.records.agency_formats import VERTICAL, find_reader
+from oq_slope.records.agencies.parsing import VERTICAL
+from oq_slope.records.agencies.registry import find_reader
 from oq_slope.records.plain_columns import read_columns
 from oq_slope.records.record import Record
 

@@ -1,0 +1,112 @@
+"""What the readers of the agencies' formats share: finding a header's fields, reading numbers, and checking them."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from oq_slope.common import limits
+from oq_slope.common.arrays import Array
+from oq_slope.errors import InputError
+from oq_slope.formats.reading.headings import UNITS, VELOCITIES, read_heading
+from oq_slope.models.measures import CM_PER_G
+
+NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?"  # Fortran writes D for an exponent
+VERTICAL = r"up|dwn|down|u-?d|v|z|ver|vrt|vert|vertical|[behs][nhlg]z"  # the names of a vertical component
+
+
+def first_match(pattern: str, lines: Sequence[str], *, start: int) -> int:
+    """Return the index of the first line from `start` on that holds a pattern, or the number of lines if none does."""
+    for index in range(start, len(lines)):
+        if re.search(pattern, lines[index], re.IGNORECASE):
+            return index
+    return len(lines)
+
+
+def required(pattern: str, header: str, name: str, meaning: str) -> re.Match[str]:
+    """Return a pattern's match in a header, or refuse the file, saying that it does not give `meaning`."""
+    match = re.search(pattern, header, re.IGNORECASE | re.MULTILINE)
+    if not match:
+        raise InputError(f"{name}: its header does not give {meaning}. Download it again.")
+    return match
+
+
+def optional(pattern: str, header: str) -> str:
+    """Return what a pattern's first group matches in a header, or "" if the pattern is not there."""
+    match = re.search(pattern, header, re.IGNORECASE | re.MULTILINE)
+    return match[1].strip() if match else ""
+
+
+def is_vertical_name(direction: str) -> bool:
+    return bool(re.fullmatch(VERTICAL, direction, re.IGNORECASE))
+
+
+def magnitude_in(text: str) -> float | None:
+    """Return the magnitude in a header's field, or None if the field holds no positive number below 10."""
+    return float(text) if re.fullmatch(r"\d(\.\d+)?", text) and float(text) > 0 else None
+
+
+def parse_rows(lines: Sequence[str], name: str, *, first_line: int, width: int = 0) -> Array:
+    """Return the numbers in these lines, of which the first has the number `first_line` in the file.
+
+    With a `width`, each number fills a field of that many characters, and fields can touch. Without it, spaces or
+    their minus signs separate the numbers.
+    """
+    values: list[float] = []
+    for number, line in enumerate(lines, first_line):
+        row = _parse_row(line, width)
+        if row is None:
+            raise InputError(f'{name}, line {number}: "{line.strip()[:60]}" is not a row of numbers.')
+        values += row
+        limits.enforce(
+            len(values), limits.RECORD_POINTS + 100, f"points or more in {name}", "Cut it to the strong shaking."
+        )
+    return np.array(values)
+
+
+def _parse_row(line: str, width: int) -> list[float] | None:
+    """Return the numbers in one line, or None if it holds anything but finite numbers."""
+    line = line.rstrip().replace("\N{MINUS SIGN}", "-").upper().replace("D", "E")
+    if "_" in line:  # Python would read 1_0 as 10
+        return None
+    if width:
+        cells = [line[start : start + width] for start in range(0, len(line), width)]
+    else:
+        cells = re.sub(r"(?<=\d)-", " -", line).split()
+    try:
+        row = list(map(float, cells))
+    except ValueError:
+        return None
+    return row if all(map(np.isfinite, row)) else None
+
+
+def in_g(values: Array, written_unit: str, name: str) -> Array:
+    """Convert accelerations to g from the unit that a header writes, and refuse a unit of anything else."""
+    unit = read_heading(written_unit).unit
+    if unit is None or unit in VELOCITIES:
+        if "count" in written_unit.lower():
+            problem = "raw counts, which no instrument correction has turned into acceleration"
+        else:
+            problem = f'the unit "{written_unit.strip()}"'
+        raise InputError(f"{name} has {problem}. Give the corrected acceleration, in g, cm/s2 or m/s2.")
+    return values * UNITS[unit]
+
+
+def not_acceleration(name: str, line: str) -> InputError:
+    """Return the error for a file of another quantity, quoting the header's line that shows it."""
+    return InputError(f'{name} is not an acceleration: it says "{line.strip()[:70]}". Give the file of accelerations.')
+
+
+def check_count(values: Array, count: int, name: str) -> None:
+    """Refuse data that have more or fewer points than their header gives."""
+    if len(values) != count:
+        raise InputError(f"{name}: its header gives {count:,} points, but it holds {len(values):,}. Download it again.")
+
+
+def check_peak(acceleration_g: Array, stated_gal: str, name: str) -> None:
+    """Refuse data whose peak differs by over 2% from the header's. A header that gives no number is not checked."""
+    peak_gal = CM_PER_G * np.abs(acceleration_g).max(initial=0)
+    if re.fullmatch(NUMBER, stated_gal) and abs(peak_gal - abs(float(stated_gal))) > 0.02 * peak_gal + 1e-3:
+        raise InputError(
+            f"{name}: its header gives a peak of {stated_gal} cm/s2, but its data {peak_gal:.4g}. Download it again."
+        )
