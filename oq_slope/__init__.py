@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from oq_slope.models.base import Displacement, Model
     from oq_slope.models.catalogue import get_model
     from oq_slope.models.sliding_mass import dynamic_strength, period_from_height, period_from_slices
-    from oq_slope.records.reading import read_record
+    from oq_slope.records.reading.files import read_record
     from oq_slope.records.record import Record
     from oq_slope.records.sliding import slide
 
@@ -43,7 +43,7 @@ _HOMES = {
     "get_model": "models.catalogue",
     "period_from_height": "models.sliding_mass",
     "period_from_slices": "models.sliding_mass",
-    "read_record": "records.reading",
+    "read_record": "records.reading.files",
     "run": "api",
     "slide": "records.sliding",
 }

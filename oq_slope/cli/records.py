@@ -65,7 +65,7 @@ def slide(
     """Sliding-block analysis of records, in both polarities."""
     from oq_slope.models.plausible_motions import refuse_impossible_motion, unit_cautions
     from oq_slope.output.delivery.products import RUN
-    from oq_slope.records.reading import read_suite
+    from oq_slope.records.reading.suites import read_suite
     from oq_slope.records.sliding import describe_mass
     from oq_slope.records.suite import PERIOD_RATIO, analyse_suite, motions_of
     from oq_slope.records.target import read_target
@@ -185,7 +185,7 @@ def fit(
 ) -> None:
     """Fit a displacement model to a slope's own analyses."""
     from oq_slope.output.suite import check_model_file, write_model
-    from oq_slope.records.reading import read_suite
+    from oq_slope.records.reading.suites import read_suite
     from oq_slope.records.sliding import describe_mass
     from oq_slope.records.slope_model import fit_slope
     from oq_slope.records.suite import motions_of

@@ -16,7 +16,7 @@ from oq_slope.formats.layouts.soil_tables import read_layers
 from oq_slope.formats.layouts.soundings import read_cpt
 from oq_slope.formats.registry import read_hazard
 from oq_slope.models.measures import PGA
-from oq_slope.records.reading import read_suite
+from oq_slope.records.reading.suites import read_suite
 from oq_slope.runner.scenarios import read_cases
 from tests.formats import layouts
 

@@ -1,0 +1,118 @@
+"""Reading one record file, whose format is recognised by its content."""
+
+import gzip
+import io
+import os
+import re
+import zlib
+from dataclasses import replace
+from pathlib import Path
+
+from oq_slope.common import limits
+from oq_slope.common.run_log import RunLog, warnings_to_caller
+from oq_slope.errors import InputError
+from oq_slope.formats.reading.text import decode, read_bytes
+from oq_slope.models.plausible_motions import RANGES, likely_unit
+from oq_slope.records.agencies.parsing import VERTICAL
+from oq_slope.records.agencies.registry import find_reader
+from oq_slope.records.reading.plain_columns import read_columns
+from oq_slope.records.record import Record
+
+_GZIP_SIGNATURE = b"\x1f\x8b"
+
+
+def read_record(
+    path: str | os.PathLike[str], *, unit: str | None = None, dt: float | None = None, channel: int | None = None
+) -> Record:
+    """Read one component of ground motion from a file.
+
+    PEER AT2, CSMIP V2, COSMOS, ESM, K-NET, KiK-net and plain columns are recognised by their content, gzipped or not.
+    Plain columns hold time and acceleration, or acceleration alone.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file.
+    unit : {"g", "gal", "m/s2", "%g"}, optional
+        The unit of the accelerations, for plain columns whose header does not give it.
+    dt : float, optional
+        The time step in s, for a single plain column.
+    channel : int, optional
+        Which of a file's channels to read, counting from 1. The default is the first horizontal channel.
+
+    Returns
+    -------
+    Record
+        The accelerations in g, with the earthquake's magnitude if the header gives it.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, has no such channel, or cannot be trusted: a count or a peak that differs from the
+        header's, velocities, raw counts, an uneven step, an unknown unit, or a peak above 5 g.
+
+    Warns
+    -----
+    UserWarning
+        If the file has several channels and none was chosen, or if the component is vertical, is uncorrected, or was
+        recorded in a borehole.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import oq_slope
+    >>> rows = ["Time (s),Acceleration (m/s2)", "0.00,0.0", "0.01,1.96", "0.02,-0.98"]
+    >>> _ = Path("record.csv").write_text("\\n".join(rows))
+    >>> record = oq_slope.read_record("record.csv")
+    >>> print(f"{record.pga:.2f} g, every {record.dt} s")
+    0.20 g, every 0.01 s
+    """
+    with warnings_to_caller() as log:
+        records = read_channels(Path(path), unit, dt, log)
+        if channel is None:
+            record = next((record for record in records if not record.vertical), records[0])
+            if len(records) > 1:
+                number = records.index(record) + 1
+                log.warn(f"{path} has {len(records)} channels, of which this is {number}. Choose with channel=.")
+        elif 1 <= channel <= len(records):
+            record = records[channel - 1]
+        else:
+            raise InputError(f"{path} has {len(records)} channel(s), and no channel {channel}.")
+        if record.vertical:
+            log.warn(f"{record.name} is a vertical component.")
+        return record
+
+
+def read_channels(path: Path, unit: str | None, dt: float | None, log: RunLog) -> list[Record]:
+    """Return every channel of one record file, whatever its format."""
+    text = _read_text(path, log)
+    reader = find_reader(text)
+    if reader:
+        records = list(reader(text, str(path), log))
+        if unit or dt:
+            log.note("A record whose format states its unit and its time step keeps those.")
+    else:
+        record = read_columns(text, str(path), unit, dt, log)
+        if re.search(rf"[-_.]({VERTICAL})$", path.stem, re.IGNORECASE):  # a name such as station-UP.txt
+            record = replace(record, vertical=True)
+        records = [record]
+    for record in records:
+        if record.pga > RANGES["pga"].impossible:
+            raise InputError(
+                f"{record.name} reaches {record.pga:.3g} g, which no ground has. Check its unit. "
+                + likely_unit("pga", record.pga)
+            )
+    return records
+
+
+def _read_text(path: Path, log: RunLog) -> str:
+    """Return a file's text, unpacked if it is gzipped, and add the file's checksum to the log."""
+    content = read_bytes(path, limits.RECORD_BYTES)
+    log.add_input(path, content)
+    if content.startswith(_GZIP_SIGNATURE):
+        try:
+            content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(limits.RECORD_BYTES + 1)
+        except (OSError, EOFError, zlib.error) as error:
+            raise InputError(f"{path}: cannot be unpacked ({error}). Download it again.") from None
+        limits.enforce(len(content), limits.RECORD_BYTES, f"bytes or more packed in {path}", "Is it a record?")
+    return decode(content, str(path), log).replace("\N{NO-BREAK SPACE}", " ")
