@@ -46,6 +46,8 @@ class Record:
         The tectonic setting of the earthquake: "crustal", "interface" or "intraslab".
     motion : str, optional
         A label that is shared by the components that one instrument recorded of one earthquake.
+    component : str, optional
+        The name that the record's file gives the component, such as "090" or "UP".
 
     Raises
     ------
@@ -70,6 +72,7 @@ class Record:
     magnitude: float | None = None
     setting: str | None = None
     motion: str = ""
+    component: str = ""
 
     def __post_init__(self) -> None:
         values = np.ascontiguousarray(self.acceleration, float)

@@ -56,12 +56,22 @@ def motions_of(records: Sequence[Record], log: RunLog) -> list[Motion]:
         groups[record.motion or index].append(record)  # a record that names no motion stands alone
     motions: list[Motion] = []
     for name, components in groups.items():
-        if len(components) <= 2:
+        if len(components) == 2 and _share_a_direction(*components):
+            first, second = components
+            log.warn(f'{first.name} and {second.name} are both the component "{first.component}", so they are no pair.')
+            motions += [(first,), (second,)]
+        elif len(components) <= 2:
             motions.append(tuple(components))
         else:
             log.warn(f'"{name}" has {len(components)} horizontal components, so each counts by itself.')
             motions += [(record,) for record in components]
     return motions
+
+
+def _share_a_direction(first: Record, second: Record) -> bool:
+    """Tell whether two records name one and the same component, as two versions of a recording do."""
+    name = first.component.lower()
+    return name == second.component.lower() and name not in ("", "h", "horizontal")
 
 
 def _without_copies(records: Sequence[Record], log: RunLog) -> list[Record]:

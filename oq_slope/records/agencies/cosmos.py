@@ -10,13 +10,13 @@ from oq_slope.records.agencies.parsing import (
     check_count,
     check_peak,
     in_g,
-    is_vertical_name,
     magnitude_in,
     not_acceleration,
     optional,
     parse_rows,
     required,
 )
+from oq_slope.records.components import Direction, direction_of
 from oq_slope.records.record import Record
 
 # Places in the two numerical headers of a COSMOS channel, counted from 0.
@@ -54,18 +54,14 @@ def _cosmos_channel(lines: Sequence[str], span: range, log: RunLog, *, file_name
     check_peak(acceleration, optional(r"^processed.*Max\s*=\s*(\S+)\s*cm/sec2", header), name)
 
     footer = "\n".join(lines[span.stop - 3 : span.stop])
-    is_vertical = (
-        integers[_COSMOS_ORIENTATION] in _COSMOS_VERTICAL_CODES
-        or is_vertical_name(optional(r"^Sta Cha\w*:?\s*\S+:\s*(\w+)", header))
-        or is_vertical_name(optional(r"Chan\s*(\w+) accel", footer))
-    )
+    names = [optional(r"^Sta Cha\w*:?\s*\S+:\s*(\w+)", header), optional(r"Chan\s*(\w+) accel", footer)]
     station = optional(r"Code:\s*(\S+)", header)
     origin_time = optional(r"^Origin:(.*)", header)
     return Record(
         acceleration=acceleration,
         dt=reals[_COSMOS_STEP_MS] / 1000,
         name=name,
-        vertical=is_vertical,
+        component=_component(integers[_COSMOS_ORIENTATION], names),
         motion=f"{station} {origin_time}".strip(),
         magnitude=magnitude_in(optional(r"\bMw\s*=\s*([\d.]*\d)", header)),
     )
@@ -85,3 +81,18 @@ def _cosmos_block(lines: Sequence[str], index: int, name: str) -> Array:
     values = parse_rows(rows, name, first_line=index + 2, width=width)
     check_count(values, count, name)
     return values
+
+
+def _component(orientation: float, names: Sequence[str]) -> str:
+    """Return the name of a channel's component, from its code of orientation and from the names in its text.
+
+    The code is an azimuth for a horizontal channel. Any sign of a vertical channel counts first.
+    """
+    if orientation in _COSMOS_VERTICAL_CODES:
+        return "vertical"
+    candidates = [*names, f"{orientation:g}"]
+    for direction in (Direction.VERTICAL, Direction.HORIZONTAL):
+        for name in candidates:
+            if direction_of(name) is direction:
+                return name
+    return next(filter(None, names), "")

@@ -11,7 +11,6 @@ from oq_slope.records.agencies.parsing import (
     check_peak,
     first_match,
     in_g,
-    is_vertical_name,
     magnitude_in,
     optional,
     parse_rows,
@@ -50,7 +49,7 @@ def read_csmip(text: str, name: str, log: RunLog) -> Iterator[Record]:
             acceleration=acceleration,
             dt=float(dt),
             name=channel_name,
-            vertical=is_vertical_name(direction),
+            component=direction,
             motion=optional(r"^corrected accelerogram\s+(\S+)", header),
             magnitude=magnitude_in(optional(r"\bMw\s*[=:]\s*([\d.]*\d)", header)),
         )

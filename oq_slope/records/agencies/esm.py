@@ -40,7 +40,7 @@ def read_esm(text: str, name: str, log: RunLog) -> Iterator[Record]:
         acceleration=acceleration,
         dt=dt,
         name=name,
-        vertical=stream.upper().endswith(("Z", "U")),
+        component=stream,
         motion=" ".join([field("EVENT_ID"), field("NETWORK"), field("STATION_CODE"), field("LOCATION"), stream[:2]]),
         magnitude=magnitude_in(field("MAGNITUDE_W")),
     )

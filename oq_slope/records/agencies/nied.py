@@ -15,6 +15,7 @@ from oq_slope.records.agencies.parsing import (
 from oq_slope.records.record import Record
 
 _NIED_HEADER_LINES = 17
+_KIK_NET_DIRECTIONS = {"1": "N-S", "2": "E-W", "3": "U-D", "4": "N-S", "5": "E-W", "6": "U-D"}
 
 
 def read_nied(text: str, name: str, log: RunLog) -> Iterator[Record]:
@@ -42,5 +43,5 @@ def read_nied(text: str, name: str, log: RunLog) -> Iterator[Record]:
     if direction in ("1", "2", "3"):
         log.warn(f"{name} was recorded in a borehole, not at the surface.")
         motion += " borehole"
-    is_vertical = direction in ("U-D", "3", "6")
-    yield Record(acceleration=acceleration, dt=1 / hertz, name=name, vertical=is_vertical, motion=motion)
+    component = _KIK_NET_DIRECTIONS.get(direction, direction)
+    yield Record(acceleration=acceleration, dt=1 / hertz, name=name, component=component, motion=motion)

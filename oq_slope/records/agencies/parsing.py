@@ -12,7 +12,6 @@ from oq_slope.formats.reading.headings import UNITS, VELOCITIES, read_heading
 from oq_slope.models.measures import CM_PER_G
 
 NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?"  # Fortran writes D for an exponent
-VERTICAL = r"up|dwn|down|u-?d|v|z|ver|vrt|vert|vertical|[behs][nhlg]z"  # the names of a vertical component
 
 
 def first_match(pattern: str, lines: Sequence[str], *, start: int) -> int:
@@ -35,10 +34,6 @@ def optional(pattern: str, header: str) -> str:
     """Return what a pattern's first group matches in a header, or "" if the pattern is not there."""
     match = re.search(pattern, header, re.IGNORECASE | re.MULTILINE)
     return match[1].strip() if match else ""
-
-
-def is_vertical_name(direction: str) -> bool:
-    return bool(re.fullmatch(VERTICAL, direction, re.IGNORECASE))
 
 
 def magnitude_in(text: str) -> float | None:

@@ -9,11 +9,11 @@ from oq_slope.records.agencies.parsing import (
     check_count,
     first_match,
     in_g,
-    is_vertical_name,
     not_acceleration,
     parse_rows,
     required,
 )
+from oq_slope.records.components import Direction, NamedComponent, component_in_name, direction_of
 from oq_slope.records.record import Record
 
 
@@ -34,12 +34,25 @@ def read_peer(text: str, name: str, log: RunLog) -> Iterator[Record]:
     values = parse_rows(lines[count_line + 1 :], name, first_line=count_line + 2)
     check_count(values, int(count), name)
     unit = required(r"UNITS\s+OF\s+(\S+?)[.,]?(?:\s|$)", quantity, name, "its unit")[1]
-    title = re.sub(r"\([^)]*\)\s*$", "", title).strip()  # without a remark in brackets at its end
-    motion, _, component = title.rpartition(",")
+    component, motion = _split_title(title)
     yield Record(
         acceleration=in_g(values, unit, name),
         dt=float(dt),
         name=name,
-        vertical=is_vertical_name(component.strip()),
-        motion=motion.strip(),
+        component=component,
+        motion=motion,
     )
+
+
+def _split_title(title: str) -> NamedComponent:
+    """Return the last field of a title, which names the component, and the fields before it, which name the motion.
+
+    Commas or semicolons part the fields. The agency may follow in brackets, as in "..., TCU138, E, (CWB)".
+    """
+    title = re.sub(r"\([^)]*\)?\s*$", "", title).strip(" \t,;")  # a long title is cut before its bracket closes
+    *earlier_fields, last_field = (field.strip() for field in re.split("[,;]", title))
+    if not earlier_fields:
+        return component_in_name(title)
+    if direction_of(last_field) is Direction.UNKNOWN and component_in_name(last_field).component:
+        return component_in_name(title)  # the station and the component share a field
+    return NamedComponent(component=last_field, motion=", ".join(earlier_fields))

@@ -3,7 +3,6 @@
 import gzip
 import io
 import os
-import re
 import zlib
 from dataclasses import replace
 from pathlib import Path
@@ -13,8 +12,8 @@ from oq_slope.common.run_log import RunLog, warnings_to_caller
 from oq_slope.errors import InputError
 from oq_slope.formats.reading.text import decode, read_bytes
 from oq_slope.models.plausible_motions import RANGES, likely_unit
-from oq_slope.records.agencies.parsing import VERTICAL
 from oq_slope.records.agencies.registry import find_reader
+from oq_slope.records.components import Direction, component_in_file_name, direction_of
 from oq_slope.records.reading.plain_columns import read_columns
 from oq_slope.records.record import Record
 
@@ -54,8 +53,8 @@ def read_record(
     Warns
     -----
     UserWarning
-        If the file has several channels and none was chosen, or if the component is vertical, is uncorrected, or was
-        recorded in a borehole.
+        If the file has several channels and none was chosen, or if the component is vertical, has a name of no
+        known direction, is uncorrected, or was recorded in a borehole.
 
     Examples
     --------
@@ -80,6 +79,8 @@ def read_record(
             raise InputError(f"{path} has {len(records)} channel(s), and no channel {channel}.")
         if record.vertical:
             log.warn(f"{record.name} is a vertical component.")
+        elif record.component and direction_of(record.component) is Direction.UNKNOWN:
+            log.warn(f'{record.name}: could not tell whether the component "{record.component}" is horizontal.')
         return record
 
 
@@ -92,17 +93,32 @@ def read_channels(path: Path, unit: str | None, dt: float | None, log: RunLog) -
         if unit or dt:
             log.note("A record whose format states its unit and its time step keeps those.")
     else:
-        record = read_columns(text, str(path), unit, dt, log)
-        if re.search(rf"[-_.]({VERTICAL})$", path.stem, re.IGNORECASE):  # a name such as station-UP.txt
-            record = replace(record, vertical=True)
-        records = [record]
+        records = [read_columns(text, str(path), unit, dt, log)]
     for record in records:
         if record.pga > RANGES["pga"].impossible:
             raise InputError(
                 f"{record.name} reaches {record.pga:.3g} g, which no ground has. Check its unit. "
                 + likely_unit("pga", record.pga)
             )
-    return records
+    if len(records) == 1:
+        records = [_with_component_of_file_name(records[0], path, log)]
+    return [replace(record, vertical=direction_of(record.component) is Direction.VERTICAL) for record in records]
+
+
+def _with_component_of_file_name(record: Record, path: Path, log: RunLog) -> Record:
+    """Return a record with the component that its file's name gives, if its header gives no known one."""
+    by_name = component_in_file_name(path)
+    if not by_name.component:
+        return record
+    in_header = direction_of(record.component)
+    if in_header is Direction.UNKNOWN:
+        return replace(record, component=by_name.component, motion=record.motion or by_name.motion)
+    if in_header is not direction_of(by_name.component):
+        log.warn(
+            f'{path}: the header names the component "{record.component}", which is {in_header.value}, but the '
+            f'file\'s name has "{by_name.component}". The header is followed. Check which of them is right.'
+        )
+    return record
 
 
 def _read_text(path: Path, log: RunLog) -> str:

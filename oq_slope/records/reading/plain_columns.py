@@ -36,8 +36,8 @@ def read_columns(text: str, name: str, unit: str | None, dt: float | None, log: 
     elif dt is None:
         raise InputError(f"{name} has one column, and no times. Give the step with --dt.")
     acceleration_g = table.numbers("acceleration") * UNITS[_acceleration_unit(header, unit, name)]
-    is_vertical = bool(re.search(r"\bvertical\b", header, re.IGNORECASE))
-    return Record(acceleration=acceleration_g, dt=dt, name=name, vertical=is_vertical)
+    component = "vertical" if re.search(r"\bvertical\b", header, re.IGNORECASE) else ""
+    return Record(acceleration=acceleration_g, dt=dt, name=name, component=component)
 
 
 def _split_header_and_table(text: str, name: str, log: RunLog) -> tuple[str, Table]:

@@ -11,6 +11,7 @@ from oq_slope.errors import InputError
 from oq_slope.formats.reading.files import is_hidden
 from oq_slope.formats.reading.own_output import is_own_output
 from oq_slope.formats.reading.text import read_bytes
+from oq_slope.records.components import Direction, direction_of
 from oq_slope.records.reading.files import read_channels
 from oq_slope.records.reading.suite_tables import is_suite_table, read_listed_records
 from oq_slope.records.record import Record
@@ -38,7 +39,19 @@ def read_suite(paths: Sequence[Path], unit: str | None, dt: float | None, log: R
         if len(vertical_names) == len(records):
             raise InputError(f"{listed}: this is vertical motion, and a slope slides under horizontal motion.")
         log.warn(f"Vertical components are left out: {listed}.")
+    _report_unknown_directions(records, log)
     return [record for record in records if not record.vertical]
+
+
+def _report_unknown_directions(records: Sequence[Record], log: RunLog) -> None:
+    """Name the records that are not known to be horizontal. A strange name is a doubt, and no name is only noted."""
+    unknown = [record for record in records if direction_of(record.component) is Direction.UNKNOWN]
+    opening = "The run could not tell whether these records are horizontal or vertical, and takes them as horizontal"
+    advice = "To settle it, list the records in a table with the column component."
+    if strange := [f'{Path(record.name).name} ("{record.component}")' for record in unknown if record.component]:
+        log.warn(f"{opening}: {some_of(strange, 10)}. {advice}")
+    if unnamed := [Path(record.name).name for record in unknown if not record.component]:
+        log.note(f"{opening}: {some_of(unnamed, 10)}. They name no component. {advice}")
 
 
 def _records_at(path: Path, unit: str | None, dt: float | None, log: RunLog) -> Iterator[Record]:
