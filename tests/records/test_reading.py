@@ -102,7 +102,7 @@ def test_each_format_is_recognised_by_its_content(tmp_path, name):
     [
         ("at2", "ACCELERATION", "VELOCITY", "not an acceleration"),
         ("at2", "400", "401", "401 points, but it holds 400"),
-        ("at2", "OF G", "OF FT/S2", 'the unit "FT/S2"'),
+        ("at2", "OF G", "OF G/10", 'the unit "G/10"'),
         ("csmip", " 400 points", " 399 points", "399 points"),
         ("csmip", f"= {float(PEAK)}", "= 12.0", "a peak of 12.0"),
         ("cosmos", "cm/sec2(04)", "counts(50)", "raw counts"),

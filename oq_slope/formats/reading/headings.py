@@ -28,7 +28,7 @@ _LONGEST = 2_000  # characters of a title that are read
 _NUMBER = r"((?:\d+[.,]?\d*|\.\d+)(?:e[-+]?\d+)?)"  # "50", "0,2", ".5" or "1e-3", as a group
 _YEARS = r"(?:years?|yrs?|y|a)\b"  # "years" or "yr"
 _SECONDS = r"(?:seconds?|secs?|s)\b"  # "sec" or "s"
-_PER_SECOND_SQUARED = r" ?/ ?s(?:ec)? ?(?:\^ ?2|\*\*2|2|/ ?s(?:ec)?\b)| ?s ?\^?-2"  # "/s2", "/sec/sec" or " s^-2"
+PER_SECOND_SQUARED = r" ?/ ?s(?:ec)? ?(?:\^ ?2|\*\*2|2|/ ?s(?:ec)?\b)| ?s ?\^?-2"  # "/s2", "/sec/sec" or " s^-2"
 _SA = r"(?:p?sa|(?:pseudo.?)?spectral acceleration)"  # "sa", "psa" or "pseudo-spectral acceleration"
 
 _TABLE_NUMBER = (
@@ -38,8 +38,8 @@ _TABLE_NUMBER = (
 # These are taken in order, so that "cm/s2" is not read as "cm/s", nor "%g" as "g".
 _UNIT_WORDS = {
     "%g": r"% ?(?:of )?g\b|\b(?:percent|pct) (?:of )?g\b",  # "%g" or "percent of g"
-    "gal": rf"\bgals?\b|\bcm(?:{_PER_SECOND_SQUARED})",  # "gal" or "cm/s2"
-    "m/s2": rf"\bm(?:{_PER_SECOND_SQUARED})",  # "m/s^2"
+    "gal": rf"\bgals?\b|\bcm(?:{PER_SECOND_SQUARED})",  # "gal" or "cm/s2"
+    "m/s2": rf"\bm(?:{PER_SECOND_SQUARED})",  # "m/s^2"
     "cm/s": r"\bcm ?/ ?s(?:ec)?\b",  # "cm/sec"
     "m/s": r"\bm ?/ ?s(?:ec)?\b",  # "m/s"
     "g": r"(?<![.\w/])g\b(?:'s)?",  # "(g)" or "g's", but not the end of "e.g."

@@ -8,8 +8,8 @@ import numpy as np
 from oq_slope.common import limits
 from oq_slope.common.arrays import Array
 from oq_slope.errors import InputError
-from oq_slope.formats.reading.headings import UNITS, VELOCITIES, read_heading
 from oq_slope.models.measures import CM_PER_G
+from oq_slope.records.units import IN_G, unit_named
 
 NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?"  # Fortran writes D for an exponent
 
@@ -77,14 +77,14 @@ def _parse_row(line: str, width: int) -> list[float] | None:
 
 def in_g(values: Array, written_unit: str, name: str) -> Array:
     """Convert accelerations to g from the unit that a header writes, and refuse a unit of anything else."""
-    unit = read_heading(written_unit).unit
-    if unit is None or unit in VELOCITIES:
+    unit = unit_named(written_unit)
+    if unit is None:
         if "count" in written_unit.lower():
             problem = "raw counts, which no instrument correction has turned into acceleration"
         else:
             problem = f'the unit "{written_unit.strip()}"'
         raise InputError(f"{name} has {problem}. Give the corrected acceleration, in g, cm/s2 or m/s2.")
-    return values * UNITS[unit]
+    return values * IN_G[unit]
 
 
 def not_acceleration(name: str, line: str) -> InputError:
