@@ -33,8 +33,8 @@ SoilOption = Annotated[str, typer.Option("--soil", help="linear, darendeli (the 
 MassHeightOption = Annotated[float | None, typer.Option(help="Height of the sliding mass, m.")]
 VsBaseOption = Annotated[float | None, typer.Option(help="Shear-wave velocity below the mass, m/s. Default: rigid.")]
 StrainOption = Annotated[float | None, typer.Option(help="Reference strain of the soil, percent.")]
-RecordUnitOption = Annotated[str | None, typer.Option(help="For plain columns: g, gal, m/s2 or %g.")]
-TimeStepOption = Annotated[float | None, typer.Option(help="For a single column: the time step, s.")]
+RecordUnitOption = Annotated[str | None, typer.Option(help="For columns that state no unit: g, gal, m/s2, ft/s2, ...")]
+TimeStepOption = Annotated[float | None, typer.Option(help="For a column that states no time step, s.")]
 SlopeNameOption = Annotated[str | None, typer.Option("--slope", help="The slope's name, if there are several.")]
 
 

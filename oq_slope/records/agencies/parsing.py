@@ -14,6 +14,22 @@ from oq_slope.records.units import IN_G, unit_named
 NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?"  # Fortran writes D for an exponent
 
 
+class NotARecordError(InputError):
+    """The refusal of a file that holds no accelerogram, as opposed to a damaged one. A folder passes such a file over.
+
+    `has_data` says that the file has numbers which the user may have meant to be run.
+    """
+
+    def __init__(self, message: str, *, has_data: bool = False) -> None:
+        super().__init__(message)
+        self.has_data = has_data
+
+
+def is_same_step(first: float, second: float) -> bool:
+    """Tell whether two time steps are equal, apart from rounding."""
+    return abs(first - second) <= 1e-3 * second
+
+
 def first_match(pattern: str, lines: Sequence[str], *, start: int) -> int:
     """Return the index of the first line from `start` on that holds a pattern, or the number of lines if none does."""
     for index in range(start, len(lines)):

@@ -24,7 +24,7 @@ def read_peer(text: str, name: str, log: RunLog) -> Iterator[Record]:
     unit, and the count and step (NPTS and DT), whose older form has the numbers first.
     """
     lines = text.split("\n")
-    count_line = first_match("NPTS.*DT", lines, start=0)
+    count_line = first_match("^[^#]*NPTS.*DT", lines, start=1)
     title = lines[count_line - 2] if count_line >= 2 else ""
     quantity = lines[count_line - 1] if count_line >= 1 else ""
     if "accel" not in quantity.lower():

@@ -20,7 +20,7 @@ _READERS: dict[str, RecordReader] = {
     r"^\W*(un)?corrected accelerogram": read_csmip,
     r"^SAMPLING_INTERVAL_S:": read_esm,
     r"^Sampling Freq\(Hz\)": read_nied,
-    r"^[^#\n]*NPTS.*DT": read_peer,
+    r"UNITS\s+OF.*\n[^#\n]*NPTS.*DT": read_peer,
 }
 
 

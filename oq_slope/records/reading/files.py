@@ -12,6 +12,7 @@ from oq_slope.common.run_log import RunLog, warnings_to_caller
 from oq_slope.errors import InputError
 from oq_slope.formats.reading.text import decode, read_bytes
 from oq_slope.models.plausible_motions import RANGES, likely_unit
+from oq_slope.records.agencies.parsing import is_same_step
 from oq_slope.records.agencies.registry import find_reader
 from oq_slope.records.components import Direction, component_in_file_name, direction_of
 from oq_slope.records.reading.plain_columns import read_columns
@@ -32,10 +33,10 @@ def read_record(
     ----------
     path : str or path-like
         The file.
-    unit : {"g", "gal", "m/s2", "%g"}, optional
+    unit : {"g", "%g", "mg", "gal", "m/s2", "mm/s2", "ft/s2", "in/s2"}, optional
         The unit of the accelerations, for plain columns whose header does not give it.
     dt : float, optional
-        The time step in s, for a single plain column.
+        The time step in s, for a single plain column whose header does not give it.
     channel : int, optional
         Which of a file's channels to read, counting from 1. The default is the first horizontal channel.
 
@@ -92,6 +93,10 @@ def read_channels(path: Path, unit: str | None, dt: float | None, log: RunLog) -
         records = list(reader(text, str(path), log))
         if unit or dt:
             log.note("A record whose format states its unit and its time step keeps those.")
+        if dt and not is_same_step(dt, records[0].dt):
+            log.warn(
+                f"{path}: its header gives a time step of {records[0].dt:g} s, which is used in place of {dt:g} s."
+            )
     else:
         records = [read_columns(text, str(path), unit, dt, log)]
     for record in records:
