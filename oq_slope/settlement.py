@@ -18,7 +18,7 @@ from oq_slope.models.building_settlement import (
     predict_shear_settlement,
     total_settlement,
 )
-from oq_slope.models.sounding import liquefaction_of_cpt
+from oq_slope.models.cone.sounding import liquefaction_of_cpt
 
 __all__ = [
     "Liquefaction",

@@ -100,7 +100,7 @@ def _soil_from_layers(path: Path, log: "RunLog", **options: Number) -> "Liquefac
 def _soil_from_cpt(path: Path, log: "RunLog", **options: Number) -> "Liquefaction":
     """Return the LBS and HL of a CPT sounding, given the options that --cpt needs."""
     from oq_slope.formats.layouts.soundings import read_cpt
-    from oq_slope.models.sounding import liquefaction_of_cpt
+    from oq_slope.models.cone.sounding import liquefaction_of_cpt
 
     arguments = read_cpt(path, log, options["water_depth"]) | _required("--cpt", **options)
     with located(path):

@@ -13,7 +13,7 @@ from oq_slope.formats.layouts.soil_tables import read_layers
 from oq_slope.formats.layouts.soundings import read_cpt
 from oq_slope.hazard.study import Building
 from oq_slope.models.building_settlement import Liquefaction, liquefaction_of_layers
-from oq_slope.models.sounding import Sounding
+from oq_slope.models.cone.sounding import Sounding
 
 # The three ways to describe the ground, each by the keys that it takes.
 _GROUND_KEYS = ({"cpt", "embedment", "water_depth"}, {"layers", "embedment"}, {"lbs", "hl"})

@@ -14,9 +14,9 @@ from oq_slope.hazard.results.kinds import BUILDING, MAP, SCENARIO, SLOPE, Result
 from oq_slope.hazard.results.targets import MEDIAN, SCENARIO_TARGETS, Target
 from oq_slope.models.base import Model, mean_period, primary_measure, secondary_measure, turning_ky
 from oq_slope.models.building_settlement import Liquefaction
+from oq_slope.models.cone.sounding import Sounding
 from oq_slope.models.correlation import Correlation, with_arias
 from oq_slope.models.measures import IA, SECONDARY_MEASURES
-from oq_slope.models.sounding import Sounding
 
 
 @dataclass(frozen=True)

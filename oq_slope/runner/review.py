@@ -17,9 +17,9 @@ from oq_slope.hazard.results.status import SOUND, STATUS_MEANINGS
 from oq_slope.hazard.study import Study
 from oq_slope.models.base import unused_pgv_limit, usage_cautions
 from oq_slope.models.building_settlement import ANALYSED
+from oq_slope.models.cone.sounding import Sounding
 from oq_slope.models.measures import PGV
 from oq_slope.models.pulses import NEAR_FAULT_KM, PULSE_ADVICE
-from oq_slope.models.sounding import Sounding
 
 # The shares of a design rate above which there is a warning.
 OUTSIDE_LIMIT = 0.2  # from outside a model's data

@@ -15,7 +15,7 @@ from oq_slope.formats.reading.files import on_disk
 from oq_slope.formats.reading.table import BLANKS, Table
 from oq_slope.formats.reading.text import read_text
 from oq_slope.formats.reading.user_tables import METRES, Column, read_table
-from oq_slope.models.cone_readings import Channel, usable_readings
+from oq_slope.models.cone.readings import Channel, usable_readings
 
 _TO_KPA = {
     "kpa": 1.0,

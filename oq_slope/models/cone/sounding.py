@@ -14,7 +14,7 @@ from oq_slope.common.arrays import Array, checked
 from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
 from oq_slope.models.building_settlement import Liquefaction, index_weights, liquefaction_of_layers
-from oq_slope.models.cone_readings import Channel, resampled, usable_readings, warn_of_unsounded_ground
+from oq_slope.models.cone.readings import Channel, resampled, usable_readings, warn_of_unsounded_ground
 from oq_slope.models.plausible_motions import unit_cautions
 
 # liquepy caps the safety factor here, where its strain is not yet 0, and gives dry soil this value too.
