@@ -75,7 +75,7 @@ def test_links_lead_somewhere(page):
         assert path.exists(), target
         if anchor:
             assert anchor in [
-                title.lower().replace(" ", "-")
+                re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-")  # as GitHub makes an anchor
                 for title in re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
             ]
 
