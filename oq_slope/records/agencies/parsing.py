@@ -8,7 +8,6 @@ import numpy as np
 from oq_slope.common import limits
 from oq_slope.common.arrays import Array
 from oq_slope.errors import InputError
-from oq_slope.models.measures import CM_PER_G
 from oq_slope.records.units import IN_G, unit_named
 
 NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?"  # Fortran writes D for an exponent
@@ -114,10 +113,12 @@ def check_count(values: Array, count: int, name: str) -> None:
         raise InputError(f"{name}: its header gives {count:,} points, but it holds {len(values):,}. Download it again.")
 
 
-def check_peak(acceleration_g: Array, stated_gal: str, name: str) -> None:
+def check_peak(acceleration_g: Array, stated: str, name: str, *, unit: str = "cm/s2") -> None:
     """Refuse data whose peak differs by over 2% from the header's. A header that gives no number is not checked."""
-    peak_gal = CM_PER_G * np.abs(acceleration_g).max(initial=0)
-    if re.fullmatch(NUMBER, stated_gal) and abs(peak_gal - abs(float(stated_gal))) > 0.02 * peak_gal + 1e-3:
+    if not re.fullmatch(NUMBER, stated):
+        return
+    peak = np.abs(acceleration_g).max(initial=0) / in_g(np.array(1.0), unit, name)
+    if abs(peak - abs(float(stated))) > 0.02 * peak + 1e-3:
         raise InputError(
-            f"{name}: its header gives a peak of {stated_gal} cm/s2, but its data {peak_gal:.4g}. Download it again."
+            f"{name}: its header gives a peak of {stated} {unit}, but its data {peak:.4g}. Download it again."
         )

@@ -12,7 +12,8 @@ from oq_slope.common.run_log import RunLog, warnings_to_caller
 from oq_slope.errors import InputError
 from oq_slope.formats.reading.text import decode, read_bytes
 from oq_slope.models.plausible_motions import RANGES, likely_unit
-from oq_slope.records.agencies.parsing import is_same_step
+from oq_slope.records.agencies.binary import binary_format, read_binary
+from oq_slope.records.agencies.parsing import NotARecordError, is_same_step
 from oq_slope.records.agencies.registry import find_reader
 from oq_slope.records.components import Direction, component_in_file_name, direction_of
 from oq_slope.records.reading.plain_columns import read_columns
@@ -26,15 +27,16 @@ def read_record(
 ) -> Record:
     """Read one component of ground motion from a file.
 
-    PEER AT2, CSMIP V2, COSMOS, ESM, K-NET, KiK-net and plain columns are recognised by their content, gzipped or not.
-    Plain columns hold time and acceleration, or acceleration alone.
+    PEER AT2, CSMIP V2, COSMOS, ESM, K-NET, KiK-net, GeoNet V2A, USGS SMC and plain columns are recognised by their
+    content, gzipped or not. So are SAC and miniSEED, which need ObsPy. Plain columns hold time and acceleration, or
+    acceleration alone.
 
     Parameters
     ----------
     path : str or path-like
         The file.
     unit : {"g", "%g", "mg", "gal", "m/s2", "mm/s2", "ft/s2", "in/s2"}, optional
-        The unit of the accelerations, for plain columns whose header does not give it.
+        The unit of the accelerations, for SAC, miniSEED, and plain columns whose header does not give it.
     dt : float, optional
         The time step in s, for a single plain column whose header does not give it.
     channel : int, optional
@@ -87,18 +89,7 @@ def read_record(
 
 def read_channels(path: Path, unit: str | None, dt: float | None, log: RunLog) -> list[Record]:
     """Return every channel of one record file, whatever its format."""
-    text = _read_text(path, log)
-    reader = find_reader(text)
-    if reader:
-        records = list(reader(text, str(path), log))
-        if unit or dt:
-            log.note("A record whose format states its unit and its time step keeps those.")
-        if dt and not is_same_step(dt, records[0].dt):
-            log.warn(
-                f"{path}: its header gives a time step of {records[0].dt:g} s, which is used in place of {dt:g} s."
-            )
-    else:
-        records = [read_columns(text, str(path), unit, dt, log)]
+    records = _parse(_unpacked(path, log), str(path), unit, dt, log)
     for record in records:
         if record.pga > RANGES["pga"].impossible:
             raise InputError(
@@ -108,6 +99,31 @@ def read_channels(path: Path, unit: str | None, dt: float | None, log: RunLog) -
     if len(records) == 1:
         records = [_with_component_of_file_name(records[0], path, log)]
     return [replace(record, vertical=direction_of(record.component) is Direction.VERTICAL) for record in records]
+
+
+def _parse(content: bytes, name: str, unit: str | None, dt: float | None, log: RunLog) -> list[Record]:
+    """Return the channels in a file's bytes, by the reader of the format that they show."""
+    if format_name := binary_format(content):
+        records = list(read_binary(content, name, format_name=format_name, unit=unit, log=log))
+    else:
+        text = _decoded(content, name, log)
+        reader = find_reader(text, name)
+        if reader is None:
+            return [read_columns(text, name, unit, dt, log)]
+        records = list(reader(text, name, log))
+        if unit:
+            log.note(f"The given unit {unit} is not applied to records whose format states their unit.")
+    if dt and not is_same_step(dt, records[0].dt):
+        log.warn(f"{name}: its header gives a time step of {records[0].dt:g} s, which is used in place of {dt:g} s.")
+    return records
+
+
+def _decoded(content: bytes, name: str, log: RunLog) -> str:
+    """Return a file's bytes as text. A file that is not text, such as a picture, is no record."""
+    try:
+        return decode(content, name, log).replace("\N{NO-BREAK SPACE}", " ")
+    except InputError as error:
+        raise NotARecordError(str(error)) from None
 
 
 def _with_component_of_file_name(record: Record, path: Path, log: RunLog) -> Record:
@@ -126,8 +142,8 @@ def _with_component_of_file_name(record: Record, path: Path, log: RunLog) -> Rec
     return record
 
 
-def _read_text(path: Path, log: RunLog) -> str:
-    """Return a file's text, unpacked if it is gzipped, and add the file's checksum to the log."""
+def _unpacked(path: Path, log: RunLog) -> bytes:
+    """Return a file's bytes, unpacked if it is gzipped, and add the file's checksum to the log."""
     content = read_bytes(path, limits.RECORD_BYTES)
     log.add_input(path, content)
     if content.startswith(_GZIP_SIGNATURE):
@@ -136,4 +152,4 @@ def _read_text(path: Path, log: RunLog) -> str:
         except (OSError, EOFError, zlib.error) as error:
             raise InputError(f"{path}: cannot be unpacked ({error}). Download it again.") from None
         limits.enforce(len(content), limits.RECORD_BYTES, f"bytes or more packed in {path}", "Is it a record?")
-    return decode(content, str(path), log).replace("\N{NO-BREAK SPACE}", " ")
+    return content
