@@ -101,7 +101,7 @@ def slide(
             vs_base=vs_base,
             reference_strain=reference_strain,
         )
-        motions = motions_of(read_suite(records, unit, dt, log), log)
+        motions = motions_of(read_suite(records, unit, dt, log), log, keeps_scales=not (target or scale_to_sa))
         if target:
             sa_period = target.sa_period
             scales = [target.scale_factor(motion, log) for motion in motions]

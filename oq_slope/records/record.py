@@ -48,6 +48,10 @@ class Record:
         A label that is shared by the components that one instrument recorded of one earthquake.
     component : str, optional
         The name that the record's file gives the component, such as "090" or "UP".
+    rrup : float, optional
+        The distance to the rupture, in km.
+    scale : float, default 1
+        The factor by which `scaled` has multiplied the accelerations so far.
 
     Raises
     ------
@@ -73,6 +77,8 @@ class Record:
     setting: str | None = None
     motion: str = ""
     component: str = ""
+    rrup: float | None = None
+    scale: float = 1.0
 
     def __post_init__(self) -> None:
         values = np.ascontiguousarray(self.acceleration, float)
@@ -98,7 +104,7 @@ class Record:
         Returns
         -------
         Record
-            The scaled record, with its name and other attributes unchanged.
+            The scaled record, whose `scale` includes the factor. Its other attributes are unchanged.
 
         Examples
         --------
@@ -106,7 +112,7 @@ class Record:
         >>> oq_slope.Record([0.1, -0.2], dt=0.01).scaled(-2).acceleration.tolist()
         [-0.2, 0.4]
         """
-        return replace(self, acceleration=factor * self.acceleration)
+        return replace(self, acceleration=factor * self.acceleration, scale=factor * self.scale)
 
     @property
     def time(self) -> Array:

@@ -49,10 +49,14 @@ def on_all_cores(function: Callable[[_Input, RunLog], _Output], inputs: Iterable
     return outputs
 
 
-def motions_of(records: Sequence[Record], log: RunLog) -> list[Motion]:
-    """Group records into motions by their `motion` attribute, leaving out any copy of an earlier record."""
+def motions_of(records: Sequence[Record], log: RunLog, *, keeps_scales: bool = False) -> list[Motion]:
+    """Group records into motions by their `motion` attribute, leaving out any copy of an earlier record.
+
+    `keeps_scales` says that the analysis keeps the records' relative strength. A file that a table lists at several
+    scales is then run at each of them.
+    """
     groups: dict[str | int, list[Record]] = defaultdict(list)
-    for index, record in enumerate(_without_copies(records, log)):
+    for index, record in enumerate(_without_copies(records, log, keeps_scales=keeps_scales)):
         groups[record.motion or index].append(record)  # a record that names no motion stands alone
     motions: list[Motion] = []
     for name, components in groups.items():
@@ -74,22 +78,25 @@ def _share_a_direction(first: Record, second: Record) -> bool:
     return name == second.component.lower() and name not in ("", "h", "horizontal")
 
 
-def _without_copies(records: Sequence[Record], log: RunLog) -> list[Record]:
+def _without_copies(records: Sequence[Record], log: RunLog, *, keeps_scales: bool) -> list[Record]:
     """Return the records that are not scaled or inverted copies of earlier ones, and refuse a record of zeros."""
     originals = []
-    waveforms_by_length: dict[int, list[tuple[str, Array]]] = defaultdict(list)
+    waveforms_by_length: dict[int, list[tuple[Record, Array]]] = defaultdict(list)
     for record in records:
         if not record.pga:
             raise InputError(f"{record.name} holds nothing but zeros.")
         signed_peak = record.acceleration[np.abs(record.acceleration).argmax()]
         waveform = record.acceleration / signed_peak
         earlier = waveforms_by_length[len(waveform)]
-        original = next((name for name, other in earlier if np.abs(other - waveform).max() < _COPY_TOLERANCE), None)
-        if original:
-            log.warn(f"{record.name} is a copy of {original}, perhaps scaled, and is left out.")
-        else:
-            earlier.append((record.name, waveform))
-            originals.append(record)
+        alike = [other for other, shape in earlier if np.abs(shape - waveform).max() < _COPY_TOLERANCE]
+        is_new_scale = all(other.name == record.name and other.scale != record.scale for other in alike)
+        if alike and not (keeps_scales and is_new_scale):
+            log.warn(f"{record.name} is a copy of {alike[0].name}, perhaps scaled, and is left out.")
+            continue
+        if alike:
+            log.note(f"{record.name} is listed at several scales. Each counts as a motion in the suite's median.")
+        earlier.append((record, waveform))
+        originals.append(record)
     return originals
 
 
@@ -156,7 +163,7 @@ class MotionAnalysis:
         mean_period = record.tm
         return {
             "record": Path(record.name).name,
-            "scale": self.scale,
+            "scale": record.scale,
             "pga_g": record.pga,
             "normal_cm": float(component.normal.final_cm),
             "inverse_cm": float(component.inverse.final_cm),
@@ -213,9 +220,9 @@ def _warn_of_unusual_scales(motions: Sequence[Motion], scales: Sequence[float], 
     """Name the motions that are scaled so far that they may be unlike real ones."""
     low, high = _USUAL_SCALES
     unusual = [
-        f"{Path(motion[0].name).name} ({scale:.2g})"
+        f"{Path(motion[0].name).name} ({scale * motion[0].scale:.2g})"
         for motion, scale in zip(motions, scales, strict=True)
-        if not low <= scale <= high
+        if not low <= scale * motion[0].scale <= high
     ]
     if unusual:
         listed = some_of(unusual, 10)

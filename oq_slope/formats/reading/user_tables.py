@@ -64,6 +64,8 @@ class Column:
         Whether the table must state the unit, because no unit is usual enough to be assumed.
     required : bool
         Whether a table without it is refused.
+    suffices : bool
+        Whether it makes a table by itself, however many unknown columns stand beside it.
     """
 
     name: str
@@ -72,6 +74,7 @@ class Column:
     units: Mapping[str, float] = field(default_factory=dict)
     needs_unit: bool = False
     required: bool = False
+    suffices: bool = False
 
     @property
     def example(self) -> str:
@@ -145,14 +148,18 @@ def _candidates(position: int, line: str, columns: Sequence[Column]) -> Iterator
         known = _known_columns(headings, columns)
         # A title may mention a column or two, but is mostly other words. A row of data has numbers.
         is_mostly_known = 2 * len(known) >= len(list(filter(None, headings)))
-        if known and (is_mostly_known or (len(known) > 1 and delimiter != " ") or _is_only_number(known, delimiter)):
+        if known and (is_mostly_known or (len(known) > 1 and delimiter != " ") or _suffices_alone(known, delimiter)):
             yield _Candidate(position, delimiter, headings, known)
 
 
-def _is_only_number(known: Mapping[str, _Match], delimiter: str) -> bool:
-    """Tell whether a header with a single known column could do, as in a table of cases that varies only ky."""
+def _suffices_alone(known: Mapping[str, _Match], delimiter: str) -> bool:
+    """Tell whether a header with a single known column could do.
+
+    That is so in a table of cases that varies only ky, and in a list of records whose other columns only describe them.
+    """
     [match, *others] = known.values()
-    return not others and delimiter != " " and match.column.kind is CellKind.NUMBER and not match.column.required
+    is_optional_number = match.column.kind is CellKind.NUMBER and not match.column.required
+    return not others and delimiter != " " and (is_optional_number or match.column.suffices)
 
 
 def _find_header(lines: Sequence[str], columns: Sequence[Column]) -> _Candidate | None:
@@ -174,14 +181,15 @@ def _find_header(lines: Sequence[str], columns: Sequence[Column]) -> _Candidate 
     return best
 
 
-def has_header(text: str, columns: Sequence[Column]) -> bool:
-    """Tell whether a text has a header with the required columns, in which at least half the headings are known."""
-    lines = text.split("\n", HEADER_WITHIN)
+def first_cells(text: str, columns: Sequence[Column], name: str) -> list[str]:
+    """Return the filled cells of the column `name` in the first lines of a text, or none if it has no such column."""
+    lines = text.split("\n")[:HEADER_WITHIN]
     header = _find_header(lines, columns)
-    if header is None or is_comment_line(lines[header.position]):
-        return False
-    is_complete = all(column.name in header.known for column in columns if column.required)
-    return is_complete and 2 * len(header.known) >= len(header.headings)
+    if header is None or name not in header.known:
+        return []
+    position = header.known[name].position
+    rows = [cells_of_line(line, header.delimiter) for line in lines[header.position + 1 :]]
+    return [cells[position] for cells in rows if position < len(cells) and cells[position]]
 
 
 def read_table(path: Path, columns: Sequence[Column], log: RunLog, most_bytes: int = limits.TEXT_FILE_BYTES) -> Table:

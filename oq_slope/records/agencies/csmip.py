@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterator
 
 from oq_slope.common.run_log import RunLog
-from oq_slope.errors import InputError
 from oq_slope.records.agencies.parsing import (
     NUMBER,
+    NotARecordError,
     check_count,
     check_peak,
     first_match,
@@ -34,7 +34,9 @@ def read_csmip(text: str, name: str, log: RunLog) -> Iterator[Record]:
         if match := re.match(pattern, line, re.IGNORECASE):
             announcements[index] = match.groups()
     if not announcements:
-        raise InputError(f"{name} has no corrected accelerations. Give the V2 file.")
+        raise NotARecordError(
+            f"{name} has no corrected accelerations as CSMIP lays them out. Give the V2 file.", has_data=True
+        )
     header_start = 0
     for index, (count, dt, unit) in announcements.items():
         header = "\n".join(lines[header_start:index])

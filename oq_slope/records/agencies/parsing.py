@@ -104,7 +104,8 @@ def in_g(values: Array, written_unit: str, name: str) -> Array:
 
 def not_acceleration(name: str, line: str) -> InputError:
     """Return the error for a file of another quantity, quoting the header's line that shows it."""
-    return InputError(f'{name} is not an acceleration: it says "{line.strip()[:70]}". Give the file of accelerations.')
+    said = line.strip()[:70]
+    return NotARecordError(f'{name} is not an acceleration: it says "{said}". Give the file of accelerations.')
 
 
 def check_count(values: Array, count: int, name: str) -> None:

@@ -15,7 +15,7 @@ from oq_slope.common import limits
 from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
 from oq_slope.formats.reading.cells import clean, is_number
-from oq_slope.formats.reading.delimited import DELIMITERS, HeaderLine, split_lines, table_under
+from oq_slope.formats.reading.delimited import DELIMITERS, HeaderLine, cells_of_line, is_comment_line, table_under
 from oq_slope.formats.reading.rows import CellKind
 from oq_slope.formats.reading.table import Table
 from oq_slope.records.agencies.parsing import NotARecordError, is_same_step
@@ -42,7 +42,7 @@ class _BareHeader(NamedTuple):
     """A count of points and a time step that stand above the columns without any words."""
 
     line_count: int = 0
-    count: int | None = None
+    points: int | None = None
     step_s: float | None = None
 
 
@@ -55,15 +55,15 @@ def read_columns(text: str, name: str, unit: str | None, dt: float | None, log: 
     layout = _find_layout(lines[:_HEADER_LINES], name)
     header = read_header(lines[: layout.first_row])
     _refuse_other_contents(header, layout, name)
-    bare = _bare_header(lines, layout, name)
+    bare = _bare_header(lines, layout)
     if bare.step_s:
         header = replace(header, steps_s=[bare.step_s])
     table = _table_of(lines, layout._replace(first_row=layout.first_row + bare.line_count), header, name, log)
     limits.enforce(len(table), limits.RECORD_POINTS, f"points in {name}", "Cut it to the strong shaking.")
 
-    if bare.count is not None and bare.count != len(table):
+    if bare.points is not None and bare.points != len(table):
         raise InputError(
-            f"{name}, line {layout.first_row + 1}: the header gives {bare.count:,} points, but the file holds "
+            f"{name}, line {layout.first_row + 1}: the header gives {bare.points:,} points, but the file holds "
             f"{len(table):,}. Download it again, or correct the count if the record was cut on purpose."
         )
     if header.count not in (None, len(table)):
@@ -76,13 +76,15 @@ def read_columns(text: str, name: str, unit: str | None, dt: float | None, log: 
 
 
 def _find_layout(lines: Sequence[str], name: str) -> _Layout:
-    """Return the layout of the first lines that hold nothing but numbers, with any of the delimiters."""
+    """Return the layout of the first lines that are mostly rows of numbers, with any of the delimiters."""
     for index, line in enumerate(lines):
-        if any(_numbers_in(line, delimiter, name) for delimiter in DELIMITERS):
-            sample = lines[index : index + _SAMPLE_ROWS]
-            counts = {mark: [len(_numbers_in(row, mark, name)) for row in sample] for mark in DELIMITERS}
-            delimiter = max(DELIMITERS, key=lambda mark: sum(counts[mark]))
-            widths = [count for count in counts[delimiter] if count]
+        if not any(_numbers_in(line, delimiter) for delimiter in DELIMITERS):
+            continue
+        sample = [row for row in lines[index : index + _SAMPLE_ROWS] if row.strip() and not is_comment_line(row)]
+        counts = {mark: [len(_numbers_in(row, mark)) for row in sample] for mark in DELIMITERS}
+        delimiter = max(DELIMITERS, key=lambda mark: sum(counts[mark]))
+        widths = [count for count in counts[delimiter] if count]
+        if len(widths) > max(1, len(sample) / 2):
             return _Layout(first_row=index, delimiter=delimiter, width=max(statistics.multimode(widths)))
     raise NotARecordError(
         f"{name}: no row of numbers was found. A record is in an agency's format, such as PEER's AT2, or is columns of "
@@ -101,13 +103,13 @@ def _refuse_other_contents(header: PlainHeader, layout: _Layout, name: str) -> N
         raise InputError(text) if header.names_time else NotARecordError(text, has_data=True)
 
 
-def _bare_header(lines: Sequence[str], layout: _Layout, name: str) -> _BareHeader:
+def _bare_header(lines: Sequence[str], layout: _Layout) -> _BareHeader:
     """Return the count and the step that the first one or two lines of numbers give, if those lines are no samples.
 
     A count is a whole number that equals the number of rows, or that is far above all that follows it.
     """
     sample = lines[layout.first_row : min(layout.first_row + _SAMPLE_ROWS, _HEADER_LINES)]
-    rows = [_bare_numbers(line, layout.delimiter, name) for line in sample]
+    rows = [_bare_numbers(line, layout.delimiter) for line in sample]
     filled_lines = sum(bool(line.strip()) for line in "\n".join(lines[layout.first_row :]).split("\n"))
     for line_count in (2, 1):
         numbers = [_value(cell) for row in rows[:line_count] for cell in row]
@@ -121,7 +123,7 @@ def _bare_header(lines: Sequence[str], layout: _Layout, name: str) -> _BareHeade
         may_end_with_sample = line_count == 2 and numbers[-1] != counts[0]
         is_far_above = counts[0] > 20 * max(later) and not may_end_with_sample
         if is_far_above or (is_exact and counts[0] > 1.5 * max(later)):
-            return _BareHeader(line_count=line_count, count=int(counts[0]), step_s=steps[0] if steps else None)
+            return _BareHeader(line_count=line_count, points=int(counts[0]), step_s=steps[0] if steps else None)
     if len(rows[0]) == 1 and _looks_like_a_step(rows, layout):
         return _BareHeader(line_count=1, step_s=_value(rows[0][0]))
     return _BareHeader()
@@ -142,36 +144,31 @@ def _table_of(lines: Sequence[str], layout: _Layout, header: PlainHeader, name: 
     else:
         columns = ["acceleration", "time"] if header.is_time_last else ["time", "acceleration"]
     first_row = layout.first_row
-    if first_row and _is_damaged_row(lines[first_row - 1], layout, name):
+    if first_row and _is_damaged_row(lines[first_row - 1], layout):
         first_row -= 1  # it must be refused, and not dropped as if it were a header
     # The columns need have no names in the file, so the line above the numbers stands for their header.
     header_line = HeaderLine(first_row - 1, layout.delimiter, columns, columns, [CellKind.NUMBER for _ in columns])
     return table_under(header_line, lines, name, log)
 
 
-def _is_damaged_row(line: str, layout: _Layout, name: str) -> bool:
+def _is_damaged_row(line: str, layout: _Layout) -> bool:
     """Tell whether the line above the numbers is a row in which one cell is not a number."""
-    cells = _cells(line, layout.delimiter, name)
+    cells = cells_of_line(line, layout.delimiter)
     if len(cells) != layout.width or sum(map(is_number, cells)) != 1 or layout.width == 1 or cells[0].startswith("# "):
         return False
     header = read_header([line])
     return not (header.steps_s or header.count or header.component)
 
 
-def _cells(line: str, delimiter: str, name: str) -> list[str]:
-    """Return the cells in the first 1,000 characters of a line."""
-    return [cell for _, row in split_lines(line[:1000], delimiter, name) for cell in row]
-
-
-def _numbers_in(line: str, delimiter: str, name: str) -> list[str]:
+def _numbers_in(line: str, delimiter: str) -> list[str]:
     """Return the numbers in a line as they are written, or none if the line holds anything else."""
-    filled = [clean(cell) for cell in _cells(line, delimiter, name) if cell.strip()]
+    filled = [clean(cell) for cell in cells_of_line(line[:1000], delimiter) if cell.strip()]
     return filled if all(map(is_number, filled)) else []
 
 
-def _bare_numbers(line: str, delimiter: str, name: str) -> list[str]:
+def _bare_numbers(line: str, delimiter: str) -> list[str]:
     """Return the numbers in a line, which as a header may be split otherwise than the columns under it."""
-    return next(filter(None, (_numbers_in(line, mark, name) for mark in (delimiter, *DELIMITERS))), [])
+    return next(filter(None, (_numbers_in(line, mark) for mark in (delimiter, *DELIMITERS))), [])
 
 
 def _value(cell: str) -> float:
