@@ -62,6 +62,9 @@ def parse_rows(lines: Sequence[str], name: str, *, first_line: int, width: int =
     With a `width`, each number fills a field of that many characters, and fields can touch. Without it, spaces or
     their minus signs separate the numbers.
     """
+    whole = None if width else _parse_clean_text(" ".join(lines))
+    if whole is not None:
+        return whole
     values: list[float] = []
     for number, line in enumerate(lines, first_line):
         row = _parse_row(line, width)
@@ -72,6 +75,16 @@ def parse_rows(lines: Sequence[str], name: str, *, first_line: int, width: int =
             len(values), limits.RECORD_POINTS + 100, f"points or more in {name}", "Cut it to the strong shaking."
         )
     return np.array(values)
+
+
+def _parse_clean_text(text: str) -> Array | None:
+    """Return the numbers in a text the quick way, or None unless all are plain, finite and apart, and not too many."""
+    cells = text.split(maxsplit=limits.RECORD_POINTS)
+    try:
+        values = np.array(cells, float)
+    except ValueError:
+        return None
+    return values if "_" not in text and np.isfinite(values).all() else None
 
 
 def _parse_row(line: str, width: int) -> list[float] | None:

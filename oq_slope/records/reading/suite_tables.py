@@ -1,5 +1,6 @@
 """Reading a table that lists the records of a suite, with what their files do not say."""
 
+import re
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path
@@ -20,6 +21,8 @@ from oq_slope.models.base import MAG_MAX, TECTONIC_SETTINGS
 from oq_slope.records.components import Direction, direction_of
 from oq_slope.records.record import Record
 
+_HEAD_LETTERS = 20_000
+_HEADER_LINE = r"(?im)(?:^|[,;|\t])[ \"#]*(?:record|file)"  # a cell that starts with such a word
 _FILE_HEADINGS = "file|file ?name"
 _RECORD = Column(name="record", also=_FILE_HEADINGS, kind=CellKind.OTHER, required=True, suffices=True)
 _FILE = replace(_RECORD, name="file")  # for a table whose column "record" only numbers its rows
@@ -77,6 +80,8 @@ def is_suite_table(path: Path, *, is_in_folder: bool) -> bool:
     file = on_disk(path)
     if is_workbook(file):
         return not is_in_folder
+    if not re.search(_HEADER_LINE, file.head[:_HEAD_LETTERS]):  # which spares most records the search for a header
+        return False
     if any(_names_files(path, column) for column in (_RECORD, _FILE)):
         return True
     cells = first_cells(file.head, (_RECORD, *_DESCRIPTIONS), "record")
