@@ -45,6 +45,8 @@ _SEARCH_POINTS = 8  # the times within a step at which a switch is looked for
 _BISECTIONS = 36  # that then find its time
 _MOST_SWITCHES = 8  # in one step
 _NO_SWITCH = -1.0  # in place of a switch's time
+_STEP_WHILE_KY_CHANGES_S = 0.00025  # ky is held for a step, at its value for the slip in the middle of that step
+_PEAK_STEPS = 4  # into which a step is cut to find the peak of the mass's acceleration
 _LONGEST_TAIL_S = 60.0  # the longest that the block is followed once the record has ended
 
 
@@ -157,6 +159,35 @@ def peak_response(acceleration: Array, dt: float, omega: float, damping: float) 
     return peak
 
 
+@_compiled
+def peak_mass_acceleration(acceleration: Array, dt: float, omega: float, damping: float) -> float:
+    """Return the largest absolute mean acceleration in g of a mass that does not slide. See `peak_response`."""
+    steps = _PEAK_STEPS * _steps_per_sample(dt, omega, damping)
+    step = dt / steps
+    matrix = _transition(step, omega**2, 2 * damping * omega)
+    u = v = peak = 0.0
+    for sample in range(len(acceleration) - 1):
+        rise = (acceleration[sample + 1] - acceleration[sample]) / dt
+        for index in range(steps):
+            a = acceleration[sample] + rise * step * index
+            next_u = matrix[0, 0] * u + matrix[0, 1] * v - _PARTICIPATION * (matrix[0, 2] * a + matrix[0, 3] * rise)
+            v = matrix[1, 0] * u + matrix[1, 1] * v - _PARTICIPATION * (matrix[1, 2] * a + matrix[1, 3] * rise)
+            u = next_u
+            resistance = 2 * damping * omega * v + omega**2 * u
+            peak = max(peak, abs(_RESIDUAL_MASS * (a + rise * step) - _MODE_MEAN * resistance))
+    return peak
+
+
+@_inlined
+def _ky_at(ky_table: Array, s: float) -> float:
+    """Return ky at a slip. It is linear between the table's points, and keeps its last value beyond them."""
+    after = np.searchsorted(ky_table[0], s, side="right")
+    if after == ky_table.shape[1]:
+        return ky_table[1, -1]
+    part = (s - ky_table[0, after - 1]) / (ky_table[0, after] - ky_table[0, after - 1])
+    return ky_table[1, after - 1] + part * (ky_table[1, after] - ky_table[1, after - 1])
+
+
 @_inlined
 def _overshoot(system: _SlidingSystem, start: _StepStart, terms: Array, t: float) -> float:
     """Return a number that is positive if, by the time t into the step, the block should have switched.
@@ -226,7 +257,9 @@ def _step_through_switches(system: _SlidingSystem, start: _StepStart, terms: Arr
 
 
 @_compiled
-def slip(acceleration: Array, dt: float, ky: float, omega: float, damping: float, method: int, history: Array) -> float:
+def slip(
+    acceleration: Array, dt: float, ky_table: Array, omega: float, damping: float, method: int, history: Array
+) -> float:
     """Return the final slip of a block in g s2, following it to rest after the record's end.
 
     Parameters
@@ -235,8 +268,8 @@ def slip(acceleration: Array, dt: float, ky: float, omega: float, damping: float
         The ground's acceleration in g, `[sample]`.
     dt : float
         The record's time step in s.
-    ky : float
-        The yield coefficient in g.
+    ky_table : ndarray
+        `[2, point]`: slips in g s2 that rise from 0, and the yield coefficient in g at each. A constant ky has one point.
     omega, damping : float
         The mode's circular frequency in rad/s, and its damping ratio. Both are 0 for a rigid block.
     method : int
@@ -251,17 +284,12 @@ def slip(acceleration: Array, dt: float, ky: float, omega: float, damping: float
     stiffness = omega**2
     drag = 2 * damping * omega
     is_coupled = method == COUPLED
+    ky = ky_table[1, 0]
+    does_ky_change = (ky_table[1] != ky).any()
     slipping_force = -participation * ky / _RESIDUAL_MASS
-    system = _SlidingSystem(
-        ky=ky,
-        stiffness=stiffness,
-        drag=drag,
-        participation=participation,
-        mode_mean=mode_mean,
-        is_coupled=is_coupled,
-        slipping_force=slipping_force,
-    )
     steps = _steps_per_sample(dt, omega, damping)
+    if does_ky_change:
+        steps = max(steps, math.ceil(dt / _STEP_WHILE_KY_CHANGES_S))
     step = dt / steps
     stuck = _transition(step, stiffness, drag)
     coupled = _transition(step, stiffness / _RESIDUAL_MASS, drag / _RESIDUAL_MASS)
@@ -284,6 +312,9 @@ def slip(acceleration: Array, dt: float, ky: float, omega: float, damping: float
             break  # the mode has too little energy left to start another slip
 
         for index in range(steps):
+            if does_ky_change:
+                ky = _ky_at(ky_table, s + 0.5 * speed * step)
+                slipping_force = -participation * ky / _RESIDUAL_MASS
             # First take the whole step as if nothing switched. Most steps are far from a switch, and that is all.
             a = a_at_sample + rise * step * index
             if slipping and is_coupled:
@@ -310,6 +341,15 @@ def slip(acceleration: Array, dt: float, ky: float, omega: float, damping: float
                 if max(excess, next_excess) + stiffness_margin + drag_margin < 0:
                     u, v = next_u, next_v
                     continue
+            system = _SlidingSystem(
+                ky=ky,
+                stiffness=stiffness,
+                drag=drag,
+                participation=participation,
+                mode_mean=mode_mean,
+                is_coupled=is_coupled,
+                slipping_force=slipping_force,
+            )
             start = _StepStart(a=a, rise=rise, u=u, v=v, s=s, speed=speed, slipping=slipping)
             _, _, u, v, s, speed, slipping = _step_through_switches(system, start, terms, step)
     return s

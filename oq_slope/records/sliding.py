@@ -16,6 +16,7 @@ from oq_slope.common.run_log import RunLog, warnings_to_caller
 from oq_slope.errors import InputError, suggest
 from oq_slope.models.measures import CM_PER_G
 from oq_slope.models.sliding_mass import period_from_height
+from oq_slope.records.falling_ky import FallingKy
 from oq_slope.records.record import SHORTEST_PERIOD, Record
 from oq_slope.records.soil import Soil
 
@@ -136,19 +137,33 @@ class SlipHistory:
         return CM_PER_G * self.series[..., 2, :]
 
 
-def final_slip(sliding: Sliding, log: RunLog) -> Array:
-    """Return the displacement in cm when the block comes to rest, without storing any time history."""
-    return _run_kernel(sliding, log, series=None)
+def final_slip(sliding: Sliding, log: RunLog, falling_ky: FallingKy | None = None) -> Array:
+    """Return the displacement in cm when the block comes to rest, without storing any time history.
+
+    `falling_ky` takes the place of the sliding's constant ky.
+    """
+    return _run_kernel(sliding, log, series=None, falling_ky=falling_ky)
 
 
-def slip_history(sliding: Sliding, log: RunLog) -> SlipHistory:
+def slip_history(sliding: Sliding, log: RunLog, falling_ky: FallingKy | None = None) -> SlipHistory:
     """Return the time histories of the sliding, with its final displacement."""
     series = np.zeros((*np.shape(sliding.ky), 3, len(sliding.record.acceleration)))
-    final_cm = _run_kernel(sliding, log, series=series)
+    final_cm = _run_kernel(sliding, log, series=series, falling_ky=falling_ky)
     return SlipHistory(final_cm=final_cm, series=series)
 
 
-def _run_kernel(sliding: Sliding, log: RunLog, *, series: Array | None) -> Array:
+def peak_seismic_coefficient(sliding: Sliding) -> float:
+    """Return kmax in g for a single period: the peak of the mass's mean acceleration if it does not slide."""
+    from oq_slope.records.kernel import peak_mass_acceleration
+
+    record = sliding.record
+    if not sliding.period:
+        return record.pga
+    omega = 2 * np.pi / float(sliding.period)
+    return float(peak_mass_acceleration(record.acceleration, record.dt, omega, float(sliding.damping)))
+
+
+def _run_kernel(sliding: Sliding, log: RunLog, *, series: Array | None, falling_ky: FallingKy | None) -> Array:
     """Return the final displacement in cm for each ky and period, and fill `series`, `[..., 3, sample]`, if given."""
     from oq_slope.records import kernel
 
@@ -164,10 +179,14 @@ def _run_kernel(sliding: Sliding, log: RunLog, *, series: Array | None) -> Array
         else:
             method = kernel.RIGID
             omega = damping = 0.0
+        if falling_ky:
+            ky_table = np.array([falling_ky.displacement_cm / CM_PER_G, falling_ky.ky])
+        else:
+            ky_table = np.array([[0.0], [sliding.ky[index]]])
         final_cm[index] = CM_PER_G * kernel.slip(
             acceleration=sliding.record.acceleration,
             dt=sliding.record.dt,
-            ky=float(sliding.ky[index]),
+            ky_table=ky_table,
             omega=omega,
             damping=damping,
             method=method,
