@@ -5,7 +5,7 @@ that the mass has under the record (`Mass.under`), and returns a `Sliding`, whic
 Code within the package takes those steps itself, and passes its log to `final_slip` or `slip_history`.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -18,7 +18,7 @@ from oq_slope.models.measures import CM_PER_G
 from oq_slope.models.sliding_mass import period_from_height
 from oq_slope.records.falling_ky import FallingKy
 from oq_slope.records.record import SHORTEST_PERIOD, Record
-from oq_slope.records.soil import Soil
+from oq_slope.records.soil import LARGEST_STRAIN, STRAIN_ADVICE, Soil, SoilState
 
 METHODS = ("rigid", "decoupled", "coupled")  # in the order of the kernel's RIGID, DECOUPLED and COUPLED
 _NO_HISTORY = np.empty((3, 0))  # tells the kernel to store nothing
@@ -43,6 +43,8 @@ class Sliding:
         The period of the mass in s, after any softening of the soil, `[...]`. It is 0 for a rigid block.
     damping : ndarray
         The damping ratio of the soil and the base together, `[...]`.
+    strain_percent : ndarray
+        The effective shear strain of a soil that softens, `[...]`. It is NaN for linear soil and a rigid block.
     displacement_cm : float or ndarray
         The final displacement in cm, `[...]`.
     time : ndarray
@@ -70,6 +72,7 @@ class Sliding:
     ky: Array
     period: Array
     damping: Array
+    strain_percent: Array = field(default_factory=lambda: np.array(np.nan))
 
     @cached_property
     def displacement_cm(self) -> Array:
@@ -222,19 +225,15 @@ class Mass:
             log.warn("A rigid block has no period and no soil, so those are not used.")
         # Softening the soil takes many passes over the record, so it is done once for each distinct period.
         distinct_ts, which = np.unique(self.ts, return_inverse=True)
-        periods = np.zeros(len(distinct_ts))
-        dampings = np.zeros(len(distinct_ts))
-        for index, ts in enumerate(distinct_ts.tolist()):
-            if ts:
-                periods[index], dampings[index] = self.soil.period_and_damping(record, ts, log)
+        rigid = SoilState(period=0.0, damping=0.0, strain_percent=np.nan)
+        states = [self.soil.state_under(record, ts, log) if ts else rigid for ts in distinct_ts.tolist()]
+        by_ts = [np.array(values)[which].reshape(self.ts.shape) for values in zip(*states, strict=True)]
         ky = checked("ky", ky)
-        period = periods[which].reshape(self.ts.shape)
-        damping = dampings[which].reshape(self.ts.shape)
         try:
-            ky, period, damping = np.broadcast_arrays(ky, period, damping)
+            ky, period, damping, strain = np.broadcast_arrays(ky, *by_ts)
         except ValueError:
             raise InputError("the shapes of ky and ts do not broadcast.") from None
-        return Sliding(record=record, method=self.method, ky=ky, period=period, damping=damping)
+        return Sliding(record=record, method=self.method, ky=ky, period=period, damping=damping, strain_percent=strain)
 
 
 def describe_mass(
@@ -344,7 +343,7 @@ def slide(
     -----
     UserWarning
         If the record is a vertical component, if the rigid method is given a period or a soil, or if the soil's
-        strain does not settle.
+        strain passes 1% or does not settle.
 
     Examples
     --------
@@ -374,4 +373,8 @@ def slide(
             vs_base=vs_base,
             reference_strain=reference_strain,
         )
-        return mass.under(record, ky, log)
+        sliding = mass.under(record, ky, log)
+        if (sliding.strain_percent > LARGEST_STRAIN).any():
+            strain = np.nanmax(sliding.strain_percent)
+            log.warn(f"{record.name}: the soil's strain reaches {strain:.2g}%. {STRAIN_ADVICE}")
+        return sliding

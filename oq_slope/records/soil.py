@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from oq_slope.common.arrays import checked
 from oq_slope.common.run_log import RunLog
@@ -10,6 +11,12 @@ from oq_slope.models.measures import CM_PER_G
 from oq_slope.records.record import Record
 
 REFERENCE_STRAINS = {"linear": math.inf, "darendeli": 0.0502, "hyperbolic": 0.05}  # in percent
+
+LARGEST_STRAIN = 1.0  # in percent; equivalent-linear analysis is not meant for more
+STRAIN_ADVICE = (
+    "Equivalent-linear soil is not meant for such strains. It softens so far that it can shield the mass from the "
+    "shaking, so the displacement may be too low. Compare it with linear soil, or use a nonlinear analysis."
+)
 
 # The equivalent-linear iteration.
 _EFFECTIVE_STRAIN_RATIO = 0.65  # of the peak strain
@@ -62,6 +69,14 @@ def _effective_strain(record: Record, *, period: float, damping: float, height: 
     return 100 * _EFFECTIVE_STRAIN_RATIO * math.pi / 2 * top_displacement_m / height
 
 
+class SoilState(NamedTuple):
+    """The period and damping that a mass has under one record, and the strain that gives them."""
+
+    period: float  # in s
+    damping: float  # the ratio, for the soil and the base together
+    strain_percent: float  # the effective shear strain; NaN for soil that does not soften
+
+
 @dataclass(frozen=True, kw_only=True)
 class Soil:
     """The soil of a sliding mass and the base under it, which decide the mass's period and damping.
@@ -102,15 +117,15 @@ class Soil:
         if self.height is None and (self.kind != "linear" or self.vs_base not in (None, math.inf)):
             raise InputError("a soil that softens, or a base that is not rigid, needs the mass's height and vs.")
 
-    def period_and_damping(self, record: Record, ts: float, log: RunLog) -> tuple[float, float]:
-        """Return the period in s and the total damping ratio that a mass of initial period `ts` has under a record.
+    def state_under(self, record: Record, ts: float, log: RunLog) -> SoilState:
+        """Return the period, damping and strain that a mass of initial period `ts`, in s, has under a record.
 
         A soil that softens is iterated, without sliding, until its stiffness and damping match its strain.
         """
         period = ts
         damping = self.damping + self._base_damping(ts)
         if self.kind == "linear" or self.height is None:
-            return period, damping
+            return SoilState(period, damping, math.nan)
         reference_strain = self.reference_strain or REFERENCE_STRAINS[self.kind]
         strain = 0.0
         for iteration in range(_MOST_ITERATIONS):
@@ -124,9 +139,9 @@ class Soil:
             period = ts / math.sqrt(modulus_ratio)
             damping = soil_damping + self._base_damping(period)
             if has_settled:
-                return period, damping
+                return SoilState(period, damping, strain)
         log.warn(f"{record.name}: the soil's strain did not settle, so its last value is used.")
-        return period, damping
+        return SoilState(period, damping, strain)
 
     def _base_damping(self, period: float) -> float:
         """Return the damping ratio that SLAMMER adds for a base that is not rigid.
