@@ -13,6 +13,7 @@ from oq_slope.common.arrays import Array
 from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
 from oq_slope.hazard.study import Branches
+from oq_slope.records.cores import in_threads
 from oq_slope.records.regression import Fit, fit_model
 from oq_slope.records.sliding import Mass, final_slip
 from oq_slope.records.suite import (
@@ -21,7 +22,6 @@ from oq_slope.records.suite import (
     Motion,
     combine_components,
     inverted,
-    on_all_cores,
     spectral_acceleration,
 )
 
@@ -151,7 +151,8 @@ def _run_analyses(
             for (ky_index, ts_index), displacement_cm in np.ndenumerate(displacements)
         ]
 
-    rows_by_case = on_all_cores(analyse, itertools.product(range(len(motions)), scale_factors), log)
+    cases = list(itertools.product(range(len(motions)), scale_factors))
+    rows_by_case = in_threads(analyse, cases, log, "Sliding-block analyses")
     return pd.DataFrame(list(itertools.chain.from_iterable(rows_by_case)))
 
 

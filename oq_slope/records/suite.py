@@ -3,21 +3,19 @@
 A record is one component. A motion is what one instrument recorded of one earthquake: one or two horizontal records.
 """
 
-import os
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from oq_slope.common.arrays import Array
 from oq_slope.common.formatting import some_of
-from oq_slope.common.progress import tracked
 from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
+from oq_slope.records.cores import in_threads
 from oq_slope.records.record import Record
 from oq_slope.records.sliding import Mass, Sliding, SlipHistory, slip_history
 
@@ -27,26 +25,6 @@ _USUAL_SCALES = (0.25, 4.0)
 _COPY_TOLERANCE = 1e-3  # of the peak; two records that differ by less at every sample are copies
 
 Motion = tuple[Record, ...]  # one horizontal component, or the two of one instrument
-_Input = TypeVar("_Input")
-_Output = TypeVar("_Output")
-
-
-def on_all_cores(function: Callable[[_Input, RunLog], _Output], inputs: Iterable[_Input], log: RunLog) -> list[_Output]:
-    """Call a function on each input, on all cores, and return the results in the order of the inputs.
-
-    The kernel releases Python's global lock, so threads are enough. Each call writes to a separate log. These are added
-    to `log` afterwards, so that the order of the warnings does not depend on the threads.
-    """
-    cases = list(inputs)
-    case_logs = [RunLog() for _ in cases]
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
-        try:
-            outputs = list(tracked(pool.map(function, cases, case_logs), "Sliding-block analyses", len(cases)))
-        finally:
-            pool.shutdown(cancel_futures=True)  # or Ctrl-C would wait for them all
-    for case_log in case_logs:
-        log.repeat(case_log)
-    return outputs
 
 
 def motions_of(records: Sequence[Record], log: RunLog, *, keeps_scales: bool = False) -> list[Motion]:
@@ -206,7 +184,7 @@ def analyse_suite(
 
     _warn_of_unusual_scales(motions, scales, log)
     method_log = RunLog()  # warnings about the method come after those about the records
-    analyses = on_all_cores(analyse, zip(motions, scales, strict=True), method_log)
+    analyses = in_threads(analyse, list(zip(motions, scales, strict=True)), method_log, "Sliding-block analyses")
     for analysis in analyses:
         for component in analysis.components:
             if component.ends_while_sliding:

@@ -91,10 +91,11 @@ def is_suite_table(path: Path, *, is_in_folder: bool) -> bool:
 def _names_files(path: Path, column: Column) -> bool:
     """Tell whether a table has a column in which some cell names a file, other than the table itself."""
     cells = first_cells(on_disk(path).head, (column, *_DESCRIPTIONS), column.name)
-    return any(_is_file(_listed_path(path, cell)) for cell in cells if cell != path.name)
+    return any(is_file(_listed_path(path, cell)) for cell in cells if cell != path.name)
 
 
-def _is_file(path: Path) -> bool:
+def is_file(path: Path) -> bool:
+    """Tell whether a path, which may be any text from a table, is that of a file."""
     try:
         return path.is_file()
     except OSError:  # as for a cell that is too long to be a name

@@ -10,9 +10,10 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from oq_slope.common import limits
 from oq_slope.common.formatting import some_of
-from oq_slope.common.progress import tracked
 from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError, located
 from oq_slope.formats.reading.files import is_hidden
@@ -20,9 +21,10 @@ from oq_slope.formats.reading.own_output import is_own_output
 from oq_slope.formats.reading.text import read_bytes
 from oq_slope.records.agencies.parsing import NotARecordError
 from oq_slope.records.components import Direction, direction_of
+from oq_slope.records.cores import in_processes
 from oq_slope.records.reading.files import read_channels
 from oq_slope.records.reading.peer_search import is_peer_report, present_files, read_peer_report
-from oq_slope.records.reading.suite_tables import ListedFile, is_suite_table, read_suite_table
+from oq_slope.records.reading.suite_tables import ListedFile, is_file, is_suite_table, read_suite_table
 from oq_slope.records.record import Record
 
 # A file with one of these suffixes is not even opened: other products of a recording, documents, pictures and archives.
@@ -31,6 +33,7 @@ _OTHER_SUFFIXES = (
     *(".md", ".py", ".m", ".toml", ".json", ".xml", ".html", ".pdf", ".doc", ".docx", ".xls", ".xlsx", ".log"),
     *(".png", ".svg", ".jpg", ".jpeg", ".zip", ".7z"),
 )
+_BYTES_WORTH_PROCESSES = 8_000_000
 _RECORD_SUFFIXES = (".at2", ".v2", ".v2a", ".v2c")  # such a file is a damaged record if it cannot be read
 
 
@@ -51,8 +54,10 @@ def read_suite(paths: Sequence[Path], unit: str | None, dt: float | None, log: R
     passed_over = []
     points = 0
     read = partial(_read_source, unit=unit, dt=dt)
-    for source in tracked(sources, "Reading the records"):
-        channels = read(source, log)
+    size = sum(source.file.path.stat().st_size for source in sources if is_file(source.file.path))
+    is_long = size > _BYTES_WORTH_PROCESSES
+    outcomes = in_processes(read, sources, log, "Reading the records", is_worth_it=is_long, meanwhile=_load_kernel)
+    for source, channels in zip(sources, outcomes, strict=True):
         if not channels:
             passed_over.append(source.file.path.name)
         records += channels
@@ -64,6 +69,11 @@ def read_suite(paths: Sequence[Path], unit: str | None, dt: float | None, log: R
         reasons = " ".join([*log.warnings, *log.notes][:5])
         raise InputError(f"{', '.join(map(str, paths))}: there are no records here. {reasons}".strip())
     return _horizontal_records(records, log)
+
+
+def _load_kernel() -> None:
+    """Import numba and load the compiled analysis, which takes about as long as reading a hundred records."""
+    Record(np.zeros(2), dt=0.01).sa(1.0)
 
 
 def _read_source(source: _Source, log: RunLog, *, unit: str | None, dt: float | None) -> list[Record]:
