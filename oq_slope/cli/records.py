@@ -16,9 +16,10 @@ from oq_slope.errors import InputError, suggest
 
 if TYPE_CHECKING:
     from oq_slope.hazard.study import Branches
+    from oq_slope.records.motions import Motion
     from oq_slope.records.record import Record
     from oq_slope.records.sliding import Mass
-    from oq_slope.records.suite import Motion, MotionAnalysis
+    from oq_slope.records.suite import MotionAnalysis
     from oq_slope.records.target import ScalingTarget
 
 # The arguments that both commands take.
@@ -65,9 +66,10 @@ def slide(
     """Sliding-block analysis of records, in both polarities."""
     from oq_slope.models.plausible_motions import refuse_impossible_motion, unit_cautions
     from oq_slope.output.delivery.products import RUN
+    from oq_slope.records.motions import motions_of
     from oq_slope.records.reading.suites import read_suite
     from oq_slope.records.sliding import describe_mass
-    from oq_slope.records.suite import PERIOD_RATIO, analyse_suite, motions_of
+    from oq_slope.records.suite import PERIOD_RATIO, analyse_suite
     from oq_slope.records.target import read_target
 
     log = RunLog()
@@ -138,7 +140,7 @@ def _scale_factors(
 ) -> list[float]:
     """Return the factor of each motion that --scale or --scale-to-sa asks for. Without either option it is 1."""
     from oq_slope.common.arrays import checked
-    from oq_slope.records.suite import spectral_acceleration
+    from oq_slope.records.motions import spectral_acceleration
 
     if scale_to_sa is not None:
         wanted_sa = float(checked("--scale-to-sa", scale_to_sa))
@@ -185,10 +187,10 @@ def fit(
 ) -> None:
     """Fit a displacement model to a slope's own analyses."""
     from oq_slope.output.suite import check_model_file, write_model
+    from oq_slope.records.motions import motions_of
     from oq_slope.records.reading.suites import read_suite
     from oq_slope.records.sliding import describe_mass
     from oq_slope.records.slope_model import fit_slope
-    from oq_slope.records.suite import motions_of
 
     log = RunLog()
     slope_name, ky, ts = _read_slope(config, slope, log)

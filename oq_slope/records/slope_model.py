@@ -14,15 +14,14 @@ from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
 from oq_slope.hazard.study import Branches
 from oq_slope.records.cores import in_threads
+from oq_slope.records.motions import Motion, spectral_acceleration
 from oq_slope.records.regression import Fit, fit_model
 from oq_slope.records.sliding import Mass, final_slip
 from oq_slope.records.suite import (
     NEGLIGIBLE_CM,
     PERIOD_RATIO,
-    Motion,
     combine_components,
     inverted,
-    spectral_acceleration,
 )
 
 LEAST_MOTIONS = 10  # fewer are refused

@@ -15,7 +15,7 @@ from oq_slope.formats.reading.delimited import parse_table
 from oq_slope.formats.reading.text import read_text
 from oq_slope.hazard.results.tables import TABLES
 from oq_slope.models.measures import parse_measure
-from oq_slope.records.suite import Motion, spectral_acceleration
+from oq_slope.records.motions import Motion, spectral_acceleration
 
 _FAR_MAGNITUDE = 0.5  # a record further than this from the deaggregation's mean magnitude gets a warning
 _TEXT_COLUMNS = ("slope", "stat", "status", "setting", "imt")
