@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError, suggest
@@ -37,10 +38,9 @@ class ScalingTarget:
         The design displacement.
     status : str
         The status of the design displacement, such as "ok".
-    sa_period : float
-        The period in s at which most of the design rate's Sa is taken. It is 0 for PGA.
     motions : DataFrame
-        The rows of slope_design_motions.csv at that period, one for each tectonic setting.
+        A row of slope_design_motions.csv for each tectonic setting, the largest first. Where a setting has rows at
+        several periods, it is the row with most of the rate, and its fraction is that of the whole setting.
     """
 
     slope: str
@@ -49,42 +49,56 @@ class ScalingTarget:
     ts: float
     displacement_cm: float
     status: str
-    sa_period: float
     motions: pd.DataFrame
 
+    def sa_period(self, motion: Motion) -> float:
+        """Return the period in s of the Sa to which a motion is scaled. Of several, it is the one that weighs most."""
+        return _period_of(self._rows_for(motion).imt.iloc[0])
+
     def scale_factor(self, motion: Motion, log: RunLog) -> float:
-        """Return the factor that brings a motion's Sa to the target's, and warn if its earthquake differs."""
+        """Return the factor that brings a motion's Sa to its setting's, and warn if its earthquake differs.
+
+        Each setting's Sa is at the period of that setting's model. A motion of no known setting gets the geometric mean
+        of the settings' factors, weighted by their fractions of the design rate.
+        """
         record = motion[0]
-        if record.setting and record.setting not in set(self.motions.setting):
+        rows = self._rows_for(motion)
+        if record.setting and record.setting not in set(rows.setting):
             log.warn(f"{record.name} is {record.setting}, but that setting does not slide this slope at this period.")
-        mean_mag = self._geometric_mean("mean_mag", record.setting)
+        elif len(rows) > 1:
+            log.note("Records without a setting are scaled to the mean over the settings. A table can give theirs.")
+        mean_mag = _geometric_mean(rows.mean_mag, rows.fraction)
         if record.magnitude is None:
             log.note("Some records have no magnitude, so it cannot be compared. List them in a table that gives it.")
         elif abs(record.magnitude - mean_mag) > _FAR_MAGNITUDE:
             log.warn(f"{record.name} has magnitude {record.magnitude:g}, far from the deaggregation's {mean_mag:.1f}.")
-        return self._geometric_mean("level_g", record.setting) / spectral_acceleration(motion, self.sa_period)
+        factors = [row.level_g / spectral_acceleration(motion, _period_of(row.imt)) for row in rows.itertuples()]
+        return _geometric_mean(factors, rows.fraction)
 
     def describe(self) -> str:
         """Return two sentences that give the design displacement and the shaking behind it."""
         levels = ", ".join(
-            f"{row.level_g:.3g} g for {row.setting} ({row.fraction:.0%}, M {row.mean_mag:.1f})"
+            f"{row.imt} of {row.level_g:.3g} g for {row.setting} ({row.fraction:.0%}, M {row.mean_mag:.1f})"
             for row in self.motions.itertuples()
         )
         return (
             f'The design displacement of "{self.slope}" at {self.return_period:g} years is {self.displacement_cm:.3g} '
-            f"cm ({self.status}). It is exceeded at a mean {self.motions.imt.iloc[0]} of "
-            f"{self._geometric_mean('level_g', setting=None):.3g} g: {levels}."
+            f"cm ({self.status}). It is exceeded at a mean {levels}."
         )
 
-    def _geometric_mean(self, column: str, setting: str | None) -> float:
-        """Return a setting's value in a column of `motions`, or, if it has no row, the mean over all settings.
+    def _rows_for(self, motion: Motion) -> pd.DataFrame:
+        """Return the row of a motion's setting, or all the rows if there is no such row."""
+        rows = self.motions[self.motions.setting == motion[0].setting]
+        return self.motions if rows.empty else rows
 
-        The mean is geometric, and is weighted by each setting's fraction of the design rate.
-        """
-        rows = self.motions[self.motions.setting == setting]
-        if rows.empty:
-            rows = self.motions
-        return float(np.exp(np.average(np.log(rows[column]), weights=rows.fraction)))
+
+def _period_of(imt: str) -> float:
+    measure = parse_measure(imt)
+    return measure.period if measure else 0.0
+
+
+def _geometric_mean(values: ArrayLike, weights: ArrayLike) -> float:
+    return float(np.exp(np.average(np.log(values), weights=np.asarray(weights))))
 
 
 def read_target(folder: Path, return_period: float, slope: str | None, site: int | None, log: RunLog) -> ScalingTarget:
@@ -105,8 +119,8 @@ def read_target(folder: Path, return_period: float, slope: str | None, site: int
         )
     properties = _read_result(folder, "properties", log).merge(rows[["slope", "site_id"]]).iloc[0]
     motions = _read_result(folder, "design_motions", log).merge(rows[["slope", "site_id", "return_period"]])
-    main_imt = motions.groupby("imt").fraction.sum().idxmax()
-    measure = parse_measure(main_imt)
+    main_rows = motions.sort_values("fraction", ascending=False).drop_duplicates("setting")
+    main_rows = main_rows.assign(fraction=main_rows.setting.map(motions.groupby("setting").fraction.sum()))
     return ScalingTarget(
         slope=design.slope,
         return_period=return_period,
@@ -114,8 +128,7 @@ def read_target(folder: Path, return_period: float, slope: str | None, site: int
         ts=properties.ts,
         displacement_cm=design.displacement_cm,
         status=design.status,
-        sa_period=measure.period if measure else 0.0,
-        motions=motions[motions.imt == main_imt],
+        motions=main_rows.sort_values("fraction", ascending=False),
     )
 
 
