@@ -24,7 +24,9 @@ def main(folder):
     for number, magnitude in enumerate(np.linspace(6.3, 7.4, 12), 1):
         name = f"synthetic-{number:02d}.csv"
         columns = np.column_stack(synthetic(random, magnitude))
-        np.savetxt(folder / name, columns, ["%.2f", "%.6e"], ",", header="Time (s),Acceleration (g)", comments="")
+        np.savetxt(
+            folder / name, columns, ["%.2f", "%.6e"], ",", header="Time (s),Horizontal acceleration (g)", comments=""
+        )
         listed.append(f"{name},{magnitude:.1f},crustal")
     (folder / "suite.csv").write_text("\n".join(listed) + "\n", "utf-8")
 

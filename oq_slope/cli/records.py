@@ -4,8 +4,9 @@ A command's docstring is its help. Heavy modules are imported inside the functio
 """
 
 import json
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -16,19 +17,17 @@ from oq_slope.errors import InputError, suggest
 
 if TYPE_CHECKING:
     from oq_slope.hazard.study import Branches
+    from oq_slope.output.text.suite_table import SuiteText
     from oq_slope.records.motions import Motion
     from oq_slope.records.record import Record
     from oq_slope.records.sliding import Mass
-    from oq_slope.records.suite import MotionAnalysis
-    from oq_slope.records.target import ScalingTarget
+    from oq_slope.records.suite import SlidingCase
 
 # The arguments that both commands take.
 RecordsArgument = Annotated[
     list[Path], typer.Argument(metavar="RECORD...", help="Record files, folders, or a table that lists records.")
 ]
-SlidingMethodOption = Annotated[
-    str | None, typer.Option(help="rigid, decoupled or coupled. Default: coupled if there is a period.")
-]
+_METHOD_HELP = "rigid, decoupled or coupled. Default: coupled if there is a period."
 DampingOption = Annotated[float, typer.Option(help="The damping ratio of linear soil.")]
 SoilOption = Annotated[str, typer.Option("--soil", help="linear, darendeli (the papers') or hyperbolic (SLAMMER's).")]
 MassHeightOption = Annotated[float | None, typer.Option(help="Height of the sliding mass, m.")]
@@ -41,9 +40,12 @@ SlopeNameOption = Annotated[str | None, typer.Option("--slope", help="The slope'
 
 def slide(
     records: RecordsArgument,
-    ky: Annotated[float | None, typer.Option(help="Yield coefficient, g.")] = None,
+    ky: Annotated[list[float] | None, typer.Option(help="Yield coefficient, g. Repeat it for several.")] = None,
+    ky_table: Annotated[
+        Path | None, typer.Option(help="A table with the columns displacement_cm and ky, for a ky that falls.")
+    ] = None,
     ts: Annotated[float | None, typer.Option(help="Period of the sliding mass, s.")] = None,
-    method: SlidingMethodOption = None,
+    method: Annotated[list[str] | None, typer.Option(help=f"{_METHOD_HELP} Repeat it for several.")] = None,
     damping: DampingOption = 0.05,
     soil: SoilOption = "linear",
     height: MassHeightOption = None,
@@ -66,6 +68,7 @@ def slide(
     """Sliding-block analysis of records, in both polarities."""
     from oq_slope.models.plausible_motions import refuse_impossible_motion, unit_cautions
     from oq_slope.output.delivery.products import RUN
+    from oq_slope.output.text.suite_table import suite_text
     from oq_slope.records.motions import motions_of
     from oq_slope.records.reading.suites import read_suite
     from oq_slope.records.sliding import describe_mass
@@ -85,44 +88,70 @@ def slide(
     if like and return_period:
         RUN.check_complete(like)
         target = read_target(like, return_period, slope, site, log)
-        if ky is None:
-            ky = target.ky
+        if not ky and not ky_table:
+            ky = [target.ky]
         if ts is None and vs is None:
             ts = target.ts
-    if ky is None:
-        raise InputError("give --ky, or --like with a run's results.")
+    if ky and ky_table:
+        raise InputError("give either --ky or --ky-table. The first row of the table is the ky before any slip.")
+    if not ky and not ky_table:
+        raise InputError("give --ky or --ky-table, or --like with a run's results.")
 
     with working():
-        mass = describe_mass(
-            ts=ts,
-            method=method,
-            damping=damping,
-            soil=soil,
-            height=height,
-            vs=vs,
-            vs_base=vs_base,
-            reference_strain=reference_strain,
-        )
+        masses = [
+            describe_mass(
+                ts=ts,
+                method=name,
+                damping=damping,
+                soil=soil,
+                height=height,
+                vs=vs,
+                vs_base=vs_base,
+                reference_strain=reference_strain,
+            )
+            for name in method or [""]
+        ]
+        cases = _cases(masses, ky or [], ky_table, log)
         motions = motions_of(read_suite(records, unit, dt, log), log, keeps_scales=not (target or scale_to_sa))
         if target:
-            sa_period = target.sa_period
+            sa_periods = [target.sa_period(motion) for motion in motions]
             scales = [target.scale_factor(motion, log) for motion in motions]
         else:
-            sa_period = round(PERIOD_RATIO * float(mass.ts), 4)
+            sa_period = round(PERIOD_RATIO * max(float(mass.ts) for mass in masses), 4)  # one for all the methods
+            sa_periods = [sa_period for _ in motions]
             scales = _scale_factors(motions, scale=scale, scale_to_sa=scale_to_sa, sa_period=sa_period)
-        analyses = analyse_suite(motions, scales, mass, ky, log)
+        suites = analyse_suite(motions, scales, cases, sa_periods, log)
 
-    rows = [row for analysis in analyses for row in analysis.rows(sa_period)]
-    summary = _summary(analyses, mass, ky, target)
+    texts = [suite_text(suite, log) for suite in suites]
+    remarks = [target.describe()] if target else []
     if output:
         from oq_slope.output.suite import write_suite
 
         with working():
-            written = write_suite(output, analyses, rows, summary, log)
+            written = write_suite(output, suites, texts, remarks, log)
         log.note(f"Wrote {len(written)} files to {output}. Start with sliding_report.html.")
     remark("Note", log.notes)
     remark("Warning", log.warnings)
-    print(json.dumps(rows, indent=1) if as_json else _results_as_text(rows, summary))
+    rows = [row for suite in suites for row in suite.rows()]
+    print(json.dumps(rows, indent=1) if as_json else _results_as_text(texts, remarks))
+
+
+def _cases(masses: "list[Mass]", all_ky: list[float], ky_table: Path | None, log: RunLog) -> "list[SlidingCase]":
+    """Return each combination of a yield coefficient and a method. A value that is given twice counts once."""
+    from oq_slope.common import limits
+    from oq_slope.common.arrays import checked
+    from oq_slope.records.falling_ky import read_ky_table
+    from oq_slope.records.suite import SlidingCase
+
+    limits.enforce(len(all_ky), limits.KY_VALUES, "values of --ky", "Give fewer.")
+    masses = list({mass.method: mass for mass in masses}.values())
+    if len(masses) > 1:  # what the rigid block leaves unused, another method uses
+        masses = [replace(mass, has_unused_inputs=False) for mass in masses]
+    cases = [SlidingCase(mass=mass, ky=float(checked("ky", ky))) for ky in dict.fromkeys(all_ky) for mass in masses]
+    if ky_table:
+        falling_ky = read_ky_table(ky_table, log)
+        cases += [SlidingCase(mass=mass, ky=float(falling_ky.ky[0]), falling_ky=falling_ky) for mass in masses]
+    return cases
 
 
 def _check_scaling_options(
@@ -149,23 +178,12 @@ def _scale_factors(
     return [factor for _ in motions]
 
 
-def _summary(analyses: "list[MotionAnalysis]", mass: "Mass", ky: float, target: "ScalingTarget | None") -> list[str]:
-    """Return a sentence that describes the analysis, and then the sentences that give its result."""
-    from oq_slope.records.suite import describe_suite
-
-    period_and_soil = f", Ts {float(mass.ts):.3g} s, {mass.soil.kind} soil" if mass.ts else ""
-    summary = [f"{mass.method.capitalize()} analysis with ky {ky:.3g}{period_and_soil}.", describe_suite(analyses)]
-    if target:
-        summary.append(target.describe())
-    return summary
-
-
-def _results_as_text(rows: list[dict[str, Any]], summary: list[str]) -> str:
-    """Return the table of records, with the summary's first sentence above it and the rest below."""
+def _results_as_text(texts: "list[SuiteText]", remarks: list[str]) -> str:
+    """Return the table of each case, between its description and its findings, and then the remarks on all cases."""
     from oq_slope.common.formatting import aligned
-    from oq_slope.output.text.suite_table import suite_table
 
-    return "\n".join([summary[0], "", *aligned(suite_table(rows)), "", *summary[1:]])
+    blocks = ["\n".join([text.heading, "", *aligned(text.table), "", *text.findings]) for text in texts]
+    return "\n".join(["\n\n\n".join(blocks), *remarks])
 
 
 def fit(
@@ -176,7 +194,7 @@ def fit(
     slope: SlopeNameOption = None,
     setting: Annotated[str | None, typer.Option(help="Of the records. Default: their table's, else crustal.")] = None,
     scales: Annotated[tuple[float, float], typer.Option(help="The least and the greatest scale factor.")] = (0.25, 4.0),
-    method: SlidingMethodOption = None,
+    method: Annotated[str | None, typer.Option(help=_METHOD_HELP)] = None,
     damping: DampingOption = 0.05,
     soil: SoilOption = "linear",
     height: MassHeightOption = None,

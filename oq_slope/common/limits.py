@@ -33,6 +33,7 @@ SOIL_BRANCHES = 500
 RECORD_BYTES = 50_000_000
 RECORD_POINTS = 1_000_000
 RECORDS = 10_000  # files in a folder
+KY_VALUES = 200  # in one command that slides records
 KY_TABLE_ROWS = 10_000  # in a table of ky against displacement
 SUITE_POINTS = 20_000_000
 FIELD_VALUES = 200_000_000  # at the sites and measures that a run uses

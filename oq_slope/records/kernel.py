@@ -269,7 +269,7 @@ def slip(
     dt : float
         The record's time step in s.
     ky_table : ndarray
-        `[2, point]`: slips in g s2 that rise from 0, and the yield coefficient in g at each. A constant ky has one point.
+        `[2, point]`: slips in g s2 that rise from 0, and ky in g at each. A constant ky has one point.
     omega, damping : float
         The mode's circular frequency in rad/s, and its damping ratio. Both are 0 for a rigid block.
     method : int

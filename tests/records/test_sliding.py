@@ -84,7 +84,7 @@ def test_a_heavily_damped_slip_agrees_with_runge_kutta():
 
 
 def test_arrays_of_ky_and_ts_broadcast():
-    record = noise(1)
+    record = noise(1).scaled(0.5)
     mass = {"soil": "darendeli", "height": 20}
     sliding = slide(record, [[0.05], [0.1]], [0, 0.2, 0.4], **mass)
     assert sliding.displacement.shape == (2, 3, 1200)
