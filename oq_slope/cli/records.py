@@ -219,7 +219,7 @@ def fit(
     with working():
         all_records = read_suite(records, unit, dt, log)
     setting = _tectonic_setting(all_records, setting)
-    used_records = [record for record in all_records if record.setting in (None, setting)]
+    used_records = [replace(record, setting=setting) for record in all_records if record.setting in (None, setting)]
     log.note(f"{len(used_records)} of the {len(all_records)} records are used, as {setting} ones.")
 
     with working():
@@ -240,6 +240,8 @@ def fit(
     remark("Note", log.notes)
     remark("Warning", log.warnings)
     print(f"Fitted {name}, with a sigma of {model.fit.sigma:.2f}. Wrote {', '.join(map(str, written))}.")
+    if model.second_opinion:
+        print(model.second_opinion)
     print(
         "To use it, add to the slope file:\n"
         f"    model_files = [{json.dumps(output.as_posix(), ensure_ascii=False)}]\n"

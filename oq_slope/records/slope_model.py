@@ -3,7 +3,7 @@
 import itertools
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,13 +15,17 @@ from oq_slope.errors import InputError
 from oq_slope.hazard.study import Branches
 from oq_slope.records.cores import in_threads
 from oq_slope.records.motions import Motion, spectral_acceleration
+from oq_slope.records.published import compare_with_published, published_median
 from oq_slope.records.regression import Fit, fit_model
 from oq_slope.records.sliding import Mass, final_slip
+from oq_slope.records.soil import LARGEST_STRAIN, STRAIN_ADVICE
 from oq_slope.records.suite import (
     NEGLIGIBLE_CM,
     PERIOD_RATIO,
+    baseline_effect,
     combine_components,
     inverted,
+    warn_of_baselines,
 )
 
 LEAST_MOTIONS = 10  # fewer are refused
@@ -41,6 +45,7 @@ class _AnalysisRow(NamedTuple):
     sa: float  # of the scaled motion at 1.3 Ts, in g
     mag: float  # NaN if unknown
     displacement_cm: float  # combined over components and polarities
+    strain_percent: float  # the larger of the components'; NaN for soil that does not soften
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,16 +55,19 @@ class SlopeModel:
     Attributes
     ----------
     analyses : DataFrame
-        A row for each analysis, with the columns motion, scale, ky, ts, sa, mag and displacement_cm.
+        A row for each analysis, with the columns motion, scale, ky, ts, sa, mag, displacement_cm and strain_percent.
     fit : Fit
         The coefficients, and a residual for each row of `analyses`.
     method : str
         The method of the analyses: "rigid", "decoupled" or "coupled".
+    second_opinion : str
+        A sentence on how far the analyses lie from the published model, or "" if no magnitude is known.
     """
 
     analyses: pd.DataFrame
     fit: Fit
     method: str
+    second_opinion: str
 
     def toml(self, name: str, setting: str) -> str:
         """Return the text of a model file that defines this model, under a name and for a tectonic setting."""
@@ -118,8 +126,36 @@ def fit_slope(
     predictors = _predictors(analyses, log, with_ts=mass.ts.size > 1)
     fit = fit_model(predictors, analyses.displacement_cm.to_numpy(), NEGLIGIBLE_CM)
     _report_uncertainty(analyses, fit, len(motions), log)
+    _warn_of_large_strains(analyses, log)
+    _check_baselines(motions, max(scales), min(ky.values), mass, log)
+    middle_ky = analyses[analyses.ky == ky_values[_KY_COUNT // 2]]
+    second_opinion = _compare_with_published(motions, middle_ky, log)
     log.repeat(method_log)
-    return SlopeModel(analyses=analyses, fit=fit, method=mass.method)
+    return SlopeModel(analyses=analyses, fit=fit, method=mass.method, second_opinion=second_opinion)
+
+
+def _warn_of_large_strains(analyses: pd.DataFrame, log: RunLog) -> None:
+    if count := int((analyses.strain_percent > LARGEST_STRAIN).sum()):
+        log.warn(
+            f"The soil's effective strain passes {LARGEST_STRAIN:g}% in {count:,} of the {len(analyses):,} analyses, "
+            f"and reaches {analyses.strain_percent.max():.2g}%. {STRAIN_ADVICE}"
+        )
+
+
+def _check_baselines(motions: Sequence[Motion], scale: float, ky: float, mass: Mass, log: RunLog) -> None:
+    """Warn of the records whose baseline matters at this scale and ky, for the first of the mass's periods."""
+    first_mass = replace(mass, ts=np.asarray(mass.ts.flat[0]))
+    slidings = [first_mass.under(record.scaled(scale), ky, log) for motion in motions for record in motion]
+    warn_of_baselines([baseline_effect(sliding, log) for sliding in slidings], log)
+
+
+def _compare_with_published(motions: Sequence[Motion], analyses: pd.DataFrame, log: RunLog) -> str:
+    """Return a sentence on how far some analyses lie from the published model's medians."""
+    pairs = []
+    for row in analyses.itertuples():
+        scaled = tuple(record.scaled(row.scale) for record in motions[row.motion])
+        pairs.append((row.displacement_cm, published_median(scaled, row.ky, row.ts, log)))
+    return compare_with_published(pairs, log, about="The model is fitted to a sliding-block analysis.")
 
 
 def _run_analyses(
@@ -136,6 +172,7 @@ def _run_analyses(
         displacements = combine_components(  # [ky, period]
             [(final_slip(sliding, case_log), final_slip(inverted(sliding), case_log)) for sliding in slidings]
         )
+        strains = np.max([sliding.strain_percent for sliding in slidings], axis=0)
         sa = [scale * spectral_acceleration(motion, PERIOD_RATIO * ts) for ts in periods]
         return [
             _AnalysisRow(
@@ -146,6 +183,7 @@ def _run_analyses(
                 sa=sa[ts_index],
                 mag=motion[0].magnitude or np.nan,
                 displacement_cm=displacement_cm,
+                strain_percent=strains[ky_index, ts_index],
             )
             for (ky_index, ts_index), displacement_cm in np.ndenumerate(displacements)
         ]
