@@ -4,6 +4,7 @@ One of the report's tables has a row for each recording, with its earthquake, it
 """
 
 import itertools
+import re
 from pathlib import Path
 
 from oq_slope.common.formatting import some_of
@@ -33,20 +34,22 @@ def is_peer_report(path: Path) -> bool:
 
 def read_peer_report(path: Path, log: RunLog) -> list[ListedFile]:
     """Return the files that a report lists, with PEER's scale factors, whether or not the files are there."""
-    lines = read_text(path, log).split("\n")
+    # PEER puts a space before an opening quotation mark, where it would not count as one.
+    lines = re.sub(r'([,;]) +"', r'\1"', read_text(path, log)).split("\n")
     header_index = next((index for index, line in enumerate(lines) if "horizontal-1 acc" in plain(line)), None)
     if header_index is None:
         raise InputError(f"{path}: this report of PEER's has no table of files. Download it again, or remove it.")
     delimiter = max(DELIMITERS[:-1], key=lines[header_index].count)  # a spreadsheet may have saved it again
     headings = [plain(cell) for cell in cells_of_line(lines[header_index], delimiter)]
+    first_file_column = next(index for index, heading in enumerate(headings) if "horizontal-1 acc" in heading)
     # NGA-West2 holds only crustal earthquakes, whereas the subduction database mixes two settings.
     setting = "crustal" if "nga-west" in plain(" ".join(lines[:header_index])) else None
     rows = (cells_of_line(line, delimiter) for line in lines[header_index + 1 :])
     listed = []
     for line_number, cells in enumerate(itertools.takewhile(any, rows), header_index + 2):
         place = f"{path}, line {line_number}"
-        if any(cells[len(headings) :]):
-            raise InputError(f"{place}: it has more cells than its header. Download the report again.")
+        if any(cells[len(headings) :]) or len(cells) <= first_file_column:
+            raise InputError(f"{place}: its cells do not match the header. Download the report again.")
         row = dict(zip(headings, cells, strict=False))
         magnitude = _number(row.get("magnitude", ""))
         for column, component in _COMPONENT_OF_COLUMN.items():
