@@ -96,6 +96,7 @@ class CellHazard:
 
         slides_past_the_table = (_summed(branch_weights * (ky <= KY_MAX)) == 0) & (displacement[:, -1] > 0)
         is_too_rare = any(target.is_too_rare for target in self.targets)
+        mean_ky = _summed(usable_ky * branch_weights)
         evidence = CellEvidence(
             has_no_terrain=has_no_terrain,
             has_unknown_unit=has_unknown_unit,
@@ -103,7 +104,8 @@ class CellHazard:
             computed=cells,
             weight_below_turning_point=_summed(branch_weights * (ky < turning_ky)),
             is_beyond_range=hazard.is_capped | is_too_rare | slides_past_the_table,
-            has_doubtful_hazard=self._is_doubtful(_summed(usable_ky * branch_weights), sites, site_weights),
+            has_doubtful_hazard=self._is_flagged(self.table.doubtful, mean_ky, sites, site_weights),
+            is_outside_range=self._is_outside_range(usable_ky, branch_weights, sites, site_weights),
         )
         return self._laid_out(hazard, cells, decide_cells(evidence), unstable)
 
@@ -122,12 +124,23 @@ class CellHazard:
         by_corner = zip(sites.T, site_weights.T, strict=True)
         return np.maximum.reduce([self.table.turning_ky[site] * (weight > 0) for site, weight in by_corner])
 
-    def _is_doubtful(self, mean_ky: Array, sites: Array, site_weights: Array) -> Array:
-        """Return whether the hazard is in doubt at any of each cell's sites."""
-        if self.table.doubtful is None:
-            return np.zeros(len(mean_ky), bool)
-        column = np.round(self._place(mean_ky)).astype(np.int32).clip(0, self._ky_count - 1)
-        return (self.table.doubtful[sites, column[:, None]] & (site_weights > 0)).any(axis=1)
+    def _is_flagged(self, flags: Array | None, ky: Array, sites: Array, site_weights: Array) -> Array:
+        """Return whether the table's [site, ky] flags are set at each cell's ky, at any of its sites."""
+        if flags is None:
+            return np.zeros(len(ky), bool)
+        column = np.round(self._place(ky)).astype(np.int32).clip(0, self._ky_count - 1)
+        return (flags[sites, column[:, None]] & (site_weights > 0)).any(axis=1)
+
+    def _is_outside_range(self, ky: Array, branch_weights: Array, sites: Array, site_weights: Array) -> Array:
+        """Return whether each cell's weakest or strongest branch is outside the ranges of a user's own model."""
+        flags = self.table.outside_range
+        if flags is None:
+            return np.zeros(len(ky), bool)
+        weakest = np.where(branch_weights > 0, ky, KY_MAX).min(axis=1)
+        strongest = np.where(branch_weights > 0, ky, 0).max(axis=1)
+        return self._is_flagged(flags, weakest, sites, site_weights) | self._is_flagged(
+            flags, strongest, sites, site_weights
+        )
 
     def _place(self, ky: Array) -> Array:
         """Return the place of each ky along the table's axis, in steps."""

@@ -26,6 +26,7 @@ STATUS_COLOURS = {
     CellStatus.UNKNOWN_UNIT: "#1f78b4",
     CellStatus.WEAK_BRANCHES: "#cab2d6",
     CellStatus.DOUBTFUL_HAZARD: "#b2df8a",
+    CellStatus.OUTSIDE_RANGE: "#fdbf6f",
 }
 
 

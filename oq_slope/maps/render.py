@@ -178,6 +178,7 @@ def _warn_of_doubts(table: KyTable, inputs: MapInputs, counts: Array, outside_ky
             "have soil branches below the models' turning point, so their values are lower bounds"
         ),
         CellStatus.DOUBTFUL_HAZARD: "rest on a short or continued curve, a gap in the periods, or few simulated events",
+        CellStatus.OUTSIDE_RANGE: "are extrapolated outside the ranges of your own model, so they can err either way",
     }
     for status, meaning in meanings.items():
         if counts[status]:

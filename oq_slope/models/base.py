@@ -452,9 +452,9 @@ def turning_ky(model: Model, ts: ArrayLike, sa: ArrayLike = 1.0) -> Array:
 def outside(bounds: tuple[float | None, float | None], value: ArrayLike) -> Array:
     """Return whether each value lies outside a data range (low, high), either end of which may be None."""
     low, high = bounds
-    slack = 1e-9  # a value on the limit, give or take rounding, is inside
-    below = np.less(value, -np.inf if low is None else low - slack)
-    above = np.greater(value, np.inf if high is None else high + slack)
+    slack = 1e-5  # a value on the limit is inside, even if a model file has rounded that limit to six digits
+    below = np.less(value, -np.inf if low is None else low - slack * abs(low))
+    above = np.greater(value, np.inf if high is None else high + slack * abs(high))
     return below | above
 
 

@@ -238,7 +238,7 @@ def baseline_effect(sliding: Sliding, log: RunLog, falling_ky: FallingKy | None 
     """
     record = sliding.record
     offset = float(record.acceleration.mean())
-    if abs(offset) < _LEAST_OFFSET * (falling_ky.ky.min() if falling_ky else sliding.ky):
+    if abs(offset) < _LEAST_OFFSET * float(falling_ky.ky.min() if falling_ky else sliding.ky):
         return ""
     corrected = replace(sliding, record=replace(record, acceleration=record.acceleration - offset))
     for as_given, without in ((sliding, corrected), (inverted(sliding), inverted(corrected))):

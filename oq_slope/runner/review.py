@@ -13,16 +13,15 @@ from oq_slope.common.run_log import RunLog
 from oq_slope.config.plan import Plan
 from oq_slope.hazard.analysis.near_fault import NearFaultShare
 from oq_slope.hazard.results.frames import Tables
-from oq_slope.hazard.results.status import SOUND, STATUS_MEANINGS
+from oq_slope.hazard.results.status import OUTSIDE_LIMIT, SOUND, STATUS_MEANINGS
 from oq_slope.hazard.study import Study
-from oq_slope.models.base import unused_pgv_limit, usage_cautions
+from oq_slope.models.base import describe_range, outside, unused_pgv_limit, usage_cautions
 from oq_slope.models.building_settlement import ANALYSED
 from oq_slope.models.cone.sounding import Sounding
 from oq_slope.models.measures import PGV
 from oq_slope.models.pulses import NEAR_FAULT_KM, PULSE_ADVICE
 
 # The shares of a design rate above which there is a warning.
-OUTSIDE_LIMIT = 0.2  # from outside a model's data
 END_LIMIT, LAST_LEVEL_LIMIT = 0.02, 0.1  # from the ends of a hazard curve
 NEAR_FAULT_LIMIT = 0.2
 
@@ -71,6 +70,7 @@ def review_results(tables: Tables, plan: Plan, log: RunLog) -> None:
             routine=True,
         )
     _review_validity(tables["slope_validity"], plan, log)
+    _review_coefficients(tables["slope_coefficients"], plan, log)
     _review_curve_ends(tables["slope_curve_ends"], log)
     _note_fewest_events(tables["slope_events"], design, log)
     if misfits := [f"{imt} {misfit:+.1%}" for imt, misfit in log.bin_misfits.items() if abs(misfit) >= _WORTH_SAYING]:
@@ -158,6 +158,20 @@ def _review_validity(validity: pd.DataFrame, plan: Plan, log: RunLog) -> None:
             log.warn(
                 f"Up to {largest:.0%} of a design rate comes from outside the data range of {model} ({limit}): "
                 f"{_place_of_largest(rows, rows.fraction_outside)}."
+            )
+
+
+def _review_coefficients(coefficients: pd.DataFrame, plan: Plan, log: RunLog) -> None:
+    """Warn of seismic coefficients that lie outside the range of ky of a model that gave them."""
+    found = coefficients[coefficients.status.isin(["ok", "outside_range"])]
+    for model in dict.fromkeys(term.model for term in plan.terms()):
+        bounds = model.ranges.get("ky", (None, None))
+        beyond = found[outside(bounds, found.k.to_numpy(float))]
+        if len(beyond):
+            log.warn(
+                f"{len(beyond)} seismic coefficient(s) lie outside the data range of {model.name} "
+                f"({describe_range('ky', bounds)}), such as {beyond.k.max():.3g} for "
+                f"{_place_of_largest(beyond, beyond.k)}. Check them with another model, or fit one for that ky."
             )
 
 

@@ -23,6 +23,7 @@ DOUBTS = {  # from the gravest
     "few_events": {"effective_events": 24.9},
     "curve_too_short": {"curve_ends": NO_SHARES._replace(first_level=0.03, unresolved=0.03, past_table=2)},
     "extrapolated": {"curve_ends": NO_SHARES._replace(past_table=1.06)},
+    "outside_range": {"is_outside_range": True},
     "period_gap": {"has_period_gap": True},
     "negligible": {"is_negligible": True},
 }
@@ -56,6 +57,7 @@ def test_a_cell_ranks_its_doubts_as_a_slope_does():
         weight_below_turning_point=np.array([1.0, 0, 0, 0]),
         is_beyond_range=np.array([1, 1, 0, 0], bool),
         has_doubtful_hazard=np.array([1, 1, 1, 0], bool),
+        is_outside_range=np.array([1, 1, 1, 0], bool),
     )
     names = [CellStatus(code).name.lower() for code in decide_cells(evidence)]
     assert names == ["unstable", "below_turning_point", "beyond_range", "doubtful_hazard", "ok", "outside_sites"]

@@ -9,7 +9,9 @@ from oq_slope.hazard.results import status
 from oq_slope.hazard.results.status import EndShares, Evidence
 from oq_slope.hazard.results.targets import SMALLEST_CM, Target
 from oq_slope.hazard.study import Branches
+from oq_slope.hazard.sums.convolution import convolve
 from oq_slope.hazard.sums.event_sums import effective_events
+from oq_slope.hazard.sums.own_ranges import earthquakes_outside, guarded_terms, is_slope_outside
 from oq_slope.hazard.sums.slope_hazard import SlopeHazard
 
 
@@ -35,7 +37,7 @@ def design_value(
 
 
 def hazard_evidence(slope_hazard: SlopeHazard, ky: Branches, displacement_cm: float, target: Target) -> Evidence:
-    """Return the evidence on whether the ground-motion hazard suffices for one point of a slope's curve."""
+    """Return the evidence on whether the hazard and the models suffice for one point of a slope's curve."""
     events = np.inf
     simulation = slope_hazard.site_hazard.simulation
     if simulation and status.is_catalogue_short(simulation.years, target):
@@ -44,8 +46,24 @@ def hazard_evidence(slope_hazard: SlopeHazard, ky: Branches, displacement_cm: fl
         has_hazard=slope_hazard.has_hazard,
         effective_events=events,
         curve_ends=end_shares(slope_hazard, ky, displacement_cm, target),
+        is_outside_range=is_outside_range(slope_hazard, ky, displacement_cm, target),
         has_period_gap=slope_hazard.has_period_gap,
     )
+
+
+def is_outside_range(slope_hazard: SlopeHazard, ky: Branches, displacement_cm: float, target: Target) -> bool:
+    """Tell whether the slope, or much of a displacement's rate, lies outside the ranges of a user's own model."""
+    terms = guarded_terms(slope_hazard.terms)
+    if is_slope_outside(terms, ky.values).any():
+        return True
+    at_cm = np.array([_assessed_at(slope_hazard, displacement_cm)])
+    rate_outside = 0.0
+    for term in terms:
+        table = earthquakes_outside(slope_hazard.mean_table(term), term)
+        rate_outside += term.weight * sum(
+            weight * convolve(table, term, value, at_cm).sum() for value, weight in ky.items()
+        )
+    return rate_outside > status.OUTSIDE_LIMIT * target.exceedance
 
 
 def carrying_events(slope_hazard: SlopeHazard, ky: Branches, displacement_cm: float) -> float:

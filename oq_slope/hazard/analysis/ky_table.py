@@ -17,6 +17,7 @@ from oq_slope.hazard.results.targets import SMALLEST_CM, Target
 from oq_slope.hazard.study import MapRequest, Study, Term, lowest_ky, threshold_cm
 from oq_slope.hazard.sums.convolution import convolve_each
 from oq_slope.hazard.sums.design import DISPLACEMENTS, solve
+from oq_slope.hazard.sums.own_ranges import earthquakes_outside, guarded_terms, is_slope_outside
 from oq_slope.hazard.sums.rate_table import NEGLIGIBLE_RATE, tabulate_rows
 from oq_slope.hazard.sums.slope_hazard import ON_GRID, REQUESTED, shares_of_target
 from oq_slope.models.base import KY_MAX, TECTONIC_SETTINGS
@@ -45,9 +46,11 @@ class KyTable(ArrayRows):
     percent : array, [site, ky, target, tectonic setting]
         Each setting's share of the target's rate.
     failure : array, [site, ky], optional
-        The annual rate of failure. A table that was stored in format 1 lacks this and the next two.
+        The annual rate of failure. A table that was stored in format 1 lacks this and the rest.
     doubtful : array of bool, [site, ky], optional
         Whether the hazard is in doubt, as `status.is_hazard_doubtful` decides.
+    outside_range : array of bool, [site, ky], optional
+        Whether a slope would have the status "outside_range" at any target. Only a user's own model has this.
     curves : array, [site, every REFINEMENT-th ky, DISPLACEMENTS], optional
         The whole hazard curves, if a soil with several branches needs them.
     """
@@ -61,6 +64,7 @@ class KyTable(ArrayRows):
     percent: Array
     failure: Array | None = None
     doubtful: Array | None = None
+    outside_range: Array | None = None
     curves: Array | None = None
 
     def ky_axis(self) -> Array:
@@ -84,6 +88,10 @@ def tabulate_ky(hazards: Sequence[SiteHazard], study: Study, request: MapRequest
     rises_with_ky = (design_cm[:, 1:] > design_cm[:, :-1] * (1 + 1e-4)).any(axis=-1)
     doubtful = _doubtful(hazards, terms, coarse_ky, design_cm[:, ::REFINEMENT], targets)
     nearest_coarse_ky = np.round(np.arange(len(fine_ky)) / REFINEMENT).astype(int)
+    outside_range = None
+    if guarded := guarded_terms(terms):
+        by_earthquakes = _has_much_outside(hazards, terms, coarse_ky, design_cm[:, ::REFINEMENT], targets)
+        outside_range = by_earthquakes[:, nearest_coarse_ky] | is_slope_outside(guarded, fine_ky)
     return KyTable(
         lon=np.array([hazard.site.lon for hazard in hazards]),
         lat=np.array([hazard.site.lat for hazard in hazards]),
@@ -94,6 +102,7 @@ def tabulate_ky(hazards: Sequence[SiteHazard], study: Study, request: MapRequest
         percent=_setting_percent(rates[..., ON_GRID], design_cm),
         failure=(total[..., ON_GRID] @ _failure_weights()).astype(np.float32),
         doubtful=doubtful[:, nearest_coarse_ky],
+        outside_range=outside_range,
         curves=total[:, ::REFINEMENT, ON_GRID].astype(np.float32) if request.whole_curves else None,
     )
 
@@ -120,9 +129,18 @@ def _at_curve_end(wanted: CurveEnd, hazard: SiteHazard, setting: str, shaking: S
 
 
 def _convolved(
-    hazards: Sequence[SiteHazard], blocks_of: _BlocksOf, terms: Sequence[Term], all_ky: Array, displacements: Array
+    hazards: Sequence[SiteHazard],
+    blocks_of: _BlocksOf,
+    terms: Sequence[Term],
+    all_ky: Array,
+    displacements: Array,
+    *,
+    only_outside: bool = False,
 ) -> _SiteSums:
-    """Return the sums at every site and ky. The sites are the rows of one table, so one convolution serves them all."""
+    """Return the sums at every site and ky. The sites are the rows of one table, so one convolution serves them all.
+
+    With `only_outside`, the rates of sliding are of the earthquakes outside the ranges of the models alone.
+    """
     sliding = np.zeros((len(hazards), len(TECTONIC_SETTINGS), len(displacements), len(all_ky)))
     occurring = np.zeros(len(hazards))
     for setting, shaking in dict.fromkeys((term.setting, term.shaking) for term in terms):
@@ -135,7 +153,8 @@ def _convolved(
             continue
         for term in [term for term in terms if (term.setting, term.shaking) == (setting, shaking)]:
             occurring[sites] += term.weight * table.rates.sum(axis=1)
-            for ky_index, rates in enumerate(convolve_each(table, term, all_ky.tolist(), displacements)):
+            counted = earthquakes_outside(table, term) if only_outside else table
+            for ky_index, rates in enumerate(convolve_each(counted, term, all_ky.tolist(), displacements)):
                 sliding[sites, TECTONIC_SETTINGS.index(setting), :, ky_index] += term.weight * rates
     return _SiteSums(sliding=sliding, occurring=occurring)
 
@@ -148,18 +167,30 @@ def _refined(rates: Array, coarse_ky: Array, fine_ky: Array) -> Array:
     return refined
 
 
+def _at_design(sums: _SiteSums, design_cm: Array, terms: Sequence[Term]) -> Array:
+    """Return the rates of sliding over DISPLACEMENTS at the design displacements. Both are [site, ky, target]."""
+    assessed_at = DISPLACEMENTS.searchsorted(np.maximum(design_cm, threshold_cm(terms)))
+    curves = np.swapaxes(sums.sliding.sum(axis=1), 1, 2)  # [site, ky, displacement]
+    return np.take_along_axis(curves, assessed_at.clip(max=len(DISPLACEMENTS) - 1), axis=2)
+
+
+def _has_much_outside(
+    hazards: Sequence[SiteHazard], terms: Sequence[Term], all_ky: Array, design_cm: Array, targets: Sequence[Target]
+) -> Array:
+    """Return where much of any target's rate comes from outside the ranges of a user's own model: [site, ky]."""
+    sums = _convolved(hazards, _mean_occurrence, guarded_terms(terms), all_ky, DISPLACEMENTS, only_outside=True)
+    exceedances = np.array([target.exceedance for target in targets])
+    return (_at_design(sums, design_cm, terms) > status.OUTSIDE_LIMIT * exceedances).any(axis=2)
+
+
 def _doubtful(
     hazards: Sequence[SiteHazard], terms: Sequence[Term], all_ky: Array, design_cm: Array, targets: Sequence[Target]
 ) -> Array:
     """Return where the hazard is in doubt, as [site, ky], given the [site, ky, target] design displacements."""
-    assessed_at = DISPLACEMENTS.searchsorted(np.maximum(design_cm, threshold_cm(terms))).clip(
-        max=len(DISPLACEMENTS) - 1
-    )
     sliding, occurring = [], []
     for end in CurveEnd:
         sums = _convolved(hazards, partial(_at_curve_end, end), terms, all_ky, DISPLACEMENTS)
-        curves = np.swapaxes(sums.sliding.sum(axis=1), 1, 2)  # [site, ky, displacement]
-        sliding.append(np.take_along_axis(curves, assessed_at, axis=2))  # [site, ky, target]
+        sliding.append(_at_design(sums, design_cm, terms))
         occurring.append(sums.occurring[:, None, None])
     exceedances = np.array([target.exceedance for target in targets])
 

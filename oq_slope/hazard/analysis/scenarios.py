@@ -5,6 +5,7 @@ The convolution is that of a hazard, with each ground-motion field's probability
 
 import numpy as np
 
+from oq_slope.hazard.analysis.evidence import is_outside_range
 from oq_slope.hazard.analysis.ky_sweep import sweep_rows
 from oq_slope.hazard.results import status
 from oq_slope.hazard.results.status import Evidence
@@ -30,6 +31,7 @@ def scenario_rows(slope_hazard: SlopeHazard) -> tuple[list[ResultRow], dict[Targ
         has_hazard=slope_hazard.has_hazard,
         is_below_turning_point=min(ky.values) < slope_hazard.lowest_ky,
         is_beyond_range=status.is_beyond_range(d84, PERCENTILE_84),
+        is_outside_range=is_outside_range(slope_hazard, ky, d84, PERCENTILE_84),
         has_period_gap=slope_hazard.has_period_gap,
     )
     rows = [

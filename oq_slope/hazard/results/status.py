@@ -14,6 +14,7 @@ from oq_slope.hazard.results.targets import LARGEST_CM, SMALLEST_CM, Target
 
 UNRESOLVED_LIMIT = 0.05  # if more of a design rate hangs on the ends of a hazard curve, the result is only a bound
 ENOUGH_EVENTS = 25  # a rate that fewer simulated earthquakes carry has a sampling error above 20%
+OUTSIDE_LIMIT = 0.2  # the share of a design rate that may come from outside a model's data
 
 SOUND = ("ok", "negligible")  # the statuses that cast no doubt
 STATUS_MEANINGS = {
@@ -26,6 +27,7 @@ STATUS_MEANINGS = {
     "extrapolated": "the return period is longer than the spectra's last, so the number rests on their continuation",
     "few_events": f"fewer than {ENOUGH_EVENTS} simulated earthquakes carry the rate, so it is uncertain by over 20%",
     "period_gap": "Sa is interpolated between PGA and a period beyond 0.1 s, which can halve the displacement",
+    "outside_range": "the number is extrapolated outside the ranges of your own model, so it can err either way",
 }
 
 
@@ -51,6 +53,7 @@ class Evidence(NamedTuple):
     is_beyond_range: bool = False
     effective_events: float = np.inf  # that carry the rate; they are counted only if `is_catalogue_short`
     curve_ends: EndShares | None = None
+    is_outside_range: bool = False  # of a user's own model
     has_period_gap: bool = False
     is_negligible: bool = False
 
@@ -76,6 +79,8 @@ def decide(evidence: Evidence) -> str:
         return "curve_too_short"
     if evidence.curve_ends and _is_extrapolated(evidence.curve_ends):
         return "extrapolated"
+    if evidence.is_outside_range:
+        return "outside_range"
     if evidence.has_period_gap:
         return "period_gap"
     return "negligible" if evidence.is_negligible else "ok"
@@ -126,10 +131,12 @@ class CellStatus(IntEnum):
     UNKNOWN_UNIT = 5
     WEAK_BRANCHES = 6
     DOUBTFUL_HAZARD = 7
+    OUTSIDE_RANGE = 8
     NO_TERRAIN = 255
 
 
-WITH_VALUES = (CellStatus.OK, CellStatus.WEAK_BRANCHES, CellStatus.DOUBTFUL_HAZARD)  # other cells show no number
+# Other cells show no number.
+WITH_VALUES = (CellStatus.OK, CellStatus.WEAK_BRANCHES, CellStatus.DOUBTFUL_HAZARD, CellStatus.OUTSIDE_RANGE)
 
 
 def is_hazard_doubtful(*, curve_ends: EndShares, has_short_catalogue: Array, has_period_gap: Array) -> Array:
@@ -152,6 +159,7 @@ class CellEvidence(NamedTuple):
     weight_below_turning_point: Array  # [computed cell]: of its branches
     is_beyond_range: Array  # [computed cell]
     has_doubtful_hazard: Array  # [computed cell]
+    is_outside_range: Array  # [computed cell]: of a user's own model
 
 
 def decide_cells(evidence: CellEvidence) -> Array:
@@ -160,6 +168,7 @@ def decide_cells(evidence: CellEvidence) -> Array:
     computed = evidence.computed
     # From the least doubt to the gravest, so that the gravest remains.
     status[computed] = CellStatus.OK
+    status[computed[evidence.is_outside_range]] = CellStatus.OUTSIDE_RANGE
     status[computed[evidence.has_doubtful_hazard]] = CellStatus.DOUBTFUL_HAZARD
     status[computed[evidence.weight_below_turning_point > 0]] = CellStatus.WEAK_BRANCHES
     status[computed[evidence.is_beyond_range]] = CellStatus.BEYOND_RANGE
