@@ -243,7 +243,7 @@ def baseline_effect(sliding: Sliding, log: RunLog, falling_ky: FallingKy | None 
     corrected = replace(sliding, record=replace(record, acceleration=record.acceleration - offset))
     for as_given, without in ((sliding, corrected), (inverted(sliding), inverted(corrected))):
         given_cm, without_cm = final_slip(as_given, log, falling_ky), final_slip(without, log, falling_ky)
-        if abs(given_cm - without_cm) > max(_BASELINE_LIMIT * without_cm, _LEAST_CHANGE_CM):
+        if abs(given_cm - without_cm) > max(_BASELINE_LIMIT * float(without_cm), _LEAST_CHANGE_CM):
             return f"{Path(record.name).name} ({offset:.2g} g: {given_cm:.3g} cm, or {without_cm:.3g} cm without it)"
     return ""
 
