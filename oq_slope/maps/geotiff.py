@@ -2,7 +2,6 @@
 
 from pathlib import Path
 from typing import Any
-from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
 
 import numpy as np
 import rasterio
@@ -12,6 +11,7 @@ from rasterio.errors import RasterioError
 from oq_slope.hazard.results.status import CellStatus
 from oq_slope.maps.grid import TILE, Grid
 from oq_slope.maps.layers import ComputedWindow, MapLayer
+from oq_slope.maps.qgis import write_style
 
 NODATA = -9999.0
 COG = {"driver": "COG", "compress": "deflate", "overview_resampling": "nearest", "bigtiff": "if_safer"}
@@ -62,7 +62,7 @@ def finish(path: Path, layer: MapLayer) -> None:
     rasterio.shutil.copy(draft, path, predictor="yes" if layer.unit else "no", num_threads="all_cpus", **COG)
     _check_complete(path)
     draft.unlink()
-    _write_style(path.with_suffix(".qml"), layer)
+    write_style(path.with_suffix(".qml"), layer)
 
 
 def _check_complete(path: Path) -> None:
@@ -73,20 +73,3 @@ def _check_complete(path: Path) -> None:
             size = int(file.get_tag_item(f"BLOCK_SIZE_{column}_{row}", "TIFF", 1) or 0)
             if not size or start + size > path.stat().st_size:
                 raise RasterioError(f"{path.name} is incomplete")
-
-
-def _write_style(path: Path, layer: MapLayer) -> None:
-    """Write a layer's legend as a QGIS style, which QGIS applies when it opens the layer."""
-    root = Element("qgis", version="3.22", styleCategories="Symbology")
-    renderer_type = "singlebandpseudocolor" if layer.unit else "paletted"
-    renderer = SubElement(SubElement(root, "pipe"), "rasterrenderer", type=renderer_type, band="1", opacity="0.8")
-    if layer.unit:
-        legend = SubElement(SubElement(renderer, "rastershader"), "colorrampshader", colorRampType="DISCRETE")
-        entry_tag = "item"
-    else:
-        legend = SubElement(renderer, "colorPalette")
-        entry_tag = "paletteEntry"
-    for value, label, colour in layer.legend:
-        SubElement(legend, entry_tag, value=f"{value:g}", label=label, color=colour, alpha="255")
-    indent(root)
-    ElementTree(root).write(path, "utf-8")

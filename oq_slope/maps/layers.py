@@ -12,9 +12,9 @@ from oq_slope.common.colours import SETTING_COLOURS
 from oq_slope.hazard.results.status import CellStatus
 from oq_slope.hazard.results.targets import Target
 from oq_slope.maps.cells import CellValues
+from oq_slope.maps.ground.terrain import Patch
 from oq_slope.maps.inputs import MapInputs
 from oq_slope.maps.overview import CLASS_COLOURS, CLASS_EDGES_CM, CLASSES, STATUS_COLOURS
-from oq_slope.maps.terrain import Patch
 from oq_slope.models.base import TECTONIC_SETTINGS
 
 Legend = Sequence[tuple[float, str, str]]  # a code, or the top of a class; its label; its colour

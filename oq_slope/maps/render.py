@@ -24,12 +24,12 @@ from oq_slope.hazard.results.targets import Target
 from oq_slope.maps import geotiff
 from oq_slope.maps.cells import CellHazard, CellValues
 from oq_slope.maps.grid import Grid
+from oq_slope.maps.ground.terrain import Patch, Terrain, open_terrain
 from oq_slope.maps.inputs import MapInputs
 from oq_slope.maps.layers import ComputedWindow, MapLayer, layers_of
 from oq_slope.maps.locate import Locator
 from oq_slope.maps.overview import MapOverview
 from oq_slope.maps.tally import Tally
-from oq_slope.maps.terrain import Patch, Terrain, open_terrain
 
 _THREADS = min(os.cpu_count() or 1, 4)  # each holds a window, so more would pass a gigabyte
 _VALUES_AT_ONCE = 200_000  # cells times branches

@@ -13,8 +13,8 @@ from oq_slope.hazard.results.status import CellStatus
 from oq_slope.hazard.results.targets import Target
 from oq_slope.maps.cells import CellValues
 from oq_slope.maps.grid import Grid
+from oq_slope.maps.ground.terrain import Patch
 from oq_slope.maps.overview import CLASS_EDGES_CM, CLASSES
-from oq_slope.maps.terrain import Patch
 
 _PREVIEW_CELLS = 900  # along the longer side
 _STATUS_CODES = 256

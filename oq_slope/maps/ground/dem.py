@@ -14,7 +14,7 @@ from oq_slope.common.arrays import Array
 from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
 from oq_slope.maps.grid import Grid
-from oq_slope.maps.rasters import Raster, open_raster
+from oq_slope.maps.ground.rasters import Raster, open_raster
 
 _METRES_PER_UNIT = {"m": 1.0, "ft": 0.3048}
 # An elevation beyond these is in another unit, or is a nodata value that the file does not declare.

@@ -11,12 +11,12 @@ from rasterio.windows import Window
 from oq_slope.common.arrays import Array
 from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
-from oq_slope.maps.dem import Dem
-from oq_slope.maps.geology import open_geology
 from oq_slope.maps.grid import cell_areas
+from oq_slope.maps.ground.dem import Dem
+from oq_slope.maps.ground.geology import open_geology
+from oq_slope.maps.ground.rasters import Raster, open_raster
+from oq_slope.maps.ground.soil import NO_SOIL, SoilTable
 from oq_slope.maps.inputs import MapInputs
-from oq_slope.maps.rasters import Raster, open_raster
-from oq_slope.maps.soil import NO_SOIL, SoilTable
 from oq_slope.models.infinite_slope import SOIL_KEYS, SPANS
 
 _VALID_SPANS = {**SPANS, "ky": (-5.0, np.inf)}  # a lower ky is a nodata value that the file does not declare

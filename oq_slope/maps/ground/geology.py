@@ -3,15 +3,12 @@
 Only polygons need pyogrio and shapely, so those are imported where they are used.
 """
 
-import math
-import warnings
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
 from pyproj import Transformer
-from pyproj.exceptions import ProjError
 from rasterio.features import rasterize
 from rasterio.transform import Affine
 from rasterio.windows import Window
@@ -19,10 +16,11 @@ from rasterio.windows import Window
 from oq_slope.common import limits
 from oq_slope.common.arrays import Array
 from oq_slope.common.run_log import RunLog
-from oq_slope.errors import InputError, suggest
+from oq_slope.errors import InputError
 from oq_slope.maps.grid import Grid
+from oq_slope.maps.ground.rasters import Raster, open_raster
+from oq_slope.maps.ground.vector_files import read_features, unit_name
 from oq_slope.maps.inputs import MapInputs
-from oq_slope.maps.rasters import Raster, open_raster
 
 NO_UNIT = -1  # in place of a unit's index
 _VECTOR_SUFFIXES = (".gpkg", ".shp", ".geojson", ".json", ".fgb")
@@ -56,15 +54,6 @@ def open_geology(inputs: MapInputs, grid: Grid, stack: ExitStack, log: RunLog) -
     return CodedRaster(raster.on_grid(grid, stack, log, holds_codes=True))
 
 
-def _unit_name(value: Any) -> str:
-    """Return the name of the unit that a code or a field's value stands for. The code 7.0 is the unit "7"."""
-    if isinstance(value, float) and value.is_integer():
-        return str(int(value))
-    is_null = value is None or (isinstance(value, float) and math.isnan(value))  # a field of numbers has NaN for it
-    text = "" if is_null else str(value).strip()
-    return text or "(blank)"
-
-
 class CodedRaster:
     """A `Geology` from a raster of whole numbers, each of which is the name of a unit."""
 
@@ -79,7 +68,7 @@ class CodedRaster:
         fractional = codes[codes % 1 != 0]
         if len(fractional):
             raise InputError(f"{self._raster.name} holds {fractional[0]:g}. Give it whole numbers as codes.")
-        names_here = [_unit_name(code) for code in codes.tolist()]
+        names_here = [unit_name(code) for code in codes.tolist()]
         self.names += [name for name in names_here if name not in self.names]
         limits.enforce(len(self.names), limits.GEOLOGICAL_UNITS, f"codes in {self._raster.name}", "Is it the geology?")
         indices = [self.names.index(name) for name in names_here]
@@ -96,7 +85,7 @@ class Polygons:
         import shapely
 
         path = str(inputs.geology)
-        shapes, labels, to_grid = _read_features(path, inputs, grid)
+        shapes, labels, to_grid = read_features(path, inputs, grid)
         shapes, labels = _valid_polygons(shapes, labels, path, log)
         shapes = _in_cells(shapes, to_grid, grid)
         on_terrain = np.flatnonzero(_touches_grid(shapes, grid))
@@ -148,78 +137,6 @@ def _drawn(features: list[tuple[Any, int]], window: Window) -> Array:
         fill=NO_UNIT,
         dtype="int32",
     )
-
-
-def _read_features(path: str, inputs: MapInputs, grid: Grid) -> tuple[Array, Array, Transformer]:
-    """Return each feature's shapely geometry and unit name, and a transformer from their coordinates to the grid's."""
-    import shapely
-    from pyogrio.errors import DataLayerError, DataSourceError
-
-    limits.enforce(Path(path).stat().st_size, limits.POLYGON_BYTES, f"bytes in {path}", "Clip it to the study area.")
-    try:
-        with warnings.catch_warnings():
-            # GDAL remarks on what it mends as it reads, such as an open ring. Its errors are raised.
-            warnings.filterwarnings("ignore", module="pyogrio")
-            crs, labels, geometries = _read_layer(path, inputs.geology_field, inputs.geology_layer)
-        shapes = _shapes_of(geometries)
-        to_grid = Transformer.from_crs(crs, grid.crs.to_wkt(), always_xy=True)
-    except InputError:  # it is a ValueError, but has its message already
-        raise
-    except (DataSourceError, DataLayerError, ValueError, OSError, ProjError, shapely.errors.ShapelyError) as error:
-        reason = str(error).partition(";")[0]  # what follows is advice for programmers
-        raise InputError(f"{path} cannot be read as polygons ({reason}). Save it again from a GIS.") from None
-    return shapes, np.array(labels, object), to_grid
-
-
-def _shapes_of(geometries: Array) -> Array:
-    """Return shapely's geometries for some in WKB. From version 2.1 on, shapely closes a ring that was left open."""
-    import shapely
-
-    can_close_rings = not shapely.__version__.startswith("2.0")
-    shapes = shapely.from_wkb(geometries, on_invalid="fix" if can_close_rings else "raise")
-    if shapely.is_missing(shapes).sum() > sum(geometry is None for geometry in geometries):
-        raise ValueError("a ring has too few points")  # mending gives None for it
-    return shapes
-
-
-def _read_layer(path: str, field: str | None, layer: str | None) -> tuple[str, list[str], Array]:
-    """Return a layer's coordinate system, and each feature's unit name and its geometry as WKB (which may be None).
-
-    `field` and `layer` are the `geology_field` and `geology_layer` of [map].
-    """
-    import pyogrio
-
-    layer = _chosen_layer(path, layer)
-    info = pyogrio.read_info(path, layer=layer, force_feature_count=True)
-    matches = [name for name in info["fields"] if name.lower() == (field or "").strip().lower()]
-    if not matches:
-        problem = f'has no field "{field}"' if field else "needs geology_field, the field that names the units"
-        raise InputError(f"{path} {problem}. Its fields are: {', '.join(info['fields'])}.")
-    if info["geometry_type"] is None:
-        raise InputError(f"{path} holds a table, and no polygons. Give the map of the units.")
-    if not info["crs"] or "Undefined" in info["crs"][:40]:
-        fix = "Put its .prj file beside it" if path.lower().endswith(".shp") else "Assign one in a GIS"
-        raise InputError(f"{path} has no coordinate system. {fix}.")
-    limits.enforce(info["features"], limits.POLYGONS, f"features in {path}", "Clip it to the study area.")
-    _, _, geometries, [values] = pyogrio.raw.read(path, layer=layer, columns=matches[:1], force_2d=True)
-    return info["crs"], [_unit_name(value) for value in values.tolist()], geometries
-
-
-def _chosen_layer(path: str, layer: str | None) -> str:
-    """Return the layer that `geology_layer` names, or else the file's only layer apart from its table of styles."""
-    import pyogrio
-
-    layers = [name for name, _ in pyogrio.list_layers(path)]
-    if layer is not None:
-        if layer not in layers:
-            raise InputError(f'{path} has no layer "{layer}". {suggest(layer, layers)}')
-        return layer
-    layers = [name for name in layers if name != "layer_styles"]
-    if len(layers) > 1:
-        raise InputError(f'{path} has the layers {", ".join(layers)}. Add to [map]:\n    geology_layer = "..."')
-    if not layers:
-        raise InputError(f"{path} holds no layer. Give the map of the units.")
-    return layers[0]
 
 
 def _valid_polygons(shapes: Array, labels: Array, path: str, log: RunLog) -> tuple[Array, Array]:
