@@ -1,6 +1,7 @@
 """What a map is drawn from, besides the hazard. It is plain data, and is stored as JSON."""
 
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from oq_slope.config.load import Config
@@ -30,7 +31,13 @@ class MapInputs:
     def paths(self) -> list[str]:
         """Return the absolute paths of all the files that the map reads."""
         rasters = [value for value in self.layers.values() if isinstance(value, str)]
-        return [*rasters, *self.dem, *filter(None, [self.geology])]
+        geology = map(str, files_of(Path(self.geology))) if self.geology else []
+        return [*rasters, *self.dem, *geology]
+
+
+def files_of(path: Path) -> list[Path]:
+    """Return the files of a data source, which is one file, or a folder such as a file geodatabase."""
+    return sorted(file for file in path.iterdir() if file.is_file()) if path.is_dir() else [path]
 
 
 def terrain_keys(config: Config) -> dict[str, Any]:

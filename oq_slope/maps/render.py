@@ -163,6 +163,8 @@ def _check_coverage(terrain: Terrain, table: KyTable, inputs: MapInputs, counts:
         listed = ", ".join(f'"{row.unit}" ({row.area_km2:.3g} km2)' for row in largest.itertuples())
         more = f" and {len(unknown) - 30} more in map_areas.csv" if len(unknown) > 30 else ""
         text = f"These units of {inputs.geology} have no soil in [map.units] or units_csv: {listed}{more}."
+        if not listed.isascii():
+            text += " If those names look garbled, put a .cpg file that names the shapefile's encoding beside it."
         if counts[CellStatus.UNKNOWN_UNIT] == on_terrain:
             raise InputError(f"{text} Add them, or check geology_field.")
         terrain.log.warn(f"{text} Their cells have the status unknown_unit.")

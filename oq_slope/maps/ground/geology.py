@@ -23,7 +23,7 @@ from oq_slope.maps.ground.vector_files import read_features, unit_name
 from oq_slope.maps.inputs import MapInputs
 
 NO_UNIT = -1  # in place of a unit's index
-_VECTOR_SUFFIXES = (".gpkg", ".shp", ".geojson", ".json", ".fgb")
+_VECTOR_SUFFIXES = (".gpkg", ".shp", ".geojson", ".json", ".fgb", ".gdb", ".zip")
 _EDGE_PIECES = 50  # a long edge bends in another projection, so none may span more than 1/50 of all the polygons
 
 
@@ -46,7 +46,7 @@ def open_geology(inputs: MapInputs, grid: Grid, stack: ExitStack, log: RunLog) -
     """Open the geological map of [map] on a grid, or return None if there is none. `stack` keeps a raster open."""
     if not inputs.geology:
         return None
-    if not Path(inputs.geology).is_file():
+    if not Path(inputs.geology).exists():
         raise InputError(f"geology: there is no file {inputs.geology}. Check the path.")
     if inputs.geology_field or Path(inputs.geology).suffix.lower() in _VECTOR_SUFFIXES:
         return Polygons(inputs, grid, log)
@@ -85,7 +85,7 @@ class Polygons:
         import shapely
 
         path = str(inputs.geology)
-        shapes, labels, to_grid = read_features(path, inputs, grid)
+        shapes, labels, to_grid = read_features(inputs, grid, log)
         shapes, labels = _valid_polygons(shapes, labels, path, log)
         shapes = _in_cells(shapes, to_grid, grid)
         on_terrain = np.flatnonzero(_touches_grid(shapes, grid))
