@@ -8,13 +8,14 @@ the same for a step to the next row. They describe a cell of any rotation and sk
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from pyproj import Transformer
 from pyproj.exceptions import ProjError
+from rasterio.transform import Affine
 from rasterio.windows import Window
 
 from oq_slope.common.arrays import Array
@@ -85,18 +86,47 @@ class Grid:
             for column in range(0, self.width, TILE):
                 yield Window(column, row, min(TILE, self.width - column), min(TILE, self.height - row))
 
-    def offset_of(self, raster: Any) -> tuple[int, int] | None:
-        """Return the column and row of a rasterio dataset's corner, or None if its cells are not cells of this grid.
+    def offset_of(self, other: "Grid") -> tuple[int, int] | None:
+        """Return the column and row of another grid's corner, or None if its cells are not cells of this grid.
 
         They are if three of its corners are all shifted by the same whole numbers of cells, within 1% of a cell.
         """
-        corners = np.array([(0, 0), (raster.width, 0), (0, raster.height)])
-        corners_here = np.array([~self.transform * (raster.transform * tuple(corner)) for corner in corners])
+        other = other.beside(self)
+        corners = np.array([(0, 0), (other.width, 0), (0, other.height)])
+        x, y = np.array([other.transform * tuple(corner) for corner in corners]).T
+        corners_here = np.column_stack(~self.transform * (x, y))
         shifts = corners_here - corners
         whole_shift = np.round(shifts[0])
-        if raster.crs == self.crs and np.abs(shifts - whole_shift).max() <= 0.01:
+        if np.abs(shifts - whole_shift).max() <= 0.01 and self._has_system_of(other, x, y):
             return int(whole_shift[0]), int(whole_shift[1])
         return None
+
+    def _has_system_of(self, other: "Grid", x: Array, y: Array) -> bool:
+        """Tell whether some coordinates of another grid mean the same places here, however the system is spelled."""
+        if other.crs == self.crs:
+            return True
+        try:
+            same_x, same_y = Transformer.from_crs(other.crs.to_wkt(), self.crs.to_wkt(), always_xy=True).transform(x, y)
+        except ProjError:
+            return False
+        cell_size = math.sqrt(abs(self.transform.determinant))
+        return bool(np.hypot(self.shortest_way(same_x - x), same_y - y).max() <= 0.01 * cell_size)
+
+    @property
+    def middle_x(self) -> float:
+        """The first coordinate of the grid's middle, which in a geographic system is its longitude."""
+        return float((self.transform * (self.width / 2, self.height / 2))[0])
+
+    def shortest_way(self, x_steps: Array) -> Array:
+        """Return differences of the first coordinate. Longitudes go the short way round the earth."""
+        return (x_steps + 180) % 360 - 180 if self.crs.is_geographic else x_steps
+
+    def beside(self, other: "Grid") -> "Grid":
+        """Return this grid with its longitudes moved by whole turns to lie nearest to another's, if both have any."""
+        if not (self.crs.is_geographic and other.crs.is_geographic):
+            return self
+        turns = round((other.middle_x - self.middle_x) / 360)
+        return replace(self, transform=Affine.translation(360 * turns, 0) * self.transform) if turns else self
 
     @cached_property
     def to_degrees(self) -> Transformer:

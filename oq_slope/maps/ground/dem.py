@@ -144,11 +144,12 @@ def _joined_grid(tiles: Sequence[Raster]) -> tuple[Grid, list[list[int]]]:
     first = tiles[0].grid
     boxes_on_first = []
     for tile in tiles:
-        offset = first.offset_of(tile.file)
+        offset = first.offset_of(tile.grid)
         if offset is None:
             raise InputError(
-                f"{tile.name} is not on the grid of {first.name}, so their slopes would not meet. Merge the tiles "
-                "into one raster, for example with gdalwarp."
+                f"{tile.name} is not on the grid of {tiles[0].name}, so their slopes would not meet. Merge the tiles "
+                "into one raster with bilinear resampling, since the nearest cell would make steps that count as "
+                "slopes. For example: gdalwarp -r bilinear -dstnodata -9999 TILES merged.tif"
             )
         left, top = offset
         boxes_on_first.append((left, top, left + tile.file.width, top + tile.file.height))

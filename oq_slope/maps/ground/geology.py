@@ -173,12 +173,38 @@ def _in_cells(polygons: Array, to_grid: Transformer, grid: Grid) -> Array:
     import shapely
 
     def to_cells(points: Array) -> Array:
-        return np.column_stack(~grid.transform * to_grid.transform(*points.T))
+        return np.column_stack(~grid.transform * (points[:, 0], points[:, 1]))
+
+    def to_coordinates(points: Array) -> Array:
+        return np.column_stack(to_grid.transform(*points.T))
 
     left, bottom, right, top = shapely.total_bounds(polygons)
     longest_edge = max(right - left, top - bottom) / _EDGE_PIECES
     with np.errstate(invalid="ignore"):  # a point that the grid's projection cannot place is infinite
-        return shapely.transform(shapely.segmentize(polygons, longest_edge), to_cells)
+        moved = shapely.transform(shapely.segmentize(polygons, longest_edge), to_coordinates)
+        if grid.crs.is_geographic:
+            moved = np.array([_beside_grid(polygon, grid) for polygon in moved])
+        return shapely.transform(moved, to_cells)
+
+
+def _beside_grid(polygon: Any, grid: Grid) -> Any:
+    """Return a polygon in degrees with each part moved by whole turns to lie nearest to the grid.
+
+    A map may count longitudes past 180, while its geology is cut at 180 or counts them from 0 to 360.
+    """
+    import shapely
+
+    left, _, right, _ = polygon.bounds
+    if not np.isfinite(left + right) or max(abs(left - grid.middle_x), abs(right - grid.middle_x)) < 180:
+        return polygon
+
+    def moved(ring: Any) -> Array:
+        lon, lat = shapely.get_coordinates(ring).T
+        lon = np.unwrap(lon, period=360)  # a reprojected ring can jump from 180 to -180
+        return np.column_stack([lon + 360 * round((grid.middle_x - (lon.min() + lon.max()) / 2) / 360), lat])
+
+    parts = shapely.get_parts(polygon)
+    return shapely.MultiPolygon([(moved(part.exterior), list(map(moved, part.interiors))) for part in parts])
 
 
 def _touches_grid(polygons: Array, grid: Grid) -> Array:

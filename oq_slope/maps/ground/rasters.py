@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import rasterio
+from pyproj import CRS
 from rasterio.enums import Resampling
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.vrt import WarpedVRT
@@ -46,12 +47,14 @@ class Raster:
 
         Numbers are interpolated bilinearly. Codes cannot be interpolated, so they come from the nearest cell.
         """
-        if self.grid.shape == grid.shape and grid.offset_of(self.file) == (0, 0):
+        if self.grid.shape == grid.shape and grid.offset_of(self.grid) == (0, 0):
             return self
         _ = self.grid.to_degrees  # raises for a local coordinate system
         resampling = Resampling.nearest if holds_codes else Resampling.bilinear
         view = WarpedVRT(
             self.file,
+            src_crs=self.grid.crs,
+            src_transform=self.grid.beside(grid).transform,
             crs=grid.crs,
             transform=grid.transform,
             width=grid.width,
@@ -92,5 +95,13 @@ def open_raster(key: str, path: str, stack: ExitStack) -> Raster:
         raise InputError(f"{name} has {file.count} bands. Save the one that holds {key} by itself.")
     if not file.crs or file.transform.is_identity:
         raise InputError(f"{name} has no coordinate system or position. Assign them, for example with gdal_translate.")
-    grid = Grid(name=path, crs=file.crs, transform=file.transform, width=file.width, height=file.height)
+    grid = Grid(name=path, crs=_horizontal(file.crs), transform=file.transform, width=file.width, height=file.height)
     return Raster(name=name, file=file, grid=grid, view=file)
+
+
+def _horizontal(crs: Any) -> Any:
+    """Return a rasterio system without its vertical part. With one, GDAL would take a layer's values for heights."""
+    system = CRS.from_wkt(crs.to_wkt())
+    if len(system.axis_info) < 3:
+        return crs
+    return rasterio.crs.CRS.from_wkt(system.to_2d().to_wkt())
