@@ -13,7 +13,9 @@ from oq_slope.common import limits
 from oq_slope.common.arrays import Array
 from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
-from oq_slope.maps.grid import Grid
+from oq_slope.maps.grid import Grid, cell_areas
+from oq_slope.maps.ground.dem_voids import VoidFinder
+from oq_slope.maps.ground.raster_checks import nodata_advice
 from oq_slope.maps.ground.rasters import Raster, open_raster
 
 _METRES_PER_UNIT = {"m": 1.0, "ft": 0.3048}
@@ -51,13 +53,14 @@ class Dem:
         self._highest_m = -np.inf
         self._cells_with_slope = 0
         self._steep_cells = 0
+        self._voids = VoidFinder()
 
     def gradient(self, window: Window, sides: Array) -> tuple[Array, Array]:
         """Return the rise per metre to the east and to the north, each `[row, column]`.
 
         `sides` is `Grid.sides` of the window. The gradient is NaN at and beside any cell without data.
         """
-        z = self._elevations(window)
+        z = self._elevations(window, cell_size_m=float(np.sqrt(cell_areas(sides[0, 0]))))
         # Horn's method weights three differences 1, 2, 1. They are taken first, which single precision keeps exact.
         across = z[:, 2:] - z[:, :-2]
         down = z[2:] - z[:-2]
@@ -77,20 +80,21 @@ class Dem:
         return east, north
 
     def describe(self, log: RunLog) -> None:
-        """Note how the elevations were read, and warn if the windows read so far suggest feet taken for metres."""
+        """Note how the elevations were read, and warn if the windows read so far suggest voids, or feet as metres."""
         units = " and ".join(sorted(set(self._units)))
         lengths = "its own metres" if self.grid.nominal_sides is not None else "true distances on the ground"
         log.note(
             f"The DEM is read in {units}, and spans {self._lowest_m:,.0f} to {self._highest_m:,.0f} m. Slopes are "
             f"Horn's, over {lengths}."
         )
+        self._voids.describe(log)
         if self._steep_cells > _STEEP_SHARE * self._cells_with_slope:
             log.warn(
                 f"{self._steep_cells / self._cells_with_slope:.0%} of the DEM is steeper than 45 degrees. Its "
                 f'elevations are read in {units}: if they are in feet, add elevation_unit = "ft".'
             )
 
-    def _elevations(self, window: Window) -> Array:
+    def _elevations(self, window: Window, cell_size_m: float) -> Array:
         """Return a window's elevations in metres, with one more cell on each side, and NaN where no tile has data.
 
         Where tiles overlap, the first that has data counts.
@@ -107,7 +111,9 @@ class Dem:
             bottom = min(tile_bottom, first_row + elevations.shape[0])
             if left >= right or top >= bottom:
                 continue
-            metres = _read_metres(tile, unit, Window(left - tile_left, top - tile_top, right - left, bottom - top))
+            written = tile.read(Window(left - tile_left, top - tile_top, right - left, bottom - top))
+            metres = _in_metres(written, unit, tile.name)
+            self._voids.add(written, cell_size_m / _METRES_PER_UNIT[unit])
             shared = elevations[top - first_row : bottom - first_row, left - first_column : right - first_column]
             np.copyto(shared, metres, where=np.isnan(shared))
         self._lowest_m = float(np.fmin.reduce(elevations, axis=None, initial=self._lowest_m))
@@ -161,14 +167,13 @@ def _joined_grid(tiles: Sequence[Raster]) -> tuple[Grid, list[list[int]]]:
     return Grid(name=first.name, crs=first.crs, transform=transform, width=width, height=height), boxes.tolist()
 
 
-def _read_metres(tile: Raster, unit: str, window: Window) -> Array:
-    """Return the elevations in a window of one tile in metres, and refuse any that no ground has."""
-    written = tile.read(window)
+def _in_metres(written: Array, unit: str, name: str) -> Array:
+    """Return some elevations of the tile with this name in metres, and refuse any that no ground has."""
     metres = written * np.float32(_METRES_PER_UNIT[unit])
     impossible = (metres < _LOWEST_M) | (metres > _HIGHEST_M) | (written == _USUAL_NODATA)
     if impossible.any():
         raise InputError(
-            f"{tile.name} holds {written[impossible][0]:g}, which is no elevation in {unit}. Check elevation_unit, "
-            "or declare that value as the raster's nodata."
+            f"{name} holds {written[impossible][0]:g}, which is no elevation in {unit}. Check elevation_unit, or "
+            f"{nodata_advice(written[impossible][0])}"
         )
     return metres

@@ -46,12 +46,6 @@ class SoilTable:
             self.values[:, row] = (weights @ values)[:, None]
             self.values[:, row, 1 : 1 + len(weights)] = values.T
 
-    @property
-    def largest_cohesion_kpa(self) -> float:
-        """The largest cohesion in the table, or minus infinity if it all comes from a raster."""
-        cohesion = self.values[SOIL_KEYS.index("cohesion_kpa")]
-        return float(np.fmax.reduce(cohesion, axis=None, initial=-np.inf))
-
     def ky(self, slope_deg: Array, rows: Array, rasters: Mapping[str, Array]) -> Array:
         """Return the ky of an infinite slope in g, `[cell, 1 + branch]`, with that of the mean soil first.
 

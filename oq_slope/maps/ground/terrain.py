@@ -1,5 +1,6 @@
 """The terrain of a map: its slopes, geology and soil, read a window at a time, and the ky that they give each cell."""
 
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -14,12 +15,13 @@ from oq_slope.errors import InputError
 from oq_slope.maps.grid import cell_areas
 from oq_slope.maps.ground.dem import Dem
 from oq_slope.maps.ground.geology import open_geology
+from oq_slope.maps.ground.raster_checks import CheckedRaster, warn_of_units
 from oq_slope.maps.ground.rasters import Raster, open_raster
 from oq_slope.maps.ground.soil import NO_SOIL, SoilTable
 from oq_slope.maps.inputs import MapInputs
-from oq_slope.models.infinite_slope import SOIL_KEYS, SPANS
+from oq_slope.models.infinite_slope import SOIL_KEYS
 
-_VALID_SPANS = {**SPANS, "ky": (-5.0, np.inf)}  # a lower ky is a nodata value that the file does not declare
+_UNCOVERED_SHARE = 0.2  # of the terrain; a layer that leaves more without data gets a warning
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,15 +67,17 @@ class Terrain:
         self._dem = Dem(inputs.dem, inputs.elevation_unit, stack) if inputs.dem else None
         rasters = {key: open_raster(key, path, stack) for key, path in inputs.layers.items() if isinstance(path, str)}
         self.grid = (self._dem or rasters.get("ky") or rasters["slope_deg"]).grid
-        self._rasters = {key: raster.on_grid(self.grid, stack, log) for key, raster in rasters.items()}
+        cell_count = self.grid.width * self.grid.height
+        self._rasters = {
+            key: CheckedRaster(key, raster.on_grid(self.grid, stack, log), cell_count)
+            for key, raster in rasters.items()
+        }
         if "ky" in rasters:
             _check_ky_is_fractional(rasters["ky"])
         self._geology = open_geology(inputs, self.grid, stack, log)
         self.soils = None if "ky" in rasters else SoilTable(inputs)
-        # By key, the largest value met so far, in which `describe` looks for a wrong unit.
-        self._largest = dict.fromkeys(rasters, -np.inf)
-        if self.soils:
-            self._largest["cohesion_kpa"] = self.soils.largest_cohesion_kpa
+        self._ground_cells = 0  # of those read so far, the cells that have a slope or a ky
+        self._uncovered_cells: Counter[str] = Counter()  # of those, by key, the cells that another layer lacks
 
     @property
     def unit_names(self) -> list[str]:
@@ -82,7 +86,7 @@ class Terrain:
 
     def read(self, window: Window) -> Patch:
         """Read the terrain in one window from the files."""
-        layers = {key: self._read_raster(key, window) for key in self._rasters}
+        layers = {key: raster.read(window) for key, raster in self._rasters.items()}
         sides = self.grid.sides(window)
         shade = None
         if self._dem:
@@ -91,6 +95,7 @@ class Terrain:
         elif "slope_deg" in layers:  # without directions, steeper ground is simply darker
             shade = 0.85 * np.cos(np.radians(layers["slope_deg"])) ** 2
         unit = self._geology.units(window).ravel() if self._geology else np.zeros(window.width * window.height, int)
+        self._count_uncovered(layers, unit)
         return Patch(
             layers=layers, unit=unit, soil=self._soil_rows(unit), area_km2=cell_areas(sides).ravel() / 1e6, shade=shade
         )
@@ -113,27 +118,25 @@ class Terrain:
         """Log how the DEM was read, and any sign of a wrong unit in the windows that have been read so far."""
         if self._dem:
             self._dem.describe(self.log)
-        if 0 < self._largest.get("slope_deg", 0) < 1.6:
-            self.log.warn("No slope is steeper than 1.6. The raster is read in degrees, not in radians or m/m.")
-        if self._largest.get("cohesion_kpa", 0) > 2000:
-            self.log.warn("The cohesion passes 2,000. It is read in kPa, not Pa.")
-        if self._largest.get("ky", 0) > 5:
-            self.log.warn("The ky raster passes 5. It is read in g, not in percent or m/s2.")
+        for raster in self._rasters.values():
+            raster.describe(self.log)
+        if self.soils:
+            for key, of_units in zip(SOIL_KEYS, self.soils.values[..., 0], strict=True):  # each unit's mean soil
+                warn_of_units(key, of_units, f"{key} in the slope file", self.log)
+        for key, count in sorted(self._uncovered_cells.items()):
+            if count > _UNCOVERED_SHARE * self._ground_cells:
+                self.log.warn(
+                    f"{key} has no data on {count / self._ground_cells:.0%} of the terrain. Cells that need it there "
+                    "have the status no_terrain, and count in no area. Check its extent and its coordinate system."
+                )
 
-    def _read_raster(self, key: str, window: Window) -> Array:
-        """Return one raster's values in a window, `[cell]`, and refuse any outside the valid span of its key."""
-        raster = self._rasters[key]
-        values = raster.read(window).ravel()
-        low, high = _VALID_SPANS[key]
-        slack = 1e-6 * abs(min(high, 1e6))  # resampling rounds
-        outside = (values < np.float32(low - 1e-6)) | (values > np.float32(high + slack))
-        if outside.any():
-            raise InputError(
-                f"{raster.name} holds {values[outside][0]:g}, outside {low:g} to {high:g}. Check its unit, "
-                "or declare that value as the raster's nodata."
-            )
-        self._largest[key] = float(np.fmax.reduce(values, initial=self._largest[key]))
-        return values
+    def _count_uncovered(self, layers: dict[str, Array], unit: Array) -> None:
+        """Count the cells that have a slope or a ky, and those of them that each other layer leaves without data."""
+        has_ground = ~np.isnan(layers["ky"] if "ky" in layers else layers["slope_deg"])
+        self._ground_cells += int(np.count_nonzero(has_ground))
+        self._uncovered_cells["geology"] += int(np.count_nonzero(has_ground & (unit < 0)))
+        for key in layers.keys() - {"ky", "slope_deg"}:
+            self._uncovered_cells[key] += int(np.count_nonzero(has_ground & np.isnan(layers[key])))
 
     def _soil_rows(self, unit: Array) -> Array:
         """Return each cell's row in the soil table, from the index of its unit."""
