@@ -14,7 +14,7 @@ from oq_slope.hazard.results.targets import Target
 from oq_slope.maps.cells import CellValues
 from oq_slope.maps.ground.terrain import Patch
 from oq_slope.maps.inputs import MapInputs
-from oq_slope.maps.overview import CLASS_COLOURS, CLASS_EDGES_CM, CLASSES, STATUS_COLOURS
+from oq_slope.maps.overview import CLASS_COLOURS, CLASS_EDGES_CM, CLASSES, STATUS_COLOURS, STATUS_WORDS
 from oq_slope.models.base import TECTONIC_SETTINGS
 
 Legend = Sequence[tuple[float, str, str]]  # a code, or the top of a class; its label; its colour
@@ -53,7 +53,7 @@ _SETTINGS = [
     (0, "none", "#f0f0f0"),
     *((code, name, SETTING_COLOURS[name]) for code, name in enumerate(TECTONIC_SETTINGS, 1)),
 ]
-_STATUSES = [(status.value, status.name.lower(), colour) for status, colour in STATUS_COLOURS.items()]
+_STATUSES = [(status.value, STATUS_WORDS[status], colour) for status, colour in STATUS_COLOURS.items()]
 
 
 def layers_of(inputs: MapInputs, targets: Sequence[Target]) -> list[MapLayer]:
@@ -116,7 +116,7 @@ def _status_and_terrain_layers(inputs: MapInputs) -> Iterator[MapLayer]:
     """Yield the layers that explain the others: the status, and what the terrain and the soil give."""
     yield MapLayer(
         name="map_status",
-        description=f"Status: {_listed(_STATUSES)}, {CellStatus.NO_TERRAIN.value} no_terrain",
+        description="Status: " + ", ".join(f"{status.value} {status.name.lower()}" for status in CellStatus),
         unit="",
         legend=_STATUSES,
         values_in=lambda computed: computed.cells.status,

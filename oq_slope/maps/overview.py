@@ -28,12 +28,25 @@ STATUS_COLOURS = {
     CellStatus.DOUBTFUL_HAZARD: "#b2df8a",
     CellStatus.OUTSIDE_RANGE: "#fdbf6f",
 }
+STATUS_WORDS = {  # for legends
+    CellStatus.OK: "computed",
+    CellStatus.UNSTABLE: "unstable without shaking",
+    CellStatus.BELOW_TURNING_POINT: "too weak for the models",
+    CellStatus.OUTSIDE_SITES: "outside the hazard's sites",
+    CellStatus.BEYOND_RANGE: "too large to compute",
+    CellStatus.UNKNOWN_UNIT: "no soil given",
+    CellStatus.WEAK_BRANCHES: "a lower bound",
+    CellStatus.DOUBTFUL_HAZARD: "hazard in doubt",
+    CellStatus.OUTSIDE_RANGE: "outside the model's range",
+}
 
 
 class Frame(NamedTuple):
     """How a figure shows the map's grid."""
 
     extent: tuple[float, float, float, float]  # left, right, bottom and top, in the units of the axes
+    # The affine map (a, b, c, d, e, f) to the axes, from the shares of the grid's width and height: x = a u + b v + c.
+    placement: tuple[float, ...]
     axis_labels: tuple[str, str]
     aspect: float
     width_km: float

@@ -29,6 +29,7 @@ from oq_slope.maps.inputs import MapInputs
 from oq_slope.maps.layers import ComputedWindow, MapLayer, layers_of
 from oq_slope.maps.locate import Locator
 from oq_slope.maps.overview import MapOverview
+from oq_slope.maps.qgis import write_layer_file
 from oq_slope.maps.tally import Tally
 
 _THREADS = min(os.cpu_count() or 1, 4)  # each holds a window, so more would pass a gigabyte
@@ -83,6 +84,7 @@ def write_maps(
             _warn_of_doubts(table, inputs, tally.counts, outside_ky_range, log)
             for path, layer in tracked(layers.items(), "Compressing the layers"):
                 geotiff.finish(path, layer)
+            write_layer_file(path_of("map.qlr"), layers, terrain.grid.crs)
         except (RasterioError, CPLE_BaseError) as error:
             raise OSError(errno.EIO, f"a map could not be written, as happens on a full disk: {error}") from error
     for name in inputs.paths():
