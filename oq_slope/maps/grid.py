@@ -172,34 +172,29 @@ class Grid:
         return nominal if worst_error <= _TRUE_TO_SCALE else None
 
     def frame(self) -> Frame:
-        """Return how a figure shows the grid: its axes, its proportions on the ground, and where north lies."""
-        central_sides = self._exact_sides(np.array([self.height / 2]), np.array([self.width / 2]))[0, 0]
-        column_east, column_north, row_east, row_north = central_sides.tolist()
-        cell_width = math.hypot(column_east, column_north)
-        cell_height = math.hypot(row_east, row_north)
-        width_km = cell_width * self.width / 1000
-        height_km = cell_height * self.height / 1000
-        extent, axis_labels = self._figure_axes()
-        left, right, bottom, top = extent
+        """Return how a figure shows the grid, in its coordinates and with north up, whichever way its rows run."""
+        unit = 1.0 if self.crs.is_geographic else self.crs.linear_units_factor[1] / 1000  # degrees or km
+        placement = Affine.scale(unit) * self.transform * Affine.scale(self.width, self.height)
+        x, y = np.array([placement * corner for corner in ((0, 0), (1, 0), (0, 1), (1, 1))]).T
+        middle = np.array([self.height / 2]), np.array([self.width / 2])
+        by_cell = self._exact_sides(*middle)[0, 0].reshape(2, 2).T / 1000  # km [east or north, column or row]
+        cell_by_unit = np.linalg.inv(unit * np.reshape(self.transform[:6], (2, 3))[:, :2])
+        (x_east, y_east), (x_north, y_north) = (by_cell @ cell_by_unit).tolist()  # km for a unit along each axis
+        # Some systems count towards the west and the south.
+        x_sign, y_sign = (-1, -1) if y_north < 0 else (1, 1)
+        if (x_east * y_north - x_north * y_east) < 0:
+            x_sign = -x_sign
+        left, right = (x.min(), x.max())[::x_sign]
+        bottom, top = (y.min(), y.max())[::y_sign]
+        x_km, y_km = math.hypot(x_east, x_north), math.hypot(y_east, y_north)
         return Frame(
-            extent=extent,
-            axis_labels=axis_labels,
-            aspect=abs(height_km / (top - bottom) / (width_km / (right - left))),
-            width_km=width_km,
-            north_deg=math.degrees(math.atan2(column_north / cell_width, -row_north / cell_height)),
+            extent=(left, right, bottom, top),
+            placement=placement[:6],
+            axis_labels=("Longitude", "Latitude") if self.crs.is_geographic else ("Easting (km)", "Northing (km)"),
+            aspect=y_km / x_km,
+            width_km=abs(right - left) * x_km,
+            north_deg=math.degrees(math.atan2(x_sign * x_north / x_km, y_sign * y_north / y_km)),
         )
-
-    def _figure_axes(self) -> tuple[tuple[float, float, float, float], tuple[str, str]]:
-        """Return a figure's extent (left, right, bottom, top), and the labels of its two axes."""
-        if not self.transform.is_rectilinear or self.transform.a == 0:  # rotated, so no coordinate follows an axis
-            return (0.0, float(self.width), float(self.height), 0.0), ("Column", "Row")
-        left, top = self.transform * (0, 0)
-        right, bottom = self.transform * (self.width, self.height)
-        if self.crs.is_geographic:
-            return (left, right, bottom, top), ("Longitude", "Latitude")
-        km_per_unit = self.crs.linear_units_factor[1] / 1000
-        extent = (left * km_per_unit, right * km_per_unit, bottom * km_per_unit, top * km_per_unit)
-        return extent, ("Easting (km)", "Northing (km)")
 
 
 def _metres_between(start: tuple[Array, Array], end: tuple[Array, Array]) -> tuple[Array, Array]:

@@ -9,13 +9,14 @@ from matplotlib.axes import Axes
 from matplotlib.colors import BoundaryNorm, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
+from matplotlib.transforms import Affine2D
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from oq_slope.common.arrays import Array
 from oq_slope.common.formatting import rounded
 from oq_slope.hazard.results.status import SOUND, WITH_VALUES
 from oq_slope.hazard.results.targets import Target
-from oq_slope.maps.overview import CLASS_COLOURS, CLASS_EDGES_CM, CLASSES, STATUS_COLOURS, MapOverview
+from oq_slope.maps.overview import CLASS_COLOURS, CLASS_EDGES_CM, CLASSES, STATUS_COLOURS, STATUS_WORDS, MapOverview
 from oq_slope.models.base import TECTONIC_SETTINGS
 from oq_slope.output.cases import rows_at
 from oq_slope.output.figures.plotting import COLOURS, GREY, NamedFigure, new_figure
@@ -23,7 +24,9 @@ from oq_slope.output.figures.plotting import COLOURS, GREY, NamedFigure, new_fig
 _SITE_CLASSES_CM = [0, 0.5, 1, 2, 5, 10, 15, 30, 50, 100, 200]
 _MOST_TARGETS = 3  # the rarest ones get a map
 _MOST_MARKERS = 2_000  # more are kept as pixels in an SVG
-_SHADES = 12  # of the terrain: few shades of few colours keep the picture small
+_SHADES = 6  # of the terrain: few shades of few colours keep the picture small
+_LEVEL_SHADE = 0.7  # level ground and any that is lit more brightly have the legend's own colours
+_DARKEST = 0.82  # of a colour; any darker, and a class could be taken for the next one
 
 _Legend = Mapping[int, tuple[str, str]]  # by a cell's code, the name and the colour of its class
 
@@ -42,6 +45,8 @@ def site_map(design: pd.DataFrame, return_period: float) -> Figure | None:
     rows = rows_at(design, return_period).dropna(subset=["lon"])
     if rows.empty:
         return None
+    if np.ptp(rows.lon) > 180:  # the sites lie across the 180th meridian, or across 0 if counted to 360
+        rows = rows.assign(lon=(rows.lon - rows.lon.iloc[0] + 180) % 360 - 180 + rows.lon.iloc[0])
     title = f"Design displacement at the sites, {rounded(return_period, 10)} years"
     figure, axes = _map_axes(title, ("Longitude", "Latitude"))
     is_sound = rows.status.isin([*SOUND, "no_hazard"])
@@ -74,7 +79,7 @@ def raster_maps(maps: MapOverview, targets: Sequence[Target]) -> Iterator[NamedF
         else:
             years = rounded(target.return_period, 10)
             name, which = f"map-{years}y", f"{years}-year"
-        caption = f"The {which} displacement. A cell with a named status has no value."
+        caption = f"The {which} displacement. Cells in the legend's further colours have no value."
         yield NamedFigure(name, caption, raster_map(maps, targets, target))
     if targets[-1].return_period is not None:
         yield _setting_map(maps, rounded(targets[-1].return_period, 10))
@@ -85,7 +90,7 @@ def raster_map(maps: MapOverview, targets: Sequence[Target], target: Target) -> 
     legend = dict(enumerate(zip(CLASSES, CLASS_COLOURS, strict=True)))
     for status, colour in STATUS_COLOURS.items():
         if maps.counts[status] and status not in WITH_VALUES:
-            legend[len(CLASSES) + status] = (status.name.lower(), colour)
+            legend[len(CLASSES) + status] = (STATUS_WORDS[status], colour)
     values = maps.displacement[..., targets.index(target)]
     codes = np.where(np.isnan(values), len(CLASSES) + maps.status.astype(int), np.digitize(values, CLASS_EDGES_CM))
     title = "Median displacement"
@@ -115,11 +120,15 @@ def _class_map(title: str, maps: MapOverview, codes: Array, legend: _Legend) -> 
     figure, axes = _map_axes(title, maps.frame.axis_labels)
     colours = np.ones((len(CLASSES) + 256, 3))  # [code, red green blue]
     colours[list(legend)] = [to_rgb(colour) for _, colour in legend.values()]
-    light = np.round(_SHADES * np.clip(0.25 + np.nan_to_num(maps.shade, nan=1.0) * 0.9, 0, 1)) / _SHADES
+    brightness = np.round(_SHADES * np.clip(np.nan_to_num(maps.shade, nan=1.0) / _LEVEL_SHADE, 0, 1)) / _SHADES
+    light = _DARKEST + (1 - _DARKEST) * brightness
     pixels = colours[codes] * light[..., None]  # [row, column, red green blue]
-    axes.imshow(pixels, extent=maps.frame.extent, aspect=maps.frame.aspect, interpolation="nearest")
+    to_axes = Affine2D(np.reshape([*maps.frame.placement, 0, 0, 1], (3, 3))) + axes.transData
+    axes.imshow(pixels, extent=(0, 1, 1, 0), aspect=maps.frame.aspect, interpolation="nearest", transform=to_axes)
+    axes.set(xlim=maps.frame.extent[:2], ylim=maps.frame.extent[2:])
+    axes.ticklabel_format(useOffset=False)
     handles = [Patch(facecolor=colour, edgecolor=GREY, label=name) for name, colour in legend.values()]
-    figure.legend(handles=handles, loc="outside lower center", ncols=5)
+    figure.legend(handles=handles, loc="outside lower center", ncols=5 if len(handles) <= 5 else 3)
     _add_scale_bar(axes, maps.frame.width_km)
     _add_north_arrow(axes, maps.frame.north_deg)
     return figure

@@ -11,8 +11,9 @@ from markupsafe import Markup
 from oq_slope.common.formatting import aligned, rounded
 from oq_slope.config.plan import Plan
 from oq_slope.hazard.results.kinds import MAP
+from oq_slope.hazard.results.status import CellStatus
 from oq_slope.hazard.results.targets import Target
-from oq_slope.maps.overview import CLASS_EDGES_CM, CLASSES, MapOverview
+from oq_slope.maps.overview import CLASS_EDGES_CM, CLASSES, STATUS_WORDS, MapOverview
 from oq_slope.models import written
 from oq_slope.models.base import TECTONIC_SETTINGS
 from oq_slope.models.formula import described
@@ -138,5 +139,8 @@ def _left_out_sentences(areas: pd.DataFrame) -> sentences.Paragraph:
     by_class = areas.iloc[0]  # a cell that lacks a value lacks it at every target
     if by_class[list(CLASSES)].sum() >= by_class.sum() * (1 - 1e-9):
         return []
-    parts = [f"{rounded(area)}\xa0km\xb2 {status}" for status, area in by_class.drop(list(CLASSES)).items()]
+    parts = [
+        f"{rounded(area)}\xa0km\xb2 {STATUS_WORDS[CellStatus[status.upper()]]}"
+        for status, area in by_class.drop(list(CLASSES)).items()
+    ]
     return [Markup("That leaves out the cells without a value: {}.").format(sentences.listed(parts))]
