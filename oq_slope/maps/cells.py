@@ -1,4 +1,8 @@
-"""The hazard of map cells: the sites' table, interpolated in ky and in space, and averaged over the soil's branches."""
+"""The hazard of map cells, from the sites' table of hazard against ky.
+
+One rule holds for every soil. A cell's slope is solved at each of the sites around it, as a run at that site would
+solve it, and the cell takes the weighted mean of those results.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -178,6 +182,7 @@ class CellHazard:
         roots, percent = self._coarse_table
         values = np.empty((len(ky), self._values.shape[1]), np.float32)
         dominant = np.empty((len(ky), len(self.targets)), np.uint8)
+        is_capped = np.empty(len(ky), bool)
         place = np.maximum(self._place(ky), 0) / np.float32(REFINEMENT)
         exceedances = np.array([target.solvable_exceedance for target in self.targets], np.float32)
         mix(
@@ -188,17 +193,13 @@ class CellHazard:
             sites=sites.astype(np.int32),
             site_weights=site_weights,
             targets=exceedances,
-            grid=len(DISPLACEMENTS),
+            levels_cm=DISPLACEMENTS.astype(np.float32),
             values=values,
             dominant=dominant,
+            is_capped=is_capped,
         )
-
-        # `mix` gives each displacement as its place in DISPLACEMENTS, and a negative place for none.
-        last, steps = len(DISPLACEMENTS) - 1, values[:, : len(self.targets)].copy()
-        ln_step = np.float32(np.log(LARGEST_CM / SMALLEST_CM) / last)
-        values[:, : len(self.targets)] = (steps >= 0) * SMALLEST_CM * np.exp(steps * ln_step)
         values[values < 1e6 * _SMALLEST_RATE] = 0
-        return _Interpolated(values=values, dominant=dominant, is_capped=steps[:, -1] >= last)
+        return _Interpolated(values=values, dominant=dominant, is_capped=is_capped)
 
 
 def _summed(by_branch: Array) -> Array:

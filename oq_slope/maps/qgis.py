@@ -35,8 +35,10 @@ def write_layer_file(path: Path, layers: Mapping[Path, MapLayer], crs: Any) -> N
     root = Element("qlr")
     group = SubElement(SubElement(root, "layer-tree-group"), "layer-tree-group", name=path.stem, checked="Qt::Checked")
     definitions = SubElement(root, "maplayers")
-    entries = [(status_path, "Cells without a displacement", _WITHOUT_VALUES, True)]
-    entries += [(file, layer.description, list(layer.legend), False) for file, layer in rarest_first]
+    entries: list[tuple[Path, str, Legend, bool]] = [
+        (status_path, "Cells without a displacement", _WITHOUT_VALUES, True)
+    ]
+    entries += [(file, layer.description, layer.legend, False) for file, layer in rarest_first]
     for number, (file, name, legend, has_codes) in enumerate(entries):
         source = f"./{file.name}"
         checked = "Qt::Checked" if number < 2 else "Qt::Unchecked"
