@@ -81,6 +81,11 @@ class Config:
         properties = [value for unit in units for value in self.keys.map.soil_of(unit).values()]
         return any(isinstance(value, Branches) and len(value.values) > 1 for value in properties)
 
+    @property
+    def has_map_vs30(self) -> bool:
+        """Whether there is a map whose cells have a Vs30 of their own."""
+        return bool(self.keys.map and self.keys.map.vs30)
+
     def portable(self) -> str | dict[str, Any]:
         """Return the configuration in a form that a job.ini can hold, and that means the same in any folder."""
         if self.file:

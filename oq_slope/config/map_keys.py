@@ -22,7 +22,9 @@ from oq_slope.errors import InputError
 from oq_slope.hazard.study import Branches
 from oq_slope.models.infinite_slope import SOIL_KEYS, SPANS
 
-PATH_KEYS = ("ky", "slope_deg", "geology", "units_csv", *SOIL_KEYS)  # the keys whose text names one file
+PATH_KEYS = ("ky", "slope_deg", "vs30", "geology", "units_csv", *SOIL_KEYS)  # the keys whose text names one file
+
+VS30_SPAN = (50.0, 5000.0)  # in m/s, and wider than any hazard model's
 
 # The keys that mean nothing without another key.
 _DEPENDS_ON = {
@@ -45,6 +47,17 @@ def _soil_branches(value: Any) -> Branches:
 def _raster_or_branches(value: Any) -> Branches | str:
     """Return a raster's path as it is, and any other property of the soil as branches."""
     return value if isinstance(value, str) else _soil_branches(value)
+
+
+def _raster_or_vs30(value: Any) -> float | str:
+    """Return a raster's path as it is, and anything else as one Vs30 in m/s."""
+    if isinstance(value, str):
+        return value
+    vs30 = TypeAdapter(Number).validate_python(value)
+    low, high = VS30_SPAN
+    if not low <= vs30 <= high:
+        raise ValueError(f"must be from {low:g} to {high:g} m/s, not {vs30:g}. Check its unit.")
+    return float(vs30)
 
 
 SoilBranches = Annotated[Branches | None, PlainValidator(_soil_branches)]
@@ -104,6 +117,7 @@ class MapEntry(Section):
     unit_weight_kn_m3: RasterOrBranches = None
     depth_m: RasterOrBranches = None
     saturation: RasterOrBranches = None
+    vs30: Annotated[float | str | None, PlainValidator(_raster_or_vs30)] = None
     failure: Literal["JibsonEtAl2000"] | None = None
     ts: Ts = Branches.single(0.0)
     amplification: AmplificationFactor = 1.0

@@ -74,6 +74,8 @@ def _refuse_shared_places(nearest_site: Mapping[str, int], sites: Sequence[Site]
         if len(at_place) > 1:
             names = [f'"{site.name}"' for site in at_place if site.name]
             fix = f"Name one as its site: {', '.join(names)}" if names else "Give each a custom_site_id, and name one"
+            if not names and all(site.vs30 for site in at_place):
+                fix = "They differ in Vs30. Leave out the slope's site to get a result for each"
             raise InputError(f'{len(at_place)} hazard sites lie at the place of the slope "{name}". {fix}.')
 
 

@@ -47,6 +47,8 @@ class Hints:
         The labels that the wanted series has, such as ``{"vs30": 400}``. See `Series.labels`.
     unit, quantity, years
         As in `Series`. They fill in what the file does not say, and may not contradict it.
+    takes_every_vs30 : bool
+        Whether curves that differ only in Vs30 are all wanted, as separate sites. A map that has a Vs30 wants that.
     """
 
     place: str = ""
@@ -58,6 +60,7 @@ class Hints:
     unit: str | None = None
     quantity: str | None = None
     years: float | None = None
+    takes_every_vs30: bool = False
 
 
 class Points(NamedTuple):

@@ -18,6 +18,7 @@ from oq_slope.hazard.results.status import WITH_VALUES, CellEvidence, CellStatus
 from oq_slope.hazard.results.targets import LARGEST_CM, SMALLEST_CM, Target
 from oq_slope.hazard.sums.design import DISPLACEMENTS
 from oq_slope.maps.locate import Locator
+from oq_slope.maps.places import Places
 from oq_slope.models.base import KY_MAX, TECTONIC_SETTINGS
 
 _SMALLEST_RATE = 1e-24  # keeps products clear of denormal numbers, which are very slow
@@ -57,14 +58,23 @@ class CellHazard:
     """Turns the ky of cells into their values. `with_failure` adds the rate of failure as the last layer."""
 
     def __init__(
-        self, table: KyTable, locator: Locator, targets: Sequence[Target], *, threshold_cm: float, with_failure: bool
+        self,
+        table: KyTable,
+        places: Places,
+        locator: Locator,
+        targets: Sequence[Target],
+        *,
+        threshold_cm: float,
+        with_failure: bool,
     ) -> None:
         self.table = table
+        self.places = places
         self.locator = locator
         self.targets = targets
         self.threshold_cm = max(threshold_cm, SMALLEST_CM)
         self._lowest_ky = float(table.lowest_ky[0])
         self._ky_count = table.displacement.shape[1]
+        self._doubtful = table.doubtful if table.doubtful is not None and table.doubtful.any() else None
         self._rates = table.rate
         if with_failure and table.failure is not None:
             self._rates = np.dstack([table.rate, table.failure])
@@ -73,19 +83,25 @@ class CellHazard:
         self._values = np.concatenate([table.displacement, self._rates], axis=2).reshape(row_count, -1)
         self._percent = table.percent.reshape(row_count, -1)
 
-    def __call__(self, ky: Array, branch_weights: Array, points: Array, has_unknown_unit: Array) -> CellValues:
+    def __call__(
+        self, ky: Array, branch_weights: Array, points: Array, has_unknown_unit: Array, vs30: Array | None
+    ) -> CellValues:
         """Return the values of some cells.
 
         `ky` and `branch_weights` are [cell, branch of the soil], with a ky of NaN where there is no terrain. `points`
-        holds the cells' centres as the locator has them, and `has_unknown_unit` is [cell].
+        holds the cells' centres as the locator has them, and `has_unknown_unit` and any `vs30` are [cell].
         """
         stable_weights = branch_weights * (ky > 0)
         standing = _summed(stable_weights)
-        has_no_terrain = np.isnan(ky[:, 0])
+        has_no_terrain = np.isnan(ky[:, 0]) if vs30 is None else np.isnan(ky[:, 0] + vs30)
         unstable = np.where(has_no_terrain, np.nan, _summed(branch_weights - stable_weights))
         cells = np.flatnonzero(~has_no_terrain & (standing != 0))
-        sites, site_weights, is_covered = self.locator.weights(points[cells])
-        cells, sites, site_weights = cells[is_covered], sites[is_covered], site_weights[is_covered]
+        located = self.locator.locate(points[cells])
+        if not located.is_covered.all():
+            cells, located = cells[located.is_covered], located.take(located.is_covered)
+        sites, site_weights, is_outside_vs30 = self.places.sites_for(
+            located.places, located.weights, None if vs30 is None else vs30[cells]
+        )
 
         # From here on, the arrays have a row for each of those cells, and the weights are of the stable branches alone.
         ky, branch_weights = ky[cells], stable_weights[cells] / standing[cells, None]
@@ -108,7 +124,8 @@ class CellHazard:
             computed=cells,
             weight_below_turning_point=_summed(branch_weights * (ky < turning_ky)),
             is_beyond_range=hazard.is_capped | is_too_rare | slides_past_the_table,
-            has_doubtful_hazard=self._is_flagged(self.table.doubtful, mean_ky, sites, site_weights),
+            has_doubtful_hazard=self._is_flagged(self._doubtful, mean_ky, sites, site_weights),
+            is_outside_vs30=is_outside_vs30,
             is_outside_range=self._is_outside_range(usable_ky, branch_weights, sites, site_weights),
         )
         return self._laid_out(hazard, cells, decide_cells(evidence), unstable)

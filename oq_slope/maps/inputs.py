@@ -45,7 +45,7 @@ def terrain_keys(config: Config) -> dict[str, Any]:
     entry = config.keys.map
     assert entry
     return {
-        "layers": _plain_inputs(entry, ("ky", "slope_deg", *SOIL_KEYS), config),
+        "layers": _plain_inputs(entry, ("ky", "slope_deg", "vs30", *SOIL_KEYS), config),
         "dem": [str(config.path(tile)) for tile in entry.dem],
         "geology": str(config.path(entry.geology)) if entry.geology else None,
         "units": {name: _plain_inputs(unit, SOIL_KEYS, config) for name, unit in config.units.items()},
@@ -62,6 +62,8 @@ def _plain_inputs(section: Any, keys: tuple[str, ...], config: Config) -> dict[s
             inputs[key] = value.values[0]
         elif isinstance(value, Branches):
             inputs[key] = {"values": list(value.values), "weights": list(value.weights)}
+        elif isinstance(value, float):
+            inputs[key] = value
         elif value:
             inputs[key] = str(config.path(value))
     return inputs

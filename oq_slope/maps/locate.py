@@ -1,11 +1,13 @@
 """Where each raster cell lies among the hazard sites, and so which sites' hazard it takes."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from rasterio.windows import Window
 from scipy.spatial import Delaunay, KDTree, QhullError
 
+from oq_slope.common.array_rows import ArrayRows
 from oq_slope.common.arrays import Array
 from oq_slope.common.geography import EARTH_RADIUS_KM, cartesian
 from oq_slope.maps.grid import Grid, on_lattice
@@ -14,6 +16,27 @@ _GAP_SPACINGS = 4.0  # a triangle this many site spacings long spans a hole or a
 _LATTICE_KM = 2.0  # cells are projected exactly this far apart, and linearly in between
 _LARGEST_LATTICE_STEP = 64  # cells
 _FAR_KM = 1e9  # stands for a point that cannot be projected
+NO_TRIANGLE = -1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Located(ArrayRows):
+    """The places of the hazard that serve some points.
+
+    Attributes
+    ----------
+    places, weights : ndarray
+        The indices of three places and their weights, `[point, 3]`. They mean nothing where no place serves.
+    is_covered : ndarray
+        Whether any place serves the point, `[point]`.
+    triangle : ndarray
+        The index of the triangle that the point lies in, or `NO_TRIANGLE`, `[point]`.
+    """
+
+    places: Array
+    weights: Array
+    is_covered: Array
+    triangle: Array
 
 
 class Locator:
@@ -44,7 +67,7 @@ class Locator:
         self._axes = _local_axes(lon, lat)
         sites = _on_plane(lon, lat, self._axes)
         self._tree = KDTree(sites)
-        self._triangles = _triangulate(sites, self._tree)
+        self.triangles = _triangulate(sites, self._tree)
         corners = _on_plane(*grid.degrees(np.array([0, 1]) + middle_row, np.array([0, 1]) + middle_column), self._axes)
         self._cell_diagonal_km = float(np.linalg.norm(corners[1, 1] - corners[0, 0]))
         self._reach_km = max(reach_km, self._cell_diagonal_km / 2)
@@ -59,30 +82,39 @@ class Locator:
         step = int(np.clip(_LATTICE_KM / max(self._cell_diagonal_km, 1e-9), 1, _LARGEST_LATTICE_STEP))
         return on_lattice(window, step, self.project)
 
-    def weights(self, points: Array) -> tuple[Array, Array, Array]:
-        """Return the sites that serve each point of the plane, `[point, 2]`.
-
-        The results are the indices of three sites, `[point, 3]`; their weights, `[point, 3]`; and whether any site
-        serves the point, `[point]`. Where none does, the first two mean nothing.
-        """
-        if self._triangles:
-            sites, weights, covered = self._triangles.weights(points)
+    def locate(self, points: Array) -> Located:
+        """Return the places that serve each point of the plane, `[point, 2]`."""
+        if self.triangles:
+            located = self.triangles.locate(points)
         else:
-            sites = np.zeros((len(points), 3), int)
-            weights = np.zeros((len(points), 3), np.float32)
-            covered = np.zeros(len(points), bool)
-        outside = np.flatnonzero(~covered)
+            located = Located(
+                places=np.zeros((len(points), 3), np.int32),
+                weights=np.zeros((len(points), 3), np.float32),
+                is_covered=np.zeros(len(points), bool),
+                triangle=np.full(len(points), NO_TRIANGLE),
+            )
+        outside = np.flatnonzero(~located.is_covered)
         distance, nearest = self._tree.query(points[outside], distance_upper_bound=self._reach_km)
         in_reach = np.isfinite(distance)
         reached = outside[in_reach]
-        sites[reached] = nearest[in_reach, None]
-        weights[reached] = (1, 0, 0)
-        covered[reached] = True
-        return sites, weights, covered
+        located.places[reached] = nearest[in_reach, None]
+        located.weights[reached] = (1, 0, 0)
+        located.is_covered[reached] = True
+        return located
 
 
-class _SiteTriangles:
-    """The Delaunay triangles between the sites, of which those that span a gap are not used."""
+class SiteTriangles:
+    """The Delaunay triangles between the sites, of which those that span a gap are not used.
+
+    Attributes
+    ----------
+    points : ndarray
+        The sites on the plane in km, `[site, 2]`.
+    corners : ndarray
+        The sites of each triangle, `[triangle, 3]`.
+    spacing_km : float
+        The usual distance from a site to its nearest neighbour.
+    """
 
     def __init__(self, mesh: Any, tree: KDTree) -> None:
         corners = tree.data[mesh.simplices]  # [triangle, 3, 2]
@@ -91,13 +123,16 @@ class _SiteTriangles:
         # The middle spacing of the three, so that one remote site does not cover the ground on its way.
         local_spacing = np.median(spacing[mesh.simplices], axis=1)
         longest_allowed = _GAP_SPACINGS * np.maximum(local_spacing, np.median(spacing))
+        self.points: Array = tree.data
+        self.corners: Array = mesh.simplices
+        self.spacing_km = float(np.median(spacing))
         self._mesh = mesh
         self._is_usable = np.append(longest_edge <= longest_allowed, False)  # the index -1 stands for no triangle
         # [6, triangle]: a 2 by 2 matrix that gives two barycentric weights, and then the third corner.
         self._barycentric = mesh.transform.reshape(-1, 6).T
 
-    def weights(self, points: Array) -> tuple[Array, Array, Array]:
-        """Return each point's three sites, their barycentric weights, and whether it lies in a usable triangle."""
+    def locate(self, points: Array) -> Located:
+        """Return each point's triangle and its barycentric weights. A point is covered if that triangle is usable."""
         triangle = self._mesh.find_simplex(points)
         a, b, c, d, corner_x, corner_y = self._barycentric.take(triangle, axis=1)
         x = points[:, 0] - corner_x
@@ -105,16 +140,20 @@ class _SiteTriangles:
         first = a * x + b * y
         second = c * x + d * y
         weights = np.column_stack([first, second, 1 - first - second]).astype(np.float32)
-        return self._mesh.simplices.take(triangle, axis=0), weights, self._is_usable[triangle]
+        is_covered = self._is_usable[triangle]
+        triangle[~is_covered] = NO_TRIANGLE
+        return Located(
+            places=self.corners.take(triangle, axis=0), weights=weights, is_covered=is_covered, triangle=triangle
+        )
 
 
-def _triangulate(sites: Array, tree: KDTree) -> _SiteTriangles | None:
+def _triangulate(sites: Array, tree: KDTree) -> SiteTriangles | None:
     """Return the triangles between sites, `[site, 2]`, or None if there are fewer than three or all lie on a line."""
     try:
         mesh = Delaunay(sites)
     except (QhullError, ValueError):
         return None
-    return _SiteTriangles(mesh, tree)
+    return SiteTriangles(mesh, tree)
 
 
 def _local_axes(lon: Array, lat: Array) -> Array:

@@ -27,6 +27,7 @@ STATUS_COLOURS = {
     CellStatus.WEAK_BRANCHES: "#cab2d6",
     CellStatus.DOUBTFUL_HAZARD: "#b2df8a",
     CellStatus.OUTSIDE_RANGE: "#fdbf6f",
+    CellStatus.OUTSIDE_VS30: "#b15928",
 }
 STATUS_WORDS = {  # for legends
     CellStatus.OK: "computed",
@@ -38,6 +39,7 @@ STATUS_WORDS = {  # for legends
     CellStatus.WEAK_BRANCHES: "a lower bound",
     CellStatus.DOUBTFUL_HAZARD: "hazard in doubt",
     CellStatus.OUTSIDE_RANGE: "outside the model's range",
+    CellStatus.OUTSIDE_VS30: "outside the hazard's Vs30",
 }
 
 

@@ -29,6 +29,7 @@ from oq_slope.maps.inputs import MapInputs
 from oq_slope.maps.layers import ComputedWindow, MapLayer, layers_of
 from oq_slope.maps.locate import Locator
 from oq_slope.maps.overview import MapOverview
+from oq_slope.maps.places import Places
 from oq_slope.maps.qgis import write_layer_file
 from oq_slope.maps.tally import Tally
 
@@ -53,12 +54,13 @@ def check_terrain(inputs: MapInputs, lon: Array, lat: Array) -> None:
             terrain.read(Window(column, row, min(grid.width - column, 64), min(grid.height - row, 64)))
         if not len(lon):  # there is no hazard yet
             return
+        lon, lat = np.unique([lon, lat], axis=1)  # a place may have several Vs30
         locator = Locator(lon, lat, grid, inputs.reach_km)
         sample = locator.project(*(np.linspace(0.5, size - 0.5, min(size, 200)) for size in grid.shape))
         with np.errstate(invalid="ignore"):
             column, row = ~grid.transform * grid.to_degrees.transform(lon, lat, direction="INVERSE")
         holds_a_site = ((column >= 0) & (column <= grid.width) & (row >= 0) & (row <= grid.height)).any()
-        if not holds_a_site and not locator.weights(sample.reshape(-1, 2))[2].any():
+        if not holds_a_site and not locator.locate(sample.reshape(-1, 2)).is_covered.any():
             raise _no_overlap(grid, lon, lat)
 
 
@@ -72,15 +74,17 @@ def write_maps(
     log = RunLog()
     layers = {path_of(f"{layer.name}.tif"): layer for layer in layers_of(inputs, targets)}
     with open_terrain(inputs, log) as terrain:
-        locator = Locator(table.lon, table.lat, terrain.grid, inputs.reach_km)
+        places = Places(table)
+        locator = Locator(places.lon, places.lat, terrain.grid, inputs.reach_km)
         hazard = CellHazard(
-            table, locator, targets, threshold_cm=inputs.threshold_cm, with_failure=bool(inputs.failure)
+            table, places, locator, targets, threshold_cm=inputs.threshold_cm, with_failure=bool(inputs.failure)
         )
         try:
             tally, outside_ky_range = _write_drafts(layers, terrain, hazard, inputs, provenance)
             areas = tally.areas(terrain.unit_names)
             _check_coverage(terrain, table, inputs, tally.counts, areas)
             terrain.describe()
+            _describe_vs30(table, places, inputs, tally.counts, log)
             _warn_of_doubts(table, inputs, tally.counts, outside_ky_range, log)
             for path, layer in tracked(layers.items(), "Compressing the layers"):
                 geotiff.finish(path, layer)
@@ -148,7 +152,8 @@ def _compute_window(window: Window, patch: Patch, terrain: Terrain, hazard: Cell
         cells = slice(start, start + size)
         ky, weights = terrain.ky(patch, cells)  # the first column of ky is that of the mean soil
         mean_ky.append(ky[:, 0])
-        parts.append(hazard(ky[:, 1:], weights, points[cells], has_unknown_unit[cells]))
+        vs30 = patch.layers["vs30"][cells] if "vs30" in patch.layers else None
+        parts.append(hazard(ky[:, 1:], weights, points[cells], has_unknown_unit[cells], vs30))
     return ComputedWindow(window=window, patch=patch, mean_ky=np.concatenate(mean_ky), cells=CellValues.join(parts))
 
 
@@ -173,6 +178,24 @@ def _check_coverage(terrain: Terrain, table: KyTable, inputs: MapInputs, counts:
     among_sites = counts[[*WITH_VALUES, CellStatus.BELOW_TURNING_POINT, CellStatus.BEYOND_RANGE]]
     if counts[CellStatus.OUTSIDE_SITES] and not among_sites.any():
         raise _no_overlap(terrain.grid, table.lon, table.lat)
+
+
+def _describe_vs30(table: KyTable, places: Places, inputs: MapInputs, counts: Array, log: RunLog) -> None:
+    """Say on what soil the cells' hazard stands, and warn of the cells whose Vs30 the hazard does not reach."""
+    low, high = places.vs30_range
+    span = f"{low:.4g} m/s" if low == high else f"{low:.4g} to {high:.4g} m/s"
+    if "vs30" in inputs.layers:
+        log.note(f"Each cell takes the hazard of its own Vs30, within the hazard's {span}.")
+    elif len(places.lon) < len(table.lon):  # only an earlier release can have stored such a table
+        log.warn("The hazard has several sites at one place, and the map takes the first. Run it again, with a vs30.")
+    elif not np.isnan(low):
+        log.note(f"The map takes the ground conditions of the hazard's sites, whose Vs30 is {span}.")
+    if counts[CellStatus.OUTSIDE_VS30]:
+        log.warn(
+            f"{counts[CellStatus.OUTSIDE_VS30]:,} cells (outside_vs30) have a Vs30 outside the range at their sites "
+            f"({span} in all), and take the nearest. On softer ground that is usually too low. Compute the hazard for "
+            "more values of Vs30, as with override_vs30."
+        )
 
 
 def _warn_of_doubts(table: KyTable, inputs: MapInputs, counts: Array, outside_ky_range: int, log: RunLog) -> None:

@@ -16,6 +16,7 @@ from oq_slope.hazard.analysis.ky_table import KyTable
 from oq_slope.hazard.results.kinds import SCENARIO
 from oq_slope.hazard.study import threshold_cm
 from oq_slope.maps.inputs import MapInputs, terrain_keys
+from oq_slope.maps.places import problem_with_sites, sites_of_table
 from oq_slope.output.results import RunResults
 from oq_slope.version import __version__
 
@@ -34,6 +35,8 @@ def map_inputs(config: Config, plan: Plan) -> MapInputs | None:
         ky_range=[max(low or 0.0 for low, _ in ky_ranges), min(high or 1e9 for _, high in ky_ranges)],
         **terrain_keys(config),
     )
+    if problem := problem_with_sites(plan.sites, has_vs30=config.has_map_vs30):
+        raise InputError(f"{config.name}: map: {problem}")
     lon, lat = np.array([(site.lon, site.lat) for site in plan.sites]).T
     _check_terrain(config, inputs, lon, lat)
     return inputs
@@ -101,4 +104,5 @@ def _serves(table: KyTable, config: Config) -> bool:
     assert config.keys.map
     lacks_curves = config.has_soil_branches and table.curves is None
     lacks_failure = config.keys.map.failure and table.failure is None
-    return not lacks_curves and not lacks_failure
+    has_unclear_sites = problem_with_sites(sites_of_table(table), has_vs30=config.has_map_vs30)
+    return not (lacks_curves or lacks_failure or has_unclear_sites)

@@ -57,6 +57,7 @@ def test_a_cell_ranks_its_doubts_as_a_slope_does():
         weight_below_turning_point=np.array([1.0, 0, 0, 0]),
         is_beyond_range=np.array([1, 1, 0, 0], bool),
         has_doubtful_hazard=np.array([1, 1, 1, 0], bool),
+        is_outside_vs30=np.array([1, 1, 0, 0], bool),
         is_outside_range=np.array([1, 1, 1, 0], bool),
     )
     names = [CellStatus(code).name.lower() for code in decide_cells(evidence)]

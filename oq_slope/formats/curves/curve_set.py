@@ -1,7 +1,7 @@
 """Hazard curves at some sites, as annual rates against levels in g, and the checks that make each a usable `Curve`."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -80,14 +80,18 @@ class CurveSet:
         `origin` is that of the file from which the site comes.
         """
         if not self.has_places or np.isnan(site.lon):
-            return self._index_by_name(site.name)
+            return self._index_by_name(site)
         if origin and origin == self.origin and self._has_at_its_id(site):
             return site.id
         return self._index_by_place(site)
 
-    def _index_by_name(self, name: str) -> int | None:
-        """Return the row of the only site with this name, in any letter case."""
-        rows = [row for row, site in enumerate(self.sites) if name and site.name.lower() == name.lower()]
+    def _index_by_name(self, site: Site) -> int | None:
+        """Return the only row with a site's name, in any letter case. Among several rows, Vs30 must decide."""
+        rows = [row for row, listed in enumerate(self.sites) if listed.name.lower() == site.name.lower()]
+        if len(rows) > 1 and site.vs30:
+            rows = [row for row in rows if self.sites[row].vs30 == site.vs30]
+        elif not site.name:
+            return None
         return rows[0] if len(rows) == 1 else None
 
     def _has_at_its_id(self, site: Site) -> bool:
@@ -98,9 +102,11 @@ class CurveSet:
         return max(abs(listed.lon - site.lon), abs(listed.lat - site.lat)) < 1e-5 and site.name in ("", listed.name)
 
     def _index_by_place(self, site: Site) -> int | None:
-        """Return the row nearest to a site, if it is near enough. Among rows at one point, the name must decide."""
+        """Return the row nearest to a site, if it is near enough. At one point, Vs30 or the name must decide."""
         gaps = np.abs(self._coordinates - (site.lon, site.lat)).max(axis=1)
         nearest = np.flatnonzero(gaps < min(_SAME_PLACE_DEG, gaps.min() + _SAME_POINT_DEG)).tolist()
+        if len(nearest) > 1 and site.vs30:
+            nearest = [row for row in nearest if self.sites[row].vs30 in (site.vs30, None)]
         if len(nearest) < 2:
             return next(iter(nearest), None)
         named = [row for row in nearest if site.name and self.sites[row].name == site.name]
@@ -184,7 +190,7 @@ def join_sites(curve_sets: Sequence[CurveSet]) -> CurveSet:
         places += curves.places or [curves.name for _ in curves.sites]
     return CurveSet(
         name=curve_sets[0].name,
-        sites=[Site(id=index, lon=site.lon, lat=site.lat, name=site.name) for index, site in enumerate(sites)],
+        sites=[replace(site, id=index) for index, site in enumerate(sites)],
         levels=stacked([np.broadcast_to(curves.levels, curves.rates.shape) for curves in curve_sets]),
         rates=stacked([curves.rates for curves in curve_sets]),
         places=places,

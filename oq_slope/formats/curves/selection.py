@@ -20,12 +20,15 @@ from oq_slope.errors import InputError, suggest
 from oq_slope.formats.contents import Contents, Hints, Series
 from oq_slope.formats.curves.conversion import lines_for_the_unsaid, lines_to_add, to_curve_set
 from oq_slope.formats.curves.curve_set import CurveSet, join_sites
-from oq_slope.formats.reading.qualifiers import COMPONENT, DAMPING, is_usual
+from oq_slope.formats.reading.qualifiers import COMPONENT, DAMPING, VS30, is_usual
 from oq_slope.formats.reading.words import plain, same_label
+from oq_slope.hazard.rates.occurrence import Site
 from oq_slope.models.measures import Measure, parse_measure
 
 _MEAN_MISFIT = 0.01  # the realizations must average to the exported mean within this fraction
 _TOML_NUMBER = re.compile(r"-?(0|[1-9]\d*)(\.\d+)?")  # "400" or "0.84", but not "0,84" or "007"
+_VS30_LABEL = re.compile(r"(\d{2,4}(?:[.,]\d{1,2})?)(?: ?m/s)?")  # "760" or "760 m/s"
+_VS30_IN_NAME = re.compile(r"(?<![a-z])vs(?:30)?[-_ =]?(\d{3,4})$", re.IGNORECASE)  # "vs760" or "A1_vs30_760"
 _WHAT_MODELS_TAKE = {COMPONENT: "the average horizontal component", DAMPING: "5% damping"}
 
 
@@ -97,7 +100,7 @@ class Choice:
         self._check_kind_of_motion(series)
         curves, completed = to_curve_set(series, self.hints, self.log)
         self.used.append(completed)
-        return curves
+        return replace(curves, sites=_with_vs30(curves.sites, series))
 
     def _check_kind_of_motion(self, series: Series) -> None:
         """Refuse a component or a damping that the models do not take, or only warn if the [[curve]] asks for it."""
@@ -184,16 +187,27 @@ def _averages_to(mean_rates: Array, rates: Array, weights: Array, *, years: floa
     return bool(np.allclose(rebuilt, stated, rtol=_MEAN_MISFIT, atol=1e-7))
 
 
-def _site_keys(series: Series) -> set[str]:
+def _with_vs30(sites: Sequence[Site], series: Series) -> Sequence[Site]:
+    """Return a series' sites with the Vs30 that labels the series, or that a site's name gives, as "vs760" does."""
+    label = _VS30_LABEL.fullmatch(labels_of(series).get(VS30, ""))
+    found = [label or _VS30_IN_NAME.search(site.name) for site in sites]
+    return [
+        replace(site, vs30=float(match[1].replace(",", "."))) if match and not site.vs30 else site
+        for site, match in zip(sites, found, strict=True)
+    ]
+
+
+def _site_keys(series: Series, *, with_vs30: bool) -> set[str]:
     """Return a text for each site of a series: its rounded coordinates, or else its name, which may be empty.
 
     Where a table's rows are labelled with their names, two names at one place are two sites.
     """
     keys = set()
-    for site in series.points().sites:
+    for site in _with_vs30(series.points().sites, series):
         place = "" if np.isnan(site.lon) else str((round(site.lon, 4), round(site.lat, 4)))
         has_name = not place or site.name in series.labels.values()
-        keys.add(place + site.name if has_name else place)
+        soil = f" {site.vs30:g}" if with_vs30 and site.vs30 else ""
+        keys.add(place + (site.name if has_name else "") + soil)
     return keys
 
 
@@ -201,7 +215,7 @@ def _require_different_sites(chosen: Sequence[Series], hints: Hints) -> None:
     """Refuse several series of one measure and part, unless they are of one kind at sites that clearly differ."""
     by_site = defaultdict(list)
     for series in chosen:
-        for key in _site_keys(series):
+        for key in _site_keys(series, with_vs30=hints.takes_every_vs30):
             by_site[key].append(series)
     for at_one_site in by_site.values():
         if len(at_one_site) > 1:
@@ -339,8 +353,9 @@ def _ambiguous(alternatives: Sequence[Series], hints: Hints) -> InputError:
     key = differing[0]
     values = _listed(labels.get(key) or "none" for labels in all_labels)
     no_mean = " None is the mean: export that if you can." if "statistic" in differing else ""
+    for_a_map = " A map can use them all, if [map] gives its vs30." if key == VS30 else ""
     return InputError(
-        f"{first.name}: there are {len(alternatives)} {first.imt} curves, told apart by {key} ({values}).{no_mean} "
+        f"{first.name}: there are {len(alternatives)} {first.imt} curves, told apart by {key} ({values}).{no_mean}{for_a_map} "
         f"Choose one. {lines_to_add(hints, line_that_chooses(key, all_labels[0].get(key, ''), hints))}"
     )
 

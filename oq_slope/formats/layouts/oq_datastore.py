@@ -77,9 +77,10 @@ def sites_of(columns: Any, names: Any) -> list[Site]:
         labels = [label.decode("utf-8") for label in columns["custom_site_id"][:]]
     else:
         labels = ["" for _ in ids]
+    all_vs30 = columns["vs30"][:].tolist() if "vs30" in names else [0.0 for _ in ids]
     return [
-        Site(id=site_id, lon=round(lon, 5), lat=round(lat, 5), name=label)
-        for site_id, lon, lat, label in zip(ids, lons, lats, labels, strict=True)
+        Site(id=site_id, lon=round(lon, 5), lat=round(lat, 5), name=label, vs30=vs30 if vs30 > 0 else None)
+        for site_id, lon, lat, label, vs30 in zip(ids, lons, lats, labels, all_vs30, strict=True)
     ]
 
 

@@ -49,6 +49,8 @@ class KyTable(ArrayRows):
         The annual rate of failure. A table that was stored in format 1 lacks this and the rest.
     doubtful : array of bool, [site, ky], optional
         Whether the hazard is in doubt, as `status.is_hazard_doubtful` decides.
+    vs30 : array, [site], optional
+        The site's Vs30 in m/s, or NaN if the hazard does not state it.
     outside_range : array of bool, [site, ky], optional
         Whether a slope would have the status "outside_range" at any target. Only a user's own model has this.
     curves : array, [site, every REFINEMENT-th ky, DISPLACEMENTS], optional
@@ -64,6 +66,7 @@ class KyTable(ArrayRows):
     percent: Array
     failure: Array | None = None
     doubtful: Array | None = None
+    vs30: Array | None = None
     outside_range: Array | None = None
     curves: Array | None = None
 
@@ -102,6 +105,7 @@ def tabulate_ky(hazards: Sequence[SiteHazard], study: Study, request: MapRequest
         percent=_setting_percent(rates[..., ON_GRID], design_cm),
         failure=(total[..., ON_GRID] @ _failure_weights()).astype(np.float32),
         doubtful=doubtful[:, nearest_coarse_ky],
+        vs30=np.array([hazard.site.vs30 or np.nan for hazard in hazards]),
         outside_range=outside_range,
         curves=total[:, ::REFINEMENT, ON_GRID].astype(np.float32) if request.whole_curves else None,
     )

@@ -33,6 +33,7 @@ class Site:
     lon: float  # NaN for a curve that names no place
     lat: float
     name: str = ""
+    vs30: float | None = None  # in m/s, if the hazard states it
 
 
 @dataclass(frozen=True, kw_only=True)

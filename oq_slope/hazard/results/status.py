@@ -132,11 +132,18 @@ class CellStatus(IntEnum):
     WEAK_BRANCHES = 6
     DOUBTFUL_HAZARD = 7
     OUTSIDE_RANGE = 8
+    OUTSIDE_VS30 = 9
     NO_TERRAIN = 255
 
 
 # Other cells show no number.
-WITH_VALUES = (CellStatus.OK, CellStatus.WEAK_BRANCHES, CellStatus.DOUBTFUL_HAZARD, CellStatus.OUTSIDE_RANGE)
+WITH_VALUES = (
+    CellStatus.OK,
+    CellStatus.WEAK_BRANCHES,
+    CellStatus.DOUBTFUL_HAZARD,
+    CellStatus.OUTSIDE_RANGE,
+    CellStatus.OUTSIDE_VS30,
+)
 
 
 def is_hazard_doubtful(*, curve_ends: EndShares, has_short_catalogue: Array, has_period_gap: Array) -> Array:
@@ -160,6 +167,7 @@ class CellEvidence(NamedTuple):
     is_beyond_range: Array  # [computed cell]
     has_doubtful_hazard: Array  # [computed cell]
     is_outside_range: Array  # [computed cell]: of a user's own model
+    is_outside_vs30: Array  # [computed cell]: its Vs30 is outside the range of the hazard's
 
 
 def decide_cells(evidence: CellEvidence) -> Array:
@@ -170,6 +178,7 @@ def decide_cells(evidence: CellEvidence) -> Array:
     status[computed] = CellStatus.OK
     status[computed[evidence.is_outside_range]] = CellStatus.OUTSIDE_RANGE
     status[computed[evidence.has_doubtful_hazard]] = CellStatus.DOUBTFUL_HAZARD
+    status[computed[evidence.is_outside_vs30]] = CellStatus.OUTSIDE_VS30
     status[computed[evidence.weight_below_turning_point > 0]] = CellStatus.WEAK_BRANCHES
     status[computed[evidence.is_beyond_range]] = CellStatus.BEYOND_RANGE
     status[computed[evidence.weight_below_turning_point > 1 - 1e-6]] = CellStatus.BELOW_TURNING_POINT

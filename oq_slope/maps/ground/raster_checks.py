@@ -12,13 +12,14 @@ from rasterio.windows import Window
 
 from oq_slope.common.arrays import Array
 from oq_slope.common.run_log import RunLog
+from oq_slope.config.map_keys import VS30_SPAN
 from oq_slope.errors import InputError
 from oq_slope.maps.ground.rasters import Raster
 from oq_slope.models.infinite_slope import SPANS
 
 _SAMPLE_CELLS = 200_000
-# A lower ky is a nodata value that the file does not declare. The span of Vs30 is wider than any hazard model's.
-_VALID_SPANS = {**SPANS, "ky": (-5.0, np.inf), "vs30": (50.0, 5000.0)}
+# A lower ky is a nodata value that the file does not declare.
+_VALID_SPANS = {**SPANS, "ky": (-5.0, np.inf), "vs30": VS30_SPAN}
 _OTHER_UNITS = {  # in which a raster's values leave that span
     "slope_deg": "percent or hundredths of a degree",
     "cohesion_kpa": "Pa",

@@ -75,6 +75,7 @@ class Terrain:
         if "ky" in rasters:
             _check_ky_is_fractional(rasters["ky"])
         self._geology = open_geology(inputs, self.grid, stack, log)
+        self._vs30 = inputs.layers.get("vs30")
         self.soils = None if "ky" in rasters else SoilTable(inputs)
         self._ground_cells = 0  # of those read so far, the cells that have a slope or a ky
         self._uncovered_cells: Counter[str] = Counter()  # of those, by key, the cells that another layer lacks
@@ -96,6 +97,8 @@ class Terrain:
             shade = 0.85 * np.cos(np.radians(layers["slope_deg"])) ** 2
         unit = self._geology.units(window).ravel() if self._geology else np.zeros(window.width * window.height, int)
         self._count_uncovered(layers, unit)
+        if isinstance(self._vs30, float):
+            layers["vs30"] = np.full(len(unit), self._vs30, np.float32)
         return Patch(
             layers=layers, unit=unit, soil=self._soil_rows(unit), area_km2=cell_areas(sides).ravel() / 1e6, shade=shade
         )

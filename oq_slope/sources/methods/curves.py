@@ -58,7 +58,7 @@ class CurveSource(HazardSource):
     def sites(self) -> Sequence[Site]:
         """Return the sites of the file that has the most, among those that give coordinates if any does."""
         sites = self._reference.sites
-        if len({(site.lon, site.lat, site.name) for site in sites}) < len(sites):
+        if len({(site.lon, site.lat, site.name, site.vs30) for site in sites}) < len(sites):
             self.log.warn(f"{self._reference.name} has several rows for one place, and nothing tells them apart.")
         return sites
 
@@ -132,5 +132,6 @@ def _common_ground(choices: Sequence[Choice], key: str, name: str) -> str | None
     values = sorted(labels)
     if not all(same_label(value, values[0]) for value in values):
         kind = "Vs30 values" if key == VS30 else "site classes"
-        raise InputError(f"{name}: the curves are for different {kind} ({', '.join(values)}). Use one.")
+        for_a_map = " A map can take several Vs30 from one file or one folder." if key == VS30 else ""
+        raise InputError(f"{name}: the curves are for different {kind} ({', '.join(values)}). Use one.{for_a_map}")
     return values[0]

@@ -146,6 +146,8 @@ class CurveMagnitudes:
         here = [
             deaggregation for deaggregation in self.contents.deaggregations if _is_at(deaggregation.site, self.site)
         ]
+        if self.site.vs30:  # a map's hazard may have several at one place
+            here = [each for each in here if same_label(each.vs30 or "", self.site.vs30)] or here
         if not here:
             if self.contents.deaggregations:
                 self.log.warn(f"No deaggregation is for the site ({self.site.lon:g}, {self.site.lat:g}).")

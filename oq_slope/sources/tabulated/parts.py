@@ -8,7 +8,7 @@ import itertools
 import json
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
@@ -107,7 +107,7 @@ def parts_of_source(name: str, contents: Contents, config: Config, log: RunLog) 
 
     The parts are used if every part's name tells its setting. Otherwise the total is, as the slope file's only setting.
     """
-    hints = Hints(file=Path(name).absolute().as_posix())
+    hints = Hints(file=Path(name).absolute().as_posix(), takes_every_vs30=config.has_map_vs30)
     choices = choose(contents, hints, name, log)
     by_setting, unknown = _parts_by_setting(choices, config, log)
     has_total = any(not choice.part for choice in choices)
@@ -149,7 +149,7 @@ def _listed_file(entry: CurveEntry, place: str, config: Config, log: RunLog) -> 
     """
     path = config.path(entry.file)
     name = str(path)
-    hints = _hints_of(entry, place)
+    hints = replace(_hints_of(entry, place), takes_every_vs30=config.has_map_vs30)
     contents = read_hazard(path, hints, log)
     if not contents.series:
         raise InputError(f"{path}: this is a disaggregation, not a hazard curve. Give its folder as the source.")
