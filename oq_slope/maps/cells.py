@@ -19,6 +19,7 @@ from oq_slope.hazard.results.targets import LARGEST_CM, SMALLEST_CM, Target
 from oq_slope.hazard.sums.design import DISPLACEMENTS
 from oq_slope.maps.locate import Locator
 from oq_slope.maps.places import Places
+from oq_slope.maps.site_error import SiteError
 from oq_slope.models.base import KY_MAX, TECTONIC_SETTINGS
 
 _SMALLEST_RATE = 1e-24  # keeps products clear of denormal numbers, which are very slow
@@ -38,12 +39,15 @@ class CellValues(ArrayRows):
         The dominant tectonic setting: 0 for none, 1 for crustal and so on. It is 255 unless the status has values.
     unstable : array, [cell]
         The weight of the soil's branches that fail without an earthquake.
+    site_error : array, [cell]
+        The estimated relative error of the last displacement, from interpolating between sites. It is NaN if unknown.
     """
 
     status: Array
     values: Array
     setting: Array
     unstable: Array
+    site_error: Array
 
 
 class _Interpolated(NamedTuple):
@@ -82,6 +86,10 @@ class CellHazard:
         row_count = len(table.lon) * self._ky_count
         self._values = np.concatenate([table.displacement, self._rates], axis=2).reshape(row_count, -1)
         self._percent = table.percent.reshape(row_count, -1)
+        self.site_error = None
+        if locator.triangles:
+            stiffest = places.sites[:, -1]
+            self.site_error = SiteError(locator.triangles, table.displacement[stiffest, ::REFINEMENT, -1])
 
     def __call__(
         self, ky: Array, branch_weights: Array, points: Array, has_unknown_unit: Array, vs30: Array | None
@@ -128,9 +136,14 @@ class CellHazard:
             is_outside_vs30=is_outside_vs30,
             is_outside_range=self._is_outside_range(usable_ky, branch_weights, sites, site_weights),
         )
-        return self._laid_out(hazard, cells, decide_cells(evidence), unstable)
+        site_error = np.full(len(unstable), np.nan, np.float32)
+        if self.site_error:
+            site_error[cells] = self.site_error.of_cells(located, displacement[:, -1])
+        return self._laid_out(hazard, cells, status=decide_cells(evidence), unstable=unstable, site_error=site_error)
 
-    def _laid_out(self, hazard: _Interpolated, cells: Array, status: Array, unstable: Array) -> CellValues:
+    def _laid_out(
+        self, hazard: _Interpolated, cells: Array, *, status: Array, unstable: Array, site_error: Array
+    ) -> CellValues:
         """Return the values of all the cells, from the hazard of those that were computed."""
         values = np.full((len(status), hazard.values.shape[1]), np.nan, np.float32)
         setting = np.full((len(status), len(self.targets)), CellStatus.NO_TERRAIN, np.uint8)
@@ -138,7 +151,8 @@ class CellHazard:
         slides = hazard.values[:, : len(self.targets)] > 0
         values[cells[has_values]] = np.maximum(hazard.values[has_values], 0)
         setting[cells[has_values]] = (hazard.dominant * slides)[has_values]
-        return CellValues(status=status, values=values, setting=setting, unstable=unstable)
+        site_error[cells[~has_values]] = np.nan
+        return CellValues(status=status, values=values, setting=setting, unstable=unstable, site_error=site_error)
 
     def _turning_ky(self, sites: Array, site_weights: Array) -> Array:
         """Return the highest turning point among each cell's sites, which are [cell, corner]."""

@@ -27,6 +27,7 @@ class MapInputs:
     geology_layer: str | None = None
     units: dict[str, dict[str, Value]] = field(default_factory=dict)  # each geological unit's soil besides `layers`
     failure: str | None = None
+    is_shakemap: bool = False  # the sites are the nodes of a ShakeMap, so the user can add none
 
     def paths(self) -> list[str]:
         """Return the absolute paths of all the files that the map reads."""

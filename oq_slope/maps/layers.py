@@ -122,6 +122,13 @@ def _status_and_terrain_layers(inputs: MapInputs) -> Iterator[MapLayer]:
         values_in=lambda computed: computed.cells.status,
     )
     yield MapLayer(
+        name="map_site_error",
+        description="Estimated relative error of the rarest displacement, from interpolating between sites",
+        unit="fraction",
+        legend=_classes(0.05, 0.1, 0.2, 0.5),
+        values_in=lambda computed: computed.cells.site_error,
+    )
+    yield MapLayer(
         name="map_ky",
         description="Yield coefficient of the mean soil",
         unit="g",

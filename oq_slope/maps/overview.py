@@ -75,6 +75,8 @@ class MapOverview:
         Thinned copies of those layers. The setting is 0 for none, 1 for crustal and so on.
     frame : Frame
         How a figure shows them.
+    site_error : str
+        A sentence on the error from interpolating between sites, or "" if no cell slides far enough to matter.
     """
 
     counts: Array
@@ -86,6 +88,7 @@ class MapOverview:
     displacement: Array
     setting: Array
     frame: Frame
+    site_error: str
 
     @property
     def status_table(self) -> pd.DataFrame:

@@ -86,6 +86,10 @@ def write_maps(
             terrain.describe()
             _describe_vs30(table, places, inputs, tally.counts, log)
             _warn_of_doubts(table, inputs, tally.counts, outside_ky_range, log)
+            spacing_km = locator.triangles.spacing_km if locator.triangles else 0.0
+            site_error = tally.site_errors.describe(
+                hazard.site_error, spacing_km, log, can_add_sites=not inputs.is_shakemap
+            )
             for path, layer in tracked(layers.items(), "Compressing the layers"):
                 geotiff.finish(path, layer)
             write_layer_file(path_of("map.qlr"), layers, terrain.grid.crs)
@@ -103,6 +107,7 @@ def write_maps(
         displacement=tally.displacement,
         setting=tally.setting,
         frame=terrain.grid.frame(),
+        site_error=site_error,
     )
 
 

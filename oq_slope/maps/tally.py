@@ -15,6 +15,7 @@ from oq_slope.maps.cells import CellValues
 from oq_slope.maps.grid import Grid
 from oq_slope.maps.ground.terrain import Patch
 from oq_slope.maps.overview import CLASS_EDGES_CM, CLASSES
+from oq_slope.maps.site_error import ErrorTally
 
 _PREVIEW_CELLS = 900  # along the longer side
 _STATUS_CODES = 256
@@ -28,6 +29,7 @@ class Tally:
         self.targets = targets
         self.counts = np.zeros(_STATUS_CODES, np.int64)
         self._areas: list[Counter[int]] = [Counter() for _ in targets]  # by geological unit and class, in one code
+        self.site_errors = ErrorTally()
         self._stride = math.ceil(max(grid.shape) / _PREVIEW_CELLS)
         shape = tuple(math.ceil(size / self._stride) for size in grid.shape)
         self.status = np.zeros(shape, np.uint8)
@@ -39,6 +41,7 @@ class Tally:
         """Count the cells of one window."""
         displacement = cells.values[:, : len(self.targets)]
         self.counts += np.bincount(cells.status, minlength=_STATUS_CODES)
+        self.site_errors.add(cells.site_error, displacement[:, -1])
         for areas, values in zip(self._areas, displacement.T, strict=True):
             size_class = sum(values >= edge for edge in CLASS_EDGES_CM)
             class_code = np.where(np.isnan(values), cells.status + np.int16(len(CLASSES)), size_class)

@@ -98,6 +98,7 @@ def test_cells_that_have_no_answer_are_flagged_counted_and_empty(draw, tmp_path)
     assert (status[:, 31:] == CellStatus.OUTSIDE_SITES).all()
     assert layers["2475y"][5, 6] == 0
     assert all((layers.pop(name).mask == (status == 255)).all() for name in ("ky", "unstable_probability"))
+    assert layers.pop("site_error").mask[status != CellStatus.OK].all()
     assert all((layer.mask == (status != CellStatus.OK)).all() for layer in layers.values())
     counts = support.read_output(tmp_path / "out" / "map_status.csv")
     assert list(counts.cells) == [(status == code).sum() for code in counts.code]

@@ -355,8 +355,8 @@ def _ambiguous(alternatives: Sequence[Series], hints: Hints) -> InputError:
     no_mean = " None is the mean: export that if you can." if "statistic" in differing else ""
     for_a_map = " A map can use them all, if [map] gives its vs30." if key == VS30 else ""
     return InputError(
-        f"{first.name}: there are {len(alternatives)} {first.imt} curves, told apart by {key} ({values}).{no_mean}{for_a_map} "
-        f"Choose one. {lines_to_add(hints, line_that_chooses(key, all_labels[0].get(key, ''), hints))}"
+        f"{first.name}: there are {len(alternatives)} {first.imt} curves, told apart by {key} ({values}).{no_mean}"
+        f"{for_a_map} Choose one. {lines_to_add(hints, line_that_chooses(key, all_labels[0].get(key, ''), hints))}"
     )
 
 

@@ -57,6 +57,8 @@ class MapPresenter(Presenter):
     def answer(self) -> Iterator[sentences.Paragraph]:
         areas = self._overview.area_table("return_period")  # km2, [target, class or status]
         yield [self._sliding_area_sentence(areas), *_left_out_sentences(areas), *self._dominant_setting_sentences()]
+        if self._overview.site_error:
+            yield [self._overview.site_error]
 
     def _sliding_area_sentence(self, areas: pd.DataFrame) -> Markup:
         """Return the sentence that says how much ground slides past the lowest class, at the rarest targets."""
