@@ -252,7 +252,8 @@ def run(
         The slope file, or a dictionary of its keys. By default it is the slope file that the job names, or else
         slope.toml beside the source or in the current folder.
     method : str, optional
-        "ruptures", "fields", "disaggregation" or "curves". By default it is the most exact that the source allows.
+        "ruptures", "fields", "shakemap", "disaggregation" or "curves". By default it is the most exact that the source
+        allows.
 
     Returns
     -------

@@ -215,8 +215,12 @@ def _warn_of_doubts(table: KyTable, inputs: MapInputs, counts: Array, outside_ky
     for status, meaning in meanings.items():
         if counts[status]:
             log.warn(f"{counts[status]:,} cells ({status.name.lower()}) {meaning}.")
-    if counts[CellStatus.OUTSIDE_SITES] > (counts.sum() - counts[CellStatus.NO_TERRAIN]) / 2:
+    if inputs.is_shakemap and counts[CellStatus.OUTSIDE_SITES]:
+        log.warn(f"{counts[CellStatus.OUTSIDE_SITES]:,} cells (outside_sites) lie beyond the edge of the ShakeMap.")
+    elif counts[CellStatus.OUTSIDE_SITES] > (counts.sum() - counts[CellStatus.NO_TERRAIN]) / 2:
         log.warn("Most of the terrain lies outside the hazard sites. Add sites, or raise reach_km.")
+    if inputs.is_shakemap and inputs.reach_km:
+        log.warn(f"With reach_km, cells up to {inputs.reach_km:g} km beyond the ShakeMap take the shaking at its edge.")
     if np.isnan(table.lon).all():
         log.warn("The hazard curve names no place, and is applied to the whole terrain.")
     if outside_ky_range:

@@ -21,7 +21,7 @@ from oq_slope.output.results import RunResults
 from oq_slope.version import __version__
 
 
-def map_inputs(config: Config, plan: Plan) -> MapInputs | None:
+def map_inputs(config: Config, plan: Plan, *, is_shakemap: bool = False) -> MapInputs | None:
     """Return what the map is drawn from, if there is one. The rasters are opened, so that a flaw shows early."""
     request = plan.study.map
     if request is None:
@@ -33,6 +33,7 @@ def map_inputs(config: Config, plan: Plan) -> MapInputs | None:
         # A scenario's median is given as it is, however small.
         threshold_cm=0.0 if plan.study.slope_kind == SCENARIO else threshold_cm(terms),
         ky_range=[max(low or 0.0 for low, _ in ky_ranges), min(high or 1e9 for _, high in ky_ranges)],
+        is_shakemap=is_shakemap,
         **terrain_keys(config),
     )
     if problem := problem_with_sites(plan.sites, has_vs30=config.has_map_vs30):
@@ -44,8 +45,22 @@ def map_inputs(config: Config, plan: Plan) -> MapInputs | None:
 
 def check_terrain_alone(config: Config) -> None:
     """Raise InputError if the map's terrain has a flaw that shows without any hazard."""
-    inputs = MapInputs(displacements=[], threshold_cm=0.0, ky_range=[0.0, np.inf], **terrain_keys(config))
-    _check_terrain(config, inputs, lon=np.array([]), lat=np.array([]))
+    _check_terrain(config, _terrain_alone(config), lon=np.array([]), lat=np.array([]))
+
+
+def terrain_points(config: Config) -> tuple[Array, Array]:
+    """Return the longitudes and latitudes of some points that span the map's terrain."""
+    check_terrain_alone(config)
+    from oq_slope.maps.ground.terrain import open_terrain
+
+    with open_terrain(_terrain_alone(config), RunLog()) as terrain:
+        lon, lat = terrain.grid.degrees(*(np.linspace(0, size, 20) for size in terrain.grid.shape))
+    is_placed = np.isfinite(lon + lat)
+    return lon[is_placed], lat[is_placed]
+
+
+def _terrain_alone(config: Config) -> MapInputs:
+    return MapInputs(displacements=[], threshold_cm=0.0, ky_range=[0.0, np.inf], **terrain_keys(config))
 
 
 def _check_terrain(config: Config, inputs: MapInputs, lon: Array, lat: Array) -> None:

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 from oq_slope.common.progress import stage
@@ -20,7 +21,7 @@ from oq_slope.hazard.results.kinds import SLOPE
 from oq_slope.hazard.study import Slope, Study
 from oq_slope.output.results import RunInfo, RunResults
 from oq_slope.runner import appendix
-from oq_slope.runner.map_setup import fingerprint, map_inputs
+from oq_slope.runner.map_setup import fingerprint, map_inputs, terrain_points
 from oq_slope.runner.review import review_near_fault, review_plan, review_results
 from oq_slope.sources.base import HazardSource
 from oq_slope.version import __version__
@@ -51,6 +52,8 @@ def prepare(source: HazardSource) -> CheckedRun:
     config = source.config
     if config.keys.building and not source.serves_buildings:
         raise InputError(f"{config.name}: a [[building]] needs the ruptures method, so a classical job and the engine.")
+    if config.keys.map:
+        source.focus_on(partial(terrain_points, config))
     plan = make_plan(
         config,
         source.sites(),
@@ -72,7 +75,7 @@ def compute(run: CheckedRun, config: Config, log: RunLog, own_process: bool = Fa
     works at a few sites need not have guarded against that, so only our own process spreads one site's slopes.
     """
     plan = run.plan
-    inputs = map_inputs(config, plan)
+    inputs = map_inputs(config, plan, is_shakemap=run.source.method == "shakemap")
     review_plan(plan, run.source.correlates, log)
     batches = list(_analysed_batches(run, own_process))
     tables = join_tables([batch.tables for batch in batches])

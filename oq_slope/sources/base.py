@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, TypeVar
 
+from oq_slope.common.arrays import Array
 from oq_slope.common.run_log import RunLog
 from oq_slope.config.load import Config
 from oq_slope.config.plan import Plan, SiteKy
@@ -124,6 +125,12 @@ class HazardSource(ABC):
 
     def justify_default(self) -> None:  # noqa: B027
         """Warn, or raise InputError, if this source is a doubtful choice. It is called only without --method."""
+
+    def focus_on(self, terrain_points: Callable[[], tuple[Array, Array]]) -> None:  # noqa: B027
+        """Leave out of `sites` those that are far from a map, if there are very many. It is called only for a map.
+
+        `terrain_points` returns the longitudes and latitudes of some points that span the terrain.
+        """
 
     def warm_up(self) -> None:  # noqa: B027
         """Start the workers of `spread` now, so that they are ready when the rates are."""

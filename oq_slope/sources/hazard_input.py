@@ -123,6 +123,8 @@ class HazardFiles(HazardInput):
 
     def why_unserved(self, method: str | None) -> str:
         """Say what the files would have to hold."""
+        if method == "shakemap":
+            return f"{self.name} holds no ShakeMap. Give its grid.xml, or leave out --method."
         if method not in (None, "disaggregation", "curves"):
             return f"{self.name}: exports hold no {method}. Give the calculation, or leave out --method."
         if self.contents.deaggregations and not self.contents.series:

@@ -5,7 +5,7 @@ from oq_slope.config.load import Config
 from oq_slope.errors import InputError, suggest
 from oq_slope.sources.base import HazardSource
 from oq_slope.sources.hazard_input import HazardInput
-from oq_slope.sources.methods import curves, disaggregation, fields, group_rates, ruptures
+from oq_slope.sources.methods import curves, disaggregation, fields, group_rates, ruptures, shakemap
 from oq_slope.sources.planned_job import PlannedJob
 
 # From the most exact to the least: without --method, the first that serves is taken. A source that
@@ -13,6 +13,7 @@ from oq_slope.sources.planned_job import PlannedJob
 SOURCES: tuple[type[HazardSource], ...] = (
     ruptures.RuptureSource,
     fields.FieldSource,
+    shakemap.ShakeMapSource,
     disaggregation.DisaggregationSource,
     group_rates.GroupRateSource,
     curves.CurveSource,
