@@ -25,7 +25,7 @@ class Template(StrEnum):
 SourceArgument = Annotated[
     str | None,
     typer.Argument(
-        help="A job.ini, a calculation id, a calc_N.hdf5, or a hazard file, folder or zip. None for [[curve]] files.",
+        help="A job.ini, a calculation id, a calc_N.hdf5, a ShakeMap, or hazard files. None for [[curve]] files.",
         show_default=False,
     ),
 ]
@@ -39,7 +39,7 @@ SlopeFileOption = Annotated[
 ]
 MethodChoice = Annotated[
     str | None,
-    typer.Option(help="ruptures, fields, disaggregation or curves. Default: the most exact that SOURCE allows."),
+    typer.Option(help="ruptures, fields, shakemap, disaggregation or curves. Default: the most exact for SOURCE."),
 ]
 
 

@@ -163,12 +163,15 @@ def _weights_by_measure(origin: Calculation, measures: Collection[Measure]) -> d
     }
 
 
+def is_from_shakemap(job: Any) -> bool:
+    """Tell whether the engine's parameters are those of a job that draws its fields from a ShakeMap."""
+    return bool(getattr(job, "shakemap_uri", None) or getattr(job, "shakemap_id", None) or "shakemap" in job.inputs)
+
+
 def _ruptures(origin: Calculation) -> Array:
     """Return the records of the ruptures by rising id, or none if the fields were not drawn from ruptures."""
-    job = origin.job
     dstore = origin.dstore
-    from_shakemap = getattr(job, "shakemap_uri", None) or getattr(job, "shakemap_id", None)
-    if from_shakemap or "ruptures" not in dstore or not len(dstore["ruptures"]):
+    if is_from_shakemap(origin.job) or "ruptures" not in dstore or not len(dstore["ruptures"]):
         return np.zeros(0)
     return np.sort(dstore["ruptures"][:], order="id")
 

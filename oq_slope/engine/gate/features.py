@@ -162,6 +162,8 @@ def check_job(facts: JobFacts, method: str, log: RunLog) -> None:
         )
     if not facts.investigation_time and not is_scenario(facts.mode) and facts.measures is not None:
         raise InputError("the job has no investigation_time, so its earthquakes have no rates. Give it one.")
+    if (parameters.get("shakemap_uri") or parameters.get("shakemap_id")) and not facts.has_run:
+        _check_shakemap_job(facts)
     labels = parameters.get("site_labels") or {}
     if list(labels.values()) != list(range(1, len(labels) + 1)):
         raise InputError(
@@ -174,6 +176,15 @@ def check_job(facts: JobFacts, method: str, log: RunLog) -> None:
     for key in ("discard_trts", "source_id", "smlt_branch"):
         if parameters.get(key):
             log.note(f"The job keeps only part of its source model ({key}), and so do these results.")
+
+
+def _check_shakemap_job(facts: JobFacts) -> None:
+    """Refuse a job with a ShakeMap that the engine would fail on."""
+    directly = "Or give the ShakeMap's grid.xml itself as the source, which needs no job."
+    if "exposure" not in facts.inputs and not facts.parent:
+        raise InputError(
+            f"the engine takes the sites of a ShakeMap only from an exposure. Add exposure_file. {directly}"
+        )
 
 
 def _check_amplification(facts: JobFacts, method: str) -> None:

@@ -22,6 +22,11 @@ from oq_slope.formats.reading.text import decode, read_bytes
 from oq_slope.formats.reading.workbook import is_workbook
 from oq_slope.models.measures import PGA, PGV, SA, Measure
 
+COMPONENT_NOTE = (
+    "A ShakeMap gives the larger of the two horizontal components, while the displacement models take their average. "
+    "The motions are used as they are, so the displacements err on the high side."
+)
+
 # The factors to g and to cm/s. A blank unit stands for ShakeMap's usual one.
 _ACCELERATION_UNITS = {"": 0.01, "pctg": 0.01, "%g": 0.01, "g": 1.0}
 _VELOCITY_UNITS = {"": 1.0, "cms": 1.0, "cm/s": 1.0}

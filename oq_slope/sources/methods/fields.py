@@ -115,8 +115,9 @@ class FieldSource(CalculationSource):
 
     def _read(self, plan: Plan) -> _StoredFields:
         """Return the fields at the plan's sites and measures, after checking them against the job."""
-        from oq_slope.engine.calculations.catalogue import read_catalogue
+        from oq_slope.engine.calculations.catalogue import is_from_shakemap, read_catalogue
         from oq_slope.engine.calculations.fields import read_fields
+        from oq_slope.engine.calculations.shakemap_fields import with_shakemap_medians
         from oq_slope.engine.checks.field_check import check_catalogue, check_fields
 
         brackets = _brackets(self.gate.facts.measures or (), plan, self.log)
@@ -125,6 +126,8 @@ class FieldSource(CalculationSource):
         check_catalogue(self.origin, catalogue, self.log)
         rows = read_fields(self.origin, catalogue, [site.id for site in plan.sites], stored_measures)
         check_fields(self.origin, catalogue, rows, plan.sites, self.log)
+        if is_from_shakemap(self.origin.job):
+            rows = with_shakemap_medians(self.origin, rows, plan.sites, self.log)
 
         default_rates = catalogue.rates()
         measure_rates = _measure_rates(catalogue, brackets)

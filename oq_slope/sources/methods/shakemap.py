@@ -12,7 +12,7 @@ from oq_slope.config.load import Config
 from oq_slope.config.plan import Plan
 from oq_slope.config.regions import only_setting
 from oq_slope.errors import InputError
-from oq_slope.formats.layouts.shakemap import read_shakemap, shakemap_files
+from oq_slope.formats.layouts.shakemap import COMPONENT_NOTE, read_shakemap, shakemap_files
 from oq_slope.hazard.rates.occurrence import Site, SiteHazard
 from oq_slope.hazard.rates.periods import MissingMeasure, bracket, is_period_gap
 from oq_slope.hazard.rates.realizations import Realizations
@@ -22,10 +22,6 @@ from oq_slope.models.pulses import NEAR_FAULT_KM, PULSE_ADVICE, PULSE_MODELS
 from oq_slope.sources.base import HazardSource
 from oq_slope.sources.hazard_input import CalculationInput, HazardFiles, HazardInput
 
-COMPONENT_NOTE = (
-    "A ShakeMap gives the larger of the two horizontal components, while the displacement models take their average. "
-    "The motions are used as they are, so the displacements err on the high side."
-)
 _MARGIN_NODES = 3  # around the terrain; the estimate of the error between nodes looks two nodes further
 _WEAKEST_MOTION = 1e-6  # stands for a median that the file rounds to 0
 
