@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -16,23 +16,34 @@ def inspect(
 ) -> None:
     """Say what is understood of a hazard file: its format, places, measures, units, quantity and parts."""
     from oq_slope.common.formatting import aligned
-    from oq_slope.errors import InputError
-    from oq_slope.formats.curves.account import account_lines, full_account
-    from oq_slope.formats.curves.conversion import log_remarks
-    from oq_slope.sources.hazard_input import identify
+    from oq_slope.formats.curves.account import account_lines
 
     log = RunLog()
-    contents = identify(file, log).contents
-    if not contents or not contents.formats:
-        raise InputError(f"{file} is a job or a calculation, not a hazard file. Use: oq-slope check {file}")
-    understood = full_account(contents)
-    for series in contents.series:
-        log_remarks(series, log)
-    if contents.no_disaggregation:
-        log.note(contents.no_disaggregation)
+    understood = _account_of(file, log)
     remark("Note", log.notes)
     remark("Warning", log.warnings)
     if as_json:
         print(json.dumps(understood, indent=1))
     else:
         print("\n".join(aligned(account_lines(understood))))
+
+
+def _account_of(file: Path, log: RunLog) -> dict[str, Any]:
+    """Return what is understood of a file, under the names that --json prints."""
+    from oq_slope.errors import InputError
+    from oq_slope.formats.curves.account import full_account
+    from oq_slope.formats.curves.conversion import log_remarks
+    from oq_slope.formats.layouts.shakemap import read_shakemap, shakemap_account, shakemap_files
+    from oq_slope.sources.hazard_input import identify
+
+    hazard_input = identify(file, log)
+    if file.exists() and shakemap_files(file):
+        return shakemap_account(read_shakemap(file, log))
+    contents = hazard_input.contents
+    if not contents or not contents.formats:
+        raise InputError(f"{file} is a job or a calculation, not a hazard file. Use: oq-slope check {file}")
+    for series in contents.series:
+        log_remarks(series, log)
+    if contents.no_disaggregation:
+        log.note(contents.no_disaggregation)
+    return full_account(contents)

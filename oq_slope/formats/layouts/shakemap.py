@@ -151,6 +151,22 @@ def read_shakemap(path: Path, log: RunLog, uncertainty_path: Path | None = None)
     )
 
 
+def shakemap_account(shakemap: ShakeMap) -> dict[str, Any]:
+    """Return what was understood of a ShakeMap, in the form that `curves.account.account` has for curves."""
+    earthquake = [shakemap.identity.get("event"), shakemap.magnitude and f"M {shakemap.magnitude:g}"]
+    return {
+        "format": "ShakeMap",
+        "earthquake": [str(fact) for fact in earthquake if fact],
+        "places": [f"{len(shakemap.lon):,} nodes over {shakemap.describe_extent()}"],
+        "measures": [
+            f"{measure} up to {medians.max():.3g} {'g' if measure.is_acceleration else 'cm/s'}"
+            for measure, medians in sorted(shakemap.medians.items())
+        ],
+        "uncertainty": [str(measure) for measure in sorted(shakemap.sigmas)] or ["none"],
+        "choices": {},
+    }
+
+
 def _only_one(files: Sequence[File], path: Path, what: str) -> File | None:
     """Return the only one of some files, which may be there both packed and unpacked, or None if there is none."""
     if len({file.start for file in files}) > 1:

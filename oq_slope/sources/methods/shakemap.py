@@ -12,7 +12,8 @@ from oq_slope.config.load import Config
 from oq_slope.config.plan import Plan
 from oq_slope.config.regions import only_setting
 from oq_slope.errors import InputError
-from oq_slope.formats.layouts.shakemap import COMPONENT_NOTE, read_shakemap, shakemap_files
+from oq_slope.formats.curves.account import account_note
+from oq_slope.formats.layouts.shakemap import COMPONENT_NOTE, read_shakemap, shakemap_account, shakemap_files
 from oq_slope.hazard.rates.occurrence import Site, SiteHazard
 from oq_slope.hazard.rates.periods import MissingMeasure, bracket, is_period_gap
 from oq_slope.hazard.rates.realizations import Realizations
@@ -36,6 +37,7 @@ class ShakeMapSource(HazardSource):
     def __init__(self, hazard_input: HazardInput, config: Config, log: RunLog) -> None:
         super().__init__(hazard_input, config, log)
         self.shakemap = read_shakemap(hazard_input.path, log)
+        log.note(account_note(self.shakemap.name, shakemap_account(self.shakemap)))
         log.hazard_identity |= self.shakemap.identity
         self._setting = only_setting(config, f"{self.name}: a ShakeMap does not say its tectonic setting.", log)
         self._is_near_terrain: Array | None = None  # [node]
