@@ -13,6 +13,7 @@ from oq_slope.common.geography import EARTH_RADIUS_KM, cartesian
 from oq_slope.maps.grid import Grid, on_lattice
 
 _GAP_SPACINGS = 4.0  # a triangle this many site spacings long spans a hole or a bay in the sites
+_OUTLINE_MARGIN = 0.002  # of the spacing; a point this near to the outline of the sites is among them
 _LATTICE_KM = 2.0  # cells are projected exactly this far apart, and linearly in between
 _LARGEST_LATTICE_STEP = 64  # cells
 _FAR_KM = 1e9  # stands for a point that cannot be projected
@@ -126,14 +127,26 @@ class SiteTriangles:
         self.points: Array = tree.data
         self.corners: Array = mesh.simplices
         self.spacing_km = float(np.median(spacing))
+        self._middle = tree.data.mean(axis=0)
         self._mesh = mesh
         self._is_usable = np.append(longest_edge <= longest_allowed, False)  # the index -1 stands for no triangle
         # [6, triangle]: a 2 by 2 matrix that gives two barycentric weights, and then the third corner.
         self._barycentric = mesh.transform.reshape(-1, 6).T
 
+    def moved_inwards(self, points: Array, distance_km: Array | float) -> Array:
+        """Return points, `[point, 2]`, moved some way towards the middle of the sites."""
+        inwards = self._middle - points
+        return points + inwards * (distance_km / np.maximum(np.hypot(*inwards.T), 1e-9))[:, None]
+
     def locate(self, points: Array) -> Located:
         """Return each point's triangle and its barycentric weights. A point is covered if that triangle is usable."""
         triangle = self._mesh.find_simplex(points)
+        # A parallel curves in the plane, so a point on the outer row of a grid of sites can lie just outside them.
+        missed = np.flatnonzero(triangle < 0)
+        if len(missed):
+            points = points.copy()
+            points[missed] = self.moved_inwards(points[missed], _OUTLINE_MARGIN * self.spacing_km)
+            triangle[missed] = self._mesh.find_simplex(points[missed])
         a, b, c, d, corner_x, corner_y = self._barycentric.take(triangle, axis=1)
         x = points[:, 0] - corner_x
         y = points[:, 1] - corner_y

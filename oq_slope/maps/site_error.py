@@ -80,10 +80,9 @@ class SiteError:
 
     def _logarithms_at(self, points: Array, steps: Array) -> Array:
         """Return the logarithms interpolated at some points, `[point, ky]`, with NaN outside the triangles."""
-        inwards = self._triangles.points.mean(axis=0) - points
-        inwards *= (np.hypot(*steps.T) / np.maximum(np.hypot(*inwards.T), 1e-9))[:, None]
         is_inside = self._triangles.locate(points).is_covered
-        located = self._triangles.locate(np.where(is_inside[:, None], points, points + _NUDGE * inwards))
+        nudged = self._triangles.moved_inwards(points, _NUDGE * np.hypot(*steps.T))
+        located = self._triangles.locate(np.where(is_inside[:, None], points, nudged))
         values = np.einsum("pc,pck->pk", located.weights, self._logarithms[located.places])
         return np.where(located.is_covered[:, None], values, np.nan)
 
