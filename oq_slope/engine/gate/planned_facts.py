@@ -165,14 +165,16 @@ def _sites_of_earlier_files(job: Job) -> list[Array]:
 def _read_site_collection(job: Job) -> Array:
     """Return the sites that the engine builds from the job's own files. Raises InputError if there are none."""
     oqparam = job.oqparam
-    oqparam.req_site_params = {"vs30"} if oqparam.reference_vs30_value else set()
+    oqparam.req_site_params = {"vs30"} if (oqparam.reference_vs30_value or 0) > 0 else set()
     # Without a file to keep its site model in, the engine fails to lay a grid over one.
     with tempfile.TemporaryDirectory() as folder, hdf5.File(str(Path(folder, "sites.hdf5")), "w") as scratch:
         performance.init_performance(scratch)
         sites = readinput.get_site_collection(oqparam, scratch)
     if sites is None:
         raise InputError(f"{job.path}: the job has no sites. Give it sites, a site model or an exposure.")
-    if oqparam.override_vs30:  # the engine does this as the job starts
+    if oqparam.override_vs30 and "vs30" in sites.array.dtype.names:  # the engine does this as the job starts
+        if len(sites) == 1:
+            sites.array["vs30"] = -999  # which marks a site as one to multiply
         sites = sites.multiply(oqparam.override_vs30)
     return sites.array
 
