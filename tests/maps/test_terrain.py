@@ -30,32 +30,6 @@ DEFAULTS = {"unit_weight_kn_m3": 19, "depth_m": 3, "saturation": 0.2}
 WEST, EAST = box(X, Y - 310, X + 100, Y), box(X + 100, Y - 310, X + 310, Y)
 
 
-@pytest.fixture
-def curves(tmp_path):
-    """The keys of a slope file that give it a single PGA hazard curve."""
-    path = support.write_curve(
-        tmp_path / "pga.csv", layouts.Hazard.levels, layouts.Hazard().rates("PGA"), "PGA (g),rate"
-    )
-    return {"curve": [{"setting": "crustal", "file": str(path)}], "magnitudes": {"crustal": 7}}
-
-
-@pytest.fixture
-def draw(curves, tmp_path, caplog):
-    """A function that maps the keys of [map], and returns each layer by its name, with "logged" and "areas"."""
-
-    def run(keys=None, source=None, **table):
-        caplog.clear()
-        config = {"map": table} | ({"magnitudes": {"crustal": 7}} if source else curves) | (keys or {})
-        oq_slope.run(source, config).write(tmp_path / "out", report=False)
-        layers = {"logged": caplog.text, "areas": support.read_output(tmp_path / "out" / "map_areas.csv")}
-        for path in (tmp_path / "out").glob("map_*.tif"):
-            with rasterio.open(path) as file:
-                layers[path.stem.removeprefix("map_")] = file.read(1, masked=path.stem != "map_status")
-        return layers
-
-    return run
-
-
 def hills(shape):
     """Return smooth random elevations about 900 m."""
     noise = gaussian_filter(np.random.default_rng(3).normal(size=shape), 6)

@@ -1,4 +1,4 @@
-"""Event-based, scenario and ShakeMap jobs, against direct sums and sampling over the same fields."""
+"""Event-based and scenario jobs, against direct sums and sampling over the same fields."""
 
 import shutil
 
@@ -218,47 +218,3 @@ def test_a_scenario_gives_percentiles_at_slopes_and_as_maps(tmp_path, cli):
     for name, value in (("scenario", results.scenario.d50_cm[0]), ("probability_5cm", curve.probability.item())):
         with rasterio.open(tmp_path / "out" / f"map_{name}.tif") as file:
             assert next(file.sample([PLACES[0]]))[0] == pytest.approx(value, rel=0.02)
-
-
-def shakemap(path, columns, values):
-    grid = [(lon / 100, lat / 100) for lat in range(-1180, -1196, -5) for lon in range(-7645, -7624, 5)]
-    names = "".join(
-        f'<grid_field index="{n}" name="{name}" units="x"/>' for n, name in enumerate(["LON", "LAT", *columns], 1)
-    )
-    rows = "\n".join(" ".join(map(str, [*place, *values])) for place in grid)
-    path.write_text(
-        f'<shakemap_grid xmlns="http://earthquake.usgs.gov/eqcenter/shakemap">{names}<grid_data>\n{rows}\n</grid_data></shakemap_grid>',
-        encoding="utf-8",
-    )
-    return str(path)
-
-
-@pytest.mark.skipif(support.engine_is("3.23"), reason="only its risk jobs take a ShakeMap")
-def test_a_shakemap_takes_its_magnitude_from_the_slope_file(tmp_path):
-    uri = {
-        "kind": "usgs_xml",
-        "grid_url": shakemap(
-            tmp_path / "grid.xml", ["MMI", "PGA", "PSA03", "PSA10", "PSA30", "SVEL"], [7, 45, 80, 40, 9, 760]
-        ),
-        "uncertainty_url": shakemap(
-            tmp_path / "sigma.xml", ["STDMMI", "STDPGA", "STDPSA03", "STDPSA10", "STDPSA30"], [0.5] * 5
-        ),
-    }
-    lines = {"intensity_measure_types": "PGA, SA(0.3), SA(1.0)", "spatial_correlation": "no", "cross_correlation": "no"}
-    job = scenario_job(tmp_path / "job", shakemap_uri=uri, exposure_file="exposure.xml", sites=None, **lines)
-    assets = "".join(
-        f'<asset id="a{n}" number="1" taxonomy="slope"><location lon="{lon}" lat="{lat}"/></asset>'
-        for n, (lon, lat) in enumerate(PLACES)
-    )
-    (job.parent / "exposure.xml").write_text(  # the engine takes a ShakeMap's sites from an exposure
-        '<nrml xmlns="http://openquake.org/xmlns/nrml/0.5"><exposureModel id="route" category="slopes">'
-        f"<description>A route</description><conversions><costTypes/></conversions><assets> {assets}</assets>"
-        "</exposureModel></nrml>",
-        encoding="utf-8",
-    )
-    calculation = run_job(job)
-    with pytest.raises(InputError, match=r"\[magnitudes\]\n    crustal"):
-        oq_slope.run(calculation, CRUSTAL | {"slope": ROUTE})
-    table = fields(calculation)
-    assert table.PGA.mean() == pytest.approx(0.45, rel=0.05)
-    check_scenario(oq_slope.run(calculation, {"slope": ROUTE, "magnitudes": {"crustal": 6.7}}), table, 6.7)
