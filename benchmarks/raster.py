@@ -26,6 +26,14 @@ def terrain(path):
         file.write(ky.astype("float32"), 1)
 
 
+def vs30(path):
+    """A rough field of Vs30 from 350 to 760 m/s, on a coarser grid of degrees, as a published map has."""
+    noise = gaussian_filter(np.random.default_rng(2).normal(size=(1200, 1200)), 3)
+    grid = {"crs": "EPSG:4326", "transform": from_origin(-77.05, -11.35, 0.001, 0.001)}
+    with rasterio.open(path, "w", "GTiff", 1200, 1200, 1, dtype="float32", compress="deflate", **grid) as file:
+        file.write(np.clip(520 * np.exp(0.2 * noise / noise.std()), 350, 760).astype("float32"), 1)
+
+
 def landscape(side):
     """A DEM of this many cells a side on the same ground, and 1,000 polygons of 20 units."""
     side, random = int(side), np.random.default_rng(1)
@@ -79,4 +87,4 @@ def copy(source, maps):
 
 
 if __name__ == "__main__":
-    {"terrain": terrain, "landscape": landscape, "draw": draw, "copy": copy}[sys.argv[1]](*sys.argv[2:])
+    {"terrain": terrain, "vs30": vs30, "landscape": landscape, "draw": draw, "copy": copy}[sys.argv[1]](*sys.argv[2:])

@@ -201,6 +201,23 @@ def raster():
     report("that process / 1 GB", peak, 1, 1, "GB")
 
 
+def vs30():
+    script = ROOT / "benchmarks" / "raster.py"
+    measure(sys.executable, script, "terrain", "ky.tif")
+    measure(sys.executable, script, "vs30", "vs30.tif")
+    Path("vs30.toml").write_text('[map]\nky = "ky.tif"\nvs30 = "vs30.tif"\n', "utf-8")
+    places = [(-77 + i / 10, -12.4 + j / 10) for i in range(11) for j in range(11)]
+    rows = "".join(f"{lon:.1f},{lat:.1f},-999,1,40,0.6,0\n" for lon, lat in places)
+    Path("soils.csv").write_text(f"lon,lat,vs30,vs30measured,z1pt0,z2pt5,backarc\n{rows}", "utf-8")
+    text = re.sub(r"(?m)^(region|reference_).*\n", "", Path("job_map.ini").read_text("utf-8"))
+    Path("soils.ini").write_text(f"{text}site_model_file = soils.csv\noverride_vs30 = 350 760\n", "utf-8")
+    run_job("soils.ini", "vs30.toml")
+    ours, _, peak = measure(BIN / "oq-slope", "run", last_calculation(), "-o", "vs30_maps", "--no-report")
+    copying = float(measure(sys.executable, script, "copy", "ky.tif", "vs30_maps")[1])
+    report("a whole run on 10 million cells with a raster of Vs30 / rasterio", ours, copying, 2.5)
+    report("that process / 1 GB", peak, 1, 1, "GB")
+
+
 def dem():
     script = ROOT / "benchmarks" / "raster.py"
     soil = "cohesion_kpa = { mean = 8, cov = 0.3 }\nsaturation = { values = [0, 0.5, 1], weights = [0.6, 0.3, 0.1] }\n"
@@ -264,7 +281,7 @@ def records():
 if __name__ == "__main__":
     benchmarks = {
         function.__name__: function
-        for function in (site, slopes, exports, workbook, tables, sites, raster, fields, dem, records, building)
+        for function in (site, slopes, exports, workbook, tables, sites, raster, vs30, fields, dem, records, building)
     }
     with tempfile.TemporaryDirectory() as folder:
         os.environ |= {"HOME": folder, "USERPROFILE": folder, "CI": "true"}
