@@ -165,8 +165,10 @@ def _convolved(
 
 def _refined(rates: Array, coarse_ky: Array, fine_ky: Array) -> Array:
     """Interpolate [site, setting, displacement, coarse ky] rates to [site, fine ky, setting, displacement]."""
-    spline = MonotoneCubic(np.log(coarse_ky), np.log(np.maximum(rates, NEGLIGIBLE_RATE)))
-    refined = np.moveaxis(np.exp(spline(np.log(fine_ky))), -1, 1)
+    has_rates = rates.any(axis=(0, 2, 3))  # [setting]
+    spline = MonotoneCubic(np.log(coarse_ky), np.log(np.maximum(rates[:, has_rates], NEGLIGIBLE_RATE)))
+    refined = np.zeros((len(rates), len(fine_ky), *rates.shape[1:3]))
+    refined[:, :, has_rates] = np.moveaxis(np.exp(spline(np.log(fine_ky))), -1, 1)
     refined[refined < 2 * NEGLIGIBLE_RATE] = 0
     return refined
 
