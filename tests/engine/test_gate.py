@@ -22,7 +22,7 @@ from oq_slope.runner.request import RunRequest
 from oq_slope.sources.registry import method_names
 from tests.support import DAM, RIGID, WITHOUT_ENGINE, edit_job, engine_is, feature_job, run_job, shell
 
-METHODS = method_names()
+METHODS = tuple(name for name in method_names() if name != "shakemap")  # a ShakeMap is read without a job
 pytestmark = [pytest.mark.engine, pytest.mark.filterwarnings("ignore")]
 
 GATE_MODULES = ("gate", "features", "listed_measures", "model_names", "motion_parameters", "site_numbers")

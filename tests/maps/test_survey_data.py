@@ -227,7 +227,9 @@ def test_qgis_stacks_unstable_ground_above_the_displacement(draw, tmp_path):
     if not Path("/usr/lib/python3/dist-packages/qgis").is_dir():
         pytest.skip("QGIS is not installed")
     command = ["/usr/bin/python3", "-c", IN_QGIS, tmp_path / "out" / "map.qlr"]
-    done = subprocess.run(command, env={"QT_QPA_PLATFORM": "offscreen"}, capture_output=True, text=True, check=True)
+    done = subprocess.run(
+        command, env={"QT_QPA_PLATFORM": "offscreen"}, capture_output=True, encoding="utf-8", check=True
+    )
     assert done.stdout.splitlines() == [
         "True True True unstable without shaking",
         "True True True under 5 cm",
