@@ -1,7 +1,4 @@
-"""The two inner loops over ruptures, compiled once and cached on disk.
-
-Only hazard from the engine gets here, and the engine brings numba: import this module on use.
-"""
+"""The compiled twins of the loops in loops.py, which describes them. Importing this module needs numba."""
 
 import numpy as np
 
@@ -11,11 +8,7 @@ from oq_slope.common.compiling import compiled
 
 @compiled()
 def second_differences(first_z: Array, z_step: Array, scale: Array, limit: float, table: Array, width: int) -> Array:
-    """Return the second differences of a function of z, times each row's `scale`: [row, point].
-
-    Each row has `width` points, from `first_z` in steps of `z_step`. `table` holds the function from -limit to limit.
-    Below that span the function rises with a slope of 1, and above it the function is 0.
-    """
+    """Return what `loops.second_differences` does."""
     differences = np.empty((len(first_z), width))
     per_z = (len(table) - 2) / (2 * limit)  # the table's last value is a spare
     for row in range(len(first_z)):
@@ -42,15 +35,7 @@ def sum_by_epsilon(
     weights: Array,
     sums: Array,
 ) -> None:
-    """Add each cell's rate times its probability to `sums`, which is [outcome, group, unit bin of epsilon, quantity].
-
-    `rate` and `epsilon` are [row, column], and `group` is [row]. A cell's probability of an outcome is
-    `probability[outcome, lookup_row[row], lookup_column[row, column]]`. The quantities are that product times each of
-    the row's `weights`, and lastly times its first weight and epsilon.
-
-    A node that straddles the edge of a bin is split. The first and the last bin take what the grid smears past the
-    truncation.
-    """
+    """Do what `loops.sum_by_epsilon` does."""
     bins, last = sums.shape[2], weights.shape[1]
     by_bin = np.empty((bins, 2))  # of one row: the rate, and the rate times epsilon
     for outcome in range(len(probability)):

@@ -7,6 +7,7 @@ from scipy.special import ndtr
 
 from oq_slope.common.arrays import Array
 from oq_slope.hazard.rates.grids import LN_LEVELS, STEP
+from oq_slope.hazard.rates.loops import second_differences
 
 _WIDEST_TRUNCATION = 6.5  # the tail beyond holds 4e-11 of the rate
 _OVERSHOOT_POINTS = 20_001
@@ -35,15 +36,20 @@ def node_shares(mean: Array, sigma: Array, truncation: float, rate: Array | floa
 
     Returns the nodes, which may lie beyond the grid's ends, and their shares times `rate`: [row, column] each.
     """
-    from oq_slope.hazard.rates.kernels import second_differences
-
     limit = float(np.clip(truncation, 1e-4, _WIDEST_TRUNCATION))
     sigma = np.sqrt(np.maximum(sigma**2 - STEP**2 / 6, sigma**2 / 2))
     reach = int(np.ceil(limit * sigma.max() / STEP))  # in nodes, on either side of the mean
     width = 2 * reach + 2
     first_node = np.floor((mean - LN_LEVELS[0]) / STEP).astype(np.intp) - reach
     first_z = (LN_LEVELS[0] + STEP * first_node - mean) / sigma
-    shares = second_differences(first_z, STEP / sigma, rate * sigma / STEP, limit, _overshoots(limit), width)
+    shares = second_differences(
+        first_z=first_z,
+        z_step=STEP / sigma,
+        scale=rate * sigma / STEP,
+        limit=limit,
+        table=_overshoots(limit),
+        width=width,
+    )
     return first_node[:, None] + np.arange(width), shares
 
 

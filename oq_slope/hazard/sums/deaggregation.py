@@ -13,6 +13,7 @@ import numpy as np
 from oq_slope.common.array_rows import ArrayRows
 from oq_slope.common.arrays import Array, group_rows
 from oq_slope.hazard.rates.grids import Shaking
+from oq_slope.hazard.rates.loops import sum_by_epsilon
 from oq_slope.hazard.rates.occurrence import DIST_BIN, MAG_BIN, Occurrence, bin_index
 from oq_slope.hazard.results.tables import MeanEarthquakeRow, SeismicSourceRows
 from oq_slope.hazard.sums.rate_table import KeyedBlock, RateTable
@@ -221,22 +222,20 @@ def _binned_by_epsilon(
     block: Occurrence, probabilities: CellProbabilities, setting: int, weighted: Array, truncation: float
 ) -> BinRates:
     """Return the rates of a block of ruptures, in bins of magnitude, distance and one unit of epsilon."""
-    from oq_slope.hazard.rates.kernels import sum_by_epsilon
-
+    assert block.epsilon is not None
     mag_bin, dist_bin = bin_index(block.mag, MAG_BIN), bin_index(block.dist, DIST_BIN)
     group, member = group_rows(block.source, mag_bin, dist_bin)
     last_edge = max(np.ceil(min(truncation, 7) - 1e-6), 1)
     eps_centres = np.arange(-last_edge, last_edge) + 0.5
     outcomes = len(probabilities.values)
     sums = np.zeros((outcomes, len(member), len(eps_centres), 4))
-    # One memory layout for each array, so that the loop is compiled only once.
     sum_by_epsilon(
-        rate=np.ascontiguousarray(block.rate, float),
-        epsilon=np.ascontiguousarray(block.epsilon, float),
-        probability=np.ascontiguousarray(probabilities.values, float),
-        lookup_row=np.array(probabilities.lookup_row, np.int64, order="C"),
-        lookup_column=np.array(probabilities.lookup_column, np.int64, order="C"),
-        group=np.array(group, np.int64, order="C"),
+        rate=block.rate,
+        epsilon=block.epsilon,
+        probability=probabilities.values,
+        lookup_row=probabilities.lookup_row,
+        lookup_column=probabilities.lookup_column,
+        group=group,
         weights=weighted,
         sums=sums,
     )
