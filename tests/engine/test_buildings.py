@@ -10,10 +10,10 @@ from oq_slope import InputError, settlement
 from oq_slope.common.run_log import RunLog
 from oq_slope.formats.layouts.soundings import read_cpt
 from oq_slope.hazard.analysis.buildings import building_rows
-from oq_slope.hazard.rates.motions import Motions
 from oq_slope.hazard.rates.occurrence import Site
 from oq_slope.hazard.rates.realizations import Realizations
-from oq_slope.hazard.rates.rupture_hazard import RuptureHazard
+from oq_slope.hazard.ruptures.motions import Motions
+from oq_slope.hazard.ruptures.rupture_hazard import RuptureHazard
 from oq_slope.hazard.study import Building, Study
 from oq_slope.models.conditional import CONDITIONALS, S1, Earthquake
 from oq_slope.models.correlation import between

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from oq_slope.hazard.rates.dependence import Dependence, Recurrence
+from oq_slope.hazard.ruptures.dependence import Dependence, Recurrence
 
 YEARS, CATALOGUES = 50, 400_000
 SOURCE, WEIGHT = np.array([0, 0, 1, 1, 1]), np.array([0.3, 0.7, 0.2, 0.3, 0.5])

@@ -12,11 +12,11 @@ from oq_slope.common.run_log import RunLog
 from oq_slope.config.load import load_config
 from oq_slope.config.planning import make_plan
 from oq_slope.hazard.analysis.batch import analyse
-from oq_slope.hazard.rates.motions import Motions
 from oq_slope.hazard.rates.occurrence import Site
 from oq_slope.hazard.rates.realizations import Realizations
-from oq_slope.hazard.rates.rupture_hazard import RuptureHazard
 from oq_slope.hazard.results.frames import join_tables
+from oq_slope.hazard.ruptures.motions import Motions
+from oq_slope.hazard.ruptures.rupture_hazard import RuptureHazard
 from oq_slope.models.base import TECTONIC_SETTINGS, evaluate, mean_period, secondary_measure
 from oq_slope.models.catalogue import BUILT_IN
 from oq_slope.models.measures import PGV

@@ -5,10 +5,10 @@ import pytest
 
 import oq_slope
 from oq_slope import InputError
-from oq_slope.hazard.rates.motions import Motions
 from oq_slope.hazard.rates.occurrence import Site
 from oq_slope.hazard.rates.realizations import Realizations
-from oq_slope.hazard.rates.rupture_hazard import RuptureHazard
+from oq_slope.hazard.ruptures.motions import Motions
+from oq_slope.hazard.ruptures.rupture_hazard import RuptureHazard
 from oq_slope.models.measures import PGA
 from oq_slope.runner.request import RunRequest
 from oq_slope.sources import registry

@@ -16,7 +16,7 @@ from oq_slope.engine.checks.probes import Probe, RuptureSample
 from oq_slope.engine.gmm.contexts import by_magnitude
 from oq_slope.engine.gmm.ground_motion import Mixture
 from oq_slope.engine.rates.recurrence import is_nearly_poissonian, mean_numbers, recurrence_of
-from oq_slope.hazard.rates.dependence import Dependence, Recurrence
+from oq_slope.hazard.ruptures.dependence import Dependence, Recurrence
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -28,9 +28,9 @@ from oq_slope.engine.rates.batches import ContextBatch, Ruptures, context_batche
 from oq_slope.engine.rates.recurrence import dependent_contexts
 from oq_slope.engine.rates.rupture_sums import RuptureSums
 from oq_slope.errors import InputError
-from oq_slope.hazard.rates.dependence import Dependence, Recurrence
 from oq_slope.hazard.rates.lognormal import exceedance, node_probabilities
-from oq_slope.hazard.rates.motions import Motions
+from oq_slope.hazard.ruptures.dependence import Dependence, Recurrence
+from oq_slope.hazard.ruptures.motions import Motions
 from oq_slope.models.conditional import Linear
 from oq_slope.models.measures import PGV, Measure, parse_measure
 

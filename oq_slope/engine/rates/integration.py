@@ -32,10 +32,10 @@ from oq_slope.engine.rates.gather import GroupTask, gather_sources
 from oq_slope.engine.rates.recurrence import dependence_of
 from oq_slope.engine.rates.rupture_sums import RuptureSums, SettingAndMeasure
 from oq_slope.errors import InputError, located
-from oq_slope.hazard.rates.motions import Motions
 from oq_slope.hazard.rates.occurrence import Site, SiteHazard
 from oq_slope.hazard.rates.realizations import Realizations
-from oq_slope.hazard.rates.rupture_hazard import RuptureHazard
+from oq_slope.hazard.ruptures.motions import Motions
+from oq_slope.hazard.ruptures.rupture_hazard import RuptureHazard
 from oq_slope.models.measures import Measure
 
 # Sites are taken a tile at a time, and only pooled motions are kept, so memory does not grow with their number.

@@ -8,7 +8,7 @@ import numpy as np
 from oq_slope.common.arrays import Array
 from oq_slope.engine import compat
 from oq_slope.errors import InputError
-from oq_slope.hazard.rates.dependence import Dependence, Recurrence
+from oq_slope.hazard.ruptures.dependence import Dependence, Recurrence
 
 _NEARLY_POISSON = 1e-3  # a rupture whose equivalent rate varies by less than this with the level takes its mean rate
 

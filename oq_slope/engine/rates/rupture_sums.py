@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from oq_slope.common.arrays import Array
 from oq_slope.engine.checks.probes import Probe
-from oq_slope.hazard.rates.motions import Motions
+from oq_slope.hazard.ruptures.motions import Motions
 from oq_slope.models.measures import Measure
 
 _WAITING_ROWS = 2_000_000  # that may wait to be pooled, over all measures

@@ -10,9 +10,9 @@ from scipy.special import ndtr
 from oq_slope.common.arrays import Array
 from oq_slope.hazard.rates.grids import LN_LEVELS, STEP, Shaking
 from oq_slope.hazard.rates.lognormal import node_shares
-from oq_slope.hazard.rates.motions import Motions
 from oq_slope.hazard.rates.occurrence import Occurrence, Site, SiteHazard
 from oq_slope.hazard.rates.realizations import Realizations
+from oq_slope.hazard.ruptures.motions import Motions
 from oq_slope.models.measures import Measure
 from oq_slope.models.pulses import NEAR_FAULT_KM
 
