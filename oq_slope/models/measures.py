@@ -8,6 +8,8 @@ from typing import NamedTuple
 CM_PER_G = 980.665  # 1 g, in cm/s2
 PGA_PERIOD = 0.01  # in s: where PGA sits on a logarithmic period axis
 PEAK_FROM = 0.1  # in s: a line from PGA to a longer period than this can cut under the spectrum's peak
+# In s. Most ground-motion models have coefficients at these periods, so their spectra can bend there.
+ROUND_PERIODS = (0.02, 0.03, 0.05, 0.075, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5, 0.6, 0.75, 1, 1.5, 2, 2.5, 3, 4, 5, 7.5)
 
 
 @dataclass(frozen=True, order=True)

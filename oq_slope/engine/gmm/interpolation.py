@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from oq_slope.common.arrays import Array, group_rows
+from oq_slope.models.measures import ROUND_PERIODS
 
 _TOLERANCE = 2e-4  # in the mean and the deviation of ln Sa
 _PERIOD_TOLERANCE = 1e-3  # before the middle joins the line, which leaves a quarter of that
@@ -19,7 +20,6 @@ _DISTANCE_STEP = 0.02  # in asinh(km), so 2% of any but the shortest distances
 _WORTH_FROM = 2_000  # contexts
 _MOST_NODES = 0.6  # as a share of the contexts; with more, interpolating saves too little
 _SPOT_CHECKS = 50
-_ROUND_PERIODS = (0.02, 0.03, 0.05, 0.075, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5, 0.6, 0.75, 1, 1.5, 2, 2.5, 3, 4, 5, 7.5)
 
 
 def across_distance(
@@ -66,7 +66,7 @@ def across_periods(evaluate: Callable[[list[float]], Array], periods: Sequence[f
     `evaluate` gives the moments at any periods. Coefficients are linear in ln T between a model's own periods, which
     are round, so the first intervals end at round periods. An interval whose middle is off the line is halved.
     """
-    corners = [period for period in _ROUND_PERIODS if periods[0] < period < periods[-1]]
+    corners = [period for period in ROUND_PERIODS if periods[0] < period < periods[-1]]
     if len(periods) <= 2 * len(corners) + 3:
         return evaluate(list(periods))
 

@@ -10,7 +10,7 @@ from oq_slope.common.arrays import Array, group_rows
 from oq_slope.hazard.rates.occurrence import DIST_BIN, bin_index
 
 # Ruptures that agree within these widths are pooled.
-_POOL_WIDTHS = {"mag": 0.05, "mean": 0.1, "sigma": 0.02, "secondary_mean": 0.1, "secondary_sigma": 0.05}
+POOL_WIDTHS = {"mag": 0.05, "mean": 0.1, "sigma": 0.02, "secondary_mean": 0.1, "secondary_sigma": 0.05}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,7 +84,7 @@ class Motions(ArrayRows):
     def _pool_keys(self, by_distance: bool) -> list[Array]:
         """Return the integer columns in which the ruptures of one pool agree."""
         keys = [self.site, self.branch, self.source]
-        for name, width in _POOL_WIDTHS.items():
+        for name, width in POOL_WIDTHS.items():
             column = getattr(self, name)
             if column is not None:
                 keys += list(np.atleast_2d(bin_index(column, width).T))

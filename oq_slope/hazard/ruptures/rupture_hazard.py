@@ -31,6 +31,7 @@ class RuptureHazard(SiteHazard):
     source_names: Sequence[str] = ()
     # By setting and measure, the secondary measures in the order of the motions' columns.
     secondaries: Mapping[tuple[str, Measure], Sequence[Measure]] = field(default_factory=dict)
+    by_distance: Collection[tuple[str, Measure]] = ()  # the motions whose pools each lie within one distance bin
     period_gaps: Collection[Measure] = ()
     conditional_models: Sequence[str] = ()
 
@@ -77,7 +78,7 @@ class RuptureHazard(SiteHazard):
         epsilon = node * (STEP / ruptures.sigma)[:, None]
         epsilon += ((LN_LEVELS[0] - shift - ruptures.mean) / ruptures.sigma)[:, None]
         if ruptures.rate_factor is not None:
-            rate *= _interpolated_along_rows(ruptures.rate_factor, node - shift / STEP)
+            rate *= interpolated_along_rows(ruptures.rate_factor, node - shift / STEP)
         np.clip(node, 0, len(LN_LEVELS) - 1, out=node)
 
         secondary_mean = secondary_sigma = None
@@ -116,7 +117,7 @@ def _secondary_given_epsilon(ruptures: Motions, column: int, rho: float) -> tupl
     return ruptures.secondary_mean[:, column, None], rise, np.sqrt(sigma**2 - rise**2)
 
 
-def _interpolated_along_rows(values: Array, place: Array) -> Array:
+def interpolated_along_rows(values: Array, place: Array) -> Array:
     """Return [row, node] values at some [row, column] places between the nodes. The end values are held."""
     place = np.clip(place, 0, values.shape[1] - 1.000001)
     lower = place.astype(np.intp)
