@@ -79,6 +79,29 @@ class RunLog:
         self.checksums[str(path.absolute())] = hashlib.sha256(content).hexdigest()
 
 
+class LogPart(RunLog):
+    """The notes and warnings on one subject, such as a job. They reach the `whole` log too, as do its records."""
+
+    def __init__(self, whole: RunLog) -> None:
+        super().__init__(
+            checksums=whole.checksums,
+            hazard_identity=whole.hazard_identity,
+            self_check=whole.self_check,
+            bin_misfits=whole.bin_misfits,
+        )
+        self.whole = whole
+
+    def note(self, text: str, *, routine: bool = False) -> None:
+        """Add a note to this part and to the whole log."""
+        super().note(text, routine=routine)
+        self.whole.note(text, routine=routine)
+
+    def warn(self, text: str) -> None:
+        """Add a warning to this part and to the whole log."""
+        super().warn(text)
+        self.whole.warn(text)
+
+
 def checksum_of(path: Path) -> str:
     """Return the SHA-256 of a file, which may be too large to hold in memory."""
     with path.open("rb") as file:

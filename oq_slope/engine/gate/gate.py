@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 from oq_slope.common.arrays import Array
-from oq_slope.common.run_log import RunLog
+from oq_slope.common.run_log import LogPart, RunLog
 from oq_slope.config.load import Config
 from oq_slope.config.plan import Need, Plan, SiteKy
 from oq_slope.config.regions import only_setting, recognised_setting, settings_of
@@ -65,6 +65,8 @@ class Gate:
 
     Attributes
     ----------
+    log : LogPart
+        What has been said of the job, which a rates file keeps for later runs.
     site_array : array, [site]
         The sites of the job's hazard, as rows of the engine's site collection.
     settings : dict or None
@@ -75,12 +77,12 @@ class Gate:
         self.facts = facts
         self.method = method
         self.config = config
-        self.log = log
-        features.check_engine_version(facts, log)
+        self.log = LogPart(log)
+        features.check_engine_version(facts, self.log)
         with located(facts.name):
-            features.check_job(facts, method, log)
-            features.check_sources(facts.source_groups, facts.source_branch_sets, log)
-            self.site_array: Array = hazard_sites(facts, method, log)
+            features.check_job(facts, method, self.log)
+            features.check_sources(facts.source_groups, facts.source_branch_sets, self.log)
+            self.site_array: Array = hazard_sites(facts, method, self.log)
         self.settings: dict[str, str] | None = self._settings()
         self._last_answer: _SupportAnswer | None = None  # a cache for `supported_plans`
 
@@ -96,7 +98,7 @@ class Gate:
             return None
         from oq_slope.engine.gate.site_model import site_ky
 
-        return site_ky(self.facts.site_model, self.site_array, self.log)
+        return site_ky(self.facts.site_model, self.site_array, self.log.whole)
 
     @cached_property
     def amplification(self) -> "SiteAmplification | None":
