@@ -38,6 +38,9 @@ RECORDS = 10_000  # files in a folder
 KY_VALUES = 200  # in one command that slides records
 KY_TABLE_ROWS = 10_000  # in a table of ky against displacement
 SUITE_POINTS = 20_000_000
+RATES_FILE_BYTES = 2_000_000_000
+UNASKED_RATES_FILE_BYTES = 100_000_000  # a larger rates file is written only if [rates] asks for it
+KEPT_PERIODS = 100  # in [rates]
 FIELD_VALUES = 200_000_000  # at the sites and measures that a run uses
 
 

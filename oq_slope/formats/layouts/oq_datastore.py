@@ -35,10 +35,14 @@ def open_datastore(path: Path) -> Iterator[h5py.File]:
     try:
         file = h5py.File(path, "r")
     except OSError as error:
-        raise InputError(f"{path}: cannot be opened ({error}). Is it a finished OpenQuake calculation?") from None
+        raise InputError(
+            f"{path}: cannot be opened ({error}). Is it a finished OpenQuake calculation, or a whole rates file?"
+        ) from None
     with file:
         if "oqparam" not in file:
-            raise InputError(f"{path}: this is not an OpenQuake calculation. Give a calc_N.hdf5.")
+            raise InputError(
+                f"{path}: this is not an OpenQuake calculation. Give a calc_N.hdf5, or a hazard_rates.hdf5."
+            )
         yield file
 
 

@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 NOTES = "slope_notes.txt"
+RATES_FILE = "hazard_rates.hdf5"
 INCOMPLETE_PREFIX = "INCOMPLETE oq-slope "  # of the notice that stands in a folder while its results are replaced
 WORKBOOK_SIGNATURE = "<Application>oq-slope</Application>"  # our workbooks hold this near their start, unpacked
 
