@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Self
 
@@ -36,10 +36,13 @@ class OwnFiles:
         The folder.
     checksums : mapping
         By a file's path within the folder, the checksums that it may have if it is still as we wrote it.
+    staying : mapping
+        The same for further files, which a delivery leaves in place and keeps in the manifest.
     """
 
     folder: Path
     checksums: Checksums
+    staying: Checksums = field(default_factory=dict)
 
     @classmethod
     def found_in(cls, folder: Path, product: Product) -> Self:

@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 
 from oq_slope.errors import InputError
-from oq_slope.formats.reading.own_output import INCOMPLETE_PREFIX, names_oq_slope
+from oq_slope.formats.reading.own_output import INCOMPLETE_PREFIX, RATES_FILE, names_oq_slope
 
 _EARLIER_LIST = ".oq-slope-files"
 _SIGNED_SUFFIXES = (".csv", ".html", ".geojson")  # the files of these kinds name the program that wrote them
@@ -34,12 +34,15 @@ class Product:
         Whether the folder keeps a manifest of the files, by which the next delivery knows them as ours.
     owns_its_names : bool
         Whether a file that has one of the product's names is ours, even without a record of it.
+    lasting_names : tuple of str
+        The files that are still ours after they have served as an input. Any other such file becomes the user's.
     """
 
     name: str
     earlier_files: Callable[[Path], Iterable[EarlierFile]] = lambda folder: ()
     is_recorded: bool = True
     owns_its_names: bool = False
+    lasting_names: tuple[str, ...] = ()
 
     @property
     def incomplete_notice(self) -> str:
@@ -89,7 +92,7 @@ def _judged(folder: Path, names: Iterable[str], written_last: Path) -> Iterator[
             yield name, is_unsigned or (path.suffix in _EDITABLE_SUFFIXES and path.stat().st_mtime > finished)
 
 
-RUN = Product(name="run", earlier_files=_earlier_run)
+RUN = Product(name="run", earlier_files=_earlier_run, lasting_names=(RATES_FILE,))
 SUITE = Product(name="slide", earlier_files=_earlier_suite)
 TEMPLATE = Product(name="init", is_recorded=False)  # its files are the user's from the start
 

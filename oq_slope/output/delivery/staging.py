@@ -101,7 +101,10 @@ def _replaceable_files(folder: Path, product: Product, names: Collection[str], i
             (folder / name).open("rb+").close()
         except PermissionError:
             raise FileInUse(folder / name) from None
-    return replace(old, checksums=leaving)
+    staying = {
+        name: sums for name, sums in old.checksums.items() if name not in leaving and name in product.lasting_names
+    }
+    return replace(old, checksums=leaving, staying=staying)
 
 
 def _in_the_way(path: Path) -> InputError:

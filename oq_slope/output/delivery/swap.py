@@ -72,14 +72,14 @@ class Swap:
         self._aside.mkdir()
         try:
             self._put_text(notice, _NOTICE)
-            self._record(both)
+            self._record({**old.staying, **both})
             for number, name in enumerate(old.checksums):
                 place = self._folder / kept_names[name] if name in kept_names else self._aside / str(number)
                 self._move(self._folder / name, place)
             for name in new_names:
                 self._make_folder((self._folder / name).parent)
                 self._move(self._scratch / name, self._folder / name)
-            self._record(new)
+            self._record({**old.staying, **new})
             self._move(notice, self._aside / "notice")
         except BaseException as error:
             self._undo(error)
