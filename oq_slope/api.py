@@ -247,7 +247,8 @@ def run(
     ----------
     source : path, int or None
         The ground-motion hazard: a job.ini, which the engine then runs; a calc_N.hdf5 or a calculation's id, where -1
-        is the latest; or a hazard file, folder or zip. It is None if the slope file lists [[curve]] files.
+        is the latest; the hazard_rates.hdf5 of an earlier run; or a hazard file, folder or zip. It is None if the slope
+        file lists [[curve]] files.
     config : path or dict, optional
         The slope file, or a dictionary of its keys. By default it is the slope file that the job names, or else
         slope.toml beside the source or in the current folder.

@@ -11,7 +11,9 @@ from oq_slope.common.run_log import RunLog
 
 
 def inspect(
-    file: Annotated[Path, typer.Argument(help="A hazard file, a folder, a zip or a calc_N.hdf5.", show_default=False)],
+    file: Annotated[
+        Path, typer.Argument(help="A hazard file, a folder, a zip, a calc_N.hdf5 or a rates file.", show_default=False)
+    ],
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Say what is understood of a hazard file: its format, places, measures, units, quantity and parts."""
@@ -33,10 +35,15 @@ def _account_of(file: Path, log: RunLog) -> dict[str, Any]:
     from oq_slope.errors import InputError
     from oq_slope.formats.curves.account import full_account
     from oq_slope.formats.curves.conversion import log_remarks
+    from oq_slope.formats.layouts.rates_file.account import rates_account
     from oq_slope.formats.layouts.shakemap import read_shakemap, shakemap_account, shakemap_files
-    from oq_slope.sources.hazard_input import identify
+    from oq_slope.output.text.checks import self_check_lines
+    from oq_slope.sources.hazard_input import RatesInput, identify
 
     hazard_input = identify(file, log)
+    if isinstance(hazard_input, RatesInput):
+        hazard_input.rates.description.provenance.repeat_in(log)
+        return rates_account(hazard_input.rates, self_check_lines(log))
     if file.exists() and shakemap_files(file):
         return shakemap_account(read_shakemap(file, log))
     contents = hazard_input.contents

@@ -25,7 +25,7 @@ class Template(StrEnum):
 SourceArgument = Annotated[
     str | None,
     typer.Argument(
-        help="A job.ini, a calculation id, a calc_N.hdf5, a ShakeMap, or hazard files. None for [[curve]] files.",
+        help="A job.ini, a calculation's id or file, a rates file, a ShakeMap, or hazard files. None for [[curve]].",
         show_default=False,
     ),
 ]

@@ -49,6 +49,25 @@ class Need:
 
 
 @dataclass(frozen=True, kw_only=True)
+class ExtraRates:
+    """What the rates file is to keep beyond the needs of the run's results.
+
+    Attributes
+    ----------
+    accelerations : tuple of Measure
+        Further accelerations, at every site and in every tectonic setting.
+    secondaries : tuple of Measure
+        The measures to keep jointly with every acceleration. That of a building's settlement goes with PGA alone.
+    deaggregation : bool
+        Whether the branches, the seismic sources and the distances stay apart, though the run may not need that.
+    """
+
+    accelerations: tuple[Measure, ...] = ()
+    secondaries: tuple[Measure, ...] = ()
+    deaggregation: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
 class Plan:
     """A slope file joined to the sites and tectonic settings of a hazard. A source of hazard reads `needs` from it.
 
@@ -64,6 +83,8 @@ class Plan:
         The slopes, by the id of their site.
     policies : mapping
         By tectonic setting and secondary measure, where a hazard that lacks the measure gets it.
+    extra : ExtraRates
+        What is computed only for the rates file.
     """
 
     study: Study
@@ -71,6 +92,17 @@ class Plan:
     sites: tuple[Site, ...]
     slopes: Mapping[int, Sequence[Slope]]
     policies: Mapping[tuple[str, Measure], Policy] = field(default_factory=dict)
+    extra: ExtraRates = ExtraRates()
+
+    @property
+    def keeps_sources(self) -> bool:
+        """Whether the ruptures of different seismic sources and distance bins must stay apart."""
+        return self.study.deaggregate or self.extra.deaggregation
+
+    @property
+    def keeps_branches(self) -> bool:
+        """Whether the branches of the hazard's logic tree must stay apart."""
+        return self.keeps_sources or bool(self.study.quantiles)
 
     @property
     def slope_count(self) -> int:
@@ -108,7 +140,20 @@ class Plan:
             for term in central_terms(study.terms(response, self.settings), response):
                 for setting in self.settings:
                     needs[setting, term.shaking.primary].sites.update(sites)
+        self._add_extra_rates(needs)
         return dict(sorted(needs.items()))
+
+    def _add_extra_rates(self, needs: dict[tuple[str, Measure], Need]) -> None:
+        """Add what only the rates file wants to the needs, which make a new Need for a key that they lack."""
+        all_sites = [site.id for site in self.sites]
+        for setting in self.settings:
+            for primary in self.extra.accelerations:
+                needs[setting, primary].require(all_sites, None)
+            if SETTLEMENT_IM in self.extra.secondaries:
+                needs[setting, PGA].require(all_sites, SETTLEMENT_IM)
+        for need in needs.values():
+            need.secondaries = tuple(sorted({*need.secondaries, *(set(self.extra.secondaries) - {SETTLEMENT_IM})}))
+            need.checks_pgv |= self.extra.deaggregation
 
     @cached_property
     def _sites_by_response(self) -> dict[SlopeResponse, list[int]]:

@@ -2,21 +2,26 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 
 from oq_slope.common.run_log import RunLog
 from oq_slope.config.load import Config
 from oq_slope.config.map_keys import MapEntry
 from oq_slope.config.placing import place_entries
-from oq_slope.config.plan import Plan, SiteKy
+from oq_slope.config.plan import ExtraRates, Plan, SiteKy
+from oq_slope.config.rates_keys import RatesKeys
 from oq_slope.config.schema import DEFAULT_QUANTILES, SlopeEntry
 from oq_slope.errors import InputError, located
+from oq_slope.formats.layouts.rates_file.layout import SECONDARY_NAMES
 from oq_slope.hazard.rates.occurrence import Site
 from oq_slope.hazard.results.kinds import SCENARIO, SLOPE
 from oq_slope.hazard.study import Branches, Building, MapRequest, Slope, SlopeResponse, Study
 from oq_slope.models.base import TECTONIC_SETTINGS
+from oq_slope.models.measures import SA
 
 FEW_SITES = 10  # up to here, deaggregation and quantiles are computed without being asked for
 _FEW_PAIRS = 200  # of slope and site: up to here, so is the hazard at other ky
+_SITES_IN_DETAIL = 50  # up to here, a rates file that [rates] asks for keeps what a deaggregation needs
 _KEYS_THAT_NEED_RATES = ("return_periods", "quantiles", "allowable_displacements_cm")
 
 
@@ -27,6 +32,8 @@ def make_plan(
     log: RunLog,
     *,
     has_tree: bool = False,
+    can_deaggregate: bool = True,
+    writes_rates: bool = False,
     scenario: bool = False,
     site_ky: SiteKy | None = None,
 ) -> Plan:
@@ -44,6 +51,10 @@ def make_plan(
         Takes the notes and warnings.
     has_tree : bool
         Whether the hazard's logic tree is known, and not just its mean.
+    can_deaggregate : bool
+        Whether the hazard tells its earthquakes apart well enough for a full deaggregation.
+    writes_rates : bool
+        Whether the run writes a rates file, so that it follows the slope file's [rates].
     scenario : bool
         Whether the hazard is one earthquake, with probabilities in place of annual rates.
     site_ky : callable, optional
@@ -59,7 +70,16 @@ def make_plan(
             buildings[sites[index].id].append(building)
 
     study = _study(config, slopes, dict(buildings), log, has_tree=has_tree, scenario=scenario)
-    used_sites = tuple(site for site in sites if study.map or site.id in slopes or site.id in buildings)
+    if not can_deaggregate:
+        study = replace(study, deaggregate=False)
+    rates_keys = config.keys.rates
+    if rates_keys.asks_for_more and not writes_rates:
+        log.note(
+            "[rates] is not used: only a run by the ruptures method on a job or a calculation writes a rates file."
+        )
+    keeps_more = writes_rates and rates_keys.asks_for_more
+    uses_all_sites = study.map or (keeps_more and rates_keys.periods)
+    used_sites = tuple(site for site in sites if uses_all_sites or site.id in slopes or site.id in buildings)
     present = set(settings_at(used_sites))
     plan = Plan(
         study=study,
@@ -67,10 +87,19 @@ def make_plan(
         sites=used_sites,
         slopes=slopes,
         policies=config.policies,
+        extra=_extra_rates(rates_keys, len(used_sites)) if keeps_more else ExtraRates(),
     )
     with located(config.name):
         _ = plan.needs  # raises if a correlation does not reach a period
     return plan
+
+
+def _extra_rates(keys: RatesKeys, site_count: int) -> ExtraRates:
+    return ExtraRates(
+        accelerations=tuple(SA(round(period, 4)) for period in keys.periods),  # rounded as a slope's period is
+        secondaries=tuple(SECONDARY_NAMES[name] for name in keys.measures),
+        deaggregation=site_count <= _SITES_IN_DETAIL if keys.deaggregation is None else keys.deaggregation,
+    )
 
 
 def _response_of(entry: SlopeEntry | MapEntry) -> SlopeResponse:

@@ -12,7 +12,7 @@ One table for both would change the outcome of such names. The slope file's [set
 
 import json
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
 
 from oq_slope.common.run_log import RunLog
@@ -169,3 +169,11 @@ def only_setting(config: Config, problem: str, log: RunLog, example: str = "crus
         )
     log.note(f"All earthquakes are taken as {config.only_setting}, the slope file's only setting.")
     return config.only_setting
+
+
+def contradicted_regions(settings: Mapping[str, str], config: Config) -> dict[str, str]:
+    """Return those of some tectonic region types, with their settings, to which [settings] gives another setting."""
+    chosen = {_comparable(name): setting for name, setting in config.keys.settings.items()}
+    return {
+        region: setting for region, setting in settings.items() if chosen.get(_comparable(region), setting) != setting
+    }

@@ -10,6 +10,7 @@ from oq_slope.config.conditional_keys import ConditionalKeys
 from oq_slope.config.custom_models import Definitions
 from oq_slope.config.map_keys import MapEntry
 from oq_slope.config.quantities import Ky, MagnitudeBranches, Ts
+from oq_slope.config.rates_keys import RatesKeys
 from oq_slope.config.validators import (
     AmplificationFactor,
     BySetting,
@@ -145,4 +146,5 @@ class SlopeFile(Definitions):
     magnitudes: Annotated[dict[str, MagnitudeBranches], BySetting] = Field(default_factory=dict)
     curve: Annotated[list[CurveEntry], Listed] = Field(default_factory=list)
     map: MapEntry | None = None
+    rates: RatesKeys = Field(default_factory=lambda: RatesKeys.model_construct())
     report: TitleBlock = Field(default_factory=TitleBlock)

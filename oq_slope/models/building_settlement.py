@@ -125,6 +125,7 @@ ln_site_term = BuildingAndGroundTerms(
 )
 CAV_POWER = 0.84
 SA1_POWER = 0.41
+_STIFF_VS30 = 360.0  # m/s
 SIGMA = 0.50
 
 MOTION_LINE = Line("G", sum_of([(CAV_POWER, "ln(CAVdp)"), (SA1_POWER, "ln(Sa1)")]))
@@ -291,3 +292,12 @@ def index_weights(tops: Array, bottoms: Array, embedment: float) -> Array:
     """
     counted_tops = np.clip(checked("embedment", embedment, zero_allowed=True), tops, bottoms)
     return (bottoms - counted_tops) / ((counted_tops + bottoms) / 2)
+
+
+def warn_of_stiff_ground(vs30: float, log: RunLog) -> None:
+    """Warn if the hazard at a building is for a Vs30, in m/s, too stiff to be the surface of a soil that liquefies."""
+    if vs30 > _STIFF_VS30:
+        log.warn(
+            f"A building stands on a Vs30 of {vs30:g} m/s, which is rock's or that of very stiff soil. "
+            "Settlement needs the motion at the surface of the soil that liquefies: give the job that Vs30."
+        )

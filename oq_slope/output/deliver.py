@@ -3,7 +3,7 @@
 import io
 import shutil
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import h5py
@@ -11,7 +11,7 @@ import h5py
 from oq_slope.common.progress import stage
 from oq_slope.common.run_log import RunLog
 from oq_slope.config.load import Config
-from oq_slope.formats.reading.own_output import NOTES
+from oq_slope.formats.reading.own_output import NOTES, RATES_FILE
 from oq_slope.hazard.results.kinds import BUILDING, SLOPE
 from oq_slope.hazard.results.tables import TABLES
 from oq_slope.maps.overview import MapOverview
@@ -113,7 +113,12 @@ def _write_tables(results: RunResults, names: list[str], path_of: PathOf) -> Non
 
 
 def _write_details(results: RunResults, path_of: PathOf) -> MapOverview | None:
-    """Write the tables besides the main tables, the sites as GeoJSON, and any map. Returns the map's overview."""
+    """Write the tables besides the main tables, the sites as GeoJSON, any rates file, and any map.
+
+    Returns the map's overview.
+    """
+    if results.rates_file:
+        path_of(RATES_FILE).write_bytes(results.rates_file)
     _write_tables(results, results.other_tables, path_of)
     write_geojson(path_of("slope_sites.geojson"), results)
     maps = draw_maps(results, path_of)
@@ -137,5 +142,5 @@ def _write_map_table(results: RunResults, path: Path) -> None:
     """Store the results beside the map, so that it can be drawn again on other terrain."""
     image = io.BytesIO()  # HDF5 copes badly with a full disk, so it writes to memory
     with h5py.File(image, "w") as file:
-        store.save(results, file)
+        store.save(replace(results, rates_file=None), file)  # the rates file lies beside this table
     path.write_bytes(image.getbuffer())

@@ -38,6 +38,8 @@ class RunInfo:
     models, other_models, slopes, worked : list
         The report's appendix, as `runner/appendix.py` writes it: the displacement models, any other models, the slopes
         as they were read, and the lines to check on a calculator.
+    rates_checksum : str
+        The SHA-256 of the rates file that the run wrote, if any. A later run from that file lists it among its inputs.
     """
 
     version: str
@@ -53,6 +55,7 @@ class RunInfo:
     other_models: list[dict[str, Any]] = field(default_factory=list)
     slopes: list[list[str]] = field(default_factory=list)
     worked: list[dict[str, Any]] = field(default_factory=list)
+    rates_checksum: str = ""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,6 +72,8 @@ class RunResults:
         Its notes, warnings, inputs and self-checks.
     ky_table, map_inputs : KyTable and MapInputs, or None
         What a map is drawn from. Its layers are drawn when the results are written.
+    rates_file : bytes or None
+        The content of hazard_rates.hdf5.
     """
 
     tables: Tables
@@ -76,6 +81,7 @@ class RunResults:
     log: RunLog
     ky_table: KyTable | None = None
     map_inputs: MapInputs | None = None
+    rates_file: bytes | None = field(default=None, repr=False)
 
     @property
     def kinds(self) -> list[ResultKind]:

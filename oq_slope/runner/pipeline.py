@@ -1,8 +1,9 @@
 """From a source of hazard and a slope file to results. This knows no kind of source and no file format."""
 
+import hashlib
 import itertools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -60,6 +61,8 @@ def prepare(source: HazardSource) -> CheckedRun:
         source.settings,
         source.log,
         has_tree=source.has_tree,
+        can_deaggregate=source.can_deaggregate,
+        writes_rates=source.writes_rates,
         scenario=source.scenario,
         site_ky=source.site_ky,
     )
@@ -82,12 +85,17 @@ def compute(run: CheckedRun, config: Config, log: RunLog, own_process: bool = Fa
     review_results(tables, plan, log)
     review_near_fault([batch.near_fault for batch in batches if batch.near_fault], log)
     ky_tables = [batch.ky_table for batch in batches if batch.ky_table]
+    rates_file = run.source.rates_file()
+    info = _run_info(run, config, log, batches, tables)
+    if rates_file:
+        info = replace(info, rates_checksum=hashlib.sha256(rates_file).hexdigest())
     return RunResults(
         tables=tables,
-        info=_run_info(run, config, log, batches, tables),
+        info=info,
         log=log,
         ky_table=KyTable.join(ky_tables) if ky_tables else None,
         map_inputs=inputs,
+        rates_file=rates_file,
     )
 
 

@@ -1,14 +1,16 @@
 """A SOURCE with its slope file and method: finding the slope file, then running or checking the two."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
 from oq_slope.common.progress import stage
-from oq_slope.common.run_log import RunLog
+from oq_slope.common.run_log import RunLog, checksum_of
 from oq_slope.config.job_lines import ZIP_ADVICE
 from oq_slope.config.load import Config, SlopeFileArgument, load_config
 from oq_slope.errors import InputError
+from oq_slope.formats.reading.own_output import RATES_FILE
 from oq_slope.output.files import store
 from oq_slope.output.results import RunResults
 from oq_slope.runner import pipeline
@@ -147,7 +149,15 @@ class RunRequest:
             return None
         if earlier_folder:
             files = [*files, earlier_folder / store.MAP_TABLE]
-        return with_new_terrain(store.load_if_present(files), self.config, self.log)
+        reused = with_new_terrain(store.load_if_present(files), self.config, self.log)
+        if not reused or reused.rates_file or not reused.info.rates_checksum:
+            return reused
+        # The map's table does not repeat the rates file that lies beside it, and that is to stay among the results.
+        assert earlier_folder
+        rates_path = earlier_folder / RATES_FILE
+        if rates_path.is_file() and checksum_of(rates_path) == reused.info.rates_checksum:
+            return replace(reused, rates_file=rates_path.read_bytes())
+        return replace(reused, info=replace(reused.info, rates_checksum=""))
 
 
 def _default_config(hazard_input: HazardInput) -> Config:

@@ -45,6 +45,10 @@ class HazardSource(ABC):
         The checks of an OpenQuake job or calculation. It is None for any other input.
     has_tree : bool
         The hazard's logic tree is known, and not just its mean, so the quantiles can cover it.
+    can_deaggregate : bool
+        The hazard tells its earthquakes apart. Otherwise, results are deaggregated by tectonic setting alone.
+    writes_rates : bool
+        The source follows the slope file's [rates], and implements `rates_file`.
     scenario : bool
         The hazard is one earthquake, whose "rates" are probabilities.
     gives_secondary_measures : bool
@@ -69,6 +73,8 @@ class HazardSource(ABC):
 
     method: str
     has_tree = False
+    can_deaggregate = True
+    writes_rates = False
     scenario = False
     gives_secondary_measures = False
     correlates = True
@@ -138,6 +144,10 @@ class HazardSource(ABC):
     def spread(self, function: Callable[..., Result], tasks: Sequence[tuple[Any, ...]]) -> Iterator[Result]:
         """Yield `function(*task)` for each task, in order. A source that has workers runs the tasks on them."""
         return (function(*arguments) for arguments in tasks)
+
+    def rates_file(self) -> bytes | None:
+        """Return the content of the rates file, if there is one. It is called after the last batch of hazards."""
+        return None
 
     # What the runner calls, for every source alike.
 

@@ -1,4 +1,4 @@
-"""What a user can give as SOURCE: a job, a calculation, files, or nothing but the slope file."""
+"""What a user can give as SOURCE: a job, a calculation, a rates file, other files, or nothing but the slope file."""
 
 import os
 import re
@@ -18,6 +18,7 @@ from oq_slope.engine.installed import engine_installed, require_engine
 from oq_slope.errors import InputError, located
 from oq_slope.formats.contents import Contents, Hints
 from oq_slope.formats.layouts.oq_datastore import identity, job_parameters, open_datastore, read_datastore
+from oq_slope.formats.layouts.rates_file.reader import RatesFile, is_rates_file, read_rates
 from oq_slope.formats.registry import read_hazard
 
 if TYPE_CHECKING:
@@ -29,8 +30,8 @@ HazardArgument = str | int | os.PathLike[str] | None  # a path, a calculation's 
 class HazardInput:
     """The hazard that a user gave, before a source of hazard is chosen to read it.
 
-    `identify` makes the right kind. A file that is neither a job nor a calculation is a `HazardFiles`, so a source for
-    a new kind of file needs no new kind of input.
+    `identify` makes the right kind. A file that is no job, calculation or rates file is a `HazardFiles`, so a source
+    for a new kind of file needs no new kind of input.
 
     Attributes
     ----------
@@ -135,6 +136,19 @@ class HazardFiles(HazardInput):
         if method == "curves":
             return f"{self.name} holds no hazard curves."
         return self.contents.no_disaggregation or f"{self.name} holds no disaggregation of the engine."
+
+
+class RatesInput(HazardInput):
+    """A rates file, which a run by the ruptures method has written."""
+
+    @cached_property
+    def rates(self) -> RatesFile:
+        """The checked contents of the file."""
+        return read_rates(self.path, self.log)
+
+    def why_unserved(self, method: str | None) -> str:
+        """Say that a rates file allows only one method."""
+        return f"{self.name}: a rates file holds ruptures, so it does not allow --method {method}. Leave that out."
 
 
 class CalculationInput(HazardFiles, ABC):
@@ -273,6 +287,8 @@ def identify(source: HazardArgument, log: RunLog) -> HazardInput:
         raise InputError(f"{path}: a source is a job.ini, a calc_N.hdf5, or hazard files. Give a slope file with -c.")
     if suffix == ".ini":
         return JobFile(path, log)
+    if suffix in (".hdf5", ".h5") and is_rates_file(path):
+        return RatesInput(path, log)
     if suffix == ".hdf5":
         return CalculationFile(path, log)
     return HazardFiles(path, log)

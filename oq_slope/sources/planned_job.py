@@ -26,6 +26,7 @@ class PlannedJob(JobSource):
         self.method = future_source.method  # first, since the gate judges the job for this method
         super().__init__(hazard_input, config, log)
         self.has_tree = future_source.has_tree
+        self.writes_rates = future_source.writes_rates
         self.correlates = future_source.correlates
         self.gives_secondary_measures = future_source.gives_secondary_measures
         self.gives_distances = future_source.gives_distances

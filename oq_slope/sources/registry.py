@@ -5,13 +5,14 @@ from oq_slope.config.load import Config
 from oq_slope.errors import InputError, suggest
 from oq_slope.sources.base import HazardSource
 from oq_slope.sources.hazard_input import HazardInput
-from oq_slope.sources.methods import curves, disaggregation, fields, group_rates, ruptures, shakemap
+from oq_slope.sources.methods import curves, disaggregation, fields, group_rates, kept_rates, ruptures, shakemap
 from oq_slope.sources.planned_job import PlannedJob
 
 # From the most exact to the least: without --method, the first that serves is taken. A source that
 # `is_last_resort` is asked after the others.
 SOURCES: tuple[type[HazardSource], ...] = (
     ruptures.RuptureSource,
+    kept_rates.KeptRateSource,
     fields.FieldSource,
     shakemap.ShakeMapSource,
     disaggregation.DisaggregationSource,

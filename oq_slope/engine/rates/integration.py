@@ -36,6 +36,7 @@ from oq_slope.hazard.rates.occurrence import Site, SiteHazard
 from oq_slope.hazard.rates.realizations import Realizations
 from oq_slope.hazard.ruptures.motions import Motions
 from oq_slope.hazard.ruptures.rupture_hazard import RuptureHazard
+from oq_slope.models.building_settlement import warn_of_stiff_ground
 from oq_slope.models.measures import Measure
 
 # Sites are taken a tile at a time, and only pooled motions are kept, so memory does not grow with their number.
@@ -51,7 +52,6 @@ _ADVICE = (
     "The job is unfinished, has a mixture_model whose logic tree file is gone, or uses a feature that the ruptures "
     "method does not know. Use --method disaggregation or curves."
 )
-_STIFF_VS30 = 360.0  # m/s
 _LIKELY_OCCURRENCES = 0.2  # in the investigation time
 
 
@@ -86,10 +86,11 @@ class _Integration:
                 f"Sites labelled {calculation.label} take that label's ground-motion logic tree.", routine=True
             )
 
-        study = self.plan.study
-        self.keep_branches = study.deaggregate or bool(study.quantiles)
+        self.keep_branches = self.plan.keeps_branches
         imts = {str(primary) for _, primary in self.needs}
-        self.realizations = self.tree.realizations(imts, with_nodes=study.deaggregate)
+        self.realizations = self.tree.realizations(imts, with_nodes=self.plan.keeps_sources)
+        self.kept_realizations = self.realizations if self.keep_branches else Realizations.mean_only()
+        self.by_distance = {key: self.plan.keeps_sources or need.by_distance for key, need in self.needs.items()}
         self._note_default_weights(imts)
         self._warn_of_buildings_on_rock()
 
@@ -166,7 +167,7 @@ class _Integration:
             needs=needs,
             weights={primary: self.realizations.branch_weights(primary) for primary in needs},
             keep_branches=self.keep_branches,
-            source_index=self.calculation.sources[1] if self.plan.study.deaggregate else None,
+            source_index=self.calculation.sources[1] if self.plan.keeps_sources else None,
             probes=self._curve_probes(group, branches) + sample_check.probes(group),
             checked_sites=self.curve_check.checked_sites,
         )
@@ -227,8 +228,7 @@ class _Integration:
 
     def _summed(self, parts: Iterator[RuptureSums], count: int) -> RuptureSums:
         """Add up the results of `count` tasks as they come, and show the progress."""
-        by_distance = {key: self.plan.study.deaggregate or need.by_distance for key, need in self.needs.items()}
-        total = RuptureSums(by_distance=by_distance)
+        total = RuptureSums(by_distance=self.by_distance)
         with located(self.calculation.name):
             for part in tracked(parts, "Integrating the ruptures", count):
                 total.add(part)
@@ -246,20 +246,21 @@ class _Integration:
             for site_id in self.needs[key].sites & by_site.keys():
                 by_site[site_id][key] = [split[site_id] for split in splits if site_id in split]
 
-        realizations = self.realizations if self.keep_branches else Realizations.mean_only()
-        source_names = self.calculation.sources[0] if self.plan.study.deaggregate else ()
+        source_names = self.calculation.sources[0] if self.plan.keeps_sources else ()
         truncation = float(self.calculation.groups[0].maker.truncation_level)
         secondaries = {key: need.secondaries for key, need in self.needs.items()}
+        by_distance = {key for key, is_by_distance in self.by_distance.items() if is_by_distance}
         hazards: list[SiteHazard] = []
         for site in tile:
             hazard: SiteHazard = RuptureHazard(
                 site=site,
                 settings=self.plan.settings,
-                realizations=realizations,
+                realizations=self.kept_realizations,
                 motions=by_site[site.id],
                 truncation=truncation,
                 source_names=source_names,
                 secondaries=secondaries,
+                by_distance=by_distance,
                 period_gaps=self._period_gaps,
                 conditional_models=self._conditional_models,
             )
@@ -331,14 +332,8 @@ class _Integration:
     def _warn_of_buildings_on_rock(self) -> None:
         """Warn if the site of a building is too stiff to be the surface of a soil that liquefies."""
         building_sites = {site.id for site in self.plan.sites} & self.plan.study.buildings.keys()
-        if not building_sites:
-            return
-        stiffest = self._vs30[list(building_sites)].max()
-        if stiffest > _STIFF_VS30:
-            self.log.warn(
-                f"A building stands on a Vs30 of {stiffest:g} m/s, which is rock's or that of very stiff soil. "
-                "Settlement needs the motion at the surface of the soil that liquefies: give the job that Vs30."
-            )
+        if building_sites:
+            warn_of_stiff_ground(self._vs30[list(building_sites)].max(), self.log.whole)
 
     def _describe_dependence(self, most_occurrences: float) -> None:
         """Say how clusters and ruptures that are not Poissonian were counted. RuptureSums defines the argument."""

@@ -2,8 +2,8 @@
 
 Each table is a group with one dataset per column. A text column holds integer codes, with its labels as JSON in
 `<column>.labels`. The main tables are top-level groups, which the engine lists as outputs. Everything else is under
-`slope_report`: the other tables, the map's `ky_table`, and the run's description and log as JSON in `run`.
-Nothing is pickled.
+`slope_report`: the other tables, the map's `ky_table`, the run's description and log as JSON in `run`, and the bytes of
+any rates file in `rates_file`. Nothing is pickled.
 
 A change to this layout, such as a new table, needs a new FORMAT_VERSION. `migrations` reads the earlier formats.
 """
@@ -59,6 +59,8 @@ def save(results: RunResults, file: h5py.File) -> None:
         "map_inputs": asdict(results.map_inputs) if results.map_inputs else None,
     }
     _put_json(partial[_REPORT], "run", run)
+    if results.rates_file:
+        partial[_REPORT].create_dataset("rates_file", data=np.frombuffer(results.rates_file, np.uint8))
     if results.ky_table:
         for field in fields(KyTable):
             values = getattr(results.ky_table, field.name)
@@ -98,6 +100,7 @@ def load(file: h5py.File) -> RunResults:
         log=RunLog(**run["log"]),
         ky_table=KyTable(**_get_columns(report["ky_table"])) if "ky_table" in report else None,
         map_inputs=MapInputs(**run["map_inputs"]) if run["map_inputs"] else None,
+        rates_file=report["rates_file"][:].tobytes() if "rates_file" in report else None,
     )
 
 

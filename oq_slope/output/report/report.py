@@ -8,6 +8,7 @@ import numpy as np
 import scipy
 
 from oq_slope.common.run_log import RunLog
+from oq_slope.formats.reading.own_output import RATES_FILE
 from oq_slope.hazard.results.status import STATUS_MEANINGS
 from oq_slope.maps.overview import MapOverview
 from oq_slope.models import written
@@ -118,4 +119,6 @@ def _version_table(results: RunResults, log: RunLog) -> TextTable:
     ]
     table += [[f"Hazard: {key.replace('_', ' ')}", value] for key, value in log.hazard_identity.items()]
     table += [[Path(name).name, digest] for name, digest in list(log.checksums.items())[:_MOST_INPUTS]]
+    if results.info.rates_checksum:
+        table.append([f"{RATES_FILE}, written by this run", results.info.rates_checksum])
     return table

@@ -7,6 +7,7 @@ from oq_slope.config.plan import Plan
 from oq_slope.hazard.rates.occurrence import SiteHazard
 from oq_slope.sources.base import Result
 from oq_slope.sources.methods.calculation import ClassicalSource
+from oq_slope.sources.methods.rates_keeper import RatesKeeper
 
 
 class RuptureSource(ClassicalSource):
@@ -14,6 +15,7 @@ class RuptureSource(ClassicalSource):
 
     method = "ruptures"
     has_tree = True
+    writes_rates = True
     gives_secondary_measures = True
     uses_conditional_models = True
     gives_distances = True
@@ -24,7 +26,14 @@ class RuptureSource(ClassicalSource):
         """Return an iterator that integrates the ruptures for one batch of sites at a time."""
         from oq_slope.engine.rates.integration import integrate_ruptures
 
-        return integrate_ruptures(self.calculation, self.gate, plan)
+        self._keeper = RatesKeeper(self.gate, plan)
+        return self._keeper.watch(integrate_ruptures(self.calculation, self.gate, plan))
+
+    def rates_file(self) -> bytes | None:
+        """Return the rates file of the batches that were built, unless it is unwanted or too large."""
+        from oq_slope.engine.calculations.logic_tree import measures_with_weights
+
+        return self._keeper.file_content(measures_with_weights(self.calculation.full_lt))
 
     def warm_up(self) -> None:
         """Start the engine's workers on this machine."""
