@@ -11,6 +11,7 @@ import sys
 import pytest
 
 from oq_slope.config.map_keys import MapEntry
+from oq_slope.config.rates_keys import RatesKeys
 from oq_slope.config.schema import CurveEntry, SlopeEntry, SlopeFile, TitleBlock
 from oq_slope.hazard.results.status import STATUS_MEANINGS
 from oq_slope.hazard.results.tables import TABLES
@@ -83,7 +84,9 @@ def test_links_lead_somewhere(page):
 def test_the_manual_names_every_key_column_status_and_model():
     text = "".join(page.read_text("utf-8") for page in PAGES)
     keys = [
-        key for section in (SlopeFile, SlopeEntry, CurveEntry, MapEntry, TitleBlock) for key in section.model_fields
+        key
+        for section in (SlopeFile, SlopeEntry, CurveEntry, MapEntry, RatesKeys, TitleBlock)
+        for key in section.model_fields
     ]
     columns = [column for table in TABLES.values() if table.has_file for column in table.row_class._fields]
     assert [name for name in (*keys, *columns, *STATUS_MEANINGS) if not re.search(rf"`\[*{name}\]*`", text)] == []
