@@ -4,14 +4,16 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from openquake.baselib import config
 from openquake.baselib.parallel import Starmap, oq_distribute
 from openquake.baselib.workerpool import WorkerMaster
 
-from oq_slope.engine.calculations.calculation import Calculation
 from oq_slope.errors import InputError
+
+if TYPE_CHECKING:  # a worker that only convolves rates need not import the engine's models, which takes seconds
+    from oq_slope.engine.calculations.calculation import Calculation
 
 Result = TypeVar("Result")
 
@@ -55,7 +57,7 @@ def start_local_workers() -> None:
 
 
 def in_order(
-    function: Callable[..., Result], tasks: Sequence[tuple[Any, ...]], calculation: Calculation
+    function: Callable[..., Result], tasks: Sequence[tuple[Any, ...]], calculation: "Calculation"
 ) -> Iterator[Result]:
     """Yield the function's result for each tuple of arguments in `tasks`, computed by the engine's workers.
 
@@ -80,7 +82,7 @@ def in_order(
 
 
 @contextmanager
-def workers(calculation: Calculation) -> Iterator[None]:
+def workers(calculation: "Calculation") -> Iterator[None]:
     """Stop the engine's pool of workers afterwards, except inside a job, where the engine stops the pool itself."""
     try:
         yield
