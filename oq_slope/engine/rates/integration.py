@@ -6,7 +6,7 @@ This module plans the work, shares it out, and runs the self-checks at the end. 
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -18,7 +18,7 @@ from openquake.hazardlib.tom import PoissonTOM
 
 from oq_slope.common.arrays import Array
 from oq_slope.common.progress import tracked
-from oq_slope.config.plan import Plan
+from oq_slope.config.plan import Need, Plan
 from oq_slope.engine.calculations.calculation import Calculation, Group
 from oq_slope.engine.calculations.logic_tree import LogicTree
 from oq_slope.engine.calculations.parallel import in_order
@@ -31,6 +31,7 @@ from oq_slope.engine.gmm.ground_motion import BranchModel, has_weight
 from oq_slope.engine.rates.gather import GroupTask, gather_sources
 from oq_slope.engine.rates.recurrence import dependence_of
 from oq_slope.engine.rates.rupture_sums import RuptureSums, SettingAndMeasure
+from oq_slope.engine.rates.shared_periods import SharedPeriods
 from oq_slope.errors import InputError, located
 from oq_slope.hazard.rates.occurrence import Site, SiteHazard
 from oq_slope.hazard.rates.realizations import Realizations
@@ -53,6 +54,9 @@ _ADVICE = (
     "method does not know. Use --method disaggregation or curves."
 )
 _LIKELY_OCCURRENCES = 0.2  # in the investigation time
+
+_Needs = Mapping[SettingAndMeasure, Need]
+_MotionsBySite = dict[int, dict[SettingAndMeasure, list[Motions]]]
 
 
 def integrate_ruptures(calculation: Calculation, gate: Gate, plan: Plan) -> Iterator[list[SiteHazard]]:
@@ -94,6 +98,14 @@ class _Integration:
         self._note_default_weights(imts)
         self._warn_of_buildings_on_rock()
 
+        # A ladder mixes rates, so it cannot follow weights or a soil's response that change from period to period.
+        can_share = not (self.tree.weighted_measures or self.amplification)
+        smooth = {key: need for key, need in self.needs.items() if can_share and key[1] not in self._period_gaps}
+        self.shared_periods = SharedPeriods(self.plan, smooth)
+        between = self.shared_periods.between
+        self.first_needs = {key: need for key, need in self.needs.items() if key not in between}
+        self.truncation = float(calculation.groups[0].maker.truncation_level)
+
         used = {primary for (_, primary), need in self.needs.items() if need.required}
         used |= {secondary for need in self.needs.values() for secondary in need.secondaries}
         self.curve_check = SelfCheck(self.tree, self.plan.sites, used, self.amplification, self.log)
@@ -103,9 +115,9 @@ class _Integration:
         sample_check = SampleCheck(self.calculation, self.curve_check.checked_sites, self._unlisted_imts, self.log)
         totals = RuptureSums(by_distance={})
         for tile in self._site_tiles():
-            sums = self._gather(tile, sample_check)
+            sums = self._gather(tile, self.first_needs, sample_check)
             totals.add_without_motions(sums)
-            yield self._hazards(tile, sums.pop_motions())
+            yield self._hazards(tile, _by_site(tile, self.first_needs, sums))
 
         by_branch: dict[tuple[str, int], Any] = defaultdict(float)
         for probe, rates in totals.probe_rates.items():
@@ -113,29 +125,30 @@ class _Integration:
                 by_branch[probe.imt, probe.branch] += rates
         self.curve_check.compare(by_branch, "the same ruptures", _ADVICE)
         sample_check.compare(totals.probe_rates)
+        self.shared_periods.describe({primary for _, primary in self.needs}, self.log.whole)
         self._describe_dependence(totals.most_occurrences)
 
     def _site_tiles(self) -> list[Sequence[Site]]:
         """Split the plan's sites evenly into as few tiles as memory allows."""
         sites = self.plan.sites
-        load = sum(len(need.sites) * (_SECONDARY_LOAD if need.secondaries else 1) for need in self.needs.values())
+        load = sum(len(need.sites) * (_SECONDARY_LOAD if need.secondaries else 1) for need in self.first_needs.values())
         tile_load = _DETAILED_TILE_NEEDS if self.keep_branches else _TILE_NEEDS
         count = min(math.ceil(load / tile_load), len(sites))
         return [sites[number * len(sites) // count : (number + 1) * len(sites) // count] for number in range(count)]
 
     # Sharing out the work.
 
-    def _gather(self, tile: Sequence[Site], sample_check: SampleCheck) -> RuptureSums:
-        """Return the sums over all the ruptures at one tile of sites.
+    def _gather(self, tile: Sequence[Site], needs: _Needs, sample_check: SampleCheck | None) -> RuptureSums:
+        """Return the sums over all the ruptures at one tile of sites. Without a `sample_check`, nothing is probed.
 
         Contexts that the calculation has stored are integrated in this process. Otherwise workers build them again.
         """
         calculation = self.calculation
         site_ids = {site.id for site in tile}
-        tasks = [(self._task(group, site_ids, sample_check), group) for group in calculation.groups]
+        tasks = [(self._task(group, site_ids, needs, sample_check), group) for group in calculation.groups]
         sites = calculation.sitecol.filtered(sorted(site_ids))
         if calculation.has_contexts:
-            return self._summed((self._from_stored(task, group, sites) for task, group in tasks), len(tasks))
+            return self._summed((self._from_stored(task, group, sites) for task, group in tasks), len(tasks), needs)
 
         def cost(source: Any) -> float:
             """Return the work that a source takes, in rupture-site pairs."""
@@ -147,14 +160,14 @@ class _Integration:
         for task, group in tasks:
             blocks = [group.sources] if group.is_dependent else block_splitter(group.sources, block_cost, cost)
             arguments += [(task, list(block), sites) for block in blocks]
-        return self._summed(in_order(gather_sources, arguments, calculation), len(arguments))
+        return self._summed(in_order(gather_sources, arguments, calculation), len(arguments), needs)
 
-    def _task(self, group: Group, site_ids: set[int], sample_check: SampleCheck) -> GroupTask:
+    def _task(self, group: Group, site_ids: set[int], all_needs: _Needs, sample_check: SampleCheck | None) -> GroupTask:
         """Return what a worker needs to integrate one source group at some sites."""
         setting = self.settings[group.region]
         needs = {
             primary: replace(need, sites=need.sites & site_ids)
-            for (need_setting, primary), need in self.needs.items()
+            for (need_setting, primary), need in all_needs.items()
             if need_setting == setting and need.sites & site_ids
         }
         branches = self._branch_models(group)
@@ -168,7 +181,7 @@ class _Integration:
             weights={primary: self.realizations.branch_weights(primary) for primary in needs},
             keep_branches=self.keep_branches,
             source_index=self.calculation.sources[1] if self.plan.keeps_sources else None,
-            probes=self._curve_probes(group, branches) + sample_check.probes(group),
+            probes=self._curve_probes(group, branches) + sample_check.probes(group) if sample_check else [],
             checked_sites=self.curve_check.checked_sites,
         )
 
@@ -226,9 +239,9 @@ class _Integration:
         with calculation.reading():
             return stored_contexts(calculation.dstore, calculation.sitecol.array, with_probabilities=not all_poissonian)
 
-    def _summed(self, parts: Iterator[RuptureSums], count: int) -> RuptureSums:
+    def _summed(self, parts: Iterator[RuptureSums], count: int, needs: _Needs) -> RuptureSums:
         """Add up the results of `count` tasks as they come, and show the progress."""
-        total = RuptureSums(by_distance=self.by_distance)
+        total = RuptureSums(by_distance={key: self.by_distance[key] for key in needs})
         with located(self.calculation.name):
             for part in tracked(parts, "Integrating the ruptures", count):
                 total.add(part)
@@ -236,18 +249,24 @@ class _Integration:
 
     # The hazard of each site.
 
-    def _hazards(
-        self, tile: Sequence[Site], tile_motions: Iterable[tuple[SettingAndMeasure, list[Motions]]]
-    ) -> list[SiteHazard]:
-        """Return the hazard at each site of a tile, on soil if the job has site amplification."""
-        by_site: dict[int, dict[SettingAndMeasure, list[Motions]]] = {site.id: {} for site in tile}
-        for key, parts in tile_motions:
-            splits = [_split_by_site(motions) for motions in parts]
-            for site_id in self.needs[key].sites & by_site.keys():
-                by_site[site_id][key] = [split[site_id] for split in splits if site_id in split]
+    def _hazards(self, tile: Sequence[Site], by_site: _MotionsBySite) -> list[SiteHazard]:
+        """Return the hazard at each site of a tile, on soil if the job has site amplification.
+
+        `by_site` has the motions of the first needs. Any other need that the ladder fails at a site is integrated now.
+        """
+        mixtures = {
+            site_id: self.shared_periods.mixtures_at(motions, self.kept_realizations, self.truncation)
+            for site_id, motions in by_site.items()
+        }
+        unmet = {}
+        for key in sorted(self.shared_periods.between):
+            if site_ids := {site for site in self.needs[key].sites & by_site.keys() if key not in mixtures[site]}:
+                unmet[key] = replace(self.needs[key], sites=site_ids)
+        if unmet:
+            for site_id, motions in _by_site(tile, unmet, self._gather(tile, unmet, None)).items():
+                by_site[site_id] |= motions
 
         source_names = self.calculation.sources[0] if self.plan.keeps_sources else ()
-        truncation = float(self.calculation.groups[0].maker.truncation_level)
         secondaries = {key: need.secondaries for key, need in self.needs.items()}
         by_distance = {key for key, is_by_distance in self.by_distance.items() if is_by_distance}
         hazards: list[SiteHazard] = []
@@ -257,10 +276,11 @@ class _Integration:
                 settings=self.plan.settings,
                 realizations=self.kept_realizations,
                 motions=by_site[site.id],
-                truncation=truncation,
+                truncation=self.truncation,
                 source_names=source_names,
                 secondaries=secondaries,
                 by_distance=by_distance,
+                mixtures=mixtures[site.id],
                 period_gaps=self._period_gaps,
                 conditional_models=self._conditional_models,
             )
@@ -310,7 +330,7 @@ class _Integration:
         """Return the measures that the results take from one model, and that no hazard curve of the job checks."""
         support = self.supports[group.region, gsim]
         used = set()
-        for (setting, primary), need in self.needs.items():
+        for (setting, primary), need in self.first_needs.items():
             if setting == self.settings[group.region] and need.required and support.branch.counts_at(primary):
                 used |= {primary, *need.secondaries}
         checked_imts = self.curve_check.ln_levels
@@ -360,6 +380,16 @@ def _check_sections(groups: Sequence[Group]) -> None:
             raise InputError(
                 f"its multi-fault sources keep their sections in {path}, which is gone. Run the job again."
             )
+
+
+def _by_site(tile: Sequence[Site], needs: _Needs, sums: RuptureSums) -> _MotionsBySite:
+    """Take the motions out of the sums of a tile, and return them by the id of each site that needs them."""
+    by_site: _MotionsBySite = {site.id: {} for site in tile}
+    for key, parts in sums.pop_motions():
+        splits = [_split_by_site(motions) for motions in parts]
+        for site_id in needs[key].sites & by_site.keys():
+            by_site[site_id][key] = [split[site_id] for split in splits if site_id in split]
+    return by_site
 
 
 def _split_by_site(motions: Motions) -> dict[int, Motions]:

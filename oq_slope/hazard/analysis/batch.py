@@ -49,7 +49,7 @@ def analyse(hazards: Sequence[SiteHazard], slopes: Mapping[int, Sequence[Slope]]
             rows_of_slope, design_cm = _ROWS_OF_A_SLOPE[study.slope_kind](slope_hazard)
             key = _key(slope.name, site)
             rows += [(key, row) for row in (_properties(slope_hazard), *rows_of_slope)]
-            near_fault_shares += near_fault.slope_shares(hazard, slope, study, design_cm)
+            near_fault_shares += near_fault.slope_shares(rate_tables, slope, study, design_cm)
             worked_cell = worked_cell or _worked_slope(slope_hazard, design_cm)
         if study.map:
             worked_cell = worked_cell or _worked_map(rate_tables, study.map, study)

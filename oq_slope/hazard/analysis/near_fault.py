@@ -10,7 +10,8 @@ from oq_slope.hazard.rates.occurrence import SiteHazard
 from oq_slope.hazard.results.targets import Target
 from oq_slope.hazard.study import Branches, MapRequest, Slope, SlopeResponse, Study, Term, threshold_cm
 from oq_slope.hazard.sums.convolution import convolve
-from oq_slope.hazard.sums.rate_table import RateTable, tabulate
+from oq_slope.hazard.sums.rate_table import RateTable
+from oq_slope.hazard.sums.site_tables import SiteRateTables
 from oq_slope.models.pulses import PULSE_MODELS
 
 _MAP_KY = (0.05, 0.1, 0.2)  # a map has every ky, and these stand for them
@@ -28,14 +29,15 @@ class NearFaultShare(NamedTuple):
 
 
 def slope_shares(
-    hazard: SiteHazard, slope: Slope, study: Study, design_cm: Mapping[Target, float]
+    rate_tables: SiteRateTables, slope: Slope, study: Study, design_cm: Mapping[Target, float]
 ) -> Iterator[NearFaultShare]:
     """Yield the share at each of a slope's design displacements."""
     sliding = {target: displacement for target, displacement in design_cm.items() if displacement > 0}
     if not sliding:
         return
-    for target, share in _shares(_near_tables(hazard, slope.response, study), slope.ky, sliding).items():
-        yield NearFaultShare(share=share, subject=f'"{slope.name}"', site_id=hazard.site.id, target=target)
+    site_id = rate_tables.site_hazard.site.id
+    for target, share in _shares(_near_tables(rate_tables, slope.response, study), slope.ky, sliding).items():
+        yield NearFaultShare(share=share, subject=f'"{slope.name}"', site_id=site_id, target=target)
 
 
 def map_shares(
@@ -46,7 +48,7 @@ def map_shares(
     all_ky, targets = table.ky_axis(), study.map_targets
     columns = np.unique(np.minimum(all_ky.searchsorted(_MAP_KY), len(all_ky) - 1))
     for hazard, by_ky in zip(hazards, table.displacement, strict=True):
-        tables = _near_tables(hazard, request.response, study)
+        tables = _near_tables(SiteRateTables(hazard), request.response, study)
         for column in columns:
             design = zip(targets, by_ky[column].tolist(), strict=True)
             sliding = {target: displacement for target, displacement in design if displacement > threshold}
@@ -54,17 +56,13 @@ def map_shares(
                 yield NearFaultShare(share=share, subject="the map", site_id=hazard.site.id, target=target)
 
 
-def _near_tables(hazard: SiteHazard, response: SlopeResponse, study: Study) -> _NearTables:
+def _near_tables(rate_tables: SiteRateTables, response: SlopeResponse, study: Study) -> _NearTables:
     """Return the near earthquakes' tables. There are none if the slope file has chosen a pulse model already."""
-    if "crustal" not in hazard.settings or any(model.name in PULSE_MODELS for model, _ in study.models["crustal"]):
+    has_pulse_model = any(model.name in PULSE_MODELS for model, _ in study.models["crustal"])
+    if has_pulse_model or "crustal" not in rate_tables.site_hazard.settings:
         return []
-    terms = study.terms(response, ["crustal"])
-    by_shaking = {}
-    for shaking in dict.fromkeys(term.shaking for term in terms):
-        if blocks := list(hazard.near_fault("crustal", shaking)):
-            weights = hazard.realizations.branch_weights(shaking.primary)
-            by_shaking[shaking] = tabulate(blocks, shaking).combined(weights)
-    return [(term, by_shaking[term.shaking]) for term in terms if term.shaking in by_shaking]
+    tables = [(term, rate_tables.near_fault("crustal", term.shaking)) for term in study.terms(response, ["crustal"])]
+    return [(term, table) for term, table in tables if table is not None]
 
 
 def _shares(tables: _NearTables, ky: Branches, design_cm: Mapping[Target, float]) -> dict[Target, float]:

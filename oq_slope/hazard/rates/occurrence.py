@@ -1,7 +1,7 @@
 """Rates of occurrence: the one form to which every source of hazard is reduced, and all that the convolution reads."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Self
@@ -153,6 +153,10 @@ class SiteHazard(ABC):
         return None
 
     # Speed.
+
+    def mixture(self, setting: str, measure: Measure) -> Mapping[Measure, float] | None:
+        """Return the weights of other accelerations, if the rates at this one are just the weighted sum of theirs."""
+        return None
 
     def only(self, measures: Collection[Measure]) -> Self:
         """Return a hazard that has at least these accelerations. A smaller one is sent to a worker more quickly."""

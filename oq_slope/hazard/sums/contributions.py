@@ -14,7 +14,7 @@ from oq_slope.hazard.results.tables import DesignMotionRow
 from oq_slope.hazard.study import Term
 from oq_slope.hazard.sums.convolution import cell_inputs, probabilities
 from oq_slope.hazard.sums.deaggregation import OutcomeProbabilities
-from oq_slope.hazard.sums.rate_table import RateTable, tabulate
+from oq_slope.hazard.sums.rate_table import RateTable
 from oq_slope.hazard.sums.site_tables import SiteRateTables
 from oq_slope.hazard.sums.slope_hazard import SlopeHazard
 from oq_slope.models.base import TECTONIC_SETTINGS, describe_range, outside, turning_ky, unused_pgv_limit
@@ -87,14 +87,11 @@ def _above_pgv_limit(slope_hazard: SlopeHazard, term: Term) -> RateTable | None:
     limit = unused_pgv_limit(term.model)
     if limit is None or term.shaking.secondary or not slope_hazard.study.deaggregate:
         return None
+    correlation = slope_hazard.study.correlations[term.setting]
     try:
-        rho = slope_hazard.study.correlations[term.setting](term.shaking.primary.period)
+        return slope_hazard.rate_tables.above_pgv(term.setting, term.shaking, limit, correlation)
     except InputError:  # the correlation's table does not reach this period
         return None
-    blocks = slope_hazard.site_hazard.above_pgv(term.setting, term.shaking, limit, rho)
-    if blocks is None:
-        return None
-    return tabulate(blocks, term.shaking).combined(slope_hazard.realizations.branch_weights(term.shaking.primary))
 
 
 def design_motions(

@@ -5,8 +5,7 @@ An "outcome" is anything whose rate is deaggregated, such as exceeding a design 
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -50,6 +49,8 @@ class BinRates(ArrayRows):
 
     def merged_by(self, *columns: str) -> "BinRates":
         """Return one row for each combination of these columns, sorted by them. Other labels lose their meaning."""
+        if not len(self.rate):
+            return self
         # Centres that agree to four decimals are one bin, and an unknown centre sorts first.
         keys = np.column_stack([getattr(self, name) for name in columns])
         keys = np.where(np.isnan(keys), -np.inf, np.round(keys * 1e4))
@@ -61,6 +62,11 @@ class BinRates(ArrayRows):
             rate=np.add.reduceat(self.rate[order], starts),
             moments=np.add.reduceat(self.moments[order], starts),
         )
+
+    def of_outcome(self, outcome: int) -> "BinRates":
+        """Return the bins that have any rate of one outcome, without the axis of the outcomes."""
+        alone = replace(self, rate=self.rate[:, outcome], moments=self.moments[:, outcome])
+        return alone.take(np.flatnonzero(alone.rate > 0))
 
     @property
     def setting_names(self) -> Array:
@@ -98,13 +104,17 @@ class BinFractions(NamedTuple):
 class Deaggregation:
     """One outcome's rate by tectonic setting, seismic source and bin, and the results that are read off it."""
 
-    def __init__(self, bins: BinRates, outcome: int = 0) -> None:
-        of_outcome = replace(bins, rate=bins.rate[:, outcome], moments=bins.moments[:, outcome])
-        self._by_source = of_outcome.take(np.flatnonzero(of_outcome.rate > 0))
+    def __init__(self, *, by_bin: BinRates, by_source: BinRates, outcome: int) -> None:
+        self._bins = by_bin.of_outcome(outcome)
+        self._sources = by_source.of_outcome(outcome)
 
-    @cached_property
-    def _bins(self) -> BinRates:
-        return self._by_source.merged_by("setting", "mag", "dist", "eps")
+    @classmethod
+    def of_each_outcome(cls, pieces: Sequence[BinRates]) -> list[Self]:
+        """Return the deaggregation of each outcome of some rates. The bins are sorted once for them all."""
+        rates = BinRates.join(pieces)
+        rates = rates.take(np.flatnonzero(rates.rate.any(axis=1)))
+        by_bin, by_source = rates.merged_by("setting", "mag", "dist", "eps"), rates.merged_by("source", "setting")
+        return [cls(by_bin=by_bin, by_source=by_source, outcome=outcome) for outcome in range(rates.rate.shape[1])]
 
     def bin_fractions(self) -> BinFractions:
         """Return each bin's share of the rate. Bins that hold only rounding noise are left out."""
@@ -140,8 +150,7 @@ class Deaggregation:
 
     def source_fractions(self, return_period: float, names: Sequence[str]) -> SeismicSourceRows:
         """Return each seismic source's share of the rate, the largest first."""
-        sources = self._by_source.merged_by("source", "setting")
-        sources = sources.take(np.argsort(-sources.rate, kind="stable"))
+        sources = self._sources.take(np.argsort(-self._sources.rate, kind="stable"))
         return SeismicSourceRows(
             return_period=return_period,
             source=np.array(names, object)[sources.source],
@@ -161,19 +170,16 @@ def deaggregate(rate_tables: SiteRateTables, probabilities: OutcomeProbabilities
         table = rate_tables.mean(setting, shaking)
         unfolded = table.unfold(by_cell)
         branch_weights = site_hazard.realizations.branch_weights(shaking.primary)
-        for part in rate_tables.blocks(setting, shaking):
+        for part, weight in rate_tables.blocks(setting, shaking):
             piece = bin_rates(
                 part.block,
                 _probabilities_in(part, table, unfolded),
                 setting=setting,
-                row_weights=branch_weights[part.block.branch],
+                row_weights=weight * branch_weights[part.block.branch],
                 truncation=site_hazard.truncation,
             )
             pieces.append(piece)
-    if not pieces:
-        return []
-    bins = BinRates.join(pieces)
-    return [Deaggregation(bins, outcome) for outcome in range(bins.rate.shape[1])]
+    return Deaggregation.of_each_outcome(pieces) if pieces else []
 
 
 def _probabilities_in(part: KeyedBlock, table: RateTable, unfolded: Array) -> CellProbabilities:

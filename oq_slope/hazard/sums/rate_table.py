@@ -4,7 +4,7 @@ A displacement model sees only an earthquake's magnitude, its ground motion and 
 thousands of ruptures are summed into cells of those, once, and every slope is then convolved with the cells.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -115,8 +115,7 @@ def keyed_blocks(blocks: Iterable[Occurrence], shaking: Shaking) -> Iterator[Key
 
 def tabulate_keyed(parts: Iterable[KeyedBlock], shaking: Shaking) -> RateTable:
     """Return the table of blocks that `keyed_blocks` has prepared."""
-    ln_secondary = _secondary_nodes(shaking)
-    motion_cells = len(LN_LEVELS) * len(ln_secondary)
+    motion_cells = len(LN_LEVELS) * len(_secondary_nodes(shaking))
     sums: dict[tuple[int, int], Array] = {}  # by row label and scenario key: [motion cell]
     for part in parts:
         for label_and_key, total in _sums_by_label_and_key(part, motion_cells):
@@ -125,16 +124,39 @@ def tabulate_keyed(parts: Iterable[KeyedBlock], shaking: Shaking) -> RateTable:
     row_labels = np.unique(np.array([label for label, _ in sums], int))
     scenario_keys = np.unique(np.array([key for _, key in sums], int))
     position, rates = _occupied_cells(sums, row_labels, scenario_keys, motion_cells)
-    scenario, motion_cell = np.divmod(position, motion_cells)
+    return _table_of(shaking, rates=rates, row_labels=row_labels, scenario_keys=scenario_keys, position=position)
+
+
+def mixed(weighted_tables: Sequence[tuple[RateTable, float]], shaking: Shaking) -> RateTable:
+    """Return the weighted sum of some tables as the table of a shaking. They may differ in their rows and cells."""
+    tables = [table for table, _ in weighted_tables]
+    motion_cells = len(LN_LEVELS) * len(_secondary_nodes(shaking))
+    row_labels = np.unique(np.concatenate([table.row_labels for table in tables]))
+    scenario_keys = np.unique(np.concatenate([table.scenario_keys for table in tables]))
+    sums = np.zeros((len(row_labels), len(scenario_keys) * motion_cells))
+    for table, weight in weighted_tables:
+        scenario, motion_cell = np.divmod(table.position, motion_cells)
+        cells = scenario_keys.searchsorted(table.scenario_keys)[scenario] * motion_cells + motion_cell
+        for row, rates in zip(row_labels.searchsorted(table.row_labels), table.rates, strict=True):
+            sums[row, cells] += weight * rates
+    position = np.flatnonzero(sums.any(axis=0))
+    rates = sums.take(position, axis=1)
+    return _table_of(shaking, rates=rates, row_labels=row_labels, scenario_keys=scenario_keys, position=position)
+
+
+def _table_of(shaking: Shaking, *, rates: Array, row_labels: Array, scenario_keys: Array, position: Array) -> RateTable:
+    """Return the table of some rates, with each cell's magnitude, distance and motions worked out from its position."""
+    ln_secondary = _secondary_nodes(shaking)
+    scenario, motion_cell = np.divmod(position, len(LN_LEVELS) * len(ln_secondary))
     node, secondary_node = np.divmod(motion_cell, len(ln_secondary))
-    mag, dist, substep = _scenario_of(scenario_keys[scenario])
+    mag, dist, substep = _scenario_of(scenario_keys)
     return RateTable(
         shaking=shaking,
         rates=rates,
         row_labels=row_labels,
-        mag=mag,
-        dist=dist,
-        motion=np.exp(LN_LEVELS[node] + substep * (STEP / SUBSTEPS)),
+        mag=mag[scenario],
+        dist=dist[scenario],
+        motion=np.exp(LN_LEVELS[node] + substep[scenario] * (STEP / SUBSTEPS)),
         secondary=np.exp(ln_secondary)[secondary_node],
         scenario_keys=scenario_keys,
         position=position,

@@ -14,7 +14,7 @@ from oq_slope.common.arrays import Array
 from oq_slope.hazard.rates.grids import LN_LEVELS, STEP, Secondary, Shaking, acceleration_at_rate
 from oq_slope.hazard.rates.occurrence import Occurrence, SiteHazard
 from oq_slope.hazard.study import Building
-from oq_slope.hazard.sums.deaggregation import BinRates, CellProbabilities, Deaggregation, bin_rates
+from oq_slope.hazard.sums.deaggregation import CellProbabilities, Deaggregation, bin_rates
 from oq_slope.models.base import TECTONIC_SETTINGS
 from oq_slope.models.building_settlement import ANALYSED, SIGMA, ln_site_term
 from oq_slope.models.measures import PGA, SETTLEMENT_IM
@@ -138,7 +138,7 @@ class SettlementHazard:
             )
             for block in self._blocks
         ]
-        return Deaggregation(BinRates.join(pieces))
+        return Deaggregation.of_each_outcome(pieces)[0]
 
 
 def _settlement_blocks(site_hazard: SiteHazard, building: Building) -> Iterator[_SettlementBlock]:
