@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
+
 from oq_slope.common.progress import stage
 from oq_slope.common.run_log import RunLog
 from oq_slope.config.load import Config
@@ -19,6 +21,7 @@ from oq_slope.hazard.analysis.system import system_rows
 from oq_slope.hazard.rates.occurrence import SiteHazard
 from oq_slope.hazard.results.frames import Tables, join_tables, to_tables
 from oq_slope.hazard.results.kinds import SLOPE
+from oq_slope.hazard.results.tables import TABLES
 from oq_slope.hazard.study import Slope, Study
 from oq_slope.output.results import RunInfo, RunResults
 from oq_slope.runner import appendix
@@ -27,8 +30,9 @@ from oq_slope.runner.review import review_near_fault, review_plan, review_result
 from oq_slope.sources.base import HazardSource
 from oq_slope.version import __version__
 
-_SITES_PER_TASK, _SLOPES_PER_TASK = 40, 10
-_CROWDED = 60  # slopes at one site, from which they are worth spreading over the cores
+_SITES_PER_TASK, _SLOPES_PER_TASK = 40, 20
+_SORTED_FROM = 30  # slopes at one site
+CROWDED = 60  # slopes at one site, from which they are worth spreading over the cores
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,7 +85,7 @@ def compute(run: CheckedRun, config: Config, log: RunLog, own_process: bool = Fa
     inputs = map_inputs(config, plan, is_shakemap=run.source.method == "shakemap")
     review_plan(plan, run.source.correlates, log)
     batches = list(_analysed_batches(run, own_process))
-    tables = join_tables([batch.tables for batch in batches])
+    tables = _in_order_of_slopes(join_tables([batch.tables for batch in batches]), config, plan)
     review_results(tables, plan, log)
     review_near_fault([batch.near_fault for batch in batches if batch.near_fault], log)
     ky_tables = [batch.ky_table for batch in batches if batch.ky_table]
@@ -103,8 +107,6 @@ def _analysed_batches(run: CheckedRun, own_process: bool) -> Iterator[BatchResul
     """Yield the results of each task in order, and show the progress."""
     plan, source = run.plan, run.source
     splits_sites = own_process and any(_is_crowded(plan, site.id) for site in plan.sites)
-    if splits_sites:
-        source.warm_up()
     done = 0
     total = sum(len(plan.slopes.get(site.id, ())) or 1 for site in plan.sites)
     with stage(f"Computing with the {source.method} method") as computing:
@@ -122,7 +124,7 @@ def _analysed_batches(run: CheckedRun, own_process: bool) -> Iterator[BatchResul
 
 def _is_crowded(plan: Plan, site_id: int) -> bool:
     """Return whether a site has so many slopes, and nothing else, that they are worth several tasks."""
-    return len(plan.slopes.get(site_id, ())) >= _CROWDED and not plan.study.map and site_id not in plan.study.buildings
+    return len(plan.slopes.get(site_id, ())) >= CROWDED and not plan.study.map and site_id not in plan.study.buildings
 
 
 def _tasks(hazards: Sequence[SiteHazard], plan: Plan, splits_sites: bool) -> Iterator[_Task]:
@@ -135,18 +137,35 @@ def _tasks(hazards: Sequence[SiteHazard], plan: Plan, splits_sites: bool) -> Ite
             continue
         for start in range(0, len(group), _SITES_PER_TASK):
             batch = group[start : start + _SITES_PER_TASK]
-            slopes = {hazard.site.id: plan.slopes.get(hazard.site.id, ()) for hazard in batch}
+            slopes = {hazard.site.id: _in_working_order(plan.slopes.get(hazard.site.id, ())) for hazard in batch}
             yield _Task(hazards=batch, slopes=slopes, study=plan.study)
 
 
 def _tasks_of_a_crowded_site(hazard: SiteHazard, plan: Plan) -> Iterator[_Task]:
     """Yield a task for every few slopes of one site. Each is sent only the periods that its slopes need."""
-    all_slopes = plan.slopes[hazard.site.id]
+    all_slopes = _in_working_order(plan.slopes[hazard.site.id])
     for start in range(0, len(all_slopes), _SLOPES_PER_TASK):
         slopes = all_slopes[start : start + _SLOPES_PER_TASK]
         terms = [term for slope in slopes for term in plan.study.terms(slope.response, plan.settings)]
         needed = hazard.only({term.shaking.primary for term in terms})
         yield _Task(hazards=[needed], slopes={hazard.site.id: slopes}, study=plan.study)
+
+
+def _in_working_order(slopes: Sequence[Slope]) -> Sequence[Slope]:
+    """Return a site's slopes, sorted by period if they are many, so that those which share tables come together."""
+    return sorted(slopes, key=lambda slope: slope.response.ts.central) if len(slopes) >= _SORTED_FROM else slopes
+
+
+def _in_order_of_slopes(tables: Tables, config: Config, plan: Plan) -> Tables:
+    """Return the tables with each site's slopes in the order of the slope file, whatever their working order was."""
+    if all(list(_in_working_order(slopes)) == list(slopes) for slopes in plan.slopes.values()):
+        return tables
+    ranks = {slope.name: rank for rank, slope in enumerate(config.slopes)}
+    for name, table in tables.items():
+        if TABLES[name].subject == "slope":
+            order = np.lexsort((table.slope.map(ranks), table.site_id))
+            tables[name] = table.iloc[order].reset_index(drop=True)
+    return tables
 
 
 def _run_info(run: CheckedRun, config: Config, log: RunLog, batches: Sequence[BatchResults], tables: Tables) -> RunInfo:

@@ -105,7 +105,7 @@ class RunRequest:
             return reused
         with self.hazard_input.opened:
             with stage("Reading the hazard", announced=False):
-                checked = self._prepare()
+                checked = self._prepare(warm_up=own_process and len(self.config.slopes) >= pipeline.CROWDED)
             return pipeline.compute(checked, self.config, self.log, own_process)
 
     def _check_arguments(self) -> None:
@@ -126,11 +126,11 @@ class RunRequest:
     def _has_no_hazard(self) -> bool:
         return isinstance(self.hazard_input, ListedCurves) and not self.config.keys.curve
 
-    def _prepare(self) -> pipeline.CheckedRun:
+    def _prepare(self, warm_up: bool = False) -> pipeline.CheckedRun:
         """Choose the source of hazard, and plan the run on it."""
         if self._has_no_hazard:
             raise InputError(f"{self.config.name} lists no [[curve]] files. Give a job, a calculation or exports.")
-        return pipeline.prepare(open_source(self.hazard_input, self.config, self.method, self.log))
+        return pipeline.prepare(open_source(self.hazard_input, self.config, self.method, self.log, warm_up=warm_up))
 
     def _run_job(self, job: JobFile, attach_step: Callable[[], None]) -> RunResults:
         """Check a job, run the engine on it, and return the results that its slope step stored."""

@@ -138,8 +138,9 @@ class HazardSource(ABC):
         `terrain_points` returns the longitudes and latitudes of some points that span the terrain.
         """
 
-    def warm_up(self) -> None:  # noqa: B027
-        """Start the workers of `spread` now, so that they are ready when the rates are."""
+    @classmethod  # noqa: B027
+    def warm_up(cls, hazard_input: HazardInput) -> None:
+        """Start the workers of `spread` before the source is made, so that they are ready when the rates are."""
 
     def spread(self, function: Callable[..., Result], tasks: Sequence[tuple[Any, ...]]) -> Iterator[Result]:
         """Yield `function(*task)` for each task, in order. A source that has workers runs the tasks on them."""

@@ -37,12 +37,20 @@ def may_reuse_map_table(method: str | None) -> bool:
     return any(source.reuses_map_table for source in _sources_of(method))
 
 
-def open_source(hazard_input: HazardInput, config: Config, method: str | None, log: RunLog) -> HazardSource:
-    """Return the source of hazard that serves the input by a method, or by the most exact if `method` is None."""
+def open_source(
+    hazard_input: HazardInput, config: Config, method: str | None, log: RunLog, *, warm_up: bool = False
+) -> HazardSource:
+    """Return the source of hazard that serves the input by a method, or by the most exact if `method` is None.
+
+    `warm_up` says that the run will have enough work for the source's workers.
+    """
     check_method(method)
     if PlannedJob.serves(hazard_input):
         return PlannedJob(hazard_input, config, log, future_source=_sources_of(method)[0])
-    source = _first_that_serves(hazard_input, method)(hazard_input, config, log)
+    source_class = _first_that_serves(hazard_input, method)
+    if warm_up:
+        source_class.warm_up(hazard_input)
+    source = source_class(hazard_input, config, log)
     if config.keys.conditional and not source.uses_conditional_models:
         users = " and ".join(dict.fromkeys(other.method for other in SOURCES if other.uses_conditional_models))
         log.warn(f"{config.name}: [conditional] is used only by the {users} methods.")

@@ -82,10 +82,10 @@ def in_order(
 
 
 @contextmanager
-def workers(calculation: "Calculation") -> Iterator[None]:
+def workers(*, in_job: bool) -> Iterator[None]:
     """Stop the engine's pool of workers afterwards, except inside a job, where the engine stops the pool itself."""
     try:
         yield
     finally:
-        if not calculation.in_job:
+        if not in_job:
             Starmap.shutdown()

@@ -43,7 +43,7 @@ class ClassicalSource(CalculationSource):
         super().__init__(hazard_input, config, log)
         from oq_slope.engine.calculations.parallel import workers
 
-        hazard_input.opened.enter_context(workers(self.calculation))
+        hazard_input.opened.enter_context(workers(in_job=self.calculation.in_job))
 
     @classmethod
     def serves(cls, hazard_input: HazardInput) -> bool:

@@ -1,11 +1,13 @@
 """The `ruptures` method: a calculation's ruptures, ground-motion models and logic tree."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from typing import Any
 
 from oq_slope.config.plan import Plan
 from oq_slope.hazard.rates.occurrence import SiteHazard
 from oq_slope.sources.base import Result
+from oq_slope.sources.hazard_input import HazardInput, RunningJob
 from oq_slope.sources.methods.calculation import ClassicalSource
 from oq_slope.sources.methods.rates_keeper import RatesKeeper
 
@@ -35,11 +37,14 @@ class RuptureSource(ClassicalSource):
 
         return self._keeper.file_content(measures_with_weights(self.calculation.full_lt))
 
-    def warm_up(self) -> None:
-        """Start the engine's workers on this machine."""
-        from oq_slope.engine.calculations.parallel import start_local_workers
+    @classmethod
+    def warm_up(cls, hazard_input: HazardInput) -> None:
+        """Start the engine's workers on this machine, which then load while this process loads the engine's models."""
+        with suppress(Exception):  # a missing or broken engine gets its message when the source is made
+            from oq_slope.engine.calculations.parallel import start_local_workers, workers
 
-        start_local_workers()
+            hazard_input.opened.enter_context(workers(in_job=isinstance(hazard_input, RunningJob)))
+            start_local_workers()
 
     def spread(self, function: Callable[..., Result], tasks: Sequence[tuple[Any, ...]]) -> Iterator[Result]:
         """Run the tasks on the engine's workers, and yield their results in order."""
