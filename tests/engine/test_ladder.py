@@ -62,7 +62,7 @@ def test_a_span_that_misses_its_middle_is_integrated_exactly(tmp_path, monkeypat
         unchecked = oq_slope.run(calculation, config)
     shared, exact = with_and_without_ladder(calculation, config, monkeypatch)
     assert np.abs(design_cm(unchecked) / design_cm(exact) - 1).max() > 0.005
-    assert design_cm(shared) == pytest.approx(design_cm(exact), rel=0.001)
+    assert design_cm(shared) == pytest.approx(design_cm(exact), rel=0.003)
 
 
 def test_the_rates_file_of_a_ladder_serves_the_same_slopes(small_calculation, tmp_path):

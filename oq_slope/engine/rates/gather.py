@@ -21,9 +21,9 @@ import numpy as np
 
 from oq_slope.common.arrays import Array
 from oq_slope.config.plan import Need
-from oq_slope.engine import compat
 from oq_slope.engine.checks.probes import Probe
 from oq_slope.engine.gmm.ground_motion import BranchModel, Mixture
+from oq_slope.engine.rates.alike_points import build_contexts
 from oq_slope.engine.rates.batches import ContextBatch, Ruptures, context_batches
 from oq_slope.engine.rates.recurrence import dependent_contexts
 from oq_slope.engine.rates.rupture_sums import RuptureSums
@@ -362,7 +362,7 @@ def gather_sources(task: GroupTask, sources: list[Any], sites: Any) -> RuptureSu
     """Build the contexts of some of a group's sources at the engine's collection of `sites`, and return their sums."""
     if task.is_dependent:
         return task.gather(dependent_contexts(task.maker, sites, sources, task.dependence))
-    return task.gather(compat.build_contexts(task.maker, sites, sources))
+    return task.gather(build_contexts(task.maker, sites, sources))
 
 
 def _probed_measures(branch: BranchModel, probes: Sequence[Probe]) -> dict[Probe, Measure]:

@@ -8,7 +8,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +28,7 @@ from oq_slope.engine.checks.self_check import SelfCheck
 from oq_slope.engine.gate.gate import Gate, SupportedPlan
 from oq_slope.engine.gmm.contexts import as_shown_to, stored_contexts
 from oq_slope.engine.gmm.ground_motion import BranchModel, has_weight
+from oq_slope.engine.rates.alike_points import may_share_calls
 from oq_slope.engine.rates.gather import GroupTask, gather_sources
 from oq_slope.engine.rates.recurrence import dependence_of
 from oq_slope.engine.rates.rupture_sums import RuptureSums, SettingAndMeasure
@@ -150,15 +151,20 @@ class _Integration:
         if calculation.has_contexts:
             return self._summed((self._from_stored(task, group, sites) for task, group in tasks), len(tasks), needs)
 
-        def cost(source: Any) -> float:
+        def cost(group: Group, source: Any) -> float:
             """Return the work that a source takes, in rupture-site pairs."""
-            return max(source.num_ruptures, 1) * (len(site_ids) + _RUPTURE_OVERHEAD)
+            overhead = 0 if may_share_calls(group.maker, source) else _RUPTURE_OVERHEAD
+            return max(source.num_ruptures, 1) * (len(site_ids) + overhead)
 
-        total_cost = sum(cost(source) for _, group in tasks for source in group.sources)
+        total_cost = sum(cost(group, source) for _, group in tasks for source in group.sources)
         block_cost = max(_TASK_PAIRS, total_cost / _MOST_TASKS)
         arguments = []
         for task, group in tasks:
-            blocks = [group.sources] if group.is_dependent else block_splitter(group.sources, block_cost, cost)
+            blocks = (
+                [group.sources]
+                if group.is_dependent
+                else block_splitter(group.sources, block_cost, partial(cost, group))
+            )
             arguments += [(task, list(block), sites) for block in blocks]
         return self._summed(in_order(gather_sources, arguments, calculation), len(arguments), needs)
 
