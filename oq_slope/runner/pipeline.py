@@ -2,6 +2,7 @@
 
 import hashlib
 import itertools
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -13,7 +14,7 @@ from oq_slope.common.progress import stage
 from oq_slope.common.run_log import RunLog
 from oq_slope.config.load import Config
 from oq_slope.config.plan import Plan
-from oq_slope.config.planning import make_plan
+from oq_slope.config.planning import FEW_SITES, make_plan
 from oq_slope.errors import InputError
 from oq_slope.hazard.analysis.batch import BatchResults, analyse
 from oq_slope.hazard.analysis.ky_table import KyTable
@@ -31,6 +32,7 @@ from oq_slope.sources.base import HazardSource
 from oq_slope.version import __version__
 
 _SITES_PER_TASK, _SLOPES_PER_TASK = 40, 20
+_FEWEST_TASKS = 4  # for more than a few sites, so that no core is left idle
 _SORTED_FROM = 30  # slopes at one site
 CROWDED = 60  # slopes at one site, from which they are worth spreading over the cores
 
@@ -106,12 +108,11 @@ def compute(run: CheckedRun, config: Config, log: RunLog, own_process: bool = Fa
 def _analysed_batches(run: CheckedRun, own_process: bool) -> Iterator[BatchResults]:
     """Yield the results of each task in order, and show the progress."""
     plan, source = run.plan, run.source
-    splits_sites = own_process and any(_is_crowded(plan, site.id) for site in plan.sites)
     done = 0
     total = sum(len(plan.slopes.get(site.id, ())) or 1 for site in plan.sites)
     with stage(f"Computing with the {source.method} method") as computing:
         for hazards in run.hazards:
-            tasks = list(_tasks(hazards, plan, splits_sites))
+            tasks = list(_tasks(hazards, plan, own_process))
             arguments = [tuple(task) for task in tasks]
             for batch, task in zip(source.spread(analyse, arguments), tasks, strict=True):
                 done += sum(len(slopes) or 1 for slopes in task.slopes.values())
@@ -127,16 +128,19 @@ def _is_crowded(plan: Plan, site_id: int) -> bool:
     return len(plan.slopes.get(site_id, ())) >= CROWDED and not plan.study.map and site_id not in plan.study.buildings
 
 
-def _tasks(hazards: Sequence[SiteHazard], plan: Plan, splits_sites: bool) -> Iterator[_Task]:
+def _tasks(hazards: Sequence[SiteHazard], plan: Plan, own_process: bool) -> Iterator[_Task]:
     """Yield tasks of several sites with all their slopes, or of one crowded site with some of its slopes."""
-    for is_crowded, in_a_row in itertools.groupby(hazards, lambda at: splits_sites and _is_crowded(plan, at.site.id)):
+    step = _SITES_PER_TASK
+    if own_process and len(hazards) > FEW_SITES:
+        step = min(step, math.ceil(len(hazards) / _FEWEST_TASKS))
+    for is_crowded, in_a_row in itertools.groupby(hazards, lambda at: own_process and _is_crowded(plan, at.site.id)):
         group = list(in_a_row)
         if is_crowded:
             for hazard in group:
                 yield from _tasks_of_a_crowded_site(hazard, plan)
             continue
-        for start in range(0, len(group), _SITES_PER_TASK):
-            batch = group[start : start + _SITES_PER_TASK]
+        for start in range(0, len(group), step):
+            batch = group[start : start + step]
             slopes = {hazard.site.id: _in_working_order(plan.slopes.get(hazard.site.id, ())) for hazard in batch}
             yield _Task(hazards=batch, slopes=slopes, study=plan.study)
 
