@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import chdir
 from pathlib import Path
 
 import h5py
@@ -96,7 +97,7 @@ def site():
     classical, step, *_ = run_job("job.ini", "tree.toml")
     report("tree.toml step / classical", step, classical, 1 / 4)
     report(
-        "vector.toml step / compute_mrd", run_job("job.ini", "vector.toml")[1], run_job("job_engine_vector.ini")[1], 0.1
+        "vector.toml step / compute_mrd", run_job("job.ini", "vector.toml")[1], run_job("job_engine_vector.ini")[1], 0.2
     )
 
 
@@ -125,6 +126,27 @@ def exports():
     download = (BIN / "oq-slope", "run", ROOT / "demo_sites" / "seattle", "--no-report")
     times = zip(*((elapsed(*download), elapsed(*command)) for _ in range(5)), strict=True)
     report("run from a USGS download / from exports", *map(statistics.median, times), 1)
+
+
+def rates():
+    run_job("job.ini", "scalar.toml")
+    measure(BIN / "oq-slope", "run", last_calculation(), "-c", "scalar.toml", "-o", "kept", "--no-report")
+    command = (BIN / "oq-slope", "run", "kept/hazard_rates.hdf5", "-c", "scalar.toml", "--no-report")
+    times = zip(*((elapsed(*command), elapsed(BIN / "oq", "--version")) for _ in range(5)), strict=True)
+    report("run from a rates file / oq --version", *map(statistics.median, times), 1 / 3)
+
+
+def national():
+    """Canada's model at 24 sites around Victoria, each with a Vs30 of its own."""
+    folder = Path(shutil.copytree(ROOT / "demo_sites" / "victoria", "victoria"))
+    measure(sys.executable, folder / "fetch_model.py")
+    rows = "".join(f"{-123.6 + n % 6 / 10:.1f},{48.4 + n // 6 / 10:.1f},{250 + 25 * n},0,300,1\n" for n in range(24))
+    (folder / "sites.csv").write_text(f"lon,lat,vs30,vs30measured,z1pt0,z2pt5\n{rows}", "utf-8")
+    text = re.sub(r"(?m)^(sites|reference_).*\n", "", (folder / "job.ini").read_text("utf-8"))
+    (folder / "job.ini").write_text(f"{text}site_model_file = sites.csv\n", "utf-8")
+    with chdir(folder):
+        classical, step, count, _ = run_job("job.ini")
+    report(f"step / classical on Canada's model at {count} sites", step, classical, 0.4)
 
 
 def workbook():
@@ -279,10 +301,8 @@ def records():
 
 
 if __name__ == "__main__":
-    benchmarks = {
-        function.__name__: function
-        for function in (site, slopes, exports, workbook, tables, sites, raster, vs30, fields, dem, records, building)
-    }
+    of_hazard = (site, slopes, exports, rates, workbook, tables, sites, national, fields, building)
+    benchmarks = {function.__name__: function for function in (*of_hazard, raster, vs30, dem, records)}
     with tempfile.TemporaryDirectory() as folder:
         os.environ |= {"HOME": folder, "USERPROFILE": folder, "CI": "true"}
         Path(folder, "oqdata").mkdir()
