@@ -17,7 +17,7 @@ import pytest
 
 import oq_slope
 from oq_slope import InputError
-from oq_slope.common.run_log import RunLog
+from oq_slope.common.run_log import LogPart, RunLog
 from oq_slope.runner.request import RunRequest
 from oq_slope.sources.registry import method_names
 from tests.support import DAM, RIGID, WITHOUT_ENGINE, edit_job, engine_is, feature_job, run_job, shell
@@ -384,6 +384,17 @@ RULES = {
         stages=AFTER,
         skip_on=("3.23",),
     ),
+    "a ShakeMap without an exposure": Rule(
+        says="only from an exposure.* grid.xml itself",
+        lines={
+            "calculation_mode": "scenario",
+            "investigation_time": None,
+            "shakemap_uri": '{"kind": "usgs_xml", "grid_url": "grid.xml"}',
+        },
+        methods=("fields",),
+        stages=BEFORE,
+        others_pass=False,
+    ),
     "a child on other soil": Rule(
         says="Vs30 of 300 m/s.* computed for 760",
         lines=NO_REFERENCE_SITE | {"sites": None, "site_model_file": "model.csv"},
@@ -440,6 +451,8 @@ class RuleRunner:
 
         def recording_warn(log, text):
             caller = inspect.currentframe().f_back
+            while caller.f_code is LogPart.warn.__code__:  # which only hands the warning on
+                caller = caller.f_back
             self.lines_reached.add((caller.f_code.co_filename, caller.f_lineno))
             warn(log, text)
 
