@@ -10,7 +10,7 @@ TASKS = $(or $(STARTER),$(error The OpenQuake engine needs Python 3.11 to 3.13: 
 # Stops the engine's online version check.
 export CI := true
 
-.PHONY: setup demo test lint test-install test-engines benchmarks verification sweeps
+.PHONY: setup demo test lint test-install test-engines test-slurm benchmarks verification sweeps
 
 demo test setup:
 	@$(TASKS) $@
@@ -18,6 +18,10 @@ demo test setup:
 # Builds the package and installs it, from the wheel and from the last commit, into new environments.
 test-install: setup
 	$(BIN)/pytest -m install
+
+# Needs Debian's slurm-wlm and munge. The test starts and stops a cluster of one node.
+test-slurm: setup
+	$(BIN)/pytest -m slurm
 
 lint: setup
 	$(BIN)/ruff check .

@@ -28,7 +28,7 @@ INSTALLED_FROM = ("pyproject.toml", "constraints.txt", "hook/slope.py")
 TASKS = {
     "setup": ("dev", []),
     "demo": ("engine", [["-m", "oq_slope", "run", "demo_sites/andean_dam/job.ini", "-o", "slope_results"]]),
-    "test": ("dev", [["-m", "pytest", "-m", "not install", "--numprocesses", "2", "--dist", "loadfile"]]),
+    "test": ("dev", [["-m", "pytest", "-m", "not install and not slurm", "--numprocesses", "2", "--dist", "loadfile"]]),
 }
 
 
