@@ -118,8 +118,10 @@ def tabulate_keyed(parts: Iterable[KeyedBlock], shaking: Shaking) -> RateTable:
     motion_cells = len(LN_LEVELS) * len(_secondary_nodes(shaking))
     sums: dict[tuple[int, int], Array] = {}  # by row label and scenario key: [motion cell]
     for part in parts:
-        for label_and_key, total in _sums_by_label_and_key(part, motion_cells):
-            sums[label_and_key] = sums.get(label_and_key, 0.0) + total
+        for label_and_key, cells, total in _sums_by_label_and_key(part):
+            if label_and_key not in sums:
+                sums[label_and_key] = np.zeros(motion_cells, total.dtype)
+            sums[label_and_key][cells] += total
 
     row_labels = np.unique(np.array([label for label, _ in sums], int))
     scenario_keys = np.unique(np.array([key for _, key in sums], int))
@@ -223,20 +225,28 @@ def _secondary_shares(block: Occurrence, secondary: Secondary) -> Array:
     return shares
 
 
-def _sums_by_label_and_key(part: KeyedBlock, motion_cells: int) -> Iterator[tuple[tuple[int, int], Array]]:
-    """Yield each pair of row label and scenario key in a block, with the [motion cell] sum of its rates."""
+def _sums_by_label_and_key(part: KeyedBlock) -> Iterator[tuple[tuple[int, int], slice, Array]]:
+    """Yield each pair of row label and scenario key in a block, with a range of motion cells and its rates there."""
     key_span = 1 << 32  # a pair is sorted as one integer, which is much faster than as two columns
     pairs, pair_of_row = np.unique(part.row_label.astype(np.int64) * key_span + part.scenario_key, return_inverse=True)
-    rates = part.block.rate.ravel()
-    cell = (pair_of_row[:, None] * len(LN_LEVELS) + part.block.node).ravel()
+    if not part.block.rate.size:
+        return
+    rates, node = part.block.rate.ravel(), part.block.node
+    first_node, node_count = 0, len(LN_LEVELS)
+    if part.secondary_shares is not None:  # each node has dozens of cells, so the unused nodes are worth leaving out
+        first_node = int(node.min())
+        node_count = int(node.max()) + 1 - first_node
+    cell = ((pair_of_row * node_count - first_node)[:, None] + node).ravel()
     if part.secondary_shares is None:
-        totals = np.bincount(cell, rates, len(pairs) * motion_cells)
+        totals = np.bincount(cell, rates, len(pairs) * node_count)
     else:
-        shape = (len(pairs) * len(LN_LEVELS), len(cell))
-        summing = sparse.csc_matrix((rates, cell, np.arange(len(cell) + 1)), shape=shape)
+        entries = rates.astype(np.float32), cell, np.arange(len(cell) + 1)
+        summing = sparse.csc_matrix(entries, shape=(len(pairs) * node_count, len(cell)))
         totals = summing @ part.secondary_shares.reshape(len(cell), -1)
-    for pair, total in zip(pairs.tolist(), totals.reshape(len(pairs), motion_cells), strict=True):
-        yield divmod(pair, key_span), total
+    cells_per_node = totals.size // (len(pairs) * node_count)
+    cells = slice(first_node * cells_per_node, (first_node + node_count) * cells_per_node)
+    for pair, total in zip(pairs.tolist(), totals.reshape(len(pairs), -1), strict=True):
+        yield divmod(pair, key_span), cells, total
 
 
 def _occupied_cells(
