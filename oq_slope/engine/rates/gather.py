@@ -14,7 +14,9 @@ together with it. In the shapes of arrays, a row is one rupture as one site sees
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -51,14 +53,18 @@ class _BranchEvaluation:
         Each measure's place in those moments.
     equations : mapping
         By secondary measure, the conditional model's equation, where that sets the correlation with the accelerations.
-    pgv : array or None, [mean or deviation, row]
-        The moments of ln PGV, if the range of a displacement model is to be checked against them.
     """
 
     mixture: Mixture
     columns: Mapping[Measure, int]
     equations: Mapping[Measure, Linear]
-    pgv: Array | None
+
+    @cached_property
+    def pgv(self) -> Array:
+        """The moments of ln PGV, for the check of a model's range: [mean or deviation, row]. NaN if unknown."""
+        if PGV not in self.columns:
+            return np.full((2, self.mixture.moments.shape[-1]), np.nan)
+        return np.tensordot(self.mixture.weights, self.mixture.moments[:, :, self.columns[PGV]], 1)
 
     def secondary_rise(self, moments: Array, primary: Measure, secondaries: Sequence[Measure]) -> Array:
         """Return how much each secondary measure's logarithm rises with each epsilon of the primary: [row, secondary].
@@ -202,28 +208,22 @@ class GroupTask:
         }
         for equation in equations.values():
             wanted.update(equation.slopes)
-        measures = sorted(wanted.union(for_probes))
+        wanted.update(for_probes)
 
-        mixture = self._mixture(branch, ruptures, measures)
-        checks_pgv = any(self.needs[primary].checks_pgv for primary in primaries)
-        return _BranchEvaluation(
-            mixture=mixture,
-            columns={measure: column for column, measure in enumerate(measures)},
-            equations=equations,
-            pgv=self._pgv_moments(branch, ruptures) if checks_pgv else None,
-        )
+        def evaluation_at(measures: list[Measure]) -> _BranchEvaluation:
+            columns = {measure: column for column, measure in enumerate(measures)}
+            return _BranchEvaluation(
+                mixture=self._mixture(branch, ruptures, measures), columns=columns, equations=equations
+            )
+
+        if any(self.needs[primary].checks_pgv for primary in primaries):
+            with suppress(InputError):  # that PGV only serves a check, so a model may fail on it
+                return evaluation_at(sorted(wanted | {PGV}))
+        return evaluation_at(sorted(wanted))
 
     def _mixture(self, branch: BranchModel, ruptures: Ruptures, measures: Sequence[Measure]) -> Mixture:
         """Return a branch's distribution of some sorted measures. Its model is called for one magnitude at a time."""
         return ruptures.joined([branch.mixture(self.maker, run, measures) for run in ruptures.runs])
-
-    def _pgv_moments(self, branch: BranchModel, ruptures: Ruptures) -> Array:
-        """Return the moments of ln PGV: [mean or deviation, row]. They only serve a check, so a failure gives NaN."""
-        try:
-            mixture = self._mixture(branch, ruptures, [PGV])
-        except InputError:
-            return np.full((2, len(ruptures.rates)), np.nan)
-        return np.tensordot(mixture.weights, mixture.moments[:, :, 0], 1)
 
     # Step 2: motions with rates.
 
@@ -261,7 +261,7 @@ class GroupTask:
                 motions = replace(motions, secondary_mean=means[columns].T, secondary_sigma=sigmas[columns].T)
             if any(secondary != PGV for secondary in need.secondaries):
                 motions = replace(motions, secondary_rise=evaluation.secondary_rise(moments, primary, need.secondaries))
-            if need.checks_pgv and evaluation.pgv is not None:
+            if need.checks_pgv:
                 motions = replace(motions, pgv_mean=evaluation.pgv[0], pgv_sigma=evaluation.pgv[1])
             lognormals.append(motions)
         return lognormals
