@@ -4,9 +4,10 @@ A change to the layout needs a new FORMAT_VERSION, and a reader that still opens
 """
 
 import unicodedata
+from dataclasses import asdict, dataclass
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, Field
 
 from oq_slope.common.run_log import RunLog
 from oq_slope.models.measures import IA, PGV, SETTLEMENT_IM
@@ -24,23 +25,22 @@ def _printable(text: str) -> str:
     return "".join(letter for letter in text if letter == "\n" or unicodedata.category(letter) not in ("Cc", "Cs"))
 
 
+# The reader has pydantic check the description against these annotations.
 Text = Annotated[str, Field(max_length=20_000), AfterValidator(_printable)]
 Key = Annotated[str, Field(pattern=r"^[a-z_]{1,40}$")]
 Misfit = Annotated[float, Field(ge=0, le=1)]
 
 
-class _Part(BaseModel):
-    model_config = ConfigDict(frozen=True, defer_build=True)
-
-
-class NodeNames(_Part):
+@dataclass(frozen=True, kw_only=True)
+class NodeNames:
     """The name of one choice in a logic tree, and the labels of its branches."""
 
     name: Text
     labels: list[Text]
 
 
-class TreeNames(_Part):
+@dataclass(frozen=True, kw_only=True)
+class TreeNames:
     """The names that belong to the arrays of one logic tree."""
 
     branches: Annotated[int, Field(ge=1, le=100_000)]
@@ -48,7 +48,8 @@ class TreeNames(_Part):
     factors: list[tuple[Text, Text]]  # for each row of `factors`, the tectonic setting and the measure
 
 
-class SampleRecord(_Part):
+@dataclass(frozen=True, kw_only=True)
+class SampleRecord:
     """The record of the self-check on sampled sources."""
 
     imts: list[Text]
@@ -57,7 +58,8 @@ class SampleRecord(_Part):
     misfit: Misfit
 
 
-class SelfCheckRecord(_Part):
+@dataclass(frozen=True, kw_only=True)
+class SelfCheckRecord:
     """The record of the self-checks, as `RunLog.self_check` has it."""
 
     imt: Text = ""
@@ -67,7 +69,8 @@ class SelfCheckRecord(_Part):
     sample: SampleRecord | None = None
 
 
-class Provenance(_Part):
+@dataclass(frozen=True, kw_only=True)
+class Provenance:
     """Where the rates came from, and what the run that computed them said of the job."""
 
     written_by: Text
@@ -86,12 +89,13 @@ class Provenance(_Part):
     def repeat_in(self, log: RunLog) -> None:
         """Add the job's identity, self-check, notes and warnings to the log of a later run."""
         log.hazard_identity |= self.identity | {"calculation": self.calculation, "rates_written_by": self.written_by}
-        log.self_check |= self.self_check.model_dump(exclude_none=True)
+        log.self_check |= {name: value for name, value in asdict(self.self_check).items() if value is not None}
         earlier = RunLog(notes=self.notes, routine=self.routine_notes, warnings=self.warnings)
         log.repeat(earlier, about="When the rates were computed")
 
 
-class RatesDescription(_Part):
+@dataclass(frozen=True, kw_only=True)
+class RatesDescription:
     """All that a rates file holds besides its arrays. It is stored as JSON."""
 
     provenance: Provenance

@@ -8,7 +8,7 @@ from typing import Any
 
 import h5py
 import numpy as np
-from pydantic import ValidationError
+from pydantic import TypeAdapter, ValidationError
 from scipy import sparse
 
 from oq_slope.common import limits
@@ -208,7 +208,7 @@ def _read_description(arrays: PlainArrays) -> RatesDescription:
     content = arrays.read("description", kinds="u", shape=(None,))
     limits.enforce(content.nbytes, limits.MARKUP_BYTES, "bytes of description", "Keep fewer sites in it.")
     try:
-        description = RatesDescription.model_validate_json(content.tobytes())
+        description = TypeAdapter(RatesDescription).validate_json(content.tobytes())
     except ValidationError:
         raise DamagedFile("its description cannot be understood") from None
     settings = {*description.settings, *(setting for tree in description.trees for setting, _ in tree.factors)}

@@ -1,8 +1,10 @@
 """Writing a rates file, from the hazards of a run as its batches of sites come."""
 
 import io
+import json
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict
 from typing import Any
 
 import h5py
@@ -111,7 +113,7 @@ class RatesWriter:
         with h5py.File(image, "w", libver=("v110", "v110")) as file:
             file.attrs["format"] = np.bytes_(FORMAT_NAME)
             file.attrs["format_version"] = FORMAT_VERSION
-            _put(file, "", {"description": np.frombuffer(description.model_dump_json().encode("utf-8"), np.uint8)})
+            _put(file, "", {"description": np.frombuffer(json.dumps(asdict(description)).encode("utf-8"), np.uint8)})
             _put(file, "sites", self._site_columns())
             _put(file, "index", {name: np.array(values) for name, values in self._index.items()})
             for number, tree in enumerate(self._trees):
