@@ -19,7 +19,6 @@ from oq_slope.errors import InputError, located
 from oq_slope.formats.contents import Contents, Hints
 from oq_slope.formats.layouts.oq_datastore import identity, job_parameters, open_datastore, read_datastore
 from oq_slope.formats.layouts.rates_file.reader import RatesFile, is_rates_file, read_rates
-from oq_slope.formats.registry import read_hazard
 
 if TYPE_CHECKING:
     from oq_slope.engine.calculations.calculation import Calculation
@@ -120,6 +119,8 @@ class HazardFiles(HazardInput):
             return error
 
     def _read(self) -> Contents:
+        from oq_slope.formats.registry import read_hazard  # a job's step reads no such file, and imports take time
+
         return read_hazard(self.path, Hints(file=self.path.absolute().as_posix()), self.log)
 
     def why_unserved(self, method: str | None) -> str:

@@ -24,7 +24,6 @@ from oq_slope.formats.curves.account import account, account_note, note_unused_s
 from oq_slope.formats.curves.conversion import lines_to_add
 from oq_slope.formats.curves.selection import Choice, choose, line_that_chooses
 from oq_slope.formats.reading.words import plain
-from oq_slope.formats.registry import read_hazard
 from oq_slope.models.measures import Measure, parse_measure
 from oq_slope.sources.tabulated.clusters import is_cluster, setting_of_cluster
 
@@ -147,6 +146,8 @@ def _listed_file(entry: CurveEntry, place: str, config: Config, log: RunLog) -> 
 
     `place` names the [[curve]] in messages.
     """
+    from oq_slope.formats.registry import read_hazard  # a job's step reads no such file, and imports take time
+
     path = config.path(entry.file)
     name = str(path)
     hints = replace(_hints_of(entry, place), takes_every_vs30=config.has_map_vs30)
