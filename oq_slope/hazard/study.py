@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, Self
 
 import numpy as np
@@ -275,7 +276,12 @@ def central_terms(terms: Iterable[Term], response: SlopeResponse) -> list[Term]:
 
 def lowest_ky(terms: Iterable[Term]) -> float:
     """Return the lowest ky that all the terms can use: their highest turning point, at an acceleration of 1 g."""
-    return max(float(turning_ky(term.model, term.ts)) for term in terms)
+    return max(_turning_ky_at_1g(term.model, term.ts) for term in terms)
+
+
+@lru_cache(maxsize=4096)  # every site asks again
+def _turning_ky_at_1g(model: Model, ts: float) -> float:
+    return float(turning_ky(model, ts))
 
 
 def threshold_cm(terms: Iterable[Term]) -> float:
