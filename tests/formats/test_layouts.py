@@ -266,6 +266,16 @@ def test_a_deaggregation_of_another_hazard_is_refused(tmp_path, keys, message):
         oq_slope.run(tmp_path, CONFIG)
 
 
+def test_deaggregations_at_several_return_periods_keep_the_whole_rate(tmp_path):
+    layouts.usgs_dynamic(tmp_path, HAZARD)
+    config = {"slope": CONFIG["slope"]}
+    layouts.usgs_deaggregation(tmp_path, HAZARD, {"Fault": 7.0})
+    of_one = design_cm(oq_slope.run(tmp_path, config))
+    for years in (100, 475):
+        layouts.usgs_deaggregation(tmp_path, HAZARD, {"Fault": 7.0}, years=years)
+    assert design_cm(oq_slope.run(tmp_path, config)) == pytest.approx(of_one, rel=1e-4)
+
+
 @pytest.mark.parametrize("newer", [False, True])
 def test_a_text_deaggregation_gives_the_magnitudes(tmp_path, newer):
     folder = layouts.usgs_folder(tmp_path, HAZARD, newer)

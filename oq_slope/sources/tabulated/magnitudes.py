@@ -14,6 +14,7 @@ from oq_slope.errors import InputError
 from oq_slope.formats.contents import Contents, MagnitudeCurves, PublishedDeaggregation
 from oq_slope.formats.reading.words import same_label
 from oq_slope.hazard.rates.curve import BinnedCurve, Curve
+from oq_slope.hazard.rates.mixtures import EarthquakeMixture, split_by_mixtures
 from oq_slope.hazard.rates.occurrence import Site
 from oq_slope.models.measures import Measure
 from oq_slope.sources.tabulated.magnitude_curves import NEARLY_ALL, NEARLY_NONE, magnitudes_of_setting
@@ -229,13 +230,18 @@ class CurveMagnitudes:
     def _split_by_deaggregations(self, setting: str, curve: Curve, usable: Sequence[_SettingBins]) -> BinnedCurve:
         """Return a curve split into the bins of some deaggregations, which come by rising return period."""
         ln_share_levels, used = self._place_on_curve(setting, curve, usable)
-        # Each deaggregation keeps its own rows, which have a share only at that deaggregation's level.
-        rows = np.vstack([bins.rows for bins in used])
-        level_of_row = np.repeat(np.arange(len(used)), [len(bins.rows) for bins in used])
-        shares = np.zeros((len(rows), len(used)))  # [bin, level]
-        shares[np.arange(len(rows)), level_of_row] = rows[:, _PERCENT]
-        shares /= shares.sum(axis=0)
-        has_share = shares.any(axis=1)
+        mixtures = []
+        for ln_level, bins in zip(ln_share_levels.tolist(), used, strict=True):
+            rows = bins.rows[bins.rows[:, _PERCENT] > 0]
+            mixtures.append(
+                EarthquakeMixture(
+                    ln_level=ln_level,
+                    setting=np.full(len(rows), setting),
+                    mag=rows[:, _MAG],
+                    dist=rows[:, _DIST],
+                    share=rows[:, _PERCENT],
+                )
+            )
 
         years = ", ".join(f"{bins.deaggregation.return_period:,.0f}" for bins in used)
         how = "interpolated between and held beyond" if len(used) > 1 else "held at every level"
@@ -246,14 +252,7 @@ class CurveMagnitudes:
         )
         if setting in self.config.keys.magnitudes:
             self.log.warn(f"{self.config.name}: magnitudes.{setting} is not used where a deaggregation gives them.")
-        return BinnedCurve(
-            curve=curve,
-            setting=np.full(has_share.sum(), setting),
-            mag=rows[has_share, _MAG],
-            dist=rows[has_share, _DIST],
-            ln_share_levels=ln_share_levels,
-            shares=shares[has_share],
-        )
+        return split_by_mixtures(curve, mixtures)
 
     def _place_on_curve(
         self, setting: str, curve: Curve, usable: Sequence[_SettingBins]
