@@ -20,6 +20,7 @@ TREE_BRANCHES = 200_000  # the most that `max_branches` may ask for
 TITLE_LETTERS = 300  # in the report's title block
 NOTE_LETTERS = 20_000  # in the report's title block
 SLOPES = 100_000
+EARTHQUAKES = 5_000  # rows in a report's deaggregation
 CASES = 100_000  # rows in a table of scenarios
 SOIL_LAYERS = 20_000  # rows in a table of layers, or readings in a sounding
 GEF_BYTES = 10_000_000

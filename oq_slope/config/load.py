@@ -12,9 +12,10 @@ from oq_slope.common import limits
 from oq_slope.common.run_log import RunLog
 from oq_slope.config.conditional_keys import conditional_policies
 from oq_slope.config.custom_models import Definitions
+from oq_slope.config.earthquake_table import EarthquakeGroup, earthquake_groups, read_earthquake_table
 from oq_slope.config.map_keys import PATH_KEYS, MapEntry, UnitSoil, check_units
 from oq_slope.config.parsing import parse_toml, path_in, validate
-from oq_slope.config.schema import DEFAULT_CORRELATION, DEFAULT_MODELS, SlopeEntry, SlopeFile
+from oq_slope.config.schema import DEFAULT_CORRELATION, DEFAULT_MODELS, TOTAL, SlopeEntry, SlopeFile
 from oq_slope.config.slope_table import read_slope_table
 from oq_slope.config.unit_table import read_unit_rows
 from oq_slope.errors import InputError, located
@@ -47,6 +48,8 @@ class Config:
         Its checked keys, with their defaults.
     slopes : tuple of SlopeEntry
         Each [[slope]], followed by the rows of `slopes_csv`.
+    earthquakes : tuple of EarthquakeGroup
+        Each [[earthquake]] and the rows of `earthquakes_csv`, by measure and return period.
     models : mapping
         By tectonic setting, the displacement models, each with its weight.
     correlations : mapping
@@ -63,6 +66,7 @@ class Config:
     text: str
     keys: SlopeFile
     slopes: tuple[SlopeEntry, ...]
+    earthquakes: tuple[EarthquakeGroup, ...]
     models: Mapping[str, tuple[tuple[Model, float], ...]]
     correlations: Mapping[str, Correlation]
     units: Mapping[str, UnitSoil]
@@ -120,12 +124,14 @@ def load_config(source: SlopeFileArgument, log: RunLog, folder: Path = Path()) -
         table = parse_toml(text, name)
     keys = validate(SlopeFile, table, name)
     slopes = _all_slopes(keys, folder, log)
+    earthquakes = _all_earthquakes(keys, name, folder, log)
     custom_models, custom_correlations = _custom_definitions(keys, name, folder, log)
     with located(name):
         models = {setting: _models(keys, setting, custom_models) for setting in TECTONIC_SETTINGS}
         correlations = {setting: _correlation(keys, setting, custom_correlations) for setting in TECTONIC_SETTINGS}
         policies = conditional_policies(keys.conditional)
         _check_slopes(slopes, keys, model_branches=math.prod(map(len, models.values())))
+        _check_total_curves(keys, has_earthquakes=bool(earthquakes))
     return Config(
         name=name,
         file=file,
@@ -133,6 +139,7 @@ def load_config(source: SlopeFileArgument, log: RunLog, folder: Path = Path()) -
         text=text,
         keys=keys,
         slopes=slopes,
+        earthquakes=earthquakes,
         models=models,
         correlations=correlations,
         units=_geological_units(keys.map, folder, name, log) if keys.map else {},
@@ -172,6 +179,29 @@ def _all_slopes(keys: SlopeFile, folder: Path, log: RunLog) -> tuple[SlopeEntry,
     if keys.slopes_csv:
         slopes += read_slope_table(path_in(folder, keys.slopes_csv), log)
     return tuple(slopes)
+
+
+def _all_earthquakes(keys: SlopeFile, name: str, folder: Path, log: RunLog) -> tuple[EarthquakeGroup, ...]:
+    """Return each [[earthquake]] and the rows of `earthquakes_csv`, in their groups. `name` is the slope file's."""
+    rows = {f"{name}: earthquake[{number}]": entry for number, entry in enumerate(keys.earthquake, 1)}
+    if keys.earthquakes_csv:
+        rows |= read_earthquake_table(path_in(folder, keys.earthquakes_csv), log)
+    return earthquake_groups(rows)
+
+
+def _check_total_curves(keys: SlopeFile, *, has_earthquakes: bool) -> None:
+    """Refuse a total [[curve]] that no table of earthquakes splits, or that stands beside the curve of one setting."""
+    totals = [number for number, entry in enumerate(keys.curve, 1) if entry.setting == TOTAL]
+    if totals and not has_earthquakes:
+        raise InputError(
+            f'curve[{totals[0]}].setting: is missing, or is "total". Give the setting of all the curve\'s earthquakes '
+            '("crustal", "interface" or "intraslab"), or add [[earthquake]] rows that split the total.'
+        )
+    if 0 < len(totals) < len(keys.curve):
+        raise InputError(
+            f"curve[{totals[0]}] is the total hazard, but another [[curve]] has a setting, so some earthquakes would "
+            "count twice. List only the total, or give every [[curve]] its setting."
+        )
 
 
 def _geological_units(entry: MapEntry, folder: Path, name: str, log: RunLog) -> dict[str, UnitSoil]:
@@ -264,6 +294,8 @@ def _with_absolute_paths(table: dict[str, Any], config: Config) -> dict[str, Any
     table["model_files"] = [str(config.path(relative)) for relative in keys.model_files]
     if keys.slopes_csv:
         table["slopes_csv"] = str(config.path(keys.slopes_csv))
+    if keys.earthquakes_csv:
+        table["earthquakes_csv"] = str(config.path(keys.earthquakes_csv))
     if keys.building:
         table["building"] = []
         for entry in keys.building:

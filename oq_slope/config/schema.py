@@ -8,6 +8,7 @@ from oq_slope.common import limits
 from oq_slope.config.building_keys import BuildingEntry
 from oq_slope.config.conditional_keys import ConditionalKeys
 from oq_slope.config.custom_models import Definitions
+from oq_slope.config.earthquake_table import EarthquakeEntry
 from oq_slope.config.map_keys import MapEntry
 from oq_slope.config.quantities import Ky, MagnitudeBranches, Ts
 from oq_slope.config.rates_keys import RatesKeys
@@ -36,6 +37,7 @@ DEFAULT_MODELS = {
     "interface": "MacedoEtAl2023Interface",
     "intraslab": "MacedoEtAl2023Intraslab",
 }
+TOTAL = "total"  # in place of a setting, it marks the curves that a table of earthquakes splits
 DEFAULT_CORRELATION = "Bradley2012"
 DEFAULT_DISPLACEMENTS = (0.5, 1, 2, 3, 5, 7, 10, 15, 20, 30, 50, 70, 100, 150, 200, 300, 500, 1000)
 DEFAULT_SETTLEMENTS = (1, 2, 5, 10, 15, 25, 35, 50, 75, 100, 150, 200, 300, 500, 700, 1000, 2000)
@@ -56,6 +58,10 @@ def _quantity(value: Any) -> str:
     if name not in QUANTITIES:
         raise ValueError(f'unknown quantity "{value}". {suggest(name, QUANTITIES)}')
     return name
+
+
+def _setting_or_total(value: Any) -> str:
+    return TOTAL if str(value).strip().lower() == TOTAL else TypeAdapter(Setting).validate_python(value)
 
 
 def _model_weights(weights: dict[str, float]) -> dict[str, float]:
@@ -91,7 +97,7 @@ class SlopeEntry(Section):
 class CurveEntry(Section):
     """The keys of a [[curve]]: a file of hazard curves, and what the file itself does not say."""
 
-    setting: Setting
+    setting: Annotated[str, PlainValidator(_setting_or_total)] = TOTAL
     file: str
     imt: str | None = None
     sheet: Annotated[str | None, BeforeValidator(str)] = None
@@ -141,9 +147,13 @@ class SlopeFile(Definitions):
     correlation: Annotated[dict[str, Annotated[str | float, PlainValidator(_name_or_rho)]], BySetting] = Field(
         default_factory=dict
     )
-    vs30: Annotated[Number, Field(ge=100, le=3000)] | None = None  # in m/s, to estimate PGV for a disaggregation
+    vs30: Annotated[Number, Field(ge=100, le=3000)] | None = None  # in m/s, to estimate PGV where the hazard has none
     conditional: ConditionalKeys = Field(default_factory=dict)
     magnitudes: Annotated[dict[str, MagnitudeBranches], BySetting] = Field(default_factory=dict)
+    earthquake: Annotated[list[EarthquakeEntry], Listed, Field(max_length=limits.EARTHQUAKES)] = Field(
+        default_factory=list
+    )
+    earthquakes_csv: str | None = None
     curve: Annotated[list[CurveEntry], Listed] = Field(default_factory=list)
     map: MapEntry | None = None
     rates: RatesKeys = Field(default_factory=lambda: RatesKeys.model_construct())

@@ -88,6 +88,7 @@ def fingerprint(config: Config, hazard_identity: Mapping[str, str]) -> str:
         config.keys.model_copy(update={"map": None, "report": None}),
         (entry.ts, entry.amplification, entry.tm, entry.h_ratio, entry.displacements_cm) if entry else None,
         config.slopes,
+        [group.rows for group in config.earthquakes],
         config.correlations,
         # A function's repr holds its address, so its name stands for it.
         [(model, getattr(model.equation, "__qualname__", model.equation)) for model in models],

@@ -58,6 +58,8 @@ class HazardSource(ABC):
         Where the source gives a secondary measure, it joins it to Sa by the slope file's correlations.
     uses_conditional_models : bool
         The source follows the slope file's [conditional]. Otherwise, a slope file that has that table gets a warning.
+    uses_earthquake_table : bool
+        The source follows the slope file's [[earthquake]] rows. Otherwise, a slope file that has any gets a warning.
     gives_distances : bool
         The source can give its earthquakes' distances, from which a mean period is estimated. Otherwise, a displacement
         model that takes the mean period is refused unless the slope has a `tm`.
@@ -79,6 +81,7 @@ class HazardSource(ABC):
     gives_secondary_measures = False
     correlates = True
     uses_conditional_models = False
+    uses_earthquake_table = False
     gives_distances = False
     serves_buildings = False
     reuses_map_table = False

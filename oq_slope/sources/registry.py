@@ -54,6 +54,11 @@ def open_source(
     if config.keys.conditional and not source.uses_conditional_models:
         users = " and ".join(dict.fromkeys(other.method for other in SOURCES if other.uses_conditional_models))
         log.warn(f"{config.name}: [conditional] is used only by the {users} methods.")
+    if config.earthquakes and not source.uses_earthquake_table:
+        log.warn(
+            f"{config.name}: the table of earthquakes is not used, since the {source.method} method does not start "
+            "from hazard curves. Remove the table, or run with --method curves."
+        )
     if method is None:
         source.justify_default()
     return source

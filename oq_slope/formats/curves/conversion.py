@@ -56,7 +56,8 @@ def lines_to_add(hints: Hints, *lines: str) -> str:
     else:
         opening = "List the file in the slope file, and run without a source"
         file_line = f"file = {json.dumps(hints.file or '...', ensure_ascii=False)}"
-        lines = ("[[curve]]", 'setting = "crustal"   # or "interface" or "intraslab"', file_line, *lines)
+        setting_line = 'setting = "crustal"   # or "interface" or "intraslab"; or "total", with [[earthquake]] rows'
+        lines = ("[[curve]]", setting_line, file_line, *lines)
     return f"{opening}:" + "".join(f"\n    {line}" for line in lines)
 
 

@@ -3,7 +3,9 @@
 from collections.abc import Iterable, Sequence
 from functools import cache, cached_property, partial
 
+from oq_slope.config.earthquake_table import settings_of_groups
 from oq_slope.config.plan import Plan
+from oq_slope.config.schema import TOTAL
 from oq_slope.errors import InputError, located
 from oq_slope.formats.curves.curve_set import CurveSet
 from oq_slope.formats.curves.selection import Choice, labels_of
@@ -24,6 +26,7 @@ class CurveSource(HazardSource):
 
     method = "curves"
     gives_distances = True  # if a deaggregation comes with the curves
+    uses_earthquake_table = True
     is_last_resort = True  # a table of free form may be taken for curves, though it holds something else
 
     @classmethod
@@ -38,7 +41,7 @@ class CurveSource(HazardSource):
         contents = self.hazard_input.contents
         if not contents or not contents.no_disaggregation:
             return
-        if not self.config.keys.magnitudes:
+        if not self.config.keys.magnitudes and not self.config.earthquakes:
             raise InputError(contents.no_disaggregation)
         self.log.warn(f"Only the hazard curves are used: {contents.no_disaggregation}")
 
@@ -63,13 +66,17 @@ class CurveSource(HazardSource):
         return sites
 
     def settings(self, sites: Sequence[Site]) -> Iterable[str]:
-        """Return the tectonic settings that have a curve."""
+        """Return the tectonic settings that have a curve, or among which the table of earthquakes splits a total."""
+        if TOTAL in self.parts.choices:
+            return settings_of_groups(self.config.earthquakes)
         return self.parts.choices.keys()
 
     def build_hazards(self, plan: Plan) -> Iterable[Sequence[SiteHazard]]:
         """Return one batch of all the sites, in which each setting's curve is the sum of its parts."""
         name = self.config.name if isinstance(self.hazard_input, ListedCurves) else self.name
         parts = self.parts
+        are_totals = TOTAL in parts.choices
+        choices_of = {setting: parts.choices[TOTAL if are_totals else setting] for setting in plan.settings}
 
         def at_site(site: Site, curves: CurveSet) -> Curve:
             return curves.curve(self._row(curves, site, len(plan.sites)), self.log)
@@ -80,7 +87,7 @@ class CurveSource(HazardSource):
 
         def sum_of_parts(site: Site, setting: str, measure: Measure) -> Curve:
             """Return a setting's hazard curve at a site."""
-            part_curves = [at_site(site, choice.curves) for choice in parts.choices[setting][measure]]
+            part_curves = [at_site(site, choice.curves) for choice in choices_of[setting][measure]]
             check_once(site, measure)
             with located(f"{setting} {measure}"):
                 return add_curves(part_curves)
@@ -89,7 +96,8 @@ class CurveSource(HazardSource):
         _common_ground(choices, SITE_CLASS, name)
         curves = SettingCurves(
             name=name,
-            measures=parts.choices,
+            measures=choices_of,
+            are_totals=are_totals,
             curve_at=sum_of_parts,
             contents=parts.contents,
             part_settings=parts.settings,

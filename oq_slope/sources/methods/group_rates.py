@@ -17,6 +17,8 @@ class GroupRateSource(ClassicalSource):
     """
 
     method = "curves"
+    gives_distances = True  # if a table of earthquakes has them
+    uses_earthquake_table = True
 
     def build_hazards(self, plan: Plan) -> Iterable[Sequence[SiteHazard]]:
         """Return one batch of all the sites. If the job amplifies its motions, the hazard is that on soil."""

@@ -8,16 +8,23 @@ from functools import cache, partial
 import numpy as np
 
 from oq_slope.common.run_log import RunLog
+from oq_slope.config.earthquake_table import settings_of_groups
 from oq_slope.config.load import Config
 from oq_slope.config.plan import Plan
 from oq_slope.formats.contents import Contents
-from oq_slope.hazard.rates.curve import BinnedCurve, Curve
-from oq_slope.hazard.rates.curve_hazard import LazySpectrum, TabulatedHazard
+from oq_slope.hazard.rates.curve import BinnedCurve, Curve, add_curves
+from oq_slope.hazard.rates.curve_hazard import LazySpectrum, Spectrum, TabulatedHazard, curve_for
 from oq_slope.hazard.rates.occurrence import Site
 from oq_slope.hazard.rates.periods import MissingMeasure, acceleration_bracket
 from oq_slope.models.measures import Measure
 from oq_slope.sources.coverage import check_needs_no_distance, check_needs_no_secondary
 from oq_slope.sources.tabulated.magnitudes import CurveMagnitudes
+from oq_slope.sources.tabulated.reported_earthquakes import (
+    compare_shares,
+    groups_of_setting,
+    review_table,
+    split_by_table,
+)
 from oq_slope.sources.tabulated.spectra import site_hazard
 
 _NEGLIGIBLE_SHARE = 0.001  # of the rate
@@ -36,6 +43,8 @@ class SettingCurves:
         By setting, the measures that have a curve.
     curve_at : callable
         Returns the curve of a site, a setting and a measure.
+    are_totals : bool
+        Whether every setting has the total hazard as its curve, which the table of earthquakes then splits.
     contents : Contents, optional
         What came with the curves, whose deaggregations and curves by magnitude give their magnitudes.
     part_settings : mapping, optional
@@ -47,6 +56,7 @@ class SettingCurves:
     name: str
     measures: Mapping[str, Collection[Measure]]
     curve_at: Callable[[Site, str, Measure], Curve]
+    are_totals: bool = False
     contents: Contents = field(default_factory=Contents)
     part_settings: Mapping[str, str] = field(default_factory=dict)
     vs30: str | None = None
@@ -55,7 +65,9 @@ class SettingCurves:
 def curve_hazards(curves: SettingCurves, plan: Plan, config: Config, log: RunLog) -> list[TabulatedHazard]:
     """Return the hazard at each of a plan's sites, with every curve split by magnitude."""
     check_needs_no_secondary(config, plan)
-    if not curves.contents.deaggregations:
+    if config.earthquakes:
+        review_table(config, plan, log, splits_total=curves.are_totals)
+    elif not curves.contents.deaggregations:
         check_needs_no_distance(config, plan)
     for setting in (config.keys.models.keys() | config.keys.magnitudes.keys()) - set(plan.settings):
         log.warn(f"{config.name} names {setting}, but there is no {setting} hazard curve: it adds nothing.")
@@ -94,11 +106,40 @@ def _hazard_at(site: Site, curves: SettingCurves, plan: Plan, config: Config, lo
         config=config,
         log=log,
     )
-    split = {
-        (setting, measure): magnitudes.split(setting, measure, binned.curve)
-        for (setting, measure), binned in unsplit.curves.items()
-    }
+    if config.earthquakes and not curves.are_totals and site == plan.sites[0] and unsplit.curves:
+        _compare_with_table(spectra, next(iter(unsplit.curves))[1], config, log)
+    split = {}
+    for (setting, measure), binned in unsplit.curves.items():
+        groups = config.earthquakes if curves.are_totals else groups_of_setting(config.earthquakes, setting)
+        if not groups or not len(binned.curve.rates):
+            split[setting, measure] = magnitudes.split(setting, measure, binned.curve)
+            continue
+        total = binned.curve if curves.are_totals else add_curves(list(_curves_at(spectra, measure).values()))
+        split[setting, measure] = split_by_table(binned.curve, total, measure, groups, log)
+        if curves.contents.deaggregations:
+            log.warn(
+                f"{curves.contents.deaggregations[0].name} is not used for the {setting} earthquakes, since the table "
+                f"in {config.name} gives them. To use the file, remove those rows."
+            )
     return replace(unsplit, curves=split)
+
+
+def _curves_at(spectra: Mapping[str, Spectrum], measure: Measure) -> dict[str, Curve]:
+    """Return the hazard curve of a measure for each setting whose periods reach it."""
+    curves = {}
+    for setting, spectrum in spectra.items():
+        with suppress(MissingMeasure):
+            curves[setting] = curve_for(spectrum, measure, RunLog(), setting).curve
+    return curves
+
+
+def _compare_with_table(spectra: Mapping[str, Spectrum], needed: Measure, config: Config, log: RunLog) -> None:
+    """Compare the table's shares with the curves by setting, at the rows' own measure or else at the needed one."""
+    for of_rows in dict.fromkeys(group.measure for group in config.earthquakes):
+        curves = _curves_at(spectra, of_rows or needed)
+        if curves.keys() == spectra.keys():
+            groups = [group for group in config.earthquakes if group.measure == of_rows]
+            compare_shares(groups, curves, of_rows or needed, log)
 
 
 def _negligible_settings(
@@ -122,7 +163,7 @@ def _negligible_settings(
                 with suppress(MissingMeasure):  # which is refused later, if it is required
                     measures |= acceleration_bracket(curves.measures[setting], wanted, RunLog()).keys()
         own = [curves_by_setting(measure)[setting] for measure in measures]
-        is_named = setting in config.keys.models or setting in config.keys.magnitudes
+        is_named = setting in {*config.keys.models, *config.keys.magnitudes, *settings_of_groups(config.earthquakes)}
         if not any(len(curve.rates) for curve in own) or (is_named and all(len(curve.rates) > 1 for curve in own)):
             continue
         if max(_largest_share(setting, curves_by_setting(measure)) for measure in measures) < _NEGLIGIBLE_SHARE:

@@ -17,7 +17,7 @@ from oq_slope.common.formatting import some_of
 from oq_slope.common.run_log import RunLog
 from oq_slope.config.load import Config
 from oq_slope.config.regions import only_setting, setting_of_part
-from oq_slope.config.schema import CurveEntry
+from oq_slope.config.schema import TOTAL, CurveEntry
 from oq_slope.errors import InputError
 from oq_slope.formats.contents import Contents, Hints, Series
 from oq_slope.formats.curves.account import account, account_note, note_unused_series
@@ -104,7 +104,8 @@ class Parts:
 def parts_of_source(name: str, contents: Contents, config: Config, log: RunLog) -> Parts:
     """Return the curves of each setting in files that were given as SOURCE.
 
-    The parts are used if every part's name tells its setting. Otherwise the total is, as the slope file's only setting.
+    The parts are used if every part's name tells its setting. Otherwise the total is. It stands under the key TOTAL if
+    a table of earthquakes is to split it, and else under the slope file's only setting.
     """
     hints = Hints(file=Path(name).absolute().as_posix(), takes_every_vs30=config.has_map_vs30)
     choices = choose(contents, hints, name, log)
@@ -112,13 +113,14 @@ def parts_of_source(name: str, contents: Contents, config: Config, log: RunLog) 
     has_total = any(not choice.part for choice in choices)
     if unknown:
         is_mapped = any(plain(choice.part) in map(plain, config.keys.settings) for choice in choices)
-        if is_mapped or not has_total or not config.only_setting:
+        if is_mapped or not has_total or not (config.only_setting or config.earthquakes):
             raise _unknown_parts(name, unknown, hints)
     if unknown or not by_setting:
         problem = f"{name}: a hazard curve is the total of all sources, so they cannot be told apart by setting."
         if not by_setting and contents.requests.source_types:
             problem += f" {contents.requests.source_types}"
-        setting = only_setting(config, problem, log)
+        problem += " If you have its deaggregation, add that as [[earthquake]] rows."
+        setting = TOTAL if config.earthquakes else only_setting(config, problem, log)
         total = _total_as(setting, name, choices, by_setting, unknown, log)
         return Parts(files=[FileParts(name=name, contents=contents, by_setting={setting: total})])
 
@@ -166,7 +168,12 @@ def _listed_file(entry: CurveEntry, place: str, config: Config, log: RunLog) -> 
         return FileParts(name=name, contents=contents, by_setting={entry.setting: choices})
 
     has_total = any(not choice.part for choice in choices)
-    if has_total and (len(listed_settings) == 1 or unknown) and not config.keys.settings:
+    if entry.setting == TOTAL and not has_total:  # the parts add up to it
+        if unknown:
+            raise _unknown_parts(name, unknown, hints)
+        return FileParts(name=name, contents=contents, by_setting={TOTAL: choices})
+    is_taken_whole = (len(listed_settings) == 1 or unknown) and not config.keys.settings
+    if has_total and (entry.setting == TOTAL or is_taken_whole):
         total = _total_as(entry.setting, name, choices, by_setting, unknown, log)
         return FileParts(name=name, contents=contents, by_setting={entry.setting: total})
 
@@ -277,7 +284,7 @@ def _total_as(
             "To use another, list the file as a [[curve]] and name its column."
         )
     foreign = {choice.part for other, parts in by_setting.items() if other != setting for choice in parts}
-    if foreign:
+    if foreign and setting != TOTAL:
         log.warn(f"{name}: its total is taken as {setting}, although it includes {', '.join(sorted(foreign))}.")
     return totals
 
