@@ -97,8 +97,8 @@ def review_near_fault(shares: Sequence[NearFaultShare], log: RunLog) -> None:
             f"{where}, {worst.target.return_period:g} years."
         )
     log.warn(
-        f"{finding} {PULSE_ADVICE} To use one, name it as the crustal model under [models]. Both need PGV, which "
-        "hazard curves do not give."
+        f"{finding} {PULSE_ADVICE} To use one, name it as the crustal model under [models]. Both need PGV. For "
+        "hazard curves, add the site's vs30 to the slope file, so that PGV can be estimated."
     )
 
 

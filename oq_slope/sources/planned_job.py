@@ -11,6 +11,7 @@ from oq_slope.sources.base import HazardSource
 from oq_slope.sources.coverage import check_needs_no_distance, check_needs_no_secondary
 from oq_slope.sources.hazard_input import HazardInput, JobFile
 from oq_slope.sources.methods.calculation import JobSource
+from oq_slope.sources.tabulated.curve_pgv import check_secondaries
 
 
 class PlannedJob(JobSource):
@@ -29,6 +30,7 @@ class PlannedJob(JobSource):
         self.writes_rates = future_source.writes_rates
         self.correlates = future_source.correlates
         self.gives_secondary_measures = future_source.gives_secondary_measures
+        self.uses_earthquake_table = future_source.uses_earthquake_table
         self.gives_distances = future_source.gives_distances
         self.serves_buildings = future_source.serves_buildings
         self.scenario = is_scenario(self.gate.facts.mode)
@@ -51,8 +53,10 @@ class PlannedJob(JobSource):
     def hazards(self, plan: Plan) -> Iterable[Sequence[SiteHazard]]:
         """Refuse the displacement models that the future source could not serve, unless the settings were guessed."""
         if self.gate.settings is not None:
-            if not self.gives_secondary_measures:
+            if self.uses_earthquake_table:
+                check_secondaries(self.config, plan, None, self.log)
+            elif not self.gives_secondary_measures:
                 check_needs_no_secondary(self.config, plan)
-            if not self.gives_distances:
+            if not self.gives_distances or (self.uses_earthquake_table and not self.config.earthquakes):
                 check_needs_no_distance(self.config, plan)
         return self.build_hazards(plan)

@@ -52,8 +52,8 @@ def open_source(
         source_class.warm_up(hazard_input)
     source = source_class(hazard_input, config, log)
     if config.keys.conditional and not source.uses_conditional_models:
-        users = " and ".join(dict.fromkeys(other.method for other in SOURCES if other.uses_conditional_models))
-        log.warn(f"{config.name}: [conditional] is used only by the {users} methods.")
+        users = ", ".join(dict.fromkeys(other.method for other in SOURCES if other.uses_conditional_models))
+        log.warn(f"{config.name}: [conditional] is not used by the {source.method} method, but only by: {users}.")
     if config.earthquakes and not source.uses_earthquake_table:
         log.warn(
             f"{config.name}: the table of earthquakes is not used, since the {source.method} method does not start "

@@ -5,11 +5,12 @@ from dataclasses import dataclass, field, replace
 from functools import cache
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from oq_slope.common.arrays import Array
 from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
+from oq_slope.hazard.rates.conditional_pgv import ConditionalPgv
 from oq_slope.hazard.rates.curve import BinnedCurve, Curve, curve_between_periods
 from oq_slope.hazard.rates.grids import LN_EDGES, LN_LEVELS, Secondary, Shaking
 from oq_slope.hazard.rates.occurrence import CurveEnd, Occurrence, Site, SiteHazard
@@ -64,6 +65,9 @@ class TabulatedHazard(SiteHazard):
     site: Site
     settings: tuple[str, ...]
     curves: Mapping[tuple[str, Measure], BinnedCurve]  # by setting and measure
+    conditional_pgv: Mapping[tuple[str, Measure], ConditionalPgv] = field(
+        default_factory=dict
+    )  # for want of its curves
     realizations: Realizations = field(default_factory=Realizations.mean_only)
     period_gaps: Collection[Measure] = ()
     conditional_models: Sequence[str] = ()
@@ -76,22 +80,29 @@ class TabulatedHazard(SiteHazard):
         """Yield one block, with a row for each bin that has any hazard."""
         bins = self.curves[setting, shaking.primary].of_setting(setting)
         exceeding = bins(LN_EDGES - np.log(shaking.amplification))  # [bin, edge]
-        rate = np.maximum(-np.diff(exceeding, axis=1), 0)  # [bin, node]
-        if not rate.any():
+        block = _block_of(bins, exceeding)
+        if not block.rate.any():
             return
-        block = Occurrence(
-            branch=np.zeros(len(rate), int),
-            source=np.zeros(len(rate), int),
-            mag=bins.mag,
-            dist=bins.dist,
-            node=np.broadcast_to(np.arange(len(LN_LEVELS)), rate.shape),
-            rate=rate,
-        )
-        if shaking.secondary:
+        if shaking.secondary and (estimate := self.conditional_pgv.get((setting, shaking.primary))):
+            mean, sigma = estimate.moments(shaking.secondary.rho, shaking.amplification)
+            block = replace(block, secondary_mean=mean, secondary_sigma=sigma)
+        elif shaking.secondary:
             secondary_bins = self.curves[setting, shaking.secondary.measure].of_setting(setting)
-            mean, sigma = _secondary_by_copula(bins, secondary_bins, exceeding[:, 1:] + rate / 2, shaking.secondary)
+            mean, sigma = _secondary_by_copula(
+                bins, secondary_bins, exceeding[:, 1:] + block.rate / 2, shaking.secondary
+            )
             block = replace(block, secondary_mean=mean + shaking.secondary_shift, secondary_sigma=sigma)
-        yield block.take(np.flatnonzero(rate.any(axis=1)))
+        yield block.take(np.flatnonzero(block.rate.any(axis=1)))
+
+    def above_pgv(self, setting: str, shaking: Shaking, limit: float, rho: float) -> Iterator[Occurrence] | None:
+        """Return the rates that come with a PGV above the limit, or None unless a conditional model gives PGV."""
+        estimate = self.conditional_pgv.get((setting, shaking.primary))
+        if estimate is None:
+            return None
+        bins = self.curves[setting, shaking.primary].of_setting(setting)
+        block = _block_of(bins, bins(LN_EDGES - np.log(shaking.amplification)))
+        mean, sigma = estimate.moments(rho, shaking.amplification)
+        return iter([replace(block, rate=block.rate * ndtr((mean - np.log(limit)) / sigma))])
 
     def curve_ends(self, setting: str, shaking: Shaking) -> Iterator[tuple[CurveEnd, Occurrence]]:
         """Yield the rates at the curve's first and last level, and on any part that was continued."""
@@ -104,6 +115,19 @@ class TabulatedHazard(SiteHazard):
             if curve.ln_continued is not None:
                 share = _share_beyond(curve.ln_continued, curve, LN_EDGES - shift)
                 yield CurveEnd.CONTINUED, replace(block, rate=block.rate * share)
+
+
+def _block_of(bins: BinnedCurve, exceeding: Array) -> Occurrence:
+    """Return the rates of occurrence of some bins, from their [bin, edge] rates of exceeding the nodes' edges."""
+    rate = np.maximum(-np.diff(exceeding, axis=1), 0)  # [bin, node]
+    return Occurrence(
+        branch=np.zeros(len(rate), int),
+        source=np.zeros(len(rate), int),
+        mag=bins.mag,
+        dist=bins.dist,
+        node=np.broadcast_to(np.arange(len(LN_LEVELS)), rate.shape),
+        rate=rate,
+    )
 
 
 def _gathered_at(ln_level: float, block: Occurrence) -> Occurrence:

@@ -26,6 +26,8 @@ class CurveSource(HazardSource):
 
     method = "curves"
     gives_distances = True  # if a deaggregation comes with the curves
+    gives_secondary_measures = True  # PGV, by a conditional model
+    uses_conditional_models = True
     uses_earthquake_table = True
     is_last_resort = True  # a table of free form may be taken for curves, though it holds something else
 

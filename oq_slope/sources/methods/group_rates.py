@@ -6,6 +6,7 @@ from oq_slope.config.plan import Plan
 from oq_slope.hazard.rates.curve import Curve
 from oq_slope.hazard.rates.occurrence import Site, SiteHazard
 from oq_slope.models.measures import Measure
+from oq_slope.sources.coverage import check_needs_no_secondary
 from oq_slope.sources.methods.calculation import ClassicalSource
 from oq_slope.sources.tabulated.curve_hazards import SettingCurves, curve_hazards
 
@@ -18,6 +19,8 @@ class GroupRateSource(ClassicalSource):
 
     method = "curves"
     gives_distances = True  # if a table of earthquakes has them
+    gives_secondary_measures = True  # PGV, by a conditional model
+    uses_conditional_models = True
     uses_earthquake_table = True
 
     def build_hazards(self, plan: Plan) -> Iterable[Sequence[SiteHazard]]:
@@ -25,6 +28,8 @@ class GroupRateSource(ClassicalSource):
         from oq_slope.engine.rates.stored_rates import setting_curves
 
         amplification = self.gate.amplification
+        if amplification:
+            check_needs_no_secondary(self.config, plan, "the job's site amplification does not give")
         by_setting = setting_curves(self.calculation, self.gate.settings or {}, amplification, self.log)
 
         def curve_at(site: Site, setting: str, measure: Measure) -> Curve:

@@ -17,7 +17,8 @@ from oq_slope.hazard.rates.curve_hazard import LazySpectrum, Spectrum, Tabulated
 from oq_slope.hazard.rates.occurrence import Site
 from oq_slope.hazard.rates.periods import MissingMeasure, acceleration_bracket
 from oq_slope.models.measures import Measure
-from oq_slope.sources.coverage import check_needs_no_distance, check_needs_no_secondary
+from oq_slope.sources.coverage import check_needs_no_distance
+from oq_slope.sources.tabulated.curve_pgv import check_secondaries, with_estimated_pgv
 from oq_slope.sources.tabulated.magnitudes import CurveMagnitudes
 from oq_slope.sources.tabulated.reported_earthquakes import (
     compare_shares,
@@ -64,7 +65,7 @@ class SettingCurves:
 
 def curve_hazards(curves: SettingCurves, plan: Plan, config: Config, log: RunLog) -> list[TabulatedHazard]:
     """Return the hazard at each of a plan's sites, with every curve split by magnitude."""
-    check_needs_no_secondary(config, plan)
+    check_secondaries(config, plan, curves.vs30, log)
     if config.earthquakes:
         review_table(config, plan, log, splits_total=curves.are_totals)
     elif not curves.contents.deaggregations:
@@ -96,7 +97,8 @@ def _hazard_at(site: Site, curves: SettingCurves, plan: Plan, config: Config, lo
     spectra = {
         setting: LazySpectrum(curves.measures[setting], partial(unsplit_curve, setting)) for setting in plan.settings
     }
-    unsplit = site_hazard(curves.name, site, spectra, plan, log, advice=curves.contents.requests.periods)
+    advice = curves.contents.requests.periods
+    unsplit = site_hazard(curves.name, site, spectra, plan, log, without_pgv=plan.settings, advice=advice)
     magnitudes = CurveMagnitudes(
         site=site,
         contents=curves.contents,
@@ -121,7 +123,7 @@ def _hazard_at(site: Site, curves: SettingCurves, plan: Plan, config: Config, lo
                 f"{curves.contents.deaggregations[0].name} is not used for the {setting} earthquakes, since the table "
                 f"in {config.name} gives them. To use the file, remove those rows."
             )
-    return replace(unsplit, curves=split)
+    return with_estimated_pgv(replace(unsplit, curves=split), spectra, plan, config, log)
 
 
 def _curves_at(spectra: Mapping[str, Spectrum], measure: Measure) -> dict[str, Curve]:

@@ -35,12 +35,12 @@ def estimated_pgv(
     if np.isnan(bins.dist).any():
         raise InputError("PGV cannot be estimated without distances. Ask for disagg_outputs = TRT_Mag_Dist.")
     mags = np.unique(bins.mag[bins.shares.any(axis=1)]).tolist() or [float(bins.mag[0])]
-    model = _conditional_model(setting, mags, spectrum, config)
+    model = conditional_model_for(setting, mags, spectrum, config, "Disaggregate PGV, or periods that span those.")
 
     interpolation_log = RunLog()  # each magnitude may take another period, and one warning is enough for them all
     rates = np.zeros((len(bins.mag), len(_LN_PGV)))  # [bin, PGV level]
     for mag in mags:
-        acceleration = _input_measure(model, mag)
+        acceleration = input_measure(model, mag)
         of_mag = bins.mag == mag
         linear = model.equation(Earthquake(mag=mag, rrup=bins.dist[of_mag], vs30=vs30))
         curve = curve_for(spectrum, acceleration, interpolation_log, setting).of_setting(setting)
@@ -52,32 +52,36 @@ def estimated_pgv(
 
     log.note(f"The {setting} PGV is estimated for each bin by {model.name}, at a Vs30 of {vs30:g} m/s.")
     if interpolation_log.warnings:
-        log.warn(f"The periods from which the {setting} PGV is interpolated are far apart. Disaggregate more of them.")
+        log.warn(
+            f"The periods from which the {setting} PGV is interpolated are far apart, so it is likely to be too low. "
+            "Disaggregate more of them."
+        )
     model.report_use(max(mags), log)
     total = np.minimum.accumulate(np.maximum(rates.sum(axis=0), 1e-30))
     pgv = replace(bins, curve=Curve(ln_levels=_LN_PGV, rates=total), ln_share_levels=_LN_PGV, shares=rates / total)
     return pgv, model
 
 
-def _conditional_model(setting: str, mags: list[float], spectrum: Spectrum, config: Config) -> Conditional:
-    """Return the model that [conditional] names, or else the first whose periods the disaggregation spans.
+def conditional_model_for(setting: str, mags: list[float], spectrum: Spectrum, config: Config, fix: str) -> Conditional:
+    """Return the model that [conditional] names, or else the first whose periods the spectrum spans.
 
-    `mags` are the bins' rising magnitudes, on which a model's period may depend.
+    `mags` are the bins' rising magnitudes, on which a model's period may depend. `fix` ends the error if none
+    serves.
     """
     policy = config.policies[setting, PGV]
     assert policy.fallback
     models = conditionals_for(PGV, setting) if policy.own else [policy.fallback]
     for model in models:
-        if all(_spans(spectrum, _input_measure(model, mag)) for mag in mags):
+        if all(_spans(spectrum, input_measure(model, mag)) for mag in mags):
             return model
-    needed = " to ".join(dict.fromkeys(str(_input_measure(policy.fallback, mag)) for mag in (mags[0], mags[-1])))
+    needed = " to ".join(dict.fromkeys(str(input_measure(policy.fallback, mag)) for mag in (mags[0], mags[-1])))
     raise InputError(
-        f"{policy.fallback.name} estimates the {setting} PGV from {needed}, but the disaggregation has only "
-        f"{', '.join(map(str, sorted(spectrum)))}. Disaggregate PGV, or periods that span those."
+        f"{policy.fallback.name} estimates the {setting} PGV from {needed}, but the hazard has only "
+        f"{', '.join(map(str, sorted(spectrum)))}. {fix}"
     )
 
 
-def _input_measure(model: Conditional, mag: float) -> Measure:
+def input_measure(model: Conditional, mag: float) -> Measure:
     """Return the acceleration from which a conditional model estimates PGV at a magnitude."""
     [measure] = model.linear(mag).slopes
     return measure
