@@ -22,7 +22,7 @@ from oq_slope.models.measures import SA
 FEW_SITES = 10  # up to here, deaggregation and quantiles are computed without being asked for
 _FEW_PAIRS = 200  # of slope and site: up to here, so is the hazard at other ky
 _SITES_IN_DETAIL = 50  # up to here, a rates file that [rates] asks for keeps what a deaggregation needs
-_KEYS_THAT_NEED_RATES = ("return_periods", "quantiles", "allowable_displacements_cm")
+_KEYS_THAT_NEED_RATES = ("return_periods", "quantiles", "design_life_years")
 
 
 def make_plan(
@@ -123,7 +123,7 @@ def _slopes_by_site(
             )
         response = _response_of(entry)
         for index, ky in zip(indices, ky_at_sites, strict=True):
-            slopes[sites[index].id].append(Slope(name=entry.name, ky=ky, response=response))
+            slopes[sites[index].id].append(Slope(name=entry.name, ky=ky, response=response, damage=entry.damage))
     return dict(slopes)
 
 
@@ -148,6 +148,10 @@ def _study(
         for key in _KEYS_THAT_NEED_RATES:
             if key in keys.model_fields_set:
                 log.note(f"A scenario has no rates, so {key} is not used.")
+        if keys.allowable_displacements_cm:
+            log.note("A scenario has no rates, so allowable_displacements_cm is not used for seismic coefficients.")
+    elif keys.design_life_years and (keys.map or buildings):
+        log.note("design_life_years applies to slopes, and is not used for a map or a building.")
     map_request = None
     if keys.map:
         map_request = MapRequest(
@@ -161,7 +165,8 @@ def _study(
         slope_kind=SCENARIO if scenario else SLOPE,
         return_periods=() if scenario else tuple(keys.return_periods),
         displacements=tuple(keys.displacements_cm),
-        allowable=() if scenario else tuple(keys.allowable_displacements_cm),
+        allowable=tuple(keys.allowable_displacements_cm),
+        design_life_years=None if scenario else keys.design_life_years,
         quantiles=() if scenario else _quantiles(keys.quantiles, has_few_sites, has_tree, log),
         deaggregate=deaggregate,
         sweeps_ky=sweeps_ky,

@@ -8,6 +8,7 @@ from oq_slope.common import limits
 from oq_slope.config.building_keys import BuildingEntry
 from oq_slope.config.conditional_keys import ConditionalKeys
 from oq_slope.config.custom_models import Definitions
+from oq_slope.config.damage_keys import DamageStates
 from oq_slope.config.earthquake_table import EarthquakeEntry
 from oq_slope.config.map_keys import MapEntry
 from oq_slope.config.quantities import Ky, MagnitudeBranches, Ts
@@ -92,6 +93,7 @@ class SlopeEntry(Section):
     tm: Positive | None = None  # the mean period of the motion in s; by default, from magnitude and distance
     h_ratio: Positive | None = None  # the slide's depth over the slope's height
     site: Place = None  # by default, every site
+    damage: DamageStates = ()
 
 
 class CurveEntry(Section):
@@ -131,6 +133,7 @@ class SlopeFile(Definitions):
     ] = Field(default=[float(level) for level in DEFAULT_DISPLACEMENTS])
     quantiles: Annotated[list[Annotated[Number, Field(gt=0, lt=1)]], Listed, Short, Distinct] | None = None
     allowable_displacements_cm: Annotated[list[Positive], Listed, Short, Distinct] = Field(default_factory=list)
+    design_life_years: Positive | None = None
     deaggregation: bool | None = None
     max_branches: Annotated[int, Field(ge=100, le=limits.TREE_BRANCHES)] = 100_000
     seed: Annotated[int, Field(ge=0)] = 42

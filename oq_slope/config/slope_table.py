@@ -26,6 +26,7 @@ _COLUMNS = (
     Column(name="lon", units=DEGREES),
     Column(name="lat", units=DEGREES),
     Column(name="site", kind=CellKind.NAME),
+    Column(name="damage", kind=CellKind.NAME),
 )
 
 
@@ -38,6 +39,8 @@ def read_slope_table(path: Path, log: RunLog) -> list[SlopeEntry]:
         if column.name in table:
             numbers = table.numbers(column.name, blank=not column.required).tolist()
             cells_by_key[column.name] = [None if math.isnan(number) else number for number in numbers]
+    if "damage" in table:
+        cells_by_key["damage"] = [name or None for name in table.text("damage")]
     headings = dict(table.headings)
     if "lon" in table:
         headings["site"] = f"{table.heading('lon')} and {table.heading('lat')}"

@@ -17,6 +17,7 @@ from oq_slope.models.base import Model, mean_period, primary_measure, secondary_
 from oq_slope.models.building_settlement import Liquefaction
 from oq_slope.models.cone.sounding import Sounding
 from oq_slope.models.correlation import Correlation, with_arias
+from oq_slope.models.damage import DamageState
 from oq_slope.models.measures import IA, SECONDARY_MEASURES
 
 
@@ -83,6 +84,7 @@ class Slope:
     name: str
     ky: Branches  # the yield coefficient, in g
     response: SlopeResponse
+    damage: tuple[DamageState, ...] = ()  # from the mildest
 
     @property
     def is_unstable(self) -> bool:
@@ -166,8 +168,10 @@ class Study:
     return_periods : tuple of float
         In years. A scenario has none.
     displacements, allowable : tuple of float
-        In cm: the levels at which curves are written, and those for which seismic coefficients are solved.
+        In cm: the levels at which curves are written, and those against which the slopes are judged.
         The slope file calls them displacements_cm and allowable_displacements_cm.
+    design_life_years : float or None
+        The time for which probabilities are wanted. A scenario has none.
     quantiles : tuple of float
         The quantiles over the logic tree that are wanted besides the mean.
     deaggregate : bool
@@ -190,6 +194,7 @@ class Study:
     return_periods: tuple[float, ...] = ()
     displacements: tuple[float, ...] = ()
     allowable: tuple[float, ...] = ()
+    design_life_years: float | None = None
     quantiles: tuple[float, ...] = ()
     deaggregate: bool = False
     sweeps_ky: bool = False

@@ -71,6 +71,7 @@ def review_results(tables: Tables, plan: Plan, log: RunLog) -> None:
         )
     _review_validity(tables["slope_validity"], plan, log)
     _review_coefficients(tables["slope_coefficients"], plan, log)
+    _review_damage(tables["slope_damage"], log)
     _review_curve_ends(tables["slope_curve_ends"], log)
     _note_fewest_events(tables["slope_events"], design, log)
     if misfits := [f"{imt} {misfit:+.1%}" for imt, misfit in log.bin_misfits.items() if abs(misfit) >= _WORTH_SAYING]:
@@ -173,6 +174,18 @@ def _review_coefficients(coefficients: pd.DataFrame, plan: Plan, log: RunLog) ->
                 f"({describe_range('ky', bounds)}), such as {beyond.k.max():.3g} for "
                 f"{_place_of_largest(beyond, beyond.k)}. Check them with another model, or fit one for that ky."
             )
+
+
+def _review_damage(damage: pd.DataFrame, log: RunLog) -> None:
+    """Warn if a graver state of damage comes out more likely than a milder one."""
+    chance = damage.annual_rate.astype(float).fillna(damage.probability.astype(float))
+    rises = chance.groupby([damage.slope, damage.site_id]).diff() > 0
+    if rises.any():
+        row = damage[rises].iloc[0]
+        log.warn(
+            f'"{row.slope}" reaches the state "{row.state}" more often than the milder state before it, since their '
+            "fragility curves cross. One of the two rates is wrong. Give the states betas that are more alike."
+        )
 
 
 def _review_curve_ends(ends: pd.DataFrame, log: RunLog) -> None:

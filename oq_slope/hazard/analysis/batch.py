@@ -7,6 +7,7 @@ from oq_slope.common.progress import tracked
 from oq_slope.hazard.analysis import near_fault
 from oq_slope.hazard.analysis.buildings import building_rows
 from oq_slope.hazard.analysis.ky_table import KyTable, tabulate_ky
+from oq_slope.hazard.analysis.lifetime import lifetime_rows
 from oq_slope.hazard.analysis.near_fault import NearFaultShare
 from oq_slope.hazard.analysis.scenarios import scenario_rows
 from oq_slope.hazard.analysis.slopes import slope_rows
@@ -48,7 +49,7 @@ def analyse(hazards: Sequence[SiteHazard], slopes: Mapping[int, Sequence[Slope]]
             slope_hazard = SlopeHazard(rate_tables, slope, study)
             rows_of_slope, design_cm = _ROWS_OF_A_SLOPE[study.slope_kind](slope_hazard)
             key = _key(slope.name, site)
-            rows += [(key, row) for row in (_properties(slope_hazard), *rows_of_slope)]
+            rows += [(key, row) for row in (_properties(slope_hazard), *rows_of_slope, *lifetime_rows(slope_hazard))]
             near_fault_shares += near_fault.slope_shares(rate_tables, slope, study, design_cm)
             worked_cell = worked_cell or _worked_slope(slope_hazard, design_cm)
         if study.map:

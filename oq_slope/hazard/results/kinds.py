@@ -63,7 +63,11 @@ SLOPE = ResultKind(
     deaggregation_table="slope_deagg",
     motion_deaggregation_table="slope_motion_deagg",
     main_tables=("slope_curves", "slope_design", "slope_deagg", "slope_coefficients"),
-    status_tables={"slope_design": "design displacement", "slope_coefficients": "seismic coefficient"},
+    status_tables={
+        "slope_design": "design displacement",
+        "slope_coefficients": "seismic coefficient",
+        "slope_damage_states": "damage rate",
+    },
 )
 SCENARIO = ResultKind(
     name="scenario",

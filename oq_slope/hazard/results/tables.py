@@ -109,6 +109,44 @@ class CoefficientRow(NamedTuple):
     status: str
 
 
+@_table("slope_allowable", since_format=5)
+class AllowableRow(NamedTuple):
+    """How often an allowable displacement is exceeded, and the chance of that in the design life or in a scenario."""
+
+    allowable_cm: float
+    annual_rate: float
+    probability: float
+    status: str
+
+
+@_table("slope_lifetime", since_format=5)
+class LifetimeRows(NamedTuple):
+    """The probability of exceeding each displacement at least once in the design life."""
+
+    years: float
+    displacement_cm: Array
+    probability: Array
+
+
+@_table("slope_damage", since_format=5)
+class DamageRow(NamedTuple):
+    """How often at least one state of damage is reached, and the chance of that in the design life or in a scenario."""
+
+    state: str
+    annual_rate: float
+    probability: float
+
+
+@_table("slope_damage_states", has_file=False, since_format=5)
+class DamageStateRow(NamedTuple):
+    """A state of damage as the run understood it, with the status of its rate."""
+
+    state: str
+    median_cm: float
+    beta: float
+    status: str
+
+
 @_table("slope_motion_deagg")
 class MotionDeaggregationRows(NamedTuple):
     """The deaggregation of the ground motion at one return period, to compare with that of the displacement."""

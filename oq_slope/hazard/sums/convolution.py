@@ -63,6 +63,20 @@ def convolve_each(table: RateTable, term: Term, all_ky: Sequence[float], displac
             yield _convolved(table, Displacement(p_zero=p_zero, ln_median=ln_median, sigma=sigma), displacements)
 
 
+def convolve_capacities(table: RateTable, term: Term, all_ky: Sequence[float], medians: Array, betas: Array) -> Array:
+    """Return the annual rate of sliding past each lognormal capacity, for a table of one row: [ky, capacity].
+
+    The medians are in cm. A displacement and a capacity are both lognormal, so their scatters simply combine.
+    """
+    rates = np.zeros((len(all_ky), len(medians)))
+    for of_ky, ky in zip(rates, all_ky, strict=True):
+        predicted = _predict(table, term, ky)
+        sliding = table.rates[0] * (1 - predicted.p_zero)
+        for index, (median, beta) in enumerate(zip(medians, betas, strict=True)):
+            of_ky[index] = sliding @ ndtr((predicted.ln_median - np.log(median)) / np.hypot(predicted.sigma, beta))
+    return rates
+
+
 def _convolved(table: RateTable, predicted: Displacement, displacements: Array) -> Array:
     """Return the [row, displacement] rates of exceedance, given the distribution of displacement in each cell."""
     sliding = 1 - predicted.p_zero

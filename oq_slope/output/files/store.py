@@ -30,7 +30,7 @@ from oq_slope.maps.inputs import MapInputs
 from oq_slope.output.files.migrations import StoredColumns, migrate
 from oq_slope.output.results import RunInfo, RunResults
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 MAP_TABLE = "map_table.hdf5"
 _REPORT, _PARTIAL = "slope_report", "_slope_partial"
 _LABELS = ".labels"
