@@ -33,6 +33,8 @@ class RunLog:
         What the self-checks compared, and how closely the two routes agreed.
     bin_misfits : dict
         By measure, the worst relative difference between the sum of a disaggregation's bins and the hazard curve.
+    interpolations : dict
+        By acceleration, the two that it is interpolated between, where those are far enough apart for a caveat.
     """
 
     notes: list[str] = field(default_factory=list)
@@ -42,6 +44,7 @@ class RunLog:
     hazard_identity: dict[str, str] = field(default_factory=dict)
     self_check: dict[str, Any] = field(default_factory=dict)
     bin_misfits: dict[str, float] = field(default_factory=dict)
+    interpolations: dict[str, str] = field(default_factory=dict)
 
     def note(self, text: str, *, routine: bool = False) -> None:
         """Add a note, unless the log has it already. A routine note is one that changes no decision."""
@@ -88,6 +91,7 @@ class LogPart(RunLog):
             hazard_identity=whole.hazard_identity,
             self_check=whole.self_check,
             bin_misfits=whole.bin_misfits,
+            interpolations=whole.interpolations,
         )
         self.whole = whole
 

@@ -109,6 +109,11 @@ class Plan:
         """The number of slope-site pairs."""
         return sum(len(at_site) for at_site in self.slopes.values())
 
+    @property
+    def has_damage_states(self) -> bool:
+        """Whether any slope has states of damage."""
+        return any(slope.damage for at_site in self.slopes.values() for slope in at_site)
+
     def at_sites(self, ids: Collection[int]) -> "Plan":
         """Return the part of the plan that lies at some sites."""
         slopes = {site_id: at_site for site_id, at_site in self.slopes.items() if site_id in ids}

@@ -25,7 +25,9 @@ _MACEDO_2023 = (
     "Macedo, Bray and Liu (2023), as printed in Bray and Macedo (2023). Performance-based seismic assessment "
     "of slope systems. Soil Dyn. Earthq. Eng., doi:10.1016/j.soildyn.2023.107835."
 )
-_ONE_SOURCE = "The coefficients rest on one source, which predates the model's own paper."
+ONE_SOURCE = "The coefficients rest on one source, which predates the model's own paper."
+# Published notes on the 2023 models' own paper say that they are much too low above their limits of PGV.
+TOO_LOW_ABOVE_PGV_RANGE = ("MacedoEtAl2023Interface", "MacedoEtAl2023Intraslab")
 _RANGES_2018 = {"ky": (0.01, 0.8), "ts": (0.0, 2.0), "mag": (7.0, 9.0)}
 _RANGES_2007 = {"ky": (None, 0.4), "mag": (5.5, 7.6)}
 _P_ZERO_2007 = ZeroProbability("probit", "nonzero", Polynomial(const=-1.76, ln_ky=-3.22, ts_ln_ky=-0.484, ln_sa=3.52))
@@ -134,7 +136,7 @@ MODELS = (
         )),
     ),
     bray_model(
-        "MacedoEtAl2023Interface", setting="interface", reference=_MACEDO_2023, remark=_ONE_SOURCE,
+        "MacedoEtAl2023Interface", setting="interface", reference=_MACEDO_2023, remark=ONE_SOURCE,
         period_ratio=1.3, threshold_cm=0.5, sigma=0.75, ranges={"mag": (4.8, 9.1), "pgv": (None, 40.0)},
         ln_d=Polynomial(
             Branch("ts < 0.1",  const=-5.00, ts=-9.46),
@@ -146,7 +148,7 @@ MODELS = (
         )),
     ),
     bray_model(
-        "MacedoEtAl2023Intraslab", setting="intraslab", reference=_MACEDO_2023, remark=_ONE_SOURCE,
+        "MacedoEtAl2023Intraslab", setting="intraslab", reference=_MACEDO_2023, remark=ONE_SOURCE,
         period_ratio=1.3, threshold_cm=0.5, sigma=0.62, ranges={"mag": (4.0, 7.8), "pgv": (None, 20.0)},
         ln_d=Polynomial(
             Branch("ts < 0.1",  const=-4.13, ts=-9.45),

@@ -13,7 +13,7 @@ from oq_slope.common.run_log import RunLog
 from oq_slope.config.plan import Plan
 from oq_slope.hazard.analysis.near_fault import NearFaultShare
 from oq_slope.hazard.results.frames import Tables
-from oq_slope.hazard.results.status import OUTSIDE_LIMIT, SOUND, STATUS_MEANINGS
+from oq_slope.hazard.results.status import MATTERING_SHARE, OUTSIDE_LIMIT, SOUND, STATUS_MEANINGS
 from oq_slope.hazard.study import Study
 from oq_slope.models.base import describe_range, outside, unused_pgv_limit, usage_cautions
 from oq_slope.models.building_settlement import ANALYSED
@@ -23,7 +23,6 @@ from oq_slope.models.pulses import NEAR_FAULT_KM, PULSE_ADVICE
 
 # The shares of a design rate above which there is a warning.
 END_LIMIT, LAST_LEVEL_LIMIT = 0.02, 0.1  # from the ends of a hazard curve
-NEAR_FAULT_LIMIT = 0.2
 
 _STRONG_KY = 1.5  # in g; a larger ky is probably in another unit
 _WORTH_SAYING = 0.0005  # a smaller share prints as 0.0%
@@ -87,7 +86,7 @@ def review_results(tables: Tables, plan: Plan, log: RunLog) -> None:
 def review_near_fault(shares: Sequence[NearFaultShare], log: RunLog) -> None:
     """Warn if crustal earthquakes near enough for a velocity pulse matter to any result."""
     worst = max(shares, key=lambda near: near.share, default=None)
-    if worst is None or worst.share <= NEAR_FAULT_LIMIT:
+    if worst is None or worst.share <= MATTERING_SHARE:
         return
     where = f"{worst.subject} at site {worst.site_id}"
     if worst.target.return_period is None:

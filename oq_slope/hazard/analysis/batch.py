@@ -1,5 +1,6 @@
 """The analysis of a batch of sites, which is one task for a worker: every slope, building and map table there."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -14,7 +15,7 @@ from oq_slope.hazard.analysis.slopes import slope_rows
 from oq_slope.hazard.rates.occurrence import Site, SiteHazard
 from oq_slope.hazard.results.frames import RowKey, Tables, to_tables
 from oq_slope.hazard.results.kinds import SCENARIO, SLOPE
-from oq_slope.hazard.results.tables import PropertiesRow, ResultRow
+from oq_slope.hazard.results.tables import NearFaultRow, PropertiesRow, ResultRow
 from oq_slope.hazard.results.targets import Target
 from oq_slope.hazard.study import Branches, MapRequest, Slope, Study
 from oq_slope.hazard.sums.site_tables import SiteRateTables
@@ -50,7 +51,11 @@ def analyse(hazards: Sequence[SiteHazard], slopes: Mapping[int, Sequence[Slope]]
             rows_of_slope, design_cm = _ROWS_OF_A_SLOPE[study.slope_kind](slope_hazard)
             key = _key(slope.name, site)
             rows += [(key, row) for row in (_properties(slope_hazard), *rows_of_slope, *lifetime_rows(slope_hazard))]
-            near_fault_shares += near_fault.slope_shares(rate_tables, slope, study, design_cm)
+            for near in near_fault.slope_shares(rate_tables, slope, study, design_cm):
+                near_fault_shares.append(near)
+                rows.append(
+                    (key, NearFaultRow(return_period=near.target.return_period or math.nan, fraction=near.share))
+                )
             worked_cell = worked_cell or _worked_slope(slope_hazard, design_cm)
         if study.map:
             worked_cell = worked_cell or _worked_map(rate_tables, study.map, study)

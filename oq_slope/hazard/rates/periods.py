@@ -10,6 +10,7 @@ from oq_slope.common.run_log import RunLog
 from oq_slope.models.measures import PEAK_FROM, PGA, PGA_PERIOD, Measure
 
 _NEAR_PERIOD = 0.02  # a period within this fraction of the wanted period stands for it
+_CAVEAT_PERIOD_RATIO = 1.5  # between periods that are further apart, a straight line cuts under the spectrum's bend
 WIDE_PERIOD_RATIO = 2.5  # between periods that are further apart, the spectrum could hide a peak
 
 
@@ -38,8 +39,13 @@ def bracket(available: Collection[Measure], wanted: Measure, log: RunLog, how: s
     weights = neighbours(accelerations, wanted)
     below, above = weights
     text = f"{how} between {below} and {above}."
+    if above.period / max(below.period, PGA_PERIOD) > _CAVEAT_PERIOD_RATIO:
+        log.interpolations[str(wanted)] = f"{below} and {above}"
     if are_far_apart(below, above):
-        log.warn(f"{text} They are far apart, and a peak of the spectrum between them would be missed.")
+        log.warn(
+            f"{text} They are far apart, and a peak of the spectrum between them would be missed, so the displacement "
+            "can be too low. Give the hazard at a nearer period."
+        )
     else:
         log.note(text)
     return weights

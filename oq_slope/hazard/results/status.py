@@ -4,7 +4,7 @@ Other code gathers the evidence about a number. This module holds the limits by 
 order in which one doubt outranks another.
 """
 
-from enum import IntEnum
+from enum import IntEnum, StrEnum
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from oq_slope.hazard.results.targets import LARGEST_CM, SMALLEST_CM, Target
 UNRESOLVED_LIMIT = 0.05  # if more of a design rate hangs on the ends of a hazard curve, the result is only a bound
 ENOUGH_EVENTS = 25  # a rate that fewer simulated earthquakes carry has a sampling error above 20%
 OUTSIDE_LIMIT = 0.2  # the share of a design rate that may come from outside a model's data
+MATTERING_SHARE = 0.2  # of a design rate: a doubt about more of it than this gets a caveat
 
 SOUND = ("ok", "negligible")  # the statuses that cast no doubt
 STATUS_MEANINGS = {
@@ -29,6 +30,31 @@ STATUS_MEANINGS = {
     "period_gap": "Sa is interpolated between PGA and a period beyond 0.1 s, which can halve the displacement",
     "outside_range": "the number is extrapolated outside the ranges of your own model, so it can err either way",
 }
+
+
+OK_IN_WORDS = "computed"  # what a reader sees for the status "ok", which could be taken for a verdict on the slope
+
+
+class Verdict(StrEnum):
+    """How a design displacement compares with an allowable one."""
+
+    EXCEEDS = "exceeds"
+    WITHIN = "within"
+    UNDECIDED = "undecided"  # the displacement is the smaller, but its status casts doubt on it
+    UNSTABLE = "unstable"
+
+
+def judge(displacement_cm: float, allowable_cm: float, status: str) -> Verdict:
+    """Return the verdict on a design displacement. A slope never passes on a number that is in doubt.
+
+    >>> judge(12.0, 15.0, "curve_too_short").value
+    'undecided'
+    """
+    if status == "unstable":
+        return Verdict.UNSTABLE
+    if displacement_cm > allowable_cm:
+        return Verdict.EXCEEDS
+    return Verdict.WITHIN if status in SOUND else Verdict.UNDECIDED
 
 
 class EndShares(NamedTuple):

@@ -211,6 +211,14 @@ class ValidityRow(NamedTuple):
     fraction_outside: float
 
 
+@_table("slope_near_fault", has_file=False, since_format=5)
+class NearFaultRow(NamedTuple):
+    """The share of a design displacement's rate that comes from crustal earthquakes near enough to bring a pulse."""
+
+    return_period: float  # NaN in a scenario
+    fraction: float
+
+
 @_table("slope_sensitivity")
 class SensitivityRow(NamedTuple):
     """The design displacement if one branch of the logic tree were certain."""

@@ -15,6 +15,7 @@ _BY_NAME = {
     "lon": "degrees east",
     "lat": "degrees north",
     "return_period": "years",
+    "years": "years",
     "ky": "g",
     "k": "g",
     "ts": "s",

@@ -5,14 +5,18 @@ from oq_slope.maps.overview import MapOverview
 from oq_slope.output.presenters.registry import presenters_of
 from oq_slope.output.results import RunResults
 from oq_slope.output.text.checks import self_check_lines
+from oq_slope.output.text.sentences import plain_text
 
 _MOST_ROWS = 20
 
 
 def summary_lines(results: RunResults, maps: MapOverview | None = None) -> list[str]:
-    """Return the method, the self-checks and the main tables of a run, after the areas of its map if that is drawn."""
+    """Return the verdicts, the areas of a map that is drawn, the method, the self-checks and the main tables."""
     presenters = presenters_of(results, maps)
-    lines = [line for presenter in presenters for line in presenter.terminal_preface()]
+    lines = []
+    for paragraph in (paragraph for presenter in presenters for paragraph in presenter.verdict()):
+        lines += [*map(plain_text, paragraph), ""]
+    lines += [line for presenter in presenters for line in presenter.terminal_preface()]
     lines.append(f"Method: {results.info.method}")
     lines += [f"Self-check: {line}" for line in self_check_lines(results.log)]
     tables = [table for presenter in presenters for table in presenter.terminal_tables(_MOST_ROWS) if table.rows]
@@ -20,4 +24,6 @@ def summary_lines(results: RunResults, maps: MapOverview | None = None) -> list[
         if table.caption:
             lines += ["", table.caption]
         lines += ["", *aligned(table.rows)]
+    if caveats := [text for presenter in presenters for text in presenter.terminal_caveats()]:
+        lines += ["", *(f"Caveat for {plain_text(text)}" for text in caveats)]
     return lines

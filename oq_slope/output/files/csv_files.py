@@ -10,7 +10,7 @@ from oq_slope.common.formatting import quoted
 from oq_slope.output.files.cells import formatted_cells
 from oq_slope.output.results import RunResults
 
-_USERS_TEXT = {"slope", "source", "model", "node", "branch", "unit", "building", "record"}
+_USERS_TEXT = {"slope", "source", "model", "node", "branch", "unit", "building", "record", "state"}
 _LISTED_INPUTS = 12
 _CHUNK_ROWS = 100_000
 

@@ -50,6 +50,14 @@ class PlannedResults:
     results: list[str] = field(default_factory=list)
 
 
+@dataclass(frozen=True, kw_only=True)
+class Finding:
+    """What the report and a notebook say of one case, or of a whole map: its numbers, and then their caveats."""
+
+    sentences: Paragraph
+    caveats: list[str] = field(default_factory=list)
+
+
 class Presenter:
     """The words, tables and figures of one kind of result.
 
@@ -91,9 +99,17 @@ class Presenter:
         """Return the results of one case."""
         return case_of(self.tables, self.kind, key)
 
-    def answer(self) -> Iterator[Paragraph]:
-        """Yield the paragraphs with which the report and a notebook give the answer."""
+    def verdict(self) -> Iterator[Paragraph]:
+        """Yield the paragraphs that compare the results with what is allowable. They come before all else."""
+        yield from ()
+
+    def answer(self) -> Iterator[Finding]:
+        """Yield the findings with which the report and a notebook give the answer."""
         raise NotImplementedError
+
+    def terminal_caveats(self) -> list[str]:
+        """Return the caveats of the largest result, which the terminal prints under its tables."""
+        return []
 
     def terminal_preface(self) -> list[str]:
         """Return the lines that come before the rest of the terminal's summary."""

@@ -7,7 +7,7 @@ from oq_slope.common.formatting import rounded, some_of
 from oq_slope.config.plan import Plan
 from oq_slope.hazard.results.kinds import BUILDING
 from oq_slope.output.cases import Case, many_cases
-from oq_slope.output.presenters.base import PlannedResults, Presenter, TerminalTable, required_figure
+from oq_slope.output.presenters.base import Finding, PlannedResults, Presenter, TerminalTable, required_figure
 from oq_slope.output.text import chart_data, sentences
 from oq_slope.output.text.tables import TextTable, text_table, with_capitals
 
@@ -45,16 +45,16 @@ class BuildingPresenter(Presenter):
             results=["settlement curves", "design settlements", "deaggregation of settlement"],
         )
 
-    def answer(self) -> Iterator[sentences.Paragraph]:
+    def answer(self) -> Iterator[Finding]:
         design = self.tables["settlement_design"]
         opening, keys = sentences.cases_to_tell(design, BUILDING, "settlement_mm", "building-site pairs")
         for case in map(self.case, keys):
-            yield [
+            paragraph = [
                 *opening,
                 *sentences.design_sentences("shear-induced settlement", case, case.tables["settlement_design"]),
                 *sentences.cause_sentences(case.tables["settlement_deagg"]),
-                "Volumetric settlement and ejecta come on top.",
             ]
+            yield Finding(sentences=paragraph, caveats=["Volumetric settlement and ejecta come on top."])
 
     def _design_table(self, most_rows: int) -> TextTable:
         """Return the largest design settlements, in the order of the results."""

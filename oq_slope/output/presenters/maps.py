@@ -17,9 +17,9 @@ from oq_slope.maps.overview import CLASS_EDGES_CM, CLASSES, STATUS_WORDS, MapOve
 from oq_slope.models import written
 from oq_slope.models.base import TECTONIC_SETTINGS
 from oq_slope.models.formula import described
-from oq_slope.output.presenters.base import MAPS_PART, PlannedResults, Presenter
-from oq_slope.output.text import sentences
-from oq_slope.output.text.tables import TextTable, text_table, with_capitals
+from oq_slope.output.presenters.base import MAPS_PART, Finding, PlannedResults, Presenter
+from oq_slope.output.text import caveats, sentences
+from oq_slope.output.text.tables import TextTable, status_in_words, text_table, with_capitals
 
 if TYPE_CHECKING:
     from oq_slope.output.figures.plotting import NamedFigure
@@ -54,11 +54,20 @@ class MapPresenter(Presenter):
         """False for the map of a scenario, whose one target is the median."""
         return self.results.map_targets[0].return_period is not None
 
-    def answer(self) -> Iterator[sentences.Paragraph]:
+    def answer(self) -> Iterator[Finding]:
         areas = self._overview.area_table("return_period")  # km2, [target, class or status]
-        yield [self._sliding_area_sentence(areas), *_left_out_sentences(areas), *self._dominant_setting_sentences()]
+        paragraph = [
+            self._sliding_area_sentence(areas),
+            *_left_out_sentences(areas),
+            *self._dominant_setting_sentences(),
+        ]
+        dominant = {name for code, name in enumerate(TECTONIC_SETTINGS, 1) if (self._overview.setting == code).any()}
+        # With slopes too, nothing tells the map's interpolated acceleration from theirs.
+        measures = self.results.log.interpolations if self.tables["slope_properties"].empty else ()
+        doubts = caveats.general_caveats(self.results, dominant, measures)
         if self._overview.site_error:
-            yield [self._overview.site_error]
+            doubts.append(self._overview.site_error)
+        yield Finding(sentences=paragraph, caveats=doubts)
 
     def _sliding_area_sentence(self, areas: pd.DataFrame) -> Markup:
         """Return the sentence that says how much ground slides past the lowest class, at the rarest targets."""
@@ -98,7 +107,8 @@ class MapPresenter(Presenter):
     def _cell_counts(self) -> list[tuple[int, str, int]]:
         """Return the code, the name and the number of cells of each status that any cell has."""
         statuses = self._overview.status_table
-        return list(statuses[statuses.cells > 0].itertuples(index=False, name=None))
+        counted = statuses[statuses.cells > 0].itertuples(index=False, name=None)
+        return [(code, status_in_words(status), cells) for code, status, cells in counted]
 
     def terminal_preface(self) -> list[str]:
         cells = ", ".join(f"{count:,} {status}" for _, status, count in self._cell_counts())

@@ -1,5 +1,7 @@
 """The presenter of each kind of result."""
 
+from typing import Any
+
 from markupsafe import Markup
 
 from oq_slope.hazard.results.kinds import ResultKind
@@ -22,6 +24,10 @@ def presenters_of(results: RunResults, maps: MapOverview | None = None) -> list[
     return [presenter for presenter in presenters if presenter.has_results]
 
 
-def answer_paragraphs(presenters: list[Presenter]) -> list[Markup]:
-    """Return the answer of a whole run as paragraphs of HTML, in which users' text is escaped."""
-    return [Markup(" ").join(sentences) for presenter in presenters for sentences in presenter.answer()]
+def opening_of(presenters: list[Presenter]) -> dict[str, Any]:
+    """Return what `answer.html.jinja` shows of a whole run: the verdicts, and the findings with their caveats."""
+    findings = [finding for presenter in presenters for finding in presenter.answer()]
+    return {
+        "verdicts": [Markup(" ").join(paragraph) for presenter in presenters for paragraph in presenter.verdict()],
+        "findings": [(Markup(" ").join(finding.sentences), finding.caveats) for finding in findings],
+    }

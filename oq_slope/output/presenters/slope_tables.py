@@ -8,7 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from oq_slope.common.formatting import rounded
+from oq_slope.common.formatting import rounded, years_between
+from oq_slope.hazard.results.status import SOUND
 from oq_slope.maps.overview import CLASS_EDGES_CM
 from oq_slope.output.cases import Case
 from oq_slope.output.text.tables import TextTable, largest_rows, text_table, with_capitals
@@ -44,18 +45,29 @@ def design_table(design: pd.DataFrame, most_rows: int, *, on_page: bool) -> Text
     return text_table(design, headings)
 
 
-def coefficient_table(coefficients: pd.DataFrame, most_rows: int, *, on_page: bool) -> TextTable:
-    """Return the first of the seismic coefficients."""
-    headings = _case_headings(coefficients, on_page) | {
+def verdict_table(verdicts: pd.DataFrame, most_rows: int, *, on_page: bool) -> TextTable:
+    """Return the rows of `verdict_rows`, or those of the largest displacements if there are too many."""
+    if verdicts.empty:
+        return []
+    headings = _case_headings(verdicts, on_page) | {
         "return_period": "years",
+        "displacement_cm": "displacement (cm)",
         "allowable_cm": "allowable (cm)",
+        "verdict": "verdict",
+        "once_in": "exceeded once in (years)",
         "k": "seismic coefficient",
         "status": "status",
     }
-    if on_page:
-        headings = {column: heading.capitalize() for column, heading in headings.items()}
-        headings |= {"allowable_cm": "Allowable displacement (cm)", "k": "k"}
-    return text_table(coefficients.head(most_rows), headings)
+    if len(verdicts) > most_rows:
+        verdicts = largest_rows(verdicts, "displacement_cm", most_rows)
+    once_in = [
+        years_between(row.annual_rate) + ("" if row.rate_status in SOUND else f" ({row.rate_status})")
+        for row in verdicts.itertuples()
+    ]
+    if not on_page:  # the table of design displacements follows
+        del headings["displacement_cm"]
+    table = text_table(verdicts.assign(once_in=once_in), headings)
+    return with_capitals(table) if on_page else table
 
 
 def system_table(system: pd.DataFrame) -> TextTable:

@@ -7,17 +7,22 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
-from markupsafe import Markup
 
-from oq_slope.common.formatting import rounded
 from oq_slope.common.progress import tracked
 from oq_slope.config.plan import Plan
 from oq_slope.hazard.results.kinds import SLOPE
-from oq_slope.output.cases import Case, case_keys, many_cases, mean_design, mean_rows, rows_at
-from oq_slope.output.presenters import slope_tables
-from oq_slope.output.presenters.base import MAPS_PART, PlannedResults, Presenter, TerminalTable, required_figure
-from oq_slope.output.text import chart_data, sentences
-from oq_slope.output.text.tables import TextTable
+from oq_slope.output.cases import Case, case_keys, many_cases, mean_design, mean_rows
+from oq_slope.output.presenters import lifetime, slope_tables
+from oq_slope.output.presenters.base import (
+    MAPS_PART,
+    Finding,
+    PlannedResults,
+    Presenter,
+    TerminalTable,
+    required_figure,
+)
+from oq_slope.output.text import caveats, chart_data, sentences, verdicts
+from oq_slope.output.text.tables import TextTable, with_capitals
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,7 +31,6 @@ if TYPE_CHECKING:
 
 _MOST_DETAILED_CASES = 12
 _MAPPED_SITES = 4  # from so many sites on, the report has a map of them
-_MOST_COEFFICIENTS = 3  # that one sentence lists
 
 
 class SlopePresenter(Presenter):
@@ -45,30 +49,65 @@ class SlopePresenter(Presenter):
         if plan.study.quantiles:
             results.append("quantiles")
         if plan.study.allowable:
-            results.append("seismic coefficients")
+            results += ["verdicts", "seismic coefficients"]
+        if plan.study.design_life_years:
+            results.append("chances in the design life")
+        if plan.has_damage_states:
+            results.append("damage")
         return PlannedResults(count=f"Slope-site pairs: {plan.slope_count:,}.", results=results)
 
     @cached_property
     def _design(self) -> pd.DataFrame:
         return mean_design(self.tables)
 
-    def answer(self) -> Iterator[sentences.Paragraph]:
-        design = mean_rows(self.tables["slope_design"])
-        plural = "slopes" if design.site_id.nunique() == 1 else "slope-site pairs"
-        opening, keys = sentences.cases_to_tell(design, SLOPE, "displacement_cm", plural)
-        for case in map(self.case, keys):
-            yield [
+    @cached_property
+    def _verdicts(self) -> pd.DataFrame:
+        return verdicts.verdict_rows(self.tables)
+
+    @property
+    def _plural(self) -> str:
+        return "slopes" if self._design.site_id.nunique() == 1 else "slope-site pairs"
+
+    @cached_property
+    def _told(self) -> tuple[sentences.Paragraph, list[Case]]:
+        """The cases that get sentences, with the sentence that introduces them if others are left out."""
+        opening, keys = sentences.cases_to_tell(self._design, SLOPE, "displacement_cm", self._plural)
+        return opening, [self.case(key) for key in keys]
+
+    def verdict(self) -> Iterator[sentences.Paragraph]:
+        if self._verdicts.empty:
+            return
+        others_are_left_out, cases = self._told
+        if others_are_left_out:
+            yield verdicts.count_sentences(self._verdicts, self._plural)
+        for case in cases:
+            yield verdicts.case_sentences(case, lifetime.design_life(self.tables))
+
+    def answer(self) -> Iterator[Finding]:
+        opening, cases = self._told
+        for case in cases:
+            paragraph = [
                 *opening,
                 *sentences.design_sentences("design displacement", case, mean_rows(case.tables["slope_design"])),
                 *sentences.cause_sentences(case.tables["slope_deagg"], case.tables["slope_scenarios"]),
-                *_coefficient_sentences(case.tables["slope_coefficients"]),
             ]
+            yield Finding(sentences=paragraph, caveats=caveats.slope_caveats(case, self.results))
+            if damage := lifetime.damage_sentences(case):
+                yield Finding(sentences=damage)
+
+    def terminal_caveats(self) -> list[str]:
+        case = max(self._told[1], key=lambda case: case.tables["slope_design"].displacement_cm.fillna(0).max())
+        return [f'"{case.label}": {text}' for text in caveats.slope_caveats(case, self.results)]
 
     def terminal_tables(self, most_rows: int) -> list[TerminalTable]:
         tables = []
-        coefficients = self.tables["slope_coefficients"]
-        if len(coefficients) <= most_rows:
-            tables.append(TerminalTable(rows=slope_tables.coefficient_table(coefficients, most_rows, on_page=False)))
+        if len(self._verdicts) <= most_rows:
+            tables.append(TerminalTable(rows=slope_tables.verdict_table(self._verdicts, most_rows, on_page=False)))
+        if (years := lifetime.design_life(self.tables)) and len(self.tables["slope_properties"]) <= most_rows:
+            caption = f"The chance of sliding so far in {years:,.10g} years:"
+            tables.append(TerminalTable(rows=lifetime.lifetime_table(self.tables, most_rows), caption=caption))
+        if len(self.tables["slope_damage"]) <= most_rows:
+            tables.append(TerminalTable(rows=lifetime.damage_table(self.tables, most_rows)))
         caption = ""
         if len(self._design) > most_rows:
             caption = f"The {most_rows} largest of {len(self._design):,} design displacements:"
@@ -78,16 +117,24 @@ class SlopePresenter(Presenter):
     def notebook_tables(self, most_rows: int) -> list[TextTable]:
         return [
             slope_tables.design_table(self._design, most_rows, on_page=True),
-            slope_tables.coefficient_table(self.tables["slope_coefficients"], most_rows, on_page=True),
+            slope_tables.verdict_table(self._verdicts, most_rows, on_page=True),
+            with_capitals(lifetime.lifetime_table(self.tables, most_rows)),
+            with_capitals(lifetime.damage_table(self.tables, most_rows)),
         ]
 
     def report_section(self, most_rows: int) -> dict[str, Any]:
-        design, coefficients = self.notebook_tables(most_rows)
+        design, coefficients, chances, damage = self.notebook_tables(most_rows)
         return {
             "design": design,
             "design_count": len(self._design),
             "coefficients": coefficients,
             "coefficient_count": len(self.tables["slope_coefficients"]),
+            "no_verdict": verdicts.NO_VERDICT,
+            "design_life": lifetime.design_life(self.tables),
+            "lifetime": chances,
+            "damage": damage,
+            "damage_count": len(self.tables["slope_damage"]),
+            "damage_caveat": lifetime.DAMAGE_CAVEAT,
             "system": slope_tables.system_table(self.tables["slope_system"]),
             "cases": {part: slope_tables.case_details(case) for part, case in self._detailed_cases.items()},
             "case_count": len(self.tables["slope_properties"]),
@@ -136,14 +183,3 @@ class SlopePresenter(Presenter):
         from oq_slope.output.figures.curve_figures import displacement_figure
 
         return required_figure(displacement_figure(case), "the slope is unstable, or does not slide")
-
-
-def _coefficient_sentences(coefficients: pd.DataFrame) -> sentences.Paragraph:
-    """Return a sentence with a slope's seismic coefficients at its longest return period, if any was solved."""
-    years = coefficients.return_period.max()
-    longest = rows_at(coefficients, years)
-    solved = longest[longest.status == "ok"].head(_MOST_COEFFICIENTS)
-    if solved.empty:
-        return []
-    parts = [f"{rounded(row.k)} for an allowable {rounded(row.allowable_cm)}\xa0cm" for row in solved.itertuples()]
-    return [Markup("The {}-year seismic coefficient is {}.").format(f"{years:,.10g}", sentences.listed(parts))]

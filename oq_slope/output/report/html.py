@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from oq_slope.common.formatting import rounded
 from oq_slope.output.figures.plotting import png, svg
 
-_NUMBER = re.compile(r"-|-?[\d.,]+%?( \(\w+\))?")  # a dash, or a number that a status may follow
+_NUMBER = re.compile(r"-|(under |over )?-?[\d.,]+%?( \(\w+\))?")  # a dash, or a number that a status may follow
 _LARGEST_SVG = 150_000  # bytes: a larger drawing is slow to show, so its pixels are embedded instead
 
 

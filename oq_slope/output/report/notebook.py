@@ -12,7 +12,7 @@ from oq_slope.output.figures import map_figures
 from oq_slope.output.figures.deaggregation_figure import deaggregation_figure
 from oq_slope.output.figures.plotting import style
 from oq_slope.output.presenters.base import Presenter, required_figure
-from oq_slope.output.presenters.registry import answer_paragraphs, presenters_of
+from oq_slope.output.presenters.registry import opening_of, presenters_of
 from oq_slope.output.report.html import render
 from oq_slope.output.results import RunResults
 
@@ -25,7 +25,7 @@ def summary_html(results: RunResults, maps: MapOverview | None) -> str:
     """Return the answer, the warnings and the main tables of a run, as HTML for a notebook's cell."""
     presenters = presenters_of(results, maps)
     tables = [table for presenter in presenters for table in presenter.notebook_tables(_MOST_ROWS)]
-    return render("notebook", answer=answer_paragraphs(presenters), log=results.whole_log(maps), tables=tables)
+    return render("notebook", log=results.whole_log(maps), tables=tables, **opening_of(presenters))
 
 
 @style()

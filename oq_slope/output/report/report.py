@@ -9,13 +9,13 @@ import scipy
 
 from oq_slope.common.run_log import RunLog
 from oq_slope.formats.reading.own_output import RATES_FILE
-from oq_slope.hazard.results.status import STATUS_MEANINGS
+from oq_slope.hazard.results.status import OK_IN_WORDS, STATUS_MEANINGS
 from oq_slope.maps.overview import MapOverview
 from oq_slope.models import written
 from oq_slope.models.formula import shown
 from oq_slope.output.figures.plotting import NamedFigure, style
 from oq_slope.output.presenters.base import MAPS_PART, Presenter
-from oq_slope.output.presenters.registry import PRESENTERS, answer_paragraphs, presenters_of
+from oq_slope.output.presenters.registry import PRESENTERS, opening_of, presenters_of
 from oq_slope.output.report.explorer import explorer_data
 from oq_slope.output.report.html import EmbeddedImage, render_page, saved_image
 from oq_slope.output.results import RunResults
@@ -46,7 +46,6 @@ def write_report(results: RunResults, maps: MapOverview | None, log: RunLog, pat
         info=results.info,
         log=log,
         first_kind=results.kinds[0],
-        answer=answer_paragraphs(presenters),
         explorer=explorer,
         sections={presenter.kind.name: presenter.report_section(_MOST_ROWS) for presenter in presenters},
         statuses=_status_meanings(results),
@@ -59,6 +58,7 @@ def write_report(results: RunResults, maps: MapOverview | None, log: RunLog, pat
         config_text=results.info.config_text[:_MOST_CONFIG],
         versions=_version_table(results, log),
         most_inputs=_MOST_INPUTS,
+        **opening_of(presenters),
     )
     path.write_text(page, "utf-8")
 
@@ -106,7 +106,12 @@ def _status_meanings(results: RunResults) -> dict[str, str]:
     present = {
         status for kind in results.kinds for name in kind.status_tables for status in results.tables[name].status
     }
-    return {status: meaning for status, meaning in STATUS_MEANINGS.items() if status in present}
+    meanings = {status: meaning for status, meaning in STATUS_MEANINGS.items() if status in present}
+    if "ok" in present:
+        return {
+            OK_IN_WORDS: "the calculation met none of its limits. A status is no verdict on what is safe"
+        } | meanings
+    return meanings
 
 
 def _version_table(results: RunResults, log: RunLog) -> TextTable:

@@ -28,9 +28,14 @@ def listed(parts: Sequence[str]) -> Markup:
     return Markup("{} and {}").format(Markup(", ").join(others), last)
 
 
-def amount(value: float, unit: str, status: str) -> Markup:
+def plain_text(sentence: str) -> str:
+    """Return a sentence for the terminal: without HTML, and with quotes that any encoding has."""
+    return Markup.escape(sentence).striptags().replace("\u201c", '"').replace("\u201d", '"')
+
+
+def amount(value: float, unit: str, status: str, digits: int = 3) -> Markup:
     """Return a displacement or a settlement in bold, followed by its status if that casts doubt on it."""
-    text = "undefined" if np.isnan(value) else f"{rounded(value)}\xa0{unit}"
+    text = "undefined" if np.isnan(value) else f"{rounded(value, digits)}\xa0{unit}"
     if status in SOUND:
         return Markup("<strong>{}</strong>").format(text if value else "negligible")
     return Markup("<strong>{}</strong> ({})").format(text, status)

@@ -5,7 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from oq_slope.common.formatting import rounded
+from oq_slope.common.formatting import chance, rounded
+from oq_slope.hazard.results.status import OK_IN_WORDS
 
 TextTable = list[list[str]]  # a header and then the rows. A table without rows has no header either.
 
@@ -14,11 +15,18 @@ def _percent(share: float) -> str:
     return "-" if pd.isna(share) else f"{share:.1%}"
 
 
+def status_in_words(status: str) -> str:
+    """Return a status as a reader sees it."""
+    return OK_IN_WORDS if status == "ok" else status
+
+
 # How some columns are shown. Any other number has three significant digits.
 _FORMATS: dict[str, Callable[[Any], str]] = {
     "return_period": lambda years: rounded(years, 10),
     "fraction": _percent,
     "fraction_outside": _percent,
+    "probability": chance,
+    "status": status_in_words,
     "p_zero": lambda probability: rounded(round(probability, 3)),
     "mean_eps": lambda epsilon: rounded(round(epsilon, 2)),
     "hazard": lambda name: name.removeprefix("ground_"),
