@@ -21,6 +21,7 @@ from oq_slope.models.measures import SA
 
 FEW_SITES = 10  # up to here, deaggregation and quantiles are computed without being asked for
 _FEW_PAIRS = 200  # of slope and site: up to here, so is the hazard at other ky
+_SHOWN_SITES = 3  # whose ground motion the report draws
 _SITES_IN_DETAIL = 50  # up to here, a rates file that [rates] asks for keeps what a deaggregation needs
 _KEYS_THAT_NEED_RATES = ("return_periods", "quantiles", "design_life_years")
 
@@ -82,7 +83,7 @@ def make_plan(
     used_sites = tuple(site for site in sites if uses_all_sites or site.id in slopes or site.id in buildings)
     present = set(settings_at(used_sites))
     plan = Plan(
-        study=study,
+        study=replace(study, shown_sites=_shown_sites(sorted({*slopes, *buildings}), used_sites)),
         settings=tuple(setting for setting in TECTONIC_SETTINGS if setting in present),
         sites=used_sites,
         slopes=slopes,
@@ -92,6 +93,13 @@ def make_plan(
     with located(config.name):
         _ = plan.needs  # raises if a correlation does not reach a period
     return plan
+
+
+def _shown_sites(with_subjects: Sequence[int], used_sites: Sequence[Site]) -> tuple[int, ...]:
+    """Return the ids of a few sites, spread over those that have a slope or a building, or else over a map's."""
+    ids = with_subjects or [site.id for site in used_sites]
+    count = min(len(ids), _SHOWN_SITES)
+    return tuple(ids[(2 * number + 1) * len(ids) // (2 * count)] for number in range(count))
 
 
 def _extra_rates(keys: RatesKeys, site_count: int) -> ExtraRates:

@@ -116,6 +116,7 @@ class TitleBlock(Section):
     title: Annotated[Text, Field(max_length=limits.TITLE_LETTERS)] = ""
     project: Annotated[Text, Field(max_length=limits.TITLE_LETTERS)] = ""
     prepared_by: Annotated[Text, Field(max_length=limits.TITLE_LETTERS)] = ""
+    hazard: Annotated[Text, Field(max_length=limits.TITLE_LETTERS)] = ""  # where the hazard comes from
     notes: Annotated[Text, Field(max_length=limits.NOTE_LETTERS)] = ""
 
 

@@ -178,6 +178,8 @@ class Study:
         Whether each slope gets a full deaggregation and its sensitivities, or only its shares by tectonic setting.
     sweeps_ky : bool
         Whether each slope is also computed at other ky, for the report's slider.
+    shown_sites : tuple of int
+        The ids of the few sites whose ground-motion hazard the report draws.
     max_branches, seed : int
         A larger logic tree is sampled for the quantiles, with this seed.
     map : MapRequest or None
@@ -198,6 +200,7 @@ class Study:
     quantiles: tuple[float, ...] = ()
     deaggregate: bool = False
     sweeps_ky: bool = False
+    shown_sites: tuple[int, ...] = ()
     max_branches: int
     seed: int
     map: MapRequest | None = None

@@ -25,6 +25,9 @@ class RunInfo:
         The version of oq-slope, and the method by which the hazard was read.
     hazard_name : str
         The job, calculation or files that the user gave.
+    ground, date : str
+        The Vs30 or the site class for which the hazard holds, in words, and the day of the run. Either is empty in the
+        results of an earlier release.
     config_name, config_text : str
         The name and the text of the slope file.
     fingerprint : str
@@ -35,9 +38,9 @@ class RunInfo:
         In years. A scenario has none.
     title_block : dict
         The slope file's [report].
-    models, other_models, slopes, worked : list
+    models, other_models, slopes, earthquakes, worked : list
         The report's appendix, as `runner/appendix.py` writes it: the displacement models, any other models, the slopes
-        as they were read, and the lines to check on a calculator.
+        and the table of earthquakes as they were read, and the lines to check on a calculator.
     rates_checksum : str
         The SHA-256 of the rates file that the run wrote, if any. A later run from that file lists it among its inputs.
     """
@@ -50,10 +53,13 @@ class RunInfo:
     fingerprint: str
     kinds: list[str]
     return_periods: list[float]
+    ground: str = ""
+    date: str = ""
     title_block: dict[str, str] = field(default_factory=dict)
     models: list[dict[str, Any]] = field(default_factory=list)
     other_models: list[dict[str, Any]] = field(default_factory=list)
     slopes: list[list[str]] = field(default_factory=list)
+    earthquakes: list[list[str]] = field(default_factory=list)
     worked: list[dict[str, Any]] = field(default_factory=list)
     rates_checksum: str = ""
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from oq_slope.common.formatting import rounded
+from oq_slope.config.load import Config
 from oq_slope.config.plan import Plan
 from oq_slope.hazard.study import Branches, SlopeResponse
 from oq_slope.hazard.sums.worked_cell import WorkedCell
@@ -82,6 +83,28 @@ def slopes_as_read(plan: Plan) -> list[list[str]]:
     if not rows:
         return []
     return [["Slope", "Site", "ky (weight)", "Ts in s (weight)", "Ground motion"], *rows]
+
+
+def earthquakes_as_read(config: Config) -> list[list[str]]:
+    """Return a table of text, with a header, of the slope file's earthquakes as the run understood them."""
+    rows = []
+    for group in config.earthquakes:
+        for row, share in zip(group.rows, group.shares, strict=True):
+            distance = "-" if row.dist_km is None else rounded(row.dist_km, 4)
+            years, measure = rounded(group.return_period, 10), str(group.measure or "all")
+            rows.append([measure, years, row.setting, rounded(row.mag, 4), distance, f"{share:.1%}"])
+    return [["Motion", "Years", "Setting", "M", "R (km)", "Share"], *rows] if rows else []
+
+
+def ground(stated: str, plan: Plan, config: Config) -> str:
+    """Return the ground for which the hazard holds, in words. `stated` is what its curves are labelled with."""
+    if all_vs30 := [site.vs30 for site in plan.sites if site.vs30]:
+        return f"Vs30 {' to '.join(dict.fromkeys(rounded(vs30, 4) for vs30 in (min(all_vs30), max(all_vs30))))} m/s"
+    if stated:
+        return stated
+    if config.keys.vs30:
+        return f"Vs30 {config.keys.vs30:g} m/s, by the slope file"
+    return "The hazard does not state its Vs30. Check that it is for the ground under the slope."
 
 
 def _response_cells(response: SlopeResponse, plan: Plan) -> list[str]:

@@ -1,5 +1,6 @@
 """From a source of hazard and a slope file to results. This knows no kind of source and no file format."""
 
+import datetime
 import hashlib
 import itertools
 import math
@@ -17,6 +18,7 @@ from oq_slope.config.plan import Plan
 from oq_slope.config.planning import FEW_SITES, make_plan
 from oq_slope.errors import InputError
 from oq_slope.hazard.analysis.batch import BatchResults, analyse
+from oq_slope.hazard.analysis.ground_motion import given_curve_rows
 from oq_slope.hazard.analysis.ky_table import KyTable
 from oq_slope.hazard.analysis.system import system_rows
 from oq_slope.hazard.rates.occurrence import SiteHazard
@@ -87,7 +89,7 @@ def compute(run: CheckedRun, config: Config, log: RunLog, own_process: bool = Fa
     inputs = map_inputs(config, plan, is_shakemap=run.source.method == "shakemap")
     review_plan(plan, run.source.correlates, log)
     batches = list(_analysed_batches(run, own_process))
-    tables = _in_order_of_slopes(join_tables([batch.tables for batch in batches]), config, plan)
+    tables = _in_order_of_slopes(join_tables([*(batch.tables for batch in batches), _given_curves(run)]), config, plan)
     review_results(tables, plan, log)
     review_near_fault([batch.near_fault for batch in batches if batch.near_fault], log)
     ky_tables = [batch.ky_table for batch in batches if batch.ky_table]
@@ -123,6 +125,12 @@ def _analysed_batches(run: CheckedRun, own_process: bool) -> Iterator[BatchResul
                 yield BatchResults(tables=to_tables([((), system)]))
 
 
+def _given_curves(run: CheckedRun) -> Tables:
+    """Return the table of the hazard curves as they were read, at the sites that the report shows."""
+    sites = [site for site in run.plan.sites if site.id in run.plan.study.shown_sites]
+    return to_tables(((), row) for site in sites for row in given_curve_rows(site.id, run.source.given_curves(site)))
+
+
 def _is_crowded(plan: Plan, site_id: int) -> bool:
     """Return whether a site has so many slopes, and nothing else, that they are worth several tasks."""
     return len(plan.slopes.get(site_id, ())) >= CROWDED and not plan.study.map and site_id not in plan.study.buildings
@@ -152,7 +160,8 @@ def _tasks_of_a_crowded_site(hazard: SiteHazard, plan: Plan) -> Iterator[_Task]:
         slopes = all_slopes[start : start + _SLOPES_PER_TASK]
         terms = [term for slope in slopes for term in plan.study.terms(slope.response, plan.settings)]
         needed = hazard.only({term.shaking.primary for term in terms})
-        yield _Task(hazards=[needed], slopes={hazard.site.id: slopes}, study=plan.study)
+        study = replace(plan.study, shown_sites=()) if start else plan.study  # one task shows the ground motion
+        yield _Task(hazards=[needed], slopes={hazard.site.id: slopes}, study=study)
 
 
 def _in_working_order(slopes: Sequence[Slope]) -> Sequence[Slope]:
@@ -181,6 +190,8 @@ def _run_info(run: CheckedRun, config: Config, log: RunLog, batches: Sequence[Ba
         version=__version__,
         method=run.source.method,
         hazard_name=run.source.name,
+        ground=appendix.ground(run.source.stated_ground(), plan, config),
+        date=datetime.date.today().isoformat(),
         config_name=config.name,
         config_text=config.text,
         fingerprint=fingerprint(config, log.hazard_identity),
@@ -190,5 +201,6 @@ def _run_info(run: CheckedRun, config: Config, log: RunLog, batches: Sequence[Ba
         models=appendix.displacement_models(plan),
         other_models=list(appendix.other_models(plan, conditional_models)),
         slopes=appendix.slopes_as_read(plan),
+        earthquakes=appendix.earthquakes_as_read(config) if run.source.uses_earthquake_table else [],
         worked=list(appendix.worked_lines(worked_cell, tables["settlement_summary"], plan)),
     )

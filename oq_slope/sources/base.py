@@ -1,7 +1,7 @@
 """The interface that every source of hazard implements."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
 from oq_slope.common.arrays import Array
@@ -9,7 +9,9 @@ from oq_slope.common.run_log import RunLog
 from oq_slope.config.load import Config
 from oq_slope.config.plan import Plan, SiteKy
 from oq_slope.engine.gate.gate import Gate
+from oq_slope.hazard.rates.curve import Curve
 from oq_slope.hazard.rates.occurrence import Site, SiteHazard
+from oq_slope.models.measures import Measure
 from oq_slope.sources.coverage import check_accelerations, check_needs_no_distance, check_needs_no_secondary
 from oq_slope.sources.hazard_input import HazardInput
 
@@ -148,6 +150,14 @@ class HazardSource(ABC):
     def spread(self, function: Callable[..., Result], tasks: Sequence[tuple[Any, ...]]) -> Iterator[Result]:
         """Yield `function(*task)` for each task, in order. A source that has workers runs the tasks on them."""
         return (function(*arguments) for arguments in tasks)
+
+    def given_curves(self, site: Site) -> Mapping[Measure, Curve]:
+        """Return a site's total hazard curves at the periods that the input tabulates, if any, for the report."""
+        return {}
+
+    def stated_ground(self) -> str:
+        """Return the Vs30 or the site class that the input states, in words, if its sites do not have a `vs30`."""
+        return ""
 
     def rates_file(self) -> bytes | None:
         """Return the content of the rates file, if there is one. It is called after the last batch of hazards."""

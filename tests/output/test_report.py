@@ -49,7 +49,7 @@ def label_faults(figure):
 
 def check_labels(computed, maps=None):
     with style():
-        figures = report.report_figures(presenters_of(computed, maps))
+        figures = report.report_figures(computed, presenters_of(computed, maps))
         drawn = {named.name: label_faults(named.figure) for _, named in figures}
     assert drawn
     assert {name: faults for name, faults in drawn.items() if faults} == {}

@@ -8,6 +8,7 @@ static and the dynamic service, and the older and the newer version of each, use
 import json
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -37,6 +38,7 @@ from oq_slope.models.measures import parse_measure
 _TRUNCATED_AT = 1e-4  # the annual rate at which the option truncate cuts a curve
 _SERVICE = "https://earthquake.usgs.gov/ws/nshmp/conus-2023/dynamic"
 _MAGNITUDES_MISFIT = 0.03  # by which the curves by magnitude may miss their total
+_MODEL_IN_ADDRESS = re.compile(r"/nshmp/([a-z]+-\d{4}[\w.]*)/")  # the "conus-2023" of a request
 _KEY_OF_A_REPLY = re.compile(r'"(status|response|disaggs|summary)"\s*:')  # '"status":'
 
 
@@ -270,7 +272,22 @@ def _read(file: File, hints: Hints, log: RunLog) -> Contents:
     url = reply.get("url")
     if isinstance(url, str) and contents.series:
         log.hazard_identity["request"] = url[:300]
+    if contents.series and (edition := _edition(reply)):
+        log.hazard_identity["edition"] = f"USGS {edition}"[:300]
     return contents
+
+
+def _edition(reply: dict[str, Any]) -> str:
+    """Return the hazard model that a reply names, if any. Each generation of the service names it in another place."""
+    names = _MODEL_IN_ADDRESS.findall(str(reply.get("url", "")))
+    with suppress(LookupError, TypeError):
+        edition = reply["response"][0]["metadata"]["edition"]
+        names.append(str(edition.get("display") or edition["value"]) if isinstance(edition, dict) else str(edition))
+    with suppress(LookupError, TypeError):
+        for repository in reply["metadata"]["repositories"]:
+            if str(repository["projectName"]).startswith("nshm-"):
+                names.append(f"{repository['projectName']}, version {repository['version']}")
+    return ", ".join(names)
 
 
 REPLY = Format(name="USGS web service reply", recognises=_recognises, read=_read, root=_root)

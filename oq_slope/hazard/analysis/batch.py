@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from oq_slope.common.progress import tracked
 from oq_slope.hazard.analysis import near_fault
 from oq_slope.hazard.analysis.buildings import building_rows
+from oq_slope.hazard.analysis.ground_motion import used_curve_rows
 from oq_slope.hazard.analysis.ky_table import KyTable, tabulate_ky
 from oq_slope.hazard.analysis.lifetime import lifetime_rows
 from oq_slope.hazard.analysis.near_fault import NearFaultShare
@@ -41,11 +42,13 @@ class BatchResults:
 
 def analyse(hazards: Sequence[SiteHazard], slopes: Mapping[int, Sequence[Slope]], study: Study) -> BatchResults:
     """Return the results at some sites. `slopes` is keyed by site id."""
-    rows: list[tuple[RowKey, ResultRow]] = []
+    rows: list[tuple[RowKey | tuple[()], ResultRow]] = []
     near_fault_shares: list[NearFaultShare] = []
     worked_cell = None
     for hazard in hazards:
         site, rate_tables = hazard.site, SiteRateTables(hazard)
+        if site.id in study.shown_sites:
+            rows += [((), row) for row in used_curve_rows(rate_tables, slopes.get(site.id, ()), study)]
         for slope in tracked(slopes.get(site.id, ()), "Slopes"):
             slope_hazard = SlopeHazard(rate_tables, slope, study)
             rows_of_slope, design_cm = _ROWS_OF_A_SLOPE[study.slope_kind](slope_hazard)

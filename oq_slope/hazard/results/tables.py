@@ -335,6 +335,27 @@ class SweepDesignRows(NamedTuple):
     status: Array
 
 
+@_table("used_motion_curves", subject=None, has_file=False, since_format=5)
+class UsedCurveRows(NamedTuple):
+    """A ground-motion hazard curve that entered the convolution, of one tectonic setting or of their total."""
+
+    site_id: int
+    imt: str
+    setting: str
+    level_g: Array
+    exceedance: Array  # an annual rate, or a scenario's probability
+
+
+@_table("given_motion_curves", subject=None, has_file=False, since_format=5)
+class GivenCurveRows(NamedTuple):
+    """The points of a total ground-motion hazard curve, as they were read from a table."""
+
+    site_id: int
+    imt: str
+    level_g: Array
+    exceedance: Array
+
+
 @_table("settlement_curves", subject="building", engine_label="Building Settlement Hazard Curves", since_format=2)
 class SettlementCurveRows(NamedTuple):
     """A building's mean settlement hazard curve, of one tectonic setting or of their total."""

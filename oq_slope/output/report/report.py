@@ -15,6 +15,7 @@ from oq_slope.models import written
 from oq_slope.models.formula import shown
 from oq_slope.output.figures.plotting import NamedFigure, style
 from oq_slope.output.presenters.base import MAPS_PART, Presenter
+from oq_slope.output.presenters.ground_motion import GROUND_MOTION_PART, hazard_origin, motion_figures, motion_table
 from oq_slope.output.presenters.registry import PRESENTERS, opening_of, presenters_of
 from oq_slope.output.report.explorer import explorer_data
 from oq_slope.output.report.html import EmbeddedImage, render_page, saved_image
@@ -35,7 +36,7 @@ def write_report(results: RunResults, maps: MapOverview | None, log: RunLog, pat
     presenters = presenters_of(results, maps)
     images: _Images = {}
     with style():
-        for part, drawn in report_figures(presenters):
+        for part, drawn in report_figures(results, presenters):
             images.setdefault(part, []).append(saved_image(drawn.figure, figure_folder / drawn.name, drawn.caption))
     explorer = explorer_data(results, presenters)
     page = render_page(
@@ -48,6 +49,8 @@ def write_report(results: RunResults, maps: MapOverview | None, log: RunLog, pat
         first_kind=results.kinds[0],
         explorer=explorer,
         sections={presenter.kind.name: presenter.report_section(_MOST_ROWS) for presenter in presenters},
+        motions=motion_table(results),
+        motion_part=GROUND_MOTION_PART,
         statuses=_status_meanings(results),
         images=_images_that_fit(images),
         drawn_parts=images.keys(),
@@ -63,8 +66,10 @@ def write_report(results: RunResults, maps: MapOverview | None, log: RunLog, pat
     path.write_text(page, "utf-8")
 
 
-def report_figures(presenters: Sequence[Presenter]) -> Iterator[tuple[str, NamedFigure]]:
+def report_figures(results: RunResults, presenters: Sequence[Presenter]) -> Iterator[tuple[str, NamedFigure]]:
     """Yield every figure with its part of the report, in the order in which they take room. Call it under `style()`."""
+    for drawn in motion_figures(results):
+        yield GROUND_MOTION_PART, drawn
     for presenter in reversed(presenters):  # the slopes come last, since they have the most figures
         yield from presenter.report_figures()
 
@@ -96,7 +101,10 @@ def _title_block(results: RunResults) -> dict[str, str | None]:
         "Project": info.title_block.get("project"),
         "Prepared by": info.title_block.get("prepared_by"),
         "Computed by": f"oq-slope {info.version}, with the {info.method} method",
+        "Date": info.date,
         "Hazard": info.hazard_name,
+        "Origin": hazard_origin(results),
+        "Ground": info.ground,
         "Notes": info.title_block.get("notes"),
     }
 

@@ -1,8 +1,10 @@
 """The `curves` method: a hazard curve for each setting, with magnitudes from a deaggregation or the slope file."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from functools import cache, cached_property, partial
 
+from oq_slope.common.run_log import RunLog
 from oq_slope.config.earthquake_table import settings_of_groups
 from oq_slope.config.plan import Plan
 from oq_slope.config.schema import TOTAL
@@ -19,6 +21,8 @@ from oq_slope.sources.hazard_input import HazardInput, ListedCurves
 from oq_slope.sources.tabulated.curve_hazards import SettingCurves, curve_hazards
 from oq_slope.sources.tabulated.part_sums import check_sums
 from oq_slope.sources.tabulated.parts import Parts, parts_of_listed_curves, parts_of_source
+
+_SITES_READ_WHOLE = 100  # of a table with more, the report shows only the periods that the run has read anyway
 
 
 class CurveSource(HazardSource):
@@ -108,6 +112,27 @@ class CurveSource(HazardSource):
         hazards = curve_hazards(curves, plan, self.config, self.log)
         parts.note_what_was_read(self.log)
         return [hazards]
+
+    def given_curves(self, site: Site) -> Mapping[Measure, Curve]:
+        """Return the sum of the settings' curves at each period that they all have, and that can be read."""
+        first, *others = self.parts.choices.values()
+        reads_all = len(self._reference.sites) <= _SITES_READ_WHOLE
+        totals = {}
+        for measure in set(first).intersection(*others):
+            choices = [choice for by_measure in (first, *others) for choice in by_measure[measure]]
+            if reads_all or all(choice.used for choice in choices):
+                with suppress(InputError):  # a flaw in a curve that no result needs does no harm
+                    curve_sets = [(choice if choice.used else choice.fresh_copy()).curves for choice in choices]
+                    totals[measure] = add_curves([of.curve(self._row(of, site, 1), RunLog()) for of in curve_sets])
+        return totals
+
+    def stated_ground(self) -> str:
+        """Return the Vs30 or the site class with which the curves are labelled."""
+        choices = [choice for file in self.parts.files for choice in file.choices]
+        if vs30 := _common_ground(choices, VS30, self.name):
+            return f"Vs30 {vs30} m/s"
+        site_class = _common_ground(choices, SITE_CLASS, self.name)
+        return f"Site class {site_class}" if site_class else ""
 
     def _row(self, curves: CurveSet, site: Site, site_count: int) -> int:
         """Return the row of some curves that belongs to a site. `site_count` is the number of sites to compute."""

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache, partial
 
@@ -114,6 +115,16 @@ class DisaggregationSource(HazardSource):
         used = [series for choice in self.curves.values() for series in choice.used]
         self.log.note(account_note(self.name, account(self.contents, used, plan.sites)), routine=True)
         return [hazards]
+
+    def given_curves(self, site: Site) -> Mapping[Measure, Curve]:
+        """Return the hazard curves of the accelerations that come with the disaggregation."""
+        file, totals = self.files[site.id][0], {}
+        for measure, choice in self.curves.items():
+            with suppress(InputError):  # a flaw in a curve that no result needs does no harm
+                curves = (choice if choice.used else choice.fresh_copy()).curves
+                if measure.is_acceleration and (row := curves.index_of(file.site, file.origin)) is not None:
+                    totals[measure] = curves.curve(row, RunLog())
+        return totals
 
     def _read_levels(self, site_ids: tuple[int, ...]) -> _SiteLevels:
         """Read the files of some sites. Those of other sites are left alone, since most may have no slope."""
