@@ -27,6 +27,8 @@ class RunLog:
         Reasons to doubt a result, each with its fix.
     checksums : dict
         The SHA-256 of each input file, by its absolute path.
+    sheets_read : list of str
+        The workbooks' sheets that were read as the user's tables, so that no other reader calls them unused.
     hazard_identity : dict
         What identifies the hazard calculation, such as the engine's version and the date.
     self_check : dict
@@ -41,6 +43,7 @@ class RunLog:
     routine: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     checksums: dict[str, str] = field(default_factory=dict)
+    sheets_read: list[str] = field(default_factory=list)
     hazard_identity: dict[str, str] = field(default_factory=dict)
     self_check: dict[str, Any] = field(default_factory=dict)
     bin_misfits: dict[str, float] = field(default_factory=dict)
@@ -88,6 +91,7 @@ class LogPart(RunLog):
     def __init__(self, whole: RunLog) -> None:
         super().__init__(
             checksums=whole.checksums,
+            sheets_read=whole.sheets_read,
             hazard_identity=whole.hazard_identity,
             self_check=whole.self_check,
             bin_misfits=whole.bin_misfits,

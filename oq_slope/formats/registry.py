@@ -31,7 +31,7 @@ from oq_slope.formats.reading.files import (
     on_disk,
 )
 from oq_slope.formats.reading.own_output import is_own_output
-from oq_slope.formats.reading.workbook import is_workbook, sheets_of
+from oq_slope.formats.reading.workbook import is_workbook, sheet_address, sheets_of
 
 # The first that recognises a file reads it. The table of free form is not listed: `_formats_to_try` puts it last.
 FORMATS: tuple[Format, ...] = (
@@ -141,13 +141,16 @@ def _read_workbook(file: File, hints: Hints, log: RunLog) -> Contents:
     for sheet, format in zip(sheets, formats, strict=True):
         if format:
             contents.add(_read_as(format, sheet, hints, log))
-        else:
+        elif sheet_address(sheet) not in log.sheets_read:
             unused.append(sheet)
     for sheet in unused:
         text = f"{sheet.name} has no table whose headings are understood, and is not used."
         rows_of_numbers = [line for line in sheet.head.split("\n") if sum(map(is_number, line.split(","))) > 1]
         if len(rows_of_numbers) > 1:
-            log.warn(f"{text} If its numbers are hazard, name that sheet in a [[curve]] to see what is unclear.")
+            log.warn(
+                f"{text} If its numbers are hazard, name that sheet in a [[curve]] to see what is unclear. If they are "
+                "a deaggregation, give the workbook as earthquakes_csv."
+            )
         else:
             log.note(text)
     return contents

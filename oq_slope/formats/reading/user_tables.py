@@ -30,7 +30,7 @@ from oq_slope.formats.reading.rows import CellKind, line_list
 from oq_slope.formats.reading.table import Table
 from oq_slope.formats.reading.text import read_text
 from oq_slope.formats.reading.words import plain
-from oq_slope.formats.reading.workbook import is_workbook, sheets_of
+from oq_slope.formats.reading.workbook import is_workbook, sheet_address, sheets_of
 
 # The `units` of columns that several tables have. The first of each is the unit of the results.
 ACCELERATION = {unit: factor for unit, factor in UNITS.items() if unit not in VELOCITIES} | {
@@ -238,7 +238,10 @@ def _text_of(path: Path, columns: Sequence[Column], log: RunLog, most_bytes: int
         titles = some_of([f'"{sheet.sheet}"' for sheet in chosen], 10)
         raise InputError(f"{path}: the sheets {titles} each hold such a table. Hide all but one, or save one as CSV.")
     if others := [f'"{sheet.sheet}"' for sheet in sheets if sheet is not chosen[0] and sheet.head.strip()]:
-        log.note(f"{path}: these sheets have no such table, and are not used: {some_of(others, 10)}.")
+        log.note(
+            f"{path}: these sheets have no such table, and are not used for it: {some_of(others, 10)}.", routine=True
+        )
+    log.sheets_read.append(sheet_address(chosen[0]))
     return chosen[0].name, chosen[0].text(log)
 
 

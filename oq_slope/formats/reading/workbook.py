@@ -118,6 +118,11 @@ def _sheets(file: File, content: bytes, wanted: str | None, log: RunLog) -> Iter
         yield replace(file, read=partial(_first_bytes, text.getvalue().encode("utf-8")), sheet=title)
 
 
+def sheet_address(sheet: File) -> str:
+    """Return a text that is the same for one sheet of one workbook, however the workbook's path was written."""
+    return f"{sheet.path.resolve()}, sheet {sheet.sheet}"
+
+
 def sheets_of(file: File, wanted: str | None, log: RunLog) -> list[File]:
     """Return the sheet named `wanted`, or without a name every visible sheet, each as a file of CSV text."""
     if file.start.startswith(_OLD_WORKBOOK):
