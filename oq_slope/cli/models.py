@@ -1,8 +1,12 @@
 """The `models` command: the list of models, or the facts about one of them."""
 
+from importlib.resources import files
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+from oq_slope.errors import InputError
 
 if TYPE_CHECKING:
     from oq_slope.models.base import Model
@@ -11,12 +15,19 @@ if TYPE_CHECKING:
 
 def models(
     name: Annotated[str | None, typer.Argument(help="One model, in full.", show_default=False)] = None,
+    template: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write a form for entering the Sa-PGV versions of the 2023 models to FILE."),
+    ] = None,
 ) -> None:
     """List the displacement models: inputs, setting, ranges and source."""
     from oq_slope.common.formatting import aligned
     from oq_slope.models.catalogue import get_model
     from oq_slope.models.conditional import CONDITIONALS
 
+    if template:
+        _write_template(template)
+        return
     if name is None:
         _print_all_models()
         return
@@ -26,6 +37,17 @@ def models(
     else:
         facts = _displacement_model_facts(get_model(name))
     print("\n".join(aligned([[label, text] for label, text in facts.items() if text])))
+
+
+def _write_template(path: Path) -> None:
+    """Write the form for the 2023 subduction models in Sa and PGV, unless that would replace a file."""
+    form = files("oq_slope.config").joinpath("sa_pgv_template.toml").read_bytes()
+    try:
+        with path.open("xb") as file:
+            file.write(form)
+    except FileExistsError:
+        raise InputError(f"{path} exists already. Choose a new name.") from None
+    print(f"Wrote {path}. Its first lines say how to fill it in.")
 
 
 def _print_all_models() -> None:

@@ -58,7 +58,10 @@ def _nearest_sites(
             "max_site_distance_km."
         )
     if distances_km[farthest] > 0.1:
-        log.warn(f"Each slope takes the hazard of the nearest site. At the farthest, {gap}.")
+        log.warn(
+            f"Each slope takes the hazard of the nearest site. At the farthest, {gap}. Near a fault the hazard can "
+            "differ either way over that distance: if so, compute it at the slope."
+        )
     nearest_site = {entry.name: index for entry, index in zip(with_place, indices.tolist(), strict=True)}
     _refuse_shared_places(nearest_site, sites)
     return nearest_site

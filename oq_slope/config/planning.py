@@ -191,5 +191,8 @@ def _quantiles(asked: Sequence[float] | None, has_few_sites: bool, has_tree: boo
     if asked is None:
         return tuple(DEFAULT_QUANTILES) if has_few_sites and has_tree else ()
     if asked and not has_tree:
-        log.warn("The quantiles cover ky, Ts and the displacement models only: the ground-motion hazard is a mean.")
+        log.warn(
+            "The quantiles cover ky, Ts and the displacement models only: the ground-motion hazard is a mean. So they "
+            "lie too close together. For the whole spread, run the job with the ruptures method."
+        )
     return tuple(asked)

@@ -108,7 +108,10 @@ def settings_of(
         if kind is None:
             unknown.append(region)
         elif kind == "stable":
-            log.warn(f'"{region}" has no displacement model of its own: the crustal models stand in.')
+            log.warn(
+                f'"{region}" has no displacement model of its own: the crustal models stand in, and can err either '
+                "way. To accept that, map it to crustal under [settings]."
+            )
             settings[region] = "crustal"
         else:
             settings[region] = kind

@@ -224,7 +224,10 @@ def _warn_of_doubts(table: KyTable, inputs: MapInputs, counts: Array, outside_ky
     if np.isnan(table.lon).all():
         log.warn("The hazard curve names no place, and is applied to the whole terrain.")
     if outside_ky_range:
-        log.warn(f"{outside_ky_range:,} sliding cells have a ky outside the data range of a displacement model.")
+        log.warn(
+            f"{outside_ky_range:,} sliding cells have a ky outside the data range of a displacement model, so their "
+            "values can err either way. Compare them with another model."
+        )
     if inputs.failure:
         log.warn(
             "The failure layer uses Jibson et al. (2000), which was fitted to the shallow slides of one earthquake in "

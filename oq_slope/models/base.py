@@ -462,9 +462,14 @@ def usage_cautions(model: Model, ts: ArrayLike) -> list[str]:
     """Return the reasons to doubt a model for a slope of period `ts`, whatever the earthquake."""
     cautions = []
     if model.superseded_by:
-        cautions.append(f"{model.name} is superseded by {model.superseded_by}.")
+        cautions.append(
+            f"{model.name} is superseded by {model.superseded_by}. Use that, unless you are repeating older work."
+        )
     if "ts" not in model.inputs and np.any(np.greater(ts, 0)):
-        cautions.append(f"{model.name} is a rigid-block model: it ignores the slope's period.")
+        cautions.append(
+            f"{model.name} is a rigid-block model: it ignores the slope's period. It is too low for a mass that "
+            "resonates, and too high for a deep one. Choose a model that takes ts."
+        )
     return cautions
 
 

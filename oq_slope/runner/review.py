@@ -13,9 +13,10 @@ from oq_slope.common.run_log import RunLog
 from oq_slope.config.plan import Plan
 from oq_slope.hazard.analysis.near_fault import NearFaultShare
 from oq_slope.hazard.results.frames import Tables
-from oq_slope.hazard.results.status import MATTERING_SHARE, OUTSIDE_LIMIT, SOUND, STATUS_MEANINGS
+from oq_slope.hazard.results.status import MATTERING_SHARE, OUTSIDE_LIMIT, SOUND, STATUS_ADVICE, STATUS_MEANINGS
 from oq_slope.hazard.study import Study
 from oq_slope.models.base import describe_range, outside, unused_pgv_limit, usage_cautions
+from oq_slope.models.bray import TOO_LOW_ABOVE_PGV_RANGE
 from oq_slope.models.building_settlement import ANALYSED
 from oq_slope.models.cone.sounding import Sounding
 from oq_slope.models.measures import PGV
@@ -35,14 +36,20 @@ def review_plan(plan: Plan, correlates: bool, log: RunLog) -> None:
         for caution in usage_cautions(model, term.ts):
             log.warn(caution)
         if model.setting != term.setting:
-            log.warn(f"{model.name} was fitted to {model.setting} earthquakes, but is used for {term.setting} ones.")
+            log.warn(
+                f"{model.name} was fitted to {model.setting} earthquakes, but is used for {term.setting} ones, so it "
+                f"can err either way. `oq-slope models` lists the {term.setting} models."
+            )
         if term.shaking.by_distance:
             log.note(f"{model.name} takes Tm as the median for rock of Rathje et al. (2004).", routine=True)
     if correlates:
         _note_correlations(plan, log)
     strongest = max((slope.ky.mean for slopes in plan.slopes.values() for slope in slopes), default=0)
     if strongest > _STRONG_KY:
-        log.warn(f"ky reaches {strongest:.3g}. Check that it is in g.")
+        log.warn(
+            f"ky reaches {strongest:.3g}. Check that it is in g: in m/s2 or in percent, it makes the displacement far "
+            "too low."
+        )
 
 
 def _note_correlations(plan: Plan, log: RunLog) -> None:
@@ -79,7 +86,8 @@ def review_results(tables: Tables, plan: Plan, log: RunLog) -> None:
     if study.quantiles and most_branches > study.max_branches:
         log.warn(
             f"The tree has {most_branches:,} branches. The quantiles come from a sample of {study.max_branches:,} "
-            f"(seed {study.seed}); the mean uses them all."
+            f"(seed {study.seed}), and can err a little either way; the mean uses them all. To use more, raise "
+            "max_branches."
         )
 
 
@@ -119,7 +127,10 @@ def _review_statuses(tables: Tables, study: Study, log: RunLog) -> None:
         for name, noun in kind.status_tables.items():
             table = _of_the_mean(tables[name])
             for status, rows in table[~table.status.isin(SOUND)].groupby("status"):
-                log.warn(f"{len(rows)} {noun}(s) have the status {status}: {STATUS_MEANINGS[status]}.")
+                log.warn(
+                    f"{len(rows)} {noun}(s) have the status {status}: {STATUS_MEANINGS[status]}. "
+                    f"{STATUS_ADVICE[status]}"
+                )
 
 
 def _review_buildings(summary: pd.DataFrame, study: Study, log: RunLog) -> None:
@@ -132,14 +143,15 @@ def _review_buildings(summary: pd.DataFrame, study: Study, log: RunLog) -> None:
         for building in buildings:
             if not isinstance(building.ground, Sounding):
                 log.warn(
-                    f'"{building.name}" has fixed LBS and HL, as if even weak shaking liquefied its soil. A cpt avoids '
-                    "that."
+                    f'"{building.name}" has fixed LBS and HL, as if even weak shaking liquefied its soil. That makes '
+                    "frequent settlements too high. Give the building a cpt to avoid it."
                 )
     ranges = ", ".join(f"{key} {low} to {high} {unit}" for key, (low, high, unit) in ANALYSED.items())
     for name, share in summary.groupby("building").fraction_outside.max().items():
         if share > OUTSIDE_LIMIT:
             log.warn(
-                f'Up to {share:.0%} of a design rate of "{name}" comes from outside the model\'s analyses ({ranges}).'
+                f'Up to {share:.0%} of a design rate of "{name}" comes from outside the model\'s analyses ({ranges}). '
+                "The settlement can err either way there. Check it by another method."
             )
 
 
@@ -149,7 +161,8 @@ def _review_validity(validity: pd.DataFrame, plan: Plan, log: RunLog) -> None:
     assessed = {row.model for row in validity.itertuples() if row.limit.startswith("pgv")}
     if unassessed := sorted(with_pgv_range - assessed):
         log.note(
-            f"The PGV range of {' and '.join(unassessed)} is assessed only in a full deaggregation of ruptures.",
+            f"The PGV range of {' and '.join(unassessed)} is not assessed. That needs a full deaggregation, and either "
+            "ruptures, or curves with the site's vs30, the earthquakes' distances and periods of up to 3 s.",
             routine=True,
         )
     for (model, limit), rows in validity[validity["limit"] != "any"].groupby(["model", "limit"]):
@@ -157,8 +170,20 @@ def _review_validity(validity: pd.DataFrame, plan: Plan, log: RunLog) -> None:
         if largest > OUTSIDE_LIMIT:
             log.warn(
                 f"Up to {largest:.0%} of a design rate comes from outside the data range of {model} ({limit}): "
-                f"{_place_of_largest(rows, rows.fraction_outside)}."
+                f"{_place_of_largest(rows, rows.fraction_outside)}. {_range_advice(model, limit)}"
             )
+
+
+def _range_advice(model: str, limit: str) -> str:
+    """Return which way a model errs beyond one limit of its data, and what to do about it."""
+    if model in TOO_LOW_ABOVE_PGV_RANGE and limit.startswith("pgv"):
+        return (
+            "The model gives displacements that are too low there. Use its Sa-PGV version from Macedo, Bray and Liu "
+            "(2023): `oq-slope models --template sa_pgv.toml` writes a form for that paper's coefficients."
+        )
+    if "turning point" in limit:
+        return "The displacement is too low there. Check it with another model, or by sliding records."
+    return "The model is extrapolated there, and can err either way. Compare it with another model."
 
 
 def _review_coefficients(coefficients: pd.DataFrame, plan: Plan, log: RunLog) -> None:
@@ -171,7 +196,8 @@ def _review_coefficients(coefficients: pd.DataFrame, plan: Plan, log: RunLog) ->
             log.warn(
                 f"{len(beyond)} seismic coefficient(s) lie outside the data range of {model.name} "
                 f"({describe_range('ky', bounds)}), such as {beyond.k.max():.3g} for "
-                f"{_place_of_largest(beyond, beyond.k)}. Check them with another model, or fit one for that ky."
+                f"{_place_of_largest(beyond, beyond.k)}. They can err either way. Check them with another "
+                "model, or fit one for that ky."
             )
 
 
@@ -198,7 +224,8 @@ def _review_curve_ends(ends: pd.DataFrame, log: RunLog) -> None:
         place = _place_of_largest(ends, ends.continued_share)
         log.warn(
             "The hazard table ends early, and its last log-log slope is continued. Motions beyond the table give "
-            f"up to {ends.continued_share.max():.0%} of a design rate ({place})."
+            f"up to {ends.continued_share.max():.0%} of a design rate ({place}). Real curves steepen, so the result "
+            "tends to be too high. Ask for the hazard at longer return periods."
         )
     if ends.first_level_share.max() > END_LIMIT:
         place = _place_of_largest(ends, ends.first_level_share)

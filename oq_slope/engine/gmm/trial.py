@@ -239,7 +239,10 @@ class ModelTrial:
             f"interpolated in ln T between {below} and {above}."
         )
         if above.period / below.period > WIDE_PERIOD_RATIO:
-            self.log.warn(f"{text} They are far apart, and a peak of the spectrum between them would be missed.")
+            self.log.warn(
+                f"{text} They are far apart, and a peak of the spectrum between them would be missed, so the "
+                "displacement can be too low. Compare it with a ground-motion model that has that period."
+            )
         else:
             self.log.note(text)
         weight = measure.distance_from(below) / above.distance_from(below)

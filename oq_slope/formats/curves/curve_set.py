@@ -129,7 +129,10 @@ class CurveSet:
         if not usable.all():
             log.note(f"{self.name}: levels with probability 1 give no rate, and are left out.", routine=True)
         if np.median(levels[1:] / levels[:-1]) > _COARSE_RATIO:
-            log.warn(f"{self.name}: the levels are far apart, so the result rests on interpolation between them.")
+            log.warn(
+                f"{self.name}: the levels are far apart, so the result rests on interpolation between them, and can "
+                "err either way. Give more levels."
+            )
         curve = Curve.from_points(np.log(levels), np.minimum.accumulate(rates))
         if rates[-1] > 0 and rates[-1] >= self.continue_from:
             return curve.continued()

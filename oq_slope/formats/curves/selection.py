@@ -122,7 +122,10 @@ class Choice:
     def _warn_unless_mean_rate(self, series: Series, *, is_mean: bool) -> None:
         """Warn if a series is not the mean, or is a mean of probabilities whose rate can be too low."""
         if not is_mean:
-            self.log.warn(f"{series.name} is the curve of {series.statistic}, not the mean: so is the result.")
+            self.log.warn(
+                f"{series.name} is the curve of {series.statistic}, not the mean: so is the result. For the mean, give "
+                "the mean curve."
+            )
             return
         weights = self.weights.get(series.origin)
         may_have_several_realizations = weights is None or len(weights) > 1

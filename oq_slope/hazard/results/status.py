@@ -32,6 +32,17 @@ STATUS_MEANINGS = {
 }
 
 
+STATUS_ADVICE = {  # for each status that casts doubt
+    "no_hazard": "Check the site's place, and the job's maximum_distance.",
+    "unstable": "Check the soil's strength and the slope's angle, and their units.",
+    "below_turning_point": "The real displacement is larger. For so weak a slope, slide records instead.",
+    "beyond_range": "Check the units of ky and of the hazard.",
+    "curve_too_short": "Give the hazard at both stronger and weaker levels of shaking.",
+    "extrapolated": "It tends to be too high. Ask for the hazard at longer return periods.",
+    "few_events": "It can err either way. Simulate more years, or use a classical job.",
+    "period_gap": "Give the hazard at a period nearer to the one that the slope needs.",
+    "outside_range": "Fit the model over a wider range, or compare it with a published one.",
+}
 OK_IN_WORDS = "computed"  # what a reader sees for the status "ok", which could be taken for a verdict on the slope
 
 

@@ -137,9 +137,15 @@ class Conditional:
     def report_use(self, largest_mag: float, log: RunLog) -> None:
         """Warn if the coefficients have a single source, or if a run's largest magnitude is beyond the model's."""
         if len(self.programs) == 1:
-            log.warn(f"The coefficients of {self.name} rest on one source, the program {self.programs[0]}.")
+            log.warn(
+                f"The coefficients of {self.name} rest on one source, the program {self.programs[0]}. They can err "
+                "either way: for a design, check them against the paper."
+            )
         if self.largest_mag and largest_mag > self.largest_mag:
-            log.warn(f"{self.name} holds up to magnitude {self.largest_mag:g}, and is used up to {largest_mag:g}.")
+            log.warn(
+                f"{self.name} holds up to magnitude {self.largest_mag:g}, and is used up to {largest_mag:g}. It can "
+                f"err either way there. Prefer a hazard that has {self.measure} itself."
+            )
 
     def linear(self, mag: float) -> Linear:
         """Return the model at a magnitude, to learn which measures it takes and with what slopes.

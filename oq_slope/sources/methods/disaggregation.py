@@ -268,7 +268,7 @@ def _check_reach(hazard: TabulatedHazard, plan: Plan, estimates_pgv: bool, log: 
         if highest_rate * min(return_periods) < 1 / 2 or lowest_rate * max(return_periods) > 2:
             log.warn(
                 f"A return period lies beyond the disaggregated {measure} levels, so its mix of "
-                "earthquakes is assumed. Widen poes_disagg."
+                "earthquakes is assumed, which can err either way. Widen poes_disagg."
             )
         # The copula needs each bin's whole rate of earthquakes, which only a low level of shaking shows.
         if (measure == PGV or estimates_pgv) and highest_rate < min(0.1, binned.curve.rates[0] / 4):
@@ -285,7 +285,10 @@ def _describe_bins(mag: Array, dist: Array, plan: Plan, config: Config, log: Run
         log.warn(f"{config.name}: [magnitudes] is not used, since the disaggregation gives the magnitudes.")
     mag_width = np.diff(np.unique(mag)).max(initial=0)
     if mag_width > _WIDE_MAG_BIN + 1e-6:
-        log.warn(f"Magnitude bins are up to {mag_width:.2g} wide, and displacement is sensitive to magnitude.")
+        log.warn(
+            f"Magnitude bins are up to {mag_width:.2g} wide, and displacement is sensitive to magnitude, so it can err "
+            "either way. Use the mag_bin_width that `oq-slope check` prints."
+        )
     if not any(term.shaking.secondary for term in plan.terms()):
         return
     log.note("Sa and PGV are joined by a Gaussian copula on each bin's two curves.", routine=True)

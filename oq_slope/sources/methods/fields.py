@@ -154,7 +154,10 @@ class FieldSource(CalculationSource):
         if self.scenario and len(np.unique(mag[~np.isnan(mag)])) > 1:
             log.warn("The scenario has several ruptures. The results mix them, each by its number of fields.")
         if self.scenario and count < _FEW_FIELDS:
-            log.warn(f"{count} fields sample the motion poorly. Raise number_of_ground_motion_fields.")
+            log.warn(
+                f"{count} fields sample the motion poorly, so the results can err either way. Raise "
+                "number_of_ground_motion_fields."
+            )
         shaken = set(np.unique(fields.rows.site).tolist())
         if calm := sum(site.id not in shaken for site in plan.sites):
             log.warn(f"{calm:,} site(s) have no field: they lie beyond maximum_distance, or below minimum_intensity.")

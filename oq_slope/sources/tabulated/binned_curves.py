@@ -197,13 +197,19 @@ def _curve_of_totals(table: _BinRates, log: RunLog) -> Curve:
     ratios = totals / table.target_rates
     _check_not_absurd(ratios, table.label)
     if (np.abs(ratios - 1) > _POOR_MISFIT).any():
-        log.warn(f"At some levels the {table.imt} bins miss their target probability by over 10%.")
+        log.warn(
+            f"At some levels the {table.imt} bins miss their target probability by over 10%, so the result can err "
+            "either way. Give the job more intensity levels."
+        )
     if len(totals) < 2 or (np.diff(totals) > 0).any():
         raise InputError(
             f"{table.label}: these levels do not make a hazard curve by themselves. Put the calculation's "
             f"hazard_curve-mean-{table.imt} export beside the disaggregation."
         )
-    log.warn(f"There is no {table.imt} hazard curve, so nothing is known beyond the disaggregated levels.")
+    log.warn(
+        f"There is no {table.imt} hazard curve, so nothing is known beyond the disaggregated levels, and the result "
+        "can be low. Export the hazard curves too."
+    )
     return Curve(ln_levels=table.ln_levels, rates=totals)
 
 
@@ -252,4 +258,7 @@ def _report_fit(imt: str, ratios: Array, log: RunLog, *, is_mean: bool, is_scale
     elif abs(misfit) > _POOR_MISFIT:
         log.warn(f"At some levels the {imt} bins miss the hazard curve by over 10%. The bins are used there.")
     if len(ratios) == 1:
-        log.warn(f"{imt} is disaggregated at one level only, so its shares are assumed at all levels.")
+        log.warn(
+            f"{imt} is disaggregated at one level only, so its shares are assumed at all levels, which can err either "
+            "way. Use the poes_disagg that `oq-slope check` prints."
+        )

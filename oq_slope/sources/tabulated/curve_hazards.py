@@ -71,7 +71,10 @@ def curve_hazards(curves: SettingCurves, plan: Plan, config: Config, log: RunLog
     elif not curves.contents.deaggregations:
         check_needs_no_distance(config, plan)
     for setting in (config.keys.models.keys() | config.keys.magnitudes.keys()) - set(plan.settings):
-        log.warn(f"{config.name} names {setting}, but there is no {setting} hazard curve: it adds nothing.")
+        log.warn(
+            f"{config.name} names {setting}, but there is no {setting} hazard curve: it adds nothing. If such "
+            "earthquakes reach the site, the result is too low: add their curve."
+        )
     hazards = [_hazard_at(site, curves, plan, config, log) for site in plan.sites]
     # The deaggregations may not reach every site and setting.
     with_hazard = [binned for hazard in hazards for binned in hazard.curves.values() if len(binned.curve.rates)]

@@ -130,7 +130,10 @@ class CurveMagnitudes:
                 "its rate, they take the magnitudes of the others; [magnitudes] can give them their own."
             )
         if curves.measure.distance_from(measure) > np.log(_FAR_PERIOD_RATIO):
-            self.log.warn(f"{measure} takes the magnitudes of {curves.measure}, the nearest that has them.")
+            self.log.warn(
+                f"{measure} takes the magnitudes of {curves.measure}, the nearest that has them. "
+                f"{_period_advice(curves.measure, measure)}"
+            )
 
     def _compare_with_stated(self, setting: str, curves: MagnitudeCurves, binned: BinnedCurve) -> None:
         """Note that [magnitudes] is used in place of a file's curves by magnitude, with what those would give."""
@@ -167,7 +170,10 @@ class CurveMagnitudes:
             self._check(deaggregation)
             nearest = deaggregation.measure
             if nearest.distance_from(measure) > np.log(_FAR_PERIOD_RATIO):
-                self.log.warn(f"{measure} takes the magnitudes of {nearest}, the nearest that is deaggregated.")
+                self.log.warn(
+                    f"{measure} takes the magnitudes of {nearest}, the nearest that is deaggregated. "
+                    f"{_period_advice(nearest, measure)}"
+                )
         return [by_return_period[years] for years in sorted(by_return_period)]
 
     def _setting_shares(self, deaggregation: PublishedDeaggregation) -> dict[str, float]:
@@ -293,6 +299,12 @@ class CurveMagnitudes:
             sentences.append("Add the one that controls the hazard")
         example = 9.0 if setting == "interface" else 7.0
         return InputError(f"{' '.join(sentences)}, for example:\n    [magnitudes]\n    {setting} = {example}")
+
+
+def _period_advice(known: Measure, wanted: Measure) -> str:
+    """Return which way the magnitudes of another period err, and what to do about it."""
+    side = "low" if known < wanted else "high"
+    return f"Larger earthquakes count for more at longer periods, so the result may be too {side}. Add a nearer period."
 
 
 def _is_at(place: Site, site: Site) -> bool:

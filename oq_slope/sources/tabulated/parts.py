@@ -127,7 +127,10 @@ def parts_of_source(name: str, contents: Contents, config: Config, log: RunLog) 
     totals = _split_totals(name, choices, log)
     part_settings = _noted_settings(by_setting, log)
     if not has_total and len({choice.part for choice in choices}) == 1:
-        log.warn(f"{name} holds only the part {choices[0].part}, so the result is that part's alone.")
+        log.warn(
+            f"{name} holds only the part {choices[0].part}, so the result is that part's alone, and too low for the "
+            "site. Add the other parts."
+        )
     file = FileParts(name=name, contents=contents, by_setting=by_setting, totals=totals, part_settings=part_settings)
     return Parts(files=[file])
 
