@@ -82,6 +82,7 @@ def test_sites_that_nothing_tells_apart_and_a_vs30_that_the_hazard_lacks_are_ref
 
 
 @pytest.mark.engine
+@pytest.mark.skipif(support.engine_is("3.23"), reason="engine 3.23 takes only one override_vs30")
 def test_a_job_s_two_vs30_agree_with_slopes_at_either(draw, tmp_path):
     places = [(-76.4, -11.9), (-76.3, -11.9), (-76.4, -11.8)]
     job = support.small_job(tmp_path, sites=None, site_model_file="sites.csv", override_vs30="350 760")
@@ -147,6 +148,7 @@ intensity_measure_types_and_levels = {{"PGA": logscale(0.005, 4, 20)}}
     [("20.25 39.8 20.25 40.4", 0.1, True), ("20.1 39.8 20.45 40.4", 0.1, True), ("20.9 39.8 20.9 40.4", 0.03, False)],
     ids=["a fault between columns", "an oblique fault", "a smooth field"],
 )
+@pytest.mark.skipif(support.engine_is("3.23"), reason="engine 3.23 needs a logic tree of source models")
 def test_the_estimated_error_is_near_the_true_one_where_that_is_largest(draw, tmp_path, trace, ky, warns):
     (tmp_path / "fault.xml").write_text(FAULT.format(trace), "utf-8")
     grid = {"crs": "EPSG:4326", "transform": from_origin(20, 40.2, 0.005, 0.005)}
