@@ -26,6 +26,7 @@ from oq_slope.models.pulses import NEAR_FAULT_KM, PULSE_ADVICE
 END_LIMIT, LAST_LEVEL_LIMIT = 0.02, 0.1  # from the ends of a hazard curve
 
 _STRONG_KY = 1.5  # in g; a larger ky is probably in another unit
+_LIKELY = 0.01  # a probability in the design life
 _WORTH_SAYING = 0.0005  # a smaller share prints as 0.0%
 
 
@@ -77,6 +78,7 @@ def review_results(tables: Tables, plan: Plan, log: RunLog) -> None:
         )
     _review_validity(tables["slope_validity"], plan, log)
     _review_coefficients(tables["slope_coefficients"], plan, log)
+    _review_lifetime(tables["slope_lifetime_doubts"], log)
     _review_damage(tables["slope_damage"], log)
     _review_curve_ends(tables["slope_curve_ends"], log)
     _note_fewest_events(tables["slope_events"], design, log)
@@ -199,6 +201,18 @@ def _review_coefficients(coefficients: pd.DataFrame, plan: Plan, log: RunLog) ->
                 f"{_place_of_largest(beyond, beyond.k)}. They can err either way. Check them with another "
                 "model, or fit one for that ky."
             )
+
+
+def _review_lifetime(doubts: pd.DataFrame, log: RunLog) -> None:
+    """Name the displacements whose probability in the design life is in doubt. Only a likely one earns a warning."""
+    for status, rows in doubts.groupby("status"):
+        levels = ", ".join(f"{level:g}" for level in sorted(rows.displacement_cm.unique()))
+        text = f"In the design life, the probabilities for {levels} cm have the status {status}: "
+        text += f"{STATUS_MEANINGS[status]}."
+        if rows.probability.max() > _LIKELY:
+            log.warn(f"{text} {STATUS_ADVICE[status]}")
+        else:
+            log.note(text)
 
 
 def _review_damage(damage: pd.DataFrame, log: RunLog) -> None:

@@ -15,7 +15,14 @@ from oq_slope.hazard.analysis.evidence import hazard_evidence
 from oq_slope.hazard.results import status
 from oq_slope.hazard.results.kinds import SCENARIO
 from oq_slope.hazard.results.status import Evidence
-from oq_slope.hazard.results.tables import AllowableRow, DamageRow, DamageStateRow, LifetimeRows, ResultRow
+from oq_slope.hazard.results.tables import (
+    AllowableRow,
+    DamageRow,
+    DamageStateRow,
+    LifetimeDoubtRow,
+    LifetimeRows,
+    ResultRow,
+)
 from oq_slope.hazard.results.targets import LOWEST_RATE, Target
 from oq_slope.hazard.study import Term
 from oq_slope.hazard.sums.convolution import convolve_capacities
@@ -48,12 +55,21 @@ def lifetime_rows(slope_hazard: SlopeHazard) -> Iterator[ResultRow]:
         yield DamageRow(state=state.name, annual_rate=outcome.annual_rate, probability=outcome.probability)
         yield DamageStateRow(state=state.name, median_cm=state.median_cm, beta=state.beta, status=outcome.status)
     if study.design_life_years:
-        levels = np.array(study.displacements)
-        probability = np.full(len(levels), np.nan)
-        if not slope_hazard.slope.is_unstable:
-            by_term = ((term, rates[:, REQUESTED]) for term, rates in slope_hazard.term_means())
-            probability = _chances(slope_hazard, by_term, len(levels)).probability
-        yield LifetimeRows(years=study.design_life_years, displacement_cm=levels, probability=probability)
+        yield from _design_life_rows(slope_hazard, study.design_life_years)
+
+
+def _design_life_rows(slope_hazard: SlopeHazard, years: float) -> Iterator[ResultRow]:
+    """Yield the probability of exceeding each of the study's displacements, and any doubts about those."""
+    levels = np.array(slope_hazard.study.displacements)
+    if slope_hazard.slope.is_unstable:
+        yield LifetimeRows(years=years, displacement_cm=levels, probability=np.full(len(levels), np.nan))
+        return
+    by_term = ((term, rates[:, REQUESTED]) for term, rates in slope_hazard.term_means())
+    rates, probabilities = _chances(slope_hazard, by_term, len(levels))
+    yield LifetimeRows(years=years, displacement_cm=levels, probability=probabilities)
+    for level, rate, probability in zip(levels.tolist(), rates.tolist(), probabilities.tolist(), strict=True):
+        if (doubt := _status(slope_hazard, level, rate)) not in status.SOUND:
+            yield LifetimeDoubtRow(displacement_cm=level, probability=probability, status=doubt)
 
 
 def _passing(slope_hazard: SlopeHazard, capacities: list[tuple[float, float]]) -> list[_Outcome]:

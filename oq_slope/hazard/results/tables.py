@@ -128,6 +128,15 @@ class LifetimeRows(NamedTuple):
     probability: Array
 
 
+@_table("slope_lifetime_doubts", has_file=False, since_format=5)
+class LifetimeDoubtRow(NamedTuple):
+    """A displacement whose probability in the design life has a status that casts doubt."""
+
+    displacement_cm: float
+    probability: float
+    status: str
+
+
 @_table("slope_damage", since_format=5)
 class DamageRow(NamedTuple):
     """How often at least one state of damage is reached, and the chance of that in the design life or in a scenario."""

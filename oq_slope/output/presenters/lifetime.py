@@ -72,7 +72,12 @@ def lifetime_table(tables: Tables, most_rows: int) -> TextTable:
     by_level = lifetime.pivot(index=["slope", "site_id"], columns="displacement_cm", values="probability")
     levels = [level for level in by_level.columns if level in CLASS_EDGES_CM] or list(by_level.columns[:_MOST_LEVELS])
     largest = by_level.sort_values(levels[0], ascending=False, kind="stable").head(most_rows)
+    doubts = {
+        (row.slope, row.site_id, row.displacement_cm): f" ({row.status})"
+        for row in tables["slope_lifetime_doubts"].itertuples()
+    }
     table = [["slope", "site", *(f"over {rounded(level, 6)} cm" for level in levels)]]
     for (name, site_id), probabilities in largest[levels].iterrows():
-        table.append([name, str(site_id), *map(chance, probabilities)])
+        cells = [chance(value) + doubts.get((name, site_id, level), "") for level, value in probabilities.items()]
+        table.append([name, str(site_id), *cells])
     return table
