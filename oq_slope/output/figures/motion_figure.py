@@ -63,7 +63,9 @@ def _draw_curves(axes: Axes, motions: SiteMotions, targets: Sequence[Target]) ->
     axes.set(xlim=(left, right), ylim=(bottom, 2 * max(highest, *(target.exceedance for target in targets))))
     for target in targets:
         axes.axhline(target.exceedance, color=GREY, linewidth=0.6)
-    label_numbers(axes.xaxis, np.log10(right / left) + 2 * motions.has_spectrum)  # half the width has half the room
+    label_numbers(
+        axes.xaxis, np.log10(right / left) * (2 if motions.has_spectrum else 1)
+    )  # half the width, half the room
     label_powers(axes.yaxis)
     axes.grid()
 
@@ -89,5 +91,5 @@ def _draw_spectra(axes: Axes, motions: SiteMotions, targets: Sequence[Target]) -
             label = None if number else "used"
             axes.plot([period for _ in levels], levels, "D", color="#b4450e", markersize=4, label=label)
     axes.set_ylim(bottom=0)
-    label_numbers(axes.xaxis, np.log10(max(periods) / min(periods)) + 2)
+    label_numbers(axes.xaxis, 2 * np.log10(max(periods) / min(periods)))
     axes.grid()

@@ -52,7 +52,7 @@ class BuildingPresenter(Presenter):
             paragraph = [
                 *opening,
                 *sentences.design_sentences("shear-induced settlement", case, case.tables["settlement_design"]),
-                *sentences.cause_sentences(case.tables["settlement_deagg"]),
+                *sentences.cause_sentences(case),
             ]
             yield Finding(sentences=paragraph, caveats=["Volumetric settlement and ejecta come on top."])
 

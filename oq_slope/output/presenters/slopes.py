@@ -86,12 +86,13 @@ class SlopePresenter(Presenter):
     def answer(self) -> Iterator[Finding]:
         opening, cases = self._told
         for case in cases:
-            paragraph = [
-                *opening,
-                *sentences.design_sentences("design displacement", case, mean_rows(case.tables["slope_design"])),
-                *sentences.cause_sentences(case.tables["slope_deagg"], case.tables["slope_scenarios"]),
-            ]
-            yield Finding(sentences=paragraph, caveats=caveats.slope_caveats(case, self.results))
+            design = mean_rows(case.tables["slope_design"])
+            paragraph = list(opening)
+            if self._verdicts.empty or not verdicts.tells_all_of(design):
+                paragraph += sentences.design_sentences("design displacement", case, design)
+            paragraph += sentences.cause_sentences(case)
+            if paragraph:
+                yield Finding(sentences=paragraph, caveats=caveats.slope_caveats(case, self.results))
             if damage := lifetime.damage_sentences(case):
                 yield Finding(sentences=damage)
 

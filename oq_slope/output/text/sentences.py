@@ -77,11 +77,10 @@ def design_sentences(quantity: str, case: Case, design: pd.DataFrame) -> Paragra
     return sentences + status_sentences(shown.status)
 
 
-def cause_sentences(deaggregation: pd.DataFrame, mean_earthquakes: pd.DataFrame | None = None) -> Paragraph:
-    """Return a sentence on the earthquakes behind a case's hazard at its longest return period, if they are known.
-
-    `mean_earthquakes` has the case's rows of slope_scenarios, if it has any.
-    """
+def cause_sentences(case: Case) -> Paragraph:
+    """Return a sentence on the earthquakes behind a case's hazard at its longest return period, if they are known."""
+    deaggregation = case.tables[case.kind.deaggregation_table]
+    mean_earthquakes = case.tables.get("slope_scenarios")  # a building has none
     if deaggregation.empty:
         return []
     years = deaggregation.return_period.max()
@@ -94,7 +93,9 @@ def cause_sentences(deaggregation: pd.DataFrame, mean_earthquakes: pd.DataFrame 
         typical = "" if np.isnan(mag) else f" (on average M\xa0{mag:.1f}{where})"
         noun = "ones" if parts else "earthquakes"
         parts.append(f"{share:.0%} from {setting} {noun}{typical}")
-    return [Markup("Its {}-year hazard comes {}.").format(f"{years:,.10g}", listed(parts))]
+    return [
+        Markup("The {}-year hazard of \u201c{}\u201d comes {}.").format(f"{years:,.10g}", case.label, listed(parts))
+    ]
 
 
 def _mean_earthquake(bins: pd.DataFrame, mean_earthquakes: pd.DataFrame | None) -> tuple[float, float]:

@@ -84,6 +84,11 @@ def case_sentences(case: Case, design_life_years: float | None) -> Paragraph:
     return [*sentences, *_how_often(longest, design_life_years), *_needed_ky(longest, ky)]
 
 
+def tells_all_of(design: pd.DataFrame) -> bool:
+    """Return whether `case_sentences` leaves nothing to say of a slope's design displacements and their statuses."""
+    return len(design) <= _MOST_PERIODS and bool(design.status.isin(SOUND).all())
+
+
 def _comparison(name: str, rows: pd.DataFrame) -> Markup:
     """Return the sentence that compares one design displacement with all the allowable ones."""
     first = rows.iloc[0]
