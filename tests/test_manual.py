@@ -10,6 +10,7 @@ import sys
 
 import pytest
 
+from oq_slope.config.earthquake_table import EarthquakeEntry
 from oq_slope.config.map_keys import MapEntry
 from oq_slope.config.rates_keys import RatesKeys
 from oq_slope.config.schema import CurveEntry, SlopeEntry, SlopeFile, TitleBlock
@@ -85,7 +86,7 @@ def test_the_manual_names_every_key_column_status_and_model():
     text = "".join(page.read_text("utf-8") for page in PAGES)
     keys = [
         key
-        for section in (SlopeFile, SlopeEntry, CurveEntry, MapEntry, RatesKeys, TitleBlock)
+        for section in (SlopeFile, SlopeEntry, CurveEntry, EarthquakeEntry, MapEntry, RatesKeys, TitleBlock)
         for key in section.model_fields
     ]
     columns = [column for table in TABLES.values() if table.has_file for column in table.row_class._fields]
