@@ -1,19 +1,24 @@
-"""The forms in which ky, Ts and magnitudes may be written."""
+"""The forms in which ky, Ts, magnitudes and states of damage may be written."""
 
+import itertools
 import math
 from collections.abc import Mapping
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field, PlainValidator
+from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter
 
-from oq_slope.config.validators import Listing, NonNegative, Positive, Section, keys_of, known_keys, number_of
+from oq_slope.common import limits
+from oq_slope.config.validators import Listing, Name, NonNegative, Positive, Section, keys_of, known_keys, number_of
 from oq_slope.errors import suggest
+from oq_slope.hazard.damage import NAMED_STATES, DamageState
 from oq_slope.hazard.study import Branches
 from oq_slope.models.base import MAG_MAX
 from oq_slope.models.sliding_mass import period_from_height, period_from_slices
 
 SITE_MODEL_KY = ("crit_accel", "infinite_slope")  # the ways to take each site's ky from a job's site model
 _TS_MAX = 10.0  # s
+_LARGEST_BETA = 3.0
+_DAMAGE_EXAMPLE = "{ cracked = { median_cm = 30, beta = 0.6 } }"
 
 
 class _Lognormal(Section):
@@ -111,6 +116,40 @@ def _magnitudes(value: Any) -> Branches:
     return branches
 
 
+class _Capacity(Section):
+    """The keys of one damage state."""
+
+    median_cm: Positive
+    beta: Annotated[NonNegative, Field(le=_LARGEST_BETA)]
+
+
+def _damage_states(value: Any) -> tuple[DamageState, ...]:
+    """Return the damage states that a name or a table gives, from the mildest."""
+    if isinstance(value, str):
+        for name, states in NAMED_STATES.items():
+            if name.lower() == value.strip().lower():
+                return states
+        raise ValueError(
+            f'unknown damage states "{value}". {suggest(value, NAMED_STATES)} Or give yours: {_DAMAGE_EXAMPLE}'
+        )
+    if not isinstance(value, Mapping) or not 0 < len(value) <= limits.LIST_LENGTH:
+        raise ValueError(
+            f'must be a name, such as "HazusUrbanRoad", or a table of 1 to {limits.LIST_LENGTH} states: {_DAMAGE_EXAMPLE}'
+        )
+    capacities = TypeAdapter(dict[Name, _Capacity]).validate_python(value)
+    if len(capacities) < len(value):
+        raise ValueError("two states have one name. Give each state its own name.")
+    states = tuple(DamageState(name, capacity.median_cm, capacity.beta) for name, capacity in capacities.items())
+    for milder, graver in itertools.pairwise(states):
+        if graver.median_cm <= milder.median_cm:
+            raise ValueError(
+                f'the states are out of order: "{graver.name}" ({graver.median_cm:g} cm) comes after "{milder.name}" '
+                f"({milder.median_cm:g} cm). List the mildest first, so that each median is larger than the last."
+            )
+    return states
+
+
+DamageStates = Annotated[tuple[DamageState, ...], PlainValidator(_damage_states)]
 Ky = Annotated[Branches | str, PlainValidator(_ky)]
 Ts = Annotated[Branches, PlainValidator(_ts)]
 MagnitudeBranches = Annotated[Branches, PlainValidator(_magnitudes)]

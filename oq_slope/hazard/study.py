@@ -10,6 +10,7 @@ import numpy as np
 
 from oq_slope.common.arrays import Array
 from oq_slope.errors import InputError
+from oq_slope.hazard.damage import DamageState
 from oq_slope.hazard.rates.grids import Secondary, Shaking
 from oq_slope.hazard.results.kinds import BUILDING, MAP, SCENARIO, SLOPE, ResultKind
 from oq_slope.hazard.results.targets import MEDIAN, SCENARIO_TARGETS, Target
@@ -17,7 +18,6 @@ from oq_slope.models.base import Model, mean_period, primary_measure, secondary_
 from oq_slope.models.building_settlement import Liquefaction
 from oq_slope.models.cone.sounding import Sounding
 from oq_slope.models.correlation import Correlation, with_arias
-from oq_slope.models.damage import DamageState
 from oq_slope.models.measures import IA, SECONDARY_MEASURES
 
 
