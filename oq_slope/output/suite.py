@@ -55,6 +55,7 @@ def write_suite(
     `texts` has the text of each of the `suites`, and `remarks` the sentences that hold for all of them.
     """
     rows = [row for suite in suites for row in suite.rows()]
+    paragraphs = [*(" ".join([text.heading, *text.findings]) for text in texts), *remarks]
     with delivered(folder, products.SUITE, log.checksums) as delivery:
         scratch = delivery.scratch
         write_csv(scratch / _TABLE, pd.DataFrame(rows), _comment(" ".join(text.heading for text in texts)))
@@ -64,7 +65,8 @@ def write_suite(
             "suite",
             title="Sliding-block analysis",
             title_block={"Computed by": f"oq-slope {__version__}"},
-            answer=[*(" ".join([text.heading, *text.findings]) for text in texts), *remarks],
+            verdicts=[],
+            findings=[(paragraph, []) for paragraph in paragraphs],  # none has caveats
             log=log,
             tables=[(text.heading, with_capitals(text.table)) for text in texts],
             row_count=len(rows),

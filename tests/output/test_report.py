@@ -96,11 +96,12 @@ def test_the_report_starts_with_the_answer_and_ends_with_the_appendix(reference_
     results.write(tmp_path)
     page = (tmp_path / "report.html").read_text("utf-8")
     assert re.findall(r"<h2[^>]*>(.*?)</h2>", page) == [
-        *("Explore", "Design displacements", "dam", "Checks, assumptions and limits"),
+        *("Explore", "Design displacements", "The ground motion that went in", "dam", "Checks, assumptions and limits"),
         *("Appendix A: equations", "Appendix B: inputs"),
     ]
     opening = text_of(page[page.index("<main>") : page.index("<h2")])
-    assert opening.startswith("The design displacement of \u201cdam\u201d is 24.9 cm at 475 years and 104 cm at 2,475")
+    assert opening.startswith("At 2,475 years, the design displacement of \u201cdam\u201d is 104 cm, which exceeds")
+    assert "At 475 years, the design displacement of \u201cdam\u201d is 24.9 cm" in opening
     slab = results.deagg.query("return_period == 2475 and setting == 'intraslab'")
     share, mag = slab.fraction.sum(), np.average(slab.mag, weights=slab.fraction)
     assert f"{share:.0%} from intraslab earthquakes (on average M {mag:.1f}" in opening
@@ -108,8 +109,8 @@ def test_the_report_starts_with_the_answer_and_ends_with_the_appendix(reference_
     assert all(warning in opening for warning in results.warnings)
     assert all(note in text_of(page) for note in results.notes)
     assert "\u2212 2.482 ln(ky)" in page
-    assert page.count("<img") == len(list(tmp_path.glob("figures/*.png"))) == 7
-    drawings = [ElementTree.parse(path).getroot() for path in tmp_path.glob("figures/*.svg")]
+    assert page.count("<img") == len(list(tmp_path.glob("figures/*.png"))) == 8
+    drawings = [ElementTree.parse(path).getroot() for path in tmp_path.glob("figures/1-*.svg")]
     assert len(drawings) == 7
     assert all("dam: " in "".join(root.itertext()) for root in drawings)
     assert len(page.encode()) < 3e6
@@ -160,7 +161,7 @@ def test_figures_beyond_the_report_s_room_are_only_files(dam, tmp_path, monkeypa
     monkeypatch.setattr(report, "_MOST_IMAGES", 1_200_000)
     dam.write(tmp_path)
     page = (tmp_path / "report.html").read_text("utf-8")
-    assert page.count("<img") == len(list(tmp_path.glob("figures/1-*.png")))
+    assert page.count("<img") == len([*tmp_path.glob("figures/1-*.png"), *tmp_path.glob("figures/ground-*.png")])
     assert list(tmp_path.glob("figures/2-*.png"))
     assert page.count("The figures are in the folder figures") == 1
     assert len(page) < 1_500_000

@@ -69,7 +69,20 @@ def test_a_long_text_wraps_in_a_row_that_has_room_for_it(tmp_path):
 
 def test_every_column_that_has_a_unit_states_it():
     columns = {column for table in TABLES.values() if table.has_file for column in table.columns}
-    text = {"slope", "building", "setting", "stat", "status", "imt", "hazard", "model", "source", "limit", "node"}
+    text = {
+        "slope",
+        "building",
+        "setting",
+        "stat",
+        "status",
+        "imt",
+        "hazard",
+        "model",
+        "source",
+        "limit",
+        "node",
+        "state",
+    }
     plain_numbers = {"site_id", "branch", "branches", "events", "at_least", "amplification", "lbs"}
     assert {column for column in columns if not unit_of(column)} == text | plain_numbers
 

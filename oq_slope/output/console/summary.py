@@ -11,11 +11,17 @@ _MOST_ROWS = 20
 
 
 def summary_lines(results: RunResults, maps: MapOverview | None = None) -> list[str]:
-    """Return the verdicts, the areas of a map that is drawn, the method, the self-checks and the main tables."""
+    """Return the verdicts and caveats, the areas of a drawn map, the method, the self-checks and the main tables."""
     presenters = presenters_of(results, maps)
     lines = []
-    for paragraph in (paragraph for presenter in presenters for paragraph in presenter.verdict()):
-        lines += [*map(plain_text, paragraph), ""]
+    for presenter in presenters:
+        for number, paragraph in enumerate(presenter.verdict()):
+            if number:
+                lines.append("")
+            lines += map(plain_text, paragraph)
+        lines += map(plain_text, presenter.terminal_caveats())
+    if lines:
+        lines.append("")
     lines += [line for presenter in presenters for line in presenter.terminal_preface()]
     lines.append(f"Method: {results.info.method}")
     lines += [f"Self-check: {line}" for line in self_check_lines(results.log)]
@@ -24,6 +30,4 @@ def summary_lines(results: RunResults, maps: MapOverview | None = None) -> list[
         if table.caption:
             lines += ["", table.caption]
         lines += ["", *aligned(table.rows)]
-    if caveats := [text for presenter in presenters for text in presenter.terminal_caveats()]:
-        lines += ["", *(f"Caveat for {plain_text(text)}" for text in caveats)]
     return lines

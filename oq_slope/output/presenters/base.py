@@ -108,7 +108,7 @@ class Presenter:
         raise NotImplementedError
 
     def terminal_caveats(self) -> list[str]:
-        """Return the caveats of the largest result, which the terminal prints under its tables."""
+        """Return a line with the caveats of the largest result, if it has any, to print under the verdicts."""
         return []
 
     def terminal_preface(self) -> list[str]:

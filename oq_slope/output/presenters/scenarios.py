@@ -60,7 +60,7 @@ class ScenarioPresenter(Presenter):
 
     def terminal_caveats(self) -> list[str]:
         case = max(self._told[1], key=lambda case: case.tables["slope_scenario"].d84_cm.fillna(0).max())
-        return [f'"{case.label}": {text}' for text in caveats.scenario_caveats(case, self.results)]
+        return caveats.in_one_line(case, caveats.scenario_caveats(case, self.results))
 
     def answer(self) -> Iterator[Finding]:
         opening, cases = self._told

@@ -98,7 +98,7 @@ class SlopePresenter(Presenter):
 
     def terminal_caveats(self) -> list[str]:
         case = max(self._told[1], key=lambda case: case.tables["slope_design"].displacement_cm.fillna(0).max())
-        return [f'"{case.label}": {text}' for text in caveats.slope_caveats(case, self.results)]
+        return caveats.in_one_line(case, caveats.slope_caveats(case, self.results))
 
     def terminal_tables(self, most_rows: int) -> list[TerminalTable]:
         tables = []

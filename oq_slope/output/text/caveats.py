@@ -60,6 +60,11 @@ def general_caveats(results: RunResults, settings: Collection[str], measures: Co
     return [*caveats, *_estimated_pgv(results), *_interpolated(results, measures)]
 
 
+def in_one_line(case: Case, caveats: list[str]) -> list[str]:
+    """Return a case's caveats as one line for the terminal, or no line if it has none."""
+    return [f'Caveats for "{case.label}": {" ".join(caveats)}'] if caveats else []
+
+
 def _shared_measures(results: RunResults) -> Collection[str]:
     """Return the run's interpolated accelerations if all its slopes have one period, and otherwise none."""
     return results.log.interpolations.keys() if results.tables["slope_properties"].ts.nunique() == 1 else ()

@@ -107,15 +107,15 @@ def _comparison(name: str, rows: pd.DataFrame) -> Markup:
 
 
 def _how_often(rows: pd.DataFrame, design_life_years: float | None) -> Paragraph:
-    """Return a sentence on how often each allowable displacement is exceeded, where that is known."""
-    sentences = []
+    """Return a sentence on how often each allowable displacement is exceeded, if that is known."""
+    parts = []
     for row in rows[rows.annual_rate.notna()].itertuples():
-        text = f"The slope slides more than {rounded(row.allowable_cm, 6)}\xa0cm"
-        text += f" once in {years_between(row.annual_rate)} years on average{_doubt(row.rate_status)}"
+        text = f"more than {rounded(row.allowable_cm, 6)}\xa0cm once in {years_between(row.annual_rate)} years"
+        text += _doubt(row.rate_status)
         if design_life_years:
-            text += f", which is a chance of {chance(row.probability)} in {design_life_years:,.10g} years"
-        sentences.append(f"{text}.")
-    return sentences
+            text += f" (a chance of {chance(row.probability)} in {design_life_years:,.10g} years)"
+        parts.append(text)
+    return [Markup("On average, the slope slides {}.").format(listed(parts))] if parts else []
 
 
 def _needed_ky(rows: pd.DataFrame, mean_ky: float) -> Paragraph:
