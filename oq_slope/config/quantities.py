@@ -134,7 +134,8 @@ def _damage_states(value: Any) -> tuple[DamageState, ...]:
         )
     if not isinstance(value, Mapping) or not 0 < len(value) <= limits.LIST_LENGTH:
         raise ValueError(
-            f'must be a name, such as "HazusUrbanRoad", or a table of 1 to {limits.LIST_LENGTH} states: {_DAMAGE_EXAMPLE}'
+            f'must be a name, such as "HazusUrbanRoad", or a table of 1 to {limits.LIST_LENGTH} states: '
+            f"{_DAMAGE_EXAMPLE}"
         )
     capacities = TypeAdapter(dict[Name, _Capacity]).validate_python(value)
     if len(capacities) < len(value):
