@@ -10,10 +10,10 @@ import sys
 
 import pytest
 
-from oq_slope.config.earthquake_table import EarthquakeEntry
 from oq_slope.config.map_keys import MapEntry
 from oq_slope.config.rates_keys import RatesKeys
 from oq_slope.config.schema import CurveEntry, SlopeEntry, SlopeFile, TitleBlock
+from oq_slope.config.tables.earthquake_table import EarthquakeEntry
 from oq_slope.hazard.results.status import STATUS_MEANINGS
 from oq_slope.hazard.results.tables import TABLES
 from oq_slope.models.catalogue import BUILT_IN

@@ -12,12 +12,12 @@ from oq_slope.common import limits
 from oq_slope.common.run_log import RunLog
 from oq_slope.config.conditional_keys import conditional_policies
 from oq_slope.config.custom_models import Definitions
-from oq_slope.config.earthquake_table import EarthquakeGroup, earthquake_groups, read_earthquake_table
 from oq_slope.config.map_keys import PATH_KEYS, MapEntry, UnitSoil, check_units
 from oq_slope.config.parsing import parse_toml, path_in, validate
 from oq_slope.config.schema import DEFAULT_CORRELATION, DEFAULT_MODELS, TOTAL, SlopeEntry, SlopeFile
-from oq_slope.config.slope_table import read_slope_table
-from oq_slope.config.unit_table import read_unit_rows
+from oq_slope.config.tables.earthquake_table import EarthquakeGroup, earthquake_groups, read_earthquake_table
+from oq_slope.config.tables.slope_table import read_slope_table
+from oq_slope.config.tables.unit_table import read_unit_rows
 from oq_slope.errors import InputError, located
 from oq_slope.formats.reading.text import read_text
 from oq_slope.hazard.study import Branches

@@ -8,10 +8,10 @@ from oq_slope.common import limits
 from oq_slope.config.building_keys import BuildingEntry
 from oq_slope.config.conditional_keys import ConditionalKeys
 from oq_slope.config.custom_models import Definitions
-from oq_slope.config.earthquake_table import EarthquakeEntry
 from oq_slope.config.map_keys import MapEntry
 from oq_slope.config.quantities import DamageStates, Ky, MagnitudeBranches, Ts
 from oq_slope.config.rates_keys import RatesKeys
+from oq_slope.config.tables.earthquake_table import EarthquakeEntry
 from oq_slope.config.validators import (
     AmplificationFactor,
     BySetting,

@@ -8,8 +8,8 @@ import pytest
 
 from oq_slope import InputError
 from oq_slope.common.run_log import RunLog
-from oq_slope.config.slope_table import read_slope_table
-from oq_slope.config.unit_table import read_unit_rows
+from oq_slope.config.tables.slope_table import read_slope_table
+from oq_slope.config.tables.unit_table import read_unit_rows
 from oq_slope.formats.contents import Hints
 from oq_slope.formats.curves.selection import choose
 from oq_slope.formats.layouts.soil_tables import read_layers

@@ -7,8 +7,8 @@ from openpyxl import load_workbook
 
 from oq_slope import InputError
 from oq_slope.common.run_log import RunLog
-from oq_slope.config.slope_table import read_slope_table
-from oq_slope.config.unit_table import read_unit_rows
+from oq_slope.config.tables.slope_table import read_slope_table
+from oq_slope.config.tables.unit_table import read_unit_rows
 from tests.formats.layouts import write_workbook
 
 OPTIONS = ("--model", "BrayMacedo2019", "--ky", 0.1, "--ts", 0.3, "--sa", 0.8, "--mag", 7)

@@ -5,9 +5,9 @@ from contextlib import suppress
 from functools import cache, cached_property, partial
 
 from oq_slope.common.run_log import RunLog
-from oq_slope.config.earthquake_table import settings_of_groups
 from oq_slope.config.plan import Plan
 from oq_slope.config.schema import TOTAL
+from oq_slope.config.tables.earthquake_table import settings_of_groups
 from oq_slope.errors import InputError, located
 from oq_slope.formats.curves.curve_set import CurveSet
 from oq_slope.formats.curves.selection import Choice, labels_of

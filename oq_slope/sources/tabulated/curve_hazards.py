@@ -8,9 +8,9 @@ from functools import cache, partial
 import numpy as np
 
 from oq_slope.common.run_log import RunLog
-from oq_slope.config.earthquake_table import settings_of_groups
 from oq_slope.config.load import Config
 from oq_slope.config.plan import Plan
+from oq_slope.config.tables.earthquake_table import settings_of_groups
 from oq_slope.formats.contents import Contents
 from oq_slope.hazard.rates.curve import BinnedCurve, Curve, add_curves
 from oq_slope.hazard.rates.curve_hazard import LazySpectrum, Spectrum, TabulatedHazard, curve_for

@@ -8,9 +8,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from oq_slope.common.run_log import RunLog
-from oq_slope.config.earthquake_table import SHARE_ROUNDING, EarthquakeGroup, settings_of_groups
 from oq_slope.config.load import Config
 from oq_slope.config.plan import Plan
+from oq_slope.config.tables.earthquake_table import SHARE_ROUNDING, EarthquakeGroup, settings_of_groups
 from oq_slope.errors import InputError
 from oq_slope.hazard.rates.curve import BinnedCurve, Curve, add_curves
 from oq_slope.hazard.rates.mixtures import EarthquakeMixture, blended, split_by_mixtures
