@@ -1,6 +1,6 @@
 """Write hazard_report.xlsx, the tables of a made-up hazard report. It needs openpyxl.
 
-The numbers are the hazard of the synthetic margin in demo_sites/andean_dam, rounded as a report would print them.
+The numbers are the hazard of the synthetic margin in tests/data/three_settings, rounded as a report would print them.
 """
 
 from pathlib import Path
