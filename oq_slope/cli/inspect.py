@@ -14,7 +14,7 @@ def inspect(
     file: Annotated[
         Path, typer.Argument(help="A hazard file, a folder, a zip, a calc_N.hdf5 or a rates file.", show_default=False)
     ],
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")] = False,
 ) -> None:
     """Say what is understood of a hazard file: its format, places, measures, units, quantity and parts."""
     from oq_slope.common.formatting import aligned

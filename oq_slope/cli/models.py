@@ -14,7 +14,9 @@ if TYPE_CHECKING:
 
 
 def models(
-    name: Annotated[str | None, typer.Argument(help="One model, in full.", show_default=False)] = None,
+    name: Annotated[
+        str | None, typer.Argument(help="The name of a model whose source and ranges are wanted.", show_default=False)
+    ] = None,
     template: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Write a form for entering the Sa-PGV versions of the 2023 models to FILE."),

@@ -27,45 +27,71 @@ if TYPE_CHECKING:
 RecordsArgument = Annotated[
     list[Path], typer.Argument(metavar="RECORD...", help="Record files, folders, or a table that lists records.")
 ]
-_METHOD_HELP = "rigid, decoupled or coupled. Default: coupled if there is a period."
+_METHOD_HELP = "The kind of analysis: rigid, decoupled or coupled. By default it is coupled if the mass has a period."
 DampingOption = Annotated[float, typer.Option(help="The damping ratio of linear soil.")]
-SoilOption = Annotated[str, typer.Option("--soil", help="linear, darendeli (the papers') or hyperbolic (SLAMMER's).")]
-MassHeightOption = Annotated[float | None, typer.Option(help="Height of the sliding mass, m.")]
-VsBaseOption = Annotated[float | None, typer.Option(help="Shear-wave velocity below the mass, m/s. Default: rigid.")]
-StrainOption = Annotated[float | None, typer.Option(help="Reference strain of the soil, percent.")]
-RecordUnitOption = Annotated[str | None, typer.Option(help="For columns that state no unit: g, gal, m/s2, ft/s2, ...")]
-TimeStepOption = Annotated[float | None, typer.Option(help="For a column that states no time step, s.")]
+SoilOption = Annotated[
+    str,
+    typer.Option(
+        "--soil",
+        help=(
+            "The soil's behaviour: linear, darendeli (as in Bray and Macedo's papers) or hyperbolic (as in SLAMMER)."
+        ),
+    ),
+]
+MassHeightOption = Annotated[float | None, typer.Option(help="The height of the sliding mass, in m.")]
+VsBaseOption = Annotated[
+    float | None, typer.Option(help="The shear-wave velocity below the mass, in m/s. By default the base is rigid.")
+]
+StrainOption = Annotated[float | None, typer.Option(help="The reference strain of the soil, in percent.")]
+RecordUnitOption = Annotated[
+    str | None, typer.Option(help="The unit of a record whose file states none, such as g, gal, m/s2 or ft/s2.")
+]
+TimeStepOption = Annotated[float | None, typer.Option(help="The time step in s of a record whose file states none.")]
 SlopeNameOption = Annotated[str | None, typer.Option("--slope", help="The slope's name, if there are several.")]
 
 
 def slide(
     records: RecordsArgument,
-    ky: Annotated[list[float] | None, typer.Option(help="Yield coefficient, g. Repeat it for several.")] = None,
+    ky: Annotated[
+        list[float] | None, typer.Option(help="The yield coefficient, in g. Repeat the option for several values.")
+    ] = None,
     ky_table: Annotated[
         Path | None, typer.Option(help="A table with the columns displacement_cm and ky, for a ky that falls.")
     ] = None,
-    ts: Annotated[float | None, typer.Option(help="Period of the sliding mass, s.")] = None,
+    ts: Annotated[float | None, typer.Option(help="The initial period of the sliding mass, in s.")] = None,
     method: Annotated[list[str] | None, typer.Option(help=f"{_METHOD_HELP} Repeat it for several.")] = None,
     damping: DampingOption = 0.05,
     soil: SoilOption = "linear",
     height: MassHeightOption = None,
-    vs: Annotated[float | None, typer.Option(help="Shear-wave velocity of the mass, m/s.")] = None,
+    vs: Annotated[float | None, typer.Option(help="The shear-wave velocity of the sliding mass, in m/s.")] = None,
     vs_base: VsBaseOption = None,
     reference_strain: StrainOption = None,
-    scale: Annotated[float | None, typer.Option(help="Multiply every record by this.")] = None,
+    scale: Annotated[float | None, typer.Option(help="A factor by which every record is multiplied.")] = None,
     scale_to_sa: Annotated[
-        float | None, typer.Option(help="Scale each motion to this Sa(1.3 Ts), or PGA if rigid, g.")
+        float | None, typer.Option(help="Scale each motion to this Sa(1.3 Ts) in g, or to this PGA for a rigid block.")
     ] = None,
-    like: Annotated[Path | None, typer.Option(help="A run's results: take its slope, and scale to its motion.")] = None,
-    return_period: Annotated[float | None, typer.Option(help="For --like, years.")] = None,
+    like: Annotated[
+        Path | None,
+        typer.Option(
+            help=(
+                "The results folder of a run. Its slope is analysed, and the records are scaled to the motion "
+                "behind its design displacement."
+            )
+        ),
+    ] = None,
+    return_period: Annotated[float | None, typer.Option(help="The return period in years, for --like.")] = None,
     slope: SlopeNameOption = None,
-    site: Annotated[int | None, typer.Option(help="For --like: the site_id, if the slope has several.")] = None,
+    site: Annotated[
+        int | None, typer.Option(help="The site_id for --like, if the slope stands at several sites.")
+    ] = None,
     unit: RecordUnitOption = None,
     dt: TimeStepOption = None,
-    output: Annotated[Path | None, typer.Option("-o", "--output", help="A folder for histories and a report.")] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    output: Annotated[
+        Path | None, typer.Option("-o", "--output", help="A folder for the time histories and a report.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the results as JSON.")] = False,
 ) -> None:
-    """Sliding-block analysis of records, in both polarities."""
+    """Slide a block under acceleration records, each in both polarities."""
     from oq_slope.models.plausible_motions import refuse_impossible_motion, unit_cautions
     from oq_slope.output.delivery.products import RUN
     from oq_slope.output.text.suite_table import suite_text
@@ -192,7 +218,10 @@ def fit(
     name: Annotated[str, typer.Option(help="The new model's name.")],
     output: Annotated[Path, typer.Option("-o", "--output", help="The model file to write.")] = Path("model.toml"),
     slope: SlopeNameOption = None,
-    setting: Annotated[str | None, typer.Option(help="Of the records. Default: their table's, else crustal.")] = None,
+    setting: Annotated[
+        str | None,
+        typer.Option(help="The records' tectonic setting. By default it is the one in their table, or else crustal."),
+    ] = None,
     scales: Annotated[tuple[float, float], typer.Option(help="The least and the greatest scale factor.")] = (0.25, 4.0),
     method: Annotated[str | None, typer.Option(help=_METHOD_HELP)] = None,
     damping: DampingOption = 0.05,
@@ -203,7 +232,7 @@ def fit(
     unit: RecordUnitOption = None,
     dt: TimeStepOption = None,
 ) -> None:
-    """Fit a displacement model to a slope's own analyses."""
+    """Fit a displacement model to the sliding-block analyses of one slope."""
     from oq_slope.output.suite import check_model_file, write_model
     from oq_slope.records.motions import motions_of
     from oq_slope.records.reading.suites import read_suite

@@ -19,27 +19,43 @@ Number = float | None
 
 
 def scenario(
-    model: Annotated[list[str] | None, typer.Option(help="A model's name. Repeat it to compare models.")] = None,
-    ky: Annotated[Number, typer.Option(help="Yield coefficient, g.")] = None,
-    ts: Annotated[Number, typer.Option(help="Period of the sliding mass, s.")] = None,
-    sa: Annotated[Number, typer.Option(help="Spectral acceleration at the model's degraded period, g.")] = None,
-    pga: Annotated[Number, typer.Option(help="Peak ground acceleration, g.")] = None,
-    pgv: Annotated[Number, typer.Option(help="Peak ground velocity, cm/s.")] = None,
-    mag: Annotated[Number, typer.Option(help="Moment magnitude.")] = None,
-    tm: Annotated[Number, typer.Option(help="Mean period of the motion, s.")] = None,
-    rrup: Annotated[Number, typer.Option(help="Distance, km, to estimate a missing --tm.")] = None,
-    ia: Annotated[Number, typer.Option(help="Arias intensity, m/s.")] = None,
-    h_ratio: Annotated[Number, typer.Option(help="The slide's depth over the slope's height.")] = None,
-    threshold: Annotated[Number, typer.Option(help="Also give the probability of exceeding this, cm.")] = None,
-    allowable: Annotated[Number, typer.Option(help="Also give the seismic coefficient for this, cm.")] = None,
+    model: Annotated[
+        list[str] | None, typer.Option(help="The name of a displacement model. Repeat the option to compare models.")
+    ] = None,
+    ky: Annotated[Number, typer.Option(help="The yield coefficient, in g.")] = None,
+    ts: Annotated[Number, typer.Option(help="The initial period of the sliding mass, in s.")] = None,
+    sa: Annotated[
+        Number, typer.Option(help="The spectral acceleration in g, at the model's multiple of Ts (usually 1.3 Ts).")
+    ] = None,
+    pga: Annotated[Number, typer.Option(help="The peak ground acceleration, in g.")] = None,
+    pgv: Annotated[Number, typer.Option(help="The peak ground velocity, in cm/s.")] = None,
+    mag: Annotated[Number, typer.Option(help="The moment magnitude.")] = None,
+    tm: Annotated[Number, typer.Option(help="The mean period of the ground motion, in s.")] = None,
+    rrup: Annotated[
+        Number, typer.Option(help="The distance to the rupture in km, from which a missing --tm is estimated.")
+    ] = None,
+    ia: Annotated[Number, typer.Option(help="The Arias intensity, in m/s.")] = None,
+    h_ratio: Annotated[Number, typer.Option(help="The depth of the slide divided by the height of the slope.")] = None,
+    threshold: Annotated[
+        Number, typer.Option(help="A displacement in cm whose probability of exceedance is wanted.")
+    ] = None,
+    allowable: Annotated[
+        Number, typer.Option(help="An allowable displacement in cm whose seismic coefficient is wanted.")
+    ] = None,
     epsilon: Annotated[
-        Number, typer.Option(help="For --allowable: added to ln D. 0 is the median; sigma is 84%.")
+        Number,
+        typer.Option(
+            help=(
+                "What is added to ln D for --allowable: 0 gives the median, and the model's sigma gives the "
+                "84th percentile."
+            )
+        ),
     ] = None,
     cases: Annotated[Path | None, typer.Option(help="A table of cases, with columns named like these options.")] = None,
-    config: Annotated[Path | None, typer.Option("-c", "--config", help="A file that defines custom models.")] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    config: Annotated[Path | None, typer.Option("-c", "--config", help="A file that defines your own models.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the results as JSON.")] = False,
 ) -> None:
-    """Displacement and seismic coefficient for a given earthquake."""
+    """Compute a slope's displacement and seismic coefficient in one earthquake."""
     from oq_slope.common.run_log import RunLog
     from oq_slope.runner.scenarios import ScenarioCase, read_cases
 

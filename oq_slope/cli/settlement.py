@@ -17,29 +17,39 @@ Number = float | None
 
 
 def settlement(
-    q: Annotated[float, typer.Option(help="Contact pressure, kPa.")],
-    b: Annotated[float, typer.Option(help="Foundation width, m.")],
-    cav: Annotated[float, typer.Option(help="Standardised cumulative absolute velocity CAVdp, g-s.")],
-    sa1: Annotated[float, typer.Option(help="Spectral acceleration at 1 s, g.")],
-    hl: Annotated[Number, typer.Option(help="Thickness that liquefies, m.")] = None,
-    lbs: Annotated[Number, typer.Option(help="Liquefaction building settlement index.")] = None,
+    q: Annotated[float, typer.Option(help="The foundation's contact pressure, in kPa.")],
+    b: Annotated[float, typer.Option(help="The foundation's width, in m.")],
+    cav: Annotated[float, typer.Option(help="The standardised cumulative absolute velocity CAVdp, in g-s.")],
+    sa1: Annotated[float, typer.Option(help="The spectral acceleration at 1 s, in g.")],
+    hl: Annotated[Number, typer.Option(help="The total thickness HL of the layers that liquefy, in m.")] = None,
+    lbs: Annotated[Number, typer.Option(help="The liquefaction building settlement index LBS.")] = None,
     layers: Annotated[Path | None, typer.Option(help="A table of layers, in place of --hl and --lbs.")] = None,
     cpt: Annotated[
         Path | None, typer.Option(help="A CPT sounding (a table or GEF), in place of --hl and --lbs.")
     ] = None,
-    embedment: Annotated[Number, typer.Option(help="Foundation depth, m: for --layers, --cpt and bearing.")] = None,
-    water_depth: Annotated[Number, typer.Option(help="For --cpt, m.")] = None,
-    pga: Annotated[Number, typer.Option(help="For --cpt, g.")] = None,
-    mag: Annotated[Number, typer.Option(help="For --cpt.")] = None,
-    crust_strength: Annotated[Number, typer.Option(help="For bearing: of the crust, kPa.")] = None,
-    residual_strength: Annotated[Number, typer.Option(help="For bearing: of the liquefied soil, kPa.")] = None,
-    crust_thickness: Annotated[Number, typer.Option(help="For bearing, m.")] = None,
-    unit_weight: Annotated[Number, typer.Option(help="For bearing: of the crust, kN/m3.")] = None,
-    volumetric: Annotated[Number, typer.Option(help="Volumetric settlement to add, mm.")] = None,
-    ejecta: Annotated[Number, typer.Option(help="Settlement from ejecta to add, mm.")] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    embedment: Annotated[
+        Number, typer.Option(help="The foundation's depth in m, for --layers, --cpt and the check of bearing.")
+    ] = None,
+    water_depth: Annotated[Number, typer.Option(help="The depth of the water table in m, for --cpt.")] = None,
+    pga: Annotated[Number, typer.Option(help="The peak ground acceleration in g, for --cpt.")] = None,
+    mag: Annotated[Number, typer.Option(help="The moment magnitude, for --cpt.")] = None,
+    crust_strength: Annotated[
+        Number, typer.Option(help="The shear strength of the crust in kPa, for the check of bearing.")
+    ] = None,
+    residual_strength: Annotated[
+        Number, typer.Option(help="The strength of the liquefied soil in kPa, for the check of bearing.")
+    ] = None,
+    crust_thickness: Annotated[
+        Number, typer.Option(help="The thickness of the crust in m, for the check of bearing.")
+    ] = None,
+    unit_weight: Annotated[
+        Number, typer.Option(help="The unit weight of the crust in kN/m3, for the check of bearing.")
+    ] = None,
+    volumetric: Annotated[Number, typer.Option(help="A volumetric settlement to add, in mm.")] = None,
+    ejecta: Annotated[Number, typer.Option(help="A settlement from ejecta to add, in mm.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the results as JSON.")] = False,
 ) -> None:
-    """Liquefaction-induced settlement of a building, in a given earthquake."""
+    """Compute the settlement of a building on liquefied ground in one earthquake."""
     import numpy as np
 
     from oq_slope.common.run_log import RunLog

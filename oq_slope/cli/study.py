@@ -25,7 +25,10 @@ class Template(StrEnum):
 SourceArgument = Annotated[
     str | None,
     typer.Argument(
-        help="A job.ini, a calculation's id or file, a rates file, a ShakeMap, or hazard files. None for [[curve]].",
+        help=(
+            "The hazard: a file, folder or zip of curves, a job.ini, a calculation's id or file, a rates "
+            "file or a ShakeMap. Leave it out if the slope file lists its curves as [[curve]]."
+        ),
         show_default=False,
     ),
 ]
@@ -34,12 +37,20 @@ SlopeFileOption = Annotated[
     typer.Option(
         "-c",
         "--config",
-        help="The slope file. Default: the job's own, else slope.toml beside SOURCE or here.",
+        help=(
+            "The slope file. By default it is the one that the job names, or else slope.toml beside SOURCE "
+            "or in the current folder."
+        ),
     ),
 ]
 MethodChoice = Annotated[
     str | None,
-    typer.Option(help="ruptures, fields, shakemap, disaggregation or curves. Default: the most exact for SOURCE."),
+    typer.Option(
+        help=(
+            "How to read the hazard: ruptures, fields, shakemap, disaggregation or curves. By default it is "
+            "the most exact method that SOURCE allows."
+        )
+    ),
 ]
 
 
@@ -48,7 +59,9 @@ def run(
     config: SlopeFileOption = None,
     output: Annotated[Path, typer.Option("-o", "--output", help="The folder for the results.")] = Path("slope_results"),
     method: MethodChoice = None,
-    no_report: Annotated[bool, typer.Option("--no-report", help="Leave out report.html and the figures.")] = False,
+    no_report: Annotated[
+        bool, typer.Option("--no-report", help="Leave out the report, its figures and the workbook.")
+    ] = False,
     verbose: Annotated[bool, typer.Option("-v", "--verbose", help="Show the engine's log, and every note.")] = False,
 ) -> None:
     """Compute displacement hazard, and write its tables, maps and report."""
@@ -99,7 +112,7 @@ def _redo_command(calculation: Path, config: Path | None, method: str, output: P
 
 
 def check(source: SourceArgument = None, config: SlopeFileOption = None, method: MethodChoice = None) -> None:
-    """Validate the inputs, say what would be computed, and print the lines that a job needs."""
+    """Check the inputs, say what would be computed, and print the lines that a job needs."""
     with working() as engine_remarks:
         from oq_slope.output.console.plan_summary import job_advice_lines, plan_lines
         from oq_slope.runner.request import RunRequest
@@ -116,7 +129,10 @@ def check(source: SourceArgument = None, config: SlopeFileOption = None, method:
     print("\n".join(job_advice_lines(request.config, checked.plan if checked else None)))
 
 
-def init(template: Template, folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
+def init(
+    template: Annotated[Template, typer.Argument(help="The kind of job: site, disaggregation or map.")],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to copy it into.")],
+) -> None:
     """Copy a commented, runnable job into a folder."""
     from oq_slope.output.delivery.products import TEMPLATE
     from oq_slope.output.delivery.staging import delivered
