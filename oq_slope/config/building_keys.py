@@ -22,21 +22,29 @@ _GROUND_KEYS = ({"cpt", "embedment", "water_depth"}, {"layers", "embedment"}, {"
 class BuildingEntry(Section):
     """One [[building]] of a slope file.
 
-    `q` is the contact pressure in kPa, and `b` the foundation's width in m. The ground is a CPT sounding (`cpt`, a
-    file), a table of layers (`layers`, a file), or the settlement index `lbs` with the thickness `hl` that liquefies.
-    `hl`, the foundation's depth `embedment` and `water_depth` are in m.
+    Its ground is a CPT sounding, a table of layers, or a fixed settlement index with the thickness that liquefies.
     """
 
     name: Name
+    """Any text. Each building needs a different name."""
     q: Positive
+    """The contact pressure of the foundation, in kPa."""
     b: Positive
+    """The width of the foundation, in m."""
     lbs: NonNegative | None = None
+    """The liquefaction building settlement index LBS, taken to hold in every earthquake. It goes with `hl`."""
     hl: NonNegative | None = None
+    """The total thickness in m of the layers that liquefy. It goes with `lbs`."""
     layers: str | None = None
+    """A file with a table of soil layers. It goes with `embedment`."""
     cpt: str | None = None
+    """A file with a CPT sounding. It goes with `embedment` and `water_depth`."""
     embedment: NonNegative | None = None
+    """The depth of the foundation, in m."""
     water_depth: NonNegative | None = None
+    """The depth of the water table, in m."""
     site: Place = None
+    """Where the building stands, as for a slope. By default it is computed at every site."""
 
     @model_validator(mode="after")
     def _one_ground(self) -> Self:

@@ -68,17 +68,27 @@ class CustomModel(Section):
     """The keys of [custom_models.NAME]: a displacement model of the Bray form. docs/models.md describes them."""
 
     setting: Setting
+    """The tectonic setting for which the model was fitted."""
     reference: str
+    """Where the model comes from. The report prints this text."""
     period_ratio: Annotated[Positive, Field(le=10)]
+    """The model takes Sa at this many times Ts."""
     threshold_cm: NonNegative
+    """The model calls a displacement up to this negligible."""
     sigma: Annotated[Number, Field(ge=0.1, le=5)]
+    """The standard deviation of ln D."""
     reference_mag: NonNegative = 0.0
+    """A magnitude that is subtracted from the earthquake's magnitude in the equations."""
     ranges: Annotated[
         dict[str, tuple[Number, Number]],
         BeforeValidator(lambda table: known_keys(table, ("ky", "ts", "sa", "pgv", "mag"))),
     ] = Field(default_factory=dict)
+    """The ranges of the model's data, such as `{ mag = [5.5, 7.6] }`, for any of `ky`, `ts`, `sa`, `pgv` and `mag`."""
     ln_d: Annotated[Polynomial, PlainValidator(_polynomial)]
+    """The [coefficients](models.md#your-own-models) of ln D, with D in cm."""
     p_zero: Annotated[ZeroProbability | None, PlainValidator(_zero_probability)] = None
+    """The coefficients of the probability of a negligible displacement, with its `link` and `gives`. By default that
+    probability is 0."""
 
     @model_validator(mode="after")
     def _check_ranges(self) -> Self:
@@ -97,7 +107,9 @@ class CustomCorrelation(Section):
     """The keys of [custom_correlations.NAME]: the correlation of PGV with Sa at some periods in s."""
 
     periods: Annotated[list[NonNegative], Field(min_length=1)]
+    """Rising periods in s, with 0 for PGA."""
     rho: list[Rho]
+    """The correlation of ln PGV with ln Sa at each period."""
 
     @model_validator(mode="after")
     def _check_table(self) -> Self:
@@ -117,4 +129,6 @@ class Definitions(Section):
     """The keys of a file that `model_files` names. A slope file may hold these keys too."""
 
     custom_models: dict[str, CustomModel] = Field(default_factory=dict)
+    """[Your own displacement models](models.md#your-own-models), each written as `[custom_models.NAME]`."""
     custom_correlations: dict[str, CustomCorrelation] = Field(default_factory=dict)
+    """Your own correlations of PGV with Sa, each written as `[custom_correlations.NAME]`."""

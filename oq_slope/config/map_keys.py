@@ -98,33 +98,60 @@ def _length_unit(value: Any) -> str:
 
 
 class MapEntry(Section):
-    """The keys of [map], which docs/maps.md describes.
+    """The keys of [map].
 
     Each cell's ky comes from a raster of ky, or else from the ground's slope and its soil.
     """
 
     ky: str | None = None
+    """A raster of ky in g. It takes the place of the terrain, the geology and the soil."""
     slope_deg: str | None = None
+    """A raster of slope angles in degrees, in place of `dem`."""
     dem: Annotated[list[str], Listed, Field(max_length=limits.DEM_TILES)] = Field(default_factory=list)
+    """A raster of elevations, or a list of tiles that share one grid."""
     elevation_unit: Annotated[Literal["m", "ft"] | None, BeforeValidator(_length_unit)] = None
+    """The unit of the elevations, `"m"` or `"ft"`. By default it is the unit that the raster states, or else metres. It
+    is required if the raster states none and its coordinates are in feet."""
     geology: str | None = None
+    """The geological map: polygons (GeoPackage, shapefile, GeoJSON or file geodatabase, zipped or not), or a raster of
+    whole-number codes."""
     geology_field: str | None = None
+    """The field of the polygons that names their geological unit."""
     geology_layer: str | None = None
+    """The layer to read, if the file has several layers of polygons."""
     units: dict[str, UnitSoil] = Field(default_factory=dict)
+    """The soil of each geological unit, written as `[map.units.NAME]` with any of the five soil keys below. What a unit
+    leaves out is taken from `[map]`."""
     units_csv: str | None = None
+    """A file with a table of geological units. It has the column `unit`, and a column for each soil key."""
     cohesion_kpa: RasterOrBranches = None
+    """The soil's cohesion. Each of the five soil keys takes a number, [branches](slope-file.md#ky-and-ts) or a
+    raster."""
     friction_deg: RasterOrBranches = None
+    """The soil's friction angle."""
     unit_weight_kn_m3: RasterOrBranches = None
+    """The soil's unit weight."""
     depth_m: RasterOrBranches = None
+    """The thickness of the sliding layer, measured normal to the slope and not vertically."""
     saturation: RasterOrBranches = None
+    """The part of that thickness which lies below the water table, from 0 to 1."""
     vs30: Annotated[float | str | None, PlainValidator(_raster_or_vs30)] = None
+    """[Each cell's Vs30](maps.md#vs30) in m/s: a raster on any grid, or one number."""
     failure: Literal["JibsonEtAl2000"] | None = None
+    """`"JibsonEtAl2000"` adds a layer with the annual rate of failure."""
     ts: Ts = Branches.single(0.0)
+    """The period of the sliding mass in every cell, as for a slope. By default it is 0, which is a rigid block."""
     amplification: AmplificationFactor = 1.0
+    """A factor on the whole ground motion, as for a slope."""
     tm: Positive | None = None
+    """The mean period of the ground motion in s, as for a slope."""
     h_ratio: Positive | None = None
+    """The depth of the slide divided by the height of the slope, as for a slope."""
     displacements_cm: Annotated[list[Positive], Listed, Short, Distinct] = Field(default=[5.0, 15.0])
+    """The displacements whose annual rates of exceedance are mapped."""
     reach_km: NonNegative = 0.0
+    """A cell outside the hazard's sites takes the hazard of the nearest site if it is within this distance. A download
+    for a single place needs it."""
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:

@@ -27,11 +27,20 @@ class RatesKeys(Section):
     periods: Annotated[
         list[Annotated[Number, Field(ge=0, le=20)]], Listed, Field(max_length=limits.KEPT_PERIODS), Distinct
     ] = Field(default_factory=list)
+    """Further spectral periods to keep, in s, with 0 for PGA. They are kept at every site of the job. Most models take
+    Sa at 1.3 or 1.5 times Ts."""
     measures: Annotated[list[Annotated[str, AfterValidator(_secondary_name)]], Listed, Distinct] = Field(
         default_factory=list
     )
+    """`"PGV"` or `"IA"` (Arias intensity), to keep that measure jointly with each period. `"settlement"` keeps what a
+    [building](settlement.md) needs."""
     deaggregation: bool | None = None
+    """Whether to keep the logic tree, the seismic sources and the distances apart, as a later deaggregation needs. If
+    `periods` or `measures` is given, it is true by default at up to 50 sites. A run that deaggregates its own results
+    keeps them apart anyway."""
     write: bool | None = None
+    """`false` writes no file. By default a file of up to 100 MB is written. A larger one, of up to 2 GB, is written if
+    this is `true` or if another key asks for more."""
 
     @property
     def asks_for_more(self) -> bool:

@@ -76,11 +76,21 @@ class EarthquakeEntry(Section):
     """The keys of an [[earthquake]], or a row of `earthquakes_csv`."""
 
     setting: Setting
+    """The tectonic setting: `"crustal"`, `"interface"` or `"intraslab"`. A file may head this column "Source type"."""
     return_period: Annotated[Number, AfterValidator(_return_period)]
+    """The return period in years that was deaggregated. A file may head this column "RP"."""
     mag: Annotated[Number, Field(ge=_SMALLEST_MAG, le=MAG_MAX)]
-    dist_km: Annotated[NonNegative, Field(le=_FARTHEST_KM)] | None = None  # to the rupture
-    share: Annotated[Number, AfterValidator(_share)] | None = None  # of the total hazard at the return period
-    imt: Annotated[Measure | None, PlainValidator(_acceleration)] = None  # by default, the row holds at every period
+    """The moment magnitude. The mean serves better than the mode. A file may head this column "Magnitude", "Mw" or
+    "M"."""
+    dist_km: Annotated[NonNegative, Field(le=_FARTHEST_KM)] | None = None
+    """The distance to the rupture. The estimate of PGV and the near-fault warning need it. A file may head this column
+    "Distance" or "R", with km or miles."""
+    share: Annotated[Number, AfterValidator(_share)] | None = None
+    """The row's part of the total hazard at its return period, from 0 to 1. The only row of a return period needs none.
+    A file may head this column "Contribution (%)"."""
+    imt: Annotated[Measure | None, PlainValidator(_acceleration)] = None
+    """The measure that was deaggregated, such as `"PGA"` or `"SA(1.0)"`, or its period in s. By default the row holds
+    at every period. A file may head this column "Period"."""
 
 
 class EarthquakeGroup(NamedTuple):
