@@ -10,9 +10,9 @@ TASKS = $(or $(STARTER),$(error The OpenQuake engine needs Python 3.11 to 3.13: 
 # Stops the engine's online version check.
 export CI := true
 
-.PHONY: setup demo test lint test-install test-engines test-slurm benchmarks verification sweeps
+.PHONY: setup demo test docs references figures lint test-install test-engines test-slurm benchmarks verification sweeps
 
-demo test setup:
+demo test docs setup:
 	@$(TASKS) $@
 
 # Builds the package and installs it, from the wheel and from the last commit, into new environments.
@@ -28,6 +28,13 @@ lint: setup
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The pages and the pictures of the manual that come from the code.
+references: setup
+	$(BIN)/python docs/tools/write_references.py
+
+figures: setup
+	$(BIN)/python docs/tools/draw_figures.py
 
 benchmarks: setup
 	$(BIN)/python benchmarks/run.py

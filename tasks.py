@@ -28,6 +28,7 @@ INSTALLED_FROM = ("pyproject.toml", "constraints.txt", "hook/slope.py")
 TASKS = {
     "setup": ("dev", []),
     "demo": ("engine", [["-m", "oq_slope", "run", "demo_sites/andean_dam/job.ini", "-o", "slope_results"]]),
+    "docs": ("docs", [["-m", "sphinx", "--fail-on-warning", "--fresh-env", "--quiet", "docs", "build/docs"]]),
     "test": ("dev", [["-m", "pytest", "-m", "not install and not slurm", "--numprocesses", "2", "--dist", "loadfile"]]),
 }
 
