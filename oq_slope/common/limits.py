@@ -1,4 +1,4 @@
-"""Sizes past which input is refused. All lie well above real use; docs/method.md lists them."""
+"""Sizes past which input is refused. All lie well above real use; docs/limits.md lists them."""
 
 from oq_slope.errors import InputError
 
