@@ -1,6 +1,7 @@
 """The built package, in new environments outside the checkout. These tests download from the package index."""
 
 import os
+import shlex
 import shutil
 import sys
 import tarfile
@@ -9,6 +10,7 @@ import zipfile
 import pytest
 
 from tests import support
+from tests.manual.test_pages import blocks_of, missing_from
 from tests.support import ROOT, succeed
 
 pytestmark = pytest.mark.install
@@ -48,6 +50,7 @@ def test_the_distributions_hold_their_data(built):
         "py.typed",
         "models/pgv_correlations.csv",
         "output/report/templates/vendor/uPlot.LICENSE",
+        "config/sa_pgv_template.toml",
         "job_templates/map/slope.tif",
     ):
         assert f"oq_slope/{name}" in names
@@ -70,6 +73,22 @@ def test_the_wheel_works_alone_and_then_with_the_engine(built, tmp_path):
     assert "oq-slope[engine]" in refused.err
     succeed(commands / "pip", "install", f"{built[0]}[engine]", **INSTALLING)
     run_the_site_template(commands, tmp_path)
+
+
+def test_the_tutorial_s_set_up_gives_the_tutorial_s_output(tmp_path):
+    succeed("git", "clone", "--quiet", ROOT, tmp_path)
+    commands = tmp_path / "env" / ("Scripts" if os.name == "nt" else "bin")
+    printed = ""
+    for comment, language, text in blocks_of(ROOT / "docs" / "tutorial.md"):
+        if language == "sh":
+            program, *arguments = shlex.split(text)
+            path = sys.executable if program == "python" else commands / program
+            done = succeed(path, *arguments, cwd=tmp_path, **INSTALLING if comment == "set-up" else {})
+            printed = done.out + done.err
+        elif language == "toml":
+            (tmp_path / "slope.toml").write_text(text, "utf-8")
+        else:
+            assert missing_from(printed, text) is None, printed
 
 
 def test_an_install_from_git_runs_the_site_template(tmp_path):
