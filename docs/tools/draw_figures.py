@@ -33,7 +33,7 @@ def arrow(axes, start, end, style="->", colour="black"):
 
 def sliding_mass():
     """Draw a dam with the symbols of a [[slope]]."""
-    figure, axes = sketch(7.5, 2.9)
+    figure, axes = sketch(7.5, 2)
     axes.fill([-20, 0, 125, -20], [0, 0, 50, 50], color=WATER)
     axes.fill([0, 142, 156, 280], [0, 57, 57, 0], facecolor=SOIL, edgecolor="black")
     axes.plot([-20, 330], [0, 0], color="black")
@@ -50,8 +50,7 @@ def sliding_mass():
     axes.plot([-16, 138], [57, 57], ":", color="grey")
     axes.text(-6, 27, "H")
     axes.text(155, 66, "Ts = 2.6 H / Vs for a triangular section, and 4 H / Vs for a long layer", ha="center")
-    axes.text(155, -13, "h_ratio is the greatest depth of the sliding mass, divided by H", ha="center")
-    axes.set(xlim=(-22, 335), ylim=(-18, 76))
+    axes.set(xlim=(-22, 335), ylim=(-4, 76))
     return figure
 
 
