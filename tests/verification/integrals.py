@@ -1,5 +1,7 @@
 """The hazard integral against closed forms and against a separate quadrature over the same ruptures."""
 
+import tomllib
+
 import numpy as np
 import pandas as pd
 from scipy.integrate import quad
@@ -9,6 +11,7 @@ import oq_slope
 from tests.support import (
     DAM,
     REFERENCE,
+    ROOT,
     curve_config,
     curve_errors,
     design_cm,
@@ -103,6 +106,25 @@ def _design(results):
         for row in results.coefficients[results.coefficients.return_period == period].itertuples():
             theirs = expected[f"k_for_{row.allowable_cm:g}cm"]
             yield within_percent(f"{label}: k for {row.allowable_cm:g} cm", theirs, row.k, 1)
+
+
+def reported_tables():
+    """Yield checks of the design displacements from a report's spectra and its table of earthquakes."""
+    workbook = ROOT / "demo_sites" / "consultants_report" / "hazard_report.xlsx"
+    config = tomllib.loads((REFERENCE / "scalar.toml").read_text("utf-8")) | {"earthquakes_csv": workbook}
+    for expected, ours in zip(_expected_design().itertuples(), design_cm(oq_slope.run(workbook, config)), strict=True):
+        label = f"scalar.toml, {expected.return_period} years: displacement, cm"
+        yield within_percent(label, expected.displacement_cm, ours, 5)
+
+
+def damage():
+    """Yield checks of the rates of damage at Seattle, and of their probabilities in 50 years."""
+    slope = {"name": "road", "ky": 0.08, "ts": 0.77, "damage": "HazusUrbanRoad"}
+    results = oq_slope.run(ROOT / "demo_sites" / "seattle", {"slope": [slope], "design_life_years": 50})
+    theirs = [(1.5015e-3, 0.07232), (7.666e-4, 0.03760), (3.577e-4, 0.01773)]
+    for row, (rate, probability) in zip(results.tables["slope_damage"].itertuples(), theirs, strict=True):
+        yield within_percent(f"At least {row.state} damage: annual rate", rate, row.annual_rate, 1)
+        yield within_percent(f"At least {row.state} damage: probability", probability, row.probability, 1)
 
 
 def vector_errors(source, label, percent):

@@ -39,6 +39,10 @@ INTRODUCTIONS = {
         "quadrature over the same ruptures (converged to about 0.02%). Rates are at 1 to 200 cm."
     ),
     "The disaggregation method": "The same margin and the same quadrature, from the engine's CSV exports alone.",
+    "A report's tables, design life and damage": (
+        "The rounded spectra and nine earthquakes of `demo_sites/consultants_report`, against that quadrature. The "
+        "damage is that of `demo_sites/seattle` as an urban road, against a separate integration."
+    ),
     "Conditional models, and models in other measures": (
         "The rows of `tests/data/measure_values.csv` whose model is implemented, each from the program that it names. "
         "Two "
@@ -93,6 +97,7 @@ def all_checks(calculation, exports, scratch):
                 *integrals.exports(exports, scratch),
                 *integrals.vector_errors(narrow, "the template's bins", 4),
             ],
+            "A report's tables, design life and damage": [*integrals.reported_tables(), *integrals.damage()],
             "Conditional models, and models in other measures": measures.other_programs(),
             "Sliding blocks: closed forms": sliding.closed_forms(),
             "Sliding blocks: records": sliding.records(),
