@@ -187,7 +187,7 @@ def _check_scaling_options(
     if sum(option is not None for option in (scale, scale_to_sa, like)) > 1:
         raise InputError("give only one of --scale, --scale-to-sa and --like.")
     if (like is None) != (return_period is None):
-        raise InputError("--like and --return-period go together.")
+        raise InputError("--like and --return-period go together. Give both, or neither.")
 
 
 def _scale_factors(
@@ -249,7 +249,7 @@ def fit(
         all_records = read_suite(records, unit, dt, log)
     setting = _tectonic_setting(all_records, setting)
     used_records = [replace(record, setting=setting) for record in all_records if record.setting in (None, setting)]
-    log.note(f"{len(used_records)} of the {len(all_records)} records are used, as {setting} ones.")
+    log.note(f"{len(used_records)} of the {len(all_records)} records are used, as records of {setting} earthquakes.")
 
     with working():
         mass = describe_mass(
@@ -297,7 +297,7 @@ def _check_model_name(name: str) -> None:
     from oq_slope.models.catalogue import BUILT_IN
 
     if not name.strip() or not name.isprintable() or name.lower() in map(str.lower, BUILT_IN):
-        raise InputError(f'the name "{name}" is taken or empty. Choose another.')
+        raise InputError(f'the name "{name}" is taken or empty. Choose a name that no built-in model has.')
 
 
 def _tectonic_setting(records: "list[Record]", option: str | None) -> str:

@@ -119,7 +119,10 @@ def _compare_models(
     period_ratios = {model.period_ratio for model in models if model.period_ratio}
     if len(period_ratios) > 1 and case.values.get("ts"):
         periods = " and ".join(f"{ratio:g} Ts" for ratio in sorted(period_ratios))
-        log.warn(f"The models take Sa at different periods ({periods}), but are given the same sa.")
+        log.warn(
+            f"The models take Sa at different periods ({periods}), but are given the same sa. Run each model "
+            "separately, with the Sa at its period."
+        )
 
     case_log = RunLog()
     rows = [{"model": model.name} | solve_case(model, case.values, case_log) for model in models]
