@@ -275,7 +275,7 @@ def _check_slopes(slopes: tuple[SlopeEntry, ...], keys: SlopeFile, model_branche
             "there is no slope. Add a [[slope]] with name, ky and ts, a slopes_csv, a [map] or a [[building]]."
         )
     if len({building.name for building in keys.building}) < len(keys.building):
-        raise InputError("two buildings have one name. Give each its own.")
+        raise InputError("two buildings have one name. Give each building a different name.")
     names = set()
     for slope in slopes:
         if slope.name in names:

@@ -197,7 +197,8 @@ def check_units(entry: MapEntry, units: Mapping[str, UnitSoil]) -> None:
         soil = entry.soil_of(unit)
         if missing := [key for key in SOIL_KEYS if key not in soil]:
             raise InputError(
-                f'the unit "{name}" has no {", ".join(missing)}. Give it there, or in [map] for all units.'
+                f'the unit "{name}" has no {", ".join(missing)}. Add what is missing to that unit, or to [map] for all '
+                "units."
             )
         _check_branch_count(soil, name)
 

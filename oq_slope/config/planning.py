@@ -192,7 +192,7 @@ def _quantiles(asked: Sequence[float] | None, has_few_sites: bool, has_tree: boo
         return tuple(DEFAULT_QUANTILES) if has_few_sites and has_tree else ()
     if asked and not has_tree:
         log.warn(
-            "The quantiles cover ky, Ts and the displacement models only: the ground-motion hazard is a mean. So they "
-            "lie too close together. For the whole spread, run the job with the ruptures method."
+            "The quantiles cover ky, Ts and the displacement models only: the ground-motion hazard is a mean. So the "
+            "quantiles lie too close together. For the whole spread, run the job with the ruptures method."
         )
     return tuple(asked)
