@@ -73,7 +73,10 @@ class SiteAmplification:
         if "from_mag" in rows:
             rows = self._rows_of_lowest_mag_and_distance(rows)
         if "level" in rows and not rows.level.is_monotonic_increasing:
-            raise InputError(f"{self.path}: the levels of a code do not rise, so the engine misreads them. Sort them.")
+            raise InputError(
+                f"{self.path}: the levels of an ampcode do not rise, so the engine misreads them. Sort its rows by "
+                "level."
+            )
         return rows
 
     def _rows_of_lowest_mag_and_distance(self, rows: Any) -> Any:
@@ -87,8 +90,8 @@ class SiteAmplification:
             )
         if len(rows.drop(columns=["from_mag", "from_rrup"]).drop_duplicates()) > len(lowest):
             self.log.warn(
-                f"{self.path.name} depends on magnitude and distance, but the engine uses only its lowest from_mag "
-                "and from_rrup for every rupture. So do these results."
+                f"{self.path.name} depends on magnitude and distance, but the engine uses only its lowest from_mag and "
+                "from_rrup for every rupture. These results ignore the other rows too."
             )
         return lowest
 

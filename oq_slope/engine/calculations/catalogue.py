@@ -230,7 +230,7 @@ def _simulated_years(origin: Calculation, log: RunLog) -> float:
         log.warn(
             f"The job has ses_per_logic_tree_path = {origin.job.ses_per_logic_tree_path}, but its earthquakes are "
             f"those of its parent {sampler.name}, which has {sampler.job.ses_per_logic_tree_path}. These results take "
-            "the parent's; the engine's own rates do not."
+            "the parent's value, so they differ from the engine's rates."
         )
     return float(years)
 
@@ -252,8 +252,8 @@ def _imported_years(origin: Calculation, log: RunLog) -> float:
     if not np.isclose(years, job_years) and job_years:
         log.warn(
             f"The imported fields record an effective_time of {years:,.0f} years, where this job gives "
-            f"{job_years:,.0f}. The recorded time is used. If they are of several realizations, the import has lost "
-            "their weights, and they count equally: give the calculation that made the fields."
+            f"{job_years:,.0f}. The recorded time is used. If the fields come from several realizations, the import "
+            "has lost their weights, and they count equally: give the calculation that made the fields."
         )
     return years
 
@@ -269,7 +269,7 @@ def _recorded_years(origin: Calculation) -> float:
         spans = " and ".join(f"{years:,.0f}" for years in sorted(recorded - {0.0}))
         raise InputError(
             f"{origin.name}: its files of fields have an effective_time of {spans} years, so their events do not have "
-            "one rate. Give each file's own calculation."
+            "one rate. Give the calculation that made each file, one at a time."
         )
     return max(recorded)
 

@@ -182,7 +182,10 @@ class SelfCheck:
         usable = np.minimum(our_probabilities, engine_probabilities) < HIGHEST_PROBABILITY
         usable &= np.maximum(our_rates, engine_rates) > _LOWEST_RATE
         if our_rates.any() and not usable.any():
-            self.log.warn(f"The self-check found no {imt} level with a rate to compare. Widen the job's levels.")
+            self.log.warn(
+                f"The self-check found no {imt} level with a rate to compare. Give the job a wider range of intensity "
+                "levels."
+            )
         differences = np.maximum(np.abs(our_rates - engine_rates) - self._engine_resolution(), 0)
         return differences[usable] / np.maximum(engine_rates[usable], _LOWEST_RATE)
 

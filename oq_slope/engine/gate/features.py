@@ -128,7 +128,10 @@ def check_engine_version(facts: JobFacts, log: RunLog) -> None:
     if is_too_old(facts.read_by):
         raise InputError(f"OpenQuake engine {facts.read_by} is too old. Use {tested}, or give its CSV exports.")
     if release(facts.read_by) not in TESTED_ENGINES:
-        log.warn(f"OpenQuake engine {facts.read_by} is untested (tested: {tested}). Look at the self-check.")
+        log.warn(
+            f"OpenQuake engine {facts.read_by} is untested (tested: {tested}). Look at the self-check, and trust the "
+            "results only if it passes."
+        )
 
 
 def check_mode(mode: str, inputs: Mapping[str, Any], method: str) -> None:
@@ -147,7 +150,7 @@ def check_mode(mode: str, inputs: Mapping[str, Any], method: str) -> None:
     if method == "disaggregation" and mode != method:
         raise InputError("--method disaggregation needs calculation_mode = disaggregation.")
     if (method == "fields") != makes_fields(mode):
-        raise InputError(f"a {mode} job does not allow --method {method}. Leave that out.")
+        raise InputError(f"a {mode} job does not allow --method {method}. Leave out --method.")
 
 
 def check_job(facts: JobFacts, method: str, log: RunLog) -> None:
@@ -175,7 +178,7 @@ def check_job(facts: JobFacts, method: str, log: RunLog) -> None:
     _warn_unknown("parameter", facts.unknown_parameters, log)
     for key in ("discard_trts", "source_id", "smlt_branch"):
         if parameters.get(key):
-            log.note(f"The job keeps only part of its source model ({key}), and so do these results.")
+            log.note(f"The job keeps only part of its source model ({key}), so these results cover only that part.")
 
 
 def _check_shakemap_job(facts: JobFacts) -> None:

@@ -36,7 +36,7 @@ def listed_measures_used(listed: Collection[Measure], method: str, plan: Plan) -
         raise InputError(
             f"the slopes need {', '.join(map(str, sorted(missing)))}, but {holder} only "
             f"{', '.join(map(str, sorted(listed))) or 'other measures'}. Periods are interpolated, never extrapolated. "
-            f"Add those to {key}."
+            f"Add the missing measures to {key}."
         )
     return used
 

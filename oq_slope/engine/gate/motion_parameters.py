@@ -34,7 +34,8 @@ def check_parameters(facts: JobFacts, method: str, plan: Plan, used: Mapping[str
     for secondary in sorted({secondary for need in plan.needs.values() for secondary in need.secondaries}):
         log.warn(
             f"Sa and {secondary} are taken as each field has them. The engine correlates at most their between-event "
-            f"parts, so Sa-{secondary} results from fields are low. A classical job has no such loss."
+            f"parts, so Sa-{secondary} results from fields are low. Use a classical job, which includes the whole "
+            "correlation."
         )
     if not is_scenario(facts.mode):
         _check_joint_motions(facts, plan, log)
@@ -45,7 +46,9 @@ def _note_followed_parameters(facts: JobFacts, log: RunLog) -> None:
     followed = [f"{key} = {facts.parameters[key]}" for key in _FOLLOWED if facts.parameters.get(key)]
     followed += [key for key in ("reqv", "station_data") if key in facts.inputs]
     if followed:
-        log.note(f"The job alters its ground motions by {', '.join(followed)}, and the results follow it.")
+        log.note(
+            f"The job alters its ground motions by {', '.join(followed)}, and the results use the altered motions."
+        )
 
 
 def _check_truncation(facts: JobFacts, method: str, log: RunLog) -> None:

@@ -86,7 +86,10 @@ class _SiteModel:
             low, high = (limit / column.factor for limit in SPANS[column.argument])
             arguments[column.argument] = column.factor * self._column(column.name, column.unit, low, high)
         if 0 < arguments["cohesion_kpa"].max() < 0.5:
-            self.log.warn("Every cohesion_mid in the site model is below 500. It is read in Pa, not kPa.")
+            self.log.warn(
+                "Every cohesion_mid in the site model is below 500. It is read in Pa, not kPa. If it is in kPa, "
+                "multiply it by 1,000, or ky is too low."
+            )
         self.log.note("ky is that of an infinite slope, from the site model's slope in m/m and cohesion_mid in Pa.")
         return infinite_slope_ky(**arguments)
 
@@ -95,7 +98,7 @@ class _SiteModel:
         fixed = compat.FIXED_SITE_COLUMNS.get(name)
         if fixed:
             self.log.warn(
-                f"This engine's site models have no {name}. As in its landslide jobs, it is {fixed:g} {unit}."
+                f"This engine's site models have no {name}. As in its landslide jobs, it is taken as {fixed:g} {unit}."
             )
             return np.full(len(self.sites), fixed)
         if self.model is None or name not in (self.model.dtype.names or ()):

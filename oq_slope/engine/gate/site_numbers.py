@@ -41,8 +41,8 @@ def hazard_sites(facts: JobFacts, method: str, log: RunLog) -> Array:
     renumbered["sids"] = parent.sites["sids"][rows]
     if not np.array_equal(renumbered["sids"], sites["sids"]):
         log.note(
-            f"The fields go by the site numbers of the parent {parent.name}, so each site takes the parent's fields at "
-            "its place, and site_id is the parent's number."
+            f"The fields are stored under the site numbers of the parent {parent.name}, so each site takes the "
+            "parent's fields at its place, and site_id is the parent's number."
         )
     return renumbered[np.argsort(renumbered["sids"])]
 

@@ -267,7 +267,7 @@ class ModelTrial:
         """Return the interpolation in ln T between PGA and the model's first period, or raise MeasureNotGiven."""
         shortest = SA(PGA_PERIOD)
         if period < PGA_PERIOD and not self._gives(PGA) and self._gives(shortest):
-            self.log.note(f"{model_name(self.gsim)} has no PGA, so its {shortest} stands for it.")
+            self.log.note(f"{model_name(self.gsim)} has no PGA, so its {shortest} is used instead.")
             return MeasureBlend.as_given(str(shortest))
         first = self._first_period if 0 < period < _FIRST_PERIODS[-1] and self._gives(PGA) else None
         if first is None or first <= period:
@@ -326,8 +326,8 @@ class ModelTrial:
             usual_low, usual_high = USUAL_PGV_RATIO
             if period and self.mag >= 6.5 and not usual_low <= ratio <= usual_high:
                 self.log.warn(
-                    f"{model_name(self.gsim)} gives {finding}, where {usual_low:g} to {usual_high:g} is usual. It is "
-                    "used as it is."
+                    f"{model_name(self.gsim)} gives {finding}, where {usual_low:g} to {usual_high:g} is usual. That "
+                    "PGV is used unchanged. Compare the result with a conditional PGV."
                 )
             return MeasureBlend.as_given("PGV")
         if _DIVIDES_PGV_BY_G in class_names and low <= ratio * CM_PER_G <= high:

@@ -374,7 +374,7 @@ class _Integration:
         if most_occurrences > _LIKELY_OCCURRENCES:
             self.log.warn(
                 f"Some ruptures that are not Poissonian are likely to occur within the job's {years:g} years. Their "
-                "equivalent rates hold for that span only, and err on the high side at short return periods."
+                "equivalent rates are valid for that span only, and err on the high side at short return periods."
             )
 
 
