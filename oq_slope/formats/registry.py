@@ -236,6 +236,6 @@ def _name_unused_files(
         log.note(f"{path}: these files are not used: {names(others)}.")
     if outranked:
         log.note(
-            f"{path}: these files hold hazard too, but are not used: {names(outranked)}. Curves come before spectra "
-            "and tables of free form, and a folder before its subfolders. To use one, give it by name."
+            f"{path}: these files hold hazard too, but are not used: {names(outranked)}. Curves are preferred to "
+            "spectra and free-form tables, and a folder to its subfolders. To use such a file, give it by name."
         )

@@ -119,7 +119,9 @@ def _with_hints(series: Series, hints: Hints) -> Series:
             )
         series = replace(series, **{key: hinted})
     if series.quantity is not None and series.quantity not in _CERTAINTY and hints.years not in (None, 1):
-        raise InputError(f"{hints.place}: years applies to probabilities, and {series.name} holds none. Remove years.")
+        raise InputError(
+            f"{hints.place}: years applies to probabilities, and {series.name} holds none. Remove the key years."
+        )
     return series
 
 
@@ -248,4 +250,7 @@ def _warn_if_mislabelled(series: Series, points: Points, curves: CurveSet, log: 
         highest = np.nanmax(curves.levels)
         log.warn(f"{series.name}: read in {series.unit}, its highest level is only {highest:.2g} g. Is it in g?")
     if series.quantity == "rate" and points.lines and _levels_off(points) and np.nanmax(curves.rates) > 0.98:
-        log.warn(f"{series.name}: the values level off as probabilities do, but are read as annual rates.")
+        log.warn(
+            f"{series.name}: the values level off as probabilities do, but are read as annual rates. If they are "
+            "probabilities, say so, and in how many years."
+        )

@@ -155,7 +155,10 @@ class CurveSet:
         distinct, first_point, distinct_of = np.unique(np.round(levels, 10), return_index=True, return_inverse=True)
         differing = ~np.isclose(rates, rates[first_point[distinct_of]], rtol=_ROUNDING, atol=0) & (levels > 0)
         if differing.any():
-            raise InputError(f"{place}: the level {levels[differing][0]:g} appears twice with different values.")
+            raise InputError(
+                f"{place}: the level {levels[differing][0]:g} appears twice with different values. Remove the wrong "
+                "point."
+            )
         kept = first_point[distinct > 0]
         if len(kept) < len(levels):
             log.note(f"{self.name}: repeated or zero levels are left out.", routine=True)

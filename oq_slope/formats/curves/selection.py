@@ -114,26 +114,26 @@ class Choice:
             if key not in map(plain, self.hints.where):
                 choosing_line = line_that_chooses(key, labels_of(series)[key], self.hints)
                 raise InputError(
-                    f"{problem} Give the hazard for that. Or, to use this curve as it is, choose it by name. "
+                    f"{problem} Give the hazard in that form. Or, to use this curve as it is, choose it by name. "
                     + lines_to_add(self.hints, choosing_line)
                 )
-            self.log.warn(f"{problem} It is used as it is.")
+            self.log.warn(f"{problem} It is used as it is, without conversion.")
 
     def _warn_unless_mean_rate(self, series: Series, *, is_mean: bool) -> None:
         """Warn if a series is not the mean, or is a mean of probabilities whose rate can be too low."""
         if not is_mean:
             self.log.warn(
-                f"{series.name} is the curve of {series.statistic}, not the mean: so is the result. For the mean, give "
-                "the mean curve."
+                f"{series.name} is the curve of {series.statistic}, not the mean: so is the result. For a mean "
+                "displacement hazard, give the mean curve."
             )
             return
         weights = self.weights.get(series.origin)
         may_have_several_realizations = weights is None or len(weights) > 1
         if series.averages_probabilities and (series.years or 1) > 1 and may_have_several_realizations:
             self.log.warn(
-                f"The hazard is a mean of probabilities in {series.years:g} years, whose rate is below the mean rate "
-                "if the realizations differ much: the result can be low. Export the realizations' curves and weights "
-                "too, or compute with investigation_time = 1."
+                f"The hazard is a mean of probabilities in {series.years:g} years. If the realizations differ much, "
+                "that mean understates the mean annual rate, so the result can be low. Export the realizations' curves "
+                "and weights too, or compute with investigation_time = 1."
             )
 
     def _weighted_realizations(self) -> list[tuple[Series, float]]:

@@ -148,7 +148,10 @@ def _targets(table: Table, comment: ExportComment) -> tuple[Array, list[_Disaggr
     if "imt" not in table:  # up to engine 3.12: one file per measure and level
         imt = _single_measure(comment)
         if not imt:
-            raise InputError(f"{table.name}: neither its name nor its first line gives the measure.")
+            raise InputError(
+                f"{table.name}: neither its name nor its first line gives the measure. Export the file again, and keep "
+                "its name."
+            )
         target = _DisaggregationTarget(imt=imt, level=comment.number("iml"), probability=comment.number("poe"))
         return np.zeros(len(table), int), [target]
     imts = table.text("imt")

@@ -94,7 +94,7 @@ def _read_columns(path: Path, water_depth: float | None, log: RunLog) -> _Record
     _compare_water_depth(table, water_depth, log)
     columns = {"depth": "depth", "qc": "qc", "sleeve": "fs", "u2": "u2"}
     if _CORRECTED_TIP.match(table.heading("qc")):
-        log.note(f"{table.name}: {table.heading('qc')} stands for qc. It is corrected already, so u2 is not used.")
+        log.note(f"{table.name}: {table.heading('qc')} is used as qc. It is corrected already, so u2 is not used.")
         del columns["u2"]
     channels = {}
     for key, column in columns.items():

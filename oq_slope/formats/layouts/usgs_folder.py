@@ -91,7 +91,10 @@ def _quantity_and_years(file: File, hints: Hints, log: RunLog) -> tuple[str | No
     if config is None:
         if hints.quantity:
             return None, None
-        log.note(f"There is no config.json with the tables of {root}, so they hold annual rates, as by default.")
+        log.note(
+            f"There is no config.json with the tables of {root}, so they are read as annual rates, which is the "
+            "default."
+        )
         return _VALUE_FORMATS["ANNUAL_RATE"]
     try:
         written = json.loads(config.text(log)).get("hazard", {}).get("valueFormat", "ANNUAL_RATE")

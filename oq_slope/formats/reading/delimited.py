@@ -204,8 +204,8 @@ def _split_any_body(body: str, header: HeaderLine, first_line: int, name: str, l
             comments.append(row)
         elif len(cells) > width:
             raise InputError(
-                f"{name}, line {row.line}: {len(cells)} cells under a header of {width}. Quote text that holds the "
-                "delimiter; with decimal commas, separate the cells by semicolons."
+                f"{name}, line {row.line}: {len(cells)} cells under a header of {width}. Put quotes around text that "
+                "contains the delimiter. If the numbers have decimal commas, separate the cells by semicolons."
             )
         else:
             rows.append(row)

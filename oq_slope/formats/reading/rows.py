@@ -103,6 +103,6 @@ def report_names_like_comments(name: str, rows: Sequence[NumberedRow], log: RunL
     ]
     if lines:
         log.warn(
-            f"{name}, {line_list(lines)}: a row that has its numbers is used, although its name starts with #. To "
-            "leave a row out, delete it."
+            f"{name}, {line_list(lines)}: a row that has numbers is used, although its name starts with #. To leave a "
+            "row out, delete it."
         )

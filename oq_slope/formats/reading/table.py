@@ -175,12 +175,12 @@ class Table:
         in_column = f"in the column {self.heading(column)}"
         if not math.isfinite(value):
             problem = f'"{cell[:40]}" is not a plain number' if cell else "the cell is empty"
-            raise self.error(row, f"{problem} {in_column}. Write a number, without units or grouping.")
+            raise self.error(row, f"{problem} {in_column}. Write a number, without units or thousands separators.")
         if MAYBE_THOUSANDS.fullmatch(cell) and not self._has_decimal_mark(cell):
             raise self.error(
                 row,
                 f'"{cell}" {in_column} could be a decimal or thousands. Use one decimal mark throughout, and no '
-                "grouping.",
+                "thousands separator.",
             )
         return value / 100 if cell.endswith("%") and not in_percent else value
 

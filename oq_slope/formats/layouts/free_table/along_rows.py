@@ -95,7 +95,7 @@ def _note_empty_cells(table: Table, points: Sequence[PointColumn], log: RunLog) 
     """Name the rows whose curves lack a point."""
     rows = zip(table.lines, *(table.cells_of(point.column) for point in points), strict=True)
     if lines := [line for line, *cells in rows if any(cell.lower() in BLANKS for cell in cells)]:
-        log.note(f"{table.name}, {line_list(lines)}: a cell is empty, so the curve of that row has a point less.")
+        log.note(f"{table.name}, {line_list(lines)}: a cell is empty, so the curve of that row has one point fewer.")
 
 
 def _groups(points: Sequence[PointColumn], columns: BlockColumns) -> tuple[list[list[PointColumn]], list[Remark]]:

@@ -170,8 +170,8 @@ def _refuse_unnamed_numbers(header_width: int, names: Sequence[str], body: Seque
     if every_row_is_longer and sum(map(bool, names)) <= 1:  # a single name over them all is let through
         return
     raise InputError(
-        f"{name}, line {line}: {len(longest)} cells under a header of {header_width}. Name each column; with "
-        "decimal commas, separate the cells by semicolons."
+        f"{name}, line {line}: {len(longest)} cells under a header of {header_width}. Give each column a heading. If "
+        "the numbers have decimal commas, separate the cells by semicolons."
     )
 
 

@@ -242,7 +242,10 @@ def _measure(
     if not (imt and hinted and is_remark):
         return imt
     if parse_measure(imt) != hinted:
-        log.warn(f"{columns.table.name}: its title mentions {imt}, but it is taken as {hinted}.")
+        log.warn(
+            f"{columns.table.name}: its title mentions {imt}, but it is taken as {hinted}, as imt says. Check which is "
+            "right."
+        )
     return None
 
 
