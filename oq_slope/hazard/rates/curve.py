@@ -95,7 +95,7 @@ def add_curves(curves: Sequence[Curve]) -> Curve:
     first = max(curve.ln_levels[0] for curve in parts)
     last = min((curve.ln_levels[-1] for curve in parts if curve.ln_zero is None), default=np.inf)
     if last <= first:
-        raise InputError("the curves that add up have no range of levels in common.")
+        raise InputError("the curves that add up have no range of levels in common. Give them overlapping levels.")
     levels = levels[(levels >= first) & (levels <= last)]
     total = Curve.from_points(levels, np.sum([curve(levels) for curve in parts], axis=0))
     table_ends = [curve.ln_continued for curve in parts if curve.ln_continued is not None]
