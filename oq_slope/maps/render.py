@@ -198,8 +198,8 @@ def _describe_vs30(table: KyTable, places: Places, inputs: MapInputs, counts: Ar
     if counts[CellStatus.OUTSIDE_VS30]:
         log.warn(
             f"{counts[CellStatus.OUTSIDE_VS30]:,} cells (outside_vs30) have a Vs30 outside the range at their sites "
-            f"({span} in all), and take the nearest. On softer ground that is usually too low. Compute the hazard for "
-            "more values of Vs30, as with override_vs30."
+            f"({span} in all), and take the nearest Vs30 in that range. On softer ground the result is usually too "
+            "low. Compute the hazard for more values of Vs30, as with override_vs30."
         )
 
 
@@ -222,7 +222,7 @@ def _warn_of_doubts(table: KyTable, inputs: MapInputs, counts: Array, outside_ky
     if inputs.is_shakemap and inputs.reach_km:
         log.warn(f"With reach_km, cells up to {inputs.reach_km:g} km beyond the ShakeMap take the shaking at its edge.")
     if np.isnan(table.lon).all():
-        log.warn("The hazard curve names no place, and is applied to the whole terrain.")
+        log.warn("The hazard curve names no place, and is applied to the whole terrain. That suits a small area only.")
     if outside_ky_range:
         log.warn(
             f"{outside_ky_range:,} sliding cells have a ky outside the data range of a displacement model, so their "

@@ -84,8 +84,8 @@ class Dem:
         units = " and ".join(sorted(set(self._units)))
         lengths = "its own metres" if self.grid.nominal_sides is not None else "true distances on the ground"
         log.note(
-            f"The DEM is read in {units}, and spans {self._lowest_m:,.0f} to {self._highest_m:,.0f} m. Slopes are "
-            f"Horn's, over {lengths}."
+            f"The DEM is read in {units}, and spans {self._lowest_m:,.0f} to {self._highest_m:,.0f} m. Slope angles "
+            f"use Horn's (1981) method, over {lengths}."
         )
         self._voids.describe(log)
         if self._steep_cells > _STEEP_SHARE * self._cells_with_slope:
@@ -133,7 +133,8 @@ def _elevation_unit(tile: Raster, user_unit: str | None) -> str:
         file_unit = "ft"
     if file_unit and user_unit and file_unit != user_unit:
         raise InputError(
-            f'{tile.name} says that its elevations are in "{written}", but elevation_unit is "{user_unit}".'
+            f'{tile.name} says that its elevations are in "{written}", but elevation_unit is "{user_unit}". Correct or '
+            "remove elevation_unit."
         )
     unit = file_unit or user_unit
     has_coordinates_in_feet = tile.file.crs.is_projected and tile.file.crs.linear_units_factor[1] != 1

@@ -124,7 +124,7 @@ class Polygons:
             self._has_found_overlap = True
             self._log.warn(
                 f'{self._path}: polygons of different units overlap, such as "{self.names[on_top[differs][0]]}" and '
-                f'"{self.names[underneath[differs][0]]}". There, the smaller polygon counts.'
+                f'"{self.names[underneath[differs][0]]}". Where they overlap, the smaller polygon counts.'
             )
 
 

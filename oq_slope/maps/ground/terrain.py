@@ -130,7 +130,8 @@ class Terrain:
             if count > _UNCOVERED_SHARE * self._ground_cells:
                 self.log.warn(
                     f"{key} has no data on {count / self._ground_cells:.0%} of the terrain. Cells that need it there "
-                    "have the status no_terrain, and count in no area. Check its extent and its coordinate system."
+                    "have the status no_terrain, and are left out of the areas. Check its extent and its coordinate "
+                    "system."
                 )
 
     def _count_uncovered(self, layers: dict[str, Array], unit: Array) -> None:
