@@ -231,7 +231,8 @@ class Model:
         other_measures = set(self.inputs) & {"pgv", "ia"}
         if "ky" not in self.inputs or max(len(accelerations), len(other_measures)) != 1:
             raise InputError(
-                f"{self.name}: the inputs must hold ky, and either sa or pga, either pgv or ia, or one of each."
+                f"{self.name}: the inputs must hold ky and a ground motion: one of sa and pga, or one of pgv and ia, "
+                "or one from each pair."
             )
         if ("sa" in self.inputs) != (self.period_ratio > 0):
             raise InputError(f"{self.name}: give a period_ratio with sa, and none with pga.")
@@ -467,8 +468,8 @@ def usage_cautions(model: Model, ts: ArrayLike) -> list[str]:
         )
     if "ts" not in model.inputs and np.any(np.greater(ts, 0)):
         cautions.append(
-            f"{model.name} is a rigid-block model: it ignores the slope's period. It is too low for a mass that "
-            "resonates, and too high for a deep one. Choose a model that takes ts."
+            f"{model.name} is a rigid-block model: it ignores the slope's period. Its displacement is too low for a "
+            "mass that resonates, and too high for a deep mass. Choose a model that takes ts."
         )
     return cautions
 

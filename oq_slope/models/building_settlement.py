@@ -144,7 +144,10 @@ def predict_shear_settlement(
     }
     for name, (low, high, unit) in ANALYSED.items():
         if ((inputs[name] < low) | (inputs[name] > high)).any():
-            log.warn(f"{name} is outside the {low} to {high} {unit} of the analyses behind eq. 5.9.")
+            log.warn(
+                f"{name} is outside the {low} to {high} {unit} of the analyses behind eq. 5.9, so the settlement is "
+                "extrapolated. Check it by another method."
+            )
     motion = {"cav": checked("cav", cav, zero_allowed=True), "sa1": checked("sa1", sa1)}
     for caution in unit_cautions(motion):
         log.warn(caution)
@@ -278,7 +281,10 @@ def liquefaction_of_layers(
         layer = is_misplaced.argmax()
         raise InputError(f"the layer from {tops[layer]:g} to {bottoms[layer]:g} m is inverted or overlaps the next.")
     if 0 < strain[safety < 0.8].max(initial=0) < 1:
-        log.warn("the liquefied layers' shear strains are all below 1. They are read in percent.")
+        log.warn(
+            "the liquefied layers' shear strains are all below 1. They are read in percent. If they are fractions, "
+            "multiply them by 100, or the settlement is too low."
+        )
 
     lbs = strain @ index_weights(tops, bottoms, embedment)
     hl = np.sum((bottoms - tops)[safety <= 1])

@@ -143,7 +143,7 @@ class Conditional:
             )
         if self.largest_mag and largest_mag > self.largest_mag:
             log.warn(
-                f"{self.name} holds up to magnitude {self.largest_mag:g}, and is used up to {largest_mag:g}. It can "
+                f"{self.name} holds up to magnitude {self.largest_mag:g}, but is used up to {largest_mag:g}. It can "
                 f"err either way there. Prefer a hazard that has {self.measure} itself."
             )
 

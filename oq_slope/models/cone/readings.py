@@ -195,7 +195,7 @@ def warn_of_unsounded_ground(depths: Array, *, water_depth: float, embedment: fl
         log.warn(
             f"The sounding has no readings above {depths[0]:g} m, as after pre-drilling, but the water table is at "
             f"{water_depth:g} m. The ground between counts as not liquefying, so the settlement may be far too low: "
-            "shallow soil weighs most. Add rows for that ground."
+            "shallow soil affects it most. Add rows for that ground."
         )
     is_gap = (steps > max(3 * usual_step, _SHORTEST_GAP) + 1e-9) & (depths[1:] > water_depth)
     if is_gap.any():
@@ -203,7 +203,8 @@ def warn_of_unsounded_ground(depths: Array, *, water_depth: float, embedment: fl
             [f"{top:g} to {bottom:g} m" for top, bottom in zip(depths[:-1][is_gap], depths[1:][is_gap], strict=True)], 8
         )
         log.warn(
-            f"The sounding has no readings from {gaps}. The nearest reading stands for that ground, which may differ."
+            f"The sounding has no readings from {gaps}. The nearest reading is used for that ground, so the settlement "
+            "can err either way."
         )
     if depths[-1] <= max(water_depth, embedment):
         log.warn(
@@ -223,8 +224,8 @@ def resampled(readings: ConeReadings, log: RunLog) -> ConeReadings:
     if not is_wide.any():
         return readings
     log.note(
-        f"The sounding has steps of up to {steps.max():.2g} m, so it is resampled at about {_FINE_STEP:g} m. Each "
-        "reading stands for the ground that is nearest to it."
+        f"The sounding has steps of up to {steps.max():.2g} m, so it is resampled at about {_FINE_STEP:g} m. Each new "
+        "depth takes the nearest reading."
     )
     # With an odd number of parts, the edge between two layers falls midway between the two readings.
     parts = np.where(is_wide, 2 * np.ceil((steps / _FINE_STEP - 1) / 2 - 1e-9) + 1, 1).astype(int)
