@@ -154,7 +154,7 @@ def check_model_file(path: Path, name: str, log: RunLog) -> None:
     check_folder(path.parent, products.fitted_model(path.name), names, log.checksums)
     section = f"[custom_models.{json.dumps(name, ensure_ascii=False)}]"
     if path.exists() and section not in read_text(path, RunLog(), limits.SLOPE_FILE_BYTES):
-        raise InputError(f'{path} holds another model than "{name}". Give this one a file of its own, with -o.')
+        raise InputError(f'{path} holds another model than "{name}". Name another file for the new model, with -o.')
 
 
 def write_model(path: Path, name: str, setting: str, model: SlopeModel, log: RunLog) -> list[Path]:
