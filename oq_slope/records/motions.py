@@ -31,12 +31,18 @@ def motions_of(records: Sequence[Record], log: RunLog, *, keeps_scales: bool = F
     for name, components in groups.items():
         if len(components) == 2 and _share_a_direction(*components):
             first, second = components
-            log.warn(f'{first.name} and {second.name} are both the component "{first.component}", so they are no pair.')
+            log.warn(
+                f'{first.name} and {second.name} are both the component "{first.component}", so they are no pair. Each '
+                "counts as a separate motion."
+            )
             motions += [(first,), (second,)]
         elif len(components) <= 2:
             motions.append(tuple(components))
         else:
-            log.warn(f'"{name}" has {len(components)} horizontal components, so each counts by itself.')
+            log.warn(
+                f'"{name}" has {len(components)} horizontal components, so each counts by itself, as a separate '
+                "motion. Check for duplicates."
+            )
             motions += [(record,) for record in components]
     return motions
 

@@ -31,8 +31,8 @@ def published_median(motion: Motion, ky: float, ts: float, log: RunLog) -> Publi
     record = motion[0]
     if record.magnitude is None:
         log.note(
-            "A record without a magnitude gets no published_cm, the published model's second opinion. To add it, list "
-            "the records in a table with the columns record, magnitude and setting."
+            "A record without a magnitude gets no published_cm, the published model's displacement for comparison. To "
+            "add it, list the records in a table with the columns record, magnitude and setting."
         )
         return None
     if record.setting is None:

@@ -222,7 +222,10 @@ class Mass:
     def under(self, record: Record, ky: ArrayLike, log: RunLog) -> Sliding:
         """Return the sliding of this mass under a record, for each pair of `ky` (g) and `ts` as they broadcast."""
         if self.has_unused_inputs:
-            log.warn("A rigid block has no period and no soil, so those are not used.")
+            log.warn(
+                "A rigid block has no period and no soil, so those are not used. Remove those inputs, or choose "
+                "another method."
+            )
         # Softening the soil takes many passes over the record, so it is done once for each distinct period.
         distinct_ts, which = np.unique(self.ts, return_inverse=True)
         rigid = SoilState(period=0.0, damping=0.0, strain_percent=np.nan)

@@ -117,7 +117,7 @@ def fit_slope(
     if len(motions) < LEAST_MOTIONS:
         raise InputError(
             f"there are {len(motions)} independent motions, and a fit needs at least {LEAST_MOTIONS}. Scaled copies "
-            "and the two components of one record do not add to them."
+            "and the two components of one record do not count as further motions."
         )
     ky_values = np.geomspace(min(ky.values) / 2, 2 * max(ky.values), _KY_COUNT)
     scale_factors = np.geomspace(*scales, _SCALE_COUNT).tolist()
@@ -203,7 +203,7 @@ def _predictors(analyses: pd.DataFrame, log: RunLog, *, with_ts: bool) -> dict[s
     else:
         log.warn(
             "The records' magnitudes are unknown or span less than 1, so the model holds only for earthquakes like "
-            "theirs."
+            "theirs. Add records with a wider range of known magnitudes."
         )
     return predictors
 

@@ -107,7 +107,10 @@ class Soil:
         checked("damping, as a ratio,", self.damping, zero_allowed=True, most=0.9)
         if self.reference_strain is not None:
             if self.kind == "linear":
-                raise InputError("a reference strain needs the soil darendeli or hyperbolic.")
+                raise InputError(
+                    "a reference strain needs the soil darendeli or hyperbolic. Choose one of them, or leave the "
+                    "strain out."
+                )
             if not 0.003 <= self.reference_strain <= 3:
                 raise InputError(
                     f"the reference strain is in percent, such as 0.05, and cannot be {self.reference_strain:g}."
@@ -140,7 +143,10 @@ class Soil:
             damping = soil_damping + self._base_damping(period)
             if has_settled:
                 return SoilState(period, damping, strain)
-        log.warn(f"{record.name}: the soil's strain did not settle, so its last value is used.")
+        log.warn(
+            f"{record.name}: the soil's strain did not settle, so the last iteration's strain is used. Compare the "
+            "result with linear soil."
+        )
         return SoilState(period, damping, strain)
 
     def _base_damping(self, period: float) -> float:

@@ -264,7 +264,10 @@ def _warn_of_doubtful_records(components: Sequence[ComponentAnalysis], log: RunL
     for component in components:
         name = component.sliding.record.name
         if component.ends_while_sliding:
-            log.warn(f"{name} ends while the mass slides. The ground is taken to be still from then on.")
+            log.warn(
+                f"{name} ends while the mass slides. The ground is taken to be still from then on, so the displacement "
+                "may be a little low."
+            )
         strain = float(component.sliding.strain_percent)
         if strain > strains.get(name, LARGEST_STRAIN):
             strains[name] = strain

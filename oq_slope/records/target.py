@@ -64,14 +64,26 @@ class ScalingTarget:
         record = motion[0]
         rows = self._rows_for(motion)
         if record.setting and record.setting not in set(rows.setting):
-            log.warn(f"{record.name} is {record.setting}, but that setting does not slide this slope at this period.")
+            log.warn(
+                f"{record.name} is {record.setting}, but that setting does not slide this slope at this return period. "
+                "Choose a record of another setting."
+            )
         elif len(rows) > 1:
-            log.note("Records without a setting are scaled to the mean over the settings. A table can give theirs.")
+            log.note(
+                "Records without a setting are scaled to the mean over the settings. To give their settings, list the "
+                "records in a table with the column setting."
+            )
         mean_mag = _geometric_mean(rows.mean_mag, rows.fraction)
         if record.magnitude is None:
-            log.note("Some records have no magnitude, so it cannot be compared. List them in a table that gives it.")
+            log.note(
+                "Some records have no magnitude, so they cannot be compared with the deaggregation. List them in a "
+                "table with the column magnitude."
+            )
         elif abs(record.magnitude - mean_mag) > _FAR_MAGNITUDE:
-            log.warn(f"{record.name} has magnitude {record.magnitude:g}, far from the deaggregation's {mean_mag:.1f}.")
+            log.warn(
+                f"{record.name} has magnitude {record.magnitude:g}, far from the deaggregation's {mean_mag:.1f}. "
+                "Prefer a record nearer to that mean magnitude."
+            )
         factors = [row.level_g / spectral_acceleration(motion, _period_of(row.imt)) for row in rows.itertuples()]
         return _geometric_mean(factors, rows.fraction)
 
@@ -115,7 +127,8 @@ def read_target(folder: Path, return_period: float, slope: str | None, site: int
     design = rows.iloc[0]
     if not design.displacement_cm > 0:  # it may be NaN
         raise InputError(
-            f'"{design.slope}" is {design.status} at {return_period:g} years, so no motion is deaggregated.'
+            f'"{design.slope}" is {design.status} at {return_period:g} years, so no motion is deaggregated. --like '
+            "needs a design displacement above 0."
         )
     properties = _read_result(folder, "properties", log).merge(rows[["slope", "site_id"]]).iloc[0]
     motions = _read_result(folder, "design_motions", log).merge(rows[["slope", "site_id", "return_period"]])

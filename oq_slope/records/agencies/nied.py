@@ -41,7 +41,10 @@ def read_nied(text: str, name: str, log: RunLog) -> Iterator[Record]:
     origin_time = optional(r"^Origin Time\s+(.*)", header)
     motion = f"{station} {origin_time}"
     if direction in ("1", "2", "3"):
-        log.warn(f"{name} was recorded in a borehole, not at the surface.")
+        log.warn(
+            f"{name} was recorded in a borehole, not at the surface, where shaking is usually stronger. Use the "
+            "surface record."
+        )
         motion += " borehole"
     component = _KIK_NET_DIRECTIONS.get(direction, direction)
     yield Record(acceleration=acceleration, dt=1 / hertz, name=name, component=component, motion=motion)

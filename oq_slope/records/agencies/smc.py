@@ -24,7 +24,7 @@ def read_smc(text: str, name: str, log: RunLog) -> Iterator[Record]:
     if "ACCELEROGRAM" not in lines[0].upper():
         raise not_acceleration(name, lines[0])
     if "UNCORRECTED" in lines[0].upper():
-        log.warn(f"{name} is uncorrected, so it may drift.")
+        log.warn(f"{name} is uncorrected, so it may drift. Use the corrected record.")
     integers = parse_rows(lines[_INTEGER_LINES], name, first_line=_INTEGER_LINES.start + 1, width=_INTEGER_WIDTH)
     reals = parse_rows(lines[_REAL_LINES], name, first_line=_REAL_LINES.start + 1, width=_REAL_WIDTH)
     if len(integers) != 48 or len(reals) != 50:

@@ -93,7 +93,7 @@ def read_channels(path: Path, unit: str | None, dt: float | None, log: RunLog) -
     for record in records:
         if record.pga > RANGES["pga"].impossible:
             raise InputError(
-                f"{record.name} reaches {record.pga:.3g} g, which no ground has. Check its unit. "
+                f"{record.name} reaches {record.pga:.3g} g, which no ground motion does. Check its unit. "
                 + likely_unit("pga", record.pga)
             )
     if len(records) == 1:

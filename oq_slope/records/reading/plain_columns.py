@@ -231,7 +231,8 @@ def _acceleration_unit(header: PlainHeader, user_unit: str | None, name: str, lo
     if user_unit is None:
         if len(header.units) != 1:
             raise InputError(
-                f"{name}: its header gives no one unit of acceleration. Say it with --unit, as one of {UNIT_NAMES}."
+                f"{name}: its header gives no unit of acceleration, or more than one. Say it with --unit, as one of "
+                f"{UNIT_NAMES}."
             )
         return header.units[0]
     unit = unit_named(user_unit)

@@ -148,7 +148,7 @@ def _files_in(folder: Path, log: RunLog) -> list[Path]:
     limits.enforce(len(files), limits.RECORDS, f"files in {folder}", "Give fewer.")
     files = [path for path in files if not is_own_output(path.name, read_bytes(path, start_only=200))]
     if others := sorted(path.name for path in {*all_files} - {*files}):
-        log.note(f"{folder}: these files are no records, and are passed over: {some_of(others, 20)}.")
+        log.note(f"{folder}: these files are not records, and are passed over: {some_of(others, 20)}.")
     return files
 
 
