@@ -60,7 +60,10 @@ def prepare(source: HazardSource) -> CheckedRun:
     """Plan a run on a source of hazard, and check that the hazard serves it. Raises InputError if it does not."""
     config = source.config
     if config.keys.building and not source.serves_buildings:
-        raise InputError(f"{config.name}: a [[building]] needs the ruptures method, so a classical job and the engine.")
+        raise InputError(
+            f"{config.name}: a [[building]] needs the ruptures method, which needs a classical job and the OpenQuake "
+            "engine."
+        )
     if config.keys.map:
         source.focus_on(partial(terrain_points, config))
     plan = make_plan(

@@ -113,7 +113,10 @@ class RunRequest:
         has_source = not isinstance(self.hazard_input, ListedCurves)
         check_method(self.method)
         if self.config.keys.curve and has_source:
-            raise InputError(f"{self.config.name} lists [[curve]] files, and a source is given too. Leave one out.")
+            raise InputError(
+                f"{self.config.name} lists [[curve]] files, and a source is given too. Leave out the source, or remove "
+                "the [[curve]] entries."
+            )
 
     def _read_named_files(self) -> None:
         """Read the soundings, layers and terrain that the slope file names, which otherwise wait for the hazard."""

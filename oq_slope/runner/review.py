@@ -83,13 +83,17 @@ def review_results(tables: Tables, plan: Plan, log: RunLog) -> None:
     _review_curve_ends(tables["slope_curve_ends"], log)
     _note_fewest_events(tables["slope_events"], design, log)
     if misfits := [f"{imt} {misfit:+.1%}" for imt, misfit in log.bin_misfits.items() if abs(misfit) >= _WORTH_SAYING]:
-        log.note(f"At their worst level, the bins close on the hazard curve to: {', '.join(misfits)}.", routine=True)
+        log.note(
+            "Summed at each level, the bins close on the hazard curve with a largest difference of: "
+            f"{', '.join(misfits)}.",
+            routine=True,
+        )
     most_branches = max(tables["slope_properties"].branches, default=0)
     if study.quantiles and most_branches > study.max_branches:
         log.warn(
-            f"The tree has {most_branches:,} branches. The quantiles come from a sample of {study.max_branches:,} "
-            f"(seed {study.seed}), and can err a little either way; the mean uses them all. To use more, raise "
-            "max_branches."
+            f"The logic tree has {most_branches:,} branches. The quantiles come from a sample of "
+            f"{study.max_branches:,} (seed {study.seed}), and can err a little either way; the mean uses them all. To "
+            "use more, raise max_branches."
         )
 
 
@@ -138,7 +142,7 @@ def _review_statuses(tables: Tables, study: Study, log: RunLog) -> None:
 def _review_buildings(summary: pd.DataFrame, study: Study, log: RunLog) -> None:
     """Say what a building's settlement leaves out, and warn where its model or its soil does not suit."""
     log.note(
-        "A building's settlement is the shear-induced part only: volumetric settlement and ejecta come on top. CAVdp "
+        "A building's settlement is the shear-induced part only: volumetric settlement and ejecta must be added. CAVdp "
         "is never set to 0 by its thresholds, which errs on the high side."
     )
     for buildings in study.buildings.values():
@@ -146,7 +150,7 @@ def _review_buildings(summary: pd.DataFrame, study: Study, log: RunLog) -> None:
             if not isinstance(building.ground, Sounding):
                 log.warn(
                     f'"{building.name}" has fixed LBS and HL, as if even weak shaking liquefied its soil. That makes '
-                    "frequent settlements too high. Give the building a cpt to avoid it."
+                    "frequent settlements too high. To avoid that, give the building a cone sounding, with the key cpt."
                 )
     ranges = ", ".join(f"{key} {low} to {high} {unit}" for key, (low, high, unit) in ANALYSED.items())
     for name, share in summary.groupby("building").fraction_outside.max().items():
@@ -243,12 +247,15 @@ def _review_curve_ends(ends: pd.DataFrame, log: RunLog) -> None:
         )
     if ends.first_level_share.max() > END_LIMIT:
         place = _place_of_largest(ends, ends.first_level_share)
-        log.warn(f"The hazard curve starts too high, so the result is low ({place}). Add lower levels.")
+        log.warn(
+            f"The hazard curve starts too high, so the result is low ({place}). Frequent, weak motions are missing. "
+            "Add lower levels."
+        )
     beyond = ends.last_level_share + ends.unresolved_share
     if ends.unresolved_share.max() > END_LIMIT or beyond.max() > LAST_LEVEL_LIMIT:
         log.warn(
             f"The hazard curve stops too early: the rate at its last level is {beyond.max():.0%} of a design rate "
-            f"({_place_of_largest(ends, beyond)}). Stronger motions count as that level, so the result "
+            f"({_place_of_largest(ends, beyond)}). Stronger motions are treated as equal to that level, so the result "
             "can be low. Add higher levels."
         )
 
@@ -263,6 +270,6 @@ def _note_fewest_events(events: pd.DataFrame, design: pd.DataFrame, log: RunLog)
     fewest = sliding.events.min()
     error = f"{1 / np.sqrt(fewest):.0%}" if fewest else "100%"
     log.note(
-        f"At the least, {fewest:,.0f} events carry a design rate, for a sampling error of {error}: "
-        f"{_place_of_largest(sliding, -sliding.events)}."
+        f"As few as {fewest:,.0f} simulated earthquakes, in effect, determine a design rate, for a sampling error of "
+        f"{error}: {_place_of_largest(sliding, -sliding.events)}."
     )

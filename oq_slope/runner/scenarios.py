@@ -101,7 +101,9 @@ def solve_case(model: Model, values: Mapping[str, float], log: RunLog) -> dict[s
     many cm. With "allowable", in cm, they hold the seismic coefficient, for which "epsilon" is added to ln D.
     """
     if "ky" not in values and ("allowable" not in values or "threshold" in values):
-        raise InputError("ky is missing. Give it; only a seismic coefficient (allowable) can do without.")
+        raise InputError(
+            "ky is missing. Give it. Only the seismic coefficient for an allowable displacement needs no ky."
+        )
     inputs = {name: values[name] for name in INPUTS if name in values}
     for name, value in inputs.items():
         refuse_impossible_motion(name, value)
