@@ -68,7 +68,10 @@ class CurveSource(HazardSource):
         """Return the sites of the file that has the most, among those that give coordinates if any does."""
         sites = self._reference.sites
         if len({(site.lon, site.lat, site.name, site.vs30) for site in sites}) < len(sites):
-            self.log.warn(f"{self._reference.name} has several rows for one place, and nothing tells them apart.")
+            self.log.warn(
+                f"{self._reference.name} has several rows for one place, and nothing tells them apart. Give each row a "
+                "different site name."
+            )
         return sites
 
     def settings(self, sites: Sequence[Site]) -> Iterable[str]:
@@ -141,7 +144,7 @@ class CurveSource(HazardSource):
         if not curves.has_places and len(curves.sites) == 1:
             if site_count > 1:
                 raise InputError(
-                    f"{curves.name} is one site's curve, but other files hold several. Give the slope a site."
+                    f"{curves.name} is one site's curve, but other files hold several sites. Give the slope a site."
                 )
             return 0
         row = curves.index_of(site, self._reference.origin)
@@ -150,7 +153,8 @@ class CurveSource(HazardSource):
         row_name = curves.sites[row].name
         if site.name and row_name and row_name.lower() != site.name.lower():
             self.log.warn(
-                f'"{row_name}" of {curves.name} is taken for the site "{site.name}", which is at the same place.'
+                f'"{row_name}" of {curves.name} is taken for the site "{site.name}", which is at the same place. Check '
+                "that they are one site."
             )
         return row
 

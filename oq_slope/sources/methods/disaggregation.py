@@ -154,7 +154,10 @@ class DisaggregationSource(HazardSource):
             problem = f"{self.name}: the disaggregation has no TRT axis. {ASK_FOR_BINS}"
             settings[""] = only_setting(self.config, problem, self.log)
             if len(file.regions) > 1:
-                self.log.warn(f"These tectonic region types all count as {settings['']}: {', '.join(file.regions)}.")
+                self.log.warn(
+                    f"These tectonic region types all count as {settings['']}: {', '.join(file.regions)}. To tell them "
+                    "apart, disaggregate by TRT_Mag_Dist."
+                )
         if not settings:  # there is no hazard at all, so any setting will do
             return {region: TECTONIC_SETTINGS[0] for region, _, _ in levels[0].bins}
         return settings
@@ -258,7 +261,8 @@ def _pgv_to_estimate(site: Site, spectrum: Spectrum, plan: Plan, config: Config)
 def _check_reach(hazard: TabulatedHazard, plan: Plan, estimates_pgv: bool, log: RunLog) -> None:
     """Warn if the disaggregated levels end too soon, since each bin's share is only held beyond them."""
     log.note(
-        "Between the disaggregated levels each bin's share is interpolated, and beyond them it is held.", routine=True
+        "Between the disaggregated levels each bin's share is interpolated, and beyond them it stays constant.",
+        routine=True,
     )
     return_periods = plan.study.return_periods
     for (_, measure), binned in hazard.curves.items():
@@ -273,8 +277,8 @@ def _check_reach(hazard: TabulatedHazard, plan: Plan, estimates_pgv: bool, log: 
         # The copula needs each bin's whole rate of earthquakes, which only a low level of shaking shows.
         if (measure == PGV or estimates_pgv) and highest_rate < min(0.1, binned.curve.rates[0] / 4):
             log.warn(
-                "The ladder of disaggregated levels stops short of frequent motions, which makes Sa-PGV results "
-                "less exact. Use the poes_disagg that `oq-slope check` prints, or models without PGV."
+                "The ladder of disaggregated levels stops short of frequent motions, which makes Sa-PGV results less "
+                "exact. Use the poes_disagg that `oq-slope check` prints, or models without PGV."
             )
 
 
@@ -297,6 +301,6 @@ def _describe_bins(mag: Array, dist: Array, plan: Plan, config: Config, log: Run
         return
     bins = "Without distance bins" if np.isnan(nearest_width) else f"With distance bins {nearest_width:g} km wide"
     log.warn(
-        f"{bins}, part of the Sa-PGV correlation is hidden: bins this wide make vector results low, which is "
-        "the unsafe side. Use the bins that `oq-slope check` prints, or the ruptures method."
+        f"{bins}, part of the Sa-PGV correlation is hidden: bins this wide make vector results low (the results of "
+        "Sa-PGV models), which is the unsafe side. Use the bins that `oq-slope check` prints, or the ruptures method."
     )

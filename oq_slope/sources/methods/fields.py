@@ -219,7 +219,7 @@ class FieldSource(CalculationSource):
         stated = self.config.keys.magnitudes
         if len(catalogue.ruptures):
             if stated:
-                self.log.warn(f"{self.config.name}: [magnitudes] is not used, since the ruptures give them.")
+                self.log.warn(f"{self.config.name}: [magnitudes] is not used, since the ruptures give the magnitudes.")
             return catalogue.mag
         [setting] = plan.settings
         if setting in stated and len(stated[setting].values) == 1:

@@ -49,7 +49,9 @@ class RatesKeeper:
                 "measures, or set deaggregation = false."
             )
         else:
-            log.note(f"{finding} Under [rates], set write = true to have it, or write = false to end this note.")
+            log.note(
+                f"{finding} Under [rates], set write = true to write it anyway, or write = false to silence this note."
+            )
 
     def file_content(self, measures_with_weights: Iterable[str]) -> bytes | None:
         """Return the rates file, or None if none is to be written. Call this after the last batch."""

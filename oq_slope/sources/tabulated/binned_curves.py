@@ -114,7 +114,7 @@ def _bin_rates(
         ln_level = _ln_level(level, curve, log) if is_usable else None
         if ln_level is None:
             log.note(
-                f"Some {level.imt} levels are out of the hazard's reach or saturated, and are left out.", routine=True
+                f"Some {level.imt} levels are never reached or have probability 1, and are left out.", routine=True
             )
         else:
             by_ln_level[round(ln_level, 5)].append((level, rates))
@@ -185,8 +185,8 @@ def _with_dropped_ruptures(table: _BinRates, curve: Curve | None, log: RunLog) -
             f"hazard{amount}. Disaggregate again without epsilon_star, or give the calculation."
         )
     log.warn(
-        f"Some {table.imt} bins rise with the level, as with epsilon_star = true. Below its peak, each is held at "
-        "that peak, after which they add up to the hazard."
+        f"Some {table.imt} bins rise with the level, as with epsilon_star = true. Each bin's rate is raised to its "
+        "peak at the levels below that peak. The bins then add up to the hazard."
     )
     return restored
 
@@ -247,8 +247,8 @@ def _report_fit(imt: str, ratios: Array, log: RunLog, *, is_mean: bool, is_scale
     log.bin_misfits[imt] = max(log.bin_misfits.get(imt, 0.0), misfit, key=abs)
     if not is_mean:
         log.warn(
-            "The disaggregation is that of single realizations, not of the mean. Only their shares are used, on the "
-            "hazard curve. This is exact only if the logic tree has one realization."
+            "The disaggregation is that of single realizations, not of the mean. Only their shares are used: they are "
+            "applied to the hazard curve. This is exact only if the logic tree has one realization."
         )
     elif is_scaled:
         log.warn(

@@ -51,7 +51,7 @@ def setting_of_cluster(part: str, choices: Sequence[Choice], log: RunLog) -> str
         return None
     setting = next(iter(verdicts), "crustal")  # a cluster that reaches no site may be anything
     if setting and verdicts:
-        log.note(f"{part} is taken as {setting}, since {_EVIDENCE[setting]}. [settings] can say otherwise.")
+        log.note(f"{part} is taken as {setting}, since {_EVIDENCE[setting]}. To change that, name it under [settings].")
     return setting
 
 

@@ -124,7 +124,7 @@ def _hazard_at(site: Site, curves: SettingCurves, plan: Plan, config: Config, lo
         if curves.contents.deaggregations:
             log.warn(
                 f"{curves.contents.deaggregations[0].name} is not used for the {setting} earthquakes, since the table "
-                f"in {config.name} gives them. To use the file, remove those rows."
+                f"in {config.name} gives them. To use the file, remove those rows from the table."
             )
     return with_estimated_pgv(replace(unsplit, curves=split), spectra, plan, config, log)
 

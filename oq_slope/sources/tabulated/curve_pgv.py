@@ -44,7 +44,8 @@ def check_secondaries(config: Config, plan: Plan, labelled_vs30: str | None, log
         if config.keys.vs30 and labelled_vs30 and abs(config.keys.vs30 / float(labelled_vs30) - 1) > _VS30_MISFIT:
             log.warn(
                 f"{config.name} has vs30 = {config.keys.vs30:g}, but the curves are for {labelled_vs30} m/s. That key "
-                "only serves to estimate PGV, and does not move the hazard to other ground. Use curves for your Vs30."
+                "is used only to estimate PGV, and does not adjust the curves to another Vs30. Use curves for your "
+                "Vs30."
             )
 
 
@@ -105,8 +106,8 @@ def _estimate(
         uniform_ln_pgv[of_mag] = np.asarray(linear.constant)[:, None] + linear.slopes[acceleration] * ln_levels
     if interpolation_log.warnings:
         log.warn(
-            f"The periods from which the {setting} PGV is interpolated are far apart, so it is likely to be too low. "
-            "Give curves at more periods."
+            f"The periods from which the {setting} PGV is interpolated are far apart, so the PGV is likely to be too "
+            "low. Give curves at more periods."
         )
     estimate = ConditionalPgv(uniform_ln_pgv=uniform_ln_pgv, slope=slope, sigma=sigma, epsilon=epsilons(bins.curve))
     return estimate, model

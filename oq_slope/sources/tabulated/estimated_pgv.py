@@ -53,8 +53,8 @@ def estimated_pgv(
     log.note(f"The {setting} PGV is estimated for each bin by {model.name}, at a Vs30 of {vs30:g} m/s.")
     if interpolation_log.warnings:
         log.warn(
-            f"The periods from which the {setting} PGV is interpolated are far apart, so it is likely to be too low. "
-            "Disaggregate more of them."
+            f"The periods from which the {setting} PGV is interpolated are far apart, so the PGV is likely to be too "
+            "low. Disaggregate at more periods."
         )
     model.report_use(max(mags), log)
     total = np.minimum.accumulate(np.maximum(rates.sum(axis=0), 1e-30))

@@ -127,7 +127,8 @@ class CurveMagnitudes:
         if is_borrowed:
             self.log.warn(
                 f"{curves.name} does not split its magnitudes by setting. Since {setting} earthquakes give under 1% of "
-                "its rate, they take the magnitudes of the others; [magnitudes] can give them their own."
+                "its rate, they take the magnitudes of the other settings. To change that, give their magnitude under "
+                "[magnitudes]."
             )
         if curves.measure.distance_from(measure) > np.log(_FAR_PERIOD_RATIO):
             self.log.warn(
@@ -141,7 +142,7 @@ class CurveMagnitudes:
         shares = binned.shares_at(binned.curve.level_at(rate))[:, 0]
         self.log.note(
             f"{self.config.name}: magnitudes.{setting} is used in place of the curves by magnitude in {curves.name}. "
-            f"By those, the {setting} shaking of {1 / rate[0]:,.0f} years has a mean magnitude of "
+            f"By those curves, the {setting} shaking of {1 / rate[0]:,.0f} years has a mean magnitude of "
             f"{shares @ binned.mag / shares.sum():.1f}. To use them, remove that line."
         )
 
@@ -154,7 +155,10 @@ class CurveMagnitudes:
             here = [each for each in here if same_label(each.vs30 or "", self.site.vs30)] or here
         if not here:
             if self.contents.deaggregations:
-                self.log.warn(f"No deaggregation is for the site ({self.site.lon:g}, {self.site.lat:g}).")
+                self.log.warn(
+                    f"No deaggregation is for the site ({self.site.lon:g}, {self.site.lat:g}). Download one for this "
+                    "site."
+                )
             return []
 
         def remoteness(deaggregation: PublishedDeaggregation) -> tuple[float, float]:
@@ -192,7 +196,7 @@ class CurveMagnitudes:
         if shares and not self.config.keys.curve and not 1 / _RATE_MISFIT < total < _RATE_MISFIT:
             raise InputError(
                 f"{name}: at its level of {deaggregation.level:.3g} g, the curves have {total:.2f} times its rate. "
-                "They are of different models or sites. Download both for the same."
+                "They are of different models or sites. Download both for the same hazard model and site."
             )
         for part, rows in deaggregation.bins.items():
             if (rows[:, _MAG] < 3).any() or (rows[:, _MAG] > 10).any() or (rows[:, [_DIST, _PERCENT]] < 0).any():
@@ -227,8 +231,9 @@ class CurveMagnitudes:
         if share < NEARLY_NONE and setting not in self.config.keys.magnitudes:
             if share > 0:
                 self.log.warn(
-                    f"{deaggregation.name} has no {setting} bins, since that setting gives under 1% of its rate. It "
-                    "takes the magnitudes of the whole hazard; [magnitudes] can give it its own."
+                    f"{deaggregation.name} has no {setting} bins, since that setting gives under 1% of its rate. The "
+                    "setting takes the magnitudes of the whole hazard. To change that, give its magnitude under "
+                    "[magnitudes]."
                 )
             return all_rows
         return None

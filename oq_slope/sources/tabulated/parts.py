@@ -166,7 +166,8 @@ def _listed_file(entry: CurveEntry, place: str, config: Config, log: RunLog) -> 
     if len({choice.part for choice in choices}) == 1:  # there is only the total, or only one part
         for setting in by_setting.keys() - {entry.setting}:
             log.warn(
-                f"{place}: the part {choices[0].part} is taken as {entry.setting}, though its name says {setting}."
+                f"{place}: the part {choices[0].part} is taken as {entry.setting}, though its name says {setting}. "
+                "Check which is right."
             )
         return FileParts(name=name, contents=contents, by_setting={entry.setting: choices})
 
@@ -187,7 +188,10 @@ def _listed_file(entry: CurveEntry, place: str, config: Config, log: RunLog) -> 
     totals = _split_totals(name, choices, log)
     part_settings = _noted_settings(by_setting, log)
     for setting in by_setting.keys() - listed_settings:
-        log.warn(f"{path}: its {setting} parts are not used, since no [[curve]] has that setting.")
+        log.warn(
+            f"{path}: its {setting} parts are not used, since no [[curve]] has that setting. The result leaves out "
+            "that hazard: add a [[curve]] for it."
+        )
     own = {entry.setting: by_setting[entry.setting]}
     return FileParts(name=name, contents=contents, by_setting=own, totals=totals, part_settings=part_settings)
 
@@ -239,8 +243,8 @@ def _unknown_parts(name: str, unknown: Sequence[Choice], hints: Hints) -> InputE
     else:  # the part is named in a cell of its rows, or by a key of the file
         choosing_line = line_that_chooses("part", parts[0], hints)
     return InputError(
-        f"{name}: the curves {', '.join(map(json.dumps, parts))} tell no setting. If they are parts that add up, "
-        f'give each its own ("crustal", "interface" or "intraslab"):\n    [settings]{lines}\nOr use just one. '
+        f"{name}: the curves {', '.join(map(json.dumps, parts))} tell no setting. If they are parts that add up, give "
+        f'each its setting ("crustal", "interface" or "intraslab"):\n    [settings]{lines}\nOr use just one. '
         + lines_to_add(hints, choosing_line)
     )
 
@@ -288,7 +292,10 @@ def _total_as(
         )
     foreign = {choice.part for other, parts in by_setting.items() if other != setting for choice in parts}
     if foreign and setting != TOTAL:
-        log.warn(f"{name}: its total is taken as {setting}, although it includes {', '.join(sorted(foreign))}.")
+        log.warn(
+            f"{name}: its total is taken as {setting}, although it includes {', '.join(sorted(foreign))}. Give curves "
+            "by setting, or a table of earthquakes."
+        )
     return totals
 
 
@@ -298,7 +305,10 @@ def _check_counted_once(parts: Parts, config: Config, log: RunLog) -> None:
     for setting, by_measure in parts.choices.items():
         if len({len(choices) for choices in by_measure.values()}) > 1:
             counts = ", ".join(f"{len(choices)} for {measure}" for measure, choices in by_measure.items())
-            log.warn(f"The {setting} measures have different numbers of files ({counts}). Is one missing?")
+            log.warn(
+                f"The {setting} measures have different numbers of files ({counts}). Is one missing? If so, the result "
+                "can be too low."
+            )
         for measure, choices in by_measure.items():
             all_settings[measure] += choices
     for choices in all_settings.values():

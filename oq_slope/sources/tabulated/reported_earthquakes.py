@@ -34,7 +34,10 @@ def review_table(config: Config, plan: Plan, log: RunLog, *, splits_total: bool)
         if splits_total or set(plan.settings) <= group.setting_shares.keys():
             _check_sum(group, log, splits_total=splits_total)
     for setting in sorted(config.keys.magnitudes.keys() & settings):
-        log.warn(f"{config.name}: magnitudes.{setting} is not used, since the table of earthquakes gives them.")
+        log.warn(
+            f"{config.name}: magnitudes.{setting} is not used, since the table of earthquakes gives them. Remove that "
+            "line."
+        )
     if len(plan.sites) > 1:
         log.warn(
             f"The table of earthquakes is applied to all {len(plan.sites):,} sites, though a deaggregation holds for "
@@ -44,9 +47,12 @@ def review_table(config: Config, plan: Plan, log: RunLog, *, splits_total: bool)
     use = "splits the total hazard by setting, and gives" if splits_total else "gives each setting's curve"
     years = sorted({group.return_period for group in groups})
     if len(years) == 1:
-        reach = f"Its rows for {years[0]:,.10g} years are taken to hold at every level of shaking."
+        reach = f"Its rows for {years[0]:,.10g} years are applied at every level of shaking."
     else:
-        reach = f"Its rows are interpolated from {years[0]:,.10g} to {years[-1]:,.10g} years, and held beyond those."
+        reach = (
+            f"Its rows are interpolated from {years[0]:,.10g} to {years[-1]:,.10g} years, and the nearest rows are "
+            "used beyond that range."
+        )
     log.note(f"The table of earthquakes {use} its magnitudes and distances. {reach}")
 
 
