@@ -101,7 +101,7 @@ def test_rows_of_several_periods_are_interpolated(total):
     rows = [row("crustal", imt="SA(0.2145)"), row("interface", mag=9, imt=0.858)]  # the slope's period is midway
     halves = [row("crustal", share=0.5), row("interface", mag=9, share=0.5)]
     assert rates(run(total, rows)) == pytest.approx(rates(run(total, halves)), rel=1e-6)
-    assert said(run(total, [row(imt="PGA")]), "takes the earthquakes of PGA.* too low")
+    assert said(run(total, [row(imt="PGA")]), "takes the magnitudes of PGA.* too low")
 
 
 def test_curves_by_setting_keep_their_split_and_a_contradiction_is_named():

@@ -15,6 +15,7 @@ from oq_slope.records.agencies.parsing import (
     optional,
     parse_rows,
     required,
+    warn_of_no_correction,
 )
 from oq_slope.records.components import Direction, direction_of
 from oq_slope.records.record import Record
@@ -50,7 +51,7 @@ def _cosmos_channel(lines: Sequence[str], span: range, log: RunLog, *, file_name
     if len(reals) <= _COSMOS_STEP_MS or len(integers) <= _COSMOS_ORIENTATION:
         raise InputError(f"{name}: its headers are too short to give the time step. Download it again.")
     if lines[span.start].lower().startswith(("uncor", "raw")):
-        log.warn(f"{name} is uncorrected, so it may drift. Use the corrected record.")
+        warn_of_no_correction(name, log)
     check_peak(acceleration, optional(r"^processed.*Max\s*=\s*(\S+)\s*cm/sec2", header), name)
 
     footer = "\n".join(lines[span.stop - 3 : span.stop])

@@ -14,6 +14,7 @@ from oq_slope.records.agencies.parsing import (
     optional,
     parse_rows,
     required,
+    warn_of_no_correction,
 )
 from oq_slope.records.record import Record
 
@@ -32,7 +33,7 @@ def read_geonet(text: str, name: str, log: RunLog) -> Iterator[Record]:
     lines = text.split("\n")
     starts = [index for index, line in enumerate(lines) if re.match(GEONET_SIGNATURE, line, re.IGNORECASE)]
     if "uncorrected" in lines[starts[0]].lower():
-        log.warn(f"{name} is uncorrected, so it may drift. Use the corrected record.")
+        warn_of_no_correction(name, log)
     for number, (start, stop) in enumerate(zip(starts, [*starts[1:], len(lines)], strict=True), 1):
         channel_name = f"{name}, channel {number}" if len(starts) > 1 else name
         yield _channel(lines[start:stop], first_line=start + 1, name=channel_name)

@@ -7,6 +7,7 @@ import numpy as np
 
 from oq_slope.common import limits
 from oq_slope.common.arrays import Array
+from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
 from oq_slope.records.units import IN_G, unit_named
 
@@ -136,3 +137,8 @@ def check_peak(acceleration_g: Array, stated: str, name: str, *, unit: str = "cm
         raise InputError(
             f"{name}: its header gives a peak of {stated} {unit}, but its data {peak:.4g}. Download it again."
         )
+
+
+def warn_of_no_correction(name: str, log: RunLog) -> None:
+    """Warn of a record whose header says that it is uncorrected."""
+    log.warn(f"{name} is uncorrected, so it may drift. Use the corrected record.")

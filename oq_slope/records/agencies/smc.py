@@ -4,7 +4,15 @@ from collections.abc import Iterator
 
 from oq_slope.common.run_log import RunLog
 from oq_slope.errors import InputError
-from oq_slope.records.agencies.parsing import check_count, check_peak, in_g, not_acceleration, optional, parse_rows
+from oq_slope.records.agencies.parsing import (
+    check_count,
+    check_peak,
+    in_g,
+    not_acceleration,
+    optional,
+    parse_rows,
+    warn_of_no_correction,
+)
 from oq_slope.records.record import Record
 
 # The first line gives the kind of data, as a digit and in words.
@@ -24,7 +32,7 @@ def read_smc(text: str, name: str, log: RunLog) -> Iterator[Record]:
     if "ACCELEROGRAM" not in lines[0].upper():
         raise not_acceleration(name, lines[0])
     if "UNCORRECTED" in lines[0].upper():
-        log.warn(f"{name} is uncorrected, so it may drift. Use the corrected record.")
+        warn_of_no_correction(name, log)
     integers = parse_rows(lines[_INTEGER_LINES], name, first_line=_INTEGER_LINES.start + 1, width=_INTEGER_WIDTH)
     reals = parse_rows(lines[_REAL_LINES], name, first_line=_REAL_LINES.start + 1, width=_REAL_WIDTH)
     if len(integers) != 48 or len(reals) != 50:

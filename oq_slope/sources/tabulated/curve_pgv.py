@@ -16,7 +16,7 @@ from oq_slope.hazard.rates.curve_hazard import Spectrum, TabulatedHazard, curve_
 from oq_slope.hazard.rates.grids import LN_LEVELS
 from oq_slope.models.conditional import Conditional, Earthquake
 from oq_slope.models.measures import PGV
-from oq_slope.sources.tabulated.estimated_pgv import conditional_model_for, input_measure
+from oq_slope.sources.tabulated.estimated_pgv import conditional_model_for, input_measure, warn_of_sparse_periods
 
 _VS30_MISFIT = 0.05  # by which the slope file's Vs30 may differ from that of the curves
 
@@ -104,10 +104,6 @@ def _estimate(
         linear = model.equation(Earthquake(mag=mag, rrup=bins.dist[of_mag], vs30=config.keys.vs30))
         slope[of_mag], sigma[of_mag] = linear.slopes[acceleration], linear.sigma
         uniform_ln_pgv[of_mag] = np.asarray(linear.constant)[:, None] + linear.slopes[acceleration] * ln_levels
-    if interpolation_log.warnings:
-        log.warn(
-            f"The periods from which the {setting} PGV is interpolated are far apart, so the PGV is likely to be too "
-            "low. Give curves at more periods."
-        )
+    warn_of_sparse_periods(setting, interpolation_log, log)
     estimate = ConditionalPgv(uniform_ln_pgv=uniform_ln_pgv, slope=slope, sigma=sigma, epsilon=epsilons(bins.curve))
     return estimate, model

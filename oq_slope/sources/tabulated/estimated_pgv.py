@@ -51,15 +51,20 @@ def estimated_pgv(
         rates[of_mag] = np.einsum("bn,bnv->bv", occurring, exceeding)
 
     log.note(f"The {setting} PGV is estimated for each bin by {model.name}, at a Vs30 of {vs30:g} m/s.")
-    if interpolation_log.warnings:
-        log.warn(
-            f"The periods from which the {setting} PGV is interpolated are far apart, so the PGV is likely to be too "
-            "low. Disaggregate at more periods."
-        )
+    warn_of_sparse_periods(setting, interpolation_log, log)
     model.report_use(max(mags), log)
     total = np.minimum.accumulate(np.maximum(rates.sum(axis=0), 1e-30))
     pgv = replace(bins, curve=Curve(ln_levels=_LN_PGV, rates=total), ln_share_levels=_LN_PGV, shares=rates / total)
     return pgv, model
+
+
+def warn_of_sparse_periods(setting: str, interpolation_log: RunLog, log: RunLog) -> None:
+    """Give one warning in place of all those from interpolating a conditional model's accelerations."""
+    if interpolation_log.warnings:
+        log.warn(
+            f"The periods from which the {setting} PGV is interpolated are far apart, so the PGV is likely to be too "
+            "low. Give the hazard at more periods."
+        )
 
 
 def conditional_model_for(setting: str, mags: list[float], spectrum: Spectrum, config: Config, fix: str) -> Conditional:

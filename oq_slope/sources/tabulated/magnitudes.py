@@ -16,6 +16,7 @@ from oq_slope.formats.reading.words import same_label
 from oq_slope.hazard.rates.curve import BinnedCurve, Curve
 from oq_slope.hazard.rates.mixtures import EarthquakeMixture, split_by_mixtures
 from oq_slope.hazard.rates.occurrence import Site
+from oq_slope.hazard.rates.periods import WIDE_PERIOD_RATIO
 from oq_slope.models.measures import Measure
 from oq_slope.sources.tabulated.magnitude_curves import NEARLY_ALL, NEARLY_NONE, magnitudes_of_setting
 
@@ -24,7 +25,6 @@ _MAG, _DIST, _PERCENT = range(3)  # the columns of a deaggregation's bins
 _SAME_PLACE_DEG = 0.006  # a file's name may round its place to two decimals
 _RATE_MISFIT = 1.25  # the factor by which the curves may miss a deaggregation's rate
 _COMPARED_RATE = 1 / 2475  # per year: where a file's mean magnitude is quoted
-_FAR_PERIOD_RATIO = 2.5  # beyond which the magnitudes of another period get a warning
 
 
 class _SettingBins(NamedTuple):
@@ -130,11 +130,7 @@ class CurveMagnitudes:
                 "its rate, they take the magnitudes of the other settings. To change that, give their magnitude under "
                 "[magnitudes]."
             )
-        if curves.measure.distance_from(measure) > np.log(_FAR_PERIOD_RATIO):
-            self.log.warn(
-                f"{measure} takes the magnitudes of {curves.measure}, the nearest that has them. "
-                f"{_period_advice(curves.measure, measure)}"
-            )
+        warn_of_distant_period(measure, curves.measure, self.log)
 
     def _compare_with_stated(self, setting: str, curves: MagnitudeCurves, binned: BinnedCurve) -> None:
         """Note that [magnitudes] is used in place of a file's curves by magnitude, with what those would give."""
@@ -172,12 +168,7 @@ class CurveMagnitudes:
         }
         for deaggregation in by_return_period.values():
             self._check(deaggregation)
-            nearest = deaggregation.measure
-            if nearest.distance_from(measure) > np.log(_FAR_PERIOD_RATIO):
-                self.log.warn(
-                    f"{measure} takes the magnitudes of {nearest}, the nearest that is deaggregated. "
-                    f"{_period_advice(nearest, measure)}"
-                )
+            warn_of_distant_period(measure, deaggregation.measure, self.log)
         return [by_return_period[years] for years in sorted(by_return_period)]
 
     def _setting_shares(self, deaggregation: PublishedDeaggregation) -> dict[str, float]:
@@ -306,10 +297,14 @@ class CurveMagnitudes:
         return InputError(f"{' '.join(sentences)}, for example:\n    [magnitudes]\n    {setting} = {example}")
 
 
-def _period_advice(known: Measure, wanted: Measure) -> str:
-    """Return which way the magnitudes of another period err, and what to do about it."""
-    side = "low" if known < wanted else "high"
-    return f"Larger earthquakes count for more at longer periods, so the result may be too {side}. Add a nearer period."
+def warn_of_distant_period(wanted: Measure, known: Measure, log: RunLog) -> None:
+    """Warn if a measure takes the magnitudes of the measure `known`, whose period is far from its own."""
+    if known.distance_from(wanted) > np.log(WIDE_PERIOD_RATIO):
+        side = "low" if known < wanted else "high"
+        log.warn(
+            f"{wanted} takes the magnitudes of {known}, the nearest that has them. Larger earthquakes count for more "
+            f"at longer periods, so the result may be too {side}. Add the earthquakes of a nearer period."
+        )
 
 
 def _is_at(place: Site, site: Site) -> bool:

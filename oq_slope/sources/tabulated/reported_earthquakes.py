@@ -14,8 +14,9 @@ from oq_slope.config.tables.earthquake_table import SHARE_ROUNDING, EarthquakeGr
 from oq_slope.errors import InputError
 from oq_slope.hazard.rates.curve import BinnedCurve, Curve, add_curves
 from oq_slope.hazard.rates.mixtures import EarthquakeMixture, blended, split_by_mixtures
-from oq_slope.hazard.rates.periods import WIDE_PERIOD_RATIO, neighbours
+from oq_slope.hazard.rates.periods import neighbours
 from oq_slope.models.measures import Measure
+from oq_slope.sources.tabulated.magnitudes import warn_of_distant_period
 
 # Both limits are our choice.
 _LEAST_SUM = 0.8  # rows that explain less of a total curve cannot stand for all of it
@@ -142,12 +143,7 @@ def _measure_weights(groups: Sequence[EarthquakeGroup], wanted: Measure, log: Ru
     if wanted not in listed and listed[0] < wanted < listed[-1]:
         return dict(neighbours(listed, wanted).items())
     nearest = min(listed, key=wanted.distance_from)
-    if wanted.distance_from(nearest) > np.log(WIDE_PERIOD_RATIO):
-        side = "low" if nearest < wanted else "high"
-        log.warn(
-            f"{wanted} takes the earthquakes of {nearest}, the nearest in the table. Larger earthquakes count for more "
-            f"at longer periods, so the result is likely to be too {side}. Add rows for a nearer period."
-        )
+    warn_of_distant_period(wanted, nearest, log)
     return {nearest: 1.0}
 
 
