@@ -262,7 +262,10 @@ def fit(
             reference_strain=reference_strain,
         )
         if mass.method == "rigid" and any(ts.values):
-            raise InputError(f'"{slope_name}" has a period, so its model cannot be rigid. Give it ts = 0.')
+            raise InputError(
+                f'"{slope_name}" has a period, so its model cannot be rigid. Choose another --method, or give the '
+                "slope ts = 0."
+            )
         model = fit_slope(motions_of(used_records, log), ky, mass, scales, log)
         written = write_model(output, name, setting, model, log)
 

@@ -117,7 +117,7 @@ def _compare_models(
     models = [find_model(name, custom_models) for name in model_names]
 
     period_ratios = {model.period_ratio for model in models if model.period_ratio}
-    if len(period_ratios) > 1 and case.values.get("ts"):
+    if len(period_ratios) > 1 and case.values.get("ts") and case.values.get("sa"):
         periods = " and ".join(f"{ratio:g} Ts" for ratio in sorted(period_ratios))
         log.warn(
             f"The models take Sa at different periods ({periods}), but are given the same sa. Run each model "

@@ -84,8 +84,7 @@ def review_results(tables: Tables, plan: Plan, log: RunLog) -> None:
     _note_fewest_events(tables["slope_events"], design, log)
     if misfits := [f"{imt} {misfit:+.1%}" for imt, misfit in log.bin_misfits.items() if abs(misfit) >= _WORTH_SAYING]:
         log.note(
-            "Summed at each level, the bins close on the hazard curve with a largest difference of: "
-            f"{', '.join(misfits)}.",
+            f"At their worst level, the bins' sum differs from the hazard curve by: {', '.join(misfits)}.",
             routine=True,
         )
     most_branches = max(tables["slope_properties"].branches, default=0)

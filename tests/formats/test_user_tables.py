@@ -85,7 +85,7 @@ def test_a_workbook_serves_as_a_table_with_its_stored_values(tmp_path):
     book.save(path)
     [slope] = read_slope_table(path, log := RunLog())
     assert (slope.ky.values, slope.ts.values) == ((0.125,), (1.25,))
-    assert any('are not used for it: "Notes"' in text for text in log.notes)
+    assert any('the sheet "Slopes", and not from "Notes"' in text for text in log.notes)
     write_workbook(path, {"Old": rows, "New": rows})
     with pytest.raises(InputError, match='the sheets "Old", "New" each hold such a table'):
         read_slope_table(path, RunLog())

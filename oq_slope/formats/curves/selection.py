@@ -123,8 +123,8 @@ class Choice:
         """Warn if a series is not the mean, or is a mean of probabilities whose rate can be too low."""
         if not is_mean:
             self.log.warn(
-                f"{series.name} is the curve of {series.statistic}, not the mean: so is the result. For a mean "
-                "displacement hazard, give the mean curve."
+                f"{series.name} is the curve of {series.statistic}, not the mean, and so is the displacement hazard. "
+                "For the mean displacement hazard, give the mean curve."
             )
             return
         weights = self.weights.get(series.origin)

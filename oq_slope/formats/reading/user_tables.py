@@ -238,9 +238,8 @@ def _text_of(path: Path, columns: Sequence[Column], log: RunLog, most_bytes: int
         titles = some_of([f'"{sheet.sheet}"' for sheet in chosen], 10)
         raise InputError(f"{path}: the sheets {titles} each hold such a table. Hide all but one, or save one as CSV.")
     if others := [f'"{sheet.sheet}"' for sheet in sheets if sheet is not chosen[0] and sheet.head.strip()]:
-        log.note(
-            f"{path}: these sheets have no such table, and are not used for it: {some_of(others, 10)}.", routine=True
-        )
+        text = f'{path}: the table is read from the sheet "{chosen[0].sheet}", and not from {some_of(others, 10)}.'
+        log.note(text, routine=True)
     log.sheets_read.append(sheet_address(chosen[0]))
     return chosen[0].name, chosen[0].text(log)
 

@@ -116,9 +116,7 @@ def _status_meanings(results: RunResults) -> dict[str, str]:
     }
     meanings = {status: meaning for status, meaning in STATUS_MEANINGS.items() if status in present}
     if "ok" in present:
-        return {
-            OK_IN_WORDS: "the calculation met none of its limits. A status is no verdict on what is safe"
-        } | meanings
+        return {OK_IN_WORDS: "the calculation finished normally. A status is no verdict on what is safe"} | meanings
     return meanings
 
 
