@@ -46,7 +46,6 @@ def infinite_slope_ky(
     This is (FS - 1) sin(angle), with the static safety factor FS multiplied out so that flat ground needs no special
     case. The depth is normal to the slope, and `saturation` is the submerged part of the depth.
     """
-    angle = np.radians(slope_deg)
     cohesion, friction = resistance(
         cohesion_kpa=cohesion_kpa,
         friction_deg=friction_deg,
@@ -54,6 +53,12 @@ def infinite_slope_ky(
         depth_m=depth_m,
         saturation=saturation,
     )
+    return ky_from_resistance(slope_deg, cohesion, friction)
+
+
+def ky_from_resistance(slope_deg: Array, cohesion: Array, friction: Array) -> Array:
+    """Return the yield coefficient in g at a slope angle, from the two terms that `resistance` gives."""
+    angle = np.radians(slope_deg)
     return cohesion + friction * np.cos(angle) - np.sin(angle)
 
 

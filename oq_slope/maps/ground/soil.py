@@ -11,7 +11,7 @@ import numpy as np
 
 from oq_slope.common.arrays import Array
 from oq_slope.maps.inputs import MapInputs, Value
-from oq_slope.models.infinite_slope import SOIL_KEYS, resistance
+from oq_slope.models.infinite_slope import SOIL_KEYS, ky_from_resistance, resistance
 
 NO_SOIL = -1  # the row of a cell that has no soil
 
@@ -61,8 +61,7 @@ class SoilTable:
             unit_cohesion_term, unit_friction_term = resistance(**dict(zip(SOIL_KEYS, self.values, strict=True)))
             cohesion_term = unit_cohesion_term.take(rows, axis=0)
             friction_term = unit_friction_term.take(rows, axis=0)
-        angle = np.radians(slope_deg)[:, None]
-        ky = cohesion_term + friction_term * np.cos(angle) - np.sin(angle)
+        ky = ky_from_resistance(slope_deg[:, None], cohesion_term, friction_term)
         ky[rows == NO_SOIL] = np.nan
         return ky
 
