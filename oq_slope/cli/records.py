@@ -111,7 +111,9 @@ def slide(
 
         check_suite_folder(output)
     target = None
-    if like and return_period:
+    if not like and (slope is not None or site is not None):
+        log.warn("--slope and --site choose among a run's results, and change nothing without --like.")
+    if like and return_period is not None:
         RUN.check_complete(like)
         target = read_target(like, return_period, slope, site, log)
         if not ky and not ky_table:

@@ -62,6 +62,9 @@ def settlement(
     for name, motion in (("cav", cav), ("sa1", sa1), ("pga", pga)):
         refuse_impossible_motion(name, motion or 0.0, f"--{name}")
     log = RunLog()
+    of_sounding = {"--pga": pga, "--mag": mag, "--water-depth": water_depth}
+    if not cpt and (unused := [option for option, value in of_sounding.items() if value is not None]):
+        log.warn(f"These options apply only to a sounding, and change nothing without --cpt: {', '.join(unused)}.")
     with np.errstate(all="ignore"):  # NumPy's warnings about the arithmetic are not for the command's user
         if layers:
             soil = _soil_from_layers(layers, log, embedment=embedment)
