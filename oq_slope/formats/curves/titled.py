@@ -11,12 +11,22 @@ from oq_slope.formats.reading.titles import Titles
 
 # The lines that the programs write themselves: the engine's comment, and the date and version of a download.
 _PROGRAMS_LINE = re.compile(r"generated_by|checksum|investigation_time|\b(kind|imt) *=|model version", re.IGNORECASE)
+# What the programs put on those lines, such as "imt='PGA'" or "model version: NSHM_v1.0.4".
+_PROGRAMS_ENTRY = re.compile(r"(\b(?!vs30|damping)\w+ *=|model version:?) *('[^']*'|[^\s,;]*)", re.IGNORECASE)
 
 
 def titles_above(name: str, preamble: str) -> Titles:
-    """Return the titles in the text above the header of the file called `name`."""
-    lines = [line.strip("#,;\t \"'") for line in preamble.split("\n") if not _PROGRAMS_LINE.search(line)]
-    return Titles(name=name, lines=list(filter(None, lines)))
+    """Return the titles in the text above the header of the file called `name`.
+
+    Of a line that a program wrote, the rest counts as a title if someone has added a qualifier, such as "vertical".
+    """
+    lines = []
+    for line in preamble.split("\n"):
+        is_programs = bool(_PROGRAMS_LINE.search(line))
+        text = (_PROGRAMS_ENTRY.sub("", line) if is_programs else line).strip("#,;\t \"'")
+        if text and (not is_programs or Titles(name=name, lines=[text]).qualifiers):
+            lines.append(text)
+    return Titles(name=name, lines=lines)
 
 
 def with_titles(all_series: Sequence[Series], titles: Titles) -> list[Series]:

@@ -129,10 +129,12 @@ def _read_spectra(file: File, hints: Hints, log: RunLog) -> Contents:
             probability, imt = match.groups()
             by_imt[imt.upper()][column] = float(probability.replace(",", "."))
     statistic = _statistic_of_file(file, comment)
+    labelled = label_columns(table.columns, [column for columns in by_imt.values() for column in columns])
     series = [
         Series(
-            name=f"{file.name}, {imt}",
-            points=partial(_spectrum_points, table, probability_of, log),
+            name=", ".join([file.name, imt, *labels.values()]),
+            points=partial(_spectrum_points, table.rows(rows), probability_of, log),
+            labels=labels,
             imt=imt,
             unit="cm/s" if imt == "PGV" else "g",
             quantity="probability",
@@ -143,6 +145,7 @@ def _read_spectra(file: File, hints: Hints, log: RunLog) -> Contents:
             continue_from=0.0,
             averages_probabilities=statistic == "mean",
         )
+        for labels, rows in row_groups(table, labelled)
         for imt, probability_of in by_imt.items()
     ]
     return Contents(series=with_titles(series, titles_above(file.name, table.preamble)))

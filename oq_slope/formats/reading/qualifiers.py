@@ -45,6 +45,7 @@ _COMPONENTS = {
     _VERTICAL: r"\bvert(?:ical)?\b",
     _HORIZONTAL: r"\bhoriz(?:ontal)?\b",
 }
+_METRES_PER_FOOT = 0.3048
 _BETWEEN = r" ?[=:,]? ?(?:of )?"  # what stands between a word and its value
 _AMOUNT = r"(\d+(?:[.,]\d+)?)"
 _DAMPINGS = (
@@ -75,12 +76,17 @@ def take_qualifiers(words: UnreadWords) -> Qualifiers:
     """Take the qualifiers out of a heading's words, and return them."""
     found = {COMPONENT: [component for component, pattern in _COMPONENTS.items() if words.take(pattern)]}
     found[DAMPING] = [_damping_text(match) for pattern in _DAMPINGS for match in words.take(pattern)]
-    found[VS30] = [match[1] for match in words.take(_VS30)]
+    found[VS30] = [_vs30_text(match) for match in words.take(_VS30)]
     found[SITE_CLASS] = [match[1].replace("/", "").upper() for match in words.take(_SITE_CLASS)]
     found[STATISTIC] = [match[0] for match in words.take(_FRACTILES)]
     found[STATISTIC] += [_MEAN_RATE for _ in words.take(r"\bmean\b(?= (?:annual|rate|return|recurrence|frequenc))")]
     found[STATISTIC] += ["mean" for _ in words.take(r"\bmean\b")]
     return merged([{key: tuple(values) for key, values in found.items()}])
+
+
+def _vs30_text(match: re.Match[str]) -> str:
+    """Return a Vs30 in m/s, which is as it was written unless that was in ft/s."""
+    return f"{_METRES_PER_FOOT * number_in(match):.0f}" if "ft/s" in match[0] else match[1]
 
 
 def _damping_text(match: re.Match[str]) -> str:
