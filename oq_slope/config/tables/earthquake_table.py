@@ -14,7 +14,7 @@ from oq_slope.config.parsing import validate
 from oq_slope.config.validators import NonNegative, Number, Section, Setting
 from oq_slope.errors import InputError
 from oq_slope.formats.reading.rows import CellKind
-from oq_slope.formats.reading.user_tables import MAGNITUDE, Column, read_table
+from oq_slope.formats.reading.user_tables import MAGNITUDE, Column, filled_cells, read_table
 from oq_slope.models.base import MAG_MAX
 from oq_slope.models.measures import SA, Measure, parse_measure
 
@@ -42,6 +42,7 @@ _NAMES = (
     Column(name="setting", also="tectonic setting|source type", kind=CellKind.NAME, required=True),
     Column(name="imt", also="(spectral )?period( s)?|(intensity )?measure", kind=CellKind.NAME),
 )
+_COLUMNS = (*_NAMES, *_NUMBERS)
 
 
 def _share(value: float) -> float:
@@ -127,21 +128,12 @@ class EarthquakeGroup(NamedTuple):
 
 def read_earthquake_table(path: Path, log: RunLog) -> dict[str, EarthquakeEntry]:
     """Return the rows of a table by their places, such as "table.csv, line 2", each checked as an [[earthquake]] is."""
-    table = read_table(path, (*_NAMES, *_NUMBERS), log)
+    table = read_table(path, _COLUMNS, log)
     limits.enforce(len(table), limits.EARTHQUAKES, f"rows in {path}", "Merge the rows that have the smallest shares.")
-    cells_by_key: dict[str, list[Any]] = {}
-    for column in _NAMES:
-        if column.name in table:
-            cells_by_key[column.name] = [text or None for text in table.text(column.name)]
-    for column in _NUMBERS:
-        if column.name in table:
-            numbers = table.numbers(column.name, blank=not column.required).tolist()
-            cells_by_key[column.name] = [None if math.isnan(number) else number for number in numbers]
-    rows = {}
-    for row in range(len(table)):
-        keys = {key: cells[row] for key, cells in cells_by_key.items() if cells[row] is not None}
-        rows[table.place(row)] = validate(EarthquakeEntry, keys, table.place(row), table.headings)
-    return rows
+    return {
+        table.place(row): validate(EarthquakeEntry, cells, table.place(row), table.headings)
+        for row, cells in enumerate(filled_cells(table, _COLUMNS))
+    }
 
 
 def earthquake_groups(rows: Mapping[str, EarthquakeEntry]) -> tuple[EarthquakeGroup, ...]:

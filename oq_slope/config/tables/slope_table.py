@@ -1,6 +1,5 @@
 """Reading the table of slopes that `slopes_csv` names."""
 
-import math
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +10,7 @@ from oq_slope.config.schema import SlopeEntry
 from oq_slope.errors import InputError
 from oq_slope.formats.reading.rows import CellKind
 from oq_slope.formats.reading.table import DEGREES, Table
-from oq_slope.formats.reading.user_tables import ACCELERATION, SECONDS, Column, read_table
+from oq_slope.formats.reading.user_tables import ACCELERATION, SECONDS, Column, filled_cells, read_table
 
 _NUMBERS = (
     Column(name="ky", units=ACCELERATION, required=True),
@@ -20,13 +19,14 @@ _NUMBERS = (
     Column(name="tm", units=SECONDS),
     Column(name="h_ratio"),
 )
+_DAMAGE = Column(name="damage", kind=CellKind.NAME)
 _COLUMNS = (
     Column(name="name", kind=CellKind.NAME, required=True),
     *_NUMBERS,
     Column(name="lon", units=DEGREES),
     Column(name="lat", units=DEGREES),
     Column(name="site", kind=CellKind.NAME),
-    Column(name="damage", kind=CellKind.NAME),
+    _DAMAGE,
 )
 
 
@@ -34,22 +34,16 @@ def read_slope_table(path: Path, log: RunLog) -> list[SlopeEntry]:
     """Return a slope for each row of a table, checked as a [[slope]] is. An error names the row's line."""
     table = read_table(path, _COLUMNS, log)
     limits.enforce(len(table), limits.SLOPES, f"slopes in {path}", "Use a [map] or split the table.")
-    cells_by_key: dict[str, list[Any]] = {"name": table.text("name"), "site": _places(table, log)}
-    for column in _NUMBERS:
-        if column.name in table:
-            numbers = table.numbers(column.name, blank=not column.required).tolist()
-            cells_by_key[column.name] = [None if math.isnan(number) else number for number in numbers]
-    if "damage" in table:
-        cells_by_key["damage"] = [name or None for name in table.text("damage")]
+    names, places = table.text("name"), _places(table, log)
+    rows = filled_cells(table, (*_NUMBERS, _DAMAGE))
     headings = dict(table.headings)
     if "lon" in table:
         headings["site"] = f"{table.heading('lon')} and {table.heading('lat')}"
 
-    slopes = []
-    for row in range(len(table)):
-        keys = {key: cells[row] for key, cells in cells_by_key.items() if cells[row] is not None}
-        slopes.append(validate(SlopeEntry, keys, table.place(row), headings))
-    return slopes
+    return [
+        validate(SlopeEntry, {"name": names[row], "site": places[row], **cells}, table.place(row), headings)
+        for row, cells in enumerate(rows)
+    ]
 
 
 def _places(table: Table, log: RunLog) -> list[Any]:

@@ -5,6 +5,7 @@ or a workbook. A heading may be written in any case, with its unit after it ("de
 in the next row. Whatever is not used, be it a title, a column or a sheet, is named in the log.
 """
 
+import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -214,6 +215,22 @@ def read_table(path: Path, columns: Sequence[Column], log: RunLog, most_bytes: i
         )
     table.require()
     return table
+
+
+def filled_cells(table: Table, columns: Sequence[Column]) -> list[dict[str, float | str]]:
+    """Return each row's cells in some columns, by the column's name. Blank cells and absent columns are left out."""
+    rows: list[dict[str, float | str]] = [{} for _ in range(len(table))]
+    for column in columns:
+        if column.name not in table:
+            continue
+        if column.kind is CellKind.NUMBER:
+            numbers = table.numbers(column.name, blank=not column.required).tolist()
+            filled = {row: number for row, number in enumerate(numbers) if not math.isnan(number)}
+        else:
+            filled = {row: text for row, text in enumerate(table.text(column.name)) if text}
+        for row, cell in filled.items():
+            rows[row][column.name] = cell
+    return rows
 
 
 def _no_header(name: str, columns: Sequence[Column]) -> InputError:
