@@ -5,18 +5,15 @@ from markupsafe import Markup
 
 from oq_slope.common.formatting import chance, rounded, years_between
 from oq_slope.hazard.results.frames import Tables
-from oq_slope.hazard.results.status import SOUND
-from oq_slope.maps.overview import CLASS_EDGES_CM
 from oq_slope.output.cases import Case
 from oq_slope.output.text import sentences
-from oq_slope.output.text.tables import TextTable, text_table
+from oq_slope.output.text.tables import TextTable, doubt_suffix, levels_to_show, text_table
 
 DAMAGE_CAVEAT = (
     "A sliding-block displacement is an index of performance, whereas damage states such as Hazus's refer to the "
     "ground's real movement. So these chances serve to compare slopes and options, and do not predict damage."
 )
 _MOST_STATES = 4  # that one sentence lists
-_MOST_LEVELS = 6  # of displacement, in a table
 
 
 def design_life(tables: Tables) -> float | None:
@@ -41,7 +38,7 @@ def damage_sentences(case: Case) -> sentences.Paragraph:
     parts = []
     for row in rows.itertuples():
         how_likely = chance(row.probability) if has_probability else f"once in {years_between(row.annual_rate)} years"
-        doubt = "" if row.status in SOUND else f" ({row.status})"
+        doubt = doubt_suffix(row.status)
         parts.append(Markup("<strong>{}</strong>{} for \u201c{}\u201d").format(how_likely, doubt, row.state))
     if not has_probability:
         opening = "The rate at which"
@@ -70,10 +67,10 @@ def lifetime_table(tables: Tables, most_rows: int) -> TextTable:
     if lifetime.empty:
         return []
     by_level = lifetime.pivot(index=["slope", "site_id"], columns="displacement_cm", values="probability")
-    levels = [level for level in by_level.columns if level in CLASS_EDGES_CM] or list(by_level.columns[:_MOST_LEVELS])
+    levels = levels_to_show(by_level.columns)
     largest = by_level.sort_values(levels[0], ascending=False, kind="stable").head(most_rows)
     doubts = {
-        (row.slope, row.site_id, row.displacement_cm): f" ({row.status})"
+        (row.slope, row.site_id, row.displacement_cm): doubt_suffix(row.status)
         for row in tables["slope_lifetime_doubts"].itertuples()
     }
     table = [["slope", "site", *(f"over {rounded(level, 6)} cm" for level in levels)]]

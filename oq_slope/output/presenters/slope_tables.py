@@ -9,10 +9,8 @@ from typing import Any
 import pandas as pd
 
 from oq_slope.common.formatting import rounded, years_between
-from oq_slope.hazard.results.status import SOUND
-from oq_slope.maps.overview import CLASS_EDGES_CM
 from oq_slope.output.cases import Case
-from oq_slope.output.text.tables import TextTable, largest_rows, text_table, with_capitals
+from oq_slope.output.text.tables import TextTable, doubt_suffix, largest_rows, levels_to_show, text_table, with_capitals
 
 _MOST_SOURCES = 5  # that are listed for each return period
 _LEAST_SHARE_OUTSIDE = 0.0005  # a smaller share from outside a model's data is not listed
@@ -60,10 +58,7 @@ def verdict_table(verdicts: pd.DataFrame, most_rows: int, *, on_page: bool) -> T
     }
     if len(verdicts) > most_rows:
         verdicts = largest_rows(verdicts, "displacement_cm", most_rows)
-    once_in = [
-        years_between(row.annual_rate) + ("" if row.rate_status in SOUND else f" ({row.rate_status})")
-        for row in verdicts.itertuples()
-    ]
+    once_in = [years_between(row.annual_rate) + doubt_suffix(row.rate_status) for row in verdicts.itertuples()]
     if not on_page:  # the table of design displacements follows
         del headings["displacement_cm"]
     table = text_table(verdicts.assign(once_in=once_in), headings)
@@ -75,7 +70,7 @@ def system_table(system: pd.DataFrame) -> TextTable:
     if system.empty:
         return []
     rates = system.pivot_table("annual_rate", index="at_least", columns="displacement_cm")
-    levels = [level for level in rates.columns if level in CLASS_EDGES_CM] or list(rates.columns[:6])
+    levels = levels_to_show(rates.columns)
     table = [["At least so many slopes", *(f"{level:g} cm" for level in levels)]]
     for count in rates.index:
         if count in _SYSTEM_COUNTS or count == rates.index[-1]:

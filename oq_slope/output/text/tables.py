@@ -1,12 +1,13 @@
 """Tables of results as rows of text, for the terminal and for pages."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
 from oq_slope.common.formatting import chance, rounded
-from oq_slope.hazard.results.status import OK_IN_WORDS
+from oq_slope.hazard.results.status import OK_IN_WORDS, SOUND
+from oq_slope.maps.overview import CLASS_EDGES_CM
 
 TextTable = list[list[str]]  # a header and then the rows. A table without rows has no header either.
 
@@ -18,6 +19,16 @@ def _percent(share: float) -> str:
 def status_in_words(status: str) -> str:
     """Return a status as a reader sees it."""
     return OK_IN_WORDS if status == "ok" else status
+
+
+def doubt_suffix(status: str) -> str:
+    """Return what follows a number: its status in brackets if that casts doubt, and otherwise nothing."""
+    return "" if status in SOUND else f" ({status})"
+
+
+def levels_to_show(displacements_cm: Sequence[float]) -> list[float]:
+    """Return the few displacements that get a column: those that divide a map's classes, or else the first six."""
+    return [level for level in displacements_cm if level in CLASS_EDGES_CM] or list(displacements_cm[:6])
 
 
 # How some columns are shown. Any other number has three significant digits.

@@ -13,6 +13,7 @@ from oq_slope.hazard.results.status import SOUND, Verdict, judge
 from oq_slope.hazard.results.targets import Target
 from oq_slope.output.cases import Case, mean_rows, rows_at
 from oq_slope.output.text.sentences import Paragraph, amount, listed
+from oq_slope.output.text.tables import doubt_suffix
 
 NO_VERDICT = "No allowable displacement was given, so there is no verdict. To get one, add allowable_displacements_cm."
 _MOST_PERIODS, _MOST_ALLOWABLE = 2, 3  # that the sentences tell; the table has the others
@@ -45,10 +46,6 @@ def verdict_rows(tables: Tables) -> pd.DataFrame:
 
 def _centimetres(values: pd.Series) -> Markup:
     return listed([f"{rounded(value, 6)}\xa0cm" for value in values])
-
-
-def _doubt(status: str) -> str:
-    return "" if status in SOUND else f" ({status})"
 
 
 def count_sentences(rows: pd.DataFrame, plural: str) -> Paragraph:
@@ -111,7 +108,7 @@ def _how_often(rows: pd.DataFrame, design_life_years: float | None) -> Paragraph
     parts = []
     for row in rows[rows.annual_rate.notna()].itertuples():
         text = f"more than {rounded(row.allowable_cm, 6)}\xa0cm once in {years_between(row.annual_rate)} years"
-        text += _doubt(row.rate_status)
+        text += doubt_suffix(row.rate_status)
         if design_life_years:
             text += f" (a chance of {chance(row.probability)} in {design_life_years:,.10g} years)"
         parts.append(text)
@@ -124,7 +121,8 @@ def _needed_ky(rows: pd.DataFrame, mean_ky: float) -> Paragraph:
     if rows.empty:
         return []
     parts = [
-        f"{rounded(row.k)}{_doubt(row.status)} for {rounded(row.allowable_cm, 6)}\xa0cm" for row in rows.itertuples()
+        f"{rounded(row.k)}{doubt_suffix(row.status)} for {rounded(row.allowable_cm, 6)}\xa0cm"
+        for row in rows.itertuples()
     ]
     text = Markup("The ky that would just meet the allowable displacement at {} is {}; the slope has {}.")
     sentences: Paragraph = [
@@ -153,7 +151,7 @@ def scenario_sentences(case: Case) -> Paragraph:
             "<strong>{}</strong>{}."
         )
         sentences += [
-            text.format(case.label, rounded(row.allowable_cm, 6), chance(row.probability), _doubt(row.status)),
+            text.format(case.label, rounded(row.allowable_cm, 6), chance(row.probability), doubt_suffix(row.status)),
             finding,
         ]
     return sentences
